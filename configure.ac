@@ -1,0 +1,43 @@
+AC_PREREQ([2.69])
+AC_INIT([lrcfs], [0.1.0])
+AC_CONFIG_SRCDIR([codec/blrc.h])
+AC_CONFIG_AUX_DIR([.aux])
+AC_CONFIG_MACRO_DIR([.aux])
+AC_CONFIG_HEADERS([config.h])
+AM_INIT_AUTOMAKE([1.16 foreign subdir-objects tar-ustar -Wall])
+AM_SILENT_RULES([yes])
+
+AC_PROG_CC
+AC_SYS_LARGEFILE
+AM_PROG_AR
+LT_INIT
+
+m4_ifndef([PKG_PROG_PKG_CONFIG],
+    [m4_fatal([pkg-config is missing: install the package pkg-config, then run autoreconf -i])])
+PKG_PROG_PKG_CONFIG
+AS_IF([test -z "$PKG_CONFIG"], [AC_MSG_ERROR([pkg-config is missing: install the package pkg-config])])
+
+dnl LRCFS_NEED(VARIABLE, MODULE, DEBIAN PACKAGE, FEDORA PACKAGE)
+AC_DEFUN([LRCFS_NEED], [PKG_CHECK_MODULES([$1], [$2], [],
+    [AC_MSG_ERROR([$2 is missing: install $3 (Debian, Ubuntu) or $4 (Fedora)])])])
+LRCFS_NEED([FUSE], [fuse3 >= 3.12], [libfuse3-dev], [fuse3-devel])
+LRCFS_NEED([CRYPTO], [libcrypto >= 3.0], [libssl-dev], [openssl-devel])
+LRCFS_NEED([SQLITE], [sqlite3 >= 3.37], [libsqlite3-dev], [sqlite-devel])
+LRCFS_NEED([JANSSON], [jansson >= 2.13], [libjansson-dev], [jansson-devel])
+
+PKG_CHECK_MODULES([CMOCKA], [cmocka], [have_cmocka=yes],
+    [have_cmocka=no
+     AC_MSG_WARN([cmocka is missing: "make check" needs libcmocka-dev])])
+AM_CONDITIONAL([HAVE_CMOCKA], [test "$have_cmocka" = yes])
+
+AC_ARG_ENABLE([strict],
+    [AS_HELP_STRING([--enable-strict], [turn on strict warnings for the source, as errors])])
+WARNINGS="-Wall -Wextra"
+AS_IF([test "$enable_strict" = yes],
+    [WARNINGS="$WARNINGS -Werror -Wpedantic -Wconversion -Wshadow -Wformat=2 -Wundef -Wvla"
+     WARNINGS="$WARNINGS -Wstrict-prototypes -Wmissing-prototypes -Wwrite-strings"
+     WARNINGS="$WARNINGS -Wno-overlength-strings"])
+AC_SUBST([WARNINGS])
+
+AC_CONFIG_FILES([Makefile])
+AC_OUTPUT

@@ -1,0 +1,1 @@
+include tests/codec/local.mk
