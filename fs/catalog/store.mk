@@ -1,0 +1,3 @@
+fs_libcore_a_SOURCES += \
+	fs/catalog/store.h \
+	fs/catalog/vfs.h

@@ -1,0 +1,124 @@
+/*
+ * Calls on the files of nodes. Each node works through queues of its own, so calls to several
+ * nodes run in parallel, and a caller can stop waiting for a node that is late.
+ *
+ * Files are named by their path inside the node. The node keeps a bounded number of them open.
+ * One thread uses a batch at a time.
+ */
+#ifndef LRCFS_NODE_BATCH_H
+#define LRCFS_NODE_BATCH_H
+
+#include "base/buffer.h"
+
+#include <blrc.h>
+
+#define NODE_FILE_NAME_SIZE 64
+
+/* The folders that every node has. Shards lie in "shards/0" to "shards/f". */
+#define CATALOG_FOLDER "catalog"
+#define SHARD_FOLDER "shards"
+#define SHARD_BUCKETS 16
+
+struct pool;
+struct batch;
+
+/* Reads run in any order. Each other lane runs its calls in turn, independently of the rest. */
+enum lane {
+    LANE_READ,
+    LANE_DATA,
+    LANE_CATALOG,
+    LANE_BACKGROUND,
+    LANE_COUNT
+};
+
+enum verb {
+    /* Reads `length` bytes, or fewer where the file ends. */
+    CALL_READ,
+    /* Writes all `length` bytes, or fails. */
+    CALL_WRITE,
+    /*
+     * Makes the file durable, and its name too unless this process knows that to be so. Then
+     * checks that the node's path still leads to this very file, since an open descriptor goes on
+     * working after `rm -rf`: -ESTALE if not. Once the system has failed to sync a file, each
+     * later sync of it fails too, until a write with CALL_AFRESH or its removal.
+     */
+    CALL_SYNC,
+    /* Succeeds also where there is no such file. Not durable. */
+    CALL_REMOVE,
+    /* The regular files of the folder `name`, with their sizes, sorted by name. */
+    CALL_LIST,
+};
+
+enum call_flag {
+    CALL_CREATE = 1, /* write: make the file if there is none; it is never truncated */
+    CALL_AFRESH = 2, /* write: all that was in doubt is being rewritten; look the name up anew */
+    CALL_WRITE_BACK = 4, /* write: a stream, so start moving it to the disk early */
+    CALL_UNCACHED = 8,   /* read: look the name up anew and, where possible, go to the disk */
+};
+
+struct call {
+    enum verb verb;
+    enum lane lane;
+    unsigned flags;
+    char name[NODE_FILE_NAME_SIZE];
+    uint64_t offset;
+    size_t length;
+    struct buffer *buffer; /* the call holds a reference until it ends */
+    size_t buffer_offset;
+    uint64_t least_size; /* write, sync: -ESTALE if the file is shorter, for then it was cut */
+};
+
+struct listed_file {
+    char name[NODE_FILE_NAME_SIZE]; /* within the folder; longer names are left out */
+    uint64_t size;
+};
+
+struct outcome {
+    unsigned slot;
+    /*
+     * 0, or the system's error, or: -EINPROGRESS while the call has not ended; -ENOTCONN if the
+     * node is in no state to take it; -ETIMEDOUT if the node was set aside as hung. After
+     * -EINPROGRESS or -ETIMEDOUT a read may still be writing to its part of the buffer.
+     */
+    int error;
+    size_t length; /* bytes read, or files listed */
+    const struct listed_file *files;
+};
+
+/* A batch of at most `capacity` calls, or NULL. */
+struct batch *batch_new(struct pool *pool, size_t capacity);
+
+/*
+ * Starts a call and returns its index: 0, 1, 2... Never blocks on a node. A read of bytes that
+ * the kernel has cached ends at once, in the caller.
+ */
+size_t batch_add(struct batch *batch, unsigned slot, const struct call *call);
+
+size_t batch_count(const struct batch *batch);
+struct outcome batch_outcome(struct batch *batch, size_t index);
+
+/* The nodes with a call that has not ended, and those with one that failed. */
+struct blrc_set batch_pending(struct batch *batch);
+struct blrc_set batch_failed(struct batch *batch);
+
+/* Waits until every call has ended. A hung node ends its calls at the pool's deadline. */
+void batch_wait(struct batch *batch);
+
+/* Whether the caller can do without the nodes in `absent`. */
+typedef bool batch_spare_fn(void *context, struct blrc_set absent);
+
+/*
+ * As batch_wait, but gives up on the pending nodes as soon as all of them are late, next to how
+ * the other nodes answer, and `can_spare` agrees to the loss of these and the failed ones. Returns
+ * the nodes given up on. It may be called again, to wait further.
+ */
+struct blrc_set batch_wait_unless_late(struct batch *batch, batch_spare_fn *can_spare,
+                                       void *context);
+
+/* Reads that have not started are dropped; other calls still run. Takes NULL too. */
+void batch_free(struct batch *batch);
+
+/* One call, waited for. `length` may be NULL. */
+int pool_call(struct pool *pool, unsigned slot, const struct call *call, size_t *length);
+
+#endif

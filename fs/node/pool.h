@@ -1,0 +1,171 @@
+/*
+ * A pool is the nodes of one volume: it finds them by their labels, locks them, watches their
+ * health and their space, and carries calls to them (see batch.h). It writes only to a directory
+ * whose label it has verified, or that it was told to initialise.
+ *
+ * Every function is thread-safe, and none waits for a hung node longer than the deadline. Those
+ * that take a const pool never wait at all.
+ */
+#ifndef LRCFS_NODE_POOL_H
+#define LRCFS_NODE_POOL_H
+
+#include "base/environment.h"
+#include "base/problem.h"
+#include "node/roster.h"
+
+#include <limits.h>
+
+struct pool;
+
+enum node_state {
+    NODE_ONLINE,  /* takes every call; a full node is still online */
+    NODE_FAILING, /* refuses writes or gives errors: takes only reads until it recovers */
+    NODE_OLD,     /* this volume's files, of an older incarnation or with no label: reads only */
+    NODE_BLANK,   /* deleted or emptied, and still on the mount point where it was last seen */
+    NODE_MISSING, /* unreachable, or on a disk that is not mounted */
+    NODE_FOREIGN, /* another volume's node, a copy of another node, or somebody's files */
+    NODE_HUNG,    /* a call passed the deadline and has not returned */
+};
+
+enum pool_access {
+    POOL_PEEK,      /* no lock and no write: for rescue, and for naming the owner */
+    POOL_SHARED,    /* a shared lock, and no write */
+    POOL_EXCLUSIVE, /* one process at a time */
+};
+
+struct pool_options {
+    enum pool_access access;
+    const char *purpose; /* "mounted on /srv/data": tells a second process who has the volume */
+    uint64_t lock_wait;  /* how long to wait for another process to let go */
+    uint64_t node_wait;  /* how long to wait for missing nodes to appear */
+    uint64_t deadline;   /* after which a call counts as hung; 0 for the default */
+};
+
+/* A directory that is to become a node. */
+struct new_node {
+    const char *path; /* NULL for a plain directory inside VOLUME */
+    const char *domain;
+    bool spare;
+};
+
+/*
+ * Makes VOLUME and its nodes, all voters, and holds them exclusively. Checks every directory
+ * before it touches one: each is empty (but for lost+found) or absent, distinct, not inside
+ * another, and has what lrcfs needs. A node that shares a device with another draws a warning in
+ * the log.
+ */
+int pool_create(const struct environment *environment, const char *path,
+                const struct new_node *nodes, unsigned count, struct pool **pool,
+                struct problem *problem);
+
+/* Closes a pool that pool_create made and removes all that was made for it, catalog included. */
+void pool_undo_create(struct pool *pool);
+
+/*
+ * Opens VOLUME, or the volume that the node at `path` belongs to, with the newest roster among the
+ * labels. One node is enough. Writes nothing but lock files. -ENOENT where there is no volume,
+ * -EBUSY where another process has it, -EPROTONOSUPPORT for a newer format or required feature.
+ */
+int pool_open(const struct environment *environment, const char *path,
+              const struct pool_options *options, struct pool **pool, struct problem *problem);
+
+/* Waits for queued calls, but not for a late or hung node. */
+void pool_close(struct pool *pool);
+
+const struct environment *pool_environment(const struct pool *pool);
+struct id pool_volume_id(const struct pool *pool);
+/* The absolute path of VOLUME, or of a node where VOLUME is gone. */
+const char *pool_path(const struct pool *pool);
+
+/* A copy of the roster in use. */
+int pool_roster(const struct pool *pool, struct roster *roster);
+/* Uses this roster from now on, and judges every directory again. Writes nothing. */
+int pool_adopt(struct pool *pool, const struct roster *roster);
+
+/* The highest epoch on any label. */
+uint64_t pool_epoch(const struct pool *pool);
+
+/*
+ * Durably writes the epoch, this process and the roster in use to the label of each online node
+ * in `nodes` that does not have them yet, and restores VOLUME's links. Returns the nodes of
+ * `nodes` that have them now. Labels are written in LANE_CATALOG.
+ */
+struct blrc_set pool_promise(struct pool *pool, uint64_t epoch, struct blrc_set nodes);
+
+/* Whether a label has shown that another process took the volume over. No node is online then. */
+bool pool_superseded(const struct pool *pool, struct problem *problem);
+
+/*
+ * Looks at every node by its path, in parallel, and tries whether failing ones have recovered. Does
+ * not wait for a late node. Logs each change of state once.
+ */
+void pool_probe(struct pool *pool);
+
+/*
+ * Whether the node is blank or old and has looked the same for long enough that no `rm -rf` or
+ * restore can still be at work on it. A node found so when the pool was opened has settled.
+ */
+bool pool_settled(const struct pool *pool, unsigned slot);
+
+/*
+ * Makes a blank or old node the incarnation that the roster in use names, with the promised epoch,
+ * and brings it online. Shards stay; the catalog folder is emptied before the label is written.
+ */
+int pool_initialise(struct pool *pool, unsigned slot, struct problem *problem);
+
+/*
+ * Checks a directory as pool_create would, and sets the path and mount point of `member` for it.
+ * Once a roster with that member is adopted, the slot is blank and settled.
+ */
+int pool_vet(struct pool *pool, const char *path, struct member *member, struct problem *problem);
+
+struct blrc_set pool_members(const struct pool *pool);
+struct blrc_set pool_online(const struct pool *pool);
+struct blrc_set pool_readable(const struct pool *pool); /* online, failing or old */
+/* Nodes whose recent calls took far longer than the others', until probes find them quick again. */
+struct blrc_set pool_slow(const struct pool *pool);
+
+/* Per slot, the microseconds that a read may be expected to take. */
+void pool_costs(const struct pool *pool, unsigned costs[MAX_NODES]);
+
+/* Rises whenever the node comes online or becomes readable, as its files may have changed. */
+uint64_t pool_generation(const struct pool *pool, unsigned slot);
+
+struct node_report {
+    enum node_state state;
+    char name[NODE_NAME_SIZE]; /* its entry in VOLUME: the slot's name, unless nodes were swapped */
+    char path[PATH_MAX];       /* absolute */
+    struct problem problem;    /* why it is not online */
+    uint64_t since;            /* when it entered this state, by the environment's clock */
+    bool slow;
+    uint64_t read_errors, write_errors, bad_blocks;
+};
+
+void pool_report(const struct pool *pool, unsigned slot, struct node_report *report);
+/* Counts blocks or pages that failed their check. */
+void pool_count_bad(struct pool *pool, unsigned slot, uint64_t blocks);
+
+/* Describes the index-th entry of VOLUME that is no member, such as a duplicate, if there is one.
+ */
+bool pool_stranger(const struct pool *pool, size_t index, struct problem *problem);
+
+struct node_space {
+    unsigned filesystem; /* the lowest slot on the same filesystem */
+    uint64_t size;       /* of that filesystem */
+    uint64_t available;  /* as last measured, less what was written or queued there since */
+};
+
+/* Measures the free space of the online nodes, unless that was done within `age`. */
+void pool_measure(struct pool *pool, uint64_t age);
+void pool_space(const struct pool *pool, struct node_space space[MAX_NODES]);
+
+/*
+ * Each node keeps a written file of this size, to give up when its disk is full. A node releases
+ * it by itself, and tries again, when a write in LANE_CATALOG or LANE_DATA meets ENOSPC.
+ */
+#define NODE_RESERVE (2 * MIB)
+void pool_release_reserve(struct pool *pool);
+/* Writes the reserve again wherever it is missing and there is room for it twice over. */
+void pool_restore_reserve(struct pool *pool);
+
+#endif
