@@ -1,0 +1,43 @@
+/*
+ * The catalog: an SQLite database in the store. One thread uses it at a time.
+ *
+ * A transaction is one operation on the volume and makes it atomic in memory. Durability is the
+ * store's business: many transactions share one of its commits.
+ */
+#ifndef LRCFS_CATALOG_CATALOG_H
+#define LRCFS_CATALOG_CATALOG_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+struct store;
+struct catalog;
+
+/* Makes the tables if the store is empty. */
+int catalog_open(struct store *store, struct catalog **catalog);
+void catalog_close(struct catalog *catalog);
+
+int catalog_begin(struct catalog *catalog);
+/* Keeps the transaction if `error` is 0, else undoes it. Returns `error` or the failure to keep. */
+int catalog_end(struct catalog *catalog, int error);
+
+/* Gives a bounded number of free pages back. Sets `more` if further ones are left. */
+int catalog_vacuum(struct catalog *catalog, bool *more);
+
+/* The volume's few single values. The numbers are part of the format. */
+enum setting {
+    SETTING_LAST_INODE = 1,     /* inode numbers are never reused */
+    SETTING_CODE = 2,           /* the code that new objects get */
+    SETTING_SCRUB_CURSOR = 3,   /* the last object that an unfinished scrub has verified */
+    SETTING_SCRUB_FINISHED = 4, /* seconds since 1970 */
+    SETTING_SCRUB_FAULTS = 5,   /* what that scrub found */
+    SETTING_LAST_OBJECT = 6,    /* nor are object numbers reused */
+};
+
+/* A setting that was never set is 0. */
+int catalog_get(struct catalog *catalog, enum setting setting, uint64_t *value);
+int catalog_set(struct catalog *catalog, enum setting setting, uint64_t value);
+/* Adds one to a setting and gives the result. */
+int catalog_next(struct catalog *catalog, enum setting setting, uint64_t *value);
+
+#endif

@@ -1,0 +1,80 @@
+/*
+ * A volume: files and directories, kept on a pool of nodes. This header has its life cycle. See
+ * tree.h for names and attributes, data.h for the contents of files, and admin.h for the operator.
+ *
+ * Every function of these headers is thread-safe, and returns 0 or a negative errno.
+ */
+#ifndef LRCFS_VOLUME_VOLUME_H
+#define LRCFS_VOLUME_VOLUME_H
+
+#include "node/pool.h"
+
+#define CODE_NAME_SIZE 64
+#define DEFAULT_PACK_SIZE MIB
+#define MAX_PACK_SIZE (16 * MIB)
+
+struct volume;
+
+struct volume_plan {
+    const struct blrc_code *code;
+    const char *code_name;
+    const struct new_node *nodes;
+    unsigned node_count;
+    uint32_t uid, gid; /* of the root directory */
+};
+
+/* Makes a volume, or leaves everything as it was. */
+int volume_create(const struct environment *environment, const char *path,
+                  const struct volume_plan *plan, struct problem *problem);
+
+enum volume_access {
+    VOLUME_PEEK,  /* no lock and no write, for rescue */
+    VOLUME_READ,  /* a shared lock and no write */
+    VOLUME_WRITE, /* -EROFS without a majority of the nodes */
+    VOLUME_FORCE, /* a minority becomes the volume */
+};
+
+enum volume_state { VOLUME_HEALTHY, VOLUME_DEGRADED, VOLUME_DAMAGED };
+
+struct volume_options {
+    enum volume_access access;
+    const char *purpose; /* this and the next three as in struct pool_options */
+    uint64_t lock_wait, node_wait, deadline;
+    uint64_t pack_size; /* a file of this size or more gets objects of its own */
+    bool heal;          /* repair without being asked */
+    uint64_t heal_rate; /* bytes written per second by healing; 0 for no cap */
+    /* Called from a background thread when the state changes. May be NULL. */
+    void (*state_changed)(void *context, enum volume_state before, enum volume_state now);
+    void *context;
+};
+
+int volume_open(const struct environment *environment, const char *path,
+                const struct volume_options *options, struct volume **volume,
+                struct problem *problem);
+
+/* Starts the threads that commit, watch the nodes, heal and clean up. */
+int volume_start(struct volume *volume);
+
+/*
+ * For a volume that is not started: does one step of each kind of background work that is due.
+ * Returns whether there is more to do right away.
+ */
+bool volume_work(struct volume *volume);
+
+/* Makes every change so far durable. */
+int volume_commit(struct volume *volume, struct problem *problem);
+
+/*
+ * Commits, tidies and frees the volume, whatever files are still open. No other call may be
+ * running. An error means that changes since the last commit were lost.
+ */
+int volume_close(struct volume *volume, struct problem *problem);
+
+struct volume_space {
+    uint64_t used; /* what the objects hold, before coding */
+    uint64_t free; /* how much more file data fits */
+};
+
+int volume_space(struct volume *volume, struct volume_space *space);
+
+#endif
