@@ -1,1 +1,2 @@
 include tests/codec/local.mk
+EXTRA_DIST += tests/lib/volume.bash
