@@ -39,5 +39,5 @@ AS_IF([test "$enable_strict" = yes],
      WARNINGS="$WARNINGS -Wno-overlength-strings"])
 AC_SUBST([WARNINGS])
 
-AC_CONFIG_FILES([Makefile])
+AC_CONFIG_FILES([Makefile codec/blrc.pc])
 AC_OUTPUT

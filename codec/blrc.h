@@ -17,6 +17,8 @@
 extern "C" {
 #endif
 
+#pragma GCC visibility push(default)
+
 #define BLRC_MAX_POINTS 128
 
 /* A set of points: point p is bit p % 64 of word p / 64. All zeros is the empty set. */
@@ -93,6 +95,13 @@ struct blrc_error {
     char text[512];
 };
 
+/* pg(s, t, alpha): s + 1 points on a line, and t + 1 lines through a point. */
+struct blrc_shape {
+    unsigned s;
+    unsigned t;
+    unsigned alpha; /* from a point off a line, this many lines meet it */
+};
+
 struct blrc_code;
 
 /* Each returns -EINVAL, and fills `error` unless it is NULL, for what is no partial geometry. */
@@ -105,10 +114,14 @@ void blrc_code_free(struct blrc_code *code);
 
 unsigned blrc_code_length(const struct blrc_code *code);    /* n */
 unsigned blrc_code_dimension(const struct blrc_code *code); /* k */
+struct blrc_shape blrc_code_shape(const struct blrc_code *code);
 size_t blrc_code_line_count(const struct blrc_code *code);
 struct blrc_set blrc_code_line(const struct blrc_code *code, size_t line);
 
-/* k points that may hold the data. Over many variants each point is chosen about equally often. */
+/*
+ * k points that may hold the data. Over many variants each point is chosen about equally often.
+ * Store the set, not the variant: another release may choose differently.
+ */
 struct blrc_set blrc_information_set(const struct blrc_code *code, unsigned variant);
 
 /* Whether the other points determine all of `lost`. Allocates nothing. */
@@ -119,7 +132,7 @@ struct blrc_plan;
 
 struct blrc_request {
     struct blrc_set wanted;  /* to be computed; each counts as missing */
-    struct blrc_set missing; /* cannot be read */
+    struct blrc_set missing; /* cannot be read, whatever `in_hand` says */
     struct blrc_set in_hand; /* already read, or needed anyway: free */
     const unsigned *costs;   /* per point, to choose between plans of equally many reads; or NULL */
     unsigned spread;         /* breaks the remaining ties; vary it to spread the load */
@@ -153,6 +166,8 @@ struct blrc_step blrc_plan_step(const struct blrc_plan *plan, size_t step);
  * length and alignment will do. Symbols must not overlap. Allocates nothing.
  */
 void blrc_plan_run(const struct blrc_plan *plan, unsigned char *const symbols[], size_t length);
+
+#pragma GCC visibility pop
 
 #ifdef __cplusplus
 }

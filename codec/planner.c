@@ -1,0 +1,329 @@
+/*
+ * Chooses the steps of a plan. Encoding is the repair of all parity from data in hand.
+ *
+ * A greedy pass always finds a plan: it takes the cheapest line that lacks only a wanted point,
+ * else one that lacks only some other point, else a check found by elimination. Lines that cross
+ * share a read, which greed can miss, so a bounded search then tries other choices of lines.
+ */
+#include "code.h"
+#include "plan.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <string.h>
+
+/* Lines that the search may try. This is all of them for any loss of a small code. */
+#define SEARCH_BUDGET 4096
+
+/* Compared in this order. */
+struct price {
+    unsigned reads;
+    uint64_t cost;
+    unsigned work; /* symbols XORed */
+};
+
+static const struct price unaffordable = {.reads = UINT_MAX};
+
+struct planner {
+    const struct blrc_code *code;
+    const struct blrc_request *request;
+    struct blrc_set lost;    /* missing or wanted */
+    struct blrc_set unknown; /* lost, and no step's target so far */
+    struct blrc_set paid;    /* costs no further read: lost, in hand, or read by a step */
+    size_t step_count;
+    struct blrc_step steps[BLRC_MAX_POINTS];
+};
+
+static bool cheaper(struct price a, struct price b)
+{
+    if (a.reads != b.reads)
+        return a.reads < b.reads;
+    return a.cost != b.cost ? a.cost < b.cost : a.work < b.work;
+}
+
+/* `price`, and on top of it a step by `check` when the points of `paid` cost nothing. */
+static struct price price_after(const struct planner *planner, struct price price,
+                                struct blrc_set check, struct blrc_set paid)
+{
+    struct blrc_set reads = blrc_set_minus(check, paid);
+
+    price.reads += blrc_set_count(reads);
+    price.work += blrc_set_count(check);
+    if (planner->request->costs != NULL) {
+        BLRC_EACH (point, reads)
+            price.cost += planner->request->costs[point];
+    }
+    return price;
+}
+
+static struct price price_of(const struct planner *planner, struct blrc_set check)
+{
+    return price_after(planner, (struct price){0}, check, planner->paid);
+}
+
+static struct blrc_set check_of(struct blrc_step step)
+{
+    return blrc_set_or(step.sources, blrc_set_of(step.target));
+}
+
+/* The spread decides which line comes first, and the first of equals wins. */
+static unsigned line_through(const struct planner *planner, unsigned point, unsigned which)
+{
+    unsigned first = planner->request->spread % (planner->code->shape.t + 1);
+
+    return blrc_line_through(planner->code, point, first + which);
+}
+
+/* `check` holds exactly one unknown point. */
+static void add_step(struct planner *planner, struct blrc_set check, int line)
+{
+    unsigned target = blrc_set_next(blrc_set_and(check, planner->unknown), 0);
+
+    planner->steps[planner->step_count++] = (struct blrc_step){
+        .target = target,
+        .sources = blrc_set_minus(check, planner->unknown),
+        .line = line,
+    };
+    blrc_set_remove(&planner->unknown, target);
+    planner->paid = blrc_set_or(planner->paid, check);
+}
+
+static bool step_by_line(struct planner *planner, struct blrc_set targets)
+{
+    const struct blrc_code *code = planner->code;
+    struct price lowest = unaffordable;
+    int best = BLRC_NO_LINE;
+
+    BLRC_EACH (point, targets) {
+        for (unsigned which = 0; which <= code->shape.t; which++) {
+            unsigned line = line_through(planner, point, which);
+
+            if (!blrc_set_single(blrc_set_and(code->lines[line], planner->unknown)))
+                continue;
+
+            struct price price = price_of(planner, code->lines[line]);
+            if (cheaper(price, lowest)) {
+                lowest = price;
+                best = (int)line;
+            }
+        }
+    }
+    if (best != BLRC_NO_LINE)
+        add_step(planner, code->lines[best], best);
+    return best != BLRC_NO_LINE;
+}
+
+/* Adds to `check` each of `others` that brings no unknown point and makes it cheaper. */
+static bool lighten(const struct planner *planner, struct blrc_set *check,
+                    const struct blrc_set others[], size_t count)
+{
+    struct price lowest = price_of(planner, *check);
+    bool improved = false;
+
+    for (size_t i = 0; i < count; i++) {
+        if (blrc_set_meets(others[i], planner->unknown))
+            continue;
+
+        struct blrc_set sum = blrc_set_xor(*check, others[i]);
+        struct price price = price_of(planner, sum);
+        if (cheaper(price, lowest)) {
+            lowest = price;
+            *check = sum;
+            improved = true;
+        }
+    }
+    return improved;
+}
+
+/*
+ * After elimination on the unknown points, those that are determined each stand alone in a row.
+ * Solving for one is enough: it usually lets repair by lines go on, with this sum as a source.
+ */
+static bool step_by_elimination(struct planner *planner)
+{
+    const struct blrc_code *code = planner->code;
+    struct blrc_set rows[BLRC_MAX_POINTS];
+    struct blrc_set best = {0};
+    struct price lowest = unaffordable;
+    bool useful = false;
+
+    memcpy(rows, code->checks, sizeof rows);
+    unsigned pivots = blrc_set_count(blrc_eliminate(rows, code->rank, planner->unknown));
+
+    for (unsigned row = 0; row < pivots; row++) {
+        struct blrc_set check = rows[row];
+        struct blrc_set target = blrc_set_and(check, planner->unknown);
+
+        if (!blrc_set_single(target))
+            continue;
+        useful = useful || blrc_set_meets(target, planner->request->wanted);
+        while (lighten(planner, &check, code->lines, code->line_count) ||
+               lighten(planner, &check, rows + pivots, code->rank - pivots))
+            continue;
+
+        struct price price = price_of(planner, check);
+        if (cheaper(price, lowest)) {
+            lowest = price;
+            best = check;
+        }
+    }
+    if (useful)
+        add_step(planner, best, BLRC_NO_LINE);
+    return useful;
+}
+
+static void drop_needless_steps(struct planner *planner)
+{
+    struct blrc_set needed = planner->request->wanted;
+    size_t kept = 0;
+
+    for (size_t i = planner->step_count; i-- > 0;) {
+        if (blrc_set_has(needed, planner->steps[i].target))
+            needed = blrc_set_or(needed, planner->steps[i].sources);
+    }
+    for (size_t i = 0; i < planner->step_count; i++) {
+        if (blrc_set_has(needed, planner->steps[i].target))
+            planner->steps[kept++] = planner->steps[i];
+    }
+    planner->step_count = kept;
+}
+
+static void plan_greedily(struct planner *planner)
+{
+    for (;;) {
+        struct blrc_set pending = blrc_set_and(planner->unknown, planner->request->wanted);
+
+        if (blrc_set_empty(pending))
+            break;
+        if (!step_by_line(planner, pending) &&
+            !step_by_line(planner, blrc_set_minus(planner->unknown, pending)) &&
+            !step_by_elimination(planner))
+            break;
+    }
+    drop_needless_steps(planner);
+}
+
+/* Branch and bound over the ways to give a line to each wanted point, and to each that it needs. */
+struct search {
+    struct planner *planner;
+    struct price lowest; /* of the plan that the planner holds */
+    unsigned budget;
+    struct blrc_set assigned;
+    unsigned line_of[BLRC_MAX_POINTS];
+};
+
+/* Whether `point` may take `line`: not if another point on that line is waiting for it. */
+static bool can_take(const struct search *search, unsigned point, struct blrc_set line)
+{
+    struct blrc_set visited = {0};
+    struct blrc_set waiting = blrc_set_and(line, search->assigned);
+
+    while (!blrc_set_empty(waiting)) {
+        unsigned next = blrc_set_next(waiting, 0);
+        struct blrc_set needs = search->planner->code->lines[search->line_of[next]];
+
+        if (blrc_set_has(needs, point))
+            return false;
+        blrc_set_add(&visited, next);
+        waiting = blrc_set_or(waiting, blrc_set_and(needs, search->assigned));
+        waiting = blrc_set_minus(waiting, visited);
+    }
+    return true;
+}
+
+/* Replaces the planner's steps by the assigned lines, each after those that it needs. */
+static void adopt_assignment(const struct search *search)
+{
+    struct planner *planner = search->planner;
+
+    planner->step_count = 0;
+    planner->unknown = search->assigned;
+    while (!blrc_set_empty(planner->unknown)) {
+        BLRC_EACH (point, planner->unknown) {
+            unsigned line = search->line_of[point];
+
+            if (blrc_set_single(blrc_set_and(planner->code->lines[line], planner->unknown)))
+                add_step(planner, planner->code->lines[line], (int)line);
+        }
+    }
+}
+
+static void assign_lines(struct search *search, struct blrc_set pending, struct blrc_set paid,
+                         struct price price)
+{
+    const struct planner *planner = search->planner;
+    const struct blrc_code *code = planner->code;
+
+    if (blrc_set_empty(pending)) {
+        search->lowest = price;
+        adopt_assignment(search);
+        return;
+    }
+
+    unsigned point = blrc_set_next(pending, 0);
+    for (unsigned which = 0; which <= code->shape.t && search->budget > 0; which++) {
+        unsigned line = line_through(planner, point, which);
+        struct blrc_set members = code->lines[line];
+        struct price total = price_after(planner, price, members, paid);
+
+        search->budget--;
+        if (!cheaper(total, search->lowest) || !can_take(search, point, members))
+            continue;
+
+        struct blrc_set needed = blrc_set_or(pending, blrc_set_and(members, planner->lost));
+        search->line_of[point] = line;
+        blrc_set_add(&search->assigned, point);
+        assign_lines(search, blrc_set_minus(needed, search->assigned), blrc_set_or(paid, members),
+                     total);
+        blrc_set_remove(&search->assigned, point);
+    }
+}
+
+static void search_for_fewer_reads(struct planner *planner)
+{
+    struct search search = {.planner = planner, .budget = SEARCH_BUDGET};
+    struct blrc_set solved = blrc_set_minus(planner->request->wanted, planner->unknown);
+    struct blrc_set given = blrc_set_or(planner->lost, planner->request->in_hand);
+    struct blrc_set paid = given;
+
+    for (size_t i = 0; i < planner->step_count; i++) {
+        search.lowest = price_after(planner, search.lowest, check_of(planner->steps[i]), paid);
+        paid = blrc_set_or(paid, planner->steps[i].sources);
+    }
+    if (search.lowest.reads > 0)
+        assign_lines(&search, solved, given, (struct price){0});
+}
+
+int blrc_plan_repair(const struct blrc_code *code, const struct blrc_request *request,
+                     struct blrc_plan **plan)
+{
+    struct planner planner; /* not cleared: the steps are most of it */
+
+    if (!blrc_set_within(request->wanted, code->points))
+        return -EINVAL;
+    planner.code = code;
+    planner.request = request;
+    planner.lost = blrc_set_and(blrc_set_or(request->missing, request->wanted), code->points);
+    planner.unknown = planner.lost;
+    planner.paid = blrc_set_or(planner.lost, request->in_hand);
+    planner.step_count = 0;
+
+    plan_greedily(&planner);
+    if (planner.step_count > 1)
+        search_for_fewer_reads(&planner);
+    return blrc_plan_from_steps(planner.steps, planner.step_count, request->wanted, plan);
+}
+
+int blrc_plan_encode(const struct blrc_code *code, struct blrc_set information,
+                     struct blrc_plan **plan)
+{
+    struct blrc_request request = {
+        .wanted = blrc_set_minus(code->points, information),
+        .in_hand = information,
+    };
+
+    if (!blrc_set_within(information, code->points) ||
+        blrc_set_count(request.wanted) != code->rank || !blrc_decodable(code, request.wanted))
+        return -EINVAL;
+    return blrc_plan_repair(code, &request, plan);
+}

@@ -1,0 +1,33 @@
+/* XOR kernels: the only code that touches symbols. */
+#ifndef BLRC_XOR_H
+#define BLRC_XOR_H
+
+#include "blrc.h"
+
+/* symbols[target] becomes the XOR of symbols[sources[i]], or zero if there is no source. */
+struct blrc_sum {
+    uint8_t target;
+    uint8_t source_count;
+    uint8_t sources[BLRC_MAX_POINTS - 1];
+};
+
+/*
+ * A kernel takes a tile of each symbol through all the sums before it moves on, so each byte comes
+ * from memory once, however many sums use it.
+ */
+struct blrc_kernel {
+    const char *name;
+    bool (*supported)(void);
+
+    /* Does the whole tiles at the start of the symbols, and returns how many bytes that was. */
+    size_t (*run)(const struct blrc_sum *sums, size_t count, unsigned char *const symbols[],
+                  size_t length);
+};
+
+/* The kernels that this processor can run, fastest first and plain C last; then NULL. */
+const struct blrc_kernel *blrc_kernel(size_t index);
+
+void blrc_kernel_run(const struct blrc_kernel *kernel, const struct blrc_sum *sums, size_t count,
+                     unsigned char *const symbols[], size_t length);
+
+#endif
