@@ -20,6 +20,7 @@ extern "C" {
 #pragma GCC visibility push(default)
 
 #define BLRC_MAX_POINTS 128
+#define BLRC_MAX_TEXT (1 << 20) /* bytes, for blrc_code_from_text */
 
 /* A set of points: point p is bit p % 64 of word p / 64. All zeros is the empty set. */
 struct blrc_set {

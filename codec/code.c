@@ -198,3 +198,32 @@ bool blrc_decodable(const struct blrc_code *code, struct blrc_set lost)
     }
     return true;
 }
+
+struct blrc_set blrc_blocked(const struct blrc_code *code, struct blrc_set lost)
+{
+    unsigned degree = code->shape.t + 1;
+    struct blrc_set blocked = {0};
+
+    BLRC_EACH (point, lost) {
+        struct blrc_set others = blrc_set_minus(lost, blrc_set_of(point));
+        const uint16_t *pencil = &code->pencils[point * degree];
+        unsigned which = 0;
+
+        while (which < degree && blrc_set_meets(code->lines[pencil[which]], others))
+            which++;
+        if (which == degree)
+            blrc_set_add(&blocked, point);
+    }
+    return blocked;
+}
+
+struct blrc_set blrc_stalled(const struct blrc_code *code, struct blrc_set lost)
+{
+    for (;;) {
+        struct blrc_set blocked = blrc_blocked(code, lost);
+
+        if (blrc_set_equal(blocked, lost))
+            return lost;
+        lost = blocked;
+    }
+}

@@ -36,6 +36,12 @@ static inline unsigned blrc_line_through(const struct blrc_code *code, unsigned 
     return code->pencils[point * degree + which % degree];
 }
 
+/* The points of `lost` that have no line free of other losses. */
+struct blrc_set blrc_blocked(const struct blrc_code *code, struct blrc_set lost);
+
+/* The points of `lost` that remain when repair line by line has gone as far as it can. */
+struct blrc_set blrc_stalled(const struct blrc_code *code, struct blrc_set lost);
+
 /* Fills in the k rows of G, and returns the points on which they form the identity. */
 struct blrc_set blrc_generator(const struct blrc_code *code, struct blrc_set rows[]);
 

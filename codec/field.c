@@ -1,11 +1,12 @@
 /* An element of GF(p^m) is a polynomial in x over GF(p), with its coefficients as base-p digits. */
 #include "field.h"
 
-/* The prime of which `order` is a power, or 0. */
-static unsigned characteristic(unsigned order)
+unsigned blrc_characteristic(unsigned order)
 {
     unsigned prime = 2;
 
+    if (order < 2)
+        return 0;
     while (order % prime != 0)
         prime++;
     while (order % prime == 0)
@@ -52,7 +53,7 @@ static bool try_reduction(struct blrc_field *field, unsigned prime, unsigned red
 
 bool blrc_field_init(struct blrc_field *field, unsigned order)
 {
-    unsigned prime = order >= 2 && order <= BLRC_MAX_ORDER ? characteristic(order) : 0;
+    unsigned prime = order <= BLRC_MAX_ORDER ? blrc_characteristic(order) : 0;
 
     if (prime == 0)
         return false;

@@ -15,6 +15,9 @@ struct blrc_field {
     uint8_t product[BLRC_MAX_ORDER][BLRC_MAX_ORDER];
 };
 
+/* The prime of which `order` is a power, or 0. */
+unsigned blrc_characteristic(unsigned order);
+
 /* False unless `order` is a prime power up to BLRC_MAX_ORDER. */
 bool blrc_field_init(struct blrc_field *field, unsigned order);
 

@@ -1,24 +1,34 @@
-# The program and the tests link libcodec.la. The installed libblrc is the same code, and exports
-# only what blrc.h declares.
-noinst_LTLIBRARIES += codec/libcodec.la
-codec_libcodec_la_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden
-codec_libcodec_la_SOURCES = \
+# libcore is all that blrc.h declares, and is installed as libblrc. The program and the tests link
+# libcodec, which adds analysis and placement.
+noinst_LTLIBRARIES += codec/libcore.la codec/libcodec.la
+
+codec_libcore_la_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden
+codec_libcore_la_SOURCES = \
 	codec/algebra.c codec/algebra.h \
-	codec/analysis.h \
 	codec/code.c codec/code.h \
-	codec/distance.c \
 	codec/families.c \
 	codec/field.c codec/field.h \
 	codec/geometry.c codec/geometry.h \
-	codec/margin.c codec/margin.h \
-	codec/placement.h \
 	codec/plan.c codec/plan.h \
 	codec/planner.c \
+	codec/text.c \
 	codec/xor.c codec/xor.h
+
+codec_libcodec_la_LIBADD = codec/libcore.la -lm
+codec_libcodec_la_SOURCES = \
+	codec/analysis.h \
+	codec/distance.c \
+	codec/locality.c \
+	codec/losses.c \
+	codec/margin.c codec/margin.h \
+	codec/placement.c codec/placement.h \
+	codec/reliability.c codec/reliability.h \
+	codec/theory.c \
+	codec/words.c codec/words.h
 
 lib_LTLIBRARIES += codec/libblrc.la
 codec_libblrc_la_SOURCES =
-codec_libblrc_la_LIBADD = codec/libcodec.la
+codec_libblrc_la_LIBADD = codec/libcore.la
 codec_libblrc_la_LDFLAGS = -version-info 0:0:0 -no-undefined
 include_HEADERS += codec/blrc.h
 

@@ -5,9 +5,8 @@
 
 #include <string.h>
 
-/* Together, a few milliseconds. */
-#define DISTANCE_EFFORT 50000
-#define MARGIN_EFFORT 2e6
+/* Codewords to try for a bound on d: about a millisecond. */
+#define DISTANCE_EFFORT 500000
 
 /*
  * Loses columns `first` to `end` - 1: reduces all later ones modulo them. False if they are
@@ -116,30 +115,23 @@ static unsigned groups_below(const struct blrc_groups *groups, unsigned points)
     return taken;
 }
 
-int blrc_margin_within(const struct blrc_code *code, const uint8_t group_of_point[],
-                       struct blrc_set lost, int at_most, unsigned distance, double effort)
-{
-    struct blrc_groups groups;
-    unsigned lost_count = blrc_set_count(blrc_set_and(lost, code->points));
-
-    if (!blrc_groups_init(&groups, code, group_of_point, lost))
-        return -1;
-
-    unsigned limit = at_most < 0 ? 0 : (unsigned)at_most;
-    unsigned margin = distance > lost_count ? groups_below(&groups, distance - lost_count) : 0;
-
-    while (margin < limit && margin < groups.count &&
-           blrc_groups_work(&groups, margin + 1) <= effort &&
-           blrc_groups_fatal(&groups, margin + 1, 1) == 0)
-        margin++;
-    return (int)(margin < limit ? margin : limit);
-}
-
 int blrc_placement_margin(const struct blrc_code *code, const uint8_t node_of_point[],
                           struct blrc_set lost, int at_most)
 {
-    /* A small margin is settled by trying every loss, and needs no bound on d. */
-    unsigned distance = at_most <= 2 ? code->shape.t + 2 : blrc_distance(code, DISTANCE_EFFORT).low;
+    struct blrc_groups nodes;
 
-    return blrc_margin_within(code, node_of_point, lost, at_most, distance, MARGIN_EFFORT);
+    if (!blrc_groups_init(&nodes, code, node_of_point, lost))
+        return -1;
+
+    /* A small margin is settled by trying every loss, and needs no bound on d. */
+    unsigned limit = at_most < 0 ? 0 : (unsigned)at_most;
+    unsigned distance = limit <= 2 ? code->shape.t + 2 : blrc_distance(code, DISTANCE_EFFORT).low;
+    unsigned lost_count = code->length - nodes.start[nodes.count];
+    unsigned margin = distance > lost_count ? groups_below(&nodes, distance - lost_count) : 0;
+
+    while (margin < limit && margin < nodes.count &&
+           blrc_groups_work(&nodes, margin + 1) <= BLRC_MARGIN_EFFORT &&
+           blrc_groups_fatal(&nodes, margin + 1, 1) == 0)
+        margin++;
+    return (int)(margin < limit ? margin : limit);
 }

@@ -4,6 +4,9 @@
 
 #include "code.h"
 
+/* Operations on a column that a margin may spend on each number of losses: a few milliseconds. */
+#define BLRC_MARGIN_EFFORT 2e6
+
 /* The columns of H for the points that are not lost yet, group after group. */
 struct blrc_groups {
     unsigned count;
@@ -20,9 +23,5 @@ uint64_t blrc_groups_fatal(const struct blrc_groups *groups, unsigned losses, ui
 
 /* Roughly what that count takes, in operations on a column. */
 double blrc_groups_work(const struct blrc_groups *groups, unsigned losses);
-
-/* As blrc_placement_margin, given that d is at least `distance` and `effort` operations. */
-int blrc_margin_within(const struct blrc_code *code, const uint8_t group_of_point[],
-                       struct blrc_set lost, int at_most, unsigned distance, double effort);
 
 #endif
