@@ -1,2 +1,16 @@
+# libFuzzer targets. Only tests/run builds them, as they need clang.
+FUZZERS =
+FUZZ_LDFLAGS = -fsanitize=fuzzer
+EXTRA_PROGRAMS = $(FUZZERS)
+
+EXTRA_DIST += quickstart .clang-format .clang-tidy tests/run tests/lint tests/packages \
+	tests/lib/project.sh tests/lib/volume.bash
+
+# Seconds for each fuzzer. What they learn is kept for the next run.
+FUZZ_SECONDS = 3600
+
+.PHONY: fuzz
+fuzz:
+	FUZZ_SECONDS=$(FUZZ_SECONDS) $(srcdir)/tests/run fuzz
+
 include tests/codec/local.mk
-EXTRA_DIST += tests/lib/volume.bash
