@@ -27,6 +27,20 @@ struct blrc_chance blrc_share(const struct blrc_losses *losses, uint64_t count)
                                 count == losses->patterns ? 1 : centre + radius};
 }
 
+double blrc_sampling_error(const struct blrc_losses *losses)
+{
+    const uint64_t counts[] = {losses->one_line_each, losses->line_by_line, losses->decodable};
+    double error = 0;
+
+    for (size_t i = 0; losses->sampled && i < sizeof counts / sizeof counts[0]; i++) {
+        struct blrc_chance share = blrc_share(losses, counts[i]);
+        double found = (double)counts[i] / (double)losses->patterns;
+
+        error = fmax(error, fmax(found - share.low, share.high - found));
+    }
+    return error;
+}
+
 void blrc_scheme_of_code(const struct blrc_code *code, unsigned distance,
                          const struct blrc_losses losses[], struct blrc_scheme *scheme)
 {

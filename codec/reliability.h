@@ -16,6 +16,9 @@ struct blrc_chance {
 /* The share of all patterns that `count` of those in `losses` stands for. */
 struct blrc_chance blrc_share(const struct blrc_losses *losses, uint64_t count);
 
+/* How far the true value of any of the three shares may be from the one found; 0 if counted. */
+double blrc_sampling_error(const struct blrc_losses *losses);
+
 struct blrc_scheme {
     unsigned length;
     unsigned dimension;

@@ -1,0 +1,30 @@
+/* `lrcfs codes`, and the choice of a code for the commands that need one. */
+#ifndef LRCFS_CLI_CODES_H
+#define LRCFS_CLI_CODES_H
+
+#include "volume/volume.h"
+#include "cli/cli.h"
+
+#include <blrc.h>
+
+#define DEFAULT_CODE "grid-4"
+#define FEWEST_NODES 3
+
+extern const struct command command_codes;
+
+/*
+ * These report their own errors. After EXIT_OK the caller frees the code.
+ *
+ * code_load gives the code called `wanted`, or the one in the file of the option "from".
+ */
+enum exit_status code_load(const struct invocation *invocation, const char *wanted,
+                           struct blrc_code **code, char name[CODE_NAME_SIZE]);
+
+/*
+ * A code to store data with on so many nodes, 0 meaning one for each point: from the option "code"
+ * or "from", else the one recommended. Refuses k < 2, and a shape that cannot survive one node.
+ */
+enum exit_status code_choose(const struct invocation *invocation, unsigned nodes,
+                             struct blrc_code **code, char name[CODE_NAME_SIZE]);
+
+#endif

@@ -1,0 +1,220 @@
+/* Loading a code, and judging how it suits a number of nodes. */
+#include "cli/codes_parts.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* A recommended code has short stripes, and takes no more space than a mirror. */
+#define LONGEST_RECOMMENDED 25
+#define LARGEST_FOOTPRINT 2
+#define ENOUGH_SURVIVED 3
+
+static int add_node_repair(const struct blrc_code *code, struct blrc_set lost, struct fit *fit)
+{
+    struct blrc_request request = {.wanted = lost};
+    struct blrc_plan *plan;
+    int error = blrc_plan_repair(code, &request, &plan);
+
+    if (error)
+        return error;
+    fit->reads += (double)blrc_set_count(blrc_plan_inputs(plan)) / fit->length;
+    fit->by_lines = fit->by_lines && blrc_set_empty(blrc_plan_unsolved(plan));
+    for (size_t step = 0; step < blrc_plan_step_count(plan); step++)
+        fit->by_lines = fit->by_lines && blrc_plan_step(plan, step).line != BLRC_NO_LINE;
+    blrc_plan_free(plan);
+    return 0;
+}
+
+int fit_code(const char *name, const struct blrc_code *code, unsigned nodes, struct fit *fit)
+{
+    *fit = (struct fit){
+        .name = name,
+        .length = blrc_code_length(code),
+        .dimension = blrc_code_dimension(code),
+        .by_lines = true,
+    };
+
+    int error = blrc_place(code, nodes, NULL, fit->node_of_point);
+    if (error)
+        return error;
+    fit->survives = (unsigned)blrc_placement_margin(code, fit->node_of_point, (struct blrc_set){0},
+                                                    BLRC_MAX_POINTS);
+    for (unsigned node = 0; node < nodes && !error; node++)
+        error = add_node_repair(code, blrc_placement_points(code, fit->node_of_point, node), fit);
+    return error;
+}
+
+/* Leaves `fit` surviving nothing if the code is too long or too costly to recommend. */
+static int fit_candidate(const char *name, unsigned nodes, struct fit *fit)
+{
+    struct blrc_code *code;
+    int error = blrc_code_from_name(name, &code, NULL);
+
+    *fit = (struct fit){.name = name};
+    if (error)
+        return error;
+    if (blrc_code_length(code) <= LONGEST_RECOMMENDED &&
+        blrc_code_length(code) <= LARGEST_FOOTPRINT * blrc_code_dimension(code))
+        error = fit_code(name, code, nodes, fit);
+    blrc_code_free(code);
+    return error;
+}
+
+/* The default code, unless others survive more nodes: then the smallest that survives the most. */
+int fit_recommended(unsigned nodes, struct fit *fit)
+{
+    int error = fit_candidate(DEFAULT_CODE, nodes, fit);
+    unsigned usual = fit->survives;
+
+    for (size_t i = 0; !error && usual < ENOUGH_SURVIVED && blrc_catalogue(i); i++) {
+        struct fit other;
+
+        error = fit_candidate(blrc_catalogue(i), nodes, &other);
+        bool smaller_footprint = other.length * fit->dimension < fit->length * other.dimension;
+        uint64_t offered = smaller(other.survives, ENOUGH_SURVIVED);
+        uint64_t held = smaller(fit->survives, ENOUGH_SURVIVED);
+        if (offered > usual && (offered > held || (offered == held && smaller_footprint)))
+            *fit = other;
+    }
+    return error;
+}
+
+static enum exit_status load_named(const struct invocation *invocation, const char *wanted,
+                                   struct blrc_code **code, char name[CODE_NAME_SIZE])
+{
+    struct blrc_error reason;
+    struct problem problem;
+    struct guess guess = {.word = wanted};
+    int error = blrc_code_from_name(wanted, code, &reason);
+
+    if (error == -ENOMEM)
+        return fail_memory(invocation);
+    if (!error) {
+        snprintf(name, CODE_NAME_SIZE, "%s", wanted);
+        return EXIT_OK;
+    }
+
+    problem_set(&problem, error, "there is no code %s: %s", QUOTED(wanted), reason.text);
+    for (size_t i = 0; blrc_catalogue(i); i++)
+        guess_offer(&guess, blrc_catalogue(i));
+    if (strpbrk(wanted, "./"))
+        problem_advise(&problem, "For a geometry in a file: --from %s", QUOTED(wanted));
+    else if (guess.best)
+        problem_advise(&problem, "Did you mean %s? For a table to choose from: lrcfs codes",
+                       guess.best);
+    else
+        problem_advise(&problem, "For a table to choose from: lrcfs codes");
+    return fail_usage(invocation, &problem);
+}
+
+/* Reads one byte more than a geometry may have, so that a huge or endless file is refused at once.
+ */
+static int read_geometry(const char *path, struct blrc_code **code, struct problem *problem)
+{
+    struct blrc_error reason;
+    FILE *file = strcmp(path, "-") == 0 ? stdin : fopen(path, "rbe");
+    char *text = file ? malloc(BLRC_MAX_TEXT + 1) : NULL;
+    size_t size = text ? fread(text, 1, BLRC_MAX_TEXT + 1, file) : 0;
+    int error = !text || ferror(file) ? -errno : 0;
+
+    if (error) {
+        problem_set(problem, error, "cannot read %s: %s", SHOWN(path), strerror(-error));
+        problem_advise(problem, "--from takes a text file that lists the lines of a geometry.");
+    } else if ((error = blrc_code_from_text(text, size, code, &reason)) != 0) {
+        problem_set(problem, error, "%s: %s", SHOWN(path), reason.text);
+        problem_advise(problem, "The file must list a partial geometry, a line of points to a line "
+                                "of text. See lrcfs codes --help.");
+    }
+    free(text);
+    if (file && file != stdin)
+        fclose(file);
+    return error;
+}
+
+enum exit_status code_load(const struct invocation *invocation, const char *wanted,
+                           struct blrc_code **code, char name[CODE_NAME_SIZE])
+{
+    const char *path = option_value(invocation, "from");
+    struct problem problem;
+
+    if (!path)
+        return load_named(invocation, wanted, code, name);
+    if (wanted) {
+        problem_set(&problem, -EINVAL, "give either the name of a code or --from, not both");
+        return fail_usage(invocation, &problem);
+    }
+    if (read_geometry(path, code, &problem) != 0)
+        return fail(invocation, &problem);
+
+    struct blrc_shape shape = blrc_code_shape(*code);
+    snprintf(name, CODE_NAME_SIZE, "custom-%u-%u-%u", shape.s, shape.t, shape.alpha);
+    return EXIT_OK;
+}
+
+enum exit_status refuse_dimension(const struct invocation *invocation, const char *name,
+                                  const struct blrc_code *code)
+{
+    unsigned dimension = blrc_code_dimension(code);
+    struct problem problem;
+
+    problem_set(&problem, -EINVAL, "%s has k = %u: %s", name, dimension,
+                dimension == 0 ? "its lines force every symbol to zero, so it can hold no data"
+                               : "it would only store copies of one symbol");
+    problem_advise(&problem,
+                   "A volume needs k of 2 or more. For a table to choose from: lrcfs codes");
+    return fail_usage(invocation, &problem);
+}
+
+static enum exit_status check_suitable(const struct invocation *invocation, const char *name,
+                                       const struct blrc_code *code, unsigned nodes)
+{
+    struct problem problem;
+    struct fit fit;
+
+    if (blrc_code_dimension(code) < 2)
+        return refuse_dimension(invocation, name, code);
+    if (nodes == 0)
+        return EXIT_OK;
+    if (fit_code(name, code, nodes, &fit) != 0)
+        return fail_memory(invocation);
+    if (fit.survives > 0)
+        return EXIT_OK;
+
+    if (fit_recommended(nodes, &fit) != 0)
+        return fail_memory(invocation);
+    problem_set(&problem, -EINVAL, "%s on %u nodes would not survive the loss of one", name, nodes);
+    problem_advise(&problem,
+                   "--code %s survives any %u of them. For other choices: lrcfs codes --nodes %u",
+                   fit.name, fit.survives, nodes);
+    return fail_usage(invocation, &problem);
+}
+
+enum exit_status code_choose(const struct invocation *invocation, unsigned nodes,
+                             struct blrc_code **code, char name[CODE_NAME_SIZE])
+{
+    const char *wanted = option_value(invocation, "code");
+    struct fit recommended = {.name = DEFAULT_CODE};
+    struct problem problem;
+
+    if (nodes != 0 && (nodes < FEWEST_NODES || nodes > MAX_NODES)) {
+        problem_set(&problem, -EINVAL, "a volume needs at least %d nodes and at most %d, not %u",
+                    FEWEST_NODES, MAX_NODES, nodes);
+        return fail_usage(invocation, &problem);
+    }
+    if (!wanted && !option_value(invocation, "from")) {
+        if (nodes != 0 && fit_recommended(nodes, &recommended) != 0)
+            return fail_memory(invocation);
+        wanted = recommended.name;
+    }
+
+    enum exit_status status = code_load(invocation, wanted, code, name);
+    if (status != EXIT_OK)
+        return status;
+    status = check_suitable(invocation, name, *code, nodes);
+    if (status != EXIT_OK) {
+        blrc_code_free(*code);
+        *code = NULL;
+    }
+    return status;
+}

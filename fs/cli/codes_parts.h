@@ -1,0 +1,81 @@
+/* What the files of `lrcfs codes` share. */
+#ifndef LRCFS_CLI_CODES_PARTS_H
+#define LRCFS_CLI_CODES_PARTS_H
+
+#include "cli/codes.h"
+
+#include <placement.h>
+#include <reliability.h>
+
+/* A code on some number of nodes. */
+struct fit {
+    const char *name;
+    unsigned length, dimension;
+    unsigned survives; /* at least so many nodes, whichever they are */
+    double reads;      /* symbols read for each one rebuilt, over all single lost nodes */
+    bool by_lines;     /* whether lines alone rebuild any one node */
+    uint8_t node_of_point[BLRC_MAX_POINTS];
+};
+
+/* These return 0 or -ENOMEM. There are FEWEST_NODES to MAX_NODES nodes. */
+int fit_code(const char *name, const struct blrc_code *code, unsigned nodes, struct fit *fit);
+int fit_recommended(unsigned nodes, struct fit *fit);
+
+/* Ends a command that would store data with a code whose k is below 2. */
+enum exit_status refuse_dimension(const struct invocation *invocation, const char *name,
+                                  const struct blrc_code *code);
+
+struct conditions {
+    double unavailability;
+    double failures_per_year;
+    double rebuild_hours;
+};
+
+enum {
+    SCHEME_CODE,
+    SCHEME_REPLICAS,
+    SCHEME_REED_SOLOMON,
+    SCHEME_LOCAL_GROUPS,
+    SCHEME_COUNT
+};
+
+/* All that is said about one code. */
+struct report {
+    const char *name;
+    const struct blrc_code *code;
+    struct conditions conditions;
+    bool with_matrices;
+
+    struct blrc_shape shape;
+    unsigned length, dimension;
+    struct blrc_range distance;
+    struct blrc_locality locality;
+    struct blrc_rate_bounds rate_bounds;
+    struct blrc_matrices matrices;
+
+    /* With k = 0 there is nothing to lose, and both counts are 0. */
+    unsigned most_lost;
+    struct blrc_losses losses[BLRC_MAX_POINTS + 1];
+    size_t scheme_count;
+    struct blrc_scheme schemes[SCHEME_COUNT];
+};
+
+/* Whether the code's rate obeys each bound of Theorem 1. An upper one that is not claimed holds. */
+bool rate_low_holds(const struct report *report);
+bool rate_high_holds(const struct report *report);
+
+void print_report(const struct report *report);
+json_t *report_to_json(const struct report *report);
+void print_geometry(const struct blrc_code *code);
+
+/* Which of the paper's classes a geometry is in. */
+const char *geometry_class(struct blrc_shape shape);
+
+enum exit_status list_codes(const struct invocation *invocation);
+enum exit_status list_bounds(const struct invocation *invocation);
+
+/* For the one code given, or with NULL for those of the catalogue. */
+enum exit_status list_fits(const struct invocation *invocation, unsigned nodes, const char *name,
+                           const struct blrc_code *code);
+
+#endif
