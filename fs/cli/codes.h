@@ -2,8 +2,8 @@
 #ifndef LRCFS_CLI_CODES_H
 #define LRCFS_CLI_CODES_H
 
-#include "volume/volume.h"
 #include "cli/cli.h"
+#include "volume/volume.h"
 
 #include <blrc.h>
 
