@@ -1,0 +1,123 @@
+/*
+ * The one table of functions that carries every call on a backing directory and on VOLUME. The
+ * system implements it, and so does the tests' simulated disk.
+ *
+ * Each function returns 0, a handle or a count, or else a negative errno. Any may block for good,
+ * and all may be called from several threads at once.
+ *
+ * A place is named by `at` and `name`. With the handle of a folder, `name` is a path below it, or
+ * "." for the folder itself, and no symbolic link on the way is followed. With BY_PATH it is an
+ * ordinary path.
+ */
+#ifndef LRCFS_NODE_BACKEND_H
+#define LRCFS_NODE_BACKEND_H
+
+#include <limits.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/types.h>
+#include <sys/uio.h>
+
+#define BY_PATH (-1)
+#define HOST_NAME_SIZE 256
+
+enum open_mode {
+    OPEN_FOLDER,
+    OPEN_READ,   /* this and the next two give -EINVAL for anything but a regular file */
+    OPEN_WRITE,  /* reads too */
+    OPEN_CREATE, /* as OPEN_WRITE, but makes the file if there is none */
+};
+
+enum file_kind {
+    KIND_UNKNOWN, /* in a listing, where the filesystem does not tell */
+    KIND_FILE,
+    KIND_FOLDER,
+    KIND_LINK,
+    KIND_OTHER,
+};
+
+struct ownership {
+    uint32_t user, group, mode;
+};
+
+struct file_facts {
+    enum file_kind kind;
+    uint64_t device, inode;
+    uint64_t size;
+    uint64_t changed; /* differs after a change; for a folder, to its entries */
+    struct ownership ownership;
+};
+
+enum medium {
+    MEDIUM_REMOTE, /* or unknown: even a cached read may wait for another process */
+    MEDIUM_DISK,
+    MEDIUM_MEMORY,
+};
+
+struct filesystem_facts {
+    enum medium medium;
+    uint64_t size, available;
+};
+
+struct process_facts {
+    char host[HOST_NAME_SIZE];
+    uint32_t id;
+    uint64_t descriptor_limit;
+};
+
+/* A result other than 0 ends the listing, and becomes its result. */
+typedef int backend_entry_fn(void *argument, const char *name, enum file_kind kind);
+
+struct backend {
+    void *context;
+
+    /* What is made below a handle is private, and belongs to whoever owns that folder. */
+    int (*open)(void *context, int at, const char *name, enum open_mode mode);
+    /* The handle is gone whatever the result. */
+    int (*close)(void *context, int handle);
+
+    /* These three may do less than was asked. A read gives 0 at the end of the file. */
+    ssize_t (*read)(void *context, int file, void *bytes, size_t length, uint64_t offset);
+    ssize_t (*read_cached)(void *context, int file, void *bytes, size_t length, uint64_t offset);
+    ssize_t (*write)(void *context, int file, const struct iovec *parts, int count,
+                     uint64_t offset);
+
+    /* Makes a file's bytes and size durable, but not its name. */
+    int (*sync)(void *context, int file);
+    /* Makes a folder's entries durable. */
+    int (*sync_folder)(void *context, int at, const char *name);
+
+    /* Hints: start writing this range to the disk; drop it from the cache. Length 0 is all. */
+    void (*write_back)(void *context, int file, uint64_t offset, uint64_t length);
+    void (*uncache)(void *context, int file, uint64_t offset, uint64_t length);
+
+    /* With `name` NULL, describes the handle `at` itself. */
+    int (*stat)(void *context, int at, const char *name, struct file_facts *facts);
+    /* In any order, without "." and "..". Does not touch the entries, which may be hung mounts. */
+    int (*list)(void *context, int at, const char *name, backend_entry_fn *found, void *argument);
+
+    int (*make_folder)(void *context, int at, const char *name);
+    int (*remove_folder)(void *context, int at, const char *name);
+    int (*unlink)(void *context, int at, const char *name);
+    /* Both names are entries of `folder`. Replaces `to`. */
+    int (*rename)(void *context, int folder, const char *from, const char *to);
+    int (*make_link)(void *context, int at, const char *name, const char *target);
+    /* -EINVAL for what is no symbolic link. */
+    int (*read_link)(void *context, int at, const char *name, char target[PATH_MAX]);
+    int (*set_ownership)(void *context, int handle, struct ownership ownership);
+
+    /* Held until the handle is closed. Never waits: -EWOULDBLOCK if another handle is in the way.
+     */
+    int (*lock)(void *context, int file, bool exclusive);
+    int (*filesystem)(void *context, int handle, struct filesystem_facts *facts);
+
+    /* The absolute path, free of links, of something that exists. */
+    int (*real_path)(void *context, const char *path, char real[PATH_MAX]);
+    /* Where the mount that holds a real path begins. The path need not exist. */
+    int (*mount_point)(void *context, const char *real, char mount_point[PATH_MAX]);
+    int (*process)(void *context, struct process_facts *facts);
+};
+
+const struct backend *backend_posix(void);
+
+#endif
