@@ -13,4 +13,5 @@ FUZZ_SECONDS = 3600
 fuzz:
 	FUZZ_SECONDS=$(FUZZ_SECONDS) $(srcdir)/tests/run fuzz
 
+include tests/bench/local.mk
 include tests/codec/local.mk

@@ -1,0 +1,248 @@
+# shellcheck shell=bash
+# The workloads. Each function starts on a new, empty peer, and records rows of rows.tsv.
+# shellcheck disable=SC2154
+
+# calculate EXPRESSION
+calculate() {
+    awk "BEGIN { print $1 }"
+}
+
+# timed COMMAND...: sets $seconds.
+timed() {
+    local start=$EPOCHREALTIME end
+    "$@"
+    end=$EPOCHREALTIME
+    seconds=$(calculate "$end - $start")
+}
+
+# measure ROW ARGUMENT...: records the workload's rate, and sets $blocks.
+measure() {
+    local result
+    result=$("$WORKLOAD" "${@:2}")
+    record "$1" "${result% *}"
+    blocks=${result#* }
+}
+
+verify_file() {
+    "$WORKLOAD" read "$MIB" "$MNT/file" "${1:-0}" >/dev/null
+}
+
+store_file() {
+    "$WORKLOAD" write "$MIB" "$MNT/file" >/dev/null
+}
+
+# The nodes that hold a file's own bytes: losing any other would cost a read nothing.
+data_nodes() {
+    "$LRCFS" where --json "$1" | jq -r '.objects[0].shards[] | select(.role == "data").node'
+}
+
+# read_without ROW NODE...
+read_without() {
+    unmount_peer
+    (cd "$POOL" && rm -rf "${@:2}")
+    mount_peer -o noheal
+    drop_caches
+    measure "$1" read "$MIB" "$MNT/file" 0
+}
+
+run_stream() {
+    local nodes
+    [[ $peer == plain ]] || record memory-idle "$(memory_of_peer VmRSS)"
+    measure write write "$MIB" "$MNT/file"
+    go_cold
+    measure read read "$MIB" "$MNT/file" 0
+    case $peer in
+    plain)
+        local rate
+        rate=$("$WORKLOAD" write $((MIB * 16 / 9)) "$MNT"/shard-{0..15})
+        record write-16 "$(calculate "$rate * 9 / 16")"
+        ;;
+    lrcfs)
+        mapfile -t nodes < <(data_nodes "$MNT/file")
+        read_without read-1-lost "${nodes[0]}"
+        read_without read-3-lost "${nodes[4]}" "${nodes[8]}"
+        ;;
+    gluster)
+        go_cold
+        gluster_peer stop-brick 0
+        measure read-1-lost read "$MIB" "$MNT/file" 0
+        ;;
+    esac
+}
+
+four_streams() {
+    local stream streams=()
+    for stream in 0 1 2 3; do
+        "$WORKLOAD" "$1" $((MIB / 4)) "$MNT/file-$stream" "${@:2}" >/dev/null &
+        streams+=($!)
+    done
+    for stream in "${streams[@]}"; do wait "$stream"; done
+}
+
+run_parallel() {
+    timed four_streams write
+    record write-4 "$(calculate "$MIB / $seconds")"
+    go_cold
+    timed four_streams read 0
+    record read-4 "$(calculate "$MIB / $seconds")"
+}
+
+# rebuild_node NODE ROW: sets $seconds, and records the bytes read for each byte rebuilt.
+rebuild_node() {
+    unmount_peer
+    rm -r "${POOL:?}/$1"
+    drop_caches
+    timed "$LRCFS" repair --json "$POOL" >"$PLACE/repair.json"
+    record "$2" "$(jq '.bytes_read / .bytes_written' "$PLACE/repair.json")"
+    mount_peer
+}
+
+wait_for_gluster() {
+    local limit=$((SECONDS + 900))
+    until "$@"; do
+        ((SECONDS < limit)) || die "Gluster has not healed its brick"
+        sleep 0.05
+    done
+}
+
+# Gluster gives a fragment its version once it is whole.
+brick_is_healed() {
+    local version=(getfattr --absolute-names --only-values -n trusted.ec.version)
+    cmp -s <("${version[@]}" "$PLACE/brick-1/file") <("${version[@]}" "$PLACE/brick-new/file" 2>&1) &&
+        sync "$PLACE/brick-new/file"
+}
+
+run_rebuild() {
+    store_file
+    if [[ $peer == lrcfs ]]; then
+        rebuild_node "$(data_nodes "$MNT/file" | sed -n 1p)" rebuild-reads
+    else
+        gluster_peer stop-brick 0
+        drop_caches
+        gluster_peer replace-brick 0 >/dev/null
+        # The seconds that its healer takes to start are not held against it.
+        wait_for_gluster test -s "$PLACE/brick-new/file"
+        timed wait_for_gluster brick_is_healed
+        cmp "$PLACE/brick-0/file" "$PLACE/brick-new/file"
+    fi
+    record rebuild "$seconds"
+    go_cold
+    verify_file
+}
+
+# backing_use OPTION: by du.
+backing_use() {
+    backing_directories | xargs -d '\n' du -sc "$1" | awk 'END { print $1 }'
+}
+
+unpack() {
+    tar -xf "$WORK/tree.tar" -C "$MNT"
+    make_durable
+}
+
+# Through a pipe, as tar reads no file when its output is /dev/null.
+pack() {
+    tar -c -C "$MNT" tree | wc -c >"$PLACE/packed"
+}
+
+remove_tree() {
+    rm -rf "$MNT/tree"
+    make_durable
+}
+
+run_tree() {
+    local empty
+    if [[ ! -e $WORK/tree.tar ]]; then
+        "$WORKLOAD" tree "$FILES" "$WORK/tree" 225000
+        tar -cf "$WORK/tree.tar" -C "$WORK" tree
+        tree_bytes=$(find "$WORK/tree" -type f -printf '%s\n' | awk '{ sum += $1 } END { print sum }')
+    fi
+    empty=$(backing_use -B1)
+    cat "$WORK/tree.tar" >/dev/null
+    sync -f "$WORK"
+    timed unpack
+    record unpack "$seconds"
+
+    go_cold
+    timed ls -lR "$MNT/tree" >"$PLACE/listing"
+    record list "$seconds"
+    (($(grep -c ' file-' "$PLACE/listing") == FILES)) || die "$peer lists the wrong files"
+    record tree-space "$(calculate "($(backing_use -B1) - $empty) / $tree_bytes")"
+    record tree-inodes "$(backing_use --inodes)"
+
+    go_cold
+    timed pack
+    record pack "$seconds"
+    (($(<"$PLACE/packed") == $(stat -c %s "$WORK/tree.tar"))) || die "$peer packs the wrong files"
+    if [[ $peer == lrcfs ]]; then rebuild_node node-05 rebuild-reads-small; fi
+    diff -r "$WORK/tree" "$MNT/tree"
+
+    go_cold
+    timed remove_tree
+    record remove "$seconds"
+}
+
+run_random() {
+    local synced
+    store_file
+    go_cold
+    measure random-read random-read "$MIB" "$MNT/file" "$DURATION"
+    go_cold
+    measure sync-write sync-write "$MIB" "$MNT/file" "$DURATION"
+    synced=$blocks
+    go_cold
+    verify_file "$synced"
+    go_cold
+    measure random-write random-write "$MIB" "$MNT/file" "$DURATION"
+    go_cold
+    verify_file $((blocks > synced ? blocks : synced))
+}
+
+make_files() {
+    "$WORKLOAD" tree "$1" "$MNT/tree" 16000
+    make_durable
+}
+
+# scale_files COUNT SUFFIX
+scale_files() {
+    timed make_files "$1"
+    record "create-$2" "$(calculate "1e6 * $seconds / $1")"
+    unmount_peer
+    drop_caches
+    timed mount_peer
+    record "mount-$2" "$seconds"
+    timed "$LRCFS" status "$POOL" >/dev/null
+    record "status-$2" "$seconds"
+    drop_caches
+    timed find "$MNT/tree" -type f -printf '%s\n' >"$PLACE/listing"
+    record "walk-$2" "$(calculate "1e6 * $seconds / $1")"
+    (($(wc -l <"$PLACE/listing") == $1)) || die "$peer lists the wrong files"
+}
+
+start_afresh() {
+    unmount_peer
+    remove_peer
+    start_peer
+}
+
+run_scale() {
+    local factor
+    for factor in 1 10; do
+        scale_files $((20 * FILES * factor)) "x$factor"
+        start_afresh
+        measure "write-x$factor" write $((MIB * factor)) "$MNT/file"
+        go_cold
+        measure "read-x$factor" read $((MIB * factor)) "$MNT/file" 0
+        start_afresh
+    done
+}
+
+# The rows are for grid-4. The other codes are reported from the last repeat.
+run_codec() {
+    local row
+    "$CODEC" >"$WORK/codec.json"
+    for row in encode repair; do
+        peer=lrcfs record "$row" "$(jq ".codes[] | select(.name == \"grid-4\").$row.blrc_gb_per_s" "$WORK/codec.json")"
+        peer=isa-l record "$row" "$(jq ".codes[] | select(.name == \"grid-4\").$row.isal_gb_per_s" "$WORK/codec.json")"
+    done
+}
