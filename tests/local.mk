@@ -15,3 +15,4 @@ fuzz:
 
 include tests/bench/local.mk
 include tests/codec/local.mk
+EXTRA_DIST += docs/performance.md docs/testing.md
