@@ -15,6 +15,11 @@
 #include <limits.h>
 #include <sys/stat.h>
 
+#define MAX_LINKS INT32_MAX
+
+/* A directory's size is the length of its names, and this much more for each. */
+#define ENTRY_SIZE 32
+
 /* Takes "." and ".." too. */
 int tree_lookup(struct volume *volume, uint64_t parent, const char *name, bool counted,
                 struct stat *attributes);
@@ -70,7 +75,8 @@ struct listed {
 
 /*
  * Lists a directory from `offset`, which is 0 or an entry's `next`: first "." and "..", then the
- * names in the order they were made. A name that stays is listed once, whatever else changes.
+ * names in the order they were made. A name that stays is listed once, whatever else changes, and
+ * a listing comes to an end however fast names are added.
  *
  * `take` returns false to refuse the entry and stop. It runs under the volume's lock, so it must
  * not call the volume. The dots and a refused entry are never counted. After an error, the entries

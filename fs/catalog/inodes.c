@@ -1,0 +1,136 @@
+#include "catalog/inodes.h"
+
+#include "catalog/query.h"
+
+#include <errno.h>
+#include <string.h>
+
+/* A query uses a partial index only if it repeats the index's condition. */
+#define ORPHAN "links = 0"
+#define SCATTERED "scatter >= 32 AND scatter * 262144 >= stored"
+
+#define FIELDS                                                                                     \
+    "mode, uid, gid, links, size, stored, scatter, device, parent, position, has_xattrs, "         \
+    "atime, atime_ns, mtime, mtime_ns, ctime, ctime_ns"
+#define FIELD_PARAMETERS "?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?"
+
+const char inode_schema[] = "CREATE TABLE inode (number INTEGER PRIMARY KEY, " FIELDS ", target);"
+                            "CREATE INDEX orphan ON inode (number) WHERE " ORPHAN ";"
+                            "CREATE INDEX scattered ON inode (number) WHERE " SCATTERED ";";
+
+static struct timespec take_time(struct query *query)
+{
+    const uint64_t seconds = query_number(query);
+    const uint64_t nanoseconds = query_number(query);
+    if (nanoseconds >= SECOND)
+        query_fail(query, -EIO);
+    return (struct timespec){.tv_sec = (time_t)seconds, .tv_nsec = (long)nanoseconds};
+}
+
+static void take_fields(struct query *query, struct inode *inode)
+{
+    inode->mode = (uint32_t)query_number(query);
+    inode->uid = (uint32_t)query_number(query);
+    inode->gid = (uint32_t)query_number(query);
+    inode->links = (uint32_t)query_number(query);
+    inode->size = query_number(query);
+    inode->stored = query_number(query);
+    inode->scatter = query_number(query);
+    inode->device = query_number(query);
+    inode->parent = query_number(query);
+    inode->position = query_number(query);
+    inode->has_xattrs = query_number(query);
+    inode->atime = take_time(query);
+    inode->mtime = take_time(query);
+    inode->ctime = take_time(query);
+}
+
+/* Begins a query whose parameters start with FIELDS and then the inode's number. */
+static struct query begin_with_fields(struct catalog *catalog, const char *sql,
+                                      const struct inode *inode)
+{
+    return QUERY(catalog, sql, inode->mode, inode->uid, inode->gid, inode->links, inode->size,
+                 inode->stored, inode->scatter, inode->device, inode->parent, inode->position,
+                 inode->has_xattrs, (uint64_t)inode->atime.tv_sec, (uint64_t)inode->atime.tv_nsec,
+                 (uint64_t)inode->mtime.tv_sec, (uint64_t)inode->mtime.tv_nsec,
+                 (uint64_t)inode->ctime.tv_sec, (uint64_t)inode->ctime.tv_nsec, inode->number);
+}
+
+int catalog_read_inode(struct catalog *catalog, uint64_t number, struct inode *inode)
+{
+    struct query query = QUERY(catalog, "SELECT " FIELDS " FROM inode WHERE number = ?", number);
+    *inode = (struct inode){.number = number};
+    if (query_row(&query))
+        take_fields(&query, inode);
+    return query_end_found(&query);
+}
+
+int catalog_insert_inode(struct catalog *catalog, const struct inode *inode, const char *target)
+{
+    struct query query = begin_with_fields(catalog,
+                                           "INSERT INTO inode (" FIELDS
+                                           ", number, target) VALUES (" FIELD_PARAMETERS ", ?, ?)",
+                                           inode);
+    query_bind_bytes(&query, target ? target : "", target ? strlen(target) : 0);
+    return query_run(&query);
+}
+
+int catalog_update_inode(struct catalog *catalog, const struct inode *inode)
+{
+    struct query query = begin_with_fields(
+        catalog, "UPDATE inode SET (" FIELDS ") = (" FIELD_PARAMETERS ") WHERE number = ?", inode);
+    return query_run(&query);
+}
+
+int catalog_delete_inode(struct catalog *catalog, uint64_t number)
+{
+    const int error = EXECUTE(catalog, "DELETE FROM xattr WHERE inode = ?", number);
+    return error ? error : EXECUTE(catalog, "DELETE FROM inode WHERE number = ?", number);
+}
+
+static int copy_target(const char *bytes, size_t size, char target[PATH_MAX])
+{
+    if (size == 0)
+        return -EINVAL;
+    if (size >= PATH_MAX || memchr(bytes, '\0', size))
+        return -EIO;
+    memcpy(target, bytes, size);
+    target[size] = '\0';
+    return 0;
+}
+
+int catalog_read_target(struct catalog *catalog, uint64_t number, char target[PATH_MAX])
+{
+    struct query query = QUERY(catalog, "SELECT target FROM inode WHERE number = ?", number);
+    if (query_row(&query)) {
+        size_t size;
+        const char *bytes = query_bytes(&query, &size);
+        query_fail(&query, copy_target(bytes, size, target));
+    }
+    return query_end_found(&query);
+}
+
+static int first_number(struct query query, uint64_t *number)
+{
+    if (query_row(&query))
+        *number = query_number(&query);
+    return query_end_found(&query);
+}
+
+int catalog_next_orphan(struct catalog *catalog, uint64_t after, uint64_t *number)
+{
+    return first_number(QUERY(catalog,
+                              "SELECT number FROM inode INDEXED BY orphan"
+                              " WHERE " ORPHAN " AND number > ? ORDER BY number LIMIT 1",
+                              after),
+                        number);
+}
+
+int catalog_next_scattered(struct catalog *catalog, uint64_t after, uint64_t *number)
+{
+    return first_number(QUERY(catalog,
+                              "SELECT number FROM inode INDEXED BY scattered"
+                              " WHERE " SCATTERED " AND number > ? ORDER BY number LIMIT 1",
+                              after),
+                        number);
+}

@@ -1,0 +1,133 @@
+/* rename(2), in all its forms. */
+#include "volume/tree_parts.h"
+
+#include <errno.h>
+#include <stdio.h>
+
+/* The old name or the new one. */
+struct side {
+    struct inode *directory; /* both sides share one, if the name stays in its directory */
+    const char *name;
+    bool exists;
+    struct entry entry;
+    struct inode inode;
+};
+
+static int load_side(struct volume *volume, struct side *side)
+{
+    const int error =
+        tree_load_child(volume, side->directory, side->name, &side->entry, &side->inode);
+    side->exists = error == 0;
+    return error == -ENOENT ? 0 : error;
+}
+
+/* Gives `refusal` if the directory of `lower` is the inode of `upper`, or lies below it. */
+static int refuse_if_below(struct volume *volume, const struct side *lower,
+                           const struct side *upper, int refusal)
+{
+    if (!upper->exists || !S_ISDIR(upper->inode.mode) || lower->directory == upper->directory)
+        return 0;
+    struct inode ancestor = *lower->directory;
+    for (unsigned depth = 0; depth < MAX_DEPTH; depth++) {
+        if (ancestor.number == upper->inode.number)
+            return refusal;
+        if (ancestor.number == ROOT_INODE)
+            return 0;
+        const int error = inode_load(volume, ancestor.parent, &ancestor);
+        if (error)
+            return error;
+    }
+    return -ELOOP;
+}
+
+static int check(struct volume *volume, const struct side *from, const struct side *to,
+                 unsigned flags)
+{
+    const bool exchange = flags & RENAME_EXCHANGE;
+    if (!from->exists || (exchange && !to->exists))
+        return -ENOENT;
+    if ((flags & RENAME_NOREPLACE) && to->exists)
+        return -EEXIST;
+    const int error = refuse_if_below(volume, to, from, -EINVAL);
+    return error ? error : refuse_if_below(volume, from, to, exchange ? -EINVAL : -ENOTEMPTY);
+}
+
+/*
+ * A name that is replaced keeps its position, so that a running listing still meets it once. An
+ * inode that stays in its directory keeps its own, so that the listing meets it under one name.
+ */
+static uint64_t new_position(const struct side *from, const struct side *to, unsigned flags)
+{
+    if (to->exists)
+        return to->entry.position;
+    const bool vacated = from->directory == to->directory && !(flags & RENAME_WHITEOUT);
+    return vacated ? from->entry.position : 0;
+}
+
+static int move(struct volume *volume, const struct maker *maker, struct side *from,
+                struct side *to, unsigned flags)
+{
+    const struct timespec now = volume_time(volume);
+    int error = 0;
+    if (to->exists && !(flags & RENAME_EXCHANGE))
+        error = tree_check_removal(&to->inode, S_ISDIR(from->inode.mode));
+    if (!error && to->exists)
+        error = tree_detach(volume, to->directory, &to->entry, &to->inode, now);
+    if (!error)
+        error = tree_detach(volume, from->directory, &from->entry, &from->inode, now);
+    if (!error && (flags & RENAME_EXCHANGE))
+        error =
+            tree_attach(volume, from->directory, from->name, from->entry.position, &to->inode, now);
+    if (!error)
+        error = tree_attach(volume, to->directory, to->name, new_position(from, to, flags),
+                            &from->inode, now);
+    if (!error && (flags & RENAME_WHITEOUT)) {
+        const struct recipe recipe = {.mode = S_IFCHR, .position = from->entry.position};
+        struct inode whiteout;
+        error = tree_add_child(volume, maker, from->directory, from->name, &recipe, &whiteout);
+    }
+    return error;
+}
+
+static int store(struct volume *volume, const struct side *from, const struct side *to)
+{
+    int error = inode_store(volume, from->directory);
+    if (!error && to->directory != from->directory)
+        error = inode_store(volume, to->directory);
+    if (!error && to->exists)
+        error = inode_store(volume, &to->inode);
+    return error ? error : inode_store(volume, &from->inode);
+}
+
+static int rename_between(struct volume *volume, const struct maker *maker, struct side *from,
+                          struct side *to, unsigned flags)
+{
+    int error = load_side(volume, from);
+    if (!error)
+        error = load_side(volume, to);
+    if (!error)
+        error = check(volume, from, to, flags);
+    if (error || (to->exists && to->inode.number == from->inode.number))
+        return error;
+    error = move(volume, maker, from, to, flags);
+    return error ? error : store(volume, from, to);
+}
+
+int tree_rename(struct volume *volume, const struct maker *maker, uint64_t parent, const char *name,
+                uint64_t new_parent, const char *new_name, unsigned flags)
+{
+    if (flags != RENAME_EXCHANGE && (flags & ~(unsigned)(RENAME_NOREPLACE | RENAME_WHITEOUT)))
+        return -EINVAL;
+    int error = change_begin(volume, flags & RENAME_WHITEOUT ? CHANGE_GROWS : CHANGE_ALTERS);
+    if (error)
+        return error;
+    struct inode directory, new_directory;
+    struct side from = {.directory = &directory, .name = name};
+    struct side to = {.directory = &directory, .name = new_name};
+    error = tree_load_directory(volume, parent, &directory);
+    if (!error && new_parent != parent) {
+        to.directory = &new_directory;
+        error = tree_load_directory(volume, new_parent, &new_directory);
+    }
+    return change_end(volume, error ? error : rename_between(volume, maker, &from, &to, flags));
+}
