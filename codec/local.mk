@@ -34,3 +34,10 @@ include_HEADERS += codec/blrc.h
 
 pkgconfigdir = $(libdir)/pkgconfig
 pkgconfig_DATA = codec/blrc.pc
+
+dist_man_MANS += man/libblrc.3
+
+exampledir = $(docdir)/examples
+dist_example_DATA = codec/example.c
+check_PROGRAMS += codec/example
+codec_example_LDADD = codec/libblrc.la

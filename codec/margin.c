@@ -5,8 +5,8 @@
 
 #include <string.h>
 
-/* Codewords to try for a bound on d: about a millisecond. */
-#define DISTANCE_EFFORT 500000
+/* Codewords to try for a bound on d: a few milliseconds, and enough for the catalogue. */
+#define DISTANCE_EFFORT 2000000
 
 /*
  * Loses columns `first` to `end` - 1: reduces all later ones modulo them. False if they are
@@ -123,12 +123,16 @@ int blrc_placement_margin(const struct blrc_code *code, const uint8_t node_of_po
     if (!blrc_groups_init(&nodes, code, node_of_point, lost))
         return -1;
 
-    /* A small margin is settled by trying every loss, and needs no bound on d. */
     unsigned limit = at_most < 0 ? 0 : (unsigned)at_most;
-    unsigned distance = limit <= 2 ? code->shape.t + 2 : blrc_distance(code, DISTANCE_EFFORT).low;
     unsigned lost_count = code->length - nodes.start[nodes.count];
-    unsigned margin = distance > lost_count ? groups_below(&nodes, distance - lost_count) : 0;
+    unsigned margin = 0;
 
+    /* Fewer than d losses need no trying, but a small margin is found sooner by trying anyway. */
+    if (limit > 2) {
+        unsigned distance = blrc_distance(code, DISTANCE_EFFORT).low;
+
+        margin = distance > lost_count ? groups_below(&nodes, distance - lost_count) : 0;
+    }
     while (margin < limit && margin < nodes.count &&
            blrc_groups_work(&nodes, margin + 1) <= BLRC_MARGIN_EFFORT &&
            blrc_groups_fatal(&nodes, margin + 1, 1) == 0)

@@ -117,16 +117,41 @@ static int decode(const unsigned char *bytes, size_t size, char *text, struct bl
     return 0;
 }
 
+#define DIGITS "0123456789"
 #define BRACKETS "()[]{}"
-#define SEPARATORS " ,;|\"'" BRACKETS
+#define SEPARATORS " ,;|\"'`" BRACKETS
 
-/* Spreadsheets may save 7 as 7.0. Three zeros could be a thousand, and are not taken. */
-static bool is_number(const char *word, size_t length)
+/* Any number above the limit on points comes out as one more than the limit. */
+static unsigned append_digit(unsigned number, char digit)
 {
-    size_t digits = strspn(word, "0123456789");
-    size_t rest = length - digits;
+    number = number * 10 + (unsigned)(digit - '0');
+    return number > BLRC_MAX_POINTS ? BLRC_MAX_POINTS + 1 : number;
+}
 
-    return digits > 0 && (rest == 0 || (rest <= 3 && strncmp(word + digits, ".00", rest) == 0));
+/* A whole number, which a spreadsheet or NumPy may have saved as 12.0 or 1.200e+01. */
+static bool parse_number(const char *word, size_t length, unsigned *number)
+{
+    size_t whole = strspn(word, DIGITS);
+    const char *fraction = word + whole + (word[whole] == '.');
+    size_t places = strspn(fraction, DIGITS);
+    const char *end = fraction + places;
+    unsigned exponent = 0;
+
+    if (*end == 'e' || *end == 'E') {
+        end += end[1] == '+' ? 2 : 1;
+        if (strspn(end, DIGITS) == 0)
+            return false;
+        while (*end >= '0' && *end <= '9')
+            exponent = append_digit(exponent, *end++);
+    }
+
+    *number = 0;
+    for (size_t i = 0; i < whole; i++)
+        *number = append_digit(*number, word[i]);
+    for (size_t i = 0; i < exponent; i++)
+        *number = append_digit(*number, i < places ? fraction[i] : '0');
+    return whole > 0 && end == word + length &&
+           (places <= exponent || strspn(fraction + exponent, "0") == places - exponent);
 }
 
 static int excerpt(size_t length)
@@ -138,8 +163,9 @@ static int check_words(const char *row, unsigned text_line, struct blrc_error *e
 {
     for (row += strspn(row, SEPARATORS); *row != '\0'; row += strspn(row, SEPARATORS)) {
         size_t length = strcspn(row, SEPARATORS);
+        unsigned number;
 
-        if (!is_number(row, length))
+        if (!parse_number(row, length, &number))
             return blrc_refuse(error,
                                "line %u: \"%.*s\" is not a point number; write whole numbers, and "
                                "put # before a comment",
@@ -152,17 +178,16 @@ static int check_words(const char *row, unsigned text_line, struct blrc_error *e
 static int add_point(struct reader *reader, const char *word, size_t length,
                      struct blrc_error *error)
 {
-    unsigned long number = strtoul(word, NULL, 10); /* saturates */
+    unsigned point = 0;
 
-    reader->seen_zero = reader->seen_zero || number == 0;
-    reader->seen_last = reader->seen_last || number == BLRC_MAX_POINTS;
-    if (number > BLRC_MAX_POINTS || (reader->seen_zero && reader->seen_last))
+    parse_number(word, length, &point);
+    reader->seen_zero = reader->seen_zero || point == 0;
+    reader->seen_last = reader->seen_last || point == BLRC_MAX_POINTS;
+    if (point > BLRC_MAX_POINTS || (reader->seen_zero && reader->seen_last))
         return blrc_refuse(error,
                            "line %u: point %.*s is past the limit of %d points, numbered from 0 or "
                            "from 1",
                            reader->text_line, excerpt(length), word, BLRC_MAX_POINTS);
-
-    unsigned point = (unsigned)number;
     if (blrc_set_has(reader->current, point % BLRC_MAX_POINTS))
         return blrc_refuse(error, "line %u holds point %u twice; list each point of a line once",
                            reader->text_line, point);

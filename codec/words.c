@@ -2,6 +2,27 @@
 
 #include <string.h>
 
+/*
+ * Takes the points in a random order. In a geometry's own order the first form would use up whole
+ * subspaces, and leave the later ones short of pivots.
+ */
+static struct blrc_set choose_pivots(struct blrc_set rows[], unsigned count, struct blrc_set unused)
+{
+    struct blrc_set pivots = {0};
+    uint8_t order[BLRC_MAX_POINTS];
+    uint64_t random = 0;
+    unsigned rank = 0;
+
+    blrc_shuffle(&random, order, BLRC_MAX_POINTS);
+    for (unsigned i = 0; i < BLRC_MAX_POINTS; i++) {
+        struct blrc_set point = blrc_set_and(unused, blrc_set_of(order[i]));
+
+        pivots = blrc_set_or(pivots, blrc_eliminate(rows + rank, count - rank, point));
+        rank = blrc_set_count(pivots);
+    }
+    return pivots;
+}
+
 void blrc_words_init(struct blrc_words *words, const struct blrc_set basis[], unsigned dimension,
                      uint64_t effort)
 {
@@ -19,7 +40,8 @@ void blrc_words_init(struct blrc_words *words, const struct blrc_set basis[], un
         struct blrc_set *rows = words->forms[words->form_count].rows;
 
         memcpy(rows, basis, dimension * sizeof rows[0]);
-        struct blrc_set pivots = blrc_eliminate(rows, dimension, unused);
+        struct blrc_set pivots =
+            blrc_eliminate(rows, dimension, choose_pivots(rows, dimension, unused));
         unsigned shortfall = dimension - blrc_set_count(pivots);
 
         /* Such a form adds to the bound only in rounds that cost as much as listing every word. */

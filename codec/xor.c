@@ -9,7 +9,10 @@
 #include <arm_neon.h>
 #endif
 
-/* A tile is eight registers wide. The loops over them must be unrolled to keep it out of memory. */
+/* Bytes of each symbol that go through all the sums together. A stripe's tiles fit in the cache. */
+#define TILE 2048
+
+/* Kernels work on eight registers at once. Loops over them are unrolled, or they stay in memory. */
 #define LANES 8
 #define EACH_LANE(lane) _Pragma("GCC unroll 8") for (size_t lane = 0; (lane) < LANES; (lane)++)
 
@@ -33,28 +36,14 @@ static inline void run_word(const struct blrc_sum *sum, unsigned char *const sym
     memcpy(symbols[sum->target] + offset, &total, size);
 }
 
-static void run_range(const struct blrc_sum *sums, size_t count, unsigned char *const symbols[],
-                      size_t start, size_t end)
+static size_t run_plain(const struct blrc_sum *sum, unsigned char *const symbols[], size_t offset,
+                        size_t end)
 {
-    for (const struct blrc_sum *sum = sums; sum < sums + count; sum++) {
-        size_t offset = start;
-
-        for (; end - offset >= sizeof(uint64_t); offset += sizeof(uint64_t))
-            run_word(sum, symbols, offset, sizeof(uint64_t));
-        if (offset < end)
-            run_word(sum, symbols, offset, end - offset);
-    }
-}
-
-static size_t run_plain(const struct blrc_sum *sums, size_t count, unsigned char *const symbols[],
-                        size_t length)
-{
-    const size_t tile = 1024;
-    size_t offset = 0;
-
-    for (; length - offset >= tile; offset += tile)
-        run_range(sums, count, symbols, offset, offset + tile);
-    return offset;
+    for (; end - offset >= sizeof(uint64_t); offset += sizeof(uint64_t))
+        run_word(sum, symbols, offset, sizeof(uint64_t));
+    if (offset < end)
+        run_word(sum, symbols, offset, end - offset);
+    return end;
 }
 
 #ifdef HAVE_X86
@@ -74,114 +63,89 @@ static bool has_avx512(void)
 }
 
 __attribute__((target("sse2"))) static size_t
-run_sse2(const struct blrc_sum *sums, size_t count, unsigned char *const symbols[], size_t length)
+run_sse2(const struct blrc_sum *sum, unsigned char *const symbols[], size_t offset, size_t end)
 {
-    const size_t tile = LANES * sizeof(__m128i);
-    size_t offset = 0;
+    for (; end - offset >= LANES * sizeof(__m128i); offset += LANES * sizeof(__m128i)) {
+        unsigned char *target = symbols[sum->target] + offset;
+        __m128i lanes[LANES];
 
-    for (; length - offset >= tile; offset += tile) {
-        for (const struct blrc_sum *sum = sums; sum < sums + count; sum++) {
-            __m128i lanes[LANES];
+        EACH_LANE (lane)
+            lanes[lane] = _mm_setzero_si128();
+        for (unsigned i = 0; i < sum->source_count; i++) {
+            const unsigned char *source = symbols[sum->sources[i]] + offset;
 
             EACH_LANE (lane)
-                lanes[lane] = _mm_setzero_si128();
-            for (unsigned i = 0; i < sum->source_count; i++) {
-                const unsigned char *source = symbols[sum->sources[i]] + offset;
-
-                EACH_LANE (lane)
-                    lanes[lane] = _mm_xor_si128(
-                        lanes[lane], _mm_loadu_si128((const void *)(source + 16 * lane)));
-            }
-
-            unsigned char *target = symbols[sum->target] + offset;
-            EACH_LANE (lane)
-                _mm_storeu_si128((void *)(target + 16 * lane), lanes[lane]);
+                lanes[lane] =
+                    _mm_xor_si128(lanes[lane], _mm_loadu_si128((const void *)(source + 16 * lane)));
         }
+        EACH_LANE (lane)
+            _mm_storeu_si128((void *)(target + 16 * lane), lanes[lane]);
     }
     return offset;
 }
 
 __attribute__((target("avx2"))) static size_t
-run_avx2(const struct blrc_sum *sums, size_t count, unsigned char *const symbols[], size_t length)
+run_avx2(const struct blrc_sum *sum, unsigned char *const symbols[], size_t offset, size_t end)
 {
-    const size_t tile = LANES * sizeof(__m256i);
-    size_t offset = 0;
+    for (; end - offset >= LANES * sizeof(__m256i); offset += LANES * sizeof(__m256i)) {
+        unsigned char *target = symbols[sum->target] + offset;
+        __m256i lanes[LANES];
 
-    for (; length - offset >= tile; offset += tile) {
-        for (const struct blrc_sum *sum = sums; sum < sums + count; sum++) {
-            __m256i lanes[LANES];
+        EACH_LANE (lane)
+            lanes[lane] = _mm256_setzero_si256();
+        for (unsigned i = 0; i < sum->source_count; i++) {
+            const unsigned char *source = symbols[sum->sources[i]] + offset;
 
             EACH_LANE (lane)
-                lanes[lane] = _mm256_setzero_si256();
-            for (unsigned i = 0; i < sum->source_count; i++) {
-                const unsigned char *source = symbols[sum->sources[i]] + offset;
-
-                EACH_LANE (lane)
-                    lanes[lane] = _mm256_xor_si256(
-                        lanes[lane], _mm256_loadu_si256((const void *)(source + 32 * lane)));
-            }
-
-            unsigned char *target = symbols[sum->target] + offset;
-            EACH_LANE (lane)
-                _mm256_storeu_si256((void *)(target + 32 * lane), lanes[lane]);
+                lanes[lane] = _mm256_xor_si256(
+                    lanes[lane], _mm256_loadu_si256((const void *)(source + 32 * lane)));
         }
+        EACH_LANE (lane)
+            _mm256_storeu_si256((void *)(target + 32 * lane), lanes[lane]);
     }
     return offset;
 }
 
 __attribute__((target("avx512f"))) static size_t
-run_avx512(const struct blrc_sum *sums, size_t count, unsigned char *const symbols[], size_t length)
+run_avx512(const struct blrc_sum *sum, unsigned char *const symbols[], size_t offset, size_t end)
 {
-    const size_t tile = LANES * sizeof(__m512i);
-    size_t offset = 0;
+    for (; end - offset >= LANES * sizeof(__m512i); offset += LANES * sizeof(__m512i)) {
+        unsigned char *target = symbols[sum->target] + offset;
+        __m512i lanes[LANES];
 
-    for (; length - offset >= tile; offset += tile) {
-        for (const struct blrc_sum *sum = sums; sum < sums + count; sum++) {
-            __m512i lanes[LANES];
+        EACH_LANE (lane)
+            lanes[lane] = _mm512_setzero_si512();
+        for (unsigned i = 0; i < sum->source_count; i++) {
+            const unsigned char *source = symbols[sum->sources[i]] + offset;
 
             EACH_LANE (lane)
-                lanes[lane] = _mm512_setzero_si512();
-            for (unsigned i = 0; i < sum->source_count; i++) {
-                const unsigned char *source = symbols[sum->sources[i]] + offset;
-
-                EACH_LANE (lane)
-                    lanes[lane] =
-                        _mm512_xor_si512(lanes[lane], _mm512_loadu_si512(source + 64 * lane));
-            }
-
-            unsigned char *target = symbols[sum->target] + offset;
-            EACH_LANE (lane)
-                _mm512_storeu_si512(target + 64 * lane, lanes[lane]);
+                lanes[lane] = _mm512_xor_si512(lanes[lane], _mm512_loadu_si512(source + 64 * lane));
         }
+        EACH_LANE (lane)
+            _mm512_storeu_si512(target + 64 * lane, lanes[lane]);
     }
     return offset;
 }
 #endif
 
 #ifdef __ARM_NEON
-static size_t run_neon(const struct blrc_sum *sums, size_t count, unsigned char *const symbols[],
-                       size_t length)
+static size_t run_neon(const struct blrc_sum *sum, unsigned char *const symbols[], size_t offset,
+                       size_t end)
 {
-    const size_t tile = LANES * sizeof(uint8x16_t);
-    size_t offset = 0;
+    for (; end - offset >= LANES * sizeof(uint8x16_t); offset += LANES * sizeof(uint8x16_t)) {
+        unsigned char *target = symbols[sum->target] + offset;
+        uint8x16_t lanes[LANES];
 
-    for (; length - offset >= tile; offset += tile) {
-        for (const struct blrc_sum *sum = sums; sum < sums + count; sum++) {
-            uint8x16_t lanes[LANES];
+        EACH_LANE (lane)
+            lanes[lane] = vdupq_n_u8(0);
+        for (unsigned i = 0; i < sum->source_count; i++) {
+            const unsigned char *source = symbols[sum->sources[i]] + offset;
 
             EACH_LANE (lane)
-                lanes[lane] = vdupq_n_u8(0);
-            for (unsigned i = 0; i < sum->source_count; i++) {
-                const unsigned char *source = symbols[sum->sources[i]] + offset;
-
-                EACH_LANE (lane)
-                    lanes[lane] = veorq_u8(lanes[lane], vld1q_u8(source + 16 * lane));
-            }
-
-            unsigned char *target = symbols[sum->target] + offset;
-            EACH_LANE (lane)
-                vst1q_u8(target + 16 * lane, lanes[lane]);
+                lanes[lane] = veorq_u8(lanes[lane], vld1q_u8(source + 16 * lane));
         }
+        EACH_LANE (lane)
+            vst1q_u8(target + 16 * lane, lanes[lane]);
     }
     return offset;
 }
@@ -209,5 +173,14 @@ const struct blrc_kernel *blrc_kernel(size_t index)
 void blrc_kernel_run(const struct blrc_kernel *kernel, const struct blrc_sum *sums, size_t count,
                      unsigned char *const symbols[], size_t length)
 {
-    run_range(sums, count, symbols, kernel->run(sums, count, symbols, length), length);
+    for (size_t start = 0; start < length; start += TILE) {
+        size_t end = length - start < TILE ? length : start + TILE;
+
+        for (size_t i = 0; i < count; i++) {
+            size_t reached = kernel->run(&sums[i], symbols, start, end);
+
+            if (reached < end)
+                run_plain(&sums[i], symbols, reached, end);
+        }
+    }
 }

@@ -11,22 +11,22 @@ struct blrc_sum {
     uint8_t sources[BLRC_MAX_POINTS - 1];
 };
 
-/*
- * A kernel takes a tile of each symbol through all the sums before it moves on, so each byte comes
- * from memory once, however many sums use it.
- */
 struct blrc_kernel {
     const char *name;
     bool (*supported)(void);
 
-    /* Does the whole tiles at the start of the symbols, and returns how many bytes that was. */
-    size_t (*run)(const struct blrc_sum *sums, size_t count, unsigned char *const symbols[],
-                  size_t length);
+    /* Computes the sum from `offset` for as long as its steps fit before `end`. Returns how far. */
+    size_t (*run)(const struct blrc_sum *sum, unsigned char *const symbols[], size_t offset,
+                  size_t end);
 };
 
 /* The kernels that this processor can run, fastest first and plain C last; then NULL. */
 const struct blrc_kernel *blrc_kernel(size_t index);
 
+/*
+ * Takes a tile of each symbol through all the sums before it moves on, so that each byte comes from
+ * memory once, however many sums use it.
+ */
 void blrc_kernel_run(const struct blrc_kernel *kernel, const struct blrc_sum *sums, size_t count,
                      unsigned char *const symbols[], size_t length);
 

@@ -53,7 +53,7 @@ static void print_points(const struct report *report)
     const struct blrc_measures *points = report->locality.points;
 
     if (memcmp(points, points + 1, (report->length - 1) * sizeof(*points)) == 0) {
-        printf("  Every point has these same r(i), a(i) and delta(i).\n");
+        printf("  The same was found for r(i), a(i) and delta(i) at every point.\n");
         return;
     }
     printf("\n  %5s %11s %11s %11s\n", "point", "r(i)", "a(i)", "delta(i)");
@@ -80,13 +80,18 @@ static void print_measures(const struct report *report)
     }
     print_measure("r", overall->r, "the fewest reads that repair a shard");
     print_measure("a", overall->a, "ways to repair it with r reads");
-    print_measure("delta", overall->delta, "unavailable helpers can block them all");
+    print_measure("delta", overall->delta, "the fewest absent helpers that block them");
     printf("  %-10s %-11s whether delta is the same at every point\n", "balanced",
            answers[report->locality.balanced]);
     if (overall->r.low != overall->r.high)
         printf("  As r is not exact, a and delta are for repairs of up to %u reads.\n",
                overall->r.high);
     print_points(report);
+}
+
+static const char *verdict(bool holds)
+{
+    return holds ? "holds" : "fails";
 }
 
 static void print_theory(const struct report *report)
@@ -96,17 +101,15 @@ static void print_theory(const struct report *report)
     unsigned theta = blrc_theta(report->shape);
 
     print_heading("The paper's bounds");
-    printf("  rank n-k = %u is at most theta+1 = %u", rank, theta + 1);
-    if (blrc_theta_is_lower_bound(report->shape))
-        printf(", and at least theta\n");
-    else
-        printf("; the claim of at least theta %s\n", rank >= theta ? "holds" : "fails");
-    printf("  Theorem 1 for (r, a) = (%u, %u): a rate of at least %.3f %s", report->shape.s,
-           report->shape.t + 1, bounds.low, rate_low_holds(report) ? "holds" : "fails");
+    printf("  The rank n-k is %u. Theorem 1 is taken at the designed (r, a) = (%u, %u).\n", rank,
+           report->shape.s, report->shape.t + 1);
+    printf("  rank at most  %-6u %s\n", theta + 1, verdict(rank <= theta + 1));
+    printf("  rank at least %-6u %s%s\n", theta, verdict(rank >= theta),
+           blrc_theta_is_lower_bound(report->shape) ? ""
+                                                    : " (not guaranteed, as s+t+1-alpha is even)");
+    printf("  rate at least %-6.3f %s\n", bounds.low, verdict(rate_low_holds(report)));
     if (bounds.high_claimed)
-        printf(",\n  and of at most %.3f %s", bounds.high,
-               rate_high_holds(report) ? "holds" : "fails");
-    printf("\n");
+        printf("  rate at most  %-6.3f %s\n", bounds.high, verdict(rate_high_holds(report)));
 }
 
 static struct cell count_cell(const struct blrc_losses *losses, uint64_t count, bool proved)
