@@ -1,7 +1,6 @@
 /* Options may come anywhere before "--". They are never abbreviated, so that adding one is safe. */
 #include "cli/cli.h"
 
-#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 

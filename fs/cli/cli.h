@@ -8,6 +8,9 @@
 #include "base/text.h"
 #include "control/json.h"
 
+#include <errno.h>
+#include <stdio.h>
+
 enum exit_status {
     EXIT_OK,       /* done, or healthy */
     EXIT_DEGRADED, /* but whole */
@@ -23,6 +26,7 @@ struct command_option {
 };
 
 struct invocation;
+struct logger;
 
 /* Every command also takes --help, --version and --json. */
 struct command {
@@ -41,6 +45,7 @@ struct given_option {
 
 struct invocation {
     const struct command *command;
+    struct logger *logger;
     bool json, help, version;
     const char **operands; /* ends with NULL; none is empty */
     size_t operand_count;

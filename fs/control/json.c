@@ -115,10 +115,25 @@ bool text_is(const json_t *object, const char *key, const char *text)
     return strcmp(text_at(object, key), text) == 0;
 }
 
+/* The text should be safe to print already, and showing it again would double its backslashes. */
+static void disarm(char *text)
+{
+    while (*text) {
+        uint32_t code = 0;
+        size_t length = text_character(text, &code);
+        if (length > 0 && (code == '\n' || (code >= 0x20 && code < 0x7f) || code >= 0xa0))
+            text += length;
+        else
+            *text++ = '?';
+    }
+}
+
 void problem_from_json(const json_t *object, struct problem *problem)
 {
     problem_set(problem, 0, "%s", text_at(object, "cause"));
     problem_advise(problem, "%s", text_at(object, "advice"));
+    disarm(problem->cause);
+    disarm(problem->advice);
 }
 
 static bool decode_hex(const char *hex, char *bytes, size_t capacity)

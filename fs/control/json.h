@@ -33,6 +33,8 @@ uint64_t count_at(const json_t *object, const char *key);
 bool flag_at(const json_t *object, const char *key);
 const char *text_at(const json_t *object, const char *key);
 bool text_is(const json_t *object, const char *key, const char *text);
+
+/* The problem is safe to print, whoever wrote the JSON. */
 void problem_from_json(const json_t *object, struct problem *problem);
 
 /* Undoes with_name. Gives "" too for a name that is malformed or does not fit. Returns `name`. */

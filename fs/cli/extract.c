@@ -1,0 +1,246 @@
+#include "cli/commands.h"
+#include "cli/logger.h"
+#include "cli/overlap.h"
+#include "cli/rescue.h"
+#include "cli/work.h"
+#include "control/request.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+/* Turns "/a//./b/" into "a/b". Returns false for a path with "..". */
+static bool tidy_path(char *path)
+{
+    char *end = path, *rest = path;
+    for (const char *name; (name = strsep(&rest, "/"));) {
+        size_t length = strlen(name);
+        if (strcmp(name, "..") == 0)
+            return false;
+        if (length == 0 || strcmp(name, ".") == 0)
+            continue;
+        if (end > path)
+            *end++ = '/';
+        end = (char *)memmove(end, name, length) + length;
+    }
+    *end = '\0';
+    return true;
+}
+
+static int copy_paths(const struct invocation *invocation, char **paths, struct problem *problem)
+{
+    for (size_t i = 2; i < invocation->operand_count; i++, paths++) {
+        *paths = strdup(invocation->operands[i]);
+        if (!*paths)
+            return problem_set(problem, -ENOMEM, "out of memory");
+        if (!tidy_path(*paths))
+            return problem_set(problem, -EINVAL,
+                               "a PATH starts at the volume's root and has no "
+                               "\"..\", unlike %s",
+                               QUOTED(invocation->operands[i]));
+    }
+    return 0;
+}
+
+static bool is_empty(const char *path)
+{
+    DIR *directory = opendir(path);
+    const struct dirent *entry = NULL;
+    while (directory && (entry = readdir(directory)) &&
+           (strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0 ||
+            strcmp(entry->d_name, "lost+found") == 0))
+        continue;
+    bool empty = directory && !entry;
+    if (directory)
+        closedir(directory);
+    return empty;
+}
+
+static int fill_destination(struct rescue *rescue, const char *path)
+{
+    bool made = mkdir(path, 0700) == 0;
+    int directory = made || errno == EEXIST ? open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
+    if (directory < 0)
+        return problem_set(rescue->problem, -errno, "cannot use %s as a directory: %s", SHOWN(path),
+                           strerror(errno));
+    int error;
+    if (is_empty(path)) {
+        error = rescue_run(rescue, directory, made);
+    } else {
+        error = problem_set(rescue->problem, -ENOTEMPTY, "%s is not empty", SHOWN(path));
+        problem_advise(rescue->problem, "extract overwrites nothing: give it a new directory.");
+    }
+    close(directory);
+    return error;
+}
+
+static int check_plan(struct rescue *rescue, const char *destination)
+{
+    struct volume_status status;
+    int error = volume_status(rescue->volume, &status);
+    if (error)
+        return problem_set(rescue->problem, error, "cannot look at the volume: %s",
+                           strerror(-error));
+    rescue->total = rescue->paths[0] ? 0 : status.space.used;
+    error = refuse_overlap(&status, destination, "the destination", rescue->problem);
+    volume_status_clear(&status);
+    struct stat attributes;
+    for (char *const *path = rescue->paths; !error && *path; path++)
+        error = look_up_path(rescue->volume, *path, &attributes, rescue->problem);
+    return error;
+}
+
+static void warn_if_held(const char *path)
+{
+    struct location location;
+    if (locate(path, &location, NULL) != 0)
+        return;
+    if (location.post && !location.mount)
+        print_warning("%s is in use: the latest changes are left out, and files that change\n"
+                      "meanwhile may seem damaged",
+                      SHOWN(path));
+    location_clear(&location);
+}
+
+static int extract(const struct invocation *invocation, struct rescue *rescue)
+{
+    char destination[PATH_MAX];
+    struct volume_options options = {.access = VOLUME_PEEK, .purpose = "being extracted"};
+    int error = absolute_path(invocation->operands[1], destination, rescue->problem);
+    if (!error)
+        error = open_volume(invocation, invocation->operands[0], &options, &rescue->volume,
+                            rescue->problem);
+    if (error)
+        return error;
+    warn_if_held(invocation->operands[0]);
+    error = check_plan(rescue, destination);
+    if (!error)
+        error = fill_destination(rescue, destination);
+    /* Closing can lose only changes, and there are none. */
+    struct problem ignored;
+    (void)volume_close(rescue->volume, &ignored);
+    return error;
+}
+
+static void print_losses(const struct rescue *rescue)
+{
+    for (size_t i = 0; i < json_array_size(rescue->damaged); i++) {
+        const json_t *file = json_array_get(rescue->damaged, i);
+        print_label(stdout, i == 0 ? "damaged" : "");
+        print_damaged_file(file);
+        if (rescue->partial)
+            printf("%12ssaved as %s, with zeros there\n", "", SHOWN(NAME_AT(file, "saved_as")));
+    }
+    for (size_t i = 0; i < json_array_size(rescue->failed); i++) {
+        const json_t *failure = json_array_get(rescue->failed, i);
+        print_label(stdout, i == 0 ? "failed" : "");
+        printf("%s: %s\n", SHOWN(NAME_AT(failure, "path")), text_at(failure, "cause"));
+    }
+}
+
+static void print_summary(const struct rescue *rescue)
+{
+    print_losses(rescue);
+    print_label(stdout, "copied");
+    printf("%" PRIu64 " whole file%s, %" PRIu64 " director%s and %" PRIu64 " other%s\n",
+           rescue->files, plural(rescue->files), rescue->directories,
+           rescue->directories == 1 ? "y" : "ies", rescue->others, plural(rescue->others));
+    if (rescue->lost_owners > 0) {
+        print_label(stdout, "owners");
+        printf("not kept for %" PRIu64 " of them; that takes root\n", rescue->lost_owners);
+    }
+    if (rescue->lost_attributes > 0) {
+        print_label(stdout, "refused");
+        printf("some attributes or hard links of %" PRIu64 ", by the destination\n",
+               rescue->lost_attributes);
+    }
+    if (json_array_size(rescue->damaged) > 0 && !rescue->partial) {
+        print_label(stdout, "next");
+        puts("Damaged files were left out. --partial saves their readable parts.");
+    }
+}
+
+static json_t *summary_to_json(const struct rescue *rescue)
+{
+    json_t *object = with_count(json_object(), "files", rescue->files);
+    object = with_count(object, "directories", rescue->directories);
+    object = with_count(object, "others", rescue->others);
+    object = with_count(object, "bytes", rescue->bytes);
+    object = with_count(object, "owners_not_kept", rescue->lost_owners);
+    object = with_count(object, "attributes_not_kept", rescue->lost_attributes);
+    object = with_member(object, "damaged_files", json_incref(rescue->damaged));
+    return with_member(object, "failed", json_incref(rescue->failed));
+}
+
+static enum exit_status conclude(const struct invocation *invocation, struct rescue *rescue,
+                                 int error)
+{
+    if (error == -EINTR)
+        problem_set(rescue->problem, error, "stopped before the end; the files copied are whole");
+    if (error && !invocation->json)
+        print_losses(rescue);
+    if (error)
+        return fail(invocation, rescue->problem);
+    bool whole = json_array_size(rescue->damaged) == 0 && json_array_size(rescue->failed) == 0;
+    enum exit_status verdict = whole ? EXIT_OK : EXIT_FAILED;
+    if (invocation->json)
+        return finish_json(invocation, summary_to_json(rescue), verdict);
+    print_summary(rescue);
+    return verdict;
+}
+
+static enum exit_status extract_paths(const struct invocation *invocation, char *const paths[])
+{
+    struct problem problem;
+    struct meter meter;
+    struct rescue rescue = {
+        .meter = &meter,
+        .paths = paths,
+        .partial = option_value(invocation, "partial"),
+        .problem = &problem,
+    };
+    invocation->logger->shown = option_value(invocation, "verbose") ? LOG_INFO : -1;
+    meter_start(&meter, &invocation->logger->environment);
+    int error = extract(invocation, &rescue);
+    meter_end(&meter);
+    enum exit_status status = conclude(invocation, &rescue, error);
+    json_decref(rescue.damaged);
+    json_decref(rescue.failed);
+    return status;
+}
+
+static enum exit_status run_extract(const struct invocation *invocation)
+{
+    struct problem problem;
+    char **paths = calloc(invocation->operand_count, sizeof(*paths));
+    if (!paths)
+        return fail_memory(invocation);
+    int error = copy_paths(invocation, paths, &problem);
+    enum exit_status status = !error             ? extract_paths(invocation, paths)
+                              : error == -EINVAL ? fail_usage(invocation, &problem)
+                                                 : fail(invocation, &problem);
+    for (char **path = paths; *path; path++)
+        free(*path);
+    free(paths);
+    return status;
+}
+
+const struct command command_extract = {
+    .name = "extract",
+    .operands = "VOLUME DEST [PATH...]",
+    .summary = "copy files out without mounting",
+    .help = "Copies the volume's files, or only each PATH from its root, into the new or\n"
+            "empty directory DEST, with their links, holes and attributes. It works from\n"
+            "whatever nodes survive, needs neither FUSE nor root, and writes nothing to the\n"
+            "nodes. Damaged files are named and left out, and the exit status is then 3.\n",
+    .options =
+        (const struct command_option[]){
+            {"partial", 0, NULL, "save what is left of a damaged file as NAME.partial"},
+            {"verbose", 'v', NULL, "show the log"},
+            {0},
+        },
+    .run = run_extract,
+};

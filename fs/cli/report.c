@@ -1,0 +1,110 @@
+#include "cli/report.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+#define LABEL_WIDTH 8
+
+size_t length_at(const json_t *object, const char *key)
+{
+    return json_array_size(json_object_get(object, key));
+}
+
+struct blrc_set set_from_json(const json_t *array)
+{
+    struct blrc_set set = {0};
+    for (size_t i = 0; i < json_array_size(array); i++) {
+        json_int_t member = json_integer_value(json_array_get(array, i));
+        if (member >= 0 && member < BLRC_MAX_POINTS)
+            blrc_set_add(&set, (unsigned)member);
+    }
+    return set;
+}
+
+enum exit_status exit_for_state(const json_t *status)
+{
+    if (text_is(status, "state", "healthy"))
+        return EXIT_OK;
+    return text_is(status, "state", "degraded") ? EXIT_DEGRADED : EXIT_FAILED;
+}
+
+enum style style_for_state(const json_t *status)
+{
+    enum exit_status state = exit_for_state(status);
+    return state == EXIT_OK ? STYLE_GOOD : state == EXIT_DEGRADED ? STYLE_WARNING : STYLE_BAD;
+}
+
+enum style style_for_node(const json_t *node)
+{
+    if (text_is(node, "state", "online"))
+        return STYLE_GOOD;
+    return text_is(node, "state", "behind") ? STYLE_WARNING : STYLE_BAD;
+}
+
+const json_t *node_in_slot(const json_t *status, uint64_t slot)
+{
+    EACH_AT (node, status, "nodes") {
+        if (count_at(node, "slot") == slot)
+            return node;
+    }
+    return NULL;
+}
+
+void print_label(FILE *out, const char *label)
+{
+    fprintf(out, "%s%*s%s  ", style(STYLE_BOLD), LABEL_WIDTH, label, style(STYLE_PLAIN));
+}
+
+void print_indented(FILE *out, const char *text)
+{
+    for (; *text; text++) {
+        fputc(*text, out);
+        if (*text == '\n')
+            fprintf(out, "%*s", LABEL_WIDTH + 2, "");
+    }
+    fputc('\n', out);
+}
+
+static void print_safety(FILE *out, const json_t *status)
+{
+    uint64_t margin = count_at(status, "margin"), best = count_at(status, "healthy_margin");
+    print_label(out, "safety");
+    if (margin == 0)
+        fprintf(out, "%sone more lost node may lose data%s", style(STYLE_BAD), style(STYLE_PLAIN));
+    else
+        fprintf(out, "survives the loss of any %" PRIu64 "%s node%s", margin,
+                exit_for_state(status) == EXIT_OK ? "" : " more", plural(margin));
+    if (margin != best)
+        fprintf(out, " (%" PRIu64 " when healthy)", best);
+    fputc('\n', out);
+}
+
+void print_state(FILE *out, const json_t *status)
+{
+    enum exit_status state = exit_for_state(status);
+    print_label(out, "state");
+    fprintf(out, "%s%s%s", style(style_for_state(status)), SHOWN(text_at(status, "state")),
+            style(STYLE_PLAIN));
+    if (state == EXIT_DEGRADED)
+        fputs(", but every file is whole", out);
+    else if (state == EXIT_FAILED)
+        fprintf(out, ": parts of %" PRIu64 " of %" PRIu64 " objects cannot be read",
+                count_at(status, "damaged_objects"), count_at(status, "objects"));
+    fputc('\n', out);
+    if (state != EXIT_FAILED)
+        print_safety(out, status);
+    struct problem obstacle;
+    problem_from_json(json_object_get(status, "obstacle"), &obstacle);
+    if (obstacle.cause[0]) {
+        print_label(out, "writing");
+        fprintf(out, "%srefused%s: %s\n", style(STYLE_BAD), style(STYLE_PLAIN), obstacle.cause);
+    }
+}
+
+void print_steps(FILE *out, const json_t *steps)
+{
+    for (size_t i = 0; i < json_array_size(steps); i++) {
+        print_label(out, i == 0 ? "next" : "");
+        print_indented(out, json_string_value(json_array_get(steps, i)));
+    }
+}

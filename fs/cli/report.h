@@ -1,0 +1,43 @@
+/* Puts a volume's status, as control/status.c gives it, into words. */
+#ifndef LRCFS_CLI_REPORT_H
+#define LRCFS_CLI_REPORT_H
+
+#include "cli/cli.h"
+
+/* Runs the next statement with `json_t *item` set to each element of the array at `key`. */
+#define EACH_AT(item, object, key)                                                                 \
+    for (json_t * item, *item##_array = json_object_get((object), (key)); item##_array;            \
+         item##_array = NULL)                                                                      \
+        for (size_t item##_index = 0; ((item) = json_array_get(item##_array, item##_index));       \
+             item##_index++)
+
+size_t length_at(const json_t *object, const char *key);
+/* The numbers in an array that can be points or slots. */
+struct blrc_set set_from_json(const json_t *array);
+
+enum exit_status exit_for_state(const json_t *status);
+enum style style_for_state(const json_t *status);
+enum style style_for_node(const json_t *node);
+
+/* The node in this slot, or NULL. */
+const json_t *node_in_slot(const json_t *status, uint64_t slot);
+
+/* Starts a row of the form "  label  value". */
+void print_label(FILE *out, const char *label);
+/* Prints text after a label, with its further lines indented to match. */
+void print_indented(FILE *out, const char *text);
+
+/* The rows "state" and "safety". */
+void print_state(FILE *out, const json_t *status);
+
+/* What the operator should do, most urgent first, as an array of strings; NULL without memory. */
+json_t *next_steps(const json_t *status);
+void print_steps(FILE *out, const json_t *steps);
+
+/* The nodes as their geometry, with the lost ones and the lines in use marked. */
+void print_drawing(FILE *out, const json_t *status);
+
+/* In the text format of Prometheus. */
+void print_metrics(FILE *out, const json_t *status);
+
+#endif

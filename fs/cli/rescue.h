@@ -1,0 +1,61 @@
+/*
+ * Copies a volume's tree into an empty directory. The catalog is not trusted: every name is checked
+ * and made anew relative to an open directory, and no link is followed, so nothing can land
+ * outside.
+ */
+#ifndef LRCFS_CLI_RESCUE_H
+#define LRCFS_CLI_RESCUE_H
+
+#include "base/bytes.h"
+#include "base/table.h"
+#include "cli/cli.h"
+#include "cli/meter.h"
+#include "volume/tree.h"
+
+struct rescue {
+    /* Set by the caller, who leaves the rest zero. */
+    struct volume *volume;
+    struct meter *meter;
+    char *const *paths; /* to take, as "a/b", ending with NULL; none for everything */
+    bool partial;       /* save the readable parts of damaged files */
+    uint64_t total;     /* bytes to expect, or 0 */
+    struct problem *problem;
+
+    uint64_t files, directories, others, bytes;
+    uint64_t lost_owners, lost_attributes; /* entries that the destination would not give them */
+    json_t *damaged;                       /* [{path, bytes, ranges, saved_as}] */
+    json_t *failed;                        /* [{path, cause}] */
+
+    struct encoder path; /* of the entry at hand, with a NUL beyond its size */
+    unsigned depth;
+    struct table entered; /* directories */
+    int links;            /* a directory with a link, by inode number, to each file that has more */
+    unsigned char *buffer;
+};
+
+/*
+ * What fails for one entry goes into `damaged` or `failed`. An error ends it all: -EINTR, or a
+ * destination that takes no more. With `adopt` the destination gets the root's attributes. The
+ * caller frees the two lists.
+ */
+int rescue_run(struct rescue *rescue, int destination, bool adopt);
+
+/* Between the files of this module. */
+
+/* A name in an open directory of the destination. */
+struct entry {
+    int directory;
+    const char *name;
+    uint64_t parent; /* in the volume */
+    struct stat attributes;
+};
+
+#define RESCUE_BUFFER_SIZE (4 * MIB)
+
+const char *rescue_path(const struct rescue *rescue);
+/* Returns -ECANCELED, having noted why, for a file that is damaged. */
+int rescue_file(struct rescue *rescue, const struct entry *entry);
+/* `descriptor` is the entry opened, or -1 for one that must not be. */
+void rescue_attributes(struct rescue *rescue, const struct entry *entry, int descriptor);
+
+#endif

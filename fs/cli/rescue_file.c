@@ -1,0 +1,220 @@
+/* The contents and the attributes of one rescued entry. */
+#include "cli/rescue.h"
+
+#include "volume/data.h"
+
+#include <fcntl.h>
+#include <linux/limits.h>
+#include <string.h>
+#include <sys/xattr.h>
+#include <unistd.h>
+
+/* The grain at which readable bytes are told from lost ones. */
+#define PIECE_SIZE (4 * KIB)
+
+struct copy {
+    struct rescue *rescue;
+    uint64_t number;
+    int file;
+    json_t *ranges;
+    uint64_t lost, lost_from, lost_until;
+};
+
+static int write_all(int file, const unsigned char *bytes, size_t size, uint64_t offset)
+{
+    for (size_t done = 0; done < size;) {
+        ssize_t written = pwrite(file, bytes + done, size - done, (off_t)(offset + done));
+        if (written < 0 && errno != EINTR)
+            return -errno;
+        done += written > 0 ? (size_t)written : 0;
+    }
+    return 0;
+}
+
+static void close_range_of_loss(struct copy *copy)
+{
+    if (copy->lost_until == copy->lost_from)
+        return;
+    json_t *range = with_count(json_object(), "offset", copy->lost_from);
+    range = with_count(range, "length", copy->lost_until - copy->lost_from);
+    copy->ranges = with_item(copy->ranges, range);
+}
+
+static void note_loss(struct copy *copy, uint64_t offset, size_t length)
+{
+    if (offset != copy->lost_until) {
+        close_range_of_loss(copy);
+        copy->lost_from = offset;
+    }
+    copy->lost_until = offset + length;
+    copy->lost += length;
+}
+
+/* A read gives everything or nothing, so one that fails is halved until the loss is cornered. */
+static int copy_piece(struct copy *copy, uint64_t offset, size_t length)
+{
+    struct rescue *rescue = copy->rescue;
+    size_t done = 0;
+    int error = volume_read(rescue->volume, copy->number, offset, rescue->buffer, length, &done);
+    if (error == -ENOMEM)
+        return error;
+    if (!error && done == length) {
+        bool kept = rescue->partial || copy->lost == 0;
+        return kept ? write_all(copy->file, rescue->buffer, length, offset) : 0;
+    }
+    if (length <= PIECE_SIZE) {
+        note_loss(copy, offset, length);
+        return 0;
+    }
+    size_t half = (size_t)(divide_up(length, 2 * PIECE_SIZE) * PIECE_SIZE);
+    error = meter_stopped(rescue->meter) ? -EINTR : copy_piece(copy, offset, half);
+    return error ? error : copy_piece(copy, offset + half, length - half);
+}
+
+static int copy_run(struct copy *copy, uint64_t offset, uint64_t end)
+{
+    struct rescue *rescue = copy->rescue;
+    int error = 0;
+    while (!error && offset < end) {
+        size_t length = (size_t)smaller(end - offset, RESCUE_BUFFER_SIZE);
+        error = copy_piece(copy, offset, length);
+        offset += length;
+        rescue->bytes += length;
+        struct progress progress = {"extracting", rescue->bytes, rescue->total};
+        if (!error && !meter_report(rescue->meter, &progress))
+            error = -EINTR;
+    }
+    return error;
+}
+
+static int copy_contents(struct copy *copy, uint64_t size)
+{
+    struct volume *volume = copy->rescue->volume;
+    int error = volume_open_file(volume, copy->number, false);
+    if (error)
+        return error;
+    for (uint64_t start, end = 0; !error && end < size;) {
+        uint64_t from = end;
+        error = volume_seek(volume, copy->number, from, false, &start);
+        if (!error)
+            error = volume_seek(volume, copy->number, start, true, &end);
+        if (!error)
+            error = end > from ? copy_run(copy, start, smaller(end, size)) : -EBADMSG;
+    }
+    volume_release_file(volume, copy->number, false);
+    if (error && error != -ENXIO)
+        return error;
+    return ftruncate(copy->file, (off_t)size) == 0 ? 0 : -errno;
+}
+
+/* Zeros in place of lost bytes must not pass for the file, nor take another file's name. */
+static int rename_as_partial(struct rescue *rescue, const struct entry *entry,
+                             char name[NAME_MAX + 1])
+{
+    struct stat taken;
+    for (unsigned attempt = 0;; attempt++) {
+        char suffix[32] = ".partial";
+        if (attempt > 0)
+            snprintf(suffix, sizeof(suffix), ".%u.partial", attempt);
+        int kept = (int)smaller(strlen(entry->name), NAME_MAX - strlen(suffix));
+        strcpy(mempcpy(name, entry->name, (size_t)kept), suffix);
+        if (tree_lookup(rescue->volume, entry->parent, name, false, &taken) != 0 &&
+            fstatat(entry->directory, name, &taken, AT_SYMLINK_NOFOLLOW) != 0)
+            return renameat(entry->directory, entry->name, entry->directory, name) ? -errno : 0;
+    }
+}
+
+static int note_damage(struct copy *copy, const struct entry *entry)
+{
+    struct rescue *rescue = copy->rescue;
+    char name[NAME_MAX + 1];
+    int error = rescue->partial ? rename_as_partial(rescue, entry, name) : 0;
+    if (error)
+        return error;
+    close_range_of_loss(copy);
+    json_t *file = with_name(json_object(), "path", rescue_path(rescue));
+    file = with_member(with_count(file, "bytes", copy->lost), "ranges", json_incref(copy->ranges));
+    if (rescue->partial)
+        file = with_name(file, "saved_as", name);
+    return json_array_append_new(rescue->damaged, file) == 0 ? -ECANCELED : -ENOMEM;
+}
+
+int rescue_file(struct rescue *rescue, const struct entry *entry)
+{
+    int file = openat(entry->directory, entry->name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    if (file < 0)
+        return -errno;
+    struct copy copy = {rescue, entry->attributes.st_ino, file, .ranges = json_array()};
+    int error = copy_contents(&copy, (uint64_t)entry->attributes.st_size);
+    if (!error)
+        rescue_attributes(rescue, entry, file);
+    if (close(file) != 0 && !error)
+        error = -errno;
+    if (!error && copy.lost > 0)
+        error = note_damage(&copy, entry);
+    if (error)
+        unlinkat(entry->directory, entry->name, 0);
+    json_decref(copy.ranges);
+    return error;
+}
+
+static bool set_xattr(const struct entry *entry, int descriptor, const char *name,
+                      const void *value, size_t size)
+{
+    if (descriptor >= 0)
+        return fsetxattr(descriptor, name, value, size, 0) == 0;
+    char path[NAME_MAX + 32];
+    snprintf(path, sizeof(path), "/proc/self/fd/%d/%s", entry->directory, entry->name);
+    return lsetxattr(path, name, value, size, 0) == 0;
+}
+
+/* ACLs go last, as one may take away the permission to set the others. */
+static bool copy_xattrs(struct rescue *rescue, const struct entry *entry, int descriptor)
+{
+    uint64_t number = entry->attributes.st_ino;
+    char *names = (char *)rescue->buffer, *value = names + XATTR_LIST_MAX;
+    size_t length = 0, size;
+    if (tree_list_xattrs(rescue->volume, number, true, names, XATTR_LIST_MAX, &length) != 0)
+        return false;
+    bool whole = true;
+    for (int acls = 0; acls <= 1; acls++) {
+        for (const char *name = names; name < names + length; name += strlen(name) + 1) {
+            if ((strncmp(name, "system.", 7) == 0) != acls)
+                continue;
+            whole &=
+                tree_get_xattr(rescue->volume, number, name, value, XATTR_SIZE_MAX, &size) == 0 &&
+                set_xattr(entry, descriptor, name, value, size);
+        }
+    }
+    return whole;
+}
+
+static bool set_owner(const struct entry *entry, int descriptor, uid_t uid, gid_t gid)
+{
+    return (descriptor >= 0
+                ? fchown(descriptor, uid, gid)
+                : fchownat(entry->directory, entry->name, uid, gid, AT_SYMLINK_NOFOLLOW)) == 0;
+}
+
+void rescue_attributes(struct rescue *rescue, const struct entry *entry, int descriptor)
+{
+    const struct stat *wanted = &entry->attributes;
+    const struct timespec times[] = {wanted->st_atim, wanted->st_mtim};
+    mode_t mode = wanted->st_mode & ALLPERMS;
+    /* A program that was to run as somebody else must not run as us instead. */
+    if (!set_owner(entry, descriptor, wanted->st_uid, wanted->st_gid)) {
+        (void)set_owner(entry, descriptor, (uid_t)-1, wanted->st_gid);
+        mode &= ~(mode_t)(S_ISUID | S_ISGID);
+        rescue->lost_owners++;
+    }
+    bool whole = copy_xattrs(rescue, entry, descriptor);
+    if (descriptor >= 0) {
+        whole &= fchmod(descriptor, mode) == 0;
+        whole &= futimens(descriptor, times) == 0;
+    } else {
+        whole &= S_ISLNK(wanted->st_mode) ||
+                 fchmodat(entry->directory, entry->name, mode, AT_SYMLINK_NOFOLLOW) == 0;
+        whole &= utimensat(entry->directory, entry->name, times, AT_SYMLINK_NOFOLLOW) == 0;
+    }
+    rescue->lost_attributes += !whole;
+}

@@ -1,0 +1,97 @@
+#include "cli/commands.h"
+#include "cli/work.h"
+
+#include <inttypes.h>
+
+static void print_mending(const json_t *result, const char *what, const char *found_key,
+                          const char *mended_key)
+{
+    uint64_t found = count_at(result, found_key);
+    if (found == 0)
+        return;
+    print_label(stdout, "found");
+    printf("%" PRIu64 " %s%s", found, what, plural(found));
+    if (flag_at(result, "dry_run"))
+        puts("; without --dry-run, scrub mends what it can");
+    else
+        printf(", %" PRIu64 " mended\n", count_at(result, mended_key));
+}
+
+static void print_scrub(const json_t *result)
+{
+    uint64_t objects = count_at(result, "objects"), lines = count_at(result, "bad_lines");
+    uint64_t inconsistencies = count_at(result, "inconsistencies");
+    print_label(stdout, "checked");
+    printf("%s in %" PRIu64 " object%s%s\n", BYTES(count_at(result, "bytes_read")), objects,
+           plural(objects),
+           flag_at(result, "resumed") ? ", from where the last scrub stopped" : "");
+    print_mending(result, "bad or missing block", "bad_blocks", "mended_blocks");
+    print_mending(result, "bad catalog page", "bad_pages", "mended_pages");
+    if (lines > 0) {
+        print_label(stdout, "found");
+        printf("wrong parity under right tags, %" PRIu64 " time%s: test this machine's memory\n",
+               lines, plural(lines));
+    }
+    if (inconsistencies > 0) {
+        print_label(stdout, "found");
+        printf("%" PRIu64 " contradiction%s in the catalog; the log names each\n", inconsistencies,
+               plural(inconsistencies));
+    }
+    if (!lines && !inconsistencies && !count_at(result, "bad_blocks") &&
+        !count_at(result, "bad_pages")) {
+        print_label(stdout, "found");
+        puts("no faults");
+    }
+}
+
+static enum exit_status judge_scrub(const json_t *result)
+{
+    if (count_at(result, "bad_lines") || count_at(result, "inconsistencies"))
+        return EXIT_FAILED;
+    bool left = count_at(result, "bad_blocks") > count_at(result, "mended_blocks") ||
+                count_at(result, "bad_pages") > count_at(result, "mended_pages");
+    return left ? EXIT_DEGRADED : EXIT_OK;
+}
+
+static enum exit_status run_scrub(const struct invocation *invocation)
+{
+    const char *limit = option_value(invocation, "rate");
+    uint64_t rate = 0;
+    if (limit && !parse_size(limit, &rate)) {
+        struct problem problem;
+        problem_set(&problem, 0, "--rate cannot be %s", QUOTED(limit));
+        problem_advise(&problem, "Give bytes per second, such as 500K or 100M.");
+        return fail_usage(invocation, &problem);
+    }
+    json_t *request = json_pack("{sssbsb}", "command", "scrub", "dry_run",
+                                option_value(invocation, "dry-run") != NULL, "restart",
+                                option_value(invocation, "restart") != NULL);
+    struct work work = {
+        .request = with_count(request, "rate", rate),
+        .purpose = "being scrubbed",
+        .access = VOLUME_WRITE,
+        .has_dry_run = true,
+        .lists = (const char *const[]){"damaged_files", NULL},
+        .print_totals = print_scrub,
+        .judge = judge_scrub,
+    };
+    return work_run(invocation, &work);
+}
+
+const struct command command_scrub = {
+    .name = "scrub",
+    .operands = "TARGET",
+    .summary = "check every byte, and mend what is wrong",
+    .help = "Reads every shard and every copy of the catalog, checks each tag and the parity\n"
+            "of each line, and mends what it can. Files beyond mending are named with their\n"
+            "byte ranges. A scrub that was interrupted resumes where it stopped.\n",
+    .options =
+        (const struct command_option[]){
+            {"dry-run", 'n', NULL, "check, but change nothing"},
+            {"rate", 0, "SIZE", "read at most this much per second, such as 100M"},
+            {"restart", 0, NULL, "start from the beginning"},
+            OPTION_VERBOSE,
+            {0},
+        },
+    .run = run_scrub,
+};

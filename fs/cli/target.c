@@ -1,0 +1,301 @@
+#include "cli/target.h"
+
+#include "cli/logger.h"
+#include "cli/meter.h"
+#include "control/client.h"
+#include "control/server.h"
+
+#include <inttypes.h>
+#include <string.h>
+#include <unistd.h>
+
+#define TICK (100 * MILLISECOND)
+#define SILENCE_NOTED (5 * SECOND)
+#define SILENCE_BORNE (60 * SECOND) /* by a request that should be quick */
+#define CLOSE_PATIENCE (2 * SECOND) /* for a daemon to notice that it was unmounted */
+
+struct run {
+    const struct invocation *invocation;
+    const struct job *job;
+    struct meter meter;
+    struct listener listener;
+    json_t *lists;
+    json_t *result;
+    struct problem *problem;
+};
+
+static uint64_t now(const struct invocation *invocation)
+{
+    return environment_now(&invocation->logger->environment);
+}
+
+static int collect_item(void *context, const char *name, json_t *item)
+{
+    json_t *lists = ((struct run *)context)->lists;
+    if (!json_object_get(lists, name))
+        (void)json_object_set_new(lists, name, json_array());
+    return json_array_append_new(json_object_get(lists, name), item) == 0 ? 0 : -ENOMEM;
+}
+
+int absolute_path(const char *path, char absolute[PATH_MAX], struct problem *problem)
+{
+    struct location location;
+    int error = locate(path, &location, problem);
+    if (error)
+        return error;
+    memcpy(absolute, location.path, PATH_MAX);
+    location_clear(&location);
+    return 0;
+}
+
+int explain_unreachable(const struct mount_entry *mount, struct problem *problem)
+{
+    if (mount_is_dead(mount)) {
+        problem_set(problem, 0, "%s is a dead mount: its daemon has ended", SHOWN(mount->point));
+        problem_advise(problem, "What was synced is safe. To clear the mount: lrcfs unmount %s",
+                       QUOTED(mount->point));
+        return -ENOTCONN;
+    }
+    if (geteuid() != 0 && mount->owner != geteuid()) {
+        problem_set(problem, 0, "%s was mounted by another user (uid %u)", SHOWN(mount->point),
+                    mount->owner);
+        problem_advise(problem, "Run this command as that user, or as root.");
+        return -EACCES;
+    }
+    problem_set(problem, 0, "cannot find the control socket of the daemon behind %s",
+                SHOWN(mount->point));
+    problem_advise(problem, "Was it mounted in another container, or was its folder in /run/lrcfs "
+                            "or /tmp deleted?\nUnmounting and mounting it again makes a new one.");
+    return -EHOSTUNREACH;
+}
+
+static void advise_on_path(const char *path, int error, struct problem *problem)
+{
+    char directory[PATH_MAX];
+    if (error == -ENOENT && path[0] != '/' && getcwd(directory, sizeof(directory))) {
+        struct problem before = *problem;
+        problem_advise(problem, "That path is relative to %s.%s%s", SHOWN(directory),
+                       before.advice[0] ? "\n" : "", before.advice);
+    } else if ((error == -EACCES || error == -EPERM) && !problem->advice[0]) {
+        problem_advise(problem, "Run this command as the user who owns the volume, or as root.");
+    }
+}
+
+int open_volume(const struct invocation *invocation, const char *path,
+                const struct volume_options *options, struct volume **volume,
+                struct problem *problem)
+{
+    int error = volume_open(&invocation->logger->environment, path, options, volume, problem);
+    if (error)
+        advise_on_path(path, error, problem);
+    return error;
+}
+
+static int explain_lost_answer(const struct post *post, int error, struct problem *problem)
+{
+    uint64_t process = count_at(post->notice, "process");
+    if (error == -ETIMEDOUT || error == -EAGAIN) {
+        problem_set(problem, 0, "process %" PRIu64 " holds the volume but does not answer",
+                    process);
+        problem_advise(problem, "To see whether it is stopped: ps -l %" PRIu64, process);
+    } else if (error == -ECONNRESET) {
+        problem_set(problem, 0, "process %" PRIu64 ", which held the volume, ended midway",
+                    process);
+        problem_advise(problem, "What was synced is safe. lrcfs status says what to do next.");
+    } else {
+        problem_set(problem, 0, "cannot talk to process %" PRIu64 ", which holds the volume: %s",
+                    process, strerror(-error));
+    }
+    return error;
+}
+
+static int follow_exchange(struct run *run, struct exchange *exchange, const struct post *post)
+{
+    uint64_t began = now(run->invocation);
+    bool noted = false;
+    for (;;) {
+        int error = exchange_step(exchange, TICK, &run->listener, run->problem);
+        if (error != -EINPROGRESS && error != -ETIMEDOUT)
+            return error;
+        if (run->job->purpose && meter_stopped(&run->meter)) {
+            exchange_stop(exchange);
+            if (exchange->waiting)
+                return problem_set(run->problem, -EINTR, "interrupted");
+        }
+        uint64_t waited = now(run->invocation) - began;
+        bool expected = run->job->purpose && !exchange->waiting;
+        if (!noted && !expected && waited > SILENCE_NOTED) {
+            print_warning("waiting for process %" PRIu64 " to %s",
+                          count_at(post->notice, "process"),
+                          exchange->waiting ? "close the volume" : "answer");
+            noted = true;
+        }
+        if (!run->job->purpose && !exchange->waiting && waited > SILENCE_BORNE &&
+            error == -ETIMEDOUT)
+            return error;
+    }
+}
+
+static int run_there(struct run *run, const struct post *post)
+{
+    struct exchange exchange;
+    run->problem->cause[0] = '\0';
+    int error = exchange_begin(&exchange, post, run->job->request);
+    if (!error)
+        error = follow_exchange(run, &exchange, post);
+    /* A holder that ends as we arrive resets us unheard. Without it, asking again is safe. */
+    if (error == -ECONNRESET && !exchange.heard)
+        error = -ECONNREFUSED;
+    if (!error)
+        run->result = json_incref(exchange.result);
+    else if (!run->problem->cause[0])
+        explain_lost_answer(post, error, run->problem);
+    exchange_end(&exchange);
+    return error;
+}
+
+static int run_on_volume(struct run *run, const struct service *service)
+{
+    struct server *server = NULL;
+    struct problem trouble;
+    int error = service->writable ? volume_start(service->volume) : 0;
+    if (error)
+        problem_set(run->problem, error, "cannot start the volume: %s", strerror(-error));
+    /* A repair matters more than watching it. */
+    if (!error && run->job->purpose && server_start(service, run->job->purpose, &server, &trouble))
+        print_warning("%s; lrcfs status will not work meanwhile", trouble.cause);
+    if (!error)
+        error = request_run(service, run->job->request, &run->listener, &run->result, run->problem);
+    int closing =
+        server ? server_close_volume(server, &trouble) : volume_close(service->volume, &trouble);
+    if (error || !closing)
+        return error;
+    *run->problem = trouble;
+    return closing;
+}
+
+static int run_here(struct run *run, bool *busy)
+{
+    const struct job *job = run->job;
+    struct volume_options options = {
+        .access = job->access,
+        .purpose = job->purpose ? job->purpose : "being inspected",
+        .lock_wait = LOCK_ATTEMPT,
+        .pack_size = DEFAULT_PACK_SIZE,
+    };
+    struct service service = {.writable = job->access >= VOLUME_WRITE};
+    if (service.writable)
+        logger_use_syslog(run->invocation->logger);
+    int error = open_volume(run->invocation, job->target, &options, &service.volume, run->problem);
+    *busy = error == -EBUSY;
+    return error ? error : run_on_volume(run, &service);
+}
+
+/* Sets `again` where the volume is changing hands. */
+static int attempt(struct run *run, bool *again)
+{
+    struct location location;
+    int error = locate(run->job->target, &location, run->problem);
+    if (error)
+        return error;
+    json_object_clear(run->lists);
+    if (location.post) {
+        error = run_there(run, location.post);
+        *again = error == -ECONNREFUSED;
+    } else if (location.mount) {
+        error = explain_unreachable(location.mount, run->problem);
+        /* A daemon that has just mounted has yet to open its post. */
+        *again = error == -EHOSTUNREACH;
+    } else {
+        error = run_here(run, again);
+    }
+    location_clear(&location);
+    return error;
+}
+
+static int persist(struct run *run)
+{
+    for (uint64_t waited = 0;; waited += LOCK_ATTEMPT) {
+        bool again = false;
+        int error = attempt(run, &again);
+        if (!again || waited >= LOCK_PATIENCE || (run->job->purpose && meter_stopped(&run->meter)))
+            return error;
+        const struct environment *environment = &run->invocation->logger->environment;
+        if (error != -EBUSY && waited > 0)
+            environment->sleep(environment->context, LOCK_ATTEMPT);
+    }
+}
+
+static bool carry_on(void *context, const struct progress *progress)
+{
+    (void)context;
+    (void)progress;
+    return true;
+}
+
+int job_run(const struct invocation *invocation, const struct job *job, json_t **result,
+            struct problem *problem)
+{
+    struct run run = {invocation, job, .lists = json_object(), .problem = problem};
+    run.listener =
+        (struct listener){{job->purpose ? meter_report : carry_on, &run.meter}, collect_item, &run};
+    if (job->purpose)
+        meter_start(&run.meter, &invocation->logger->environment);
+    int error = job->request && run.lists ? persist(&run) : -ENOMEM;
+    if (job->purpose)
+        meter_end(&run.meter);
+    if (!error && json_object_update(run.result, run.lists) != 0)
+        error = -ENOMEM;
+    if (error == -ENOMEM)
+        problem_set(problem, error, "out of memory");
+    json_decref(job->request);
+    json_decref(run.lists);
+    if (error)
+        json_decref(run.result);
+    else
+        *result = run.result;
+    return error;
+}
+
+static int refuse_second_holder(const struct location *location, struct problem *problem)
+{
+    const json_t *notice = location->post->notice;
+    const struct mount_entry *mount = location_holder_mount(location);
+    if (mount) {
+        problem_set(problem, 0, "%s is already mounted on %s (process %" PRIu64 ")",
+                    SHOWN(location->path), SHOWN(mount->point), count_at(notice, "process"));
+        problem_advise(problem, "To have it in a second place too: mount --bind %s DIR",
+                       QUOTED(mount->point));
+        return -EBUSY;
+    }
+    problem_set(problem, 0, "%s is still %s (process %" PRIu64 ")", SHOWN(location->path),
+                SHOWN(NAME_AT(notice, "purpose")), count_at(notice, "process"));
+    problem_advise(problem,
+                   count_at(notice, "device")
+                       ? "After a lazy unmount it stays in use until its files are closed."
+                       : "Try again once that has ended; lrcfs status shows its progress.");
+    return -EBUSY;
+}
+
+/* A holder answers a status while it is open, and says "gone" once it has closed the volume. */
+int await_holder(const struct invocation *invocation, const struct location *location,
+                 struct problem *problem)
+{
+    if (location_holder_mount(location) || !count_at(location->post->notice, "device"))
+        return refuse_second_holder(location, problem);
+    struct job job = {.request = json_pack("{ss}", "command", "status")};
+    struct run run = {invocation, &job, .problem = problem};
+    const struct environment *environment = &invocation->logger->environment;
+    int error = 0;
+    for (uint64_t waited = 0; !error && waited < CLOSE_PATIENCE; waited += TICK) {
+        error = run_there(&run, location->post);
+        if (!error) {
+            json_decref(run.result);
+            environment->sleep(environment->context, TICK);
+        }
+    }
+    json_decref(job.request);
+    if (error == -ECONNREFUSED || error == -ECONNRESET)
+        return 0;
+    return error ? error : refuse_second_holder(location, problem);
+}

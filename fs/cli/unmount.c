@@ -1,0 +1,184 @@
+#include "cli/commands.h"
+#include "cli/detach.h"
+#include "cli/logger.h"
+#include "cli/target.h"
+#include "control/client.h"
+
+#include <inttypes.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/mount.h>
+#include <unistd.h>
+
+#define SILENCE_NOTED (5 * SECOND)
+
+struct unmounting {
+    const struct invocation *invocation;
+    const struct mount_entry *mount;
+    const struct post *post;
+    int flags;
+    const char *outcome; /* "closed", "in use", "dead" or "unknown" */
+    struct problem problem;
+};
+
+static int detach_mount(struct unmounting *job, int more_flags)
+{
+    return detach(&job->invocation->logger->environment, job->mount->point, job->flags | more_flags,
+                  &job->problem);
+}
+
+/* Listens until the daemon's next word. With --force it is not waited for. */
+static int hear(struct unmounting *job, struct exchange *exchange, const char *awaited)
+{
+    int error = exchange_step(exchange, SILENCE_NOTED, NULL, &job->problem);
+    if (error != -ETIMEDOUT || (job->flags & MNT_FORCE && !exchange->waiting))
+        return error;
+    print_warning("waiting for process %" PRIu64 " to %s", count_at(job->post->notice, "process"),
+                  awaited);
+    while (error == -ETIMEDOUT)
+        error = exchange_step(exchange, SILENCE_NOTED, NULL, &job->problem);
+    return error;
+}
+
+static int unmount_alone(struct unmounting *job)
+{
+    bool dead = mount_is_dead(job->mount);
+    if (!dead && geteuid() != 0 && job->mount->owner != geteuid())
+        return explain_unreachable(job->mount, &job->problem);
+    job->outcome = dead ? "dead" : "unknown";
+    /* Whoever still has files open in a dead mount has nothing to lose by it. */
+    return detach_mount(job, dead ? MNT_DETACH : 0);
+}
+
+static int see_it_close(struct unmounting *job, struct exchange *exchange)
+{
+    int error = detach_mount(job, 0);
+    if (error)
+        return error;
+    exchange_stop(exchange);
+    job->problem.cause[0] = '\0';
+    error = hear(job, exchange, "put everything on disk");
+    job->outcome = flag_at(exchange->result, "closed") ? "closed" : "in use";
+    if (error && !job->problem.cause[0]) {
+        problem_set(&job->problem, error, "%s is unmounted, but its daemon ended without a word",
+                    SHOWN(job->mount->point));
+        problem_advise(&job->problem, "The last few seconds' writes may be lost, unless synced.");
+    }
+    return error;
+}
+
+/* The daemon is reached first: afterwards it might be gone before it could tell how it ended. */
+static int unmount_with_daemon(struct unmounting *job)
+{
+    json_t *request = json_pack("{ss}", "command", "unmount");
+    struct exchange exchange;
+    int error = exchange_begin(&exchange, job->post, request);
+    json_decref(request);
+    if (!error)
+        error = hear(job, &exchange, "answer");
+    if (error == -EINPROGRESS && exchange.waiting)
+        error = see_it_close(job, &exchange);
+    else
+        error = unmount_alone(job);
+    exchange_end(&exchange);
+    return error;
+}
+
+static int choose_mount(struct unmounting *job, const struct location *location)
+{
+    job->post = location->post;
+    job->mount = location->mount ? location->mount : location_holder_mount(location);
+    if (location->mount && strcmp(location->mount->point, location->path) != 0) {
+        problem_set(&job->problem, 0, "%s is inside a mount, not its mount point",
+                    SHOWN(location->path));
+        problem_advise(&job->problem, "Did you mean: lrcfs unmount %s", QUOTED(job->mount->point));
+        return -EINVAL;
+    }
+    for (size_t i = 0; !job->mount && i < location->mounts.count; i++) {
+        const struct mount_entry *mount = &location->mounts.items[i];
+        if (mount->lrcfs && strcmp(mount->source, location->path) == 0 && mount_is_dead(mount)) {
+            job->mount = mount;
+            job->post = NULL;
+        }
+    }
+    if (job->mount)
+        return 0;
+    problem_set(&job->problem, 0, "no lrcfs volume is mounted on %s", SHOWN(location->path));
+    problem_advise(&job->problem, "To list those that are: findmnt -t fuse.lrcfs");
+    return -EINVAL;
+}
+
+static enum exit_status print_outcome(const struct unmounting *job)
+{
+    const char *point = SHOWN(job->mount->point);
+    if (strcmp(job->outcome, "dead") == 0)
+        print_warning("cleared the dead mount %s; what was synced before its daemon ended is safe",
+                      point);
+    else if (strcmp(job->outcome, "in use") == 0)
+        print_warning("%s is unmounted and synced, but the volume stays open: it is mounted\n"
+                      "somewhere else too, or files in it are still open",
+                      point);
+    else if (strcmp(job->outcome, "unknown") == 0)
+        print_warning("%s is unmounted, but its daemon could not be asked whether it has finished",
+                      point);
+    if (!job->invocation->json)
+        return EXIT_OK;
+    json_t *document = json_pack("{ss}", "volume", job->outcome);
+    return finish_json(job->invocation, with_name(document, "mount_point", job->mount->point),
+                       EXIT_OK);
+}
+
+static enum exit_status run_unmount(const struct invocation *invocation)
+{
+    struct unmounting job = {
+        .invocation = invocation,
+        .flags = (option_value(invocation, "lazy") ? MNT_DETACH : 0) |
+                 (option_value(invocation, "force") ? MNT_FORCE : 0),
+    };
+    struct location location;
+    signal(SIGCHLD, SIG_DFL);
+    if (locate(invocation->operands[0], &location, &job.problem) != 0)
+        return fail(invocation, &job.problem);
+    int error = choose_mount(&job, &location);
+    /* Our own working directory must not be what keeps the mount busy. */
+    if (!error && chdir("/") != 0)
+        error = problem_set(&job.problem, -errno, "cannot go to /: %s", strerror(errno));
+    if (!error)
+        error = job.post ? unmount_with_daemon(&job) : unmount_alone(&job);
+    enum exit_status status = error ? fail(invocation, &job.problem) : print_outcome(&job);
+    location_clear(&location);
+    return status;
+}
+
+const struct command command_unmount = {
+    .name = "unmount",
+    .operands = "MOUNTPOINT",
+    .summary = "unmount, and wait until everything is on disk",
+    .help = "Unmounts the volume, and returns when everything is on disk and the volume is\n"
+            "free for the next mount. Also clears the dead mount of a daemon that was\n"
+            "killed. The VOLUME may be given in place of its mount point.\n",
+    .options =
+        (const struct command_option[]){
+            {"lazy", 'l', NULL, "detach now, and close once no file is open"},
+            {"force", 'f', NULL, "as root, cut off a daemon that does not answer"},
+            {0},
+        },
+    .run = run_unmount,
+};
+
+const struct command command_umount_helper = {
+    .name = "umount.fuse.lrcfs",
+    .operands = "MOUNTPOINT",
+    .help = "umount(8) calls this for the type fuse.lrcfs. It does as lrcfs unmount.\n",
+    .options =
+        (const struct command_option[]){
+            {"lazy", 'l', NULL, "detach now, and close once no file is open"},
+            {"force", 'f', NULL, "cut off a daemon that does not answer"},
+            {"no-mtab", 'n', NULL, "ignored"},
+            {"read-only", 'r', NULL, "ignored"},
+            {"verbose", 'v', NULL, "ignored"},
+            {"types", 't', "TYPE", "ignored"},
+            {0},
+        },
+    .run = run_unmount,
+};

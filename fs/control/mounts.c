@@ -1,0 +1,150 @@
+#include "control/mounts.h"
+
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/sysmacros.h>
+
+/* The kernel writes a space, tab, newline or backslash as a backslash and three octal digits. */
+static const char *unescape(char *text)
+{
+    char *out = text;
+    for (const char *in = text; *in;) {
+        if (in[0] == '\\' && strspn(in + 1, "01234567") >= 3) {
+            *out++ = (char)((in[1] - '0') << 6 | (in[2] - '0') << 3 | (in[3] - '0'));
+            in += 4;
+        } else {
+            *out++ = *in++;
+        }
+    }
+    *out = '\0';
+    return text;
+}
+
+static char *next_field(char **rest)
+{
+    return strsep(rest, " \n");
+}
+
+/* The fields are described under mountinfo in proc(5). */
+static bool parse_line(char *line, struct mount_entry *mount)
+{
+    char *rest = line;
+    next_field(&rest);
+    next_field(&rest);
+    char *device = next_field(&rest);
+    char *root = next_field(&rest);
+    char *point = next_field(&rest);
+    const char *optional = next_field(&rest);
+    while (optional && strcmp(optional, "-") != 0)
+        optional = next_field(&rest);
+    const char *type = next_field(&rest);
+    char *source = next_field(&rest);
+    const char *options = next_field(&rest);
+    if (!options)
+        return false;
+
+    char *colon;
+    unsigned major = (unsigned)strtoul(device, &colon, 10);
+    if (*colon != ':')
+        return false;
+    const char *owner = strstr(options, ",user_id=");
+    *mount = (struct mount_entry){
+        .line = line,
+        .device = makedev(major, (unsigned)strtoul(colon + 1, NULL, 10)),
+        .root = unescape(root),
+        .point = unescape(point),
+        .source = unescape(source),
+        .lrcfs = strcmp(type, "fuse.lrcfs") == 0,
+        .owner = owner ? (uid_t)strtoul(strchr(owner, '=') + 1, NULL, 10) : 0,
+    };
+    return true;
+}
+
+int mount_table_read(struct mount_table *table)
+{
+    *table = (struct mount_table){0};
+    FILE *file = fopen("/proc/self/mountinfo", "re");
+    if (!file)
+        return -errno;
+    char *line = NULL;
+    size_t capacity = 0;
+    int error = 0;
+    while (!error && getline(&line, &capacity, file) > 0) {
+        struct mount_entry mount;
+        if (!parse_line(line, &mount))
+            continue;
+        error = ARRAY_PUSH(table, mount);
+        if (!error)
+            line = NULL;
+    }
+    if (!error && !feof(file))
+        error = -EIO;
+    free(line);
+    fclose(file);
+    if (error)
+        mount_table_clear(table);
+    return error;
+}
+
+void mount_table_clear(struct mount_table *table)
+{
+    for (size_t i = 0; i < table->count; i++)
+        free(table->items[i].line);
+    free(table->items);
+    *table = (struct mount_table){0};
+}
+
+const char *path_below(const char *directory, const char *path)
+{
+    if (strcmp(directory, "/") == 0)
+        return strcmp(path, "/") == 0 ? "" : path;
+    size_t length = strlen(directory);
+    bool within = strncmp(directory, path, length) == 0 && (!path[length] || path[length] == '/');
+    return within ? path + length : NULL;
+}
+
+/* A later mount hides an earlier one at or below its place. Only the root may be listed late. */
+const struct mount_entry *mount_table_holder(const struct mount_table *table, const char *path)
+{
+    const struct mount_entry *holder = NULL;
+    for (size_t i = 0; i < table->count; i++) {
+        const struct mount_entry *mount = &table->items[i];
+        if (path_below(mount->point, path) && (!holder || strcmp(mount->point, "/") != 0))
+            holder = mount;
+    }
+    return holder;
+}
+
+const struct mount_entry *mount_table_find(const struct mount_table *table, dev_t device,
+                                           const char *source)
+{
+    for (size_t i = 0; i < table->count; i++) {
+        const struct mount_entry *mount = &table->items[i];
+        if (mount->lrcfs && mount->device == device && strcmp(mount->source, source) == 0)
+            return mount;
+    }
+    return NULL;
+}
+
+bool mount_entry_inner(const struct mount_entry *mount, const char *path, char *inner,
+                       size_t capacity)
+{
+    const char *root = strcmp(mount->root, "/") == 0 ? "" : mount->root;
+    const char *below = path_below(mount->point, path);
+    return below && (size_t)snprintf(inner, capacity, "%s%s", root, below) < capacity;
+}
+
+bool mount_table_same(const struct mount_table *table, const char *a, const char *b)
+{
+    if (strcmp(a, b) == 0)
+        return true;
+    const struct mount_entry *first = mount_table_holder(table, a);
+    const struct mount_entry *second = mount_table_holder(table, b);
+    char first_inner[PATH_MAX], second_inner[PATH_MAX];
+    return first && second && first != second && first->device == second->device &&
+           mount_entry_inner(first, a, first_inner, sizeof(first_inner)) &&
+           mount_entry_inner(second, b, second_inner, sizeof(second_inner)) &&
+           strcmp(first_inner, second_inner) == 0;
+}

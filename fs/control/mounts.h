@@ -1,0 +1,44 @@
+/* The mount table. Nothing here touches a filesystem other than /proc, so nothing here can hang. */
+#ifndef LRCFS_CONTROL_MOUNTS_H
+#define LRCFS_CONTROL_MOUNTS_H
+
+#include "base/array.h"
+
+#include <stdbool.h>
+#include <sys/types.h>
+
+struct mount_entry {
+    char *line; /* owns the strings */
+    dev_t device;
+    const char *root; /* the directory of the filesystem that is seen at `point` */
+    const char *point;
+    const char *source;
+    bool lrcfs;
+    uid_t owner; /* of a FUSE mount */
+};
+
+struct mount_table ARRAY_OF(struct mount_entry);
+
+int mount_table_read(struct mount_table *table);
+void mount_table_clear(struct mount_table *table);
+
+/* Paths here are absolute, without "." or "..". */
+
+/* The mount that `path` lies on, or NULL. */
+const struct mount_entry *mount_table_holder(const struct mount_table *table, const char *path);
+
+/* The first place where the lrcfs of this device and source is mounted, or NULL. */
+const struct mount_entry *mount_table_find(const struct mount_table *table, dev_t device,
+                                           const char *source);
+
+/* Whether two paths are one directory, perhaps through a bind mount. */
+bool mount_table_same(const struct mount_table *table, const char *a, const char *b);
+
+/* Where `path` lies within the filesystem of its mount: "" or "/...". False if it does not fit. */
+bool mount_entry_inner(const struct mount_entry *mount, const char *path, char *inner,
+                       size_t capacity);
+
+/* What follows `directory` in `path`, "" or "/...", or NULL if `path` is not within it. */
+const char *path_below(const char *directory, const char *path);
+
+#endif

@@ -1,0 +1,26 @@
+/*
+ * Answers requests for a volume that this process holds, each in a thread of its own, so that a
+ * status never waits behind a scrub.
+ *
+ * Besides those of request.h there is the request "unmount". The server says "waiting", the client
+ * unmounts and shuts its side down, and the result comes once all is on disk: {"closed": true}, or
+ * false if the volume is still mounted somewhere else.
+ */
+#ifndef LRCFS_CONTROL_SERVER_H
+#define LRCFS_CONTROL_SERVER_H
+
+#include "control/request.h"
+
+struct server;
+
+/* `service` and `purpose`, such as "mounted on /srv/data", must outlive the server. */
+int server_start(const struct service *service, const char *purpose, struct server **server,
+                 struct problem *problem);
+
+/*
+ * Stops running requests, closes the volume, tells those who wait for that how it went, and frees
+ * the server. Returns as volume_close does.
+ */
+int server_close_volume(struct server *server, struct problem *problem);
+
+#endif

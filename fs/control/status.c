@@ -1,0 +1,167 @@
+#include "control/request.h"
+
+const char *volume_state_name(enum volume_state state)
+{
+    static const char *const names[] = {
+        [VOLUME_HEALTHY] = "healthy", [VOLUME_DEGRADED] = "degraded", [VOLUME_DAMAGED] = "damaged"};
+    return names[state];
+}
+
+static const char *node_state_name(const struct node_status *node)
+{
+    static const char *const names[] = {
+        [NODE_ONLINE] = "online", [NODE_FAILING] = "failing", [NODE_OLD] = "old",
+        [NODE_BLANK] = "blank",   [NODE_MISSING] = "missing", [NODE_FOREIGN] = "foreign",
+        [NODE_HUNG] = "hung",
+    };
+    if (node->diverged)
+        return "diverged";
+    if (node->report.state == NODE_ONLINE && !node->whole)
+        return "behind";
+    return names[node->report.state];
+}
+
+static const char *role_name(enum member_role role)
+{
+    return role == MEMBER_SPARE ? "spare" : role == MEMBER_LEAVING ? "leaving" : "active";
+}
+
+static json_t *node_to_json(const struct node_status *node)
+{
+    const struct node_report *report = &node->report;
+    json_t *object = with_name(json_object(), "name", report->name);
+    object = with_member(object, "state", json_string(node_state_name(node)));
+    object = with_name(object, "path", report->path);
+    object = with_count(object, "slot", node->slot);
+    object = with_member(object, "role", json_string(role_name(node->role)));
+    object = with_name(object, "domain", node->domain);
+    object = with_member(object, "slow", json_boolean(report->slow));
+    object = with_member(object, "catalog_current", json_boolean(node->catalog_current));
+    object = with_count(object, "owed_shards", node->owed_shards);
+    object = with_count(object, "owed_bytes", node->owed_bytes);
+    object = with_count(object, "read_errors", report->read_errors);
+    object = with_count(object, "write_errors", report->write_errors);
+    object = with_count(object, "bad_blocks", report->bad_blocks);
+    object = with_count(object, "disk_bytes", node->space.size);
+    object = with_count(object, "disk_free_bytes", node->space.available);
+    bool explained = report->state != NODE_ONLINE && report->problem.cause[0];
+    return with_member(object, "problem",
+                       explained ? problem_to_json(&report->problem) : json_null());
+}
+
+static json_t *geometry_to_json(const struct volume_status *status)
+{
+    const struct blrc_code *code = status->code;
+    json_t *lines = json_array(), *slots = json_array();
+    for (size_t line = 0; line < blrc_code_line_count(code); line++)
+        lines = with_item(lines, set_to_json(blrc_code_line(code, line)));
+    for (unsigned point = 0; point < blrc_code_length(code); point++)
+        slots = with_item(slots, json_integer(status->node_of_point[point]));
+    json_t *object = with_count(json_object(), "n", blrc_code_length(code));
+    object = with_count(object, "k", blrc_code_dimension(code));
+    object = with_member(object, "lines", lines);
+    return with_member(object, "slot_of_point", slots);
+}
+
+/* The points on nodes that lack something. */
+static void find_losses(const struct volume_status *status, struct blrc_set *lost)
+{
+    struct blrc_set slots = {0};
+    for (size_t i = 0; i < status->nodes.count; i++) {
+        if (!status->nodes.items[i].whole)
+            blrc_set_add(&slots, status->nodes.items[i].slot);
+    }
+    for (unsigned point = 0; point < blrc_code_length(status->code); point++) {
+        if (blrc_set_has(slots, status->node_of_point[point]))
+            blrc_set_add(lost, point);
+    }
+}
+
+/* How a stripe that lacks all of those points is decoded. Each object may choose other lines. */
+static json_t *detours_to_json(const struct volume_status *status)
+{
+    struct blrc_request request = {0};
+    struct blrc_plan *plan;
+    find_losses(status, &request.wanted);
+    if (blrc_plan_repair(status->code, &request, &plan) != 0)
+        return NULL;
+    json_t *detours = json_array();
+    for (size_t i = 0; i < blrc_plan_step_count(plan); i++) {
+        struct blrc_step step = blrc_plan_step(plan, i);
+        json_t *line = step.line == BLRC_NO_LINE ? json_null() : json_integer(step.line);
+        json_t *detour = with_member(with_count(json_object(), "point", step.target), "line", line);
+        detours = with_item(detours, with_member(detour, "helpers", set_to_json(step.sources)));
+    }
+    blrc_plan_free(plan);
+    return detours;
+}
+
+static json_t *progress_to_json(const struct progress *progress)
+{
+    if (!progress->activity)
+        return json_null();
+    json_t *object = with_member(json_object(), "activity", json_string(progress->activity));
+    return with_count(with_count(object, "done", progress->done), "total", progress->total);
+}
+
+static json_t *with_upkeep(json_t *object, const struct volume_status *status)
+{
+    json_t *healing = with_member(json_object(), "enabled", json_boolean(status->healing_enabled));
+    healing = with_count(healing, "bytes_read", status->healing_read);
+    healing = with_count(healing, "bytes_written", status->healing_written);
+    json_t *scrub = with_count(json_object(), "finished", status->scrub_finished);
+    scrub = with_count(scrub, "faults", status->scrub_faults);
+    scrub = with_member(scrub, "unfinished", json_boolean(status->scrub_unfinished));
+    object = with_member(object, "progress", progress_to_json(&status->progress));
+    return with_member(with_member(object, "healing", healing), "scrub", scrub);
+}
+
+static json_t *with_nodes(json_t *object, const struct volume_status *status)
+{
+    json_t *nodes = json_array(), *strangers = json_array();
+    for (size_t i = 0; i < status->nodes.count; i++)
+        nodes = with_item(nodes, node_to_json(&status->nodes.items[i]));
+    for (size_t i = 0; i < status->strangers.count; i++)
+        strangers = with_item(strangers, problem_to_json(&status->strangers.items[i]));
+    return with_member(with_member(object, "nodes", nodes), "strangers", strangers);
+}
+
+json_t *status_to_json(const struct service *service, const struct volume_status *status)
+{
+    char id[ID_TEXT_SIZE];
+    json_t *object = json_pack("{ss}", "state", volume_state_name(status->state));
+    object = with_name(object, "code", status->code_name);
+    object = with_member(object, "id", json_string(id_format(&status->id, id)));
+    object = with_name(object, "path", status->path);
+    object = service->mount_point ? with_name(object, "mount_point", service->mount_point)
+                                  : with_member(object, "mount_point", json_null());
+    bool read_only = service->mount_point && !service->writable;
+    object = with_member(object, "mounted_read_only", json_boolean(read_only));
+    object = with_member(object, "margin", json_integer(status->margin));
+    object = with_member(object, "healthy_margin", json_integer(status->healthy_margin));
+    object = with_member(object, "majority", json_boolean(status->majority));
+    /* That a volume refuses changes is no news where it was opened only to be read. */
+    bool obstructed = status->obstacle.cause[0] && (service->writable || !status->majority);
+    object = with_member(object, "obstacle",
+                         obstructed ? problem_to_json(&status->obstacle) : json_null());
+    object = with_count(object, "used_bytes", status->space.used);
+    object = with_count(object, "free_bytes", status->space.free);
+    object = with_count(object, "objects", status->objects);
+    object = with_count(object, "damaged_objects", status->damaged_objects);
+    object = with_count(object, "owed_shards", status->owed_shards);
+    object = with_count(object, "owed_bytes", status->owed_bytes);
+    object = with_nodes(with_upkeep(object, status), status);
+    object = with_member(object, "geometry", geometry_to_json(status));
+    return with_member(object, "detours", detours_to_json(status));
+}
+
+int request_status(struct call *call)
+{
+    struct volume_status status;
+    int error = volume_status(call->service->volume, &status);
+    if (error)
+        return error;
+    call->result = status_to_json(call->service, &status);
+    volume_status_clear(&status);
+    return 0;
+}
