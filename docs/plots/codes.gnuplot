@@ -16,7 +16,7 @@ set xrange [1.7:9.3]
 set yrange [0.15:0.85]
 set key bottom right reverse Left
 rate_if(a) = column(ways) == a ? column(rate) : NaN
-named = "plane-2 plane-4 pg-5-5-2 grid-4 gq-4-2 gq-5-3 gq-4-4 pairs-5"
+named = "plane-2 plane-4 pg-5-5-2 grid-4 gq-2-4 gq-3-3 gq-5-3 gq-4-4 pairs-5 net-8-3"
 plot for [a = 2:6] sprintf("< awk '$2 == %d' bounds.tsv", a) using 1:3:4 with filledcurves \
          fillcolor rgb colours[a] fillstyle transparent solid 0.3 title sprintf("a = %d lines", a), \
      for [a = 2:6] "codes.tsv" using reads:(column(alpha) == 1 ? rate_if(a) : NaN) \
@@ -36,13 +36,17 @@ set logscale x
 set xtics (2, 3, 4, 5, 6, 8, 10, 20, 50, 100)
 set xrange [1.8:100]
 set yrange [1.15:2.5]
-set key top right
+set key at graph 0.99,0.85 right
+caption(code, losses) = sprintf("%s (%d)", code, losses)
+crowded = "plane-4 pairs-7 pairs-8 grid-8 grid-9"
 plot "codes.tsv" using reads:footprint with points pointtype 7 pointsize 1.2 \
          linecolor rgb colours[2] title "along a line", \
      "" using k:footprint with points pointtype 4 linecolor rgb colours[3] \
          title "Reed-Solomon with the same n and k", \
-     "" using reads:footprint:(sprintf("%s (%d)", strcol(name), column(survives))) \
-         with labels left offset 0.7,0 font ",8" notitle
+     "" using reads:footprint:(among(strcol(name), crowded) ? "" : caption(strcol(name), column(survives))) \
+         with labels left offset 0.7,0 font ",8" notitle, \
+     "" using reads:footprint:(among(strcol(name), crowded) ? caption(strcol(name), column(survives)) : "") \
+         with labels right offset -0.7,0 font ",8" notitle
 unset logscale x
 set xtics autofreq
 
