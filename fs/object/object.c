@@ -1,0 +1,204 @@
+#include "object/object.h"
+
+#include <placement.h>
+#include <stdio.h>
+#include <string.h>
+
+int spans_add(struct spans *spans, unsigned point, uint32_t first, uint32_t end)
+{
+    struct span *last = spans->count > 0 ? &spans->items[spans->count - 1] : NULL;
+    if (last && last->point == point && last->first <= first && first <= last->end) {
+        last->end = (uint32_t)larger(last->end, end);
+        return 0;
+    }
+    return ARRAY_PUSH(spans, ((struct span){point, first, end}));
+}
+
+struct blrc_set spans_points(const struct spans *spans)
+{
+    struct blrc_set points = {0};
+    for (size_t i = 0; i < spans->count; i++)
+        blrc_set_add(&points, spans->items[i].point);
+    return points;
+}
+
+unsigned layout_points(const struct layout *layout)
+{
+    return blrc_code_length(layout->coding->code);
+}
+
+struct blrc_set layout_points_on(const struct layout *layout, struct blrc_set nodes)
+{
+    struct blrc_set points = {0};
+    for (unsigned point = layout_points(layout); point-- > 0;)
+        if (blrc_set_has(nodes, layout->node_of_point[point]))
+            blrc_set_add(&points, point);
+    return points;
+}
+
+struct blrc_set layout_points_off(const struct layout *layout, struct blrc_set nodes)
+{
+    return layout_points_on(layout, (struct blrc_set){{~nodes.words[0], ~nodes.words[1]}});
+}
+
+struct blrc_set layout_nodes_of(const struct layout *layout, struct blrc_set points)
+{
+    struct blrc_set nodes = {0};
+    BLRC_EACH (point, points)
+        blrc_set_add(&nodes, layout->node_of_point[point]);
+    return nodes;
+}
+
+int layout_margin(const struct layout *layout, struct blrc_set lost, int at_most)
+{
+    return blrc_placement_margin(layout->coding->code, layout->node_of_point, lost, at_most);
+}
+
+uint64_t layout_row_bytes(const struct layout *layout)
+{
+    return (uint64_t)blrc_code_dimension(layout->coding->code) * BLOCK_BYTES;
+}
+
+struct object object_new(enum object_kind kind, struct id id, const struct layout *layout)
+{
+    /* Wide codes get lower stripes, so that a coded stripe takes about a megabyte of memory. */
+    uint64_t height = MIB / BLOCK_BYTES / layout_points(layout);
+    unsigned variant = (unsigned)id.bytes[1] << 8 | id.bytes[2];
+    return (struct object){
+        .kind = kind,
+        .id = id,
+        .layout = layout,
+        .information = blrc_information_set(layout->coding->code, variant),
+        .height = (unsigned)smaller(larger(height, 4), MAX_HEIGHT),
+    };
+}
+
+bool object_is_valid(const struct object *object)
+{
+    const struct blrc_code *code = object->layout->coding->code;
+    if (object->height < 1 || object->height > MAX_HEIGHT || object->rows > MAX_ROWS ||
+        blrc_set_count(object->information) != blrc_code_dimension(code) ||
+        blrc_set_next(object->information, blrc_code_length(code)) != BLRC_MAX_POINTS)
+        return false;
+    uint64_t run_start = 0;
+    for (unsigned i = 0; i < object->gap_count; i++) {
+        if (object->gaps[i] <= run_start)
+            return false;
+        run_start = (uint64_t)object->gaps[i] + 1;
+    }
+    return object->gap_count == 0 || run_start < object->rows;
+}
+
+/* How many gaps lie before this row. */
+static unsigned gaps_before(const struct object *object, uint32_t row)
+{
+    unsigned low = 0;
+    for (unsigned high = object->gap_count; low < high;) {
+        unsigned middle = (low + high) / 2;
+        if (object->gaps[middle] < row)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+bool object_is_gap(const struct object *object, uint32_t row)
+{
+    unsigned index = gaps_before(object, row);
+    return index < object->gap_count && object->gaps[index] == row;
+}
+
+int object_locate(const struct object *object, uint64_t address, struct place *place)
+{
+    uint64_t row_bytes = layout_row_bytes(object->layout);
+    if (address / row_bytes >= object->rows)
+        return -EIO;
+    uint32_t position = (uint32_t)(address / row_bytes);
+    unsigned run = gaps_before(object, position);
+    uint32_t run_start = run > 0 ? object->gaps[run - 1] + 1 : 0;
+    uint32_t run_end = run < object->gap_count ? object->gaps[run] : object->rows;
+    if (position == run_end)
+        return -EIO;
+
+    uint32_t stripe_row = position - (position - run_start) % object->height;
+    uint64_t symbol_bytes = smaller(object->height, run_end - stripe_row) * BLOCK_BYTES;
+    uint64_t in_stripe = address - stripe_row * row_bytes;
+    uint64_t in_symbol = in_stripe % symbol_bytes;
+    unsigned point = blrc_set_next(object->information, 0);
+    for (uint64_t symbol = in_stripe / symbol_bytes; symbol > 0; symbol--)
+        point = blrc_set_next(object->information, point + 1);
+    *place = (struct place){
+        .point = point,
+        .row = stripe_row + (uint32_t)(in_symbol / BLOCK_BYTES),
+        .offset = (size_t)(in_symbol % BLOCK_BYTES),
+        .length = (size_t)(symbol_bytes - in_symbol),
+    };
+    return 0;
+}
+
+static size_t skip_tags(size_t offset)
+{
+    return offset + offset / BLOCK_BYTES * TAG_BYTES;
+}
+
+void cells_put(unsigned char *cells, size_t offset, const unsigned char *bytes, size_t length)
+{
+    for (size_t done = 0, part; done < length; done += part) {
+        part = (size_t)smaller(length - done, BLOCK_BYTES - (offset + done) % BLOCK_BYTES);
+        memcpy(cells + skip_tags(offset + done), bytes + done, part);
+    }
+}
+
+void cells_get(const unsigned char *cells, size_t offset, unsigned char *bytes, size_t length)
+{
+    for (size_t done = 0, part; done < length; done += part) {
+        part = (size_t)smaller(length - done, BLOCK_BYTES - (offset + done) % BLOCK_BYTES);
+        memcpy(bytes + done, cells + skip_tags(offset + done), part);
+    }
+}
+
+uint64_t shard_size(uint32_t rows)
+{
+    return rows > 0 ? HEADER_BYTES + (uint64_t)rows * CELL_BYTES : 0;
+}
+
+uint32_t shard_rows(uint64_t size)
+{
+    return size > HEADER_BYTES ? (uint32_t)smaller((size - HEADER_BYTES) / CELL_BYTES, MAX_ROWS) : 0;
+}
+
+struct call shard_call(const struct id *id, unsigned point, enum verb verb, enum lane lane)
+{
+    struct call call = {.verb = verb, .lane = lane};
+    char text[ID_TEXT_SIZE];
+    id_format(id, text);
+    snprintf(call.name, sizeof call.name, SHARD_FOLDER "/%c/%s.%03u", text[0], text, point);
+    return call;
+}
+
+void shard_aim(struct call *call, uint32_t row, unsigned rows, struct buffer *buffer,
+               size_t cell_offset)
+{
+    /* The header travels with row 0. */
+    call->offset = shard_size(row);
+    call->length = (size_t)(shard_size(row + rows) - call->offset);
+    call->buffer = buffer;
+    call->buffer_offset = row > 0 ? cell_offset : cell_offset - HEADER_BYTES;
+}
+
+bool shard_parse_name(const char *name, struct id *id, unsigned *point)
+{
+    if (!id_parse(name, id))
+        return false;
+    const char *suffix = name + 2 * ID_SIZE;
+    if (suffix[0] != '.' || strspn(suffix + 1, "0123456789") != 3 || suffix[4] != '\0')
+        return false;
+    *point = (unsigned)((suffix[1] - '0') * 100 + (suffix[2] - '0') * 10 + (suffix[3] - '0'));
+    return *point < BLRC_MAX_POINTS;
+}
+
+unsigned shard_bucket(const struct id *id)
+{
+    return id->bytes[0] >> 4;
+}

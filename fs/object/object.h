@@ -1,0 +1,119 @@
+/*
+ * An object is an append-only run of stripes, stored as one shard file per point.
+ *
+ * A shard is a header and then cells: a block with its tag. The cells at one position of all the
+ * shards form a row, and each row is a codeword. Repair knows nothing but rows.
+ *
+ * Data fills stripes of `height` rows, one symbol (a column of blocks) after another, so that a
+ * small read needs one node. A sync ends the run of stripes: its last stripe may be shorter, and
+ * one row is left unwritten, a gap, so that no later write touches a page with acknowledged bytes.
+ */
+#ifndef LRCFS_OBJECT_OBJECT_H
+#define LRCFS_OBJECT_OBJECT_H
+
+#include "base/array.h"
+#include "node/batch.h"
+#include "node/pool.h"
+
+#define BLOCK_BYTES 4096
+#define TAG_BYTES 16
+#define CELL_BYTES (BLOCK_BYTES + TAG_BYTES)
+#define HEADER_BYTES 128
+
+#define MAX_HEIGHT 16
+#define MAX_GAPS 255
+#define MAX_ROWS (UINT32_C(1) << 24)
+#define CODE_NAME_SIZE 64
+
+/* A code, as the volume knows it. */
+struct coding {
+    uint64_t number;
+    char name[CODE_NAME_SIZE];
+    struct blrc_code *code;
+    struct digest digest; /* of its lines */
+};
+
+/* A code, and the node that holds each point. Objects share a few layouts, which never change. */
+struct layout {
+    uint64_t number;
+    const struct coding *coding;
+    uint8_t node_of_point[BLRC_MAX_POINTS];
+};
+
+/* The numbers are part of the format. */
+enum object_kind {
+    OBJECT_OWN = 0,   /* written for one file */
+    OBJECT_PACK = 1,  /* shared by small files and small overwrites */
+    OBJECT_LOOSE = 2, /* a few bytes that ride in the catalog: only a number, no shards */
+};
+
+struct object {
+    uint64_t number;
+    enum object_kind kind;
+    struct id id;
+    const struct layout *layout;
+    struct blrc_set information; /* the points that hold the data, in ascending order */
+    unsigned height;
+    uint32_t rows; /* gaps included; the last is never one */
+    unsigned gap_count;
+    uint32_t gaps[MAX_GAPS]; /* ascending */
+};
+
+/* The rows from `first` up to `end` of one shard. */
+struct span {
+    unsigned point;
+    uint32_t first, end;
+};
+
+struct spans ARRAY_OF(struct span);
+
+/* Appends a span, or extends the last one if it continues that. */
+int spans_add(struct spans *spans, unsigned point, uint32_t first, uint32_t end);
+struct blrc_set spans_points(const struct spans *spans);
+
+unsigned layout_points(const struct layout *layout);
+/* The points that lie on `nodes`, those that lie elsewhere, and the nodes that hold `points`. */
+struct blrc_set layout_points_on(const struct layout *layout, struct blrc_set nodes);
+struct blrc_set layout_points_off(const struct layout *layout, struct blrc_set nodes);
+struct blrc_set layout_nodes_of(const struct layout *layout, struct blrc_set points);
+/* The further nodes, up to `at_most`, that may fail after the points `lost`; -1 if those may not. */
+int layout_margin(const struct layout *layout, struct blrc_set lost, int at_most);
+/* The data in one row. */
+uint64_t layout_row_bytes(const struct layout *layout);
+
+/* An object with no rows and no number yet. Its id chooses the information set. */
+struct object object_new(enum object_kind kind, struct id id, const struct layout *layout);
+/* For a description that came from a disk. */
+bool object_is_valid(const struct object *object);
+bool object_is_gap(const struct object *object, uint32_t row);
+
+/* Where a byte lies. Addresses count the data of every row, gaps included. */
+struct place {
+    unsigned point;
+    uint32_t row;
+    size_t offset; /* within the block */
+    size_t length; /* to the end of the symbol */
+};
+
+/* -EIO for an address in a gap or past the end. */
+int object_locate(const struct object *object, uint64_t address, struct place *place);
+
+/* Copy between plain bytes and the blocks of consecutive cells, `offset` bytes into those. */
+void cells_put(unsigned char *cells, size_t offset, const unsigned char *bytes, size_t length);
+void cells_get(const unsigned char *cells, size_t offset, unsigned char *bytes, size_t length);
+
+/* The length of a shard file with this many rows. */
+uint64_t shard_size(uint32_t rows);
+/* The whole rows in a shard file of this length. */
+uint32_t shard_rows(uint64_t size);
+
+/* A call on one shard file. */
+struct call shard_call(const struct id *id, unsigned point, enum verb verb, enum lane lane);
+/* Aims a read or write at rows in a buffer that has room for a header before the first. */
+void shard_aim(struct call *call, uint32_t row, unsigned rows, struct buffer *buffer,
+               size_t cell_offset);
+/* The opposite of shard_call, for a name within a bucket. */
+bool shard_parse_name(const char *name, struct id *id, unsigned *point);
+unsigned shard_bucket(const struct id *id);
+
+#endif

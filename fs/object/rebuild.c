@@ -1,0 +1,289 @@
+#include "object/rebuild.h"
+
+#include "object/window.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* The writes of one window, which go on while the next is read. */
+struct flight {
+    struct batch *batch;
+    struct ARRAY_OF(unsigned) points; /* of its calls */
+};
+
+struct job {
+    const struct shards *shards;
+    const struct object *object;
+    const struct spans *owed;
+    struct mending *mending;
+    struct blrc_set targets; /* less those that have failed */
+    uint64_t least_size[BLRC_MAX_POINTS];
+    struct spans gotten; /* owed rows that are in place, if the sync succeeds */
+    struct flight flight;
+    struct window window;
+};
+
+void mending_clear(struct mending *mending)
+{
+    free(mending->paid.items);
+    free(mending->faults.items);
+}
+
+/* How long the file must be already, to hold the rows that are not owed. */
+static uint64_t size_without_debts(const struct job *job, unsigned point)
+{
+    uint32_t rows = job->object->rows;
+    for (size_t i = job->owed->count; i-- > 0;) {
+        const struct span *span = &job->owed->items[i];
+        if (span->point != point || span->end < rows || span->first >= rows)
+            continue;
+        rows = span->first;
+        if (rows > 0 && object_is_gap(job->object, rows - 1))
+            rows--;
+    }
+    return shard_size(rows);
+}
+
+static void note_step(void *context, const struct blrc_step *step)
+{
+    struct mending *mending = context;
+    if (mending->written[step->target] == 0)
+        mending->steps[step->target] = *step;
+}
+
+static void give_up(struct job *job, unsigned point, int error)
+{
+    if (!blrc_set_has(job->targets, point))
+        return;
+    blrc_set_remove(&job->targets, point);
+    if (error == -ESTALE || error == -ENOENT)
+        blrc_set_add(&job->mending->cut, point);
+    else
+        job->mending->write_error = error;
+}
+
+static void land(struct job *job)
+{
+    struct flight *flight = &job->flight;
+    if (!flight->batch)
+        return;
+    batch_wait(flight->batch);
+    for (size_t i = 0; i < flight->points.count; i++) {
+        int error = batch_outcome(flight->batch, i).error;
+        if (error)
+            give_up(job, flight->points.items[i], error);
+    }
+    batch_free(flight->batch);
+    flight->batch = NULL;
+    flight->points.count = 0;
+}
+
+static int take_off(struct job *job, size_t calls)
+{
+    land(job);
+    int error = ARRAY_RESERVE(&job->flight.points, calls);
+    if (!error)
+        job->flight.batch = batch_new(job->shards->pool, calls);
+    return job->flight.batch ? 0 : -ENOMEM;
+}
+
+static void queue(struct job *job, unsigned point, struct call *call)
+{
+    call->least_size = job->least_size[point];
+    job->flight.points.items[job->flight.points.count++] = point;
+    batch_add(job->flight.batch, job->object->layout->node_of_point[point], call);
+}
+
+/*
+ * Only computed cells are written. One that had to be read from the shard itself may be the only
+ * copy, and a power cut could tear it.
+ */
+static int write_column(struct job *job, unsigned point, uint64_t *written)
+{
+    struct window *window = &job->window;
+    const struct column *column = &window->columns[point];
+    unsigned index, count;
+    for (uint64_t rest = column->wanted & column->computed; mask_take_run(&rest, &index, &count);) {
+        uint32_t row = window->first_row + index;
+        int error =
+            tagger_seal(&window->tagger, point, row, count, window_cell(window, point, index));
+        if (error)
+            return error;
+        struct call call = shard_call(&job->object->id, point, CALL_WRITE, LANE_BACKGROUND);
+        shard_aim(&call, row, count, column->buffer, window_cell_offset(index));
+        call.flags = CALL_WRITE_BACK | (job->least_size[point] == 0 ? CALL_CREATE : 0) |
+                     (job->mending->written[point] == 0 ? CALL_AFRESH : 0);
+        queue(job, point, &call);
+        job->least_size[point] = larger(job->least_size[point], shard_size(row + count));
+        job->mending->written[point] += call.length;
+        *written += call.length;
+    }
+    return 0;
+}
+
+static int note_gotten(struct job *job, unsigned point)
+{
+    const struct window *window = &job->window;
+    const struct column *column = &window->columns[point];
+    int error = 0;
+    unsigned index, count;
+    for (uint64_t rest = column->wanted & column->have;
+         !error && mask_take_run(&rest, &index, &count);) {
+        uint32_t first = window->first_row + index;
+        uint32_t end = first + count;
+        /* Nothing is ever owed for a gap. */
+        first -= first > 0 && object_is_gap(job->object, first - 1);
+        end += object_is_gap(job->object, end);
+        error = spans_add(&job->gotten, point, first, end);
+    }
+    return error;
+}
+
+/*
+ * A cell shares a page with each neighbour, so a rebuild that lost power may have torn the cells
+ * just outside the debt. They are wanted too: read if they are good, and rebuilt if not.
+ */
+static bool choose_wanted(struct job *job)
+{
+    bool any = false;
+    for (size_t i = 0; i < job->owed->count; i++) {
+        const struct span *span = &job->owed->items[i];
+        if (!blrc_set_has(job->targets, span->point))
+            continue;
+        uint64_t mask = window_mask(&job->window, span->first - (span->first > 0), span->end + 1);
+        job->window.columns[span->point].wanted |= mask;
+        any |= mask != 0;
+    }
+    return any;
+}
+
+static int rebuild_window(struct job *job, uint64_t *written)
+{
+    struct window *window = &job->window;
+    int error = window_fill(window);
+    if (!error)
+        error = take_off(job, blrc_set_count(job->targets) * (WINDOW_ROWS / 2));
+    uint64_t computed = 0;
+    BLRC_EACH (point, job->targets) {
+        computed |= window->columns[point].computed;
+        if (!error)
+            error = write_column(job, point, written);
+        if (!error)
+            error = note_gotten(job, point);
+    }
+    job->mending->rows += (uint64_t)__builtin_popcountll(computed);
+    job->mending->undecodable |= !error && !window_complete(window);
+    return error;
+}
+
+static int sync_and_pay(struct job *job)
+{
+    land(job);
+    struct blrc_set points = blrc_set_and(job->targets, spans_points(&job->gotten));
+    int error = blrc_set_empty(points) ? 0 : take_off(job, blrc_set_count(points));
+    if (error)
+        return error;
+    BLRC_EACH (point, points) {
+        struct call call = shard_call(&job->object->id, point, CALL_SYNC, LANE_BACKGROUND);
+        queue(job, point, &call);
+    }
+    land(job);
+    BLRC_EACH (point, job->targets) {
+        for (size_t i = 0; !error && i < job->gotten.count; i++) {
+            const struct span *span = &job->gotten.items[i];
+            if (span->point == point)
+                error = spans_add(&job->mending->paid, point, span->first, span->end);
+        }
+    }
+    return error;
+}
+
+int object_rebuild(const struct shards *shards, const struct object *object,
+                   const struct spans *owed, struct blrc_set targets, const struct pace *pace,
+                   struct mending *mending)
+{
+    *mending = (struct mending){0};
+    struct job job = {shards, object, owed, mending, .targets = targets};
+    BLRC_EACH (point, targets)
+        job.least_size[point] = size_without_debts(&job, point);
+    struct window *window = &job.window;
+    int error = window_open(window, shards, object, owed, &mending->faults);
+    window->on_step = note_step;
+    window->context = mending;
+    bool go_on = true;
+    for (uint32_t row = 0; !error && go_on && row < object->rows; row += WINDOW_ROWS) {
+        window_move(window, row, WINDOW_ROWS);
+        if (!choose_wanted(&job))
+            continue;
+        uint64_t written = 0;
+        window->bytes_read = 0;
+        error = rebuild_window(&job, &written);
+        go_on = pace->step(pace->context, window->bytes_read, written);
+    }
+    if (!error)
+        error = sync_and_pay(&job);
+    land(&job);
+    window_close(window);
+    free(job.flight.points.items);
+    free(job.gotten.items);
+    return error;
+}
+
+/* Every line holds exactly if encoding the data again gives the parity that is there. */
+static bool row_holds(const struct window *window, const struct blrc_plan *encoding, unsigned index,
+                      unsigned char *scratch)
+{
+    unsigned char *symbols[BLRC_MAX_POINTS];
+    struct blrc_set parity = blrc_plan_outputs(encoding);
+    for (unsigned point = 0; point < window->points; point++)
+        symbols[point] = blrc_set_has(parity, point) ? scratch + (size_t)point * BLOCK_BYTES
+                                                     : window_cell(window, point, index);
+    blrc_plan_run(encoding, symbols, BLOCK_BYTES);
+    BLRC_EACH (point, parity)
+        if (memcmp(symbols[point], window_cell(window, point, index), BLOCK_BYTES) != 0)
+            return false;
+    return true;
+}
+
+static int verify_window(struct window *window, const struct blrc_plan *encoding,
+                         unsigned char *scratch, uint64_t *bad_rows)
+{
+    uint64_t rows = window_mask(window, 0, MAX_ROWS);
+    for (unsigned point = 0; point < window->points; point++) {
+        window->columns[point].wanted = rows;
+        window->columns[point].shunned = 0;
+    }
+    window->patient = true;
+    int error = window_fill(window);
+    for (unsigned point = 0; point < window->points; point++)
+        rows &= window->columns[point].have;
+    for (unsigned index = 0; !error && index < window->rows; index++)
+        if (rows >> index & 1)
+            *bad_rows += !row_holds(window, encoding, index, scratch);
+    return error;
+}
+
+int object_verify(const struct shards *shards, const struct object *object, const struct pace *pace,
+                  struct spans *faults, uint64_t *bad_rows)
+{
+    struct window window;
+    struct blrc_plan *encoding = NULL;
+    int error = window_open(&window, shards, object, NULL, faults);
+    window.read_flags = CALL_UNCACHED;
+    unsigned char *scratch = malloc((size_t)window.points * BLOCK_BYTES);
+    if (!error)
+        error = scratch ? blrc_plan_encode(object->layout->coding->code, object->information,
+                                           &encoding)
+                        : -ENOMEM;
+    for (uint32_t row = 0; !error && row < object->rows; row += WINDOW_ROWS) {
+        window_move(&window, row, WINDOW_ROWS);
+        window.bytes_read = 0;
+        error = verify_window(&window, encoding, scratch, bad_rows);
+        if (!error && !pace->step(pace->context, window.bytes_read, 0))
+            error = -EINTR;
+    }
+    blrc_plan_free(encoding);
+    free(scratch);
+    window_close(&window);
+    return error;
+}

@@ -1,0 +1,41 @@
+/* Rebuilding and verifying the shards of an object that is no longer being written. */
+#ifndef LRCFS_OBJECT_REBUILD_H
+#define LRCFS_OBJECT_REBUILD_H
+
+#include "object/tag.h"
+
+/* Called after each window with the bytes since the last call. False stops the work early. */
+struct pace {
+    bool (*step)(void *context, uint64_t bytes_read, uint64_t bytes_written);
+    void *context;
+};
+
+struct mending {
+    struct spans paid;   /* now durable */
+    struct spans faults; /* found missing or bad on the way */
+    struct blrc_set cut; /* points whose file is shorter than what is owed can explain */
+    bool undecodable;    /* some owed rows cannot be had */
+    int write_error;     /* of some node */
+    uint64_t rows;       /* in which anything was computed */
+    uint64_t written[BLRC_MAX_POINTS];
+    struct blrc_step steps[BLRC_MAX_POINTS]; /* how each point that was written to was computed */
+};
+
+/*
+ * Writes the `owed` rows of the `targets` in place, and syncs them. The debt must be committed
+ * first: after a crash nothing else tells a half-written shard from a whole one.
+ */
+int object_rebuild(const struct shards *shards, const struct object *object,
+                   const struct spans *owed, struct blrc_set targets, const struct pace *pace,
+                   struct mending *mending);
+void mending_clear(struct mending *mending);
+
+/*
+ * Reads every cell of every readable shard from the disk. `faults` gains those that are missing
+ * or bad, and `bad_rows` counts rows whose tags hold but whose lines do not XOR to zero. -EINTR
+ * if it was stopped.
+ */
+int object_verify(const struct shards *shards, const struct object *object, const struct pace *pace,
+                  struct spans *faults, uint64_t *bad_rows);
+
+#endif

@@ -1,0 +1,110 @@
+#include "object/tag.h"
+
+#include <openssl/core_names.h>
+#include <openssl/evp.h>
+#include <string.h>
+
+#define SHARD_MAGIC "lrcfs-sh"
+#define HEADER_ROW UINT64_MAX
+#define NONCE_BYTES 12
+
+int shards_open(struct pool *pool, struct shards *shards)
+{
+    *shards = (struct shards){
+        .pool = pool,
+        .volume = pool_volume_id(pool),
+        .cipher = EVP_CIPHER_fetch(NULL, "AES-128-GCM", NULL),
+    };
+    return shards->cipher ? 0 : -ENOTSUP;
+}
+
+void shards_close(struct shards *shards)
+{
+    EVP_CIPHER_free(shards->cipher);
+    shards->cipher = NULL;
+}
+
+int tagger_open(const struct shards *shards, const struct object *object, struct tagger *tagger)
+{
+    /* The key is no secret: tags guard against faults, not against whoever owns the disks. */
+    unsigned char key[ID_SIZE];
+    for (size_t i = 0; i < ID_SIZE; i++)
+        key[i] = shards->volume.bytes[i] ^ object->id.bytes[i];
+    *tagger = (struct tagger){shards, object, EVP_CIPHER_CTX_new()};
+    if (tagger->context && EVP_EncryptInit_ex2(tagger->context, shards->cipher, key, NULL, NULL))
+        return 0;
+    tagger_close(tagger);
+    return -ENOMEM;
+}
+
+void tagger_close(struct tagger *tagger)
+{
+    EVP_CIPHER_CTX_free(tagger->context);
+    tagger->context = NULL;
+}
+
+static int compute(struct tagger *tagger, unsigned point, uint64_t row, const unsigned char *bytes,
+                   int size, unsigned char *tag)
+{
+    unsigned char nonce[NONCE_BYTES];
+    struct encoder encoder = encoder_over(nonce, sizeof nonce);
+    put_u32(&encoder, point);
+    put_u64(&encoder, row);
+    OSSL_PARAM result[] = {OSSL_PARAM_octet_string(OSSL_CIPHER_PARAM_AEAD_TAG, tag, TAG_BYTES),
+                           OSSL_PARAM_END};
+    int length = 0;
+    bool done = EVP_EncryptInit_ex2(tagger->context, NULL, NULL, nonce, NULL) &&
+                EVP_EncryptUpdate(tagger->context, NULL, &length, bytes, size) &&
+                EVP_EncryptFinal_ex(tagger->context, tag, &length) &&
+                EVP_CIPHER_CTX_get_params(tagger->context, result);
+    return done ? 0 : -ENOMEM;
+}
+
+static int make_header(struct tagger *tagger, unsigned point, unsigned char *header)
+{
+    const struct object *object = tagger->object;
+    const struct coding *coding = object->layout->coding;
+    struct encoder encoder = encoder_over(header, HEADER_BYTES - TAG_BYTES);
+    put_bytes(&encoder, SHARD_MAGIC, strlen(SHARD_MAGIC));
+    put_bytes(&encoder, tagger->shards->volume.bytes, ID_SIZE);
+    put_bytes(&encoder, object->id.bytes, ID_SIZE);
+    put_bytes(&encoder, coding->digest.bytes, DIGEST_SIZE);
+    put_u64(&encoder, object->information.words[0]);
+    put_u64(&encoder, object->information.words[1]);
+    put_u16(&encoder, (uint16_t)point);
+    put_u16(&encoder, (uint16_t)blrc_code_length(coding->code));
+    put_u16(&encoder, (uint16_t)blrc_code_dimension(coding->code));
+    put_u16(&encoder, (uint16_t)object->height);
+    put_u32(&encoder, BLOCK_BYTES);
+    put_zeros(&encoder, encoder.capacity - encoder.size);
+    return compute(tagger, point, HEADER_ROW, header, (int)encoder.size, header + encoder.size);
+}
+
+int tagger_seal(struct tagger *tagger, unsigned point, uint32_t row, unsigned rows,
+                unsigned char *cells)
+{
+    int error = row == 0 ? make_header(tagger, point, cells - HEADER_BYTES) : 0;
+    for (unsigned i = 0; !error && i < rows; i++, cells += CELL_BYTES)
+        error = compute(tagger, point, row + i, cells, BLOCK_BYTES, cells + BLOCK_BYTES);
+    return error;
+}
+
+int tagger_check_cell(struct tagger *tagger, unsigned point, uint32_t row,
+                      const unsigned char *cell)
+{
+    unsigned char tag[TAG_BYTES];
+    int error = compute(tagger, point, row, cell, BLOCK_BYTES, tag);
+    if (error)
+        return error;
+    return memcmp(tag, cell + BLOCK_BYTES, TAG_BYTES) == 0 ? 0 : -EBADMSG;
+}
+
+/* The catalog knows all that a header says, so a header is compared and never parsed. */
+int tagger_check_header(struct tagger *tagger, unsigned point, const unsigned char *header)
+{
+    unsigned char expected[HEADER_BYTES];
+    int error = make_header(tagger, point, expected);
+    if (error)
+        return error;
+    return memcmp(expected, header, HEADER_BYTES) == 0 ? 0 : -EBADMSG;
+}

@@ -1,0 +1,42 @@
+/*
+ * Tags bind each block to its volume, object, point and row, with AES-128-GMAC. A position only
+ * ever holds one value, so a block whose tag holds is never stale and no nonce meets two messages.
+ */
+#ifndef LRCFS_OBJECT_TAG_H
+#define LRCFS_OBJECT_TAG_H
+
+#include "object/object.h"
+
+struct evp_cipher_st;
+struct evp_cipher_ctx_st;
+
+/* What it takes to reach the shards of one volume. Shared by all threads. */
+struct shards {
+    struct pool *pool;
+    struct id volume;
+    struct evp_cipher_st *cipher;
+};
+
+int shards_open(struct pool *pool, struct shards *shards);
+void shards_close(struct shards *shards);
+
+/* One object's key, for one thread at a time. */
+struct tagger {
+    const struct shards *shards;
+    const struct object *object;
+    struct evp_cipher_ctx_st *context;
+};
+
+int tagger_open(const struct shards *shards, const struct object *object, struct tagger *tagger);
+void tagger_close(struct tagger *tagger);
+
+/* Tags consecutive cells. With row 0 it also writes the header, just before `cells`. */
+int tagger_seal(struct tagger *tagger, unsigned point, uint32_t row, unsigned rows,
+                unsigned char *cells);
+
+/* Each returns 0, -EBADMSG where the check fails, or -ENOMEM where libcrypto does. */
+int tagger_check_cell(struct tagger *tagger, unsigned point, uint32_t row,
+                      const unsigned char *cell);
+int tagger_check_header(struct tagger *tagger, unsigned point, const unsigned char *header);
+
+#endif

@@ -1,0 +1,73 @@
+/*
+ * A window is up to 64 rows of one object in memory, and the one way in which shards are read:
+ * say which cells are wanted, and it reads them, checks their tags, and computes those that are
+ * lost, bad or late from the cheapest line (promises 1, 4 and 8).
+ *
+ * A set of the window's rows is a 64-bit mask.
+ */
+#ifndef LRCFS_OBJECT_WINDOW_H
+#define LRCFS_OBJECT_WINDOW_H
+
+#include "object/tag.h"
+
+#define WINDOW_ROWS 64
+
+/* The window's part of one shard. */
+struct column {
+    uint64_t wanted;   /* set by the caller */
+    uint64_t shunned;  /* read only where no line can stand in */
+    uint64_t failed;   /* tried, and not to be had */
+    uint64_t have;     /* verified, or computed from verified cells */
+    uint64_t computed; /* the part of `have` whose tags are not filled in */
+    struct buffer *buffer;
+};
+
+struct window {
+    const struct object *object;
+    struct tagger tagger;
+    const struct spans *owed; /* expected to be bad; may be NULL */
+    struct spans *faults;     /* gains what turns out to be missing or bad */
+    unsigned read_flags;
+    bool patient; /* waits for late nodes */
+    uint64_t bytes_read;
+
+    /* Fixed at the first repair, so that all of a shard comes from one line. */
+    bool has_costs;
+    unsigned costs[BLRC_MAX_POINTS];
+    struct blrc_set late; /* points */
+
+    /* Told of each step that computes cells. May be NULL. */
+    void (*on_step)(void *context, const struct blrc_step *step);
+    void *context;
+
+    uint32_t first_row;
+    unsigned rows;
+    unsigned points;
+    struct column columns[BLRC_MAX_POINTS];
+};
+
+/* The window must be closed even if this fails. */
+int window_open(struct window *window, const struct shards *shards, const struct object *object,
+                const struct spans *owed, struct spans *faults);
+void window_close(struct window *window);
+
+/* Empties the window and puts it over these rows, as far as the object has them. */
+void window_move(struct window *window, uint32_t first_row, unsigned rows);
+
+/* Those of the rows from `first` up to `end` that lie in the window, without gaps. */
+uint64_t window_mask(const struct window *window, uint32_t first, uint32_t end);
+
+/* Gets every wanted cell that can be had. Only a lack of memory is an error. */
+int window_fill(struct window *window);
+
+/* Whether the fill got all that was wanted. */
+bool window_complete(const struct window *window);
+
+/* Where a cell lies in its column's buffer, by its index in the window. */
+size_t window_cell_offset(unsigned index);
+unsigned char *window_cell(const struct window *window, unsigned point, unsigned index);
+
+/* Takes the lowest run of consecutive rows out of `mask`. False if there is none. */
+bool mask_take_run(uint64_t *mask, unsigned *index, unsigned *count);
+
+#endif
