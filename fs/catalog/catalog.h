@@ -21,7 +21,17 @@ int catalog_begin(struct catalog *catalog);
 /* Keeps the transaction if `error` is 0, else undoes it. Returns `error` or the failure to keep. */
 int catalog_end(struct catalog *catalog, int error);
 
-/* Gives a bounded number of free pages back. Sets `more` if further ones are left. */
+/*
+ * 0 if the store's pages are a whole database, fit to be sealed. An undo that fails leaves them
+ * half changed, and SQLite finishes it at the next query.
+ */
+int catalog_settle(struct catalog *catalog);
+
+/* Has SQLite check the structure of the whole database. */
+int catalog_check(struct catalog *catalog, void (*complain)(void *context, const char *text),
+                  void *context);
+
+/* Gives a bounded number of free pages back. Sets `more` if there were any. */
 int catalog_vacuum(struct catalog *catalog, bool *more);
 
 /* The volume's few single values. The numbers are part of the format. */

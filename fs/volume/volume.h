@@ -7,9 +7,8 @@
 #ifndef LRCFS_VOLUME_VOLUME_H
 #define LRCFS_VOLUME_VOLUME_H
 
-#include "node/pool.h"
+#include "object/object.h"
 
-#define CODE_NAME_SIZE 64
 #define DEFAULT_PACK_SIZE MIB
 #define MAX_PACK_SIZE (16 * MIB)
 

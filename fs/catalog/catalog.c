@@ -1,0 +1,151 @@
+#include "catalog/connection.h"
+#include "catalog/store.h"
+#include "catalog/vfs.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#define VACUUM_STEP "256"
+
+/*
+ * The store makes commits atomic and durable, so SQLite needs a journal only to undo a failed
+ * operation. The schema comes from the nodes, and is trusted with nothing.
+ */
+static const char pragmas[] = "PRAGMA locking_mode = EXCLUSIVE;"
+                              "PRAGMA journal_mode = MEMORY;"
+                              "PRAGMA synchronous = OFF;"
+                              "PRAGMA temp_store = MEMORY;"
+                              "PRAGMA secure_delete = OFF;"
+                              "PRAGMA trusted_schema = OFF;"
+                              "PRAGMA cache_size = -12288;";
+
+static const char setting_schema[] =
+    "CREATE TABLE setting (number INTEGER PRIMARY KEY, value INTEGER NOT NULL);";
+
+static int run_script(struct catalog *catalog, const char *sql)
+{
+    return catalog_error(sqlite3_exec(catalog->database, sql, NULL, NULL, NULL));
+}
+
+static int make_tables(struct catalog *catalog)
+{
+    const char *const schemas[] = {setting_schema, inode_schema,  entry_schema,  xattr_schema,
+                                   layout_schema,  object_schema, extent_schema, debt_schema};
+    int error = run_script(catalog, "PRAGMA page_size = 4096; PRAGMA auto_vacuum = INCREMENTAL;");
+    for (size_t i = 0; !error && i < COUNT_OF(schemas); i++)
+        error = run_script(catalog, schemas[i]);
+    return error;
+}
+
+int catalog_open(struct store *store, struct catalog **catalog)
+{
+    struct catalog *opened = calloc(1, sizeof *opened);
+    if (!opened)
+        return -ENOMEM;
+    bool empty = store_page_count(store) == 0;
+    int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX;
+    int error = vfs_register(store, &opened->vfs);
+    if (!error)
+        error = catalog_error(
+            sqlite3_open_v2("catalog", &opened->database, flags, vfs_name(opened->vfs)));
+    if (!error)
+        error = run_script(opened, pragmas);
+    if (!error && empty)
+        error = make_tables(opened);
+    if (error)
+        catalog_close(opened);
+    else
+        *catalog = opened;
+    return error;
+}
+
+void catalog_close(struct catalog *catalog)
+{
+    if (!catalog)
+        return;
+    for (size_t i = 0; i < catalog->statements.capacity; i++)
+        if (catalog->statements.slots[i].key)
+            sqlite3_finalize(catalog->statements.slots[i].pointer);
+    table_clear(&catalog->statements);
+    catalog_drop_layouts(catalog);
+    sqlite3_close(catalog->database);
+    if (catalog->vfs)
+        vfs_unregister(catalog->vfs);
+    free(catalog);
+}
+
+static struct query rollback_query(struct catalog *catalog)
+{
+    return query_begin(catalog, "ROLLBACK", NULL, 0);
+}
+
+int catalog_begin(struct catalog *catalog)
+{
+    /* Prepared now, so that undoing needs no memory. */
+    struct query rollback = rollback_query(catalog);
+    int error = query_end(&rollback);
+    return error ? error : query_execute(catalog, "BEGIN", NULL, 0);
+}
+
+int catalog_end(struct catalog *catalog, int error)
+{
+    if (!error)
+        error = query_execute(catalog, "COMMIT", NULL, 0);
+    /* After some errors SQLite has rolled back by itself. */
+    if (error && !sqlite3_get_autocommit(catalog->database)) {
+        struct query rollback = rollback_query(catalog);
+        query_run(&rollback);
+    }
+    return error;
+}
+
+int catalog_settle(struct catalog *catalog)
+{
+    if (!sqlite3_get_autocommit(catalog->database))
+        return -EIO;
+    uint64_t value;
+    return catalog_get(catalog, SETTING_CODE, &value);
+}
+
+int catalog_vacuum(struct catalog *catalog, bool *more)
+{
+    struct query query = query_begin(catalog, "PRAGMA freelist_count", NULL, 0);
+    *more = query_row(&query) && query_number(&query) > 0;
+    int error = query_end(&query);
+    if (error || !*more)
+        return error;
+    return run_script(catalog, "PRAGMA incremental_vacuum(" VACUUM_STEP ")");
+}
+
+int catalog_check(struct catalog *catalog, void (*complain)(void *context, const char *text),
+                  void *context)
+{
+    struct query query = query_begin(
+        catalog, "SELECT quick_check || x'00' FROM pragma_quick_check WHERE quick_check != 'ok'",
+        NULL, 0);
+    while (query_row(&query)) {
+        size_t size;
+        const char *text = query_bytes(&query, &size);
+        if (size > 0)
+            complain(context, text);
+    }
+    return query_end(&query);
+}
+
+int catalog_get(struct catalog *catalog, enum setting setting, uint64_t *value)
+{
+    struct query query = QUERY(catalog, "SELECT value FROM setting WHERE number = ?", setting);
+    *value = query_row(&query) ? query_number(&query) : 0;
+    return query_end(&query);
+}
+
+int catalog_set(struct catalog *catalog, enum setting setting, uint64_t value)
+{
+    return EXECUTE(catalog, "REPLACE INTO setting VALUES (?, ?)", setting, value);
+}
+
+int catalog_next(struct catalog *catalog, enum setting setting, uint64_t *value)
+{
+    int error = catalog_get(catalog, setting, value);
+    return error ? error : catalog_set(catalog, setting, ++*value);
+}

@@ -1,0 +1,23 @@
+/* The inside of a catalog, for the files that open it, run its queries and cache its layouts. */
+#ifndef LRCFS_CATALOG_CONNECTION_H
+#define LRCFS_CATALOG_CONNECTION_H
+
+#include "base/table.h"
+#include "catalog/query.h"
+
+#include <sqlite3.h>
+
+struct catalog {
+    struct vfs *vfs;
+    sqlite3 *database;
+    struct table statements; /* by the address of their text */
+    struct table codings;    /* by number; these and the layouts stay until the catalog closes */
+    struct table layouts;
+};
+
+/* The errno for one of SQLite's results. */
+int catalog_error(int result);
+
+void catalog_drop_layouts(struct catalog *catalog);
+
+#endif

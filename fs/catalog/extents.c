@@ -1,0 +1,148 @@
+#include "catalog/extents.h"
+
+#include "catalog/objects.h"
+#include "catalog/query.h"
+
+#include <stdlib.h>
+
+#define PUNCH_STEP 256
+
+/* An extent is keyed by its end, so that one forward scan finds all that overlap a range. */
+const char extent_schema[] = "CREATE TABLE extent ("
+                             " inode INTEGER, stop INTEGER, length INTEGER,"
+                             " object INTEGER, address INTEGER,"
+                             " PRIMARY KEY (inode, stop)) WITHOUT ROWID;"
+                             "CREATE INDEX extent_by_object ON extent (object, address);";
+
+static uint64_t end_of(const struct extent *extent)
+{
+    return extent->offset + extent->length;
+}
+
+struct extent extent_clip(struct extent extent, uint64_t offset, uint64_t end)
+{
+    uint64_t start = larger(extent.offset, offset);
+    extent.length = smaller(end_of(&extent), end) - start;
+    extent.address += start - extent.offset;
+    extent.offset = start;
+    return extent;
+}
+
+static struct extent take_extent(struct query *query)
+{
+    struct extent extent = {.inode = query_number(query)};
+    uint64_t stop = query_number(query);
+    extent.length = query_number(query);
+    extent.offset = stop - extent.length;
+    extent.object = query_number(query);
+    extent.address = query_number(query);
+    if (extent.length == 0 || extent.length > stop || stop > NO_END || extent.address > NO_END ||
+        extent.object == 0)
+        query_fail(query, -EIO);
+    return extent;
+}
+
+int catalog_file_extents(struct catalog *catalog, uint64_t inode, uint64_t offset, uint64_t end,
+                         size_t limit, struct extents *extents)
+{
+    struct query query = QUERY(
+        catalog, "SELECT * FROM extent WHERE inode = ? AND stop > ? ORDER BY stop", inode, offset);
+    extents->count = 0;
+    for (uint64_t reached = offset; reached < end && extents->count < limit && query_row(&query);) {
+        struct extent extent = take_extent(&query);
+        if (extent.offset >= end)
+            break;
+        query_fail(&query, ARRAY_PUSH(extents, extent));
+        reached = end_of(&extent);
+    }
+    return query_end(&query);
+}
+
+int catalog_object_extents(struct catalog *catalog, uint64_t object, uint64_t address, uint64_t end,
+                           struct extents *extents)
+{
+    struct query query = QUERY(catalog,
+                               "SELECT * FROM extent WHERE object = ? AND address >= ?"
+                               " AND address < ? ORDER BY address",
+                               object, address, end);
+    extents->count = 0;
+    while (query_row(&query))
+        query_fail(&query, ARRAY_PUSH(extents, take_extent(&query)));
+    return query_end(&query);
+}
+
+/* Adds the extent, or replaces the one with the same end. */
+static int put_row(struct catalog *catalog, struct extent extent)
+{
+    return EXECUTE(catalog, "REPLACE INTO extent VALUES (?, ?, ?, ?, ?)", extent.inode,
+                   end_of(&extent), extent.length, extent.object, extent.address);
+}
+
+static int delete_row(struct catalog *catalog, const struct extent *extent)
+{
+    return EXECUTE(catalog, "DELETE FROM extent WHERE inode = ? AND stop = ?", extent->inode,
+                   end_of(extent));
+}
+
+static int punch_extent(struct catalog *catalog, const struct extent *extent, uint64_t offset,
+                        uint64_t end)
+{
+    int error = end_of(extent) > end ? put_row(catalog, extent_clip(*extent, end, NO_END))
+                                     : delete_row(catalog, extent);
+    if (!error && extent->offset < offset)
+        error = put_row(catalog, extent_clip(*extent, 0, offset));
+    return error;
+}
+
+int catalog_punch(struct catalog *catalog, uint64_t inode, uint64_t offset, uint64_t end,
+                  uint64_t *stored)
+{
+    struct extents extents = {0};
+    int error;
+    do {
+        error = catalog_file_extents(catalog, inode, offset, end, PUNCH_STEP, &extents);
+        for (size_t i = 0; !error && i < extents.count; i++) {
+            const struct extent *extent = &extents.items[i];
+            uint64_t released = extent_clip(*extent, offset, end).length;
+            *stored -= released;
+            error = punch_extent(catalog, extent, offset, end);
+            if (!error)
+                error = catalog_add_live(catalog, extent->object, -(int64_t)released);
+        }
+    } while (!error && extents.count == PUNCH_STEP);
+    free(extents.items);
+    return error;
+}
+
+/* Sets `length` to that of the extent which `extent` continues in file and object, or to 0. */
+static int find_continued(struct catalog *catalog, const struct extent *extent, uint64_t *length)
+{
+    *length = 0;
+    if (extent->offset == 0 || extent->address == 0)
+        return 0;
+    struct query query = QUERY(catalog,
+                               "SELECT length FROM extent NOT INDEXED WHERE inode = ? AND stop = ?"
+                               " AND object = ? AND address + length = ?",
+                               extent->inode, extent->offset, extent->object, extent->address);
+    if (query_row(&query))
+        *length = query_number(&query);
+    return query_end(&query);
+}
+
+int catalog_add_extent(struct catalog *catalog, const struct extent *extent, bool *joined)
+{
+    uint64_t before;
+    int error = find_continued(catalog, extent, &before);
+    struct extent whole = *extent;
+    whole.offset -= before;
+    whole.address -= before;
+    whole.length = before;
+    if (!error && before > 0)
+        error = delete_row(catalog, &whole);
+    whole.length += extent->length;
+    if (!error)
+        error = put_row(catalog, whole);
+    if (joined)
+        *joined = before > 0;
+    return error ? error : catalog_add_live(catalog, extent->object, (int64_t)extent->length);
+}

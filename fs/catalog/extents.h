@@ -1,0 +1,42 @@
+/*
+ * The catalog's extents: which bytes of which object a range of a file is. The extents of a file
+ * do not overlap, and what they leave out is a hole. Changes keep each object's `live` right.
+ */
+#ifndef LRCFS_CATALOG_EXTENTS_H
+#define LRCFS_CATALOG_EXTENTS_H
+
+#include "base/array.h"
+#include "catalog/catalog.h"
+
+/* Past every offset and every address. */
+#define NO_END ((uint64_t)INT64_MAX)
+
+struct extent {
+    uint64_t inode;
+    uint64_t offset;
+    uint64_t length;
+    uint64_t object;
+    uint64_t address;
+};
+
+struct extents ARRAY_OF(struct extent);
+
+/* The part of an extent that lies between two offsets of its file. They must overlap. */
+struct extent extent_clip(struct extent extent, uint64_t offset, uint64_t end);
+
+/* Replaces `extents` by the first `limit` that overlap the range, whole and in order. */
+int catalog_file_extents(struct catalog *catalog, uint64_t inode, uint64_t offset, uint64_t end,
+                         size_t limit, struct extents *extents);
+
+/* Replaces `extents` by all that start between two addresses of an object, in that order. */
+int catalog_object_extents(struct catalog *catalog, uint64_t object, uint64_t address, uint64_t end,
+                           struct extents *extents);
+
+/* Makes the range a hole, and takes the bytes that it held off `stored`. */
+int catalog_punch(struct catalog *catalog, uint64_t inode, uint64_t offset, uint64_t end,
+                  uint64_t *stored);
+
+/* Puts an extent into a hole. Sets `joined`, unless NULL, if it merely continued the one before. */
+int catalog_add_extent(struct catalog *catalog, const struct extent *extent, bool *joined);
+
+#endif
