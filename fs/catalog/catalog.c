@@ -87,12 +87,17 @@ int catalog_begin(struct catalog *catalog)
     return error ? error : query_execute(catalog, "BEGIN", NULL, 0);
 }
 
+bool catalog_in_transaction(struct catalog *catalog)
+{
+    return !sqlite3_get_autocommit(catalog->database);
+}
+
 int catalog_end(struct catalog *catalog, int error)
 {
     if (!error)
         error = query_execute(catalog, "COMMIT", NULL, 0);
     /* After some errors SQLite has rolled back by itself. */
-    if (error && !sqlite3_get_autocommit(catalog->database)) {
+    if (error && catalog_in_transaction(catalog)) {
         struct query rollback = rollback_query(catalog);
         query_run(&rollback);
     }
@@ -101,10 +106,10 @@ int catalog_end(struct catalog *catalog, int error)
 
 int catalog_settle(struct catalog *catalog)
 {
-    if (!sqlite3_get_autocommit(catalog->database))
+    if (catalog_in_transaction(catalog))
         return -EIO;
     uint64_t value;
-    return catalog_get(catalog, SETTING_CODE, &value);
+    return catalog_get(catalog, SETTING_LAYOUT, &value);
 }
 
 int catalog_vacuum(struct catalog *catalog, bool *more)

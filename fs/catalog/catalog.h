@@ -20,6 +20,7 @@ void catalog_close(struct catalog *catalog);
 int catalog_begin(struct catalog *catalog);
 /* Keeps the transaction if `error` is 0, else undoes it. Returns `error` or the failure to keep. */
 int catalog_end(struct catalog *catalog, int error);
+bool catalog_in_transaction(struct catalog *catalog);
 
 /*
  * 0 if the store's pages are a whole database, fit to be sealed. An undo that fails leaves them
@@ -37,7 +38,7 @@ int catalog_vacuum(struct catalog *catalog, bool *more);
 /* The volume's few single values. The numbers are part of the format. */
 enum setting {
     SETTING_LAST_INODE = 1,     /* inode numbers are never reused */
-    SETTING_CODE = 2,           /* the code that new objects get */
+    SETTING_LAYOUT = 2,         /* the layout that new objects get */
     SETTING_SCRUB_CURSOR = 3,   /* the last object that an unfinished scrub has verified */
     SETTING_SCRUB_FINISHED = 4, /* seconds since 1970 */
     SETTING_SCRUB_FAULTS = 5,   /* what that scrub found */

@@ -40,6 +40,12 @@ static int insert(struct catalog *catalog, uint64_t object, struct span span)
                    object, span.point, span.first, span.end);
 }
 
+int catalog_has_debt(struct catalog *catalog, uint64_t object, struct span span, bool *known)
+{
+    struct span hull;
+    return find_hull(catalog, object, span, &hull, known);
+}
+
 int catalog_add_debt(struct catalog *catalog, uint64_t object, struct span span, bool *grew)
 {
     struct span hull;

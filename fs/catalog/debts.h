@@ -8,6 +8,7 @@
 #include "catalog/catalog.h"
 #include "object/object.h"
 
+int catalog_has_debt(struct catalog *catalog, uint64_t object, struct span span, bool *known);
 /* Sets `grew` if any of it is new, and otherwise leaves that alone. */
 int catalog_add_debt(struct catalog *catalog, uint64_t object, struct span span, bool *grew);
 int catalog_pay_debt(struct catalog *catalog, uint64_t object, struct span span);

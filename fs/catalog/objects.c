@@ -36,9 +36,9 @@ int catalog_add_object(struct catalog *catalog, struct object *object)
     struct encoder encoder = encoder_over(information, sizeof information);
     put_u64(&encoder, object->information.words[0]);
     put_u64(&encoder, object->information.words[1]);
-    struct query query = QUERY(
-        catalog, "INSERT INTO object VALUES (?1, ?2, 0, 0, 0, ?5, ?3, ?6, ?4, 0, x'')",
-        object->number, object->kind, object->layout->number, object->height);
+    struct query query =
+        QUERY(catalog, "INSERT INTO object VALUES (?1, ?2, 0, 0, 0, ?5, ?3, ?6, ?4, 0, x'')",
+              object->number, object->kind, object->layout->number, object->height);
     query_bind_bytes(&query, object->id.bytes, ID_SIZE);
     query_bind_bytes(&query, information, sizeof information);
     return query_run(&query);
@@ -136,6 +136,16 @@ int catalog_next_object(struct catalog *catalog, enum object_filter filter, uint
     return query_end_found(&query);
 }
 
+int catalog_shard_rows_up_to(struct catalog *catalog, uint64_t number, uint64_t *rows)
+{
+    struct query query = QUERY(catalog,
+                               "SELECT sum(object.row_count * length(nodes)) FROM object"
+                               " JOIN layout ON layout.number = layout WHERE object.number <= ?",
+                               number);
+    *rows = query_row(&query) ? query_number(&query) : 0;
+    return query_end(&query);
+}
+
 int catalog_set_headroom(struct catalog *catalog, uint64_t number, int64_t headroom)
 {
     return EXECUTE(catalog, "UPDATE object SET headroom = ?2 WHERE number = ?1", number,
@@ -155,7 +165,8 @@ int catalog_trace_objects(struct catalog *catalog, unsigned bucket, size_t limit
 {
     /* A blob sorts just before the longer ones that start with it. */
     unsigned char first = (unsigned char)(bucket << 4);
-    struct id after = traces->count > 0 ? traces->items[traces->count - 1].id : (struct id){{first}};
+    struct id after =
+        traces->count > 0 ? traces->items[traces->count - 1].id : (struct id){{first}};
     struct query query = query_begin(
         catalog, "SELECT number, id, layout, row_count FROM object WHERE id > ? ORDER BY id", NULL,
         0);

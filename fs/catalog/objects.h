@@ -43,6 +43,9 @@ enum object_filter {
 int catalog_next_object(struct catalog *catalog, enum object_filter filter, uint64_t after,
                         uint64_t *number);
 
+/* The rows of all shards of the objects up to this number. */
+int catalog_shard_rows_up_to(struct catalog *catalog, uint64_t number, uint64_t *rows);
+
 int catalog_set_headroom(struct catalog *catalog, uint64_t number, int64_t headroom);
 
 /* For extents.c. */

@@ -36,8 +36,6 @@ fs_libcli_a_SOURCES = \
 
 include fs/cli/codes.mk
 
-EXTRA_DIST += fs/cli/.clang-format
-
 lrcfs_SOURCES = fs/cli/main.c
 lrcfs_CPPFLAGS = $(fs_libcli_a_CPPFLAGS)
 lrcfs_LDADD = fs/libcli.a fs/libcontrol.a fs/libfuselayer.a $(CORE_LIBS) $(FUSE_LIBS) $(JANSSON_LIBS)

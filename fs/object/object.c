@@ -165,7 +165,8 @@ uint64_t shard_size(uint32_t rows)
 
 uint32_t shard_rows(uint64_t size)
 {
-    return size > HEADER_BYTES ? (uint32_t)smaller((size - HEADER_BYTES) / CELL_BYTES, MAX_ROWS) : 0;
+    return size > HEADER_BYTES ? (uint32_t)smaller((size - HEADER_BYTES) / CELL_BYTES, MAX_ROWS)
+                               : 0;
 }
 
 struct call shard_call(const struct id *id, unsigned point, enum verb verb, enum lane lane)

@@ -76,7 +76,8 @@ unsigned layout_points(const struct layout *layout);
 struct blrc_set layout_points_on(const struct layout *layout, struct blrc_set nodes);
 struct blrc_set layout_points_off(const struct layout *layout, struct blrc_set nodes);
 struct blrc_set layout_nodes_of(const struct layout *layout, struct blrc_set points);
-/* The further nodes, up to `at_most`, that may fail after the points `lost`; -1 if those may not. */
+/* The further nodes, up to `at_most`, that may fail after the points `lost`; -1 if those may not.
+ */
 int layout_margin(const struct layout *layout, struct blrc_set lost, int at_most);
 /* The data in one row. */
 uint64_t layout_row_bytes(const struct layout *layout);

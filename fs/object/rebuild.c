@@ -272,9 +272,9 @@ int object_verify(const struct shards *shards, const struct object *object, cons
     window.read_flags = CALL_UNCACHED;
     unsigned char *scratch = malloc((size_t)window.points * BLOCK_BYTES);
     if (!error)
-        error = scratch ? blrc_plan_encode(object->layout->coding->code, object->information,
-                                           &encoding)
-                        : -ENOMEM;
+        error = scratch
+                    ? blrc_plan_encode(object->layout->coding->code, object->information, &encoding)
+                    : -ENOMEM;
     for (uint32_t row = 0; !error && row < object->rows; row += WINDOW_ROWS) {
         window_move(&window, row, WINDOW_ROWS);
         window.bytes_read = 0;

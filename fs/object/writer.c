@@ -134,6 +134,15 @@ bool writer_dirty(const struct writer *writer)
     return writer->filled > 0 || writer->object.rows > writer->synced_rows;
 }
 
+struct object writer_synced_part(const struct writer *writer)
+{
+    struct object object = writer->object;
+    object.rows = writer->synced_rows;
+    while (object.gap_count > 0 && object.gaps[object.gap_count - 1] >= object.rows)
+        object.gap_count--;
+    return object;
+}
+
 static void send(struct writer *writer, struct stripe *stripe, struct batch *batch,
                  struct blrc_set points)
 {

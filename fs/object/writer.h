@@ -55,6 +55,9 @@ bool writer_exhausted(const struct writer *writer);
 /* Whether it holds anything that no sync has covered. */
 bool writer_dirty(const struct writer *writer);
 
+/* The object as the last sync left it. */
+struct object writer_synced_part(const struct writer *writer);
+
 /* After a failure some of the bytes may have been taken; they are merely unused. */
 int writer_append(struct writer *writer, const void *bytes, size_t length);
 

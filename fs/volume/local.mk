@@ -1,0 +1,30 @@
+fs_libcore_a_SOURCES += \
+	fs/volume/admin.h \
+	fs/volume/background.c \
+	fs/volume/change.c \
+	fs/volume/commit.c \
+	fs/volume/damage.c \
+	fs/volume/data.h \
+	fs/volume/edit.c \
+	fs/volume/faults.c \
+	fs/volume/heal.c \
+	fs/volume/inode.c fs/volume/inode.h \
+	fs/volume/internal.h \
+	fs/volume/members.c \
+	fs/volume/mover.c \
+	fs/volume/outputs.c \
+	fs/volume/placement.c \
+	fs/volume/ranges.c fs/volume/ranges.h \
+	fs/volume/read.c \
+	fs/volume/reclaim.c \
+	fs/volume/repair.c \
+	fs/volume/scrub.c \
+	fs/volume/space.c \
+	fs/volume/status.c \
+	fs/volume/survey.c \
+	fs/volume/tidy.c \
+	fs/volume/volume.c fs/volume/volume.h \
+	fs/volume/where.c \
+	fs/volume/write.c
+
+include fs/volume/tree.mk

@@ -33,7 +33,11 @@ enum volume_access {
     VOLUME_FORCE, /* a minority becomes the volume */
 };
 
-enum volume_state { VOLUME_HEALTHY, VOLUME_DEGRADED, VOLUME_DAMAGED };
+enum volume_state {
+    VOLUME_HEALTHY,
+    VOLUME_DEGRADED,
+    VOLUME_DAMAGED
+};
 
 struct volume_options {
     enum volume_access access;

@@ -1,0 +1,128 @@
+/* Admitting changes, and making each of them atomic. */
+#include "volume/internal.h"
+
+/* Beyond these a change waits for a commit, which bounds the memory that they hold. */
+#define MOST_UNCOMMITTED_BYTES (8 * MIB)
+#define MOST_OUTPUTS 128
+
+/* Users are busy while they change this much within the quiet time. */
+#define BUSY_BYTES (256 * KIB)
+#define QUIET_TIME (5 * SECOND)
+
+void change_count(struct volume *volume)
+{
+    volume->changed_at = volume_now(volume);
+    if (volume->changes++ == volume->committed)
+        volume->uncommitted_since = volume->changed_at;
+}
+
+bool volume_is_quiet(const struct volume *volume)
+{
+    return volume_now(volume) - volume->busy_at >= QUIET_TIME;
+}
+
+int transaction_begin(struct volume *volume)
+{
+    volume->undo.count = 0;
+    return catalog_begin(volume->catalog);
+}
+
+int transaction_end(struct volume *volume, int error)
+{
+    error = catalog_end(volume->catalog, error);
+    if (error)
+        inode_undo(volume);
+    else
+        change_count(volume);
+    volume->undo.count = 0;
+    return error;
+}
+
+static int refusal(struct volume *volume, enum change_kind kind, uint64_t bytes)
+{
+    if (!volume_is_writable(volume))
+        return -EROFS;
+    /* A deletion may be just what lets a stuck commit through. */
+    if (volume->commit_error && kind != CHANGE_SHRINKS)
+        return volume->commit_error;
+    if (!store_writable(volume->store, NULL) && volume->commit_error != -ENOSPC)
+        return -EROFS;
+    if (kind != CHANGE_GROWS)
+        return 0;
+    const struct layout *layout = volume->layout;
+    if (bytes > 0 &&
+        !blrc_decodable(layout->coding->code, layout_points_off(layout, volume_online(volume))))
+        return -EIO;
+    return volume_room(volume).for_users < larger(bytes, 1) ? -ENOSPC : 0;
+}
+
+static void note_activity(struct volume *volume, uint64_t bytes)
+{
+    volume->touched_at = volume_now(volume);
+    volume->activity += larger(bytes, BLOCK_BYTES);
+    if (volume->activity >= BUSY_BYTES) {
+        volume->activity = 0;
+        volume->busy_at = volume->touched_at;
+    }
+}
+
+int change_admit(struct volume *volume, enum change_kind kind, uint64_t bytes)
+{
+    volume_lock(volume);
+    if (volume_is_writable(volume) && !volume->commit_error &&
+        (store_uncommitted(volume->store) > MOST_UNCOMMITTED_BYTES ||
+         volume->outputs.count > MOST_OUTPUTS)) {
+        volume_unlock(volume);
+        volume_commit(volume, NULL); /* a failure comes back as the refusal */
+        volume_lock(volume);
+    }
+    int error = refusal(volume, kind, bytes);
+    if (error == -ENOSPC) {
+        volume_unlock(volume);
+        volume_make_room(volume, larger(bytes, 1));
+        volume_lock(volume);
+        error = refusal(volume, kind, bytes);
+    }
+    if (error)
+        volume_unlock(volume);
+    else
+        note_activity(volume, bytes);
+    return error;
+}
+
+static int begin_or_unlock(struct volume *volume, int error)
+{
+    if (!error)
+        error = transaction_begin(volume);
+    if (error)
+        volume_unlock(volume);
+    return error;
+}
+
+int change_begin(struct volume *volume, enum change_kind kind)
+{
+    int error = change_admit(volume, kind, 0);
+    return error ? error : begin_or_unlock(volume, 0);
+}
+
+int change_begin_flushed(struct volume *volume, enum change_kind kind, uint64_t first,
+                         uint64_t second)
+{
+    int error = change_admit(volume, kind, 0);
+    if (error)
+        return error;
+    error = file_flush_number(volume, first);
+    return begin_or_unlock(volume, error ? error : file_flush_number(volume, second));
+}
+
+int change_begin_resize(struct volume *volume, uint64_t number)
+{
+    return change_begin_flushed(volume, CHANGE_SHRINKS, number, number);
+}
+
+int change_end(struct volume *volume, int error)
+{
+    error = transaction_end(volume, error);
+    volume_unlock(volume);
+    return error;
+}

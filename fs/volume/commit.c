@@ -1,0 +1,228 @@
+/*
+ * A commit: flush the files, seal the catalog, sync the shards, and only then write the catalog's
+ * record. Users go on working while the nodes are waited for, and share the next commit.
+ */
+#include "base/text.h"
+#include "volume/internal.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Leaves time to finish within the 5 s of promise 2. */
+#define COMMIT_DELAY (3 * SECOND)
+#define IDLE_TIME (5 * SECOND)
+
+struct syncs ARRAY_OF(struct output *);
+
+static void lock_writers(struct volume *volume)
+{
+    pthread_mutex_lock(&volume->flow);
+    volume_lock(volume);
+}
+
+static void unlock_writers(struct volume *volume)
+{
+    volume_unlock(volume);
+    pthread_mutex_unlock(&volume->flow);
+}
+
+/* Gives up what a writer cannot get to the nodes, if no file wants it any more. */
+static int abandon_if_unused(struct volume *volume, size_t index)
+{
+    const struct output *output = volume->outputs.items[index];
+    if (!writer_dirty(output->writer) || !blrc_set_equal(output->recorded, output->writer->broken))
+        return 0;
+    struct object object = writer_synced_part(output->writer);
+    struct extents extents = {0};
+    int error =
+        catalog_object_extents(volume->catalog, object.number,
+                               object.rows * layout_row_bytes(object.layout), NO_END, &extents);
+    free(extents.items);
+    if (error || extents.count > 0)
+        return error;
+    error = transaction_begin(volume);
+    if (!error)
+        error = transaction_end(volume, catalog_update_object(volume->catalog, &object));
+    if (!error)
+        output_close(volume, index);
+    return error;
+}
+
+static int record_outputs(struct volume *volume)
+{
+    int error = 0;
+    for (size_t i = 0; !error && i < volume->outputs.count; i++) {
+        struct output *output = volume->outputs.items[i];
+        if (!output->sync.batch && blrc_set_equal(output->recorded, output->writer->broken))
+            continue;
+        error = transaction_begin(volume);
+        if (!error)
+            error = transaction_end(volume, volume_record_writer(volume, output->writer));
+        if (!error)
+            output->recorded = output->writer->broken;
+    }
+    return error;
+}
+
+static int seal(struct volume *volume, struct syncs *syncs)
+{
+    int error = 0;
+    for (size_t i = volume->outputs.count; !error && volume->commit_error && i-- > 0;)
+        error = abandon_if_unused(volume, i);
+    if (!error)
+        error = files_flush_all(volume);
+    if (!error)
+        error = ARRAY_RESERVE(syncs, volume->outputs.count);
+    for (size_t i = 0; !error && i < volume->outputs.count; i++) {
+        struct output *output = volume->outputs.items[i];
+        if (!writer_dirty(output->writer))
+            continue;
+        error = writer_sync_begin(output->writer, &output->sync);
+        if (!error)
+            syncs->items[syncs->count++] = output;
+    }
+    if (!error)
+        error = record_outputs(volume);
+    if (!error)
+        error = catalog_settle(volume->catalog);
+    return error ? error : store_seal(volume->store);
+}
+
+static int shard_problem(const struct volume *volume, int error, struct problem *problem)
+{
+    const char *path = pool_path(volume->pool);
+    if (error == -ENOSPC) {
+        problem_set(problem, error, "the nodes of %s are too full for the latest writes",
+                    SHOWN(path));
+        problem_advise(problem, "Free some space on them, or delete the files being written.");
+    } else {
+        problem_set(problem, error, "too few nodes of %s took the latest writes", SHOWN(path));
+        problem_advise(problem,
+                       "Bring the nodes back, or delete the files being written. To see which "
+                       "nodes: lrcfs status %s",
+                       QUOTED(path));
+    }
+    return error;
+}
+
+/* Sets `again` if a node failed on the way, as its debt must then be sealed too. */
+static int seal_and_sync(struct volume *volume, uint64_t *sealed, bool *again,
+                         struct problem *problem)
+{
+    struct syncs syncs = {0};
+    lock_writers(volume);
+    int error = seal(volume, &syncs);
+    *sealed = volume->changes;
+    unlock_writers(volume);
+    if (error)
+        problem_set(problem, error, "cannot update the catalog: %s", strerror(-error));
+
+    for (size_t i = 0; i < syncs.count; i++)
+        wait_run(&syncs.items[i]->sync);
+
+    *again = false;
+    lock_writers(volume);
+    for (size_t i = 0; i < syncs.count; i++) {
+        struct output *output = syncs.items[i];
+        int result = writer_sync_end(output->writer, &output->sync);
+        if (result && !error)
+            error = shard_problem(volume, result, problem);
+        *again |= !blrc_set_equal(output->recorded, output->writer->broken);
+    }
+    unlock_writers(volume);
+    free(syncs.items);
+    return error;
+}
+
+bool can_spare_any(void *context, struct blrc_set absent)
+{
+    (void)context;
+    (void)absent;
+    return true;
+}
+
+static bool can_spare_nodes(void *context, struct blrc_set absent)
+{
+    const struct layout *layout = context;
+    return layout_margin(layout, layout_points_on(layout, absent), 1) >= 1;
+}
+
+static void conclude(struct volume *volume, int error, uint64_t sealed, uint64_t started,
+                     const struct problem *problem)
+{
+    if (error && !volume->commit_error)
+        environment_log(volume->environment, LOG_ERR, "changes are refused: %s. %s", problem->cause,
+                        problem->advice);
+    if (!error && volume->commit_error)
+        environment_log(volume->environment, LOG_NOTICE, "changes are accepted again");
+    volume->commit_error = error;
+    if (error) {
+        volume->commit_problem = *problem;
+        return;
+    }
+    volume->committed = sealed;
+    volume->uncommitted_since = started;
+    for (size_t i = volume->outputs.count; i-- > 0;) {
+        const struct output *output = volume->outputs.items[i];
+        if (output->retired && !writer_dirty(output->writer))
+            output_close(volume, i);
+    }
+}
+
+/* With `keeper` held. */
+static int commit(struct volume *volume, const struct layout *layout, struct problem *problem)
+{
+    struct problem cause;
+    uint64_t sealed, started;
+    bool again;
+    int error;
+    do {
+        started = volume_now(volume);
+        error = seal_and_sync(volume, &sealed, &again, &cause);
+    } while (!error && again);
+    if (!error)
+        error = store_commit(volume->store, can_spare_nodes, (void *)layout, &cause);
+    lock_writers(volume);
+    conclude(volume, error, sealed, started, &cause);
+    unlock_writers(volume);
+    if (error && problem)
+        *problem = cause;
+    return error;
+}
+
+int volume_commit(struct volume *volume, struct problem *problem)
+{
+    if (!volume_is_writable(volume))
+        return 0;
+    volume_lock(volume);
+    uint64_t wanted = volume->changes;
+    bool done = volume->committed == wanted;
+    volume_unlock(volume);
+    if (done)
+        return 0;
+
+    pthread_mutex_lock(&volume->keeper);
+    volume_lock(volume);
+    done = volume->committed >= wanted;
+    const struct layout *layout = volume->layout;
+    volume_unlock(volume);
+    int error = done ? 0 : commit(volume, layout, problem);
+    pthread_mutex_unlock(&volume->keeper);
+    return error;
+}
+
+bool keeper_step(struct volume *volume)
+{
+    volume_lock(volume);
+    uint64_t now = volume_now(volume);
+    bool due = volume->commit_error || now - volume->uncommitted_since >= COMMIT_DELAY;
+    bool idle = now - volume->changed_at >= IDLE_TIME;
+    volume_unlock(volume);
+    if (due)
+        volume_commit(volume, NULL); /* a failure is logged, and shown by the status */
+
+    pthread_mutex_lock(&volume->keeper);
+    bool more = store_maintain(volume->store, idle);
+    pthread_mutex_unlock(&volume->keeper);
+    return more;
+}

@@ -1,0 +1,198 @@
+/* Which files have bytes that cannot be decoded, going by the nodes' states and the debts. */
+#include "catalog/debts.h"
+#include "catalog/layouts.h"
+#include "object/loss.h"
+#include "volume/internal.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Beyond so many ranges, each extent is reported as one, from its first lost byte to its last. */
+#define MOST_EXACT_RANGES 100000
+
+struct search {
+    struct volume *volume;
+    struct blrc_set readable;
+    struct extents *found; /* gains the damaged ranges of files; may be NULL */
+    struct spans owed, losses;
+    struct extents extents;
+};
+
+static struct search search_new(struct volume *volume, struct extents *found)
+{
+    return (struct search){.volume = volume, .readable = volume_readable(volume), .found = found};
+}
+
+static void search_clear(struct search *search)
+{
+    free(search->owed.items);
+    free(search->losses.items);
+    free(search->extents.items);
+}
+
+struct blrc_set volume_readable(struct volume *volume)
+{
+    volume_lock(volume);
+    struct blrc_set nodes = blrc_set_minus(pool_readable(volume->pool), volume->hollow);
+    volume_unlock(volume);
+    return nodes;
+}
+
+static int search_extent(struct search *search, const struct object *object,
+                         const struct extent *extent, bool *damaged)
+{
+    struct extents *found = search->found;
+    uint64_t stop = extent->address + extent->length;
+    bool first = true;
+    for (uint64_t address = extent->address, end = stop;
+         object_find_lost(object, &search->losses, &address, &end); address = end, end = stop) {
+        *damaged = true;
+        if (!found)
+            break;
+        struct extent range = *extent;
+        range.offset += address - extent->address;
+        range.length = end - address;
+        if (!first && found->count >= MOST_EXACT_RANGES) {
+            struct extent *last = &found->items[found->count - 1];
+            last->length = range.offset + range.length - last->offset;
+        } else if (ARRAY_PUSH(found, range)) {
+            return -ENOMEM;
+        }
+        first = false;
+    }
+    return 0;
+}
+
+/* Under the lock. */
+static int search_object(struct search *search, uint64_t number, bool *damaged)
+{
+    struct catalog *catalog = search->volume->catalog;
+    struct object object;
+    *damaged = false;
+    int error = volume_object(search->volume, number, &object);
+    if (error || object.kind == OBJECT_LOOSE)
+        return error == -ENOENT ? 0 : error;
+    error = catalog_read_debts(catalog, &object, &search->owed);
+    if (!error)
+        error = object_losses(&object, layout_points_off(object.layout, search->readable),
+                              &search->owed, &search->losses);
+    if (error || search->losses.count == 0)
+        return error;
+    error = catalog_object_extents(catalog, number, 0, NO_END, &search->extents);
+    for (size_t i = 0; !error && i < search->extents.count && (search->found || !*damaged); i++)
+        error = search_extent(search, &object, &search->extents.items[i], damaged);
+    return error;
+}
+
+/* Unless the absent nodes alone are too many for some layout, only debtors can be damaged. */
+static int must_search_all(struct search *search, bool *all)
+{
+    struct layout_uses uses = {0};
+    volume_lock(search->volume);
+    int error = catalog_layout_uses(search->volume->catalog, &uses);
+    volume_unlock(search->volume);
+    *all = false;
+    for (size_t i = 0; !error && i < uses.count; i++) {
+        const struct layout *layout = uses.items[i].layout;
+        *all |= !blrc_decodable(layout->coding->code, layout_points_off(layout, search->readable));
+    }
+    free(uses.items);
+    return error;
+}
+
+static int search_volume(struct search *search, uint64_t at_most, uint64_t *count)
+{
+    struct volume *volume = search->volume;
+    bool all;
+    int error = must_search_all(search, &all);
+    *count = 0;
+    for (uint64_t number = 0; !error && *count < at_most;) {
+        bool damaged = false;
+        volume_lock(volume);
+        error = all ? catalog_next_object(volume->catalog, OBJECTS_CODED, number, &number)
+                    : catalog_next_debtor(volume->catalog, number, &number);
+        if (!error)
+            error = search_object(search, number, &damaged);
+        volume_unlock(volume);
+        *count += damaged;
+    }
+    search_clear(search);
+    return error == -ENOENT ? 0 : error;
+}
+
+int volume_count_damaged(struct volume *volume, uint64_t at_most, uint64_t *count)
+{
+    struct search search = search_new(volume, NULL);
+    return search_volume(&search, at_most, count);
+}
+
+int object_is_damaged(struct volume *volume, uint64_t number, bool *damaged)
+{
+    struct search search = search_new(volume, NULL);
+    volume_lock(volume);
+    int error = search_object(&search, number, damaged);
+    volume_unlock(volume);
+    search_clear(&search);
+    return error;
+}
+
+static int by_file_and_offset(const void *left, const void *right)
+{
+    const struct extent *a = left;
+    const struct extent *b = right;
+    if (a->inode != b->inode)
+        return a->inode < b->inode ? -1 : 1;
+    return (a->offset > b->offset) - (a->offset < b->offset);
+}
+
+struct paths ARRAY_OF(char *);
+
+static int keep_path(void *context, const char *path)
+{
+    char *copy = strdup(path);
+    if (copy && !ARRAY_PUSH((struct paths *)context, copy))
+        return 0;
+    free(copy);
+    return -ENOMEM;
+}
+
+/* Reports the ranges of one file, joining those that touch. The callback runs without the lock. */
+static int report_file(struct volume *volume, const struct extent *ranges, size_t count,
+                       int (*found)(void *, const char *, uint64_t, uint64_t), void *context)
+{
+    struct paths paths = {0};
+    volume_lock(volume);
+    int error = tree_paths(volume, ranges[0].inode, keep_path, &paths);
+    volume_unlock(volume);
+    for (size_t path = 0; path < paths.count; path++) {
+        for (size_t i = 0; !error && i < count;) {
+            uint64_t offset = ranges[i].offset;
+            uint64_t end = offset;
+            for (; i < count && ranges[i].offset <= end; i++)
+                end = larger(end, ranges[i].offset + ranges[i].length);
+            error = found(context, paths.items[path], offset, end - offset);
+        }
+        free(paths.items[path]);
+    }
+    free(paths.items);
+    return error == -ENOENT ? 0 : error;
+}
+
+int volume_damage(struct volume *volume,
+                  int (*found)(void *context, const char *path, uint64_t offset, uint64_t length),
+                  void *context)
+{
+    struct extents ranges = {0};
+    struct search search = search_new(volume, &ranges);
+    uint64_t objects;
+    int error = search_volume(&search, UINT64_MAX, &objects);
+    if (!error && ranges.count > 0)
+        qsort(ranges.items, ranges.count, sizeof *ranges.items, by_file_and_offset);
+    for (size_t first = 0, beyond = 0; !error && first < ranges.count; first = beyond) {
+        while (beyond < ranges.count && ranges.items[beyond].inode == ranges.items[first].inode)
+            beyond++;
+        error = report_file(volume, &ranges.items[first], beyond - first, found, context);
+    }
+    free(ranges.items);
+    return error;
+}

@@ -1,0 +1,349 @@
+/* Paying debts. A pass goes through the objects that have any, the most endangered first. */
+#include "base/text.h"
+#include "catalog/debts.h"
+#include "object/rebuild.h"
+#include "volume/internal.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define LONGEST_QUEUE 65536
+#define SHARDS_LOGGED_PER_PASS 32
+
+#define SHORT_RETRY_TIME SECOND
+#define RETRY_TIME (30 * SECOND)
+
+/* Users count as waiting for this long after a read or write. */
+#define FOREGROUND_TIME (100 * MILLISECOND)
+
+/* One object's turn. */
+struct turn {
+    struct volume *volume;
+    struct request *request;
+    struct object object;
+    struct spans owed;
+    struct blrc_set targets;
+    uint64_t step_started;
+};
+
+static uint64_t owed_bytes(const struct spans *owed, struct blrc_set points)
+{
+    uint64_t bytes = 0;
+    for (size_t i = 0; i < owed->count; i++)
+        if (blrc_set_has(points, owed->items[i].point))
+            bytes += shard_size(owed->items[i].end) - shard_size(owed->items[i].first);
+    return bytes;
+}
+
+static struct blrc_set only(unsigned point)
+{
+    struct blrc_set set = {0};
+    blrc_set_add(&set, point);
+    return set;
+}
+
+/* Under the lock. The targets are the owed points that could be written to. */
+static int load_debts(struct turn *turn, uint64_t number)
+{
+    struct volume *volume = turn->volume;
+    int error = catalog_read_object(volume->catalog, number, &turn->object, NULL);
+    if (!error && turn->object.kind == OBJECT_LOOSE)
+        error = -EIO;
+    if (!error)
+        error = catalog_read_debts(volume->catalog, &turn->object, &turn->owed);
+    if (!error)
+        turn->targets = blrc_set_and(spans_points(&turn->owed),
+                                     layout_points_on(turn->object.layout, volume_online(volume)));
+    return error;
+}
+
+static int by_danger(const void *left, const void *right)
+{
+    const struct debtor *a = left;
+    const struct debtor *b = right;
+    if (a->points != b->points)
+        return a->points < b->points ? -1 : 1;
+    return (a->object < b->object) - (a->object > b->object);
+}
+
+static int queue_debtor(struct turn *turn, uint64_t *number)
+{
+    struct volume *volume = turn->volume;
+    int error = catalog_next_debtor(volume->catalog, *number, number);
+    if (error == -ENOENT && *number == 0)
+        volume->has_debts = false;
+    if (error || load_debts(turn, *number) || blrc_set_empty(turn->targets))
+        return error;
+    struct blrc_set lost = blrc_set_or(
+        spans_points(&turn->owed), layout_points_off(turn->object.layout, volume_online(volume)));
+    volume->progress.total += owed_bytes(&turn->owed, turn->targets);
+    return ARRAY_PUSH(&volume->healing.queue, ((struct debtor){*number, blrc_set_count(lost)}));
+}
+
+static void fill_queue(struct volume *volume)
+{
+    struct healing *healing = &volume->healing;
+    struct turn turn = {.volume = volume};
+    uint64_t started = volume_now(volume);
+    int error = 0;
+    while (!error && healing->queue.count < LONGEST_QUEUE) {
+        volume_lock(volume);
+        error = queue_debtor(&turn, &healing->cursor);
+        volume_unlock(volume);
+    }
+    if (error)
+        healing->cursor = 0;
+    free(turn.owed.items);
+    if (healing->queue.count > 0)
+        qsort(healing->queue.items, healing->queue.count, sizeof(struct debtor), by_danger);
+    healing->earliest = started + 20 * (volume_now(volume) - started);
+}
+
+void heal_begin_pass(struct volume *volume)
+{
+    struct healing *healing = &volume->healing;
+    volume_lock(volume);
+    volume->healing_wanted = false;
+    volume->progress = (struct progress){0};
+    volume_unlock(volume);
+    healing->queue.count = 0;
+    healing->cursor = 0;
+    healing->retry_at = volume_now(volume) + RETRY_TIME;
+    fill_queue(volume);
+}
+
+/* Under the lock. Leaves out the nodes that should be left alone for now. */
+static void narrow_targets(struct turn *turn)
+{
+    struct volume *volume = turn->volume;
+    struct blrc_set slow = pool_slow(volume->pool);
+    BLRC_EACH (point, turn->targets) {
+        unsigned slot = turn->object.layout->node_of_point[point];
+        uint64_t later = 0;
+        if (!turn->request && blrc_set_has(slow, slot))
+            later = volume_now(volume) + SHORT_RETRY_TIME;
+        else if (!turn->request && volume_now(volume) < volume->calm_at[slot])
+            later = volume->calm_at[slot];
+        if (later)
+            volume->healing.retry_at = smaller(volume->healing.retry_at, later);
+        if (later || !node_has_room(volume, slot, owed_bytes(&turn->owed, only(point))))
+            blrc_set_remove(&turn->targets, point);
+    }
+}
+
+/* Pins a closed object whose debts are committed, or returns -EAGAIN. */
+static int prepare(struct turn *turn, uint64_t number)
+{
+    struct volume *volume = turn->volume;
+    for (unsigned attempt = 0; attempt < 2; attempt++) {
+        volume_lock(volume);
+        int error = load_debts(turn, number);
+        if (!error)
+            narrow_targets(turn);
+        if (!error && blrc_set_empty(turn->targets))
+            error = -EAGAIN;
+        struct output *output = error ? NULL : output_find(volume, number);
+        bool open = output != NULL;
+        if (open)
+            output_retire(volume, output);
+        else if (!error)
+            error = object_pin(volume, number);
+        bool uncommitted = volume->debts_changed > volume->committed;
+        volume_unlock(volume);
+        if (error)
+            return error;
+        error = open || uncommitted ? volume_commit(volume, NULL) : 0;
+        if (!open && error) {
+            volume_lock(volume);
+            object_unpin(volume, number);
+            volume_unlock(volume);
+        }
+        if (!open || error)
+            return error;
+    }
+    return -EAGAIN;
+}
+
+static void add_traffic(struct repair_totals *totals, uint64_t read, uint64_t written)
+{
+    totals->bytes_read += read;
+    totals->bytes_written += written;
+}
+
+/* Keeps to the cap, and takes at most half the time while users are waiting. */
+static bool pace_step(void *context, uint64_t read, uint64_t written)
+{
+    struct turn *turn = context;
+    struct volume *volume = turn->volume;
+    volume_lock(volume);
+    uint64_t now = volume_now(volume);
+    bool yield = now - volume->touched_at < FOREGROUND_TIME;
+    volume->healing_read += read;
+    volume->healing_written += written;
+    volume->progress.activity = "healing";
+    volume->progress.done = smaller(volume->progress.done + written, volume->progress.total);
+    struct progress progress = volume->progress;
+    volume_unlock(volume);
+    add_traffic(&volume->healing.pass, read, written);
+
+    uint64_t worked = now - turn->step_started;
+    uint64_t rate = volume->options.heal_rate;
+    uint64_t until =
+        turn->step_started + larger(rate ? written * SECOND / rate : 0, yield ? 2 * worked : 0);
+    struct request *request = turn->request;
+    bool go_on =
+        volume_rest(volume, until, request ? &request->options->observer : NULL, &progress);
+    if (request) {
+        add_traffic(request->totals, read, written);
+        request->stopped |= !go_on;
+    }
+    turn->step_started = volume_now(volume);
+    return go_on;
+}
+
+static void log_rebuild(struct volume *volume, const struct rebuild *rebuild, unsigned helpers)
+{
+    char names[1024] = "";
+    size_t used = 0;
+    BLRC_EACH (slot, rebuild->helpers)
+        if (used < sizeof names)
+            used += (size_t)snprintf(names + used, sizeof names - used, "%s%s", used ? ", " : "",
+                                     SHOWN(volume_node_name(volume, slot).text));
+    char way[32] = "by elimination";
+    if (rebuild->line != BLRC_NO_LINE)
+        snprintf(way, sizeof way, "from line %d", rebuild->line);
+    environment_log(volume->environment, LOG_INFO, "%s: rebuilt %s %s (%s): read %s, wrote %s",
+                    SHOWN(volume_node_name(volume, rebuild->slot).text),
+                    shard_call(&rebuild->object, rebuild->point, CALL_READ, LANE_READ).name, way,
+                    names, BYTES(rebuild->bytes * helpers), BYTES(rebuild->bytes));
+}
+
+static void report_shards(struct turn *turn, const struct mending *mending)
+{
+    const struct layout *layout = turn->object.layout;
+    struct request *request = turn->request;
+    uint64_t all_read = mending->rows * CELL_BYTES * blrc_code_dimension(layout->coding->code);
+    if (request)
+        request->totals->reed_solomon_read += all_read;
+    struct blrc_set paid = spans_points(&mending->paid);
+    BLRC_EACH (point, paid) {
+        const struct blrc_step *step = &mending->steps[point];
+        struct rebuild rebuild = {
+            .object = turn->object.id,
+            .point = point,
+            .slot = layout->node_of_point[point],
+            .bytes = mending->written[point],
+            .possible = true,
+            .line = step->line,
+            .helpers = layout_nodes_of(layout, step->sources),
+        };
+        if (rebuild.bytes == 0)
+            continue;
+        if (turn->volume->healing.pass.shards++ < SHARDS_LOGGED_PER_PASS)
+            log_rebuild(turn->volume, &rebuild, blrc_set_count(step->sources));
+        if (request)
+            request->totals->shards++;
+        if (request && request->options->rebuild)
+            request->options->rebuild(request->options->observer.context, &rebuild);
+    }
+}
+
+/* Under the lock. */
+static int settle(struct turn *turn, const struct mending *mending)
+{
+    struct volume *volume = turn->volume;
+    int error = volume_note_damage(volume, &turn->object, &mending->faults);
+    if (error || mending->paid.count == 0)
+        return error;
+    error = transaction_begin(volume);
+    if (error)
+        return error;
+    for (size_t i = 0; !error && i < mending->paid.count; i++)
+        error = catalog_pay_debt(volume->catalog, turn->object.number, mending->paid.items[i]);
+    return transaction_end(volume, error);
+}
+
+/* If no file needs the rows that are beyond repair, the rest moves out, and they go. */
+static int condemn_if_whole(struct volume *volume, uint64_t number)
+{
+    bool damaged;
+    int error = object_is_damaged(volume, number, &damaged);
+    if (error || damaged)
+        return error;
+    volume_lock(volume);
+    error = volume_set_headroom(volume, number, HEADROOM_CONDEMNED);
+    volume_unlock(volume);
+    return error;
+}
+
+static void heal_object(struct turn *turn, uint64_t number)
+{
+    struct volume *volume = turn->volume;
+    if (prepare(turn, number))
+        return;
+    struct mending mending;
+    turn->step_started = volume_now(volume);
+    int error = object_rebuild(&volume->shards, &turn->object, &turn->owed, turn->targets,
+                               &(struct pace){pace_step, turn}, &mending);
+    volume_lock(volume);
+    int noted = settle(turn, &mending);
+    object_unpin(volume, number);
+    volume_unlock(volume);
+    if (!error)
+        error = noted;
+    if (!error && mending.undecodable)
+        error = condemn_if_whole(volume, number);
+
+    struct blrc_set *due = &volume->survey.due[shard_bucket(&turn->object.id)];
+    *due = blrc_set_or(*due, layout_nodes_of(turn->object.layout, mending.cut));
+    if (error || !blrc_set_empty(mending.cut))
+        volume->healing.retry_at = volume_now(volume) + SHORT_RETRY_TIME;
+    report_shards(turn, &mending);
+    mending_clear(&mending);
+}
+
+static void end_pass(struct volume *volume)
+{
+    struct repair_totals *pass = &volume->healing.pass;
+    if (pass->shards > 0)
+        environment_log(volume->environment, LOG_NOTICE,
+                        "rebuilt %" PRIu64 " shard%s: read %s, wrote %s", pass->shards,
+                        pass->shards == 1 ? "" : "s", BYTES(pass->bytes_read),
+                        BYTES(pass->bytes_written));
+    *pass = (struct repair_totals){0};
+    volume_lock(volume);
+    volume->progress = (struct progress){0};
+    volume_unlock(volume);
+}
+
+bool heal_next(struct volume *volume, struct request *request)
+{
+    struct healing *healing = &volume->healing;
+    if (healing->queue.count == 0)
+        return false;
+    struct turn turn = {.volume = volume, .request = request};
+    heal_object(&turn, healing->queue.items[--healing->queue.count].object);
+    free(turn.owed.items);
+    if (healing->queue.count == 0 && healing->cursor > 0)
+        fill_queue(volume);
+    if (healing->queue.count == 0)
+        end_pass(volume);
+    return true;
+}
+
+bool heal_step(struct volume *volume)
+{
+    struct healing *healing = &volume->healing;
+    if (volume_need_majority(volume, NULL))
+        return false;
+    uint64_t now = volume_now(volume);
+    volume_lock(volume);
+    bool due = volume->has_debts && now >= healing->earliest &&
+               (volume->healing_wanted || now >= healing->retry_at);
+    volume_unlock(volume);
+    if (healing->queue.count == 0 && due)
+        heal_begin_pass(volume);
+    return heal_next(volume, NULL);
+}

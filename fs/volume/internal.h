@@ -1,0 +1,340 @@
+/*
+ * The inside of a volume, shared by the files of this folder.
+ *
+ * Invariants:
+ * 1. A commit holds no extent whose bytes are not in the catalog, or durable on points that decode
+ *    them. What the other points lack is a debt in that same commit. (commit.c, mover.c)
+ * 2. A commit holds all changes up to one moment, buffered writes included. (commit.c)
+ * 3. A shard file is removed only after a commit that does not have it, and never while its object
+ *    is pinned or open. (reclaim.c, survey.c)
+ * 4. Shards are rebuilt only under a committed debt, and only in closed objects. (heal.c)
+ * 5. Objects never change, so moving extents to a copy is right whatever was written to the files
+ *    meanwhile. (mover.c)
+ *
+ * A function below is called with the volume's lock held, unless it says "unlocked".
+ */
+#ifndef LRCFS_VOLUME_INTERNAL_H
+#define LRCFS_VOLUME_INTERNAL_H
+
+#include "base/table.h"
+#include "catalog/extents.h"
+#include "catalog/objects.h"
+#include "catalog/store.h"
+#include "object/writer.h"
+#include "volume/admin.h"
+#include "volume/inode.h"
+#include "volume/ranges.h"
+
+#include <pthread.h>
+#include <sys/queue.h>
+
+/* A regular file that is open, or has buffered writes. */
+struct file {
+    struct inode inode; /* newer than the catalog's while there are ranges */
+    unsigned opens, opens_for_writing;
+    struct ranges ranges;
+    struct output *output; /* its own object, while that is open */
+    uint64_t stream_end;   /* where the last write to an object of its own ended, or 0 */
+    TAILQ_ENTRY(file) buffered;
+};
+
+/* An object that is being written. */
+struct output {
+    struct writer *writer;
+    struct file *owner;       /* NULL for a pack, and once it is retired */
+    bool retired;             /* takes no more, and is closed by the next commit */
+    uint64_t used_at;         /* by the count of changes */
+    struct blrc_set recorded; /* the broken points whose debts the catalog has */
+    struct wait sync;         /* while a commit is under way */
+};
+
+/* What must be put back in memory if a transaction fails. */
+struct undo {
+    struct file *file; /* or NULL, for a lookup count */
+    struct inode inode;
+};
+
+struct survey {
+    uint64_t generations[MAX_NODES];
+    struct blrc_set due[SHARD_BUCKETS]; /* nodes to be listed at once */
+    unsigned next_bucket;               /* of the paced round */
+    uint64_t next_at;
+};
+
+struct debtor {
+    uint64_t object;
+    unsigned points;
+};
+
+struct healing {
+    struct ARRAY_OF(struct debtor) queue; /* the most endangered last */
+    uint64_t cursor;                      /* where the pass goes on after the queue; 0 at its end */
+    uint64_t earliest, retry_at;          /* for the next pass: if it is wanted, and anyway */
+    uint64_t revive_at[MAX_NODES];
+    struct repair_totals pass; /* for the log */
+};
+
+struct tidying {
+    uint64_t paused_until;
+    uint64_t inode, offset; /* how far a file has been put in order */
+};
+
+struct background;
+
+struct volume {
+    const struct environment *environment;
+    struct volume_options options;
+    struct pool *pool;
+    struct store *store;
+    struct shards shards;
+    struct background *background;
+    atomic_bool stopping;
+    atomic_uint queueing; /* callers that wait for `work` */
+
+    /* The locks are taken in this order. */
+    pthread_mutex_t work; /* one background job at a time; guards the next three */
+    struct survey survey;
+    struct healing healing;
+    struct tidying tidying;
+
+    pthread_mutex_t keeper; /* for the store's keeper calls */
+    pthread_mutex_t flow;   /* for waiting on, reaping or closing a writer */
+
+    pthread_mutex_t lock; /* guards the rest */
+    struct catalog *catalog;
+    struct ARRAY_OF(struct undo) undo;
+    const struct layout *layout; /* for new objects */
+
+    struct table files;   /* struct file, by inode */
+    struct table lookups; /* the kernel's counts, by inode */
+    struct table pins;    /* counts, by object */
+    TAILQ_HEAD(, file) buffered_files;
+    uint64_t buffered_bytes;
+    uint64_t loose_bytes;
+    bool orphans_due;
+
+    struct ARRAY_OF(struct output *) outputs;
+    struct output *pack;
+
+    uint64_t changes, committed; /* counts */
+    uint64_t uncommitted_since, changed_at;
+    int commit_error;
+    struct problem commit_problem;
+
+    uint64_t activity;   /* bytes that users changed since `busy_at` */
+    uint64_t busy_at;    /* when they last changed much */
+    uint64_t touched_at; /* when they last read or wrote at all */
+
+    bool has_debts;              /* false only if there is none */
+    uint64_t debts_changed;      /* by the count of changes */
+    bool healing_wanted;         /* something has happened that a pass could act on */
+    uint64_t calm_at[MAX_NODES]; /* when a node that is losing files may be written to again */
+    struct blrc_set hollow;      /* new incarnations whose debts are not known yet */
+    struct progress progress, scrubbing;
+    uint64_t healing_read, healing_written;
+};
+
+/* volume.c */
+
+uint64_t volume_now(const struct volume *volume);
+bool volume_is_writable(const struct volume *volume);
+/* Unlocked or not: the nodes that may be given shards. */
+struct blrc_set volume_online(const struct volume *volume);
+/* -EROFS, with the reason, unless the volume is open for writing and has a majority. */
+int volume_need_majority(struct volume *volume, struct problem *problem);
+
+struct node_name {
+    char text[NODE_NAME_SIZE];
+};
+
+/* Unlocked or not. */
+struct node_name volume_node_name(const struct volume *volume, unsigned slot);
+
+/* change.c */
+
+/* As change_begin and change_end, but for the volume's own changes, and without the locking. */
+int transaction_begin(struct volume *volume);
+int transaction_end(struct volume *volume, int error);
+/* Unlocked: waits until there is room for a user's change of this many bytes, and locks. */
+int change_admit(struct volume *volume, enum change_kind kind, uint64_t bytes);
+/* Unlocked: as change_begin, with the buffered writes of two files flushed first. */
+int change_begin_flushed(struct volume *volume, enum change_kind kind, uint64_t first,
+                         uint64_t second);
+void change_count(struct volume *volume);
+/* Whether users have changed little for a while. */
+bool volume_is_quiet(const struct volume *volume);
+
+/* inode.c */
+
+struct file *file_find(struct volume *volume, uint64_t number);
+/* Finds or loads a regular file. file_put lets go of it, if nothing else holds it. */
+int file_get(struct volume *volume, uint64_t number, struct file **file);
+void file_put(struct volume *volume, struct file *file);
+void file_drop_ranges(struct volume *volume, struct file *file);
+void inode_undo(struct volume *volume);
+bool inode_is_held(struct volume *volume, uint64_t number);
+/* As if the kernel had closed and forgotten everything. */
+void inode_let_go(struct volume *volume);
+void inode_free_all(struct volume *volume);
+
+/* write.c */
+
+/* Gives the file's buffered writes their extents. With `ride`, as loose objects. */
+int file_flush(struct volume *volume, struct file *file, bool ride);
+int file_flush_number(struct volume *volume, uint64_t number);
+int files_flush_all(struct volume *volume);
+
+/* read.c */
+
+/* The range lies within the file. If `let_go`, the lock is let go while the nodes are read. */
+int file_read(struct volume *volume, uint64_t number, uint64_t offset, void *bytes, size_t length,
+              bool let_go);
+/* Unlocked: reads the bytes that an extent names. -ENOENT if its object is gone. */
+int volume_read_extent(struct volume *volume, const struct extent *extent, void *bytes);
+
+/* outputs.c */
+
+/* Makes an object and its writer. -ENODEV if too few nodes are there for it. */
+int volume_new_writer(struct volume *volume, enum object_kind kind, enum lane lane,
+                      struct writer **writer);
+/* The open object for a file's own data, or for everybody's if `owner` is NULL. */
+int output_provide(struct volume *volume, struct file *owner, struct output **output);
+struct output *output_find(struct volume *volume, uint64_t object);
+void output_retire(struct volume *volume, struct output *output);
+/* With `flow` held too. */
+void output_close(struct volume *volume, size_t index);
+/* Within a transaction: the rows that it has queued, and the debts of its broken points. */
+int volume_record_writer(struct volume *volume, const struct writer *writer);
+/* Unlocked: waits until few enough stripes are under way. */
+void outputs_throttle(struct volume *volume);
+
+/* The object as it is now, open or not. */
+int volume_object(struct volume *volume, uint64_t number, struct object *object);
+int volume_set_headroom(struct volume *volume, uint64_t object, int64_t headroom);
+int object_pin(struct volume *volume, uint64_t number);
+void object_unpin(struct volume *volume, uint64_t number);
+
+/* commit.c */
+
+/* Unlocked: commits if that is due, and keeps the catalog's copies up. Whether there is more. */
+bool keeper_step(struct volume *volume);
+/* For work that can be left for later. */
+bool can_spare_any(void *context, struct blrc_set absent);
+
+/* space.c */
+
+struct room {
+    uint64_t for_users;
+    uint64_t for_moves;    /* more, as a full volume must be able to compact */
+    uint64_t object_limit; /* where an object rolls over */
+};
+
+struct room volume_room(struct volume *volume);
+/* Unlocked: frees what can be freed at once, until users have `bytes` of room. */
+void volume_make_room(struct volume *volume, uint64_t bytes);
+/* Unlocked: whether a node can take this much more of shards. */
+bool node_has_room(struct volume *volume, unsigned slot, uint64_t bytes);
+
+/* placement.c */
+
+/* Says why the plan makes no volume, before anything is made. */
+int placement_check(const struct volume_plan *plan, uint8_t *node_of_point,
+                    struct problem *problem);
+
+/* reclaim.c */
+
+/* Unlocked: destroys some orphans and dead objects. Whether there may be more. */
+bool reclaim_step(struct volume *volume);
+
+/* faults.c */
+
+/* Records debts, and has them healed. `fresh`, unless NULL, gets the points that are owed more. */
+int volume_note_faults(struct volume *volume, uint64_t object, const struct layout *layout,
+                       const struct spans *faults, struct blrc_set *fresh);
+/* For what a read has met, and so with a line in the log. */
+int volume_note_damage(struct volume *volume, const struct object *object,
+                       const struct spans *faults);
+
+/* The rest are unlocked, and need `work`. */
+
+/* mover.c */
+
+/*
+ * Copies the `pieces` (object, address and length of each) into one new object, and moves every
+ * extent that starts in them there. -EAGAIN where the copy would not be safe enough. -EIO if some
+ * could not be read; the rest has moved.
+ */
+int volume_move(struct volume *volume, const struct extents *pieces, enum object_kind kind);
+
+/* tidy.c */
+
+/* Codes loose data, compacts, puts files in order, or vacuums. Whether there may be more. */
+bool tidy_step(struct volume *volume);
+/* One compaction, whether users are busy or not. Whether it achieved anything. */
+bool compact_now(struct volume *volume);
+/* The same, for the objects that are condemned or worst. */
+bool compact_worst(struct volume *volume);
+/* Codes loose data. -ENOENT unless there is at least this much. */
+int code_loose(struct volume *volume, uint64_t least);
+
+/* survey.c */
+
+/* Compares one bucket with the catalog, if that is due. Whether another is due at once. */
+bool survey_step(struct volume *volume);
+/* Compares every bucket of every node. Unless `patient`, late nodes are left for later. */
+int survey_all(struct volume *volume, bool patient);
+
+/* members.c */
+
+/* Makes voters of nodes that have caught up, and may rebuild blank ones. Returns how many of those.
+ */
+unsigned members_step(struct volume *volume, bool rebuild);
+/* The slot of the node that the status calls so. */
+int members_find(struct volume *volume, const char *name, unsigned *slot, struct problem *problem);
+/* Gives a slot a new incarnation: where it is, or in the directory `path`. */
+int members_renew(struct volume *volume, unsigned slot, const char *path, struct problem *problem);
+
+/* heal.c */
+
+/* Somebody who asked for the work, and waits for it. */
+struct request {
+    const struct repair_options *options;
+    struct repair_totals *totals;
+    bool stopped;
+};
+
+void heal_begin_pass(struct volume *volume);
+/* Heals the next object of the pass. False at its end. `request` may be NULL. */
+bool heal_next(struct volume *volume, struct request *request);
+/* The same in the background, beginning a pass when one is due. */
+bool heal_step(struct volume *volume);
+
+/* repair.c */
+
+int volume_repair_now(struct volume *volume, struct request *request, struct problem *problem);
+
+/* damage.c; unlocked, and without `work` */
+
+/* The nodes whose shards can be read. */
+struct blrc_set volume_readable(struct volume *volume);
+/* Counts, up to `at_most`, the objects in which some file has bytes that cannot be decoded. */
+int volume_count_damaged(struct volume *volume, uint64_t at_most, uint64_t *count);
+int object_is_damaged(struct volume *volume, uint64_t number, bool *damaged);
+
+/* status.c; unlocked, and without `work` */
+
+int volume_state(struct volume *volume, enum volume_state *state);
+
+/* background.c */
+
+/* Sleeps until then, reporting to `observer` if there is one. False if the work is to stop. */
+bool volume_rest(struct volume *volume, uint64_t until, const struct observer *observer,
+                 const struct progress *progress);
+/* Takes `work` if it comes free within a moment. */
+bool volume_try_work(struct volume *volume);
+void volume_take_work(struct volume *volume);
+bool volume_is_started(const struct volume *volume);
+int background_open(struct volume *volume);
+void background_close(struct volume *volume);
+
+#endif

@@ -1,0 +1,146 @@
+/*
+ * Moving data to a new object. The copy is written and synced on the side, and extents are turned
+ * to it only if it came out as safe as the nodes allow, with a loss to spare.
+ */
+#include "volume/internal.h"
+
+#include <stdlib.h>
+
+#define CHUNK_BYTES MIB
+#define MOST_QUEUED_BYTES (8 * MIB)
+#define CHUNKS_PER_TRANSACTION 64
+
+struct chunk {
+    struct extent source;
+    uint64_t address; /* in the copy */
+};
+
+struct move {
+    struct volume *volume;
+    struct writer *writer;
+    unsigned char *bytes;
+    struct ARRAY_OF(struct chunk) chunks;
+    bool unreadable;
+};
+
+static int drain(struct writer *writer, uint64_t down_to)
+{
+    struct wait wait;
+    writer_reap(writer, (struct blrc_set){0});
+    while (writer->queued_bytes > down_to && writer_oldest(writer, &wait)) {
+        batch_wait(wait.batch);
+        writer_reap(writer, (struct blrc_set){0});
+    }
+    return writer->stalled ? -EAGAIN : 0;
+}
+
+static int copy_chunk(struct move *move, struct extent source)
+{
+    int error = volume_read_extent(move->volume, &source, move->bytes);
+    move->unreadable |= error == -EIO;
+    if (error)
+        return error == -EIO || error == -ENOENT ? 0 : error;
+    error = ARRAY_PUSH(&move->chunks, ((struct chunk){source, writer_position(move->writer)}));
+    if (!error)
+        error = writer_append(move->writer, move->bytes, (size_t)source.length);
+    return error ? error : drain(move->writer, MOST_QUEUED_BYTES);
+}
+
+static int copy(struct move *move, const struct extents *pieces)
+{
+    struct blrc_set absent = move->writer->broken;
+    int error = 0;
+    for (size_t i = 0; !error && i < pieces->count; i++) {
+        struct extent piece = pieces->items[i];
+        piece.offset = 0;
+        for (uint64_t done = 0; !error && done < piece.length; done += CHUNK_BYTES)
+            error = copy_chunk(move, extent_clip(piece, done, done + CHUNK_BYTES));
+    }
+    if (error || move->chunks.count == 0)
+        return error;
+    struct wait wait;
+    error = writer_sync_begin(move->writer, &wait);
+    if (error)
+        return error;
+    batch_wait(wait.batch);
+    error = writer_sync_end(move->writer, &wait);
+    return error || !blrc_set_equal(move->writer->broken, absent) ? -EAGAIN : 0;
+}
+
+/* Turns every extent that starts in the chunk to the copy, as far as the chunk goes. */
+static int turn_extents(struct move *move, const struct chunk *chunk, struct extents *extents)
+{
+    struct catalog *catalog = move->volume->catalog;
+    const struct extent *source = &chunk->source;
+    uint64_t end = source->address + source->length;
+    int error = catalog_object_extents(catalog, source->object, source->address, end, extents);
+    for (size_t i = 0; !error && i < extents->count; i++) {
+        struct extent extent = extents->items[i];
+        extent.length = smaller(extent.length, end - extent.address);
+        extent.object = move->writer->object.number;
+        extent.address = chunk->address + (extent.address - source->address);
+        uint64_t stored = 0;
+        error = catalog_punch(catalog, extent.inode, extent.offset, extent.offset + extent.length,
+                              &stored);
+        if (!error)
+            error = catalog_add_extent(catalog, &extent, NULL);
+    }
+    return error;
+}
+
+static int adopt_chunks(struct move *move, size_t first, size_t beyond)
+{
+    struct volume *volume = move->volume;
+    struct extents extents = {0};
+    volume_lock(volume);
+    int error = transaction_begin(volume);
+    if (!error) {
+        if (first == 0)
+            error = volume_record_writer(volume, move->writer);
+        for (size_t i = first; !error && i < beyond; i++)
+            error = turn_extents(move, &move->chunks.items[i], &extents);
+        error = transaction_end(volume, error);
+    }
+    volume_unlock(volume);
+    free(extents.items);
+    return error;
+}
+
+static int begin(struct move *move, enum object_kind kind)
+{
+    struct volume *volume = move->volume;
+    const struct layout *layout = volume->layout;
+    if (volume->commit_error || volume_need_majority(volume, NULL) ||
+        layout_margin(layout, layout_points_off(layout, volume_online(volume)), 1) < 1)
+        return -EAGAIN;
+    int error = volume_new_writer(volume, kind, LANE_BACKGROUND, &move->writer);
+    if (error)
+        return error == -ENODEV ? -EAGAIN : error;
+    /* A node may have gone just now. */
+    if (layout_margin(move->writer->object.layout, move->writer->broken, 1) < 1)
+        return -EAGAIN;
+    return object_pin(volume, move->writer->object.number);
+}
+
+int volume_move(struct volume *volume, const struct extents *pieces, enum object_kind kind)
+{
+    if (pieces->count == 0)
+        return 0;
+    struct move move = {.volume = volume, .bytes = malloc(CHUNK_BYTES)};
+    volume_lock(volume);
+    int error = move.bytes ? begin(&move, kind) : -ENOMEM;
+    volume_unlock(volume);
+    if (!error) {
+        error = copy(&move, pieces);
+        for (size_t i = 0; !error && i < move.chunks.count; i += CHUNKS_PER_TRANSACTION)
+            error = adopt_chunks(&move, i,
+                                 (size_t)smaller(i + CHUNKS_PER_TRANSACTION, move.chunks.count));
+        volume_lock(volume);
+        object_unpin(volume, move.writer->object.number);
+        volume_unlock(volume);
+    }
+    writer_close(move.writer);
+    free(move.chunks.items);
+    free(move.bytes);
+    return !error && move.unreadable ? -EIO : error;
+}

@@ -1,0 +1,178 @@
+/*
+ * A read is planned under the lock: what is in memory or in the catalog is copied at once, and the
+ * objects of the rest are pinned. Those are then read without the lock.
+ */
+#include "catalog/debts.h"
+#include "object/reader.h"
+#include "volume/data.h"
+#include "volume/internal.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+struct source {
+    struct object object;
+    struct spans owed, faults;
+};
+
+struct piece {
+    size_t source;
+    uint64_t address;
+    size_t length;
+    unsigned char *bytes;
+};
+
+struct fetch {
+    struct volume *volume;
+    struct ARRAY_OF(struct source) sources;
+    struct ARRAY_OF(struct piece) pieces;
+};
+
+static int find_source(struct fetch *fetch, uint64_t number, size_t *index)
+{
+    struct volume *volume = fetch->volume;
+    for (*index = 0; *index < fetch->sources.count; ++*index)
+        if (fetch->sources.items[*index].object.number == number)
+            return 0;
+    if (ARRAY_RESERVE(&fetch->sources, 1))
+        return -ENOMEM;
+    struct source *source = &fetch->sources.items[*index];
+    source->owed = source->faults = (struct spans){0};
+    int error = volume_object(volume, number, &source->object);
+    if (!error)
+        error = object_pin(volume, number);
+    if (error)
+        return error;
+    fetch->sources.count++;
+    if (!volume->has_debts || source->object.kind == OBJECT_LOOSE)
+        return 0;
+    return catalog_read_debts(volume->catalog, &source->object, &source->owed);
+}
+
+static int plan_extent(struct fetch *fetch, const struct extent *extent, unsigned char *bytes)
+{
+    struct volume *volume = fetch->volume;
+    struct piece piece = {0, extent->address, (size_t)extent->length, bytes};
+    int error = find_source(fetch, extent->object, &piece.source);
+    if (error)
+        return error;
+    if (fetch->sources.items[piece.source].object.kind == OBJECT_LOOSE)
+        return catalog_read_loose(volume->catalog, extent->object, piece.address, bytes,
+                                  piece.length);
+    const struct output *output = output_find(volume, extent->object);
+    if (output)
+        piece.length = writer_peek(output->writer, piece.address, bytes, piece.length);
+    return piece.length > 0 ? ARRAY_PUSH(&fetch->pieces, piece) : 0;
+}
+
+/* Plans a range that has no buffered writes. `bytes` is where its start goes. */
+static int plan_stored(struct fetch *fetch, uint64_t number, uint64_t offset, uint64_t end,
+                       unsigned char *bytes)
+{
+    struct extents extents = {0};
+    int error =
+        catalog_file_extents(fetch->volume->catalog, number, offset, end, SIZE_MAX, &extents);
+    uint64_t reached = offset;
+    for (size_t i = 0; !error && i < extents.count; i++) {
+        struct extent extent = extent_clip(extents.items[i], offset, end);
+        if (extent.offset < reached) {
+            error = -EIO;
+            break;
+        }
+        memset(bytes + (reached - offset), 0, (size_t)(extent.offset - reached));
+        error = plan_extent(fetch, &extent, bytes + (extent.offset - offset));
+        reached = extent.offset + extent.length;
+    }
+    if (!error)
+        memset(bytes + (reached - offset), 0, (size_t)(end - reached));
+    free(extents.items);
+    return error == -ENOENT ? -EIO : error;
+}
+
+static int plan_file(struct fetch *fetch, uint64_t number, uint64_t offset, uint64_t end,
+                     unsigned char *bytes)
+{
+    static const struct ranges none;
+    const struct file *file = file_find(fetch->volume, number);
+    const struct ranges *ranges = file ? &file->ranges : &none;
+    size_t index = ranges_find(ranges, offset + 1);
+    int error = 0;
+    for (uint64_t at = offset, stop; !error && at < end; at = stop) {
+        const struct range *range = index < ranges->count ? &ranges->items[index] : NULL;
+        if (range && range->offset <= at) {
+            stop = smaller(end, range->offset + range->length);
+            memcpy(bytes + (at - offset), range->bytes + (at - range->offset), (size_t)(stop - at));
+            index++;
+        } else {
+            stop = range ? smaller(end, range->offset) : end;
+            error = plan_stored(fetch, number, at, stop, bytes + (at - offset));
+        }
+    }
+    return error;
+}
+
+static int read_pieces(struct fetch *fetch)
+{
+    int error = 0;
+    for (size_t i = 0; !error && i < fetch->pieces.count; i++) {
+        const struct piece *piece = &fetch->pieces.items[i];
+        struct source *source = &fetch->sources.items[piece->source];
+        error = object_read(&fetch->volume->shards, &source->object, &source->owed, piece->address,
+                            piece->bytes, piece->length, &source->faults);
+    }
+    return error;
+}
+
+static int finish(struct fetch *fetch, int error, bool let_go)
+{
+    struct volume *volume = fetch->volume;
+    if (!error && fetch->pieces.count > 0) {
+        if (let_go)
+            volume_unlock(volume);
+        error = read_pieces(fetch);
+        if (let_go)
+            volume_lock(volume);
+    }
+    for (size_t i = 0; i < fetch->sources.count; i++) {
+        struct source *source = &fetch->sources.items[i];
+        /* A fault that cannot be noted now is met again by the next read or scrub. */
+        volume_note_damage(volume, &source->object, &source->faults);
+        object_unpin(volume, source->object.number);
+        free(source->owed.items);
+        free(source->faults.items);
+    }
+    free(fetch->sources.items);
+    free(fetch->pieces.items);
+    return error;
+}
+
+int file_read(struct volume *volume, uint64_t number, uint64_t offset, void *bytes, size_t length,
+              bool let_go)
+{
+    struct fetch fetch = {.volume = volume};
+    return finish(&fetch, plan_file(&fetch, number, offset, offset + length, bytes), let_go);
+}
+
+int volume_read_extent(struct volume *volume, const struct extent *extent, void *bytes)
+{
+    struct fetch fetch = {.volume = volume};
+    volume_lock(volume);
+    int error = finish(&fetch, plan_extent(&fetch, extent, bytes), true);
+    volume_unlock(volume);
+    return error;
+}
+
+int volume_read(struct volume *volume, uint64_t number, uint64_t offset, void *bytes, size_t length,
+                size_t *done)
+{
+    volume_lock(volume);
+    volume->touched_at = volume_now(volume);
+    struct inode inode;
+    int error = inode_load(volume, number, &inode);
+    length = error || offset >= inode.size ? 0 : (size_t)smaller(length, inode.size - offset);
+    if (length > 0)
+        error = file_read(volume, number, offset, bytes, length, true);
+    volume_unlock(volume);
+    *done = error ? 0 : length;
+    return error;
+}

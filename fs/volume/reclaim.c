@@ -1,0 +1,136 @@
+/* Destroying what nobody uses any more: orphans, and then the objects that they leave dead. */
+#include "volume/internal.h"
+
+#include <stdlib.h>
+
+#define ORPHANS_PER_STEP 128
+#define EXTENTS_PER_STEP 4096
+#define OBJECTS_PER_STEP 256
+
+/* Takes what it does off `budget`. A file of very many extents goes in several steps. */
+static int destroy_orphan(struct volume *volume, uint64_t number, size_t *budget)
+{
+    struct file *file = file_find(volume, number);
+    if (file) {
+        file_drop_ranges(volume, file);
+        file_put(volume, file);
+    }
+    struct extents extents = {0};
+    int error = catalog_file_extents(volume->catalog, number, 0, NO_END, *budget, &extents);
+    if (!error && extents.count > 0) {
+        const struct extent *last = &extents.items[extents.count - 1];
+        uint64_t stored = 0;
+        error = catalog_punch(volume->catalog, number, 0, last->offset + last->length, &stored);
+    }
+    *budget -= extents.count;
+    free(extents.items);
+    return error || *budget == 0 ? error : catalog_delete_inode(volume->catalog, number);
+}
+
+static int next_unheld_orphan(struct volume *volume, uint64_t *number)
+{
+    int error;
+    do
+        error = catalog_next_orphan(volume->catalog, *number, number);
+    while (!error && inode_is_held(volume, *number));
+    return error;
+}
+
+static bool destroy_orphans(struct volume *volume)
+{
+    uint64_t number = 0;
+    int error = volume->orphans_due ? next_unheld_orphan(volume, &number) : -ENOENT;
+    volume->orphans_due = error != -ENOENT;
+    if (error || transaction_begin(volume))
+        return false;
+    size_t budget = EXTENTS_PER_STEP;
+    for (unsigned count = 0; !error && budget > 0 && count < ORPHANS_PER_STEP; count++) {
+        error = destroy_orphan(volume, number, &budget);
+        if (!error)
+            error = next_unheld_orphan(volume, &number);
+    }
+    /* The files that were damaged may be among them. */
+    volume->healing_wanted |= volume->has_debts || !blrc_set_empty(volume->hollow);
+    return transaction_end(volume, error == -ENOENT ? 0 : error) == 0;
+}
+
+/* Sets `found` if anything changed. */
+static int forget_dead_object(struct volume *volume, uint64_t number, struct object_traces *doomed,
+                              bool *found)
+{
+    struct output *output = output_find(volume, number);
+    if (output) {
+        *found |= !volume->commit_error;
+        output_retire(volume, output);
+        return 0;
+    }
+    if (table_find(&volume->pins, number))
+        return 0;
+    struct object object;
+    int error = catalog_read_object(volume->catalog, number, &object, NULL);
+    if (!error)
+        error = ARRAY_RESERVE(doomed, 1);
+    if (!error)
+        error = transaction_begin(volume);
+    if (!error)
+        error = transaction_end(volume, catalog_delete_object(volume->catalog, number));
+    if (error)
+        return error;
+    *found = true;
+    if (object.kind != OBJECT_LOOSE)
+        doomed->items[doomed->count++] =
+            (struct object_trace){number, object.id, object.layout, object.rows};
+    return 0;
+}
+
+/* What is not removed here, a survey sweeps up. */
+static void remove_shards(struct volume *volume, const struct object_traces *doomed)
+{
+    size_t calls = 0;
+    for (size_t i = 0; i < doomed->count; i++)
+        calls += layout_points(doomed->items[i].layout);
+    struct batch *batch = batch_new(volume->pool, calls);
+    if (!batch)
+        return;
+    struct blrc_set nodes = store_current(volume->store);
+    for (size_t i = 0; i < doomed->count; i++) {
+        const struct object_trace *trace = &doomed->items[i];
+        struct blrc_set points = layout_points_on(trace->layout, nodes);
+        BLRC_EACH (point, points) {
+            struct call call = shard_call(&trace->id, point, CALL_REMOVE, LANE_BACKGROUND);
+            batch_add(batch, trace->layout->node_of_point[point], &call);
+        }
+    }
+    batch_wait_unless_late(batch, can_spare_any, NULL);
+    batch_free(batch);
+}
+
+bool reclaim_step(struct volume *volume)
+{
+    if (volume_need_majority(volume, NULL))
+        return false;
+    struct object_traces doomed = {0};
+    bool found = false;
+    bool must_close = false;
+    volume_lock(volume);
+    bool more = destroy_orphans(volume);
+    uint64_t number = 0;
+    for (unsigned count = 0; !more && count < OBJECTS_PER_STEP; count++) {
+        if (catalog_next_object(volume->catalog, OBJECTS_DEAD, number, &number) ||
+            forget_dead_object(volume, number, &doomed, &found))
+            break;
+        must_close |= output_find(volume, number) != NULL;
+    }
+    if (found)
+        catalog_loose_bytes(volume->catalog, &volume->loose_bytes); /* only steers policy */
+    bool large = store_uncommitted(volume->store) > 4 * MIB;
+    volume_unlock(volume);
+
+    int error = doomed.count > 0 || must_close || large ? volume_commit(volume, NULL) : 0;
+    if (!error && doomed.count > 0) {
+        remove_shards(volume, &doomed);
+        pool_measure(volume->pool, 0);
+    }
+    free(doomed.items);
+    return more || (found && !error);
+}

@@ -1,0 +1,227 @@
+/* Repair on request: the same steps as healing in the background, but at once and to the end. */
+#include "catalog/debts.h"
+#include "volume/internal.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define LONGEST_SETTLING (10 * SECOND)
+
+/* A helper that turns out bad is a new debt, which takes another pass. */
+#define MOST_PASSES 16
+
+struct forecast {
+    struct volume *volume;
+    const struct repair_options *options;
+    struct repair_totals *totals;
+    struct blrc_set readable, writable; /* nodes; the latter once blank ones are rebuilt */
+};
+
+/* The rows of a shard that would be written. */
+static uint64_t lacking_bytes(const struct object *object, const struct spans *owed, unsigned point,
+                              bool absent)
+{
+    uint64_t bytes = 0;
+    for (size_t i = 0; i < owed->count; i++)
+        if (owed->items[i].point == point)
+            bytes += shard_size(owed->items[i].end) - shard_size(owed->items[i].first);
+    return absent ? shard_size(object->rows) : bytes;
+}
+
+static void forecast_shard(const struct forecast *forecast, const struct object *object,
+                           const struct blrc_plan *plan, struct rebuild rebuild)
+{
+    for (size_t i = 0; i < blrc_plan_step_count(plan); i++) {
+        struct blrc_step step = blrc_plan_step(plan, i);
+        if (step.target != rebuild.point)
+            continue;
+        rebuild.possible = true;
+        rebuild.line = step.line;
+        rebuild.helpers = layout_nodes_of(object->layout, step.sources);
+        forecast->totals->shards++;
+        forecast->totals->bytes_written += rebuild.bytes;
+    }
+    if (forecast->options->rebuild)
+        forecast->options->rebuild(forecast->options->observer.context, &rebuild);
+}
+
+static int forecast_object(const struct forecast *forecast, const struct object *object,
+                           const struct spans *owed)
+{
+    const struct layout *layout = object->layout;
+    struct blrc_set absent = layout_points_off(layout, forecast->readable);
+    struct blrc_request request = {.missing = blrc_set_or(absent, spans_points(owed)),
+                                   .spread = (unsigned)object->number};
+    request.wanted = blrc_set_and(request.missing, layout_points_on(layout, forecast->writable));
+    if (blrc_set_empty(request.wanted) || object->rows == 0)
+        return 0;
+    struct blrc_plan *plan;
+    int error = blrc_plan_repair(layout->coding->code, &request, &plan);
+    if (error)
+        return error;
+    uint64_t longest = 0;
+    BLRC_EACH (point, request.wanted) {
+        struct rebuild rebuild = {
+            .object = object->id,
+            .point = point,
+            .slot = layout->node_of_point[point],
+            .bytes = lacking_bytes(object, owed, point, blrc_set_has(absent, point)),
+            .line = BLRC_NO_LINE,
+        };
+        forecast_shard(forecast, object, plan, rebuild);
+        if (!blrc_set_has(blrc_plan_unsolved(plan), point))
+            longest = larger(longest, rebuild.bytes);
+    }
+    forecast->totals->bytes_read += longest * blrc_set_count(blrc_plan_inputs(plan));
+    forecast->totals->reed_solomon_read += longest * blrc_code_dimension(layout->coding->code);
+    blrc_plan_free(plan);
+    return 0;
+}
+
+/* The nodes that would be rebuilt in place once they have settled. */
+static struct blrc_set revivable_nodes(struct volume *volume)
+{
+    struct blrc_set nodes = blrc_set_minus(pool_members(volume->pool), pool_online(volume->pool));
+    BLRC_EACH (slot, nodes) {
+        struct node_report report;
+        pool_report(volume->pool, slot, &report);
+        if (report.state != NODE_BLANK && report.state != NODE_OLD)
+            blrc_set_remove(&nodes, slot);
+    }
+    return nodes;
+}
+
+static int forecast_all(struct volume *volume, const struct request *request)
+{
+    uint64_t damaged = 0;
+    int error = volume_count_damaged(volume, 1, &damaged);
+    struct blrc_set revivable = damaged ? (struct blrc_set){0} : revivable_nodes(volume);
+    struct forecast forecast = {volume, request->options, request->totals, volume_readable(volume),
+                                blrc_set_or(volume_online(volume), revivable)};
+    request->totals->nodes = blrc_set_count(revivable);
+    struct spans owed = {0};
+    for (uint64_t number = 0; !error;) {
+        struct object object;
+        volume_lock(volume);
+        error = catalog_next_object(volume->catalog, OBJECTS_CODED, number, &number);
+        if (!error)
+            error = catalog_read_object(volume->catalog, number, &object, NULL);
+        if (!error)
+            error = catalog_read_debts(volume->catalog, &object, &owed);
+        volume_unlock(volume);
+        if (!error)
+            error = forecast_object(&forecast, &object, &owed);
+    }
+    free(owed.items);
+    return error == -ENOENT ? 0 : error;
+}
+
+static void let_nodes_settle(struct volume *volume)
+{
+    uint64_t deadline = volume_now(volume) + LONGEST_SETTLING;
+    for (bool settled = false; !settled && volume_now(volume) < deadline && !volume->stopping;) {
+        struct blrc_set nodes = revivable_nodes(volume);
+        settled = true;
+        BLRC_EACH (slot, nodes)
+            settled &= pool_settled(volume->pool, slot);
+        if (!settled) {
+            volume_rest(volume, volume_now(volume) + 50 * MILLISECOND, NULL, NULL);
+            pool_probe(volume->pool);
+        }
+    }
+}
+
+static bool wants_healing(struct volume *volume)
+{
+    volume_lock(volume);
+    bool wanted = volume->healing_wanted;
+    volume_unlock(volume);
+    return wanted || survey_step(volume);
+}
+
+static int run_repair(struct volume *volume, struct request *request)
+{
+    while (reclaim_step(volume))
+        continue;
+    let_nodes_settle(volume);
+    memset(volume->healing.revive_at, 0, sizeof volume->healing.revive_at);
+    request->totals->nodes += members_step(volume, true);
+    while (keeper_step(volume))
+        continue;
+    int error = survey_all(volume, true);
+    for (unsigned pass = 0; !error && !request->stopped && pass < MOST_PASSES; pass++) {
+        heal_begin_pass(volume);
+        while (!request->stopped && heal_next(volume, request))
+            continue;
+        if (!wants_healing(volume))
+            break;
+    }
+    while (!error && !request->stopped && (compact_worst(volume) || reclaim_step(volume)))
+        continue;
+    members_step(volume, false);
+    return error;
+}
+
+int volume_repair_now(struct volume *volume, struct request *request, struct problem *problem)
+{
+    int error = volume_need_majority(volume, problem);
+    if (error)
+        return error;
+    error = run_repair(volume, request);
+    if (error)
+        return problem_set(problem, error, "cannot repair: %s", strerror(-error));
+    error = volume_commit(volume, problem);
+    if (error || !request->stopped)
+        return error;
+    problem_set(problem, -EINTR, "stopped before the repair was done");
+    problem_advise(problem, "What was rebuilt is kept. The next repair or mount does the rest.");
+    return -EINTR;
+}
+
+int volume_repair(struct volume *volume, const struct repair_options *options,
+                  struct repair_totals *totals, struct problem *problem)
+{
+    struct request request = {.options = options, .totals = totals};
+    *totals = (struct repair_totals){0};
+    volume_take_work(volume);
+    pool_probe(volume->pool);
+    pool_measure(volume->pool, 0);
+    int error;
+    if (options->dry_run) {
+        error = survey_all(volume, true);
+        if (!error)
+            error = forecast_all(volume, &request);
+        if (error)
+            problem_set(problem, error, "cannot plan the repair: %s", strerror(-error));
+    } else {
+        error = volume_repair_now(volume, &request, problem);
+    }
+    pthread_mutex_unlock(&volume->work);
+    return error;
+}
+
+int volume_replace(struct volume *volume, const char *node, const char *path,
+                   const struct observer *observer, struct repair_totals *totals,
+                   struct problem *problem)
+{
+    struct repair_options options = {.observer = *observer};
+    struct request request = {.options = &options, .totals = totals};
+    *totals = (struct repair_totals){0};
+    volume_take_work(volume);
+    pool_probe(volume->pool);
+    unsigned slot = 0;
+    int error = volume_need_majority(volume, problem);
+    if (!error)
+        error = members_find(volume, node, &slot, problem);
+    if (!error && blrc_set_has(pool_readable(volume->pool), slot))
+        error = problem_set(problem, -EBUSY, "the node still works");
+    if (!error)
+        error = members_renew(volume, slot, path, problem);
+    if (!error) {
+        totals->nodes++;
+        pool_measure(volume->pool, 0);
+        error = volume_repair_now(volume, &request, problem);
+    }
+    pthread_mutex_unlock(&volume->work);
+    return error;
+}

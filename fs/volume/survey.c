@@ -1,0 +1,257 @@
+/*
+ * Comparing the nodes' listings with the catalog, a bucket at a time. What is missing or short
+ * becomes a debt, and what the catalog does not know is swept.
+ */
+#include "volume/internal.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define TRACES_PER_LOCK 2048
+
+/* The paced round rests this many times as long as it worked. */
+#define REST_FACTOR 50
+
+struct stray {
+    unsigned slot;
+    struct id id;
+    unsigned point;
+};
+
+struct listing {
+    struct volume *volume;
+    unsigned bucket;
+    struct object_traces traces; /* taken first, so that each is older than the listing */
+    struct ARRAY_OF(struct stray) strays;
+};
+
+static int take_traces(struct listing *listing)
+{
+    struct volume *volume = listing->volume;
+    struct object_traces *traces = &listing->traces;
+    int error;
+    size_t before;
+    do {
+        before = traces->count;
+        volume_lock(volume);
+        error = catalog_trace_objects(volume->catalog, listing->bucket, TRACES_PER_LOCK, traces);
+        for (size_t i = before; i < traces->count; i++) {
+            const struct output *output = output_find(volume, traces->items[i].number);
+            if (output)
+                traces->items[i].rows = output->writer->synced_rows;
+        }
+        volume_unlock(volume);
+    } while (!error && traces->count - before == TRACES_PER_LOCK);
+    return error;
+}
+
+static int compare_names(const void *name, const void *file)
+{
+    return strcmp(name, ((const struct listed_file *)file)->name);
+}
+
+static int compare_ids(const void *id, const void *trace)
+{
+    return memcmp(id, ((const struct object_trace *)trace)->id.bytes, ID_SIZE);
+}
+
+static uint32_t listed_rows(const struct outcome *listed, const struct id *id, unsigned point)
+{
+    struct call call = shard_call(id, point, CALL_READ, LANE_READ);
+    const struct listed_file *file =
+        listed->length > 0 ? bsearch(strrchr(call.name, '/') + 1, listed->files, listed->length,
+                                     sizeof *listed->files, compare_names)
+                           : NULL;
+    return file ? shard_rows(file->size) : 0;
+}
+
+static int find_lacking(struct listing *listing, const struct outcome *listed)
+{
+    struct volume *volume = listing->volume;
+    int error = 0;
+    for (size_t i = 0; !error && i < listing->traces.count; i++) {
+        const struct object_trace *trace = &listing->traces.items[i];
+        for (unsigned point = 0; !error && point < layout_points(trace->layout); point++) {
+            if (trace->layout->node_of_point[point] != listed->slot)
+                continue;
+            struct span lack = {point, listed_rows(listed, &trace->id, point), trace->rows};
+            if (lack.first >= lack.end)
+                continue;
+            volume_lock(volume);
+            error = volume_note_faults(volume, trace->number, trace->layout,
+                                       &(struct spans){&lack, 1, 1}, NULL);
+            volume_unlock(volume);
+        }
+    }
+    return error;
+}
+
+/* An object that is not among the traces may just be newer than they are. */
+static int is_stray(struct listing *listing, const struct stray *file, bool *stray)
+{
+    struct volume *volume = listing->volume;
+    const struct object_traces *traces = &listing->traces;
+    *stray = false;
+    if (traces->count > 0 &&
+        bsearch(file->id.bytes, traces->items, traces->count, sizeof *traces->items, compare_ids))
+        return 0;
+    uint64_t number;
+    volume_lock(volume);
+    int error = catalog_find_object(volume->catalog, &file->id, &number);
+    volume_unlock(volume);
+    *stray = error == -ENOENT;
+    return *stray ? 0 : error;
+}
+
+/* A node that is behind, or was left out by force, may hold shards of another history. */
+static bool may_sweep(const struct volume *volume, unsigned slot)
+{
+    return volume_is_writable(volume) && !store_forced(volume->store) &&
+           blrc_set_has(store_current(volume->store), slot);
+}
+
+static int find_strays(struct listing *listing, const struct outcome *listed)
+{
+    int error = 0;
+    for (size_t i = 0; !error && i < listed->length; i++) {
+        struct stray file = {.slot = listed->slot};
+        bool stray = false;
+        if (shard_parse_name(listed->files[i].name, &file.id, &file.point))
+            error = is_stray(listing, &file, &stray);
+        if (stray)
+            error = ARRAY_PUSH(&listing->strays, file);
+    }
+    return error;
+}
+
+/* The object may have been deleted only in memory, so a commit comes first. */
+static void sweep(struct listing *listing)
+{
+    struct volume *volume = listing->volume;
+    if (listing->strays.count == 0 || volume_commit(volume, NULL))
+        return;
+    struct batch *batch = batch_new(volume->pool, listing->strays.count);
+    if (!batch)
+        return;
+    for (size_t i = 0; i < listing->strays.count; i++) {
+        const struct stray *stray = &listing->strays.items[i];
+        struct call call = shard_call(&stray->id, stray->point, CALL_REMOVE, LANE_BACKGROUND);
+        if (may_sweep(volume, stray->slot))
+            batch_add(batch, stray->slot, &call);
+    }
+    batch_wait_unless_late(batch, can_spare_any, NULL);
+    batch_free(batch);
+}
+
+static int compare_listings(struct listing *listing, struct batch *batch)
+{
+    struct volume *volume = listing->volume;
+    int error = 0;
+    for (size_t i = 0; !error && i < batch_count(batch); i++) {
+        struct outcome listed = batch_outcome(batch, i);
+        if (listed.error == -ENOENT)
+            listed = (struct outcome){.slot = listed.slot};
+        if (listed.error)
+            continue;
+        error = find_lacking(listing, &listed);
+        if (!error && may_sweep(volume, listed.slot))
+            error = find_strays(listing, &listed);
+        if (!error)
+            blrc_set_remove(&volume->survey.due[listing->bucket], listed.slot);
+    }
+    return error;
+}
+
+static struct blrc_set all_due(const struct survey *survey)
+{
+    struct blrc_set due = {0};
+    for (unsigned bucket = 0; bucket < SHARD_BUCKETS; bucket++)
+        due = blrc_set_or(due, survey->due[bucket]);
+    return due;
+}
+
+static int survey_bucket(struct volume *volume, unsigned bucket, struct blrc_set nodes,
+                         bool patient)
+{
+    struct listing listing = {.volume = volume, .bucket = bucket};
+    int error = take_traces(&listing);
+    struct batch *batch = error ? NULL : batch_new(volume->pool, blrc_set_count(nodes));
+    if (batch) {
+        struct call call = {.verb = CALL_LIST, .lane = LANE_READ};
+        snprintf(call.name, sizeof call.name, SHARD_FOLDER "/%x", bucket);
+        BLRC_EACH (slot, nodes)
+            batch_add(batch, slot, &call);
+        if (patient)
+            batch_wait(batch);
+        else
+            batch_wait_unless_late(batch, can_spare_any, NULL);
+        error = compare_listings(&listing, batch);
+    } else if (!error) {
+        error = -ENOMEM;
+    }
+    batch_free(batch);
+    if (!error)
+        sweep(&listing);
+    free(listing.traces.items);
+    free(listing.strays.items);
+
+    volume_lock(volume);
+    struct blrc_set known = blrc_set_minus(nodes, all_due(&volume->survey));
+    volume->hollow = blrc_set_minus(volume->hollow, known);
+    volume_unlock(volume);
+    return error;
+}
+
+/* The online nodes, of which those that have just come are made due. */
+static struct blrc_set welcome_nodes(struct volume *volume)
+{
+    struct survey *survey = &volume->survey;
+    struct blrc_set online = volume_online(volume);
+    BLRC_EACH (slot, online) {
+        uint64_t generation = pool_generation(volume->pool, slot) + 1;
+        if (survey->generations[slot] == generation)
+            continue;
+        survey->generations[slot] = generation;
+        for (unsigned bucket = 0; bucket < SHARD_BUCKETS; bucket++)
+            blrc_set_add(&survey->due[bucket], slot);
+        volume_lock(volume);
+        volume->healing_wanted = true;
+        volume_unlock(volume);
+    }
+    return online;
+}
+
+int survey_all(struct volume *volume, bool patient)
+{
+    struct blrc_set nodes = welcome_nodes(volume);
+    int error = 0;
+    for (unsigned bucket = 0; !error && bucket < SHARD_BUCKETS; bucket++) {
+        if (!patient)
+            nodes = blrc_set_minus(nodes, pool_slow(volume->pool));
+        error = survey_bucket(volume, bucket, nodes, patient);
+    }
+    return error;
+}
+
+bool survey_step(struct volume *volume)
+{
+    struct survey *survey = &volume->survey;
+    struct blrc_set online = welcome_nodes(volume);
+    for (unsigned bucket = 0; bucket < SHARD_BUCKETS; bucket++) {
+        struct blrc_set due = blrc_set_and(survey->due[bucket], online);
+        if (blrc_set_empty(due))
+            continue;
+        survey_bucket(volume, bucket, due, true); /* what fails stays due */
+        if (!blrc_set_equal(due, blrc_set_and(survey->due[bucket], online)))
+            return true;
+    }
+    uint64_t started = volume_now(volume);
+    if (started < survey->next_at)
+        return false;
+    survey_bucket(volume, survey->next_bucket, online, false);
+    survey->next_bucket = (survey->next_bucket + 1) % SHARD_BUCKETS;
+    uint64_t rest = REST_FACTOR * (volume_now(volume) - started);
+    survey->next_at = started + smaller(larger(rest, 200 * MILLISECOND), 60 * SECOND);
+    return false;
+}

@@ -1,0 +1,292 @@
+#include "base/text.h"
+#include "catalog/debts.h"
+#include "catalog/layouts.h"
+#include "volume/internal.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Less loose data than this takes less room in the catalog than it would in shards of its own. */
+#define LOOSE_LEFT_AT_CLOSE (64 * KIB)
+
+void volume_lock(struct volume *volume)
+{
+    pthread_mutex_lock(&volume->lock);
+}
+
+void volume_unlock(struct volume *volume)
+{
+    pthread_mutex_unlock(&volume->lock);
+}
+
+struct catalog *volume_catalog(struct volume *volume)
+{
+    return volume->catalog;
+}
+
+struct timespec volume_time(struct volume *volume)
+{
+    return volume->environment->wall_clock(volume->environment->context);
+}
+
+uint64_t volume_now(const struct volume *volume)
+{
+    return environment_now(volume->environment);
+}
+
+bool volume_is_writable(const struct volume *volume)
+{
+    return volume->options.access == VOLUME_WRITE || volume->options.access == VOLUME_FORCE;
+}
+
+struct blrc_set volume_online(const struct volume *volume)
+{
+    return blrc_set_minus(pool_online(volume->pool), store_diverged(volume->store));
+}
+
+int volume_need_majority(struct volume *volume, struct problem *problem)
+{
+    if (volume_is_writable(volume))
+        return store_writable(volume->store, problem) ? 0 : -EROFS;
+    problem_set(problem, -EROFS, "%s is open for reading only", SHOWN(pool_path(volume->pool)));
+    problem_advise(problem, "Unmount it, or mount it writable, and try again.");
+    return -EROFS;
+}
+
+struct node_name volume_node_name(const struct volume *volume, unsigned slot)
+{
+    struct node_report report;
+    struct node_name name;
+    pool_report(volume->pool, slot, &report);
+    memcpy(name.text, report.name, sizeof name.text);
+    return name;
+}
+
+static struct volume *volume_new(const struct environment *environment,
+                                 const struct volume_options *options)
+{
+    struct volume *volume = malloc(sizeof *volume);
+    if (!volume)
+        return NULL;
+    *volume = (struct volume){
+        .environment = environment,
+        .options = *options,
+        .work = PTHREAD_MUTEX_INITIALIZER,
+        .keeper = PTHREAD_MUTEX_INITIALIZER,
+        .flow = PTHREAD_MUTEX_INITIALIZER,
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .orphans_due = true,
+        .healing_wanted = true,
+        .busy_at = environment_now(environment),
+    };
+    volume->options.pack_size = smaller(options->pack_size, MAX_PACK_SIZE);
+    TAILQ_INIT(&volume->buffered_files);
+    return volume;
+}
+
+/* Frees all but the pool. */
+static void volume_free(struct volume *volume)
+{
+    background_close(volume);
+    while (volume->outputs.count > 0)
+        output_close(volume, 0);
+    inode_free_all(volume);
+    catalog_close(volume->catalog);
+    if (volume->store)
+        store_close(volume->store);
+    shards_close(&volume->shards);
+    table_clear(&volume->pins);
+    free(volume->outputs.items);
+    free(volume->undo.items);
+    free(volume->healing.queue.items);
+    free(volume);
+}
+
+static int catalog_problem(const struct volume *volume, int error, struct problem *problem)
+{
+    problem_set(problem, error, "cannot use the catalog of %s: %s", SHOWN(pool_path(volume->pool)),
+                strerror(-error));
+    if (error == -EIO)
+        problem_advise(problem, "No node that is there has a good copy of it. Bring back any "
+                                "missing nodes, and try again.");
+    return error;
+}
+
+static int open_catalog(struct volume *volume, enum store_mode mode, struct problem *problem)
+{
+    int error = shards_open(volume->pool, &volume->shards);
+    if (error) {
+        problem_set(problem, error, "libcrypto does not offer AES-128-GCM");
+        problem_advise(problem, "Check that OpenSSL's configuration loads its default provider.");
+        return error;
+    }
+    error = store_open(volume->pool, mode, &volume->store, problem);
+    if (error)
+        return error;
+    error = catalog_open(volume->store, &volume->catalog);
+    return error ? catalog_problem(volume, error, problem) : 0;
+}
+
+static void trim_catalog(struct volume *volume)
+{
+    while (store_maintain(volume->store, true))
+        continue;
+}
+
+static int furnish(struct volume *volume, const struct volume_plan *plan,
+                   const uint8_t *node_of_point)
+{
+    const struct coding *coding = NULL;
+    int error = catalog_provide_coding(volume->catalog, plan->code_name, plan->code, &coding);
+    if (!error)
+        error = catalog_provide_layout(volume->catalog, coding, node_of_point, &volume->layout);
+    if (!error)
+        error = transaction_begin(volume);
+    if (error)
+        return error;
+    error = catalog_set(volume->catalog, SETTING_LAYOUT, volume->layout->number);
+    return transaction_end(volume, error ? error : tree_plant(volume, plan->uid, plan->gid));
+}
+
+static int out_of_memory(struct problem *problem)
+{
+    return problem_set(problem, -ENOMEM, "out of memory");
+}
+
+int volume_create(const struct environment *environment, const char *path,
+                  const struct volume_plan *plan, struct problem *problem)
+{
+    uint8_t node_of_point[BLRC_MAX_POINTS];
+    struct pool *pool = NULL;
+    int error = placement_check(plan, node_of_point, problem);
+    if (!error)
+        error = pool_create(environment, path, plan->nodes, plan->node_count, &pool, problem);
+    if (error)
+        return error;
+    struct volume *volume =
+        volume_new(environment, &(struct volume_options){.access = VOLUME_WRITE});
+    if (!volume) {
+        pool_undo_create(pool);
+        return out_of_memory(problem);
+    }
+    volume->pool = pool;
+    error = open_catalog(volume, STORE_CREATE, problem);
+    if (!error) {
+        error = furnish(volume, plan, node_of_point);
+        error = error ? catalog_problem(volume, error, problem) : volume_commit(volume, problem);
+    }
+    if (!error)
+        trim_catalog(volume);
+    volume_free(volume);
+    if (error)
+        pool_undo_create(pool);
+    else
+        pool_close(pool);
+    return error;
+}
+
+static int load(struct volume *volume)
+{
+    struct roster roster = {0};
+    int error = pool_roster(volume->pool, &roster);
+    volume->hollow = blrc_set_minus(roster_members(&roster), roster_voters(&roster));
+    roster_clear(&roster);
+
+    uint64_t number = 0;
+    if (!error)
+        error = catalog_get(volume->catalog, SETTING_LAYOUT, &number);
+    if (!error)
+        error = catalog_layout(volume->catalog, number, &volume->layout);
+    if (!error)
+        error = catalog_loose_bytes(volume->catalog, &volume->loose_bytes);
+    if (error)
+        return error;
+    error = catalog_next_debtor(volume->catalog, 0, &number);
+    volume->has_debts = !error;
+    return error && error != -ENOENT ? error : background_open(volume);
+}
+
+int volume_open(const struct environment *environment, const char *path,
+                const struct volume_options *options, struct volume **volume,
+                struct problem *problem)
+{
+    static const struct {
+        enum pool_access pool;
+        enum store_mode store;
+    } modes[] = {
+        [VOLUME_PEEK] = {POOL_PEEK, STORE_READ},
+        [VOLUME_READ] = {POOL_SHARED, STORE_READ},
+        [VOLUME_WRITE] = {POOL_EXCLUSIVE, STORE_WRITE},
+        [VOLUME_FORCE] = {POOL_EXCLUSIVE, STORE_FORCE},
+    };
+    struct pool_options pool_options = {
+        .access = modes[options->access].pool,
+        .purpose = options->purpose,
+        .lock_wait = options->lock_wait,
+        .node_wait = options->node_wait,
+        .deadline = options->deadline,
+    };
+    struct pool *pool = NULL;
+    int error = pool_open(environment, path, &pool_options, &pool, problem);
+    if (error)
+        return error;
+    struct volume *opened = volume_new(environment, options);
+    if (!opened) {
+        pool_close(pool);
+        return out_of_memory(problem);
+    }
+    opened->pool = pool;
+    error = open_catalog(opened, modes[options->access].store, problem);
+    if (!error) {
+        error = load(opened);
+        if (error)
+            catalog_problem(opened, error, problem);
+    }
+    if (error) {
+        volume_free(opened);
+        pool_close(pool);
+        return error;
+    }
+    pool_measure(pool, 0);
+    *volume = opened;
+    return 0;
+}
+
+/* Users' data is safe by now, so a failure here only leaves work for the next time. */
+static void tidy_up(struct volume *volume)
+{
+    while (reclaim_step(volume))
+        continue;
+    if (code_loose(volume, LOOSE_LEFT_AT_CLOSE) == 0)
+        while (reclaim_step(volume))
+            continue;
+    for (bool more = true; more && !catalog_vacuum(volume->catalog, &more) && more;) {
+        change_count(volume);
+        more = volume_commit(volume, NULL) == 0;
+    }
+    if (volume_commit(volume, NULL) == 0)
+        trim_catalog(volume);
+}
+
+int volume_close(struct volume *volume, struct problem *problem)
+{
+    background_close(volume);
+    int error = 0;
+    if (volume_is_writable(volume)) {
+        inode_let_go(volume);
+        /* Files that were deleted need not be flushed, and may be what a commit is stuck on. */
+        while (reclaim_step(volume))
+            continue;
+        for (size_t i = 0; i < volume->outputs.count; i++)
+            output_retire(volume, volume->outputs.items[i]);
+        error = volume_commit(volume, problem);
+        while (!error && volume->outputs.count > 0)
+            output_close(volume, 0);
+        if (!error)
+            tidy_up(volume);
+    }
+    struct pool *pool = volume->pool;
+    volume_free(volume);
+    pool_close(pool);
+    return error;
+}

@@ -1,0 +1,211 @@
+/*
+ * Writes are buffered per file until it is clear where they belong: in an object of the file's
+ * own, in the shared pack, or loose in the catalog.
+ */
+#include "volume/data.h"
+#include "volume/internal.h"
+
+#include <stdlib.h>
+
+#define MOST_BUFFERED_BYTES (24 * MIB)
+#define MOST_RANGES 1024
+
+/* A write of a stream that is this long is not worth buffering, and a range no longer either. */
+#define STREAM_STEP (256 * KIB)
+
+/* A commit with so little data takes it along, which saves a round of syncs. */
+#define MOST_RIDING_BYTES (32 * KIB)
+#define MOST_LOOSE_BYTES (8 * MIB)
+
+static bool goes_to_own_object(const struct volume *volume, const struct file *file,
+                               const struct range *range)
+{
+    return range->length >= volume->options.pack_size ||
+           (range->offset > 0 && range->offset == file->stream_end);
+}
+
+static bool is_streaming(const struct volume *volume, const struct file *file,
+                         const struct range *range)
+{
+    return range->length >= STREAM_STEP && goes_to_own_object(volume, file, range);
+}
+
+/* Appends a range to an object, and says where. Leaves the extent's object 0 for a loose one. */
+static int append_range(struct volume *volume, struct file *file, const struct range *range,
+                        struct extent *extent)
+{
+    bool own = goes_to_own_object(volume, file, range);
+    struct output *output;
+    int error = output_provide(volume, own ? file : NULL, &output);
+    /* Too many nodes have gone since the write was accepted. The catalog can still keep it. */
+    if (error == -ENODEV)
+        return 0;
+    if (error)
+        return error;
+    extent->object = output->writer->object.number;
+    extent->address = writer_position(output->writer);
+    if (own)
+        file->stream_end = range->offset + range->length;
+    return writer_append(output->writer, range->bytes, range->length);
+}
+
+static int record_range(struct volume *volume, struct inode *inode, const struct range *range,
+                        struct extent extent)
+{
+    struct catalog *catalog = volume->catalog;
+    int error = 0;
+    if (extent.object == 0)
+        error = catalog_add_loose(catalog, range->bytes, range->length, &extent.object);
+    if (!error && inode->stored > 0)
+        error = catalog_punch(catalog, inode->number, extent.offset, extent.offset + extent.length,
+                              &inode->stored);
+    bool joined = false;
+    if (!error)
+        error = catalog_add_extent(catalog, &extent, &joined);
+    inode->stored += extent.length;
+    inode->scatter += !joined && extent.length < STREAM_STEP;
+    return error;
+}
+
+/* Stores the ranges and the inode, all or nothing. Bytes appended in vain are merely dead. */
+static int place_ranges(struct volume *volume, struct file *file, struct inode inode,
+                        const struct range *ranges, size_t count, bool ride)
+{
+    struct extent *extents = calloc(count, sizeof *extents);
+    int error = extents ? 0 : -ENOMEM;
+    uint64_t loose = 0;
+    for (size_t i = 0; !error && i < count; i++) {
+        extents[i] = (struct extent){inode.number, ranges[i].offset, ranges[i].length, 0, 0};
+        if (!ride)
+            error = append_range(volume, file, &ranges[i], &extents[i]);
+        loose += extents[i].object == 0 ? ranges[i].length : 0;
+    }
+    if (!error)
+        error = transaction_begin(volume);
+    if (!error) {
+        for (size_t i = 0; !error && i < count; i++)
+            error = record_range(volume, &inode, &ranges[i], extents[i]);
+        error = transaction_end(volume, error ? error : inode_store(volume, &inode));
+    }
+    if (!error)
+        volume->loose_bytes += loose;
+    free(extents);
+    return error;
+}
+
+int file_flush(struct volume *volume, struct file *file, bool ride)
+{
+    if (file->ranges.count == 0)
+        return 0;
+    int error =
+        place_ranges(volume, file, file->inode, file->ranges.items, file->ranges.count, ride);
+    if (!error)
+        file_drop_ranges(volume, file);
+    return error;
+}
+
+static int flush_and_put(struct volume *volume, struct file *file, bool ride)
+{
+    int error = file_flush(volume, file, ride);
+    file_put(volume, file);
+    return error;
+}
+
+int file_flush_number(struct volume *volume, uint64_t number)
+{
+    struct file *file = file_find(volume, number);
+    return file ? flush_and_put(volume, file, false) : 0;
+}
+
+static int flush_down_to(struct volume *volume, uint64_t bytes, bool ride)
+{
+    int error = 0;
+    while (!error && volume->buffered_bytes > bytes)
+        error = flush_and_put(volume, TAILQ_FIRST(&volume->buffered_files), ride);
+    return error;
+}
+
+int files_flush_all(struct volume *volume)
+{
+    bool ride = volume->options.pack_size > 0 && volume->buffered_bytes <= MOST_RIDING_BYTES &&
+                volume->loose_bytes < MOST_LOOSE_BYTES;
+    for (size_t i = 0; i < volume->outputs.count; i++)
+        ride &= !writer_dirty(volume->outputs.items[i]->writer);
+    return flush_down_to(volume, 0, ride);
+}
+
+static int buffer_range(struct volume *volume, struct file *file, const struct range *range)
+{
+    struct ranges *ranges = &file->ranges;
+    uint64_t before = ranges->bytes;
+    int error = ranges_write(ranges, range->offset, range->bytes, range->length);
+    if (error)
+        return error;
+    if (before == 0)
+        TAILQ_INSERT_TAIL(&volume->buffered_files, file, buffered);
+    volume->buffered_bytes += ranges->bytes - before;
+    change_count(volume);
+    return 0;
+}
+
+/*
+ * A commit may have put the start of a growing file into the pack. As the file outgrows the pack,
+ * that start is buffered again, so that the whole file gets its own object. A failure leaves it.
+ */
+static void take_back_start(struct volume *volume, struct file *file, const struct range *write)
+{
+    const struct inode *inode = &file->inode;
+    uint64_t threshold = volume->options.pack_size;
+    if (inode->stored == 0 || inode->size >= threshold || write->offset > inode->size ||
+        write->offset + write->length < threshold || inode_footprint(volume, inode) < inode->size)
+        return;
+    struct range start = {.length = (size_t)inode->size, .bytes = malloc((size_t)inode->size)};
+    if (start.bytes && !file_read(volume, inode->number, 0, start.bytes, start.length, false))
+        buffer_range(volume, file, &start);
+    free(start.bytes);
+}
+
+static int write_file(struct volume *volume, struct file *file, const struct range *write)
+{
+    take_back_start(volume, file, write);
+    struct inode inode = file->inode;
+    inode.size = larger(inode.size, write->offset + write->length);
+    inode.mtime = inode.ctime = volume_time(volume);
+    if (file->ranges.count == 0 && is_streaming(volume, file, write))
+        return place_ranges(volume, file, inode, write, 1, false);
+
+    int error = buffer_range(volume, file, write);
+    if (error)
+        return error;
+    file->inode = inode;
+    /* The write is accepted. If this flush fails, a later one reports it. */
+    const struct ranges *ranges = &file->ranges;
+    if (ranges->count >= MOST_RANGES ||
+        is_streaming(volume, file, &ranges->items[ranges_find(ranges, write->offset)]))
+        file_flush(volume, file, false);
+    return 0;
+}
+
+int volume_write(struct volume *volume, uint64_t number, uint64_t offset, const void *bytes,
+                 size_t length)
+{
+    if (offset > MAX_FILE_SIZE || length > MAX_FILE_SIZE - offset)
+        return -EFBIG;
+    if (length == 0)
+        return 0;
+    int error = change_admit(volume, CHANGE_GROWS, length);
+    if (error)
+        return error;
+    struct file *file;
+    error = flush_down_to(volume, MOST_BUFFERED_BYTES, false);
+    if (!error)
+        error = file_get(volume, number, &file);
+    if (!error) {
+        struct range write = {offset, length, length, (unsigned char *)bytes};
+        error = write_file(volume, file, &write);
+        file_put(volume, file);
+    }
+    volume_unlock(volume);
+    outputs_throttle(volume);
+    return error;
+}
