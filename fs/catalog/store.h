@@ -19,7 +19,7 @@
 struct store;
 
 enum store_mode {
-    STORE_READ,   /* the newest state on any node; writes nothing */
+    STORE_READ,   /* the newest state on any node; written pages stay in memory */
     STORE_WRITE,  /* takes a new epoch on a majority; -EROFS without one */
     STORE_FORCE,  /* as STORE_WRITE, but a minority becomes the voters, in a forced epoch */
     STORE_CREATE, /* an empty store, on a pool from pool_create; no volume until its first commit */
@@ -41,6 +41,9 @@ void store_truncate(struct store *store, uint32_t page_count);
 /* The bytes of written and sealed pages. Any thread may ask. */
 uint64_t store_uncommitted(const struct store *store);
 
+/* The free bytes that a node needs for the next commit and checkpoint. Any thread may ask. */
+uint64_t store_room(const struct store *store);
+
 /* The keeper's calls. */
 
 /* Adds the written pages to the sealed ones. Nobody writes pages meanwhile. */
@@ -50,7 +53,8 @@ int store_seal(struct store *store);
  * Commits the sealed pages, if any, as one record on every current node. It leaves a late node
  * behind only where a majority has the record and `can_spare` agrees; the set that it is asked
  * about holds every member without the record. After a failure (-EROFS without a majority, -ENOSPC
- * where that is why) nothing is lost, and a later call tries again.
+ * where that is why) nothing is lost, and a later call tries again. With `can_spare` NULL a
+ * majority is enough.
  */
 int store_commit(struct store *store, batch_spare_fn *can_spare, void *context,
                  struct problem *problem);
@@ -58,7 +62,8 @@ int store_commit(struct store *store, batch_spare_fn *can_spare, void *context,
 /*
  * Commits a new roster, and makes the pool adopt it. At most one voter may be added or removed, an
  * added one must be current, and a voter's incarnation changes only as it ceases to vote. Sealed
- * pages stay sealed: the shards that they speak of may not be durable yet.
+ * pages stay sealed: the shards that they speak of may not be durable yet. A change that
+ * fails on the way is completed, like any commit, once a majority is back.
  */
 int store_change_roster(struct store *store, const struct roster *roster, struct problem *problem);
 
@@ -69,6 +74,9 @@ int store_change_roster(struct store *store, const struct roster *roster, struct
  * to do right away.
  */
 bool store_maintain(struct store *store, bool idle);
+
+/* Looks now, rather than within seconds, for copies that were cut, replaced or have diverged. */
+void store_inspect(struct store *store);
 
 struct store_scrub {
     uint32_t next_page; /* start from all zeros */
@@ -90,7 +98,7 @@ bool store_writable(const struct store *store, struct problem *problem);
  * the catalog does not know, and those are not swept.
  */
 bool store_forced(const struct store *store);
-/* Online nodes whose history has diverged from this one. They are never written to. */
+/* Readable nodes whose history has diverged from this one. Nobody may write to them. */
 struct blrc_set store_diverged(const struct store *store);
 
 #endif

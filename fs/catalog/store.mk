@@ -1,3 +1,25 @@
 fs_libcore_a_SOURCES += \
+	fs/catalog/store.c \
 	fs/catalog/store.h \
+	fs/catalog/store_commit.c \
+	fs/catalog/store_enlist.c \
+	fs/catalog/store_fetch.c \
+	fs/catalog/store_files.c \
+	fs/catalog/store_files.h \
+	fs/catalog/store_history.c \
+	fs/catalog/store_history.h \
+	fs/catalog/store_layer.c \
+	fs/catalog/store_layer.h \
+	fs/catalog/store_open.c \
+	fs/catalog/store_parts.h \
+	fs/catalog/store_record.c \
+	fs/catalog/store_record.h \
+	fs/catalog/store_recover.c \
+	fs/catalog/store_replay.c \
+	fs/catalog/store_round.c \
+	fs/catalog/store_scrub.c \
+	fs/catalog/store_supply.c \
+	fs/catalog/store_survey.c \
+	fs/catalog/store_upkeep.c \
+	fs/catalog/vfs.c \
 	fs/catalog/vfs.h

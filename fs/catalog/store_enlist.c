@@ -1,0 +1,261 @@
+/* Makes nodes current, by giving each a checkpoint and a new log. Invariants 1, 7, 8 and 9. */
+#include "catalog/store_parts.h"
+
+#include <string.h>
+
+/* How often a rally tries a node that fails. */
+#define RALLY_ATTEMPTS 3
+
+static struct supply supply_of_head(struct store *store)
+{
+    return (struct supply){.checkpoint = &store->state.checkpoint, .map = store->map};
+}
+
+/* Only space depends on these calls, and the lane keeps them in order with what follows. */
+static void let_go(struct round *round)
+{
+    round_wait(round, NULL, NULL);
+    batch_free(round->batch);
+}
+
+static void remove_file(struct store *store, struct blrc_set nodes, const char *file)
+{
+    struct round round = round_begin(store, nodes, 1);
+    BLRC_EACH (slot, nodes)
+        round_add(&round, slot, file, (struct call){.verb = CALL_REMOVE});
+    let_go(&round);
+}
+
+static bool is_obsolete(const struct store *store, unsigned slot, const char *file)
+{
+    uint64_t epoch, serial;
+    if (log_file_parse(file, &epoch, &serial))
+        return epoch <= store->state.history.head.epoch &&
+               strcmp(file, store->copies[slot].log.name.text) != 0;
+    return is_map_file(file) &&
+           strcmp(file, map_file_name(&store->state.checkpoint.digest).text) != 0;
+}
+
+/* Removes what the nodes' logs do not need. */
+static void tidy(struct store *store, struct blrc_set nodes)
+{
+    size_t calls[MAX_NODES], most_files = 0;
+    struct round listing = round_begin(store, nodes, 1);
+    BLRC_EACH (slot, nodes)
+        calls[slot] = round_list(&listing, slot);
+    nodes = round_wait(&listing, NULL, NULL);
+    BLRC_EACH (slot, nodes)
+        most_files = larger(most_files, batch_outcome(listing.batch, calls[slot]).length);
+
+    struct round removal = round_begin(store, nodes, most_files + 1);
+    BLRC_EACH (slot, nodes) {
+        struct outcome outcome = batch_outcome(listing.batch, calls[slot]);
+        if (listed_size(&outcome, store->copies[slot].log.name.text) == 0)
+            continue; /* no longer the folder that was written to */
+        for (size_t i = 0; i < outcome.length; i++)
+            if (is_obsolete(store, slot, outcome.files[i].name))
+                round_add(&removal, slot, outcome.files[i].name,
+                          (struct call){.verb = CALL_REMOVE});
+    }
+    let_go(&removal);
+    batch_free(listing.batch);
+}
+
+static void make_current(struct store *store, unsigned slot, struct file_name name,
+                         const struct record *opening)
+{
+    struct copy *copy = &store->copies[slot];
+    struct mark mark = {0, opening->hash};
+    copy->log = (struct open_log){name, opening->size, opening->size, mark, mark};
+    copy->map = store->state.checkpoint.digest;
+    copy->examined = copy->pass.begun = false;
+    copy->failures = 0;
+    store_lock(store);
+    blrc_set_add(&store->current, slot);
+    store_unlock(store);
+}
+
+static struct blrc_set begin_logs(struct store *store, struct blrc_set nodes)
+{
+    struct record opening;
+    if (blrc_set_empty(nodes) || record_encode_opening(&store->volume, &store->state, &opening)) {
+        BLRC_EACH (slot, nodes)
+            store->copies[slot].error = -ENOMEM;
+        return (struct blrc_set){0};
+    }
+    struct file_name name = log_file_name(store->state.history.head.epoch, ++store->serial);
+    struct round round = round_begin(store, nodes, 2);
+    BLRC_EACH (slot, nodes) {
+        round_add(&round, slot, name.text,
+                  (struct call){.verb = CALL_WRITE,
+                                .flags = CALL_CREATE,
+                                .length = opening.size,
+                                .buffer = opening.buffer});
+        round_add(&round, slot, name.text,
+                  (struct call){.verb = CALL_SYNC, .least_size = opening.size});
+    }
+    struct blrc_set begun = round_finish(&round);
+    BLRC_EACH (slot, begun)
+        make_current(store, slot, name, &opening);
+    buffer_drop(opening.buffer);
+
+    /* Nothing counts on a log that failed, and it may hold the space that the next one needs. */
+    remove_file(store, blrc_set_minus(blrc_set_minus(nodes, begun), round.late), name.text);
+    tidy(store, begun);
+    return begun;
+}
+
+static struct blrc_set prepare(struct store *store, struct blrc_set nodes)
+{
+    nodes = store_examine(store, nodes);
+    if (blrc_set_empty(nodes))
+        return nodes;
+    struct blrc_set promised = pool_promise(store->pool, store->state.history.head.epoch, nodes);
+    BLRC_EACH (slot, nodes) {
+        struct copy *copy = &store->copies[slot];
+        const struct finding *found = &copy->found;
+        copy->error = -EIO;
+        copy->pages_size = found->pages_size;
+        copy->map = found->has_map ? found->checkpoint.digest : (struct digest){0};
+        if (blrc_set_has(promised, slot) && found->debris.text[0])
+            remove_file(store, only_node(slot), found->debris.text);
+    }
+    struct supply supply = supply_of_head(store);
+    return supply_begin(store, &supply, promised);
+}
+
+struct blrc_set store_enlist(struct store *store, struct blrc_set nodes)
+{
+    store->hopeful = blrc_set_or(store->current, nodes);
+    struct blrc_set fresh = {0}, done = {0};
+    BLRC_EACH (slot, nodes)
+        if (!store->copies[slot].pass.begun)
+            blrc_set_add(&fresh, slot);
+    struct blrc_set going = blrc_set_or(blrc_set_minus(nodes, fresh), prepare(store, fresh));
+    store->hopeful = blrc_set_or(store->current, going);
+
+    struct supply supply = supply_of_head(store);
+    going = supply_pages(store, &supply, going, &done);
+    going = blrc_set_minus(going, done);
+    struct blrc_set enlisted = begin_logs(store, supply_map(store, &supply, done));
+
+    struct blrc_set failed = blrc_set_minus(nodes, blrc_set_or(going, enlisted));
+    store_leave_behind(store, blrc_set_minus(failed, store->diverged));
+    return going;
+}
+
+static bool short_of_space(const struct store *store)
+{
+    struct blrc_set willing = store->current;
+    BLRC_EACH (slot, pool_online(store->pool))
+        if (store->copies[slot].error == -ENOSPC || store->copies[slot].error == -EDQUOT)
+            blrc_set_add(&willing, slot);
+    return store_majority(store, willing);
+}
+
+int store_settle(struct store *store)
+{
+    bool majority = store_majority(store, store->current);
+    bool full = !majority && short_of_space(store);
+    store_lock(store);
+    store->full = full;
+    if (majority)
+        store->unsettled_pages = 0;
+    store_unlock(store);
+    if (!majority)
+        return full ? -ENOSPC : -EROFS;
+
+    store->settled = true;
+    if (!store->new_roster)
+        return 0;
+    int error = pool_adopt(store->pool, &store->state.roster);
+    if (error)
+        return error;
+    store->new_roster = false;
+    store_refresh(store);
+    /* A label's roster only helps to find the nodes, so one that fails to take it costs nothing. */
+    pool_promise(store->pool, store->state.history.head.epoch, store->current);
+    return 0;
+}
+
+int store_rally(struct store *store, struct problem *problem)
+{
+    for (unsigned attempt = 0; attempt < RALLY_ATTEMPTS; attempt++) {
+        if (store_majority(store, store->current))
+            break;
+        store_refresh(store);
+        struct blrc_set online = blrc_set_minus(pool_online(store->pool), store->diverged);
+        if (!store_majority(store, online))
+            break;
+        struct blrc_set going = blrc_set_minus(online, store->current);
+        do
+            going = store_enlist(store, going);
+        while (!blrc_set_empty(going) && !store_majority(store, store->current));
+    }
+    int error = store_settle(store);
+    if (error == -EROFS || error == -ENOSPC)
+        return store_lacks_majority(store, store->current, problem);
+    if (error)
+        return problem_set(problem, error, "cannot use the new list of nodes: %s",
+                           strerror(-error));
+    return 0;
+}
+
+static struct blrc_set supply_all(struct store *store, const struct supply *supply)
+{
+    struct blrc_set going = supply_begin(store, supply, store->current), done = {0};
+    while (!blrc_set_empty(going)) {
+        going = supply_pages(store, supply, going, &done);
+        going = blrc_set_minus(going, done);
+    }
+    return supply_map(store, supply, done);
+}
+
+/* The old logs are untouched, and so every node that is not still at work stays current. */
+static void abandon(struct store *store)
+{
+    store_leave_behind(store, blrc_set_and(store->current, store_busy(store)));
+    BLRC_EACH (slot, store->current) {
+        struct copy *copy = &store->copies[slot];
+        copy->failed_write = true;
+        copy->pass.begun = false;
+    }
+    store->hopeful = store->current;
+    tidy(store, store->current);
+}
+
+int store_checkpoint(struct store *store)
+{
+    store_audit(store);
+    if (!store->settled || !store_majority(store, store->current))
+        return -EROFS;
+    struct log_state *state = &store->state;
+    struct checkpoint checkpoint;
+    struct supply supply = {.checkpoint = &checkpoint, .takes_overlay = true};
+    int error = map_build(&store->volume, state->history.head.number, store->map, &state->overlay,
+                          &checkpoint, &supply.map);
+    if (error)
+        return error;
+
+    store->hopeful = store->current;
+    struct blrc_set supplied = supply_all(store, &supply);
+    if (!store_majority(store, supplied)) {
+        buffer_drop(supply.map);
+        abandon(store);
+        return -EIO;
+    }
+    store_leave_behind(store, blrc_set_minus(store->current, supplied));
+
+    struct layer overlay = state->overlay;
+    struct buffer *old_map = store->map;
+    store_lock(store);
+    state->overlay.pages = (struct table){0};
+    state->checkpoint = checkpoint;
+    store->map = supply.map;
+    store_unlock(store);
+    layer_clear(&overlay);
+    buffer_drop(old_map);
+
+    store_leave_behind(store, blrc_set_minus(supplied, begin_logs(store, supplied)));
+    return 0;
+}

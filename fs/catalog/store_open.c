@@ -1,0 +1,299 @@
+/* Opening a store: adopting a history, and taking an epoch for it. */
+#include "catalog/store_parts.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static int out_of_memory(struct problem *problem)
+{
+    return problem_set(problem, -ENOMEM, "there is not enough memory to open the catalog");
+}
+
+static void await_all(struct store *store)
+{
+    memset(&store->awaited, 0xff, sizeof store->awaited);
+}
+
+/*
+ * Surveys the nodes and takes their newest state. Its roster may bring nodes within reach that the
+ * labels' did not, and those may know of a newer one still.
+ */
+static int adopt(struct store *store, struct blrc_set *surveyed, struct problem *problem)
+{
+    struct blrc_set asked = {0};
+    *surveyed = asked;
+    for (;;) {
+        store_refresh(store);
+        struct blrc_set readable = pool_readable(store->pool);
+        struct blrc_set fresh = blrc_set_minus(readable, asked);
+        if (blrc_set_empty(fresh) && !blrc_set_empty(asked))
+            return 0;
+        asked = blrc_set_or(asked, fresh);
+        store->hopeful = readable;
+        *surveyed = blrc_set_or(*surveyed, store_survey(store, fresh));
+        store->hopeful = *surveyed;
+
+        int error = store_recover(store, *surveyed, problem);
+        if (error)
+            return error;
+        store->voters = roster_voters(&store->state.roster);
+        error = pool_adopt(store->pool, &store->state.roster);
+        if (error)
+            return problem_set(problem, error, "cannot use the volume's list of nodes: %s",
+                               strerror(-error));
+    }
+}
+
+/*
+ * A node without a log has forgotten what it acknowledged, and one that shows a commit beyond the
+ * head knows that the head is old. Neither can testify that no later commit exists.
+ */
+static struct blrc_set witnesses_among(const struct store *store, struct blrc_set nodes)
+{
+    const struct history *ours = &store->state.history;
+    struct blrc_set witnesses = {0};
+    BLRC_EACH (slot, nodes) {
+        const struct finding *found = &store->copies[slot].found;
+        bool beyond = found->history.fork_count == ours->fork_count &&
+                      position_before(ours->head, found->claim);
+        if (found->history.head.epoch != 0 && history_covers(ours, &found->history) && !beyond)
+            blrc_set_add(&witnesses, slot);
+    }
+    return witnesses;
+}
+
+/* Those that a force may take in: damaged ones too, but none that went another way. */
+static struct blrc_set usable_among(const struct store *store, struct blrc_set nodes)
+{
+    const struct history *ours = &store->state.history;
+    struct id lineage = history_lineage(ours);
+    struct blrc_set usable = {0};
+    BLRC_EACH (slot, nodes) {
+        const struct history *theirs = &store->copies[slot].found.history;
+        struct id their_lineage = history_lineage(theirs);
+        if (theirs->head.epoch == 0 || id_equal(&lineage, &their_lineage) ||
+            history_covers(ours, theirs))
+            blrc_set_add(&usable, slot);
+    }
+    return usable;
+}
+
+/* As adopt, and narrows `nodes` to the online ones that were surveyed. */
+static int adopt_with_majority(struct store *store, struct blrc_set *nodes, uint64_t *highest_epoch,
+                               struct problem *problem)
+{
+    for (;;) {
+        struct blrc_set surveyed;
+        int error = adopt(store, &surveyed, problem);
+        struct blrc_set here =
+            blrc_set_and(*nodes, blrc_set_and(surveyed, pool_online(store->pool)));
+        struct blrc_set witnesses = witnesses_among(store, here);
+        if (!error && store->mode != STORE_FORCE && !store_majority(store, witnesses))
+            error = store_lacks_majority(store, witnesses, problem);
+        if (error && error != -ENOTUNIQ && blrc_set_empty(store->awaited)) {
+            await_all(store); /* a node that was passed over as late may make the difference */
+            continue;
+        }
+        *nodes = here;
+        *highest_epoch = 0;
+        BLRC_EACH (slot, surveyed)
+            *highest_epoch = larger(*highest_epoch, store->copies[slot].found.claim.epoch);
+        return error;
+    }
+}
+
+/* The commit that opens an epoch changes no page. Nodes get it in their opening records. */
+static int open_epoch(struct store *store, uint64_t epoch, struct problem *problem)
+{
+    struct log_state *state = &store->state;
+    int error =
+        store->environment->random(store->environment->context, state->token.bytes, ID_SIZE);
+    if (error)
+        return problem_set(problem, error, "cannot get random bytes: %s", strerror(-error));
+    state->history.head.epoch = epoch;
+
+    struct layer nothing = {.page_count = state->overlay.page_count};
+    struct record record;
+    if (record_encode_commit(&store->volume, state, &nothing, NULL, &record))
+        return out_of_memory(problem);
+    buffer_drop(record.buffer);
+    state->hash = record.hash;
+    state->history.head.number++;
+    return 0;
+}
+
+static void make_voters(struct store *store, struct blrc_set voters, struct position from)
+{
+    struct log_state *state = &store->state;
+    state->history.forks[state->history.fork_count++] = (struct fork){state->token, from};
+    state->history.changed = state->history.head;
+    for (unsigned slot = 0; slot < state->roster.slots; slot++)
+        state->roster.members[slot].voter = blrc_set_has(voters, slot);
+    state->roster.version++;
+    store->voters = voters;
+    store->new_roster = true;
+    environment_log(store->environment, LOG_WARNING, "forcing the volume to go on with only %s",
+                    NODE_NAMES(voters));
+}
+
+static int refuse_count(struct problem *problem, const char *what)
+{
+    problem_set(problem, 0, "the volume has reached the largest number of %s", what);
+    problem_advise(problem, "Mount it read-only, and copy its files to a new volume.");
+    return -EOVERFLOW;
+}
+
+/*
+ * The first reading only tells whether there is a point in promising, as a refused mount should
+ * write nothing. The one that counts comes after the promise.
+ */
+static int take_epoch(struct store *store, struct blrc_set *nodes, uint64_t *epoch,
+                      struct problem *problem)
+{
+    uint64_t highest;
+    memset(nodes, 0xff, sizeof *nodes);
+    int error = adopt_with_majority(store, nodes, &highest, problem);
+    if (error)
+        return error;
+    *epoch = larger(highest, pool_epoch(store->pool)) + 1;
+    if (*epoch == 0 || *epoch >= MAX_COUNTER)
+        return refuse_count(problem, "epochs");
+    *nodes = pool_promise(store->pool, *epoch, usable_among(store, *nodes));
+
+    error = adopt_with_majority(store, nodes, &highest, problem);
+    if (!error && highest >= *epoch) {
+        problem_set(problem, 0, "another process is writing to the volume");
+        problem_advise(problem, "Unmount it there first.");
+        return -EBUSY;
+    }
+    return error;
+}
+
+static int open_for_writing(struct store *store, uint64_t label_version, struct problem *problem)
+{
+    struct blrc_set nodes;
+    uint64_t epoch = 0;
+    int error = take_epoch(store, &nodes, &epoch, problem);
+    if (error)
+        return error;
+    bool force = !store_majority(store, witnesses_among(store, nodes));
+    nodes = usable_among(store, nodes);
+    if (blrc_set_empty(nodes))
+        return problem_set(problem, -EROFS, "no node of the volume can be written to");
+    if (force && store->state.history.fork_count == MAX_FORKS)
+        return refuse_count(problem, "forced repairs");
+
+    /* Labels may carry a roster that was never committed, and must not outrank this one. */
+    if (label_version > store->state.roster.version) {
+        store->state.roster.version = label_version + 1;
+        store->new_roster = true;
+    }
+    struct position from = store->state.history.head;
+    error = open_epoch(store, epoch, problem);
+    if (error)
+        return error;
+    if (force)
+        make_voters(store, nodes, from);
+    BLRC_EACH (slot, nodes) {
+        struct copy *copy = &store->copies[slot];
+        uint64_t log_epoch, serial;
+        copy->examined = true;
+        copy->failed_write = false;
+        if (log_file_parse(copy->found.log.text, &log_epoch, &serial) && log_epoch >= epoch)
+            copy->examined = false;
+    }
+    store->judged = nodes;
+    return store_rally(store, problem);
+}
+
+static int open_for_reading(struct store *store, struct problem *problem)
+{
+    struct blrc_set surveyed;
+    int error = adopt(store, &surveyed, problem);
+    if (error)
+        return error;
+    const struct history *ours = &store->state.history;
+    BLRC_EACH (slot, surveyed) {
+        const struct finding *found = &store->copies[slot].found;
+        if (history_covers(&found->history, ours) && history_covers(ours, &found->history) &&
+            found->has_map && !store->copies[slot].bad_map)
+            blrc_set_add(&store->current, slot);
+        if (found->history.fork_count == ours->fork_count &&
+            position_before(ours->head, found->claim))
+            environment_log(store->environment, LOG_WARNING,
+                            "%s had a newer catalog, but it is damaged", NODE_NAME(slot));
+    }
+    store->judged = surveyed;
+    store->settled = true;
+    return 0;
+}
+
+static int create(struct store *store, struct problem *problem)
+{
+    struct log_state *state = &store->state;
+    if (map_build(&store->volume, 0, NULL, &state->overlay, &state->checkpoint, &store->map))
+        return out_of_memory(problem);
+    store_refresh(store);
+    store->unborn = true;
+    uint64_t epoch = pool_epoch(store->pool) + 1;
+    struct blrc_set promised = pool_promise(store->pool, epoch, pool_online(store->pool));
+    if (!store_majority(store, promised))
+        return store_lacks_majority(store, promised, problem);
+    return open_epoch(store, epoch, problem);
+}
+
+static int open_in_mode(struct store *store, struct problem *problem)
+{
+    if (pool_roster(store->pool, &store->state.roster))
+        return out_of_memory(problem);
+    store->voters = roster_voters(&store->state.roster);
+    if (store->mode != STORE_WRITE)
+        await_all(store);
+    if (store->mode == STORE_READ)
+        return open_for_reading(store, problem);
+    if (store->mode == STORE_CREATE)
+        return create(store, problem);
+    return open_for_writing(store, store->state.roster.version, problem);
+}
+
+int store_open(struct pool *pool, enum store_mode mode, struct store **store,
+               struct problem *problem)
+{
+    struct store *opened = calloc(1, sizeof *opened);
+    if (!opened || pthread_mutex_init(&opened->lock, NULL) != 0) {
+        free(opened);
+        return out_of_memory(problem);
+    }
+    opened->pool = pool;
+    opened->environment = pool_environment(pool);
+    opened->volume = pool_volume_id(pool);
+    opened->mode = mode;
+    int error = open_in_mode(opened, problem);
+    if (error) {
+        store_close(opened);
+        return error;
+    }
+    opened->written.page_count = opened->sealed.page_count = opened->state.overlay.page_count;
+    opened->forced = opened->state.history.fork_count > 0;
+    opened->audit_at = environment_now(opened->environment) + AUDIT_PERIOD;
+    *store = opened;
+    return 0;
+}
+
+void store_close(struct store *store)
+{
+    if (!store)
+        return;
+    for (size_t i = 0; i < store->lingering.count; i++)
+        batch_free(store->lingering.items[i]);
+    free(store->lingering.items);
+    buffer_drop(store->window.buffer);
+    buffer_drop(store->map);
+    buffer_drop(store->zeros);
+    layer_clear(&store->written);
+    layer_clear(&store->sealed);
+    table_clear(&store->suspects);
+    log_state_clear(&store->state);
+    pthread_mutex_destroy(&store->lock);
+    free(store);
+}

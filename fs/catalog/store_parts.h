@@ -1,0 +1,248 @@
+/*
+ * What the store's files share. docs/format/log.md says why these invariants are enough.
+ *
+ *  1. An epoch is promised on a majority's labels before any record of it is written, and on a
+ *     node's own label before anything else is written to that node.
+ *  2. One (epoch, number) names one commit. The head advances before its record leaves memory and
+ *     never goes back: a failed commit is not withdrawn, but is completed before the next begins.
+ *  3. A commit counts once a majority of its own roster has synced it. One roster differs from the
+ *     next by at most one voter.
+ *  4. A mount adopts the highest head that it can read, and goes on only if a majority of the
+ *     voters are witnesses: nodes that have promised, still have a log, and show no later commit.
+ *  5. Only committed state is written into `pages` or a map. A commit record never depends on
+ *     `pages`, so the pages of a node's overlay may be overwritten under its log.
+ *  6. The header of `pages` vouches only for pages that were synced before it was written.
+ *  7. A log is begun only once its pages and map are durable. Older logs and maps are removed only
+ *     once it is durable itself. So a node that holds the last commit never stops holding it.
+ *  8. A log is appended to only while every call on it has succeeded, and only while it is the
+ *     node's newest. After any doubt the node gets a new log, under a name never used before.
+ *  9. Nothing is written to a node until its log is known to be covered by this history.
+ * 10. No byte from a node is used before it has matched a hash that leads back to the head.
+ */
+#ifndef LRCFS_CATALOG_STORE_PARTS_H
+#define LRCFS_CATALOG_STORE_PARTS_H
+
+#include "base/array.h"
+#include "catalog/store_record.h"
+
+#include <pthread.h>
+
+/* What a node's catalog folder held when it was surveyed. */
+struct finding {
+    struct history history; /* at epoch 0 where there is no sound log */
+    struct position claim;  /* beyond the head where the log is damaged */
+    struct checkpoint checkpoint;
+    struct file_name log;
+    struct file_name debris; /* a newer log whose opening was torn, or empty */
+    uint64_t log_size, pages_size;
+    bool has_logs; /* sound or not */
+    bool has_map;
+};
+
+/* One pass over a node's `pages`, to bring in what it lacks. */
+struct pass {
+    bool begun;
+    bool gaps;       /* a page was left out, so the header must stay as it is */
+    uint64_t since;  /* pages with later stamps are wanted */
+    uint64_t target; /* the checkpoint at which the pass began */
+    uint32_t next_page;
+};
+
+/* A record, as it should read back. */
+struct mark {
+    uint64_t offset;
+    struct digest hash;
+};
+
+/* The log that a current node is being written through. */
+struct open_log {
+    struct file_name name;
+    uint64_t end;  /* where the next record goes */
+    uint64_t size; /* beyond `end` lie written zeros */
+    struct mark last, audited;
+};
+
+/* The keeper's knowledge of one node. */
+struct copy {
+    struct finding found;
+    bool examined; /* `found` is fresh, and covered by this history */
+
+    struct pages_header header;
+    uint64_t pages_size;
+    struct pass pass;
+    struct digest map; /* the one that it is known to hold */
+    struct open_log log;
+
+    bool failed_write; /* a sync of `pages` may have failed */
+    bool bad_pages;    /* its header is not to be believed */
+    bool bad_map;
+
+    int error;         /* why its last call failed */
+    unsigned failures; /* since it was last enlisted */
+    unsigned unreadable_logs;
+    uint64_t retry_at;
+};
+
+/* Unverified pages that came with an earlier read. */
+struct window {
+    struct buffer *buffer;
+    uint32_t first, count;
+    unsigned slot;
+};
+
+struct store {
+    struct pool *pool;
+    const struct environment *environment;
+    struct id volume;
+    enum store_mode mode;
+
+    /* The caller that reads and writes pages has this to itself. */
+    struct window window;
+
+    /*
+     * Guards the fields below, and is never held across a call on the pool. `written` and
+     * `suspects` apart, only the keeper changes them, and so it reads them without the lock.
+     */
+    pthread_mutex_t lock;
+    struct layer written, sealed;
+    struct log_state state; /* as of the head; others look at its overlay and checkpoint only */
+    struct buffer *map;
+    struct table suspects; /* copies of pages that a read found bad */
+    struct blrc_set voters, current, diverged;
+    uint64_t generations[MAX_NODES]; /* at which each node was last judged */
+    size_t unsettled_pages;          /* of the head, while it is not committed */
+    bool unborn;                     /* created, and without its first commit */
+    bool forced;
+    bool full; /* lack of space is why the last attempt at a majority failed */
+
+    /* The rest is the keeper's alone. */
+    bool settled;    /* the head is committed */
+    bool new_roster; /* the pool has yet to adopt the head's */
+    uint64_t serial; /* of the last log begun */
+    uint64_t audit_at, checkpoint_at;
+    struct blrc_set judged;  /* surveyed since they last came within reach */
+    struct blrc_set hopeful; /* a late node is given up on if the rest of these are a majority, */
+    struct blrc_set awaited; /* unless it is one of these */
+    struct ARRAY_OF(struct batch *) lingering; /* with calls that were given up on */
+    struct buffer *zeros;
+    struct copy copies[MAX_NODES];
+};
+
+/* store.c */
+
+void store_lock(const struct store *store);
+void store_unlock(const struct store *store);
+bool store_majority(const struct store *store, struct blrc_set nodes);
+/* Explains why `nodes` are no majority. -EROFS, or -ENOSPC where that is the cause. */
+int store_lacks_majority(const struct store *store, struct blrc_set nodes, struct problem *problem);
+/* Such as "node-01, node-04 to node-07". */
+const char *store_name_nodes(struct blrc_set nodes, char *text, size_t capacity);
+#define NODE_NAMES(nodes) store_name_nodes((nodes), (char[400]){0}, 400)
+
+static inline struct blrc_set only_node(unsigned slot)
+{
+    struct blrc_set nodes = {0};
+    blrc_set_add(&nodes, slot);
+    return nodes;
+}
+
+/* Whether the head takes this page from the checkpoint. For the keeper. */
+static inline bool store_uses_mapped(const struct store *store, uint32_t page)
+{
+    return page < store->state.overlay.page_count && !layer_find(&store->state.overlay, page);
+}
+
+/* store_round.c: the keeper's calls on nodes, and what follows from their failure. */
+
+/* Calls in the catalog's lane, whose file names are within the catalog's folder. */
+struct round {
+    struct store *store;
+    struct batch *batch; /* NULL without memory: then every node fails */
+    struct blrc_set nodes, late;
+};
+
+struct round round_begin(struct store *store, struct blrc_set nodes, size_t calls_each);
+size_t round_add(struct round *round, unsigned slot, const char *file, struct call call);
+size_t round_read(struct round *round, unsigned slot, const char *file, struct buffer *buffer,
+                  uint64_t offset);
+size_t round_list(struct round *round, unsigned slot);
+/* Waits, and returns the nodes whose calls have all ended. `can_spare` may be NULL. */
+struct blrc_set round_wait(struct round *round, batch_spare_fn *can_spare, void *context);
+/* Frees the round and returns the nodes whose calls have all succeeded. */
+struct blrc_set round_end(struct round *round);
+/* Both of the above. */
+struct blrc_set round_finish(struct round *round);
+
+/* The size of a file in the outcome of round_list, or 0. */
+uint64_t listed_size(const struct outcome *listing, const char *file);
+
+/* Nodes with a call that was given up on and has not ended. */
+struct blrc_set store_busy(struct store *store);
+/* Forgets what was known of these nodes: they will have to be enlisted. */
+void store_leave_behind(struct store *store, struct blrc_set nodes);
+/* Leaves behind the nodes that went away, or that came back. */
+void store_refresh(struct store *store);
+
+/* store_fetch.c */
+
+/* Reads a page of the checkpoint from any node that has it right, with up to `ahead` more. */
+int store_fetch(struct store *store, struct window *window, uint32_t ahead, uint32_t page,
+                const struct digest *digest, void *bytes);
+void store_suspect(struct store *store, unsigned slot, uint32_t page);
+bool store_has_suspects(const struct store *store);
+/* Rewrites some of the suspects and returns how many. */
+unsigned store_mend(struct store *store);
+
+/* store_survey.c */
+
+/* Fills in `found` for each node, and returns those for which it could. */
+struct blrc_set store_survey(struct store *store, struct blrc_set nodes);
+/* Reads a whole file, or as much as there is of `size` bytes. */
+int store_read_file(struct store *store, unsigned slot, const char *file, uint64_t size,
+                    struct buffer **bytes, size_t *length);
+/* Surveys nodes, sets aside the diverged ones, and returns those that may be written to. */
+struct blrc_set store_examine(struct store *store, struct blrc_set nodes);
+
+/* store_recover.c */
+
+/* Takes the newest state among the surveyed nodes, with its map. */
+int store_recover(struct store *store, struct blrc_set surveyed, struct problem *problem);
+
+/* store_supply.c: each returns the nodes that came through. */
+
+/* The checkpoint that nodes are brought to: that of the head, or one being made of the overlay. */
+struct supply {
+    const struct checkpoint *checkpoint;
+    struct buffer *map;
+    bool takes_overlay;
+};
+
+struct blrc_set supply_begin(struct store *store, const struct supply *supply,
+                             struct blrc_set nodes);
+/* Does a bounded part of each node's pass, and adds to `done` those that have all the pages. */
+struct blrc_set supply_pages(struct store *store, const struct supply *supply,
+                             struct blrc_set nodes, struct blrc_set *done);
+struct blrc_set supply_map(struct store *store, const struct supply *supply, struct blrc_set nodes);
+
+/* store_enlist.c */
+
+/* Takes each node a bounded step towards being current. Returns those that need further steps. */
+struct blrc_set store_enlist(struct store *store, struct blrc_set nodes);
+/* Enlists nodes until a majority holds the head. */
+int store_rally(struct store *store, struct problem *problem);
+/* Declares the head committed if a majority holds it, and lets the pool have its roster. */
+int store_settle(struct store *store);
+int store_checkpoint(struct store *store);
+
+/* store_upkeep.c */
+
+/* Leaves behind each current node whose files are not as they were written. */
+void store_audit(struct store *store);
+#define AUDIT_PERIOD (2 * SECOND)
+/* How far logs and the overlay may grow, given the nodes' free space. */
+uint64_t store_log_allowance(const struct store *store);
+#define LARGEST_ALLOWANCE (4 * MIB)
+/* Checkpoints if a log or the overlay has passed `size`, unless that failed a moment ago. */
+void store_checkpoint_beyond(struct store *store, uint64_t size);
+
+#endif

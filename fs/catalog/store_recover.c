@@ -1,0 +1,174 @@
+/* Chooses among the surveyed nodes' histories, and loads the newest. Writes nothing. */
+#include "catalog/store_parts.h"
+
+#include <string.h>
+
+static const struct history *history_on(const struct store *store, unsigned slot)
+{
+    return &store->copies[slot].found.history;
+}
+
+static unsigned newest_of(const struct store *store, struct blrc_set nodes)
+{
+    unsigned costs[MAX_NODES];
+    pool_costs(store->pool, costs);
+    unsigned best = blrc_set_next(nodes, 0);
+    BLRC_EACH (slot, nodes) {
+        const struct history *history = history_on(store, slot);
+        if (history_before(history_on(store, best), history) ||
+            (!history_before(history, history_on(store, best)) && costs[slot] < costs[best]))
+            best = slot;
+    }
+    return best;
+}
+
+static struct blrc_set not_covered_by(const struct store *store, unsigned by, struct blrc_set nodes)
+{
+    struct blrc_set rest = {0};
+    BLRC_EACH (slot, nodes)
+        if (!history_covers(history_on(store, by), history_on(store, slot)))
+            blrc_set_add(&rest, slot);
+    return rest;
+}
+
+static int refuse_divergence(const struct store *store, struct blrc_set nodes,
+                             struct problem *problem)
+{
+    struct blrc_set second = not_covered_by(store, newest_of(store, nodes), nodes);
+    if (blrc_set_empty(second))
+        return 0;
+    struct blrc_set first =
+        not_covered_by(store, newest_of(store, second), blrc_set_minus(nodes, second));
+    problem_set(problem, 0,
+                "the volume's history has diverged since a repair --force: one side is %s, and "
+                "the other is %s",
+                NODE_NAMES(first), NODE_NAMES(second));
+    problem_advise(problem,
+                   "Each side has changes that the other lacks, and they cannot be merged. Move "
+                   "one side's nodes away to use the other, or to copy files from it. Then keep "
+                   "one side, and empty the directories of the other to have them rebuilt.");
+    return -ENOTUNIQ;
+}
+
+static int replay_from(struct store *store, unsigned slot)
+{
+    const struct finding *found = &store->copies[slot].found;
+    struct buffer *bytes;
+    size_t size = 0;
+    int error = store_read_file(store, slot, found->log.text, found->log_size, &bytes, &size);
+    if (error)
+        return error;
+    struct position claim = {0};
+    error = log_replay(&store->volume, bytes->bytes, size, &store->state, &claim);
+    buffer_drop(bytes);
+    return error;
+}
+
+static int read_map_from(struct store *store, unsigned slot)
+{
+    const struct checkpoint *checkpoint = &store->state.checkpoint;
+    size_t size = map_size(checkpoint->page_count), length = 0;
+    struct buffer *map;
+    int error =
+        store_read_file(store, slot, map_file_name(&checkpoint->digest).text, size, &map, &length);
+    if (error)
+        return error;
+    error = length == size ? digest_check(map->bytes, size, &checkpoint->digest) : -EBADMSG;
+    if (error)
+        buffer_drop(map);
+    else
+        store->map = map;
+    return error;
+}
+
+/* Tries the node whose log was taken, and then each other whose log names the same map. */
+static int load_map(struct store *store, unsigned first, struct blrc_set nodes)
+{
+    int error = -EBADMSG;
+    for (unsigned i = 0; error && error != -ENOMEM && i < MAX_NODES; i++) {
+        unsigned slot = (first + i) % MAX_NODES;
+        struct copy *copy = &store->copies[slot];
+        if (!blrc_set_has(nodes, slot) || !copy->found.has_map ||
+            !digest_equal(&copy->found.checkpoint.digest, &store->state.checkpoint.digest))
+            continue;
+        error = read_map_from(store, slot);
+        if (error == -EBADMSG || error == -EIO) {
+            copy->bad_map = true;
+            pool_count_bad(store->pool, slot, 1);
+        }
+    }
+    return error;
+}
+
+static int load_from(struct store *store, unsigned slot, struct blrc_set nodes)
+{
+    struct checkpoint loaded = store->state.checkpoint;
+    log_state_clear(&store->state);
+    int error = replay_from(store, slot);
+    if (!error && position_before(store->state.history.head, history_on(store, slot)->head))
+        error = -EBADMSG;
+    if (!error && store->map && digest_equal(&loaded.digest, &store->state.checkpoint.digest) &&
+        loaded.page_count == store->state.checkpoint.page_count)
+        return 0;
+    buffer_drop(store->map);
+    store->map = NULL;
+    return error ? error : load_map(store, slot, nodes);
+}
+
+/* Where logs are damaged in different places, each may hold the records that another lacks. */
+static int extend(struct store *store, struct blrc_set nodes)
+{
+    struct position before;
+    do {
+        before = store->state.history.head;
+        BLRC_EACH (slot, nodes) {
+            struct position claim = store->copies[slot].found.claim;
+            struct position head = store->state.history.head;
+            if (claim.epoch == head.epoch && claim.number > head.number &&
+                replay_from(store, slot) == -ENOMEM)
+                return -ENOMEM;
+        }
+    } while (position_before(before, store->state.history.head));
+    return 0;
+}
+
+static int report_nothing(const struct store *store, struct blrc_set surveyed,
+                          struct problem *problem)
+{
+    bool damaged = !blrc_set_equal(surveyed, pool_members(store->pool));
+    BLRC_EACH (slot, surveyed)
+        damaged |= store->copies[slot].found.has_logs;
+    if (damaged) {
+        problem_set(problem, 0, "no node within reach has a sound copy of the catalog");
+        problem_advise(problem, "One is enough: bring back any node that is away.");
+        return -EIO;
+    }
+    problem_set(problem, 0,
+                "no node has a catalog: it was deleted, or lrcfs create did not finish");
+    problem_advise(problem, "If the volume never held files, remove it and create it again.");
+    return -ENOENT;
+}
+
+int store_recover(struct store *store, struct blrc_set surveyed, struct problem *problem)
+{
+    struct blrc_set logged = {0};
+    BLRC_EACH (slot, surveyed)
+        if (history_on(store, slot)->head.epoch != 0)
+            blrc_set_add(&logged, slot);
+    int error = blrc_set_empty(logged) ? 0 : refuse_divergence(store, logged, problem);
+    if (error)
+        return error;
+
+    for (struct blrc_set untried = logged; !blrc_set_empty(untried);) {
+        unsigned slot = newest_of(store, untried);
+        blrc_set_remove(&untried, slot);
+        error = load_from(store, slot, logged);
+        if (!error)
+            error = extend(store, surveyed);
+        if (!error)
+            return 0;
+        if (error == -ENOMEM)
+            return problem_set(problem, error, "there is not enough memory to load the catalog");
+    }
+    return report_nothing(store, surveyed, problem);
+}

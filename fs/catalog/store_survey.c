@@ -1,0 +1,234 @@
+/* Finds out what nodes hold. Writes nothing. */
+#include "catalog/store_parts.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Logs are read from many nodes at once, as far as they fit in this. */
+#define SURVEY_MEMORY (32 * MIB)
+/* A log that gives an error this often in a row is taken for lost, not for out of reach. */
+#define READ_ATTEMPTS 3
+
+struct survey {
+    struct store *store;
+    struct blrc_set open, done;
+    struct outcome listings[MAX_NODES];
+    size_t left[MAX_NODES]; /* files of the listing that were not tried yet; the newest is last */
+    struct log_state state;
+    /* The last log replayed. Most nodes have the very same bytes. */
+    struct buffer *replayed;
+    size_t replayed_size;
+    struct position claim;
+};
+
+int store_read_file(struct store *store, unsigned slot, const char *file, uint64_t size,
+                    struct buffer **bytes, size_t *length)
+{
+    struct buffer *buffer = buffer_new(size);
+    if (!buffer)
+        return -ENOMEM;
+    struct round round = round_begin(store, only_node(slot), 1);
+    size_t call = round_read(&round, slot, file, buffer, 0);
+    if (!blrc_set_empty(round_wait(&round, NULL, NULL)))
+        *length = batch_outcome(round.batch, call).length;
+    if (blrc_set_empty(round_end(&round))) {
+        buffer_drop(buffer);
+        return store->copies[slot].error;
+    }
+    *bytes = buffer;
+    return 0;
+}
+
+/* Moves on to the node's next older log, if it has one. */
+static bool next_log(struct survey *survey, unsigned slot)
+{
+    struct finding *found = &survey->store->copies[slot].found;
+    while (survey->left[slot] > 0) {
+        const struct listed_file *file = &survey->listings[slot].files[--survey->left[slot]];
+        uint64_t epoch, serial;
+        if (!log_file_parse(file->name, &epoch, &serial))
+            continue;
+        if (epoch == survey->store->state.history.head.epoch && serial < MAX_COUNTER)
+            survey->store->serial = larger(survey->store->serial, serial);
+        found->has_logs = true;
+        found->log = log_file_name(epoch, serial);
+        found->log_size = smaller(file->size, MAX_LOG_SIZE);
+        return true;
+    }
+    return false;
+}
+
+static void conclude(struct survey *survey, unsigned slot)
+{
+    blrc_set_remove(&survey->open, slot);
+    blrc_set_add(&survey->done, slot);
+}
+
+static int replay(struct survey *survey, struct buffer *bytes, size_t size)
+{
+    if (survey->replayed && survey->replayed_size == size &&
+        memcmp(survey->replayed->bytes, bytes->bytes, size) == 0)
+        return 0;
+    log_state_clear(&survey->state);
+    survey->claim = (struct position){0};
+    int error =
+        log_replay(&survey->store->volume, bytes->bytes, size, &survey->state, &survey->claim);
+    layer_clear(&survey->state.overlay);
+    buffer_drop(survey->replayed);
+    survey->replayed = error ? NULL : buffer_hold(bytes);
+    survey->replayed_size = size;
+    return error;
+}
+
+static void judge_log(struct survey *survey, unsigned slot)
+{
+    struct finding *found = &survey->store->copies[slot].found;
+    if (position_before(found->claim, survey->claim))
+        found->claim = survey->claim;
+    if (survey->state.history.head.epoch == 0) {
+        if (survey->claim.epoch == 0)
+            found->debris = found->log;
+        if (!next_log(survey, slot))
+            conclude(survey, slot);
+        return;
+    }
+    found->history = survey->state.history;
+    if (position_before(found->history.head, found->claim))
+        found->history.changed = found->claim;
+    found->checkpoint = survey->state.checkpoint;
+    found->has_map =
+        listed_size(&survey->listings[slot], map_file_name(&found->checkpoint.digest).text) >=
+        map_size(found->checkpoint.page_count);
+    conclude(survey, slot);
+}
+
+static void take_log(struct survey *survey, struct outcome outcome, struct buffer *bytes)
+{
+    struct copy *copy = &survey->store->copies[outcome.slot];
+    int error = outcome.error ? outcome.error : replay(survey, bytes, outcome.length);
+    copy->unreadable_logs = error == -EIO ? copy->unreadable_logs + 1 : 0;
+    if (!error) {
+        judge_log(survey, outcome.slot);
+    } else if (copy->unreadable_logs >= READ_ATTEMPTS) {
+        conclude(survey, outcome.slot);
+    } else if (error != -EIO) {
+        copy->error = error;
+        blrc_set_remove(&survey->open, outcome.slot);
+    }
+}
+
+static struct blrc_set next_group(const struct survey *survey)
+{
+    struct blrc_set group = {0};
+    uint64_t memory = 0;
+    BLRC_EACH (slot, survey->open) {
+        memory += survey->store->copies[slot].found.log_size;
+        if (memory > SURVEY_MEMORY && !blrc_set_empty(group))
+            break;
+        blrc_set_add(&group, slot);
+    }
+    return group;
+}
+
+static void read_logs(struct survey *survey, struct blrc_set group)
+{
+    struct store *store = survey->store;
+    struct buffer *buffers[MAX_NODES] = {0};
+    size_t calls[MAX_NODES];
+    struct round round = round_begin(store, group, 1);
+    BLRC_EACH (slot, group) {
+        struct finding *found = &store->copies[slot].found;
+        buffers[slot] = buffer_new(found->log_size);
+        if (buffers[slot])
+            calls[slot] = round_read(&round, slot, found->log.text, buffers[slot], 0);
+        else
+            store->copies[slot].error = -ENOMEM;
+    }
+    struct blrc_set ended = round_wait(&round, NULL, NULL);
+    BLRC_EACH (slot, group) {
+        if (buffers[slot] && blrc_set_has(ended, slot))
+            take_log(survey, batch_outcome(round.batch, calls[slot]), buffers[slot]);
+        else
+            blrc_set_remove(&survey->open, slot);
+        buffer_drop(buffers[slot]);
+    }
+    round_end(&round);
+}
+
+static void take_listing(struct survey *survey, struct outcome listing)
+{
+    unsigned slot = listing.slot;
+    if (listing.error && listing.error != -ENOENT)
+        return;
+    struct copy *copy = &survey->store->copies[slot];
+    copy->found = (struct finding){.pages_size = listed_size(&listing, PAGES_FILE)};
+    survey->listings[slot] = listing;
+    survey->left[slot] = listing.error ? 0 : listing.length;
+    blrc_set_add(next_log(survey, slot) ? &survey->open : &survey->done, slot);
+}
+
+struct blrc_set store_survey(struct store *store, struct blrc_set nodes)
+{
+    struct survey *survey = blrc_set_empty(nodes) ? NULL : calloc(1, sizeof *survey);
+    if (!survey) {
+        BLRC_EACH (slot, nodes)
+            store->copies[slot].error = -ENOMEM;
+        return (struct blrc_set){0};
+    }
+    survey->store = store;
+    size_t calls[MAX_NODES];
+    struct round round = round_begin(store, nodes, 1);
+    BLRC_EACH (slot, nodes)
+        calls[slot] = round_list(&round, slot);
+    struct blrc_set ended = round_wait(&round, NULL, NULL);
+    BLRC_EACH (slot, ended)
+        take_listing(survey, batch_outcome(round.batch, calls[slot]));
+
+    while (!blrc_set_empty(survey->open)) {
+        struct blrc_set lost = blrc_set_minus(nodes, blrc_set_or(survey->open, survey->done));
+        store->hopeful = blrc_set_minus(store->hopeful, lost);
+        read_logs(survey, next_group(survey));
+    }
+    round_end(&round);
+
+    struct blrc_set done = survey->done;
+    store->hopeful = blrc_set_minus(store->hopeful, blrc_set_minus(nodes, done));
+    log_state_clear(&survey->state);
+    buffer_drop(survey->replayed);
+    free(survey);
+    return done;
+}
+
+static bool has_diverged(const struct store *store, const struct finding *found)
+{
+    const struct history *ours = &store->state.history;
+    return found->claim.epoch > ours->head.epoch ||
+           (found->history.head.epoch != 0 && !history_covers(ours, &found->history));
+}
+
+struct blrc_set store_examine(struct store *store, struct blrc_set nodes)
+{
+    struct blrc_set unknown = {0};
+    BLRC_EACH (slot, nodes)
+        if (!store->copies[slot].examined)
+            blrc_set_add(&unknown, slot);
+    struct blrc_set surveyed = store_survey(store, unknown);
+    store->judged = blrc_set_or(store->judged, surveyed);
+
+    struct blrc_set fit = blrc_set_minus(nodes, unknown);
+    BLRC_EACH (slot, surveyed) {
+        bool diverged = has_diverged(store, &store->copies[slot].found);
+        if (diverged && !blrc_set_has(store->diverged, slot))
+            environment_log(store->environment, LOG_ERR,
+                            "%s holds changes that were made apart from this volume, and is left "
+                            "untouched; to give them up, empty that directory",
+                            NODE_NAME(slot));
+        store_lock(store);
+        (diverged ? blrc_set_add : blrc_set_remove)(&store->diverged, slot);
+        store_unlock(store);
+        store->copies[slot].examined = !diverged;
+        if (!diverged)
+            blrc_set_add(&fit, slot);
+    }
+    return fit;
+}

@@ -1,0 +1,208 @@
+/* What the keeper does between commits. */
+#include "catalog/store_parts.h"
+
+#include <string.h>
+
+#define LEAST_ALLOWANCE (128 * KIB)
+/* The part of a node's free space that its log may take. */
+#define ALLOWANCE_SHARE 8
+/* An idle store checkpoints to give back this much on each node. */
+#define IDLE_SLACK (96 * KIB)
+#define CHECKPOINT_PAUSE SECOND
+
+uint64_t store_log_allowance(const struct store *store)
+{
+    struct node_space space[MAX_NODES];
+    pool_space(store->pool, space);
+    unsigned sharers[MAX_NODES] = {0};
+    BLRC_EACH (slot, store->current)
+        sharers[space[slot].filesystem]++;
+    uint64_t allowance = LARGEST_ALLOWANCE;
+    BLRC_EACH (slot, store->current) {
+        uint64_t share = space[slot].available / larger(sharers[space[slot].filesystem], 1);
+        allowance = smaller(allowance, share / ALLOWANCE_SHARE);
+    }
+    return larger(allowance, LEAST_ALLOWANCE);
+}
+
+void store_checkpoint_beyond(struct store *store, uint64_t size)
+{
+    const struct log_state *state = &store->state;
+    uint32_t mapped = state->checkpoint.page_count;
+    uint64_t freed = mapped - smaller(mapped, state->overlay.page_count);
+    uint64_t largest = (state->overlay.pages.count + freed) * STORE_PAGE_SIZE;
+    BLRC_EACH (slot, store->current)
+        largest = larger(largest, store->copies[slot].log.size);
+    /* With nothing since the last one, a log is as short as it can be. */
+    if (largest <= size || state->checkpoint.number == state->history.head.number ||
+        !store->settled || !store_majority(store, store->current) ||
+        environment_now(store->environment) < store->checkpoint_at)
+        return;
+    if (store_checkpoint(store))
+        store->checkpoint_at = environment_now(store->environment) + CHECKPOINT_PAUSE;
+}
+
+/* The calls that audit one node, in the order in which they are added. */
+enum audit_call {
+    AUDIT_LISTING,
+    AUDIT_HEADER,
+    AUDIT_LAST_RECORD,
+    /* A restore since the last audit has undone this one, whatever was appended afterwards. */
+    AUDIT_EARLIER_RECORD,
+    AUDIT_CALLS
+};
+
+struct audit {
+    size_t first_call;
+    struct buffer *buffers[AUDIT_CALLS];
+};
+
+static bool start_audit(struct round *round, unsigned slot, struct audit *audit)
+{
+    for (size_t i = AUDIT_HEADER; i < AUDIT_CALLS; i++) {
+        audit->buffers[i] = buffer_new(RECORD_HEADER_SIZE);
+        if (!audit->buffers[i])
+            return false;
+    }
+    const struct open_log *log = &round->store->copies[slot].log;
+    audit->first_call = round_list(round, slot);
+    round_read(round, slot, PAGES_FILE, audit->buffers[AUDIT_HEADER], 0);
+    round_read(round, slot, log->name.text, audit->buffers[AUDIT_LAST_RECORD], log->last.offset);
+    round_read(round, slot, log->name.text, audit->buffers[AUDIT_EARLIER_RECORD],
+               log->audited.offset);
+    return true;
+}
+
+static bool reads_back(const struct store *store, const struct mark *mark, struct outcome outcome,
+                       const struct buffer *bytes)
+{
+    struct record_header header;
+    return !outcome.error &&
+           record_decode_header(&store->volume, bytes->bytes, outcome.length, &header) == 0 &&
+           digest_equal(&header.hash, &mark->hash);
+}
+
+static bool passes_audit(const struct round *round, unsigned slot, const struct audit *audit)
+{
+    const struct store *store = round->store;
+    const struct copy *copy = &store->copies[slot];
+    struct outcome outcomes[AUDIT_CALLS];
+    for (size_t i = 0; i < AUDIT_CALLS; i++)
+        outcomes[i] = batch_outcome(round->batch, audit->first_call + i);
+
+    const struct outcome *listing = &outcomes[AUDIT_LISTING];
+    struct pages_header header;
+    return listed_size(listing, copy->log.name.text) >= copy->log.size &&
+           listed_size(listing, map_file_name(&copy->map).text) >= store->map->size &&
+           listed_size(listing, PAGES_FILE) >= copy->pages_size && !outcomes[AUDIT_HEADER].error &&
+           pages_header_decode(&store->volume, audit->buffers[AUDIT_HEADER]->bytes,
+                               outcomes[AUDIT_HEADER].length, &header) == 0 &&
+           header.vouched >= copy->header.vouched &&
+           reads_back(store, &copy->log.last, outcomes[AUDIT_LAST_RECORD],
+                      audit->buffers[AUDIT_LAST_RECORD]) &&
+           reads_back(store, &copy->log.audited, outcomes[AUDIT_EARLIER_RECORD],
+                      audit->buffers[AUDIT_EARLIER_RECORD]);
+}
+
+void store_audit(struct store *store)
+{
+    store->audit_at = environment_now(store->environment) + AUDIT_PERIOD;
+    struct audit audits[MAX_NODES] = {0};
+    struct blrc_set started = {0}, changed = {0};
+    store->hopeful = store->current;
+    struct round round = round_begin(store, store->current, AUDIT_CALLS);
+    BLRC_EACH (slot, store->current)
+        if (start_audit(&round, slot, &audits[slot]))
+            blrc_set_add(&started, slot);
+    struct blrc_set ended = round_wait(&round, NULL, NULL);
+    BLRC_EACH (slot, blrc_set_and(started, ended)) {
+        struct copy *copy = &store->copies[slot];
+        if (passes_audit(&round, slot, &audits[slot])) {
+            copy->log.audited = copy->log.last;
+        } else {
+            copy->error = -ESTALE;
+            blrc_set_add(&changed, slot);
+        }
+    }
+    BLRC_EACH (slot, store->current)
+        for (size_t i = 0; i < AUDIT_CALLS; i++)
+            buffer_drop(audits[slot].buffers[i]);
+    round_end(&round);
+    store_leave_behind(store, blrc_set_or(changed, round.late));
+}
+
+/* Diverged nodes are asked again, as emptying their catalog folder is enough to let them back in.
+ */
+static void inspect(struct store *store)
+{
+    store_audit(store);
+    store->judged = blrc_set_minus(store->judged, store->diverged);
+}
+
+/* Nodes that cannot be enlisted are still examined, lest a diverged one be initialised. */
+static void judge_others(struct store *store, struct blrc_set busy)
+{
+    struct blrc_set others = blrc_set_minus(
+        pool_readable(store->pool), blrc_set_minus(pool_online(store->pool), store->diverged));
+    others = blrc_set_minus(others, blrc_set_or(store->judged, busy));
+    store->hopeful = store->current;
+    store_examine(store, others);
+    store->judged = blrc_set_or(store->judged, others);
+    BLRC_EACH (slot, others)
+        store->copies[slot].examined = false;
+}
+
+void store_inspect(struct store *store)
+{
+    if (store->mode == STORE_READ || store->unborn)
+        return;
+    store_refresh(store);
+    store->awaited = (struct blrc_set){0};
+    inspect(store);
+    struct blrc_set busy = store_busy(store);
+    judge_others(store, busy);
+    struct blrc_set unjudged = blrc_set_minus(pool_online(store->pool), store->judged);
+    store_examine(store, blrc_set_minus(unjudged, blrc_set_or(busy, store->current)));
+}
+
+/*
+ * Enlisting holds up commits, so a slow node waits for an idle moment. One that was given up on
+ * but did answer in the end is waited for next time, or it might never catch up.
+ */
+static struct blrc_set due_for_enlisting(struct store *store, bool idle)
+{
+    struct blrc_set due = blrc_set_minus(pool_online(store->pool), store->current);
+    due = blrc_set_minus(due, blrc_set_or(store->diverged, store_busy(store)));
+    if (!idle && store_majority(store, store->current))
+        due = blrc_set_minus(due, pool_slow(store->pool));
+    uint64_t now = environment_now(store->environment);
+    BLRC_EACH (slot, due) {
+        const struct copy *copy = &store->copies[slot];
+        if (now < copy->retry_at)
+            blrc_set_remove(&due, slot);
+        else if (idle ? copy->failures > 0 : copy->failures > 1)
+            blrc_set_add(&store->awaited, slot);
+    }
+    return due;
+}
+
+bool store_maintain(struct store *store, bool idle)
+{
+    if (store->mode == STORE_READ || store->unborn)
+        return false;
+    store_refresh(store);
+    store->awaited = (struct blrc_set){0};
+    if (environment_now(store->environment) >= store->audit_at)
+        inspect(store);
+    judge_others(store, store_busy(store));
+
+    struct blrc_set due = due_for_enlisting(store, idle);
+    if (!blrc_set_empty(due))
+        store_enlist(store, due);
+    store->awaited = (struct blrc_set){0};
+    if (store_settle(store) == 0)
+        store_checkpoint_beyond(store, idle ? IDLE_SLACK : store_log_allowance(store));
+    store->hopeful = store->current;
+    store_mend(store);
+    return store_has_suspects(store) || !blrc_set_empty(due_for_enlisting(store, idle));
+}

@@ -1,0 +1,238 @@
+/*
+ * SQLite must run with its journal and temporary tables in memory, and with pages of the store's
+ * size. Locks and syncs do nothing: the pool has the lock, and store_commit is the commit point.
+ */
+#include "catalog/vfs.h"
+
+#include "catalog/store.h"
+
+#include <errno.h>
+#include <sqlite3.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+struct vfs {
+    sqlite3_vfs base;
+    struct store *store;
+    char name[32];
+};
+
+struct database_file {
+    sqlite3_file base;
+    struct store *store;
+};
+
+static struct store *store_of(sqlite3_file *file)
+{
+    return ((struct database_file *)file)->store;
+}
+
+static int code_of(int error, int otherwise)
+{
+    if (error == -ENOMEM)
+        return SQLITE_IOERR_NOMEM;
+    if (error == -EFBIG)
+        return SQLITE_FULL;
+    return error ? otherwise : SQLITE_OK;
+}
+
+/* SQLite reads whole pages, and parts of the first one for its header. */
+static int file_read(sqlite3_file *file, void *bytes, int size, sqlite3_int64 offset)
+{
+    struct store *store = store_of(file);
+    size_t within = (size_t)(offset % STORE_PAGE_SIZE);
+    if (within + (size_t)size > STORE_PAGE_SIZE)
+        return SQLITE_IOERR_READ;
+    if (offset / STORE_PAGE_SIZE >= store_page_count(store)) {
+        memset(bytes, 0, (size_t)size);
+        return SQLITE_IOERR_SHORT_READ;
+    }
+    uint32_t page = (uint32_t)(offset / STORE_PAGE_SIZE);
+    if (size == STORE_PAGE_SIZE)
+        return code_of(store_read(store, page, bytes), SQLITE_IOERR_READ);
+
+    unsigned char whole[STORE_PAGE_SIZE];
+    int error = store_read(store, page, whole);
+    if (!error)
+        memcpy(bytes, whole + within, (size_t)size);
+    return code_of(error, SQLITE_IOERR_READ);
+}
+
+static int file_write(sqlite3_file *file, const void *bytes, int size, sqlite3_int64 offset)
+{
+    if (size != STORE_PAGE_SIZE || offset % STORE_PAGE_SIZE != 0)
+        return SQLITE_IOERR_WRITE;
+    uint32_t page = (uint32_t)smaller((uint64_t)offset / STORE_PAGE_SIZE, UINT32_MAX);
+    return code_of(store_write(store_of(file), page, bytes), SQLITE_IOERR_WRITE);
+}
+
+static int file_truncate(sqlite3_file *file, sqlite3_int64 size)
+{
+    if (size % STORE_PAGE_SIZE != 0)
+        return SQLITE_IOERR_TRUNCATE;
+    store_truncate(store_of(file), (uint32_t)smaller((uint64_t)size / STORE_PAGE_SIZE, UINT32_MAX));
+    return SQLITE_OK;
+}
+
+static int file_size(sqlite3_file *file, sqlite3_int64 *size)
+{
+    *size = (sqlite3_int64)store_page_count(store_of(file)) * STORE_PAGE_SIZE;
+    return SQLITE_OK;
+}
+
+static int file_close(sqlite3_file *file)
+{
+    (void)file;
+    return SQLITE_OK;
+}
+
+static int file_ignore(sqlite3_file *file, int argument)
+{
+    (void)file;
+    (void)argument;
+    return SQLITE_OK;
+}
+
+static int file_is_reserved(sqlite3_file *file, int *reserved)
+{
+    (void)file;
+    *reserved = 0;
+    return SQLITE_OK;
+}
+
+static int file_control(sqlite3_file *file, int operation, void *argument)
+{
+    (void)file;
+    (void)operation;
+    (void)argument;
+    return SQLITE_NOTFOUND;
+}
+
+static int file_sector_size(sqlite3_file *file)
+{
+    (void)file;
+    return STORE_PAGE_SIZE;
+}
+
+static int file_characteristics(sqlite3_file *file)
+{
+    (void)file;
+    return SQLITE_IOCAP_POWERSAFE_OVERWRITE;
+}
+
+static const sqlite3_io_methods file_methods = {
+    .iVersion = 1,
+    .xClose = file_close,
+    .xRead = file_read,
+    .xWrite = file_write,
+    .xTruncate = file_truncate,
+    .xSync = file_ignore,
+    .xFileSize = file_size,
+    .xLock = file_ignore,
+    .xUnlock = file_ignore,
+    .xCheckReservedLock = file_is_reserved,
+    .xFileControl = file_control,
+    .xSectorSize = file_sector_size,
+    .xDeviceCharacteristics = file_characteristics,
+};
+
+static int open_file(sqlite3_vfs *base, const char *name, sqlite3_file *file, int flags,
+                     int *granted)
+{
+    (void)name;
+    file->pMethods = NULL;
+    if (!(flags & SQLITE_OPEN_MAIN_DB))
+        return SQLITE_CANTOPEN;
+    *(struct database_file *)file =
+        (struct database_file){{&file_methods}, ((struct vfs *)base)->store};
+    if (granted)
+        *granted = flags;
+    return SQLITE_OK;
+}
+
+static int delete_file(sqlite3_vfs *base, const char *name, int sync_folder)
+{
+    (void)base;
+    (void)name;
+    (void)sync_folder;
+    return SQLITE_OK;
+}
+
+/* SQLite asks only whether a journal was left behind. */
+static int access_file(sqlite3_vfs *base, const char *name, int flags, int *result)
+{
+    (void)base;
+    (void)name;
+    (void)flags;
+    *result = 0;
+    return SQLITE_OK;
+}
+
+static int full_pathname(sqlite3_vfs *base, const char *name, int capacity, char *path)
+{
+    (void)base;
+    return snprintf(path, (size_t)capacity, "%s", name) < capacity ? SQLITE_OK : SQLITE_CANTOPEN;
+}
+
+/* These three have no bearing on the file, and are left to the system's VFS. */
+static int get_randomness(sqlite3_vfs *base, int size, char *bytes)
+{
+    sqlite3_vfs *system = base->pAppData;
+    return system->xRandomness(system, size, bytes);
+}
+
+static int sleep_for(sqlite3_vfs *base, int microseconds)
+{
+    sqlite3_vfs *system = base->pAppData;
+    return system->xSleep(system, microseconds);
+}
+
+static int get_time(sqlite3_vfs *base, double *julian_day)
+{
+    sqlite3_vfs *system = base->pAppData;
+    return system->xCurrentTime(system, julian_day);
+}
+
+int vfs_register(struct store *store, struct vfs **vfs)
+{
+    sqlite3_vfs *system = sqlite3_vfs_find(NULL);
+    struct vfs *made = system ? calloc(1, sizeof *made) : NULL;
+    if (!made)
+        return -ENOMEM;
+    made->store = store;
+    snprintf(made->name, sizeof made->name, "lrcfs-%p", (void *)made);
+    made->base = (sqlite3_vfs){
+        .iVersion = 1,
+        .szOsFile = sizeof(struct database_file),
+        .mxPathname = 256,
+        .zName = made->name,
+        .pAppData = system,
+        .xOpen = open_file,
+        .xDelete = delete_file,
+        .xAccess = access_file,
+        .xFullPathname = full_pathname,
+        .xRandomness = get_randomness,
+        .xSleep = sleep_for,
+        .xCurrentTime = get_time,
+    };
+    if (sqlite3_vfs_register(&made->base, 0) != SQLITE_OK) {
+        free(made);
+        return -ENOMEM;
+    }
+    *vfs = made;
+    return 0;
+}
+
+void vfs_unregister(struct vfs *vfs)
+{
+    if (!vfs)
+        return;
+    sqlite3_vfs_unregister(&vfs->base);
+    free(vfs);
+}
+
+const char *vfs_name(const struct vfs *vfs)
+{
+    return vfs->name;
+}
