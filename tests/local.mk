@@ -1,10 +1,9 @@
-# libFuzzer targets. Only tests/run builds them, as they need clang.
+# libFuzzer targets. They need clang, so only tests/run builds them, and gives FUZZ_LDFLAGS.
 FUZZERS =
-FUZZ_LDFLAGS = -fsanitize=fuzzer
 EXTRA_PROGRAMS = $(FUZZERS)
 
 EXTRA_DIST += quickstart .clang-format .clang-tidy tests/run tests/lint tests/packages \
-	tests/lib/project.sh tests/lib/volume.bash
+	tests/lib/project.sh tests/lib/volume.bash docs/performance.md docs/testing.md
 
 # Seconds for each fuzzer. What they learn is kept for the next run.
 FUZZ_SECONDS = 3600
@@ -15,4 +14,3 @@ fuzz:
 
 include tests/bench/local.mk
 include tests/codec/local.mk
-EXTRA_DIST += docs/performance.md docs/testing.md
