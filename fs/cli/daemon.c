@@ -201,6 +201,10 @@ static int serve(struct daemon *daemon)
     int error = chdir("/") == 0 ? volume_start(daemon->service.volume) : -errno;
     if (error)
         return problem_set(problem, error, "cannot start the volume: %s", strerror(-error));
+    /* Only now, as the status of a volume that is not started lists every shard first. */
+    error = inspect_volume(daemon);
+    if (error)
+        return error;
     struct mount *mount;
     stopper_aim(&daemon->stopper, NULL);
     error = mount_open(daemon->service.volume, daemon->source, daemon->mount_point,
@@ -223,9 +227,7 @@ static int hold_volume(struct daemon *daemon)
     int error = open_as_far_as_possible(daemon);
     if (error)
         return error;
-    error = inspect_volume(daemon);
-    if (!error)
-        error = serve(daemon);
+    error = serve(daemon);
     struct problem trouble;
     int closing = daemon->server ? server_close_volume(daemon->server, &trouble)
                                  : volume_close(daemon->service.volume, &trouble);

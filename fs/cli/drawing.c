@@ -128,8 +128,8 @@ static void draw_lines(struct figure *figure, bool only_used)
             continue;
         unsigned points[BLRC_MAX_POINTS];
         size_t count = 0;
-        BLRC_EACH(point, line_points(figure, line))
-        points[count++] = point;
+        BLRC_EACH (point, line_points(figure, line))
+            points[count++] = point;
         size_t width = count * (size_t)(figure->digits + 4);
         if (column > 0 && column + width > COLUMNS) {
             fputc('\n', figure->out);

@@ -81,8 +81,8 @@ json_t *with_name(json_t *object, const char *key, const char *name)
 json_t *set_to_json(struct blrc_set set)
 {
     json_t *array = json_array();
-    BLRC_EACH(member, set)
-    array = with_item(array, json_integer(member));
+    BLRC_EACH (member, set)
+        array = with_item(array, json_integer(member));
     return array;
 }
 

@@ -6,7 +6,7 @@
 
 static const struct handler {
     const char *command;
-    int (*run)(struct call *call);
+    int (*run)(struct task *task);
     bool writes; /* unless it is a dry run */
 } handlers[] = {
     {"status", request_status, false},  {"where", request_where, false},
@@ -24,41 +24,41 @@ static int refuse_change(const struct service *service, struct problem *problem)
     return -EROFS;
 }
 
-static int dispatch(struct call *call)
+static int dispatch(struct task *task)
 {
     for (size_t i = 0; i < COUNT_OF(handlers); i++) {
-        if (!text_is(call->request, "command", handlers[i].command))
+        if (!text_is(task->request, "command", handlers[i].command))
             continue;
-        if (handlers[i].writes && !call->service->writable && !flag_at(call->request, "dry_run"))
-            return refuse_change(call->service, call->problem);
-        return handlers[i].run(call);
+        if (handlers[i].writes && !task->service->writable && !flag_at(task->request, "dry_run"))
+            return refuse_change(task->service, task->problem);
+        return handlers[i].run(task);
     }
-    problem_set(call->problem, -ENOSYS, "the running lrcfs does not know the request \"%s\"",
-                SHOWN(text_at(call->request, "command")));
-    problem_advise(call->problem, "If it is an older version, unmount and mount the volume again.");
+    problem_set(task->problem, -ENOSYS, "the running lrcfs does not know the request \"%s\"",
+                SHOWN(text_at(task->request, "command")));
+    problem_advise(task->problem, "If it is an older version, unmount and mount the volume again.");
     return -ENOSYS;
 }
 
 int request_run(const struct service *service, const json_t *request,
                 const struct listener *listener, json_t **result, struct problem *problem)
 {
-    struct call call = {service, request, listener, NULL, problem};
+    struct task task = {service, request, listener, NULL, problem};
     *problem = (struct problem){0};
-    int error = dispatch(&call);
-    if (!error && !call.result)
+    int error = dispatch(&task);
+    if (!error && !task.result)
         error = -ENOMEM;
     if (!error) {
-        *result = call.result;
+        *result = task.result;
         return 0;
     }
-    json_decref(call.result);
+    json_decref(task.result);
     if (!problem->cause[0])
         problem_set(problem, error, "%s failed: %s", SHOWN(text_at(request, "command")),
                     strerror(-error));
     return error;
 }
 
-int call_list(const struct call *call, const char *list, json_t *item)
+int task_list(const struct task *task, const char *list, json_t *item)
 {
-    return item ? call->listener->item(call->listener->context, list, item) : -ENOMEM;
+    return item ? task->listener->item(task->listener->context, list, item) : -ENOMEM;
 }

@@ -49,7 +49,7 @@ int look_up_path(struct volume *volume, const char *path, struct stat *attribute
 
 /* The rest is for the files that carry requests out. */
 
-struct call {
+struct task {
     const struct service *service;
     const json_t *request;
     const struct listener *listener;
@@ -57,13 +57,13 @@ struct call {
     struct problem *problem;
 };
 
-int request_status(struct call *call);
-int request_where(struct call *call);
-int request_repair(struct call *call);
-int request_scrub(struct call *call);
-int request_replace(struct call *call);
+int request_status(struct task *task);
+int request_where(struct task *task);
+int request_repair(struct task *task);
+int request_scrub(struct task *task);
+int request_replace(struct task *task);
 
 /* Hands `item` to the listener. NULL gives -ENOMEM. */
-int call_list(const struct call *call, const char *list, json_t *item);
+int task_list(const struct task *task, const char *list, json_t *item);
 
 #endif

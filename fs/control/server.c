@@ -299,12 +299,12 @@ static int announce_first(struct server *server)
     server->notice = with_name(json_object(), "purpose", server->purpose);
     server->notice = with_count(server->notice, "process", (uint64_t)getpid());
     int error = service->mount_point ? note_mount(&server->notice, service->mount_point) : 0;
-    struct call call = {.service = service};
+    struct task task = {.service = service};
     if (!error)
-        error = request_status(&call);
+        error = request_status(&task);
     if (!error)
-        error = call.result && server->notice ? announce(server, call.result) : -ENOMEM;
-    json_decref(call.result);
+        error = task.result && server->notice ? announce(server, task.result) : -ENOMEM;
+    json_decref(task.result);
     return error;
 }
 

@@ -104,6 +104,15 @@ static json_t *progress_to_json(const struct progress *progress)
     return with_count(with_count(object, "done", progress->done), "total", progress->total);
 }
 
+/* A volume that is open only for reading has not tried to write, so it names no obstacle itself. */
+static json_t *obstacle_to_json(const struct volume_status *status)
+{
+    struct problem obstacle = status->obstacle;
+    if (!obstacle.cause[0] && !status->majority)
+        problem_set(&obstacle, 0, "no more than half of the nodes are there");
+    return obstacle.cause[0] ? problem_to_json(&obstacle) : json_null();
+}
+
 static json_t *with_upkeep(json_t *object, const struct volume_status *status)
 {
     json_t *healing = with_member(json_object(), "enabled", json_boolean(status->healing_enabled));
@@ -140,10 +149,7 @@ json_t *status_to_json(const struct service *service, const struct volume_status
     object = with_member(object, "margin", json_integer(status->margin));
     object = with_member(object, "healthy_margin", json_integer(status->healthy_margin));
     object = with_member(object, "majority", json_boolean(status->majority));
-    /* That a volume refuses changes is no news where it was opened only to be read. */
-    bool obstructed = status->obstacle.cause[0] && (service->writable || !status->majority);
-    object = with_member(object, "obstacle",
-                         obstructed ? problem_to_json(&status->obstacle) : json_null());
+    object = with_member(object, "obstacle", obstacle_to_json(status));
     object = with_count(object, "used_bytes", status->space.used);
     object = with_count(object, "free_bytes", status->space.free);
     object = with_count(object, "objects", status->objects);
@@ -155,13 +161,13 @@ json_t *status_to_json(const struct service *service, const struct volume_status
     return with_member(object, "detours", detours_to_json(status));
 }
 
-int request_status(struct call *call)
+int request_status(struct task *task)
 {
     struct volume_status status;
-    int error = volume_status(call->service->volume, &status);
+    int error = volume_status(task->service->volume, &status);
     if (error)
         return error;
-    call->result = status_to_json(call->service, &status);
+    task->result = status_to_json(task->service, &status);
     volume_status_clear(&status);
     return 0;
 }

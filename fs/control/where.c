@@ -45,27 +45,27 @@ static int note_object(void *context, const struct object_place *place)
     return json_array_append_new(context, with_member(object, "shards", shards)) ? -ENOMEM : 0;
 }
 
-int request_where(struct call *call)
+int request_where(struct task *task)
 {
-    const char *path = NAME_AT(call->request, "path");
+    const char *path = NAME_AT(task->request, "path");
     struct stat attributes;
-    int error = look_up_path(call->service->volume, path, &attributes, call->problem);
+    int error = look_up_path(task->service->volume, path, &attributes, task->problem);
     if (error)
         return error;
     if (!S_ISREG(attributes.st_mode)) {
-        problem_set(call->problem, 0, "%s is no regular file, so it has no shards",
+        problem_set(task->problem, 0, "%s is no regular file, so it has no shards",
                     SHOWN(path[0] ? path : "/"));
-        problem_advise(call->problem, "Names, links and attributes are kept on every node.");
+        problem_advise(task->problem, "Names, links and attributes are kept on every node.");
         return -EINVAL;
     }
     json_t *objects = json_array();
-    error = objects ? volume_where(call->service->volume, attributes.st_ino, note_object, objects,
-                                   call->problem)
+    error = objects ? volume_where(task->service->volume, attributes.st_ino, note_object, objects,
+                                   task->problem)
                     : -ENOMEM;
     for (size_t i = 0; !error && i < json_array_size(objects); i++)
-        error = call_list(call, "objects", json_incref(json_array_get(objects, i)));
+        error = task_list(task, "objects", json_incref(json_array_get(objects, i)));
     json_decref(objects);
-    call->result = with_name(json_object(), "path", path + strspn(path, "/"));
-    call->result = with_count(call->result, "size", (uint64_t)attributes.st_size);
+    task->result = with_name(json_object(), "path", path + strspn(path, "/"));
+    task->result = with_count(task->result, "size", (uint64_t)attributes.st_size);
     return error;
 }

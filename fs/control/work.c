@@ -50,31 +50,31 @@ static json_t *take_damaged_file(struct decoder *spool)
     return with_member(file, "ranges", ranges);
 }
 
-static int list_damage(const struct call *call)
+static int list_damage(const struct task *task)
 {
     struct encoder spool = {0};
-    int error = volume_damage(call->service->volume, spool_damage, &spool);
+    int error = volume_damage(task->service->volume, spool_damage, &spool);
     struct decoder reader = decoder_over(spool.data, spool.size);
     while (!error && reader.left > 0)
-        error = call_list(call, "damaged_files", take_damaged_file(&reader));
+        error = task_list(task, "damaged_files", take_damaged_file(&reader));
     free(spool.data);
     return error;
 }
 
 /* Takes `totals` over. Work that was stopped has a result too. */
-static int work_finish(struct call *call, int outcome, json_t *totals)
+static int work_finish(struct task *task, int outcome, json_t *totals)
 {
     bool interrupted = outcome == -EINTR;
     int error = interrupted ? 0 : outcome;
     if (!error) {
-        *call->problem = (struct problem){0};
-        error = request_status(call);
+        *task->problem = (struct problem){0};
+        error = request_status(task);
     }
-    if (!error && text_is(call->result, "state", "damaged"))
-        error = list_damage(call);
-    totals = with_member(totals, "dry_run", json_boolean(flag_at(call->request, "dry_run")));
+    if (!error && text_is(task->result, "state", "damaged"))
+        error = list_damage(task);
+    totals = with_member(totals, "dry_run", json_boolean(flag_at(task->request, "dry_run")));
     totals = with_member(totals, "interrupted", json_boolean(interrupted));
-    call->result = with_member(totals, "status", call->result);
+    task->result = with_member(totals, "status", task->result);
     return error;
 }
 
@@ -145,29 +145,29 @@ static int compare_routes(const void *a, const void *b)
                                        : first->line - second->line;
 }
 
-static int list_routes(const struct call *call, struct repair_watch *watch)
+static int list_routes(const struct task *task, struct repair_watch *watch)
 {
     int error = watch->error;
     if (watch->routes.count > 0)
         qsort(watch->routes.items, watch->routes.count, sizeof(struct route), compare_routes);
     for (size_t i = 0; !error && i < watch->routes.count; i++)
-        error = call_list(call, "rebuilds", route_to_json(&watch->routes.items[i]));
+        error = task_list(task, "rebuilds", route_to_json(&watch->routes.items[i]));
     return error;
 }
 
-int request_repair(struct call *call)
+int request_repair(struct task *task)
 {
-    struct repair_watch watch = {.observer = &call->listener->observer};
+    struct repair_watch watch = {.observer = &task->listener->observer};
     struct repair_options options = {
-        .dry_run = flag_at(call->request, "dry_run"),
+        .dry_run = flag_at(task->request, "dry_run"),
         .observer = {pass_progress, &watch},
         .rebuild = note_rebuild,
     };
     struct repair_totals totals = {0};
-    int outcome = volume_repair(call->service->volume, &options, &totals, call->problem);
-    int error = outcome && outcome != -EINTR ? outcome : list_routes(call, &watch);
+    int outcome = volume_repair(task->service->volume, &options, &totals, task->problem);
+    int error = outcome && outcome != -EINTR ? outcome : list_routes(task, &watch);
     free(watch.routes.items);
-    return error ? error : work_finish(call, outcome, repair_totals_to_json(&totals));
+    return error ? error : work_finish(task, outcome, repair_totals_to_json(&totals));
 }
 
 static json_t *scrub_totals_to_json(const struct scrub_totals *totals)
@@ -183,32 +183,32 @@ static json_t *scrub_totals_to_json(const struct scrub_totals *totals)
     return with_count(object, "inconsistencies", totals->inconsistencies);
 }
 
-int request_scrub(struct call *call)
+int request_scrub(struct task *task)
 {
     struct scrub_options options = {
-        .dry_run = flag_at(call->request, "dry_run"),
-        .restart = flag_at(call->request, "restart"),
-        .rate = count_at(call->request, "rate"),
-        .observer = call->listener->observer,
+        .dry_run = flag_at(task->request, "dry_run"),
+        .restart = flag_at(task->request, "restart"),
+        .rate = count_at(task->request, "rate"),
+        .observer = task->listener->observer,
     };
     struct scrub_totals totals = {0};
-    int outcome = volume_scrub(call->service->volume, &options, &totals, call->problem);
-    return work_finish(call, outcome, scrub_totals_to_json(&totals));
+    int outcome = volume_scrub(task->service->volume, &options, &totals, task->problem);
+    return work_finish(task, outcome, scrub_totals_to_json(&totals));
 }
 
-int request_replace(struct call *call)
+int request_replace(struct task *task)
 {
-    const char *node = NAME_AT(call->request, "node"), *path = NAME_AT(call->request, "path");
-    if (path[0] != '/' || flag_at(call->request, "dry_run"))
-        return problem_set(call->problem, -EINVAL, "the request to replace a node is malformed");
-    const char *mount_point = call->service->mount_point;
+    const char *node = NAME_AT(task->request, "node"), *path = NAME_AT(task->request, "path");
+    if (path[0] != '/' || flag_at(task->request, "dry_run"))
+        return problem_set(task->problem, -EINVAL, "the request to replace a node is malformed");
+    const char *mount_point = task->service->mount_point;
     if (mount_point && path_below(mount_point, path)) {
-        problem_set(call->problem, 0, "%s lies inside the volume's own mount", SHOWN(path));
-        problem_advise(call->problem, "Give an empty directory on another disk.");
+        problem_set(task->problem, 0, "%s lies inside the volume's own mount", SHOWN(path));
+        problem_advise(task->problem, "Give an empty directory on another disk.");
         return -EINVAL;
     }
     struct repair_totals totals = {0};
-    int outcome = volume_replace(call->service->volume, node, path, &call->listener->observer,
-                                 &totals, call->problem);
-    return work_finish(call, outcome, repair_totals_to_json(&totals));
+    int outcome = volume_replace(task->service->volume, node, path, &task->listener->observer,
+                                 &totals, task->problem);
+    return work_finish(task, outcome, repair_totals_to_json(&totals));
 }
