@@ -14,3 +14,5 @@ fuzz:
 
 include tests/bench/local.mk
 include tests/codec/local.mk
+EXTRA_DIST += docs/performance.md docs/testing.md
+include tests/cli/local.mk

@@ -39,3 +39,5 @@ include fs/cli/codes.mk
 lrcfs_SOURCES = fs/cli/main.c
 lrcfs_CPPFLAGS = $(fs_libcli_a_CPPFLAGS)
 lrcfs_LDADD = fs/libcli.a fs/libcontrol.a fs/libfuselayer.a $(CORE_LIBS) $(FUSE_LIBS) $(JANSSON_LIBS)
+
+include fs/cli/system/local.mk

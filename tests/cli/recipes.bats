@@ -1,0 +1,87 @@
+#!/usr/bin/env bats
+# Runs the recipes of docs/operating.md, with /srv and /mnt moved into the scratch directory and a
+# tmpfs for each disk.
+
+load ../lib/volume
+load helpers
+
+# recipe NUMBER: runs its lines, and sets $statuses to their exit statuses.
+recipe() {
+    local line code
+    statuses=
+    while IFS= read -r line; do
+        echo "+ $line"
+        code=0
+        bash -c "$line" </dev/null 3>&- || code=$?
+        statuses+=$code
+    done < <(awk -v title="## $1. " '
+        /^## / { wanted = index($0, title) == 1 }
+        /```$/ { inside = 0 }
+        wanted && inside { printf "%s%s", $0, /\|$/ ? "" : "\n" }
+        /```sh$/ { inside = 1 }' "$SOURCE/docs/operating.md" | sed -E "s#/(srv|mnt)/#$SCRATCH&#g")
+}
+
+setup() {
+    scratch_setup
+    need_root
+    need_fuse
+    POOL=$SCRATCH/srv/pool
+    local disk
+    mkdir -p srv mnt/rescue
+    for disk in mnt/disk{1..9}; do mkdir "$disk" && mount -t tmpfs -o size=64m disk "$disk"; done
+    recipe 1
+    equal "$statuses" 00000
+    seeded 1 3M | tee big >srv/data/big
+    sync srv/data/big
+}
+
+@test "a dead disk" {
+    umount --lazy mnt/disk3
+    recipe 2
+    equal "$statuses" 100
+    equal "$(ls -A mnt/disk3)" ""
+    drop_cache srv/data/big && cmp big srv/data/big
+}
+
+@test "moving to another machine" {
+    local i
+    # Between the recipe's first two steps the disks change places and the system disk is new.
+    cat >"$HARNESS/bin/mkdir" <<-'EOF'
+		#!/bin/bash
+		rm -r srv/pool srv/data
+		for i in 1 2 3 4 5 6; do mount --bind mnt/disk$((7 - i)) mnt/bay$i && umount mnt/disk$((7 - i)); done
+		command -p mkdir "$@"
+	EOF
+    mkdir mnt/bay{1..6} && chmod +x "$HARNESS/bin/mkdir"
+    recipe 3
+    rm "$HARNESS/bin/mkdir"
+    equal "$statuses" 00000
+    cmp big srv/data/big
+    for i in 1 6; do [[ -d mnt/bay$i/lrcfs && ! -d mnt/disk$i/lrcfs ]]; done
+}
+
+@test "any node stands in for a lost volume directory" {
+    lrcfs unmount srv/data
+    rm -r srv/pool
+    lrcfs mount mnt/disk1/lrcfs srv/data
+    cmp big srv/data/big
+    lrcfs status srv/data
+}
+
+@test "too many dead disks" {
+    mkdir srv/data/folder && sync srv/data/folder
+    umount --lazy mnt/disk{1,2,3}
+    recipe 4
+    equal "$statuses" 0333000
+    equal "$(ls -m mnt/rescue/data)" "big.partial, folder"
+    equal "$(ls srv/data)" folder
+    state_is healthy
+}
+
+@test "after a crash" {
+    kill -KILL "$(jq -r "select(.source == \"$POOL\") | .process" /run/lrcfs/*/notice)"
+    eventually eval '! stat -f srv/data'
+    recipe 5
+    equal "$statuses" 00
+    cmp big srv/data/big
+}
