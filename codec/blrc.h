@@ -87,9 +87,11 @@ static inline unsigned blrc_set_next(struct blrc_set set, unsigned from)
 }
 
 /* Runs the next statement with `unsigned point` set to each member in turn. */
+/* NOLINTBEGIN(bugprone-macro-parentheses): `point` is being declared. */
 #define BLRC_EACH(point, set)                                                                      \
     for (unsigned point = blrc_set_next((set), 0); (point) < BLRC_MAX_POINTS;                      \
          (point) = blrc_set_next((set), (point) + 1))
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* Why a geometry was refused, as a sentence for a person. */
 struct blrc_error {

@@ -2,6 +2,7 @@
 #include "code.h"
 #include "field.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -50,6 +51,7 @@ static unsigned combine(const struct blrc_field *field, unsigned u, unsigned fac
     unsigned q = field->order;
     unsigned result = 0;
 
+    assert(q >= 2);
     for (unsigned place = 1; u != 0 || v != 0; place *= q, u /= q, v /= q)
         result += field->sum[u % q][field->product[factor][v % q]] * place;
     return result;

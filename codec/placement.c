@@ -257,19 +257,31 @@ static void deal(struct search *search)
     }
 }
 
+/* Domains tell nothing if all nodes are in one, or each is in its own. */
+static bool has_domains(unsigned nodes, const uint8_t domain_of_node[])
+{
+    bool seen[BLRC_MAX_NODES] = {false};
+    unsigned domains = 0;
+
+    for (unsigned node = 0; domain_of_node != NULL && node < nodes; node++) {
+        domains += !seen[domain_of_node[node]];
+        seen[domain_of_node[node]] = true;
+    }
+    return domains > 1 && domains < nodes;
+}
+
 int blrc_place(const struct blrc_code *code, unsigned nodes, const uint8_t domain_of_node[],
                uint8_t node_of_point[])
 {
     static const uint8_t one_domain[BLRC_MAX_NODES] = {0};
-    struct search search = {
-        .code = code,
-        .nodes = nodes,
-        .domain_of_node = domain_of_node != NULL ? domain_of_node : one_domain,
-    };
 
     if (nodes == 0 || nodes > BLRC_MAX_NODES)
         return -EINVAL;
-    if (nodes >= code->length && domain_of_node == NULL) {
+
+    bool grouped = has_domains(nodes, domain_of_node);
+    struct search search = {
+        .code = code, .nodes = nodes, .domain_of_node = grouped ? domain_of_node : one_domain};
+    if (nodes >= code->length && !grouped) {
         for (unsigned point = 0; point < code->length; point++)
             node_of_point[point] = (uint8_t)point;
         return 0;

@@ -38,7 +38,7 @@ set xrange [1.8:100]
 set yrange [1.15:2.5]
 set key at graph 0.99,0.85 right
 caption(code, losses) = sprintf("%s (%d)", code, losses)
-crowded = "plane-4 pairs-7 pairs-8 grid-8 grid-9"
+crowded = "plane-4 pairs-7 pairs-8 grid-9"
 plot "codes.tsv" using reads:footprint with points pointtype 7 pointsize 1.2 \
          linecolor rgb colours[2] title "along a line", \
      "" using k:footprint with points pointtype 4 linecolor rgb colours[3] \

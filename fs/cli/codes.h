@@ -15,7 +15,8 @@ extern const struct command command_codes;
 /*
  * These report their own errors. After EXIT_OK the caller frees the code.
  *
- * code_load gives the code called `wanted`, or the one in the file of the option "from".
+ * code_load gives the code called `wanted`, or the one in the file of the option "from", or with
+ * neither the default.
  */
 enum exit_status code_load(const struct invocation *invocation, const char *wanted,
                            struct blrc_code **code, char name[CODE_NAME_SIZE]);

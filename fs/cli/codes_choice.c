@@ -139,7 +139,7 @@ enum exit_status code_load(const struct invocation *invocation, const char *want
     struct problem problem;
 
     if (!path)
-        return load_named(invocation, wanted, code, name);
+        return load_named(invocation, wanted ? wanted : DEFAULT_CODE, code, name);
     if (wanted) {
         problem_set(&problem, -EINVAL, "give either the name of a code or --from, not both");
         return fail_usage(invocation, &problem);

@@ -40,7 +40,8 @@ codes() {
 
 @test "bounds and samples say what they are" {
     use_program "$LRCFS_PLAIN"
-    equal "$(codes '[.r == .r_bounds[1], .r > .r_bounds[0], .a_bounds, .balanced]' td-16-8)" '[true,true,[16,null],null]'
+    equal "$(codes '[.r == .r_bounds[1], .r > .r_bounds[0], .a >= 16, .a_bounds[1], .balanced]' td-16-8)" \
+        '[true,true,true,null,null]'
     equal "$(codes '[.d == .d_bounds[0], .d < .d_bounds[1]]' net-11-5)" '[true,true]'
     equal "$(jq -c '.losses[9] | [.sampled, .error > 0]' answer)" '[true,true]'
     run -0 lrcfs codes net-11-5

@@ -32,11 +32,13 @@ static void check_kernel(const struct blrc_kernel *kernel, size_t length, uint64
 {
     size_t stride = length + 3 * GUARD;
     unsigned char *actual = malloc(2 * SYMBOLS * stride);
-    unsigned char *expected = actual + SYMBOLS * stride;
     unsigned char *symbols[SYMBOLS];
     unsigned char *reference[SYMBOLS];
 
-    assert_true(actual != NULL);
+    if (actual == NULL)
+        abort();
+
+    unsigned char *expected = actual + SYMBOLS * stride;
     fill_randomly(random, actual, SYMBOLS * stride);
     memcpy(expected, actual, SYMBOLS * stride);
     for (size_t i = 0; i < SYMBOLS; i++) {

@@ -169,6 +169,9 @@ static void the_search_is_deterministic_and_takes_any_count(void **state)
     place_evenly(code, 7, NULL, first);
     place_evenly(code, 7, NULL, second);
     assert_memory_equal(first, second, sizeof first);
+    place_evenly(code, 16, NULL, first);
+    place_evenly(code, 16, (const uint8_t[16]){0}, second);
+    assert_memory_equal(first, second, sizeof first);
     place_evenly(code, 1, NULL, first);
     place_evenly(code, BLRC_MAX_NODES, NULL, first);
     assert_int_equal(blrc_place(code, 0, NULL, first), -EINVAL);
