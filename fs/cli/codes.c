@@ -10,6 +10,18 @@
 #define MOST_COUNTED 400000
 #define SAMPLES 20000
 
+/* A pattern takes time by the point-line pairs. With more than so many, fewer patterns are tried.
+ */
+#define USUAL_INCIDENCES 700
+
+static void count_losses(struct report *report)
+{
+    unsigned scale = (unsigned)divide_up(report->length * (report->shape.t + 1), USUAL_INCIDENCES);
+
+    report->most_lost = report->length - report->dimension + 1;
+    blrc_count_losses(report->code, MOST_COUNTED / scale, SAMPLES / scale, report->losses);
+}
+
 static int analyse(struct report *report)
 {
     const struct blrc_code *code = report->code;
@@ -24,9 +36,7 @@ static int analyse(struct report *report)
     blrc_matrices(code, &report->matrices);
 
     if (k > 0) {
-        report->most_lost = n - k + 1;
-        blrc_count_losses(code, MOST_COUNTED, SAMPLES, report->losses);
-
+        count_losses(report);
         report->scheme_count = SCHEME_COUNT;
         blrc_scheme_of_code(code, report->distance.low, report->losses,
                             &report->schemes[SCHEME_CODE]);
