@@ -14,5 +14,4 @@ fuzz:
 
 include tests/bench/local.mk
 include tests/codec/local.mk
-EXTRA_DIST += docs/performance.md docs/testing.md
 include tests/cli/local.mk
