@@ -118,17 +118,17 @@ static int check_operands(const struct invocation *invocation, struct problem *p
     for (const char *word = command->operands; *word; word += strspn(word, " ")) {
         const char *name = word + (word[0] == '[');
         int length = (int)strcspn(name, ".] ");
-        if (used == invocation->operand_count)
+        if (!invocation->operands[used])
             return name != word ? 0
                                 : problem_set(problem, -EINVAL, "%s needs %.*s", command->name,
                                               length, name);
         do {
             if (!invocation->operands[used++][0])
                 return problem_set(problem, -EINVAL, "%.*s is empty", length, name);
-        } while (name[length] == '.' && used < invocation->operand_count);
+        } while (name[length] == '.' && invocation->operands[used]);
         word += strcspn(word, " ");
     }
-    if (used < invocation->operand_count)
+    if (invocation->operands[used])
         return problem_set(problem, -EINVAL, "%s has no use for the argument %s", command->name,
                            QUOTED(invocation->operands[used]));
     return 0;
@@ -170,11 +170,12 @@ void invocation_clear(struct invocation *invocation)
 
 const char *option_value(const struct invocation *invocation, const char *name)
 {
-    for (size_t i = invocation->option_count; i-- > 0;) {
-        if (strcmp(invocation->options[i].option->name, name) == 0)
-            return invocation->options[i].value;
+    const char *value = NULL;
+    for (const struct given_option *given = invocation->options; given->option; given++) {
+        if (strcmp(given->option->name, name) == 0)
+            value = given->value;
     }
-    return NULL;
+    return value;
 }
 
 void print_help(const struct command *command)

@@ -49,7 +49,7 @@ struct invocation {
     bool json, help, version;
     const char **operands; /* ends with NULL; none is empty */
     size_t operand_count;
-    struct given_option *options; /* in the order given */
+    struct given_option *options; /* in the order given; ends with a zeroed entry */
     size_t option_count;
 };
 

@@ -281,7 +281,7 @@ enum exit_status daemon_run(const struct invocation *invocation, const struct se
         .service.mount_point = daemon.mount_point,
     };
     signal(SIGPIPE, SIG_IGN);
-    int error = stopper_start(&daemon.stopper);
+    int error = stopper_start(&daemon.stopper, STOPPER_IDLE);
     if (error) {
         problem_set(&daemon.problem, error, "cannot start a thread: %s", strerror(-error));
         return fail(invocation, &daemon.problem);

@@ -3,12 +3,10 @@
 #include "base/text.h"
 
 #include <inttypes.h>
-#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
-#include <sys/signalfd.h>
 #include <unistd.h>
 
 #define BAR_CELLS 20
@@ -20,59 +18,23 @@ static bool on_terminal(void)
     return terminal && strcmp(terminal, "dumb") != 0 && tcgetpgrp(STDERR_FILENO) == getpgrp();
 }
 
-sigset_t stop_signals(void)
-{
-    static const int numbers[] = {SIGINT, SIGTERM, SIGHUP};
-    sigset_t signals;
-    sigemptyset(&signals);
-    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
-        struct sigaction action;
-        if (sigaction(numbers[i], NULL, &action) == 0 && action.sa_handler != SIG_IGN)
-            sigaddset(&signals, numbers[i]);
-    }
-    return signals;
-}
-
 void meter_start(struct meter *meter, const struct environment *environment)
 {
     *meter = (struct meter){.environment = environment, .visible = on_terminal()};
-    sigset_t signals = stop_signals();
-    meter->signals = signalfd(-1, &signals, SFD_CLOEXEC | SFD_NONBLOCK);
-    if (meter->signals >= 0)
-        pthread_sigmask(SIG_BLOCK, &signals, &meter->blocked_before);
-}
-
-static void release_signals(struct meter *meter)
-{
-    if (meter->signals < 0)
-        return;
-    close(meter->signals);
-    meter->signals = -1;
-    pthread_sigmask(SIG_SETMASK, &meter->blocked_before, NULL);
-}
-
-bool meter_stopped(struct meter *meter)
-{
-    struct signalfd_siginfo signals[3];
-    if (meter->signals >= 0 && read(meter->signals, signals, sizeof(signals)) > 0) {
-        meter->stopped = true;
-        release_signals(meter);
-    }
-    return meter->stopped;
-}
-
-void meter_erase(struct meter *meter)
-{
-    if (meter->drawn)
-        fputs("\r\033[K", stderr);
-    meter->drawn = false;
+    meter->catching = stopper_start(&meter->stopper, STOPPER_IMPATIENT) == 0;
 }
 
 void meter_end(struct meter *meter)
 {
-    meter_erase(meter);
-    meter_stopped(meter);
-    release_signals(meter);
+    if (meter->drawn)
+        fputs("\r\033[K", stderr);
+    if (meter->catching)
+        stopper_end(&meter->stopper);
+}
+
+bool meter_stopped(const struct meter *meter)
+{
+    return meter->stopper.signalled;
 }
 
 const char *format_bar(uint64_t done, uint64_t total, char text[BAR_SIZE])

@@ -2,20 +2,16 @@
 #ifndef LRCFS_CLI_METER_H
 #define LRCFS_CLI_METER_H
 
+#include "cli/stopper.h"
 #include "volume/admin.h"
-
-#include <signal.h>
 
 struct meter {
     const struct environment *environment;
-    int signals; /* a signalfd, or -1 where they are left to end the process */
-    sigset_t blocked_before;
-    bool stopped, visible, drawn;
+    struct stopper stopper;
+    bool catching; /* else a signal ends the process, which is as safe as a crash */
+    bool visible, drawn;
     uint64_t started, last_drawn, done_at_start;
 };
-
-/* SIGINT, SIGTERM and SIGHUP, but for those that are ignored, as under nohup. */
-sigset_t stop_signals(void);
 
 /* Call this before any thread is started, so that none of them takes the signals. */
 void meter_start(struct meter *meter, const struct environment *environment);
@@ -24,13 +20,10 @@ void meter_end(struct meter *meter);
 /* An observer's `report`, with the meter as its context. */
 bool meter_report(void *context, const struct progress *progress);
 
-/* Whether the user has asked to stop. A second signal then ends the process at once. */
-bool meter_stopped(struct meter *meter);
+/* Whether the user has asked to stop. A second Ctrl-C ends the process at once. */
+bool meter_stopped(const struct meter *meter);
 
-/* Takes the bar off the screen, until the next report. */
-void meter_erase(struct meter *meter);
-
-/* Such as "[#####     ]  50%". Returns `text`. */
+/* Such as "[#####.....]  50%". Returns `text`. */
 #define BAR_SIZE 32
 const char *format_bar(uint64_t done, uint64_t total, char text[BAR_SIZE]);
 

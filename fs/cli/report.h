@@ -6,7 +6,7 @@
 
 /* Runs the next statement with `json_t *item` set to each element of the array at `key`. */
 #define EACH_AT(item, object, key)                                                                 \
-    for (json_t * item, *item##_array = json_object_get((object), (key)); item##_array;            \
+    for (json_t * (item), *item##_array = json_object_get((object), (key)); item##_array;          \
          item##_array = NULL)                                                                      \
         for (size_t item##_index = 0; ((item) = json_array_get(item##_array, item##_index));       \
              item##_index++)

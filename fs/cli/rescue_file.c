@@ -116,8 +116,8 @@ static int rename_as_partial(struct rescue *rescue, const struct entry *entry,
         char suffix[32] = ".partial";
         if (attempt > 0)
             snprintf(suffix, sizeof(suffix), ".%u.partial", attempt);
-        int kept = (int)smaller(strlen(entry->name), NAME_MAX - strlen(suffix));
-        strcpy(mempcpy(name, entry->name, (size_t)kept), suffix);
+        size_t kept = (size_t)smaller(strlen(entry->name), NAME_MAX - strlen(suffix));
+        memcpy(mempcpy(name, entry->name, kept), suffix, strlen(suffix) + 1);
         if (tree_lookup(rescue->volume, entry->parent, name, false, &taken) != 0 &&
             fstatat(entry->directory, name, &taken, AT_SYMLINK_NOFOLLOW) != 0)
             return renameat(entry->directory, entry->name, entry->directory, name) ? -errno : 0;

@@ -1,7 +1,5 @@
 #include "cli/stopper.h"
 
-#include "cli/meter.h"
-
 #define WAKE_SIGNAL SIGUSR1
 
 static void die_of(int number)
@@ -13,6 +11,17 @@ static void die_of(int number)
     raise(number);
 }
 
+/* Under the lock. */
+static void take_signal(struct stopper *stopper, int number)
+{
+    bool insisting = stopper->signalled && number == SIGINT;
+    if (stopper->mode == STOPPER_IDLE || (stopper->mode == STOPPER_IMPATIENT && insisting))
+        die_of(number);
+    stopper->signalled = true;
+    if (stopper->mount)
+        mount_stop(stopper->mount);
+}
+
 static void *take_signals(void *argument)
 {
     struct stopper *stopper = argument;
@@ -20,29 +29,36 @@ static void *take_signals(void *argument)
         int number = WAKE_SIGNAL;
         sigwait(&stopper->signals, &number);
         pthread_mutex_lock(&stopper->lock);
-        stopper->signalled |= number != WAKE_SIGNAL;
-        if (stopper->signalled && !stopper->armed)
-            die_of(number);
-        if (stopper->signalled && stopper->mount)
-            mount_stop(stopper->mount);
+        if (number != WAKE_SIGNAL)
+            take_signal(stopper, number);
         ended = stopper->ended;
         pthread_mutex_unlock(&stopper->lock);
     }
     return NULL;
 }
 
-int stopper_start(struct stopper *stopper)
+int stopper_start(struct stopper *stopper, enum stopper_mode mode)
 {
-    *stopper = (struct stopper){.lock = PTHREAD_MUTEX_INITIALIZER, .signals = stop_signals()};
+    static const int numbers[] = {SIGINT, SIGTERM, SIGHUP};
+    *stopper = (struct stopper){.lock = PTHREAD_MUTEX_INITIALIZER, .mode = mode};
+    sigemptyset(&stopper->signals);
     sigaddset(&stopper->signals, WAKE_SIGNAL);
-    pthread_sigmask(SIG_BLOCK, &stopper->signals, NULL);
-    return -pthread_create(&stopper->thread, NULL, take_signals, stopper);
+    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
+        struct sigaction action;
+        if (sigaction(numbers[i], NULL, &action) == 0 && action.sa_handler != SIG_IGN)
+            sigaddset(&stopper->signals, numbers[i]);
+    }
+    pthread_sigmask(SIG_BLOCK, &stopper->signals, &stopper->blocked_before);
+    int error = -pthread_create(&stopper->thread, NULL, take_signals, stopper);
+    if (error)
+        pthread_sigmask(SIG_SETMASK, &stopper->blocked_before, NULL);
+    return error;
 }
 
 void stopper_aim(struct stopper *stopper, struct mount *mount)
 {
     pthread_mutex_lock(&stopper->lock);
-    stopper->armed = true;
+    stopper->mode = STOPPER_PATIENT;
     stopper->mount = mount;
     if (mount && stopper->signalled)
         mount_stop(mount);
@@ -56,4 +72,5 @@ void stopper_end(struct stopper *stopper)
     pthread_kill(stopper->thread, WAKE_SIGNAL);
     pthread_mutex_unlock(&stopper->lock);
     pthread_join(stopper->thread, NULL);
+    pthread_sigmask(SIG_SETMASK, &stopper->blocked_before, NULL);
 }

@@ -322,7 +322,7 @@ static void server_free(struct server *server)
     free(server);
 }
 
-int server_start(const struct service *service, const char *purpose, struct server **result,
+int server_start(const struct service *service, const char *purpose, struct server **started,
                  struct problem *problem)
 {
     struct server *server = malloc(sizeof(*server));
@@ -349,7 +349,7 @@ int server_start(const struct service *service, const char *purpose, struct serv
         return problem_set(problem, error, "cannot start the control channel: %s",
                            strerror(-error));
     }
-    *result = server;
+    *started = server;
     return 0;
 }
 

@@ -14,7 +14,7 @@
 struct server;
 
 /* `service` and `purpose`, such as "mounted on /srv/data", must outlive the server. */
-int server_start(const struct service *service, const char *purpose, struct server **server,
+int server_start(const struct service *service, const char *purpose, struct server **started,
                  struct problem *problem);
 
 /*
