@@ -12,6 +12,8 @@ FUZZ_SECONDS = 3600
 fuzz:
 	FUZZ_SECONDS=$(FUZZ_SECONDS) $(srcdir)/tests/run fuzz
 
+include tests/sim/local.mk
+include tests/node/local.mk
 include tests/bench/local.mk
 include tests/codec/local.mk
 include tests/cli/local.mk

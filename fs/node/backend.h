@@ -82,6 +82,8 @@ struct backend {
     ssize_t (*write)(void *context, int file, const struct iovec *parts, int count,
                      uint64_t offset);
 
+    int (*truncate)(void *context, int file, uint64_t size);
+
     /* Makes a file's bytes and size durable, but not its name. */
     int (*sync)(void *context, int file);
     /* Makes a folder's entries durable. */

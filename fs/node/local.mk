@@ -1,7 +1,27 @@
 fs_libcore_a_SOURCES += \
 	fs/node/backend.h \
-	fs/node/batch.h \
+	fs/node/batch.c fs/node/batch.h \
+	fs/node/calls.c fs/node/calls.h \
+	fs/node/contents.c \
+	fs/node/create.c \
+	fs/node/entries.c \
+	fs/node/files.c fs/node/files.h \
+	fs/node/furnish.c \
+	fs/node/health.c \
+	fs/node/internal.h \
+	fs/node/judge.c \
+	fs/node/label.c fs/node/label.h \
+	fs/node/look.c \
+	fs/node/open.c \
 	fs/node/paths.c fs/node/paths.h \
-	fs/node/pool.h \
+	fs/node/places.c \
+	fs/node/pool.c fs/node/pool.h \
 	fs/node/posix.c \
-	fs/node/roster.c fs/node/roster.h
+	fs/node/promise.c \
+	fs/node/queue.c \
+	fs/node/report.c \
+	fs/node/root.c \
+	fs/node/roster.c fs/node/roster.h \
+	fs/node/space.c \
+	fs/node/survey.c \
+	fs/node/undo.c

@@ -79,7 +79,13 @@ const char *pool_path(const struct pool *pool);
 
 /* A copy of the roster in use. */
 int pool_roster(const struct pool *pool, struct roster *roster);
-/* Uses this roster from now on, and judges every directory again. Writes nothing. */
+/*
+ * Uses this roster from now on, and judges every directory again. Writes nothing.
+ *
+ * A member's path and mount point count when they change. From then on the pool follows the node
+ * by its label and keeps in the labels where it last saw it: moved, swapped, behind a new link or
+ * on a disk mounted later. The volume need do nothing about that, and asks pool_report for paths.
+ */
 int pool_adopt(struct pool *pool, const struct roster *roster);
 
 /* The highest epoch on any label. */
@@ -92,7 +98,11 @@ uint64_t pool_epoch(const struct pool *pool);
  */
 struct blrc_set pool_promise(struct pool *pool, uint64_t epoch, struct blrc_set nodes);
 
-/* Whether a label has shown that another process took the volume over. No node is online then. */
+/*
+ * Whether a label has shown that another process took the volume over: it has a higher epoch, or
+ * ours under another name. No node is online then. A node that returns with such a label while a
+ * majority still bears ours shows only an attempt that failed, and is online.
+ */
 bool pool_superseded(const struct pool *pool, struct problem *problem);
 
 /*
@@ -152,7 +162,7 @@ bool pool_stranger(const struct pool *pool, size_t index, struct problem *proble
 struct node_space {
     unsigned filesystem; /* the lowest slot on the same filesystem */
     uint64_t size;       /* of that filesystem */
-    uint64_t available;  /* as last measured, less what was written or queued there since */
+    uint64_t available;  /* as last measured, less later writes and released reserves there */
 };
 
 /* Measures the free space of the online nodes, unless that was done within `age`. */

@@ -150,6 +150,12 @@ static ssize_t posix_write(void *context, int file, const struct iovec *parts, i
     return counted(TEMP_FAILURE_RETRY(pwritev(file, parts, count, (off_t)offset)));
 }
 
+static int posix_truncate(void *context, int file, uint64_t size)
+{
+    (void)context;
+    return checked((int)TEMP_FAILURE_RETRY(ftruncate(file, (off_t)size)));
+}
+
 static int posix_sync(void *context, int file)
 {
     (void)context;
@@ -448,6 +454,7 @@ const struct backend *backend_posix(void)
         .read = posix_read,
         .read_cached = posix_read_cached,
         .write = posix_write,
+        .truncate = posix_truncate,
         .sync = posix_sync,
         .sync_folder = posix_sync_folder,
         .write_back = posix_write_back,

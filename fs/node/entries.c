@@ -1,0 +1,255 @@
+/* The entries of VOLUME, and the links among them that lead to nodes elsewhere. */
+#include "node/internal.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* VOLUME may be a mistyped path, with any number of entries. */
+#define MOST_NODE_ENTRIES (2 * MAX_NODES)
+#define MOST_OTHER_ENTRIES (MAX_NODES / 2)
+
+struct found_entry {
+    char name[NAME_MAX + 1];
+    enum file_kind kind;
+    char *path; /* that it leads to */
+};
+
+struct scan {
+    struct ARRAY_OF(struct found_entry) entries;
+    unsigned node_entries, other_entries;
+};
+
+static int note_entry(void *argument, const char *name, enum file_kind kind)
+{
+    struct scan *scan = argument;
+    struct found_entry entry = {.kind = kind};
+    size_t length = strlen(name);
+    if (length >= sizeof entry.name || strcmp(name, "lost+found") == 0)
+        return 0;
+    if (strncmp(name, NODE_PREFIX, strlen(NODE_PREFIX)) == 0
+            ? ++scan->node_entries > MOST_NODE_ENTRIES
+            : ++scan->other_entries > MOST_OTHER_ENTRIES)
+        return 0;
+    memcpy(entry.name, name, length);
+    return ARRAY_PUSH(&scan->entries, entry);
+}
+
+static int compare_entries(const void *a, const void *b)
+{
+    return strcmp(((const struct found_entry *)a)->name, ((const struct found_entry *)b)->name);
+}
+
+static int follow(struct job *job, int volume, struct found_entry *entry)
+{
+    char target[PATH_MAX];
+    char path[PATH_MAX];
+    if (entry->kind == KIND_FILE || entry->kind == KIND_OTHER)
+        return 0;
+    int error = entry->kind == KIND_FOLDER
+                    ? -EINVAL
+                    : BACKEND(job->pool, read_link, volume, entry->name, target);
+    job_progress(job);
+    if (error && error != -EINVAL)
+        return error == -ENOENT ? 0 : error;
+    entry->kind = error ? KIND_FOLDER : KIND_LINK;
+    if (path_join(path, job->site->path, error ? entry->name : target))
+        return 0;
+    entry->path = strdup(path);
+    return entry->path ? 0 : -ENOMEM;
+}
+
+static int read_entries(struct job *job, struct scan *scan)
+{
+    struct pool *pool = job->pool;
+    int volume = BACKEND(pool, open, BY_PATH, job->site->path, OPEN_FOLDER);
+    if (volume < 0)
+        return volume;
+    int error = BACKEND(pool, list, volume, ".", note_entry, scan);
+    for (size_t i = 0; !error && i < scan->entries.count; i++)
+        error = follow(job, volume, &scan->entries.items[i]);
+    BACKEND(pool, close, volume);
+    if (scan->entries.count > 1)
+        qsort(scan->entries.items, scan->entries.count, sizeof(struct found_entry),
+              compare_entries);
+    return error;
+}
+
+static int keep_entries(struct pool *pool, const struct scan *scan)
+{
+    struct entry *entries = calloc(scan->entries.count + 1, sizeof *entries);
+    if (!entries)
+        return -ENOMEM;
+    bool steady = scan->entries.count == pool->entries.count;
+    for (size_t i = 0; i < scan->entries.count; i++) {
+        const struct found_entry *found = &scan->entries.items[i];
+        memcpy(entries[i].name, found->name, sizeof found->name);
+        entries[i].link = found->kind == KIND_LINK;
+        if (found->path && !(entries[i].site = site_get(pool, found->path))) {
+            free(entries);
+            return -ENOMEM;
+        }
+        steady = steady && entries[i].site == pool->entries.items[i].site &&
+                 strcmp(found->name, pool->entries.items[i].name) == 0;
+    }
+    if (!steady)
+        pool->home->steady_since = pool_now(pool);
+    free(pool->entries.items);
+    pool->entries.items = entries;
+    pool->entries.count = pool->entries.capacity = scan->entries.count;
+    return 0;
+}
+
+/* Where VOLUME cannot be read, the entries stay as they were last seen. */
+int scan_chore(struct job *job)
+{
+    struct pool *pool = job->pool;
+    struct scan scan = {0};
+    int error = read_entries(job, &scan);
+    pool_lock(pool);
+    if (!error && pool->has_volume)
+        error = keep_entries(pool, &scan);
+    else if (error == -ENOENT)
+        pool->entries.count = 0;
+    job->site->sighting.error = error;
+    job->site->hung = job->site->overdue > 0;
+    pool_unlock(pool);
+    for (size_t i = 0; i < scan.entries.count; i++)
+        free(scan.entries.items[i].path);
+    free(scan.entries.items);
+    return error;
+}
+
+static bool leads_to(const struct entry *entry, const struct node *node)
+{
+    return entry->site &&
+           (entry->site == node->site || (node->root && entry->site->sighting.root == node->root));
+}
+
+const struct entry *entry_of_node(const struct pool *pool, unsigned slot)
+{
+    const struct entry *found = NULL;
+    for (size_t i = 0; i < pool->entries.count; i++) {
+        const struct entry *entry = &pool->entries.items[i];
+        if (leads_to(entry, &pool->nodes[slot]) &&
+            (!found || strcmp(entry->name, NODE_NAME(slot)) == 0))
+            found = entry;
+    }
+    return found;
+}
+
+static const struct entry *entry_named(const struct pool *pool, const char *name)
+{
+    for (size_t i = 0; i < pool->entries.count; i++)
+        if (strcmp(pool->entries.items[i].name, name) == 0)
+            return &pool->entries.items[i];
+    return NULL;
+}
+
+/* A link of the slot's name to what is left of its former directory. */
+static bool outdated_link(const struct pool *pool, const struct entry *entry, unsigned slot)
+{
+    if (!entry || !entry->link || !entry->site || entry->site->slot != NO_SLOT)
+        return false;
+    const struct sighting *sighting = &entry->site->sighting;
+    if (sighting->sight != SIGHT_LABELLED)
+        return entry->site->hung ||
+               (sighting->sight != SIGHT_NONE && sighting->sight != SIGHT_CLUTTERED);
+    enum verdict verdict = judge_sighting(pool, slot, sighting);
+    return verdict == VERDICT_OLDER ||
+           (verdict == VERDICT_OTHER_NODE && sighting->head.slot == slot);
+}
+
+struct link_change {
+    char name[NODE_NAME_SIZE];
+    bool remove;
+    char target[PATH_MAX]; /* or empty */
+};
+
+static bool plan_link(const struct pool *pool, unsigned slot, struct link_change *change)
+{
+    const char *place = pool->charter.places[slot].path;
+    const struct entry *entry = entry_named(pool, roster_name(slot, change->name));
+    change->target[0] = '\0';
+    change->remove =
+        outdated_link(pool, entry, slot) && (!place || pool->nodes[slot].state == NODE_ONLINE);
+    if (!place || place[0] != '/' || entry_of_node(pool, slot))
+        return change->remove;
+    path_copy(change->target, place);
+    if (!entry || change->remove)
+        return true;
+    /* After a swap, the name that is free is the other node's. */
+    if (!entry->site || entry->site->slot == NO_SLOT)
+        return false;
+    BLRC_EACH (other, pool->members)
+        if (!entry_named(pool, roster_name(other, change->name)) && entry_of_node(pool, other))
+            return true;
+    return false;
+}
+
+bool links_lacking(const struct pool *pool)
+{
+    struct link_change change;
+    if (!pool->has_volume || pool->superseded || pool->home->sighting.error)
+        return false;
+    for (unsigned slot = 0; slot < pool->charter.roster.slots; slot++)
+        if (plan_link(pool, slot, &change))
+            return true;
+    return false;
+}
+
+static int change_links(struct job *job, int volume)
+{
+    struct pool *pool = job->pool;
+    int error = 0;
+    for (unsigned slot = 0; !error && slot < MAX_NODES; slot++) {
+        struct link_change change;
+        pool_lock(pool);
+        bool wanted = slot < pool->charter.roster.slots && plan_link(pool, slot, &change);
+        pool_unlock(pool);
+        if (wanted && change.remove)
+            error = BACKEND(pool, unlink, volume, change.name);
+        if (wanted && !error && change.target[0])
+            error = BACKEND(pool, make_link, volume, change.name, change.target);
+        job_progress(job);
+    }
+    return error ? error : BACKEND(pool, sync_folder, volume, ".");
+}
+
+/* VOLUME too may lie on a disk that is no longer mounted. */
+static int restore_links(struct job *job)
+{
+    struct pool *pool = job->pool;
+    char mount_point[PATH_MAX];
+    int error = BACKEND(pool, mount_point, job->site->path, mount_point);
+    if (error || strcmp(mount_point, pool->charter.volume_mount_point) != 0)
+        return error ? error : -ENODEV;
+    int volume = BACKEND(pool, open, BY_PATH, job->site->path, OPEN_FOLDER);
+    if (volume < 0)
+        return volume;
+    error = change_links(job, volume);
+    BACKEND(pool, close, volume);
+    int scanned = scan_chore(job);
+    return error ? error : scanned;
+}
+
+static int scan_and_restore(struct job *job, uint64_t settling_time)
+{
+    struct pool *pool = job->pool;
+    int error = scan_chore(job);
+    pool_lock(pool);
+    bool due = !error && !pool->closing &&
+               pool_now(pool) - job->site->steady_since >= settling_time && links_lacking(pool);
+    pool_unlock(pool);
+    return due ? restore_links(job) : error;
+}
+
+int links_chore(struct job *job)
+{
+    return scan_and_restore(job, 0);
+}
+
+/* A link that appears while someone is renaming them would send the next `mv` into a node. */
+int settled_links_chore(struct job *job)
+{
+    return scan_and_restore(job, SETTLING_TIME);
+}

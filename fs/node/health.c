@@ -1,0 +1,230 @@
+/* Which nodes are late, slow or failing. */
+#include "node/internal.h"
+
+#include <stdlib.h>
+
+/* How many times longer than its peers a call takes before it is late, or counts as slow. */
+#define LATE_FACTOR 4
+#define SLOW_FACTOR 8
+#define STRIKES 3
+#define QUICK_LOOKS 3
+#define QUICK_LOOK (50 * MILLISECOND)
+#define STUCK (400 * MILLISECOND)
+#define PATIENCE (2 * SECOND)
+
+#define LONGEST_BACK_OFF (64 * SECOND)
+#define FORGIVEN_AFTER (300 * SECOND)
+
+/*
+ * Below these floors a delay is put down to the scheduler. Where most nodes share one disk, they
+ * stall together and going around one gains nothing.
+ */
+static const struct floors {
+    uint64_t late, slow, on_one_disk;
+} floors[PACE_COUNT] = {
+    [PACE_READ] = {50 * MILLISECOND, 30 * MILLISECOND, 2 * SECOND},
+    [PACE_WRITE] = {SECOND, 80 * MILLISECOND, 5 * SECOND},
+    [PACE_SYNC] = {SECOND, 500 * MILLISECOND, 5 * SECOND},
+    [PACE_LOOK] = {500 * MILLISECOND, 250 * MILLISECOND, 2 * SECOND},
+    [PACE_OTHER] = {SECOND, UINT64_MAX, 5 * SECOND},
+};
+
+static bool on_one_disk(const struct job *job)
+{
+    unsigned slot = job->site->slot;
+    return slot != NO_SLOT && job->pool->nodes[slot].on_one_disk;
+}
+
+static int compare_times(const void *a, const void *b)
+{
+    uint64_t first = *(const uint64_t *)a;
+    uint64_t second = *(const uint64_t *)b;
+    return (first > second) - (first < second);
+}
+
+/* The median of the other nodes, or 0 if none has made such a call. */
+static uint64_t peers_latency(const struct job *job)
+{
+    uint64_t times[MAX_NODES];
+    size_t count = 0;
+    BLRC_EACH (slot, job->pool->readable) {
+        const struct site *site = job->pool->nodes[slot].site;
+        if (site != job->site && site->latency[job->pace] > 0)
+            times[count++] = site->latency[job->pace];
+    }
+    if (count == 0)
+        return 0;
+    qsort(times, count, sizeof *times, compare_times);
+    return times[(count - 1) / 2];
+}
+
+static struct blrc_set slow_nodes(const struct pool *pool)
+{
+    struct blrc_set slow = {0};
+    BLRC_EACH (slot, pool->members)
+        if (pool->nodes[slot].site && pool->nodes[slot].site->slow)
+            blrc_set_add(&slow, slot);
+    return slow;
+}
+
+/* If half of the nodes were slow, that would be the pace of this volume. */
+static void mark_slow(struct pool *pool, struct site *site)
+{
+    site->quick_looks = 0;
+    if (site->slow || pool->closing)
+        return;
+    if (site->slot != NO_SLOT &&
+        2 * (blrc_set_count(slow_nodes(pool)) + 1) >= blrc_set_count(pool->members))
+        return;
+    site->slow = true;
+    if (site->slot != NO_SLOT && !pool->opening)
+        environment_log(pool->environment, LOG_NOTICE, "%s is slow; going around it",
+                        NODE_NAME(site->slot));
+}
+
+static void note_look_at_slow_site(struct job *job, uint64_t duration)
+{
+    struct site *site = job->site;
+    uint64_t now = pool_now(job->pool);
+    bool quick = duration <= larger(QUICK_LOOK, LATE_FACTOR * peers_latency(job));
+    for (unsigned lane = 0; lane < LANE_COUNT; lane++)
+        quick &= queue_stall(&site->queues[lane], now) < STUCK;
+    site->quick_looks = quick ? site->quick_looks + 1 : 0;
+    if (site->quick_looks < QUICK_LOOKS)
+        return;
+    site->slow = false;
+    for (unsigned pace = 0; pace < PACE_COUNT; pace++)
+        site->latency[pace] = site->strikes[pace] = 0;
+    if (site->slot != NO_SLOT && !job->pool->closing)
+        environment_log(job->pool->environment, LOG_NOTICE, "%s is quick again",
+                        NODE_NAME(site->slot));
+}
+
+void health_note_time(struct job *job, uint64_t duration)
+{
+    struct site *site = job->site;
+    enum pace pace = job->pace;
+    /* Without threads nobody can be left behind. */
+    if (!job->pool->environment->threads || pace == PACE_OTHER)
+        return;
+    uint64_t *latency = &site->latency[pace];
+    *latency = *latency ? *latency - *latency / 4 + duration / 4 : duration;
+
+    uint64_t floor = on_one_disk(job) ? floors[pace].on_one_disk : floors[pace].slow;
+    uint64_t peers = duration > floor ? peers_latency(job) : 0;
+    site->strikes[pace] = peers && duration > SLOW_FACTOR * peers ? site->strikes[pace] + 1 : 0;
+    if (site->strikes[pace] >= STRIKES)
+        mark_slow(job->pool, site);
+    else if (pace == PACE_LOOK && site->slow)
+        note_look_at_slow_site(job, duration);
+}
+
+uint64_t health_grace(const struct job *job, uint64_t now)
+{
+    const struct batch *batch = job->batch;
+    if (job->site->hung || (job->site->slow && !batch->patient))
+        return 0;
+    uint64_t stall = queue_stall(job->queue, now);
+    uint64_t floor = on_one_disk(job) ? floors[job->pace].on_one_disk : floors[job->pace].late;
+    if (batch->patient)
+        return larger(floor, PATIENCE) - smaller(stall, larger(floor, PATIENCE));
+    /* A thread that has yet to be scheduled is no fault of the node. */
+    if (!job->queue->running)
+        return floor;
+    uint64_t waited = larger(stall, now - smaller(now, job->queued));
+    if (waited < floor)
+        return floor - waited;
+    uint64_t allowed = LATE_FACTOR * larger(batch->longest, peers_latency(job));
+    return allowed - smaller(waited, allowed);
+}
+
+/* One late read may be a busy moment; it takes more to have every caller go around the node. */
+void health_give_up(const struct job *job, uint64_t now)
+{
+    if (job->pace != PACE_READ || queue_stall(job->queue, now) > STUCK)
+        mark_slow(job->pool, job->site);
+}
+
+uint64_t health_closing_patience(const struct pool *pool, const struct site *site)
+{
+    if (site->slow)
+        return STUCK;
+    bool shared = site->slot != NO_SLOT && pool->nodes[site->slot].on_one_disk;
+    return shared ? pool->deadline : PATIENCE;
+}
+
+/* Not a full disk, a busy process, or a file that someone deleted or replaced. */
+static bool blames_node(int error)
+{
+    return error && !out_of_resources(error) && error != -ENOSPC && error != -ENOENT &&
+           error != -ESTALE && error != -ENOTDIR && error != -EISDIR && error != -EINVAL &&
+           error != -EFBIG && error != -ENAMETOOLONG && error != -EBUSY;
+}
+
+static void back_off(struct node *node, uint64_t now)
+{
+    node->back_off = smaller(larger(SECOND, 2 * node->back_off), LONGEST_BACK_OFF);
+    node->failed_at = now;
+}
+
+void health_note_error(struct job *job)
+{
+    if (job->outcome.slot == NO_SLOT || !blames_node(job->error))
+        return;
+    struct node *node = &job->pool->nodes[job->outcome.slot];
+    if (!job->disk_failed) {
+        node->read_errors += !job->chore && job->call.verb != CALL_SYNC;
+        return;
+    }
+    node->write_errors++;
+    if (node->failure)
+        return;
+    uint64_t now = pool_now(job->pool);
+    if (node->write_errors > 1 && now - node->failed_at < FORGIVEN_AFTER)
+        back_off(node, now);
+    else
+        node->back_off = 0;
+    node->failed_at = now;
+    node->failure = job->error;
+    pool_judge(job->pool);
+}
+
+bool health_trial_due(const struct node *node, uint64_t now)
+{
+    return node->verdict == VERDICT_FAILING && now - node->failed_at >= node->back_off;
+}
+
+void health_note_trial(struct pool *pool, struct node *node, int error)
+{
+    if (!error || error == -ENOSPC)
+        node->failure = 0;
+    else if (!out_of_resources(error))
+        back_off(node, pool_now(pool));
+}
+
+struct blrc_set pool_slow(const struct pool *pool)
+{
+    pool_lock(pool);
+    struct blrc_set slow = slow_nodes(pool);
+    pool_unlock(pool);
+    return slow;
+}
+
+/* Nodes on one disk differ only by chance, and a planner should see the tie. */
+static unsigned cost_of(const struct node *node)
+{
+    const uint64_t least = 100;
+    uint64_t latency = node->on_one_disk ? 0 : node->site->latency[PACE_READ];
+    if (node->site->slow)
+        latency = larger(latency, 100 * MILLISECOND);
+    return (unsigned)smaller(larger(latency / 1000, least), 10 * SECOND / 1000);
+}
+
+void pool_costs(const struct pool *pool, unsigned costs[MAX_NODES])
+{
+    pool_lock(pool);
+    for (unsigned slot = 0; slot < MAX_NODES; slot++)
+        costs[slot] = blrc_set_has(pool->readable, slot) ? cost_of(&pool->nodes[slot])
+                                                         : (unsigned)(10 * SECOND / 1000);
+    pool_unlock(pool);
+}

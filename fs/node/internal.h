@@ -1,0 +1,408 @@
+/*
+ * What the parts of the node layer share.
+ *
+ * A *site* is a path where a node may be: an entry of VOLUME, or a place from the labels. Whatever
+ * touches it runs as a *job* in its queues, since any call may hang. A *look* at a site yields a
+ * *sighting*. From all sightings the judge decides which site each *node* is at, and its state.
+ * A *root* is an open directory; a call goes to the root whose label was verified, even if the
+ * path leads elsewhere by then.
+ *
+ * One mutex guards all of it, and is never held during a call on the back end. Functions declared
+ * here are called with it held, unless they say "unlocked". `survey_mutex` comes before it.
+ */
+#ifndef LRCFS_NODE_INTERNAL_H
+#define LRCFS_NODE_INTERNAL_H
+
+#include "base/array.h"
+#include "node/batch.h"
+#include "node/label.h"
+#include "node/paths.h"
+#include "node/pool.h"
+
+#include <pthread.h>
+
+#define BACKEND(pool, function, ...)                                                               \
+    (pool)->backend->function((pool)->backend->context, __VA_ARGS__)
+
+#define LABEL_FILE "label"
+#define NEW_LABEL_FILE "label.new"
+#define LOCK_FILE "lock"
+#define RESERVE_FILE "reserve"
+#define TRIAL_FILE "trial"
+#define NODE_PREFIX "node-"
+
+/* How long a directory stays unchanged before we write to it: a little under one probe. */
+#define SETTLING_TIME (800 * MILLISECOND)
+
+#define NO_SLOT MAX_NODES
+/* Looks have a lane of their own, so that a busy node does not seem to be gone. */
+#define LANE_WATCH LANE_COUNT
+
+/* Calls are compared only with others of their kind. */
+enum pace {
+    PACE_READ,
+    PACE_WRITE,
+    PACE_SYNC,
+    PACE_LOOK,
+    PACE_OTHER,
+    PACE_COUNT
+};
+
+struct job;
+/* The layer's own work. Runs unlocked. */
+typedef int chore_fn(struct job *job);
+
+struct job {
+    struct job *next;
+    struct pool *pool;
+    struct batch *batch;
+    struct site *site;
+    struct queue *queue; /* while it waits or runs */
+    struct root *root;   /* held; NULL for a chore that needs none */
+    uint64_t tenure;     /* of the node, when the job was made */
+    struct call call;
+    chore_fn *chore; /* instead of `call` */
+    enum pace pace;
+    bool essential; /* runs even on a hung site */
+    bool prompt;    /* its site was not slow, so the waiter sleeps until it ends */
+    bool overdue;   /* still running, though it has ended for its caller */
+    size_t backlog; /* memory that it holds after its batch was freed */
+    uint64_t queued;
+    _Atomic uint64_t progressed; /* when it started, or last showed that it is not stuck */
+    struct outcome outcome;
+
+    /* The runner's, until the job ends. */
+    int error;
+    size_t length;
+    bool disk_failed; /* `error` is news about the disk */
+    struct listed_file *files;
+};
+
+struct batch {
+    struct pool *pool;
+    pthread_cond_t wake;
+    unsigned references; /* the caller's, and one for each job that waits or runs */
+    bool abandoned;
+    bool patient; /* a job is late only once it has stopped making progress */
+    size_t pending, pending_prompt;
+    uint64_t longest; /* that a job of it has taken */
+    void *payload;    /* for chores; freed with the batch */
+    size_t count, capacity;
+    struct job jobs[];
+};
+
+struct queue {
+    struct pool *pool;
+    struct job *first, *last, *running;
+    size_t waiting;
+    size_t backlog;
+    unsigned workers, idle, most_workers;
+    pthread_cond_t work;
+    struct queue *next_unstaffed;
+};
+
+enum claim {
+    CLAIM_NONE,
+    CLAIM_HELD, /* or there is no lock to be had */
+    CLAIM_BUSY,
+    CLAIM_READERS, /* busy, but nobody writes */
+};
+
+struct root {
+    struct pool *pool;
+    struct root *next;
+    unsigned references;
+    struct site *site;      /* whose queue closes it */
+    struct batch *farewell; /* for that job */
+    int handle;
+    struct file_facts facts;
+    bool duplicate; /* was seen beside the node that its label names */
+
+    bool claiming; /* whoever set this may use the next two unlocked */
+    int lock;
+    struct file_facts lock_facts;
+    enum claim claim;
+
+    struct file *newest, *oldest;
+    size_t file_count;
+    uint64_t removals;
+    uint64_t era; /* a descriptor from an earlier one is checked before its next use */
+
+    struct filesystem_facts filesystem;
+    uint64_t measured;
+    uint64_t bytes_accepted, bytes_ended, bytes_measured;
+};
+
+enum sight {
+    SIGHT_NONE,
+    SIGHT_UNREACHABLE,
+    SIGHT_ABSENT,     /* but its parent is there */
+    SIGHT_EMPTY,      /* of anything worth keeping */
+    SIGHT_UNLABELLED, /* this volume's files */
+    SIGHT_CLUTTERED,  /* anyone else's */
+    SIGHT_LABELLED,
+};
+
+struct sighting {
+    enum sight sight;
+    int error;
+    struct root *root;    /* held */
+    struct buffer *label; /* held */
+    struct label_head head;
+    bool label_damaged;
+    bool pristine;   /* holds none of our names either */
+    bool incomplete; /* lacks a folder or the lock file */
+    bool reserved;
+    uint64_t changed;     /* of the directory itself */
+    uint64_t fingerprint; /* differs while files come or go in what is not a whole node */
+    char real[PATH_MAX];
+    char mount_point[PATH_MAX]; /* empty if unknown */
+};
+
+struct site {
+    char path[PATH_MAX];
+    struct queue queues[LANE_COUNT + 1];
+    bool wanted; /* an entry or a place leads here */
+    bool pinned; /* the user named it */
+    bool vetted;
+    unsigned slot;
+
+    struct sighting sighting;
+    uint64_t round;         /* of the survey that saw this */
+    uint64_t steady_since;  /* when the fingerprint last changed */
+    bool settled, trusted;  /* trusted: settled at the next look, whatever that finds */
+    uint64_t label_changes; /* odd while the label is being replaced */
+    struct id outvoted;     /* the token of a rival that is known to have lost */
+
+    bool hung;
+    unsigned overdue;
+    bool slow;
+    unsigned quick_looks;
+    unsigned strikes[PACE_COUNT];
+    uint64_t latency[PACE_COUNT];
+
+    /* What pool_undo_create has to take back. */
+    bool made, furnished;
+    struct ownership former_ownership;
+};
+
+enum verdict {
+    VERDICT_NO_PLACE,
+    VERDICT_SILENT,
+    VERDICT_UNREACHABLE,
+    VERDICT_ELSEWHERE, /* empty, and not on its mount point */
+    VERDICT_UNCLAIMED,
+    VERDICT_LOCKED,
+    VERDICT_HUNG,
+    VERDICT_BLANK,
+    VERDICT_UNLABELLED,
+    VERDICT_OLDER,
+    VERDICT_NEWER,
+    VERDICT_CLUTTERED,
+    VERDICT_OTHER_VOLUME,
+    VERDICT_OTHER_NODE,
+    VERDICT_UNSUPPORTED,
+    VERDICT_SUPERSEDED,
+    VERDICT_FAILING,
+    VERDICT_ONLINE,
+};
+
+struct node {
+    enum verdict verdict;
+    enum node_state state, logged_state;
+    uint64_t since, generation;
+    struct site *site;
+    struct root *root;   /* held while the node is readable, hung or being claimed */
+    uint64_t tenure;     /* rises when either changes */
+    unsigned filesystem; /* the lowest slot on it */
+    bool on_one_disk;    /* with most of the others, so that no line avoids a stall */
+
+    int failure;
+    uint64_t failed_at, back_off;
+    struct doubt *doubts;
+
+    bool promised; /* its label has durably had our epoch, with this revision */
+    uint64_t promised_revision;
+    uint64_t read_errors, write_errors, bad_blocks;
+};
+
+struct entry {
+    char name[NAME_MAX + 1];
+    bool link;
+    struct site *site; /* NULL for a plain file */
+};
+
+struct pool {
+    const struct environment *environment;
+    const struct backend *backend;
+    enum pool_access access;
+    uint64_t deadline;
+    uint64_t descriptor_limit;
+    atomic_uint references;
+    pthread_condattr_t monotonic;
+
+    pthread_mutex_t survey_mutex, mutex;
+    pthread_cond_t changed; /* a thread has left, or a file's sync has ended */
+    unsigned idle_threads;
+    struct queue *unstaffed; /* queues that callers have to work through */
+
+    char path[PATH_MAX];
+    bool has_volume; /* `path` is VOLUME */
+    bool identified, opening, locking, promising, closing;
+    struct label charter; /* what our labels are to say */
+    uint64_t highest_epoch;
+    bool superseded;
+    struct owner rival;
+
+    struct site *home; /* for VOLUME itself */
+    struct ARRAY_OF(struct site *) sites;
+    struct ARRAY_OF(struct entry) entries;
+    struct root *roots;
+    uint64_t round;
+
+    struct node nodes[MAX_NODES];
+    struct blrc_set members, online, readable;
+};
+
+/* What a chore that answers to the operator is given, and leaves behind. */
+struct errand {
+    const char *step; /* that failed, to follow "cannot" */
+    bool inherits;
+    struct ownership ownership;
+};
+
+static inline uint64_t pool_now(const struct pool *pool)
+{
+    return environment_now(pool->environment);
+}
+
+/* Errors that say nothing about a node. */
+static inline bool out_of_resources(int error)
+{
+    return error == -ENOMEM || error == -EMFILE || error == -ENFILE;
+}
+
+/* pool.c */
+void pool_lock(const struct pool *pool);
+void pool_unlock(const struct pool *pool);
+void pool_leave(struct pool *pool); /* unlocks, having run the jobs that have no thread */
+void pool_nap(struct pool *pool, pthread_cond_t *condition, uint64_t nanoseconds);
+int pool_new(const struct environment *environment, const char *path,
+             const struct pool_options *options, struct pool **made); /* unlocked */
+void pool_await_quiet(struct pool *pool);
+void pool_hold(struct pool *pool);
+void pool_release(struct pool *pool); /* unlocked, if it may be the last reference */
+struct site *site_find(const struct pool *pool, const char *path);
+struct site *site_get(struct pool *pool, const char *path); /* NULL without memory */
+
+/* queue.c */
+void queue_submit(struct job *job); /* then signal job->queue->work */
+void queue_cancel(struct queue *queue, int error);
+void queue_withdraw(struct job *job);
+bool queue_holds(const struct queue *queue, chore_fn *chore);
+bool queue_busy(const struct queue *queue);
+uint64_t queue_stall(const struct queue *queue, uint64_t now);
+void queue_run_unstaffed(struct pool *pool);
+void site_expire(struct pool *pool, struct site *site, uint64_t now);
+void job_progress(struct job *job); /* locked or not */
+
+/* batch.c */
+struct job *batch_chore(struct batch *batch, struct site *site, unsigned lane, enum pace pace,
+                        chore_fn *chore);
+struct job *batch_node_chore(struct batch *batch, unsigned slot, unsigned lane, enum pace pace,
+                             chore_fn *chore);
+/* Unlocks while it waits. Without `can_spare`, waits for all. */
+struct blrc_set batch_await(struct batch *batch, batch_spare_fn *can_spare, void *context);
+bool spare_any(void *context, struct blrc_set absent);
+void batch_abandon(struct batch *batch);
+/* Runs one chore and waits for it, up to the deadline. `errand` may be NULL. */
+int site_run(struct pool *pool, struct site *site, chore_fn *chore, struct errand *errand);
+void job_end(struct job *job, int error);
+void job_release(struct job *job);
+
+/* health.c */
+void health_note_time(struct job *job, uint64_t duration);
+void health_note_error(struct job *job);
+/* How much longer until the job is late; 0 if it is. */
+uint64_t health_grace(const struct job *job, uint64_t now);
+void health_give_up(const struct job *job, uint64_t now);
+/* How long a call may stall before pool_close leaves it behind. */
+uint64_t health_closing_patience(const struct pool *pool, const struct site *site);
+bool health_trial_due(const struct node *node, uint64_t now);
+void health_note_trial(struct pool *pool, struct node *node, int error);
+
+/* root.c */
+int root_open(struct pool *pool, struct site *site, const struct file_facts *facts,
+              struct root **root); /* unlocked */
+struct root *root_hold(struct root *root);
+void root_drop(struct root *root); /* takes NULL too */
+void root_unlist(struct root *root);
+int root_claim(struct root *root, bool create); /* unlocked */
+void root_unclaim(struct root *root);           /* unlocked */
+
+/* contents.c; all unlocked */
+const char *folder_name(unsigned index, char name[NODE_FILE_NAME_SIZE]);
+#define FILE_FOLDERS (1 + SHARD_BUCKETS) /* the catalog's, and the buckets */
+#define FOLDER_NAME(index) folder_name((index), (char[NODE_FILE_NAME_SIZE]){0})
+int contents_read_label(struct root *root, struct sighting *sighting);
+int contents_replace_label(struct root *root, const struct buffer *label);
+int contents_make_folders(struct job *job, struct root *root);
+int contents_empty_folder(struct job *job, struct root *root, const char *folder);
+int contents_write_reserve(struct root *root);
+int contents_try(struct root *root, const char *name); /* the caller removes the file */
+
+/* look.c */
+int look_take(struct job *job, struct sighting *sighting); /* unlocked */
+void look_deposit(struct job *job, struct sighting *sighting);
+void sighting_clear(struct sighting *sighting);
+chore_fn look_chore, tending_look_chore;
+
+/* survey.c */
+enum survey {
+    SURVEY_TEND,    /* mends what has settled, and does not wait for slow sites */
+    SURVEY_PATIENT, /* writes nothing but lock files */
+};
+int pool_survey(struct pool *pool, enum survey kind); /* needs `survey_mutex` */
+
+/* entries.c */
+chore_fn scan_chore, settled_links_chore, links_chore;
+const struct entry *entry_of_node(const struct pool *pool, unsigned slot);
+bool links_lacking(const struct pool *pool);
+
+/* places.c */
+bool place_resolve(const struct pool *pool, const char *location, char path[PATH_MAX]);
+struct site *place_site(const struct pool *pool, unsigned slot);
+const char *place_mount_point(const struct pool *pool, unsigned slot, char path[PATH_MAX]);
+bool place_holds(const struct pool *pool, unsigned slot, const struct sighting *sighting);
+int place_record(struct pool *pool, unsigned slot, const char *real, const char *mount_point);
+void place_observe(struct pool *pool, unsigned slot, struct blrc_set found);
+
+/* judge.c */
+void pool_judge(struct pool *pool);
+enum verdict judge_sighting(const struct pool *pool, unsigned slot,
+                            const struct sighting *sighting);
+bool judge_rival(const struct pool *pool, const struct site *site, const struct label_head *head);
+void pool_supersede(struct pool *pool, const struct owner *rival);
+void node_renew(struct node *node);
+
+/* promise.c */
+void promise_refresh(struct pool *pool);
+
+/* space.c */
+void space_restore_reserve(struct pool *pool);
+
+/* furnish.c */
+chore_fn furnish_chore;
+int furnish_problem(struct problem *problem, int error, const char *path,
+                    const struct errand *errand);
+
+/* open.c */
+void pool_set_volume(struct pool *pool, const char *real, const char *mount_point);
+void pool_finish_opening(struct pool *pool);
+
+/* report.c */
+void describe_node(const struct pool *pool, unsigned slot, struct problem *problem);
+int describe_unsupported(const char *path, const struct label_head *head, struct problem *problem);
+void log_node(const struct pool *pool, unsigned slot);
+
+#endif

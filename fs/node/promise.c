@@ -1,0 +1,187 @@
+/* Keeps the labels of online nodes in step with the epoch, the roster and the places. */
+#include "node/internal.h"
+
+static bool bears_our_name(const struct pool *pool, const struct label_head *head)
+{
+    return head->epoch == pool->charter.head.epoch &&
+           id_equal(&head->owner.token, &pool->charter.head.owner.token);
+}
+
+/* Seeing it is not enough, as the sync after the rename may have failed. */
+static bool has_promise(const struct pool *pool, unsigned slot, uint64_t revision)
+{
+    const struct node *node = &pool->nodes[slot];
+    const struct sighting *sighting = &node->site->sighting;
+    return node->promised && node->promised_revision >= revision && sighting->label &&
+           bears_our_name(pool, &sighting->head) && sighting->head.revision >= revision;
+}
+
+static bool label_fresh(const struct pool *pool, unsigned slot)
+{
+    return has_promise(pool, slot, pool->charter.head.revision) &&
+           !pool->nodes[slot].site->sighting.label_damaged;
+}
+
+/* Whether the label that is on the disk right now may be replaced. */
+static int check_label(struct job *job, const struct sighting *found)
+{
+    struct pool *pool = job->pool;
+    if (pool->superseded || judge_sighting(pool, job->outcome.slot, found) != VERDICT_ONLINE)
+        return -ESTALE;
+    if (!judge_rival(pool, job->site, &found->head))
+        return 0;
+    /* A node that never had our epoch is for the next probe to weigh. */
+    struct blrc_set promised = {0};
+    BLRC_EACH (slot, pool->members)
+        if (pool->nodes[slot].promised)
+            blrc_set_add(&promised, slot);
+    if (blrc_set_has(promised, job->outcome.slot) ||
+        !roster_majority(&pool->charter.roster, promised)) {
+        pool->highest_epoch = larger(pool->highest_epoch, found->head.epoch);
+        pool_supersede(pool, &found->head.owner);
+        pool_judge(pool);
+    }
+    return -EBUSY;
+}
+
+static void note_written(struct job *job, struct buffer *label, const struct label_head *head)
+{
+    struct pool *pool = job->pool;
+    struct node *node = &pool->nodes[job->outcome.slot];
+    struct sighting *sighting = &job->site->sighting;
+    if (sighting->root != job->root || !sighting->label)
+        return;
+    buffer_drop(sighting->label);
+    sighting->label = buffer_hold(label);
+    sighting->head = *head;
+    sighting->label_damaged = false;
+    node->promised = head->epoch == pool->charter.head.epoch;
+    node->promised_revision = head->revision;
+}
+
+static int replace_label(struct job *job)
+{
+    struct pool *pool = job->pool;
+    struct site *site = job->site;
+    unsigned slot = job->outcome.slot;
+    struct label_head head = pool->charter.head;
+    head.slot = slot;
+    head.incarnation = pool->charter.roster.members[slot].incarnation;
+    head.roster_version = pool->charter.roster.version;
+    struct buffer *label = label_encode(&pool->charter, slot);
+    if (!label)
+        return -ENOMEM;
+    bool mend = site->sighting.incomplete && site->settled;
+    site->label_changes++;
+    pool_unlock(pool);
+    int error = mend ? contents_make_folders(job, job->root) : 0;
+    if (!error || error == -ENOSPC)
+        error = contents_replace_label(job->root, label);
+    pool_lock(pool);
+    site->label_changes++;
+    job->disk_failed = error != 0;
+    if (!error)
+        note_written(job, label, &head);
+    buffer_drop(label);
+    return error;
+}
+
+static int label_chore(struct job *job)
+{
+    struct sighting found = {.sight = SIGHT_LABELLED};
+    int error = contents_read_label(job->root, &found);
+    job_progress(job);
+    pool_lock(job->pool);
+    if (error == -EBADMSG)
+        error = -ESTALE;
+    if (!error)
+        error = check_label(job, &found);
+    if (!error)
+        error = replace_label(job);
+    sighting_clear(&found);
+    pool_unlock(job->pool);
+    return error;
+}
+
+static bool being_labelled(const struct pool *pool, unsigned slot)
+{
+    return queue_holds(&pool->nodes[slot].site->queues[LANE_CATALOG], label_chore);
+}
+
+/* A label that was damaged, or whose places are out of date, need not wait for a commit. */
+void promise_refresh(struct pool *pool)
+{
+    BLRC_EACH (slot, pool->online) {
+        if (!has_promise(pool, slot, 0) || label_fresh(pool, slot) || being_labelled(pool, slot))
+            continue;
+        struct batch *batch = batch_new(pool, 1);
+        if (!batch)
+            return;
+        batch_node_chore(batch, slot, LANE_CATALOG, PACE_SYNC, label_chore);
+        batch_abandon(batch);
+    }
+}
+
+static struct blrc_set promised_among(const struct pool *pool, struct blrc_set nodes,
+                                      uint64_t revision)
+{
+    struct blrc_set promised = {0};
+    BLRC_EACH (slot, blrc_set_and(nodes, pool->online))
+        if (has_promise(pool, slot, revision))
+            blrc_set_add(&promised, slot);
+    return promised;
+}
+
+struct promise {
+    struct pool *pool;
+    uint64_t revision;
+};
+
+static bool majority_promised(void *context, struct blrc_set absent)
+{
+    const struct promise *promise = context;
+    struct pool *pool = promise->pool;
+    pool_lock(pool);
+    struct blrc_set promised = promised_among(pool, pool->members, promise->revision);
+    bool enough = blrc_set_empty(absent) || roster_majority(&pool->charter.roster, promised);
+    pool_unlock(pool);
+    return enough;
+}
+
+static void write_labels(struct promise *promise, struct blrc_set nodes)
+{
+    struct pool *pool = promise->pool;
+    struct batch *batch = batch_new(pool, blrc_set_count(nodes) + 1);
+    if (!batch)
+        return;
+    /* One node is asked for when it is to catch up, and then it is wanted however slow it is. */
+    batch->patient = blrc_set_count(nodes) == 1;
+    BLRC_EACH (slot, blrc_set_and(nodes, pool->online))
+        if (!label_fresh(pool, slot) &&
+            !(pool->nodes[slot].site->slow && being_labelled(pool, slot)))
+            batch_node_chore(batch, slot, LANE_CATALOG, PACE_SYNC, label_chore);
+    if (pool->has_volume && (batch->count > 0 || links_lacking(pool)) && !pool->home->hung &&
+        !queue_holds(&pool->home->queues[LANE_WATCH], links_chore))
+        batch_chore(batch, pool->home, LANE_WATCH, PACE_OTHER, links_chore);
+    batch_await(batch, majority_promised, promise);
+    batch_abandon(batch);
+}
+
+struct blrc_set pool_promise(struct pool *pool, uint64_t epoch, struct blrc_set nodes)
+{
+    struct blrc_set promised = {0};
+    pool_lock(pool);
+    struct label_head *head = &pool->charter.head;
+    if (pool->access == POOL_EXCLUSIVE && (!pool->promising || epoch >= head->epoch)) {
+        for (unsigned slot = 0; slot < MAX_NODES && epoch != head->epoch; slot++)
+            pool->nodes[slot].promised = false;
+        pool->promising = true;
+        head->epoch = epoch;
+        pool->highest_epoch = larger(pool->highest_epoch, epoch);
+        struct promise promise = {pool, head->revision};
+        write_labels(&promise, nodes);
+        promised = promised_among(pool, nodes, promise.revision);
+    }
+    pool_leave(pool);
+    return promised;
+}

@@ -1,0 +1,250 @@
+/* Says in words what the judge has found. */
+#include "node/internal.h"
+
+#include "base/text.h"
+
+#include <stdio.h>
+#include <string.h>
+
+static void name_node(const struct pool *pool, unsigned slot, char name[NODE_NAME_SIZE])
+{
+    const struct entry *entry = entry_of_node(pool, slot);
+    const char *known = entry ? entry->name : pool->charter.places[slot].path;
+    if (known && known[0] != '/' && strlen(known) < NODE_NAME_SIZE)
+        memcpy(name, known, strlen(known) + 1);
+    else
+        roster_name(slot, name);
+}
+
+int describe_unsupported(const char *path, const struct label_head *head, struct problem *problem)
+{
+    const char *required = head->features[FEATURES_REQUIRED];
+    if (head->format != LABEL_FORMAT)
+        problem_set(problem, 0, "%s has format version %u, and this lrcfs knows only version %u",
+                    SHOWN(path), head->format, LABEL_FORMAT);
+    else
+        problem_set(problem, 0, "%s uses features that this lrcfs %s: %s", SHOWN(path),
+                    required[0] ? "does not know" : "can only read",
+                    SHOWN(required[0] ? required : head->features[FEATURES_READ_ONLY]));
+    problem_advise(problem, label_supported(head, false)
+                                ? "Use a newer lrcfs, or mount the volume with -o ro."
+                                : "Use a newer lrcfs.");
+    return -EPROTONOSUPPORT;
+}
+
+static void describe_rival(const struct pool *pool, struct problem *problem)
+{
+    problem_set(problem, 0, "process %u on %s has taken the volume over (%s)", pool->rival.process,
+                SHOWN(pool->rival.host), SHOWN(pool->rival.purpose));
+    problem_advise(problem, "Unmount it here; only one host at a time may write to a volume.");
+}
+
+bool pool_superseded(const struct pool *pool, struct problem *problem)
+{
+    pool_lock(pool);
+    bool superseded = pool->superseded;
+    if (superseded)
+        describe_rival(pool, problem);
+    pool_unlock(pool);
+    return superseded;
+}
+
+/* What follows a path, for the verdicts that need no details. */
+static const char *predicate_of(enum verdict verdict)
+{
+    switch (verdict) {
+    case VERDICT_SILENT:
+    case VERDICT_UNCLAIMED:
+        return "has not answered yet";
+    case VERDICT_LOCKED:
+        return "is locked by another process";
+    case VERDICT_HUNG:
+        return "has stopped answering";
+    case VERDICT_UNLABELLED:
+        return "holds files of this volume, but no sound label";
+    case VERDICT_OLDER:
+        return "was replaced since it was last in use";
+    case VERDICT_NEWER:
+        return "comes from a later history of this volume";
+    case VERDICT_OTHER_VOLUME:
+        return "is a node of another volume";
+    default:
+        return "holds files that are not this volume's";
+    }
+}
+
+static void describe_elsewhere(const struct pool *pool, unsigned slot, struct problem *problem)
+{
+    const struct site *site = pool->nodes[slot].site;
+    const struct sighting *sighting = &site->sighting;
+    char path[PATH_MAX];
+    const char *expected = place_mount_point(pool, slot, path);
+    const char *state = sighting->sight == SIGHT_ABSENT ? "gone" : "empty";
+    if (!sighting->mount_point[0] || !expected[0])
+        problem_set(problem, 0, "%s is %s, and what disk it lies on is unknown; is /proc mounted?",
+                    SHOWN(site->path), state);
+    else if (strcmp(site->path, sighting->real) != 0)
+        problem_set(problem, 0, "%s now leads to %s, which is %s; is its disk mounted?",
+                    SHOWN(site->path), SHOWN(sighting->real), state);
+    else
+        problem_set(problem, 0, "%s is %s and no longer on %s; is that disk mounted?",
+                    SHOWN(site->path), state, SHOWN(expected));
+}
+
+static void describe_cause(const struct pool *pool, unsigned slot, struct problem *problem)
+{
+    const struct node *node = &pool->nodes[slot];
+    const struct sighting *sighting = &node->site->sighting;
+    const char *path = SHOWN(node->site->path);
+    switch (node->verdict) {
+    case VERDICT_UNREACHABLE:
+        problem_set(problem, 0, "%s cannot be reached: %s%s", path, strerror(-sighting->error),
+                    sighting->error == -ENOENT ? "; is its disk mounted?" : "");
+        break;
+    case VERDICT_ELSEWHERE:
+        describe_elsewhere(pool, slot, problem);
+        break;
+    case VERDICT_BLANK:
+        problem_set(problem, 0, "%s is %s", path,
+                    sighting->sight == SIGHT_ABSENT ? "gone" : "empty");
+        break;
+    case VERDICT_OTHER_NODE:
+        problem_set(problem, 0, "%s holds %s%s instead", path,
+                    node->site->slot == slot ? "a copy of " : "",
+                    NODE_NAME(node->site->slot == slot ? sighting->head.slot : node->site->slot));
+        break;
+    case VERDICT_FAILING:
+        problem_set(problem, 0, "%s cannot be written: %s", path, strerror(-node->failure));
+        break;
+    default:
+        problem_set(problem, 0, "%s %s", path, predicate_of(node->verdict));
+    }
+}
+
+static const char *next_step(enum node_state state)
+{
+    switch (state) {
+    case NODE_BLANK:
+    case NODE_OLD:
+        return "";
+    case NODE_FOREIGN:
+        return "It is left untouched. Put the right directory there, or move that one away.\n";
+    default:
+        return "It is used again as soon as it works.\n";
+    }
+}
+
+void describe_node(const struct pool *pool, unsigned slot, struct problem *problem)
+{
+    const struct node *node = &pool->nodes[slot];
+    char name[NODE_NAME_SIZE];
+    name_node(pool, slot, name);
+    if (node->verdict == VERDICT_ONLINE) {
+        problem_set(problem, 0, "%s", "");
+    } else if (node->verdict == VERDICT_SUPERSEDED) {
+        describe_rival(pool, problem);
+    } else if (node->verdict == VERDICT_UNSUPPORTED) {
+        describe_unsupported(node->site->path, &node->site->sighting.head, problem);
+    } else if (!node->site) {
+        problem_set(problem, 0, "%s was last seen in %s, which is not there any more", SHOWN(name),
+                    SHOWN(pool->charter.volume_path));
+        problem_advise(problem, "Put all nodes, or links to them, in one directory and name that.");
+    } else {
+        describe_cause(pool, slot, problem);
+        if (*next_step(node->state))
+            problem_advise(problem, "%sTo rebuild it somewhere else: lrcfs replace %s %s DIR",
+                           next_step(node->state), QUOTED(pool->path), QUOTED(name));
+        else
+            problem_advise(problem, "To rebuild it in place: lrcfs repair %s", QUOTED(pool->path));
+    }
+}
+
+void log_node(const struct pool *pool, unsigned slot)
+{
+    char name[NODE_NAME_SIZE];
+    struct problem problem;
+    name_node(pool, slot, name);
+    describe_node(pool, slot, &problem);
+    if (pool->nodes[slot].state == NODE_ONLINE)
+        environment_log(pool->environment, LOG_NOTICE, "%s is online", SHOWN(name));
+    else if (!pool->superseded)
+        environment_log(pool->environment, LOG_WARNING, "%s: %s", SHOWN(name), problem.cause);
+}
+
+void pool_report(const struct pool *pool, unsigned slot, struct node_report *report)
+{
+    pool_lock(pool);
+    const struct node *node = &pool->nodes[slot];
+    *report = (struct node_report){
+        .state = node->state,
+        .since = node->since,
+        .slow = node->site && node->site->slow,
+        .read_errors = node->read_errors,
+        .write_errors = node->write_errors,
+        .bad_blocks = node->bad_blocks,
+    };
+    name_node(pool, slot, report->name);
+    if (node->site)
+        path_copy(report->path, node->site->path);
+    else
+        path_join(report->path, pool->charter.volume_path, report->name);
+    if (blrc_set_has(pool->members, slot))
+        describe_node(pool, slot, &report->problem);
+    else
+        problem_set(&report->problem, 0, "%s is no member of the volume", NODE_NAME(slot));
+    pool_unlock(pool);
+}
+
+static bool is_stranger(const struct pool *pool, const struct entry *entry)
+{
+    BLRC_EACH (slot, pool->members)
+        if (entry->site && entry->site->slot == slot)
+            return entry_of_node(pool, slot) != entry;
+    BLRC_EACH (slot, pool->readable)
+        if (entry->site && entry->site->sighting.root == pool->nodes[slot].root)
+            return entry_of_node(pool, slot) != entry;
+    return true;
+}
+
+static void describe_labelled_stranger(const struct pool *pool, const char *path,
+                                       const struct sighting *sighting, struct problem *problem)
+{
+    unsigned slot = sighting->head.slot;
+    enum verdict verdict = judge_sighting(pool, slot, sighting);
+    if (verdict == VERDICT_UNSUPPORTED)
+        describe_unsupported(path, &sighting->head, problem);
+    else if (verdict == VERDICT_ONLINE)
+        problem_set(problem, 0, "%s is %s %s", SHOWN(path),
+                    sighting->root == pool->nodes[slot].root ? "another name for" : "a copy of",
+                    NODE_NAME(slot));
+    else if (verdict == VERDICT_OTHER_NODE || verdict == VERDICT_OLDER)
+        problem_set(problem, 0, "%s was %s before that was %s", SHOWN(path), NODE_NAME(slot),
+                    verdict == VERDICT_OLDER ? "replaced" : "removed");
+    else
+        problem_set(problem, 0, "%s %s", SHOWN(path), predicate_of(verdict));
+}
+
+static void describe_stranger(const struct pool *pool, const struct entry *entry,
+                              struct problem *problem)
+{
+    char path[PATH_MAX];
+    path_join(path, pool->path, entry->name);
+    if (entry->site && entry->site->sighting.sight == SIGHT_LABELLED)
+        describe_labelled_stranger(pool, path, &entry->site->sighting, problem);
+    else
+        problem_set(problem, 0, "%s is no node of this volume", SHOWN(path));
+    problem_advise(problem, "It is left untouched. Move it out of %s.", SHOWN(pool->path));
+}
+
+bool pool_stranger(const struct pool *pool, size_t index, struct problem *problem)
+{
+    bool found = false;
+    pool_lock(pool);
+    for (size_t i = 0; !found && i < pool->entries.count; i++) {
+        found = is_stranger(pool, &pool->entries.items[i]) && index-- == 0;
+        if (found)
+            describe_stranger(pool, &pool->entries.items[i], problem);
+    }
+    pool_unlock(pool);
+    return found;
+}

@@ -1,0 +1,164 @@
+/* Free space, and the reserve that each node keeps. */
+#include "node/internal.h"
+
+static int measure_chore(struct job *job)
+{
+    struct pool *pool = job->pool;
+    struct root *root = job->root;
+    pool_lock(pool);
+    uint64_t ended = root->bytes_ended;
+    pool_unlock(pool);
+    struct filesystem_facts facts;
+    int error = BACKEND(pool, filesystem, root->handle, &facts);
+    if (error)
+        return error;
+    pool_lock(pool);
+    root->filesystem = facts;
+    root->bytes_measured = ended;
+    root->measured = pool_now(pool);
+    pool_unlock(pool);
+    return 0;
+}
+
+/* Does not wait for a late node, nor pile work up on it. */
+static void run_on_nodes(struct pool *pool, struct blrc_set nodes, unsigned lane, chore_fn *chore)
+{
+    struct batch *batch = blrc_set_empty(nodes) ? NULL : batch_new(pool, blrc_set_count(nodes));
+    if (!batch)
+        return;
+    BLRC_EACH (slot, nodes) {
+        const struct site *site = pool->nodes[slot].site;
+        if (!site->slow || !queue_holds(&site->queues[lane], chore))
+            batch_node_chore(batch, slot, lane, PACE_OTHER, chore);
+    }
+    batch_await(batch, spare_any, NULL);
+    batch_abandon(batch);
+}
+
+static void measure(struct pool *pool, uint64_t age)
+{
+    struct blrc_set due = {0};
+    uint64_t now = pool_now(pool);
+    BLRC_EACH (slot, pool->online)
+        if (now - smaller(now, pool->nodes[slot].root->measured) >= age)
+            blrc_set_add(&due, slot);
+    run_on_nodes(pool, due, LANE_WATCH, measure_chore);
+}
+
+void pool_measure(struct pool *pool, uint64_t age)
+{
+    pool_lock(pool);
+    measure(pool, age);
+    pool_leave(pool);
+}
+
+/* Of the measurements of one filesystem, the latest counts. */
+static void gather_space(const struct pool *pool, struct node_space space[MAX_NODES])
+{
+    const struct root *latest[MAX_NODES] = {0};
+    uint64_t written[MAX_NODES] = {0};
+    for (unsigned slot = 0; slot < MAX_NODES; slot++)
+        space[slot] = (struct node_space){.filesystem = slot};
+    BLRC_EACH (slot, pool->readable) {
+        const struct root *root = pool->nodes[slot].root;
+        unsigned first = space[slot].filesystem = pool->nodes[slot].filesystem;
+        written[first] += root->bytes_accepted - root->bytes_measured;
+        if (!pool->nodes[slot].site->sighting.reserved)
+            written[first] += NODE_RESERVE;
+        if (!latest[first] || root->measured >= latest[first]->measured)
+            latest[first] = root;
+    }
+    BLRC_EACH (slot, pool->readable) {
+        unsigned first = space[slot].filesystem;
+        const struct filesystem_facts *facts = &latest[first]->filesystem;
+        space[slot].size = facts->size;
+        space[slot].available = facts->available - smaller(facts->available, written[first]);
+    }
+}
+
+void pool_space(const struct pool *pool, struct node_space space[MAX_NODES])
+{
+    pool_lock(pool);
+    gather_space(pool, space);
+    pool_unlock(pool);
+}
+
+static void note_reserve(struct job *job, bool reserved)
+{
+    pool_lock(job->pool);
+    job->site->sighting.reserved = reserved;
+    pool_unlock(job->pool);
+}
+
+static int release_chore(struct job *job)
+{
+    int error = BACKEND(job->pool, unlink, job->root->handle, RESERVE_FILE);
+    if (!error)
+        note_reserve(job, false);
+    return error;
+}
+
+/* Without its label the node is being deleted, and a new file would be in the way. */
+static int restore_chore(struct job *job)
+{
+    struct file_facts facts;
+    int error = BACKEND(job->pool, stat, job->root->handle, LABEL_FILE, &facts);
+    if (!error)
+        error = contents_write_reserve(job->root);
+    note_reserve(job, !error);
+    return error;
+}
+
+void pool_release_reserve(struct pool *pool)
+{
+    pool_lock(pool);
+    if (pool->access == POOL_EXCLUSIVE) {
+        run_on_nodes(pool, pool->online, LANE_BACKGROUND, release_chore);
+        measure(pool, 0);
+    }
+    pool_leave(pool);
+}
+
+static struct blrc_set without_reserve(const struct pool *pool)
+{
+    struct blrc_set lacking = {0};
+    BLRC_EACH (slot, pool->online) {
+        const struct sighting *sighting = &pool->nodes[slot].site->sighting;
+        if (!sighting->reserved && !sighting->incomplete)
+            blrc_set_add(&lacking, slot);
+    }
+    return lacking;
+}
+
+/* A missing reserve already counts as taken once. */
+static struct blrc_set with_room(const struct pool *pool, struct blrc_set nodes)
+{
+    struct node_space space[MAX_NODES];
+    gather_space(pool, space);
+    BLRC_EACH (slot, nodes) {
+        uint64_t *available = &space[space[slot].filesystem].available;
+        if (*available >= NODE_RESERVE)
+            *available -= NODE_RESERVE;
+        else
+            blrc_set_remove(&nodes, slot);
+    }
+    return nodes;
+}
+
+void space_restore_reserve(struct pool *pool)
+{
+    if (pool->access != POOL_EXCLUSIVE || blrc_set_empty(without_reserve(pool)))
+        return;
+    measure(pool, 0);
+    struct blrc_set nodes = with_room(pool, without_reserve(pool));
+    run_on_nodes(pool, nodes, LANE_BACKGROUND, restore_chore);
+    if (!blrc_set_empty(nodes))
+        measure(pool, 0);
+}
+
+void pool_restore_reserve(struct pool *pool)
+{
+    pool_lock(pool);
+    space_restore_reserve(pool);
+    pool_leave(pool);
+}

@@ -1,0 +1,16 @@
+if HAVE_CMOCKA
+check_LIBRARIES += tests/node/libfixture.a
+tests_node_libfixture_a_SOURCES = tests/node/fixture.c tests/node/fixture.h
+tests_node_libfixture_a_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
+NODE_TEST_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
+NODE_TEST_LIBS = tests/node/libfixture.a $(DISK_LIBS) $(CMOCKA_LIBS)
+
+NODE_TESTS = \
+	tests/node/test_calls
+check_PROGRAMS += $(NODE_TESTS)
+TESTS += $(NODE_TESTS)
+
+tests_node_test_calls_SOURCES = tests/node/test_calls.c
+tests_node_test_calls_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
+tests_node_test_calls_LDADD = $(NODE_TEST_LIBS)
+endif
