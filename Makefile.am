@@ -5,6 +5,7 @@ AM_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I$(srcdir)/codec -I$(srcdir)
 AM_CFLAGS = -std=c11 -pthread $(WARNINGS)
 
 bin_PROGRAMS =
+noinst_PROGRAMS =
 check_PROGRAMS =
 check_LIBRARIES =
 lib_LTLIBRARIES =

@@ -17,3 +17,4 @@ include tests/node/local.mk
 include tests/bench/local.mk
 include tests/codec/local.mk
 include tests/cli/local.mk
+include tests/posix/local.mk

@@ -1,0 +1,94 @@
+#!/usr/bin/env bats
+# The kernel's mount options, and what reaches the nodes before the daemon ends.
+
+load ../lib/volume
+load posix
+
+# Starts a program that keeps a dirty page of mnt/file in a mapping, until release_page.
+hold_page() {
+    mkfifo hold
+    probe hold-dirty-page file <hold >said 3>&- &
+    holder=$!
+    exec {hold}>hold
+    eventually test -s said
+}
+
+release_page() {
+    exec {hold}>&-
+    wait "$holder"
+}
+
+nodes_as_they_are() {
+    find pool -type f -printf '%p %s %T@\n' | sort
+}
+
+@test "a read-only mount reads, refuses changes, and writes nothing to the nodes" {
+    new_volume
+    seeded 1 2M | tee file >mnt/file
+    unmount_volume
+    before=$(nodes_as_they_are)
+    mount_volume -o ro
+    cmp file mnt/file
+    sync mnt/file mnt
+    refused "Read-only" touch mnt/new
+    refused "Read-only" rm mnt/file
+    refused "Read-only" truncate -s 0 mnt/file
+    unmount_volume
+    equal "$(nodes_as_they_are)" "$before"
+}
+
+@test "options reach the kernel, and the source keeps its commas" {
+    POOL="$SCRATCH/a,ro b\\c"
+    new_volume -o noexec,noatime,nodiratime,lazytime
+    equal "$(findmnt -J -o SOURCE mnt | jq -r '.filesystems[0].source')" "$POOL"
+    equal "$(findmnt -n -o VFS-OPTIONS mnt)" rw,nosuid,nodev,noexec,noatime
+    cp /bin/true mnt/
+    refused "Permission denied" mnt/true
+}
+
+@test "SIGTERM collects dirty mapped pages from a busy mount" {
+    new_volume
+    hold_page
+    kill -TERM "$(daemon_pid)"
+    reap_daemon "$(daemon_record "$MNT")"
+    run ! is_mounted "$MNT"
+    release_page
+    mount_volume
+    equal "$(<mnt/file)" dirty
+}
+
+@test "a daemon that was detached leaves its successor on the mount point alone" {
+    need_root
+    new_volume
+    hold_page
+    umount --lazy mnt
+    mount -t tmpfs successor mnt
+    kill -TERM "$(daemon_pid)"
+    # libfuse frees its copy of the path only by unmounting it.
+    reap_daemon "$(daemon_record "$MNT")"
+    release_page
+    equal "$(findmnt -n -o SOURCE mnt)" successor
+}
+
+@test "synchronous writes outlive the daemon, with no fsync (promise 2)" {
+    new_volume
+    seeded 1 64K >file
+    dd if=file of=mnt/buffered bs=64K oflag=dsync status=none
+    kill_daemon
+    mount_volume
+    cmp file mnt/buffered
+    fio --name=queued --directory=mnt --size=64k --bs=64k --rw=write --ioengine=libaio --direct=1 \
+        --sync=1 --buffer_pattern=0x78 --output=/dev/null
+    kill_daemon
+    mount_volume
+    head -c 64K /dev/zero | tr '\0' x | cmp - mnt/queued.0.0
+}
+
+@test "with dirsync a new name outlives the daemon, with no fsync" {
+    new_volume -o dirsync
+    mkdir mnt/directory
+    mv mnt/directory mnt/renamed
+    kill_daemon
+    mount_volume
+    equal "$(ls mnt)" renamed
+}
