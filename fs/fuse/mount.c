@@ -216,7 +216,7 @@ static int start_loop(struct mount *mount, pthread_t *loop)
 {
     const struct sigaction interrupt = {.sa_handler = do_nothing};
     if (sigaction(WAKE_SIGNAL, &interrupt, NULL))
-        return -errno;
+        return -EINVAL;
     return -pthread_create(loop, NULL, run_loop, mount);
 }
 
