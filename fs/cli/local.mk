@@ -36,6 +36,7 @@ fs_libcli_a_SOURCES = \
 
 include fs/cli/codes.mk
 
+bin_PROGRAMS += lrcfs
 lrcfs_SOURCES = fs/cli/main.c
 lrcfs_CPPFLAGS = $(fs_libcli_a_CPPFLAGS)
 lrcfs_LDADD = fs/libcli.a fs/libcontrol.a fs/libfuselayer.a $(CORE_LIBS) $(FUSE_LIBS) $(JANSSON_LIBS)

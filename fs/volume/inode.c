@@ -11,7 +11,7 @@ struct file *file_find(struct volume *volume, uint64_t number)
     return slot ? slot->pointer : NULL;
 }
 
-int file_get(struct volume *volume, uint64_t number, struct file **file)
+int file_acquire(struct volume *volume, uint64_t number, struct file **file)
 {
     *file = file_find(volume, number);
     if (*file)
@@ -33,7 +33,7 @@ int file_get(struct volume *volume, uint64_t number, struct file **file)
     return 0;
 }
 
-void file_put(struct volume *volume, struct file *file)
+void file_release(struct volume *volume, struct file *file)
 {
     if (file->opens > 0 || file->ranges.count > 0)
         return;
@@ -58,7 +58,7 @@ int volume_open_file(struct volume *volume, uint64_t number, bool writing)
         return -EROFS;
     volume_lock(volume);
     struct file *file;
-    int error = file_get(volume, number, &file);
+    int error = file_acquire(volume, number, &file);
     if (!error) {
         file->opens++;
         file->opens_for_writing += writing;
@@ -79,7 +79,7 @@ void volume_release_file(struct volume *volume, uint64_t number, bool writing)
         if (file->opens == 0 && file->inode.links > 0 &&
             (file->output || volume->options.pack_size == 0))
             file_flush(volume, file, false);
-        file_put(volume, file);
+        file_release(volume, file);
     }
     volume_unlock(volume);
 }

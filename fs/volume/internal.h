@@ -167,9 +167,9 @@ bool volume_is_quiet(const struct volume *volume);
 /* inode.c */
 
 struct file *file_find(struct volume *volume, uint64_t number);
-/* Finds or loads a regular file. file_put lets go of it, if nothing else holds it. */
-int file_get(struct volume *volume, uint64_t number, struct file **file);
-void file_put(struct volume *volume, struct file *file);
+/* Finds or loads a regular file. file_release lets go of it, if nothing else holds it. */
+int file_acquire(struct volume *volume, uint64_t number, struct file **file);
+void file_release(struct volume *volume, struct file *file);
 void file_drop_ranges(struct volume *volume, struct file *file);
 void inode_undo(struct volume *volume);
 bool inode_is_held(struct volume *volume, uint64_t number);

@@ -13,7 +13,7 @@ static int destroy_orphan(struct volume *volume, uint64_t number, size_t *budget
     struct file *file = file_find(volume, number);
     if (file) {
         file_drop_ranges(volume, file);
-        file_put(volume, file);
+        file_release(volume, file);
     }
     struct extents extents = {0};
     int error = catalog_file_extents(volume->catalog, number, 0, NO_END, *budget, &extents);

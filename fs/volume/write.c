@@ -107,7 +107,7 @@ int file_flush(struct volume *volume, struct file *file, bool ride)
 static int flush_and_put(struct volume *volume, struct file *file, bool ride)
 {
     int error = file_flush(volume, file, ride);
-    file_put(volume, file);
+    file_release(volume, file);
     return error;
 }
 
@@ -199,11 +199,11 @@ int volume_write(struct volume *volume, uint64_t number, uint64_t offset, const 
     struct file *file;
     error = flush_down_to(volume, MOST_BUFFERED_BYTES, false);
     if (!error)
-        error = file_get(volume, number, &file);
+        error = file_acquire(volume, number, &file);
     if (!error) {
         struct range write = {offset, length, length, (unsigned char *)bytes};
         error = write_file(volume, file, &write);
-        file_put(volume, file);
+        file_release(volume, file);
     }
     volume_unlock(volume);
     outputs_throttle(volume);
