@@ -52,7 +52,7 @@ bool call_read_cached(struct job *job)
     enum medium medium = job->root->filesystem.medium;
     if (medium == MEDIUM_REMOTE || (call->flags & CALL_UNCACHED))
         return false;
-    struct file *file = file_cached(job->root, call->name);
+    struct file *file = files_cached(job->root, call->name);
     if (!file)
         return false;
     ssize_t count = -EAGAIN;
@@ -65,7 +65,7 @@ bool call_read_cached(struct job *job)
                             call->offset);
         pool_lock(pool);
     }
-    file_put(job, file);
+    files_put(job, file);
     job->length = count == (ssize_t)call->length ? call->length : 0;
     return count == (ssize_t)call->length;
 }
@@ -76,7 +76,7 @@ static int run_read(struct job *job)
     const struct call *call = &job->call;
     bool uncached = call->flags & CALL_UNCACHED;
     struct file *file;
-    int error = file_get(job, OPEN_READ, uncached, &file);
+    int error = files_get(job, OPEN_READ, uncached, &file);
     if (error)
         return error;
     pool_unlock(pool);
@@ -85,8 +85,8 @@ static int run_read(struct job *job)
     ssize_t count = read_fully(pool, file->handle, bytes_of(call), call->length, call->offset);
     pool_lock(pool);
     if (count == -ESTALE)
-        file_disown(job, file);
-    file_put(job, file);
+        files_disown(job, file);
+    files_put(job, file);
     job->length = count < 0 ? 0 : (size_t)count;
     return count < 0 ? (int)count : 0;
 }
@@ -133,7 +133,7 @@ static int try_writes(struct job **jobs, size_t count, uint64_t *end)
     bool afresh = call->flags & CALL_AFRESH;
     *end = call->offset;
     struct file *file;
-    int error = file_get(job, create ? OPEN_CREATE : OPEN_WRITE, afresh, &file);
+    int error = files_get(job, create ? OPEN_CREATE : OPEN_WRITE, afresh, &file);
     if (error)
         return error == -ENOENT && call->least_size ? -ESTALE : error;
     if (afresh)
@@ -150,10 +150,10 @@ static int try_writes(struct job **jobs, size_t count, uint64_t *end)
 
     file->writes++;
     if (!file->cached)
-        file_disown(job, file);
+        files_disown(job, file);
     else if (!error && (jobs[count - 1]->call.flags & CALL_WRITE_BACK))
         write_back(job, file, *end);
-    file_put(job, file);
+    files_put(job, file);
     return error;
 }
 
@@ -200,7 +200,7 @@ static void run_writes(struct job **jobs, size_t count)
 static int run_truncate(struct job *job)
 {
     struct file *file;
-    int error = file_get(job, OPEN_WRITE, false, &file);
+    int error = files_get(job, OPEN_WRITE, false, &file);
     if (error)
         return error;
     struct file_facts facts;
@@ -211,7 +211,7 @@ static int run_truncate(struct job *job)
     pool_lock(job->pool);
     job->disk_failed = error != 0;
     file->writes++;
-    file_put(job, file);
+    files_put(job, file);
     return error;
 }
 
@@ -228,7 +228,7 @@ static int sync_name(struct job *job, struct file *file)
     if (error == -ENOENT)
         return -ESTALE;
     if (error && !out_of_resources(error))
-        file_doubt(job, file, error);
+        files_doubt(job, file, error);
     file->name_durable = !error;
     return error;
 }
@@ -247,7 +247,7 @@ static int check_reachable(struct job *job, struct file *file)
     if (error && error != -ENOENT && error != -ENOTDIR)
         return error;
     if (error || facts.inode != file->facts.inode || facts.device != file->facts.device) {
-        file_doubt(job, file, -ESTALE);
+        files_doubt(job, file, -ESTALE);
         return -ESTALE;
     }
     return facts.size < job->call.least_size ? -ESTALE : 0;
@@ -260,16 +260,16 @@ static int run_sync(struct job *job)
     if (error)
         return error;
     struct file *file;
-    error = file_get(job, OPEN_READ, false, &file);
+    error = files_get(job, OPEN_READ, false, &file);
     if (error)
         return error == -ENOENT ? -ESTALE : error;
-    error = file_sync(job, file);
+    error = files_sync(job, file);
     if (!error)
         error = sync_name(job, file);
     job->disk_failed = error != 0;
     if (!error)
         error = check_reachable(job, file);
-    file_put(job, file);
+    files_put(job, file);
     /* Another lane may have met a failure while this one waited for its turn. */
     return error ? error : doubt_find(node, job->call.name);
 }

@@ -73,17 +73,19 @@ static void record_doubt(struct node *node, struct file *file, int error)
     file->doubt = NULL;
 }
 
-void file_doubt(struct job *job, struct file *file, int error)
+void files_doubt(struct job *job, struct file *file, int error)
 {
-    record_doubt(&job->pool->nodes[file->slot], file, error);
+    /* A directory can pass to another slot with its files open. */
+    unsigned slot = job->outcome.slot == NO_SLOT ? file->slot : job->outcome.slot;
+    record_doubt(&job->pool->nodes[slot], file, error);
     if (file->cached)
         unhook(job->root, file);
 }
 
-void file_disown(struct job *job, struct file *file)
+void files_disown(struct job *job, struct file *file)
 {
     if (dirty(file))
-        file_doubt(job, file, -ESTALE);
+        files_doubt(job, file, -ESTALE);
     else if (file->cached)
         unhook(job->root, file);
 }
@@ -97,7 +99,7 @@ void files_abandon(struct node *node)
 }
 
 /* The system reports a failure to one caller only, so syncs of a file take turns. */
-int file_sync(struct job *job, struct file *file)
+int files_sync(struct job *job, struct file *file)
 {
     struct pool *pool = job->pool;
     while (file->syncing)
@@ -113,7 +115,7 @@ int file_sync(struct job *job, struct file *file)
     file->syncing = false;
     pthread_cond_broadcast(&pool->changed);
     if (error) {
-        file_doubt(job, file, error);
+        files_doubt(job, file, error);
         return error;
     }
     file->writes_synced = writes;
@@ -121,7 +123,7 @@ int file_sync(struct job *job, struct file *file)
     return 0;
 }
 
-void file_put(struct job *job, struct file *file)
+void files_put(struct job *job, struct file *file)
 {
     if (--file->users > 0 || file->cached)
         return;
@@ -157,14 +159,14 @@ void files_trim(struct job *job, struct root *root, size_t keep)
             return;
         file->users++;
         if (dirty(file))
-            file_sync(job, file);
+            files_sync(job, file);
         if (file->cached && file->users == 1 && !dirty(file))
             unhook(root, file);
-        file_put(job, file);
+        files_put(job, file);
     }
 }
 
-struct file *file_cached(struct root *root, const char *name)
+struct file *files_cached(struct root *root, const char *name)
 {
     struct file *file = root->newest;
     while (file && strcmp(file->name, name) != 0)
@@ -189,7 +191,7 @@ static int verify(struct job *job, struct file *file)
     if (error && error != -ENOENT && error != -ENOTDIR && error != -ESTALE)
         return error;
     if (error || facts.inode != file->facts.inode || facts.device != file->facts.device)
-        file_disown(job, file);
+        files_disown(job, file);
     else if (!file->doubt && file->cached)
         unhook(root, file);
     file->era = era;
@@ -233,11 +235,11 @@ static int open_into_cache(struct job *job, enum open_mode mode, struct file **o
     pool_lock(job->pool);
     if (error)
         return error;
-    struct file *rival = file_cached(root, file->name);
+    struct file *rival = files_cached(root, file->name);
     if (rival)
         rival->users--;
     if (rival || removals != root->removals) {
-        file_put(job, file);
+        files_put(job, file);
         return 0;
     }
     file->era = era;
@@ -249,7 +251,7 @@ static int open_into_cache(struct job *job, enum open_mode mode, struct file **o
 static int reuse(struct job *job, enum open_mode mode, bool anew, struct file **reused)
 {
     struct root *root = job->root;
-    struct file *file = file_cached(root, job->call.name);
+    struct file *file = files_cached(root, job->call.name);
     if (!file)
         return 0;
     int error = 0;
@@ -260,11 +262,11 @@ static int reuse(struct job *job, enum open_mode mode, bool anew, struct file **
     if (!error && file->cached)
         *reused = file;
     else
-        file_put(job, file);
+        files_put(job, file);
     return error;
 }
 
-int file_get(struct job *job, enum open_mode mode, bool anew, struct file **file)
+int files_get(struct job *job, enum open_mode mode, bool anew, struct file **file)
 {
     *file = NULL;
     for (bool made_room = false;;) {
@@ -284,13 +286,13 @@ void files_forget(struct job *job, const char *name)
 {
     job->root->removals++;
     doubts_clear(&job->pool->nodes[job->outcome.slot], name);
-    struct file *file = file_cached(job->root, name);
+    struct file *file = files_cached(job->root, name);
     if (!file)
         return;
     unhook(job->root, file);
     free(file->doubt);
     file->doubt = NULL;
-    file_put(job, file);
+    files_put(job, file);
 }
 
 void files_verify(struct job *job, const char *folder)
@@ -305,6 +307,6 @@ void files_verify(struct job *job, const char *folder)
     for (size_t i = 0; i < count; i++) {
         verify(job, files[i]);
         job_progress(job);
-        file_put(job, files[i]);
+        files_put(job, files[i]);
     }
 }

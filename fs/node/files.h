@@ -33,16 +33,16 @@ struct file {
 };
 
 /* With `anew`, a cached descriptor serves only if the name still leads to its file. */
-int file_get(struct job *job, enum open_mode mode, bool anew, struct file **file);
-void file_put(struct job *job, struct file *file);
+int files_get(struct job *job, enum open_mode mode, bool anew, struct file **file);
+void files_put(struct job *job, struct file *file);
 /* The file that the cache has under this name, for the caller to put. */
-struct file *file_cached(struct root *root, const char *name);
+struct file *files_cached(struct root *root, const char *name);
 
 /* Syncs the data. A failure is remembered. */
-int file_sync(struct job *job, struct file *file);
-void file_doubt(struct job *job, struct file *file, int error);
+int files_sync(struct job *job, struct file *file);
+void files_doubt(struct job *job, struct file *file, int error);
 /* Takes a file that its name no longer leads to out of the cache. */
-void file_disown(struct job *job, struct file *file);
+void files_disown(struct job *job, struct file *file);
 
 /* The name is gone, and with it any doubt. */
 void files_forget(struct job *job, const char *name);

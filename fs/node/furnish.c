@@ -64,6 +64,19 @@ static void make_private(struct job *job, struct root *root)
     pool_unlock(job->pool);
 }
 
+static int take_over(struct job *job, const struct sighting *sighting)
+{
+    int error = root_claim(sighting->root, true);
+    if (error == -EWOULDBLOCK)
+        return -EBUSY;
+    make_private(job, sighting->root);
+    if (error == -ENOLCK || error == -EOPNOTSUPP || error == -ENOSYS)
+        environment_log(job->pool->environment, LOG_WARNING,
+                        "%s cannot lock files; a second writer is noticed only by the labels",
+                        SHOWN(sighting->real));
+    return out_of_resources(error) ? error : 0;
+}
+
 static int write_first_label(struct job *job, unsigned slot, struct root *root)
 {
     struct pool *pool = job->pool;
@@ -104,17 +117,12 @@ static int furnish(struct job *job, unsigned slot, struct sighting *sighting, co
     if (error || !sighting->root)
         return error ? error : -ESTALE;
 
-    *step = "lock";
-    error = root_claim(sighting->root, true);
-    if (error == -EWOULDBLOCK || out_of_resources(error))
-        return error == -EWOULDBLOCK ? -EBUSY : error;
-    if (error == -ENOLCK || error == -EOPNOTSUPP || error == -ENOSYS)
-        environment_log(pool->environment, LOG_WARNING,
-                        "%s cannot lock files; a second writer is noticed only by the labels",
-                        SHOWN(sighting->real));
-    *step = "write to";
     struct root *root = sighting->root;
-    make_private(job, root);
+    *step = "lock";
+    error = take_over(job, sighting);
+    if (error)
+        return error;
+    *step = "write to";
     error = contents_make_folders(job, root);
     if (!error)
         error = contents_empty_folder(job, root, CATALOG_FOLDER);
@@ -203,6 +211,7 @@ static int initialise(struct pool *pool, unsigned slot, struct problem *problem)
         describe_node(pool, slot, problem);
         return -ENOTCONN;
     }
+    links_restore(pool);
     space_restore_reserve(pool);
     return 0;
 }

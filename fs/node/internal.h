@@ -150,11 +150,14 @@ struct sighting {
     struct buffer *label; /* held */
     struct label_head head;
     bool label_damaged;
-    bool pristine;   /* holds none of our names either */
-    bool incomplete; /* lacks a folder or the lock file */
+    bool pristine; /* holds none of our names either */
+    bool current;  /* labelled as its slot's present incarnation */
+    bool lacks_folder;
+    bool incomplete; /* lacks that or the lock file */
     bool reserved;
-    uint64_t changed;     /* of the directory itself */
-    uint64_t fingerprint; /* differs while files come or go in what is not a whole node */
+    uint64_t changed; /* of the directory itself */
+    uint64_t shape;   /* a hash of which of a node's parts are there */
+    uint64_t stamps;  /* differs while files come or go in what is not a whole node */
     char real[PATH_MAX];
     char mount_point[PATH_MAX]; /* empty if unknown */
 };
@@ -169,7 +172,7 @@ struct site {
 
     struct sighting sighting;
     uint64_t round;         /* of the survey that saw this */
-    uint64_t steady_since;  /* when the fingerprint last changed */
+    uint64_t steady_since;  /* when the shape or the stamps last changed */
     bool settled, trusted;  /* trusted: settled at the next look, whatever that finds */
     uint64_t label_changes; /* odd while the label is being replaced */
     struct id outvoted;     /* the token of a rival that is known to have lost */
@@ -203,6 +206,7 @@ enum verdict {
     VERDICT_OTHER_NODE,
     VERDICT_UNSUPPORTED,
     VERDICT_SUPERSEDED,
+    VERDICT_VANISHING, /* has just lost a folder */
     VERDICT_FAILING,
     VERDICT_ONLINE,
 };
@@ -212,10 +216,11 @@ struct node {
     enum node_state state, logged_state;
     uint64_t since, generation;
     struct site *site;
-    struct root *root;   /* held while the node is readable, hung or being claimed */
-    uint64_t tenure;     /* rises when either changes */
-    unsigned filesystem; /* the lowest slot on it */
-    bool on_one_disk;    /* with most of the others, so that no line avoids a stall */
+    struct site *former_site; /* where it was when it ceased to be a member */
+    struct root *root;        /* held while the node is readable, hung or being claimed */
+    uint64_t tenure;          /* rises when either changes */
+    unsigned filesystem;      /* the lowest slot on it */
+    bool on_one_disk;         /* with most of the others, so that no line avoids a stall */
 
     int failure;
     uint64_t failed_at, back_off;
@@ -257,6 +262,7 @@ struct pool {
     struct site *home; /* for VOLUME itself */
     struct ARRAY_OF(struct site *) sites;
     struct ARRAY_OF(struct entry) entries;
+    uint64_t links_due; /* after a failure to restore them */
     struct root *roots;
     uint64_t round;
 
@@ -267,6 +273,7 @@ struct pool {
 /* What a chore that answers to the operator is given, and leaves behind. */
 struct errand {
     const char *step; /* that failed, to follow "cannot" */
+    unsigned slot;
     bool inherits;
     struct ownership ownership;
 };
@@ -365,9 +372,13 @@ enum survey {
 int pool_survey(struct pool *pool, enum survey kind); /* needs `survey_mutex` */
 
 /* entries.c */
-chore_fn scan_chore, settled_links_chore, links_chore;
+chore_fn scan_chore;
 const struct entry *entry_of_node(const struct pool *pool, unsigned slot);
-bool links_lacking(const struct pool *pool);
+
+/* links.c */
+chore_fn links_chore, settled_links_chore;
+void links_start(struct batch *batch); /* adds at most one job */
+void links_restore(struct pool *pool);
 
 /* places.c */
 bool place_resolve(const struct pool *pool, const char *location, char path[PATH_MAX]);
@@ -381,6 +392,7 @@ void place_observe(struct pool *pool, unsigned slot, struct blrc_set found);
 void pool_judge(struct pool *pool);
 enum verdict judge_sighting(const struct pool *pool, unsigned slot,
                             const struct sighting *sighting);
+bool judge_departed(const struct pool *pool, const struct label_head *head); /* no member now */
 bool judge_rival(const struct pool *pool, const struct site *site, const struct label_head *head);
 void pool_supersede(struct pool *pool, const struct owner *rival);
 void node_renew(struct node *node);

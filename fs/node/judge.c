@@ -12,6 +12,7 @@ static enum node_state state_of(enum verdict verdict)
         return NODE_ONLINE;
     case VERDICT_FAILING:
     case VERDICT_SUPERSEDED:
+    case VERDICT_VANISHING:
         return NODE_FAILING;
     case VERDICT_UNLABELLED:
     case VERDICT_OLDER:
@@ -31,6 +32,13 @@ static enum node_state state_of(enum verdict verdict)
     }
 }
 
+bool judge_departed(const struct pool *pool, const struct label_head *head)
+{
+    return id_equal(&head->volume, &pool->charter.head.volume) && label_supported(head, true) &&
+           !blrc_set_has(pool->members, head->slot) &&
+           head->incarnation <= pool->charter.roster.members[head->slot].incarnation;
+}
+
 static enum verdict judge_label(const struct pool *pool, unsigned slot,
                                 const struct label_head *head)
 {
@@ -38,6 +46,8 @@ static enum verdict judge_label(const struct pool *pool, unsigned slot,
         return VERDICT_OTHER_VOLUME;
     if (!label_supported(head, pool->access == POOL_EXCLUSIVE))
         return VERDICT_UNSUPPORTED;
+    if (head->slot != slot && judge_departed(pool, head))
+        return VERDICT_OLDER;
     if (head->slot != slot || !blrc_set_has(pool->members, slot))
         return VERDICT_OTHER_NODE;
     uint32_t incarnation = pool->charter.roster.members[slot].incarnation;
@@ -203,6 +213,9 @@ static enum verdict judge_health(const struct pool *pool, const struct node *nod
         return node->root->claim == CLAIM_NONE ? VERDICT_UNCLAIMED : VERDICT_LOCKED;
     if (pool->superseded)
         return VERDICT_SUPERSEDED;
+    /* Our writes would make an `rm -rf` fail, and hide whether it is still at work. */
+    if (pool->access == POOL_EXCLUSIVE && node->site->sighting.lacks_folder && !node->site->settled)
+        return VERDICT_VANISHING;
     return node->failure ? VERDICT_FAILING : VERDICT_ONLINE;
 }
 

@@ -11,6 +11,7 @@ fs_libcore_a_SOURCES += \
 	fs/node/internal.h \
 	fs/node/judge.c \
 	fs/node/label.c fs/node/label.h \
+	fs/node/links.c \
 	fs/node/look.c \
 	fs/node/open.c \
 	fs/node/paths.c fs/node/paths.h \

@@ -147,16 +147,16 @@ static uint64_t mix(uint64_t hash, uint64_t value)
     return hash ^ hash >> 32;
 }
 
-/* A node that is in use changes by our own hand, so only its shape counts. */
-static uint64_t fingerprint(const struct inventory *inventory, const struct sighting *sighting,
-                            bool in_use)
+static uint64_t shape_of(const struct inventory *inventory)
+{
+    uint32_t lasting = 1U << NAME_LABEL | 1U << NAME_LOCK | 1U << NAME_CATALOG | 1U << NAME_SHARDS;
+    return mix(mix(inventory->root->facts.inode, inventory->buckets), inventory->names & lasting);
+}
+
+static uint64_t stamps_of(const struct inventory *inventory, const struct sighting *sighting)
 {
     struct pool *pool = inventory->job->pool;
-    uint32_t shape = 1U << NAME_LABEL | 1U << NAME_LOCK | 1U << NAME_CATALOG | 1U << NAME_SHARDS;
-    uint64_t hash = mix(mix(sighting->sight, inventory->root->facts.inode), inventory->buckets);
-    if (in_use)
-        return mix(hash, inventory->names & shape);
-    hash = mix(mix(hash, inventory->names), sighting->changed);
+    uint64_t hash = mix(inventory->names, sighting->changed);
     for (unsigned index = 0; index < FILE_FOLDERS; index++) {
         struct file_facts facts;
         if (has_folder(inventory, index) &&
@@ -175,10 +175,9 @@ static int take_inventory(struct job *job, struct sighting *sighting)
     int error = BACKEND(pool, list, root->handle, ".", note_name, &inventory);
     if (!error && has(&inventory, NAME_SHARDS))
         error = list_if_there(&inventory, SHARD_FOLDER, note_bucket);
-    if (!error)
-        error = contents_read_label(root, sighting);
-    else if (error == -ENOENT)
+    if (error)
         return error;
+    error = contents_read_label(root, sighting);
     job_progress(job);
 
     pool_lock(pool);
@@ -200,9 +199,12 @@ static int take_inventory(struct job *job, struct sighting *sighting)
                          !BACKEND(pool, stat, root->handle, RESERVE_FILE, &reserve) &&
                          reserve.size >= NODE_RESERVE;
     sighting->pristine = !inventory.names && !inventory.strangers;
-    sighting->incomplete = !has(&inventory, NAME_LOCK) || !has(&inventory, NAME_CATALOG) ||
-                           inventory.buckets != (1U << SHARD_BUCKETS) - 1;
-    sighting->fingerprint = fingerprint(&inventory, sighting, current);
+    sighting->lacks_folder =
+        !has(&inventory, NAME_CATALOG) || inventory.buckets != (1U << SHARD_BUCKETS) - 1;
+    sighting->incomplete = sighting->lacks_folder || !has(&inventory, NAME_LOCK);
+    sighting->current = current;
+    sighting->shape = shape_of(&inventory);
+    sighting->stamps = current && !sighting->lacks_folder ? 0 : stamps_of(&inventory, sighting);
     return 0;
 }
 
@@ -317,7 +319,9 @@ void look_deposit(struct job *job, struct sighting *sighting)
         node_renew(&pool->nodes[site->slot]);
 
     uint64_t now = pool_now(pool);
-    bool steady = former->sight == sighting->sight && former->fingerprint == sighting->fingerprint;
+    /* Once a member has settled, what changes in its folders is our own doing. */
+    bool steady = former->sight == sighting->sight && former->shape == sighting->shape &&
+                  (former->stamps == sighting->stamps || (sighting->current && site->settled));
     if (!steady)
         site->steady_since = now;
     site->settled = pool->opening || site->trusted ||
@@ -347,7 +351,8 @@ static struct duties duties_of(const struct job *job, bool tending)
     duties.unclaim = !pool->locking;
     duties.create_lock = pool->opening;
     if (tending && pool->access == POOL_EXCLUSIVE) {
-        duties.mend = node->verdict == VERDICT_ONLINE && site->sighting.incomplete;
+        duties.mend = (node->verdict == VERDICT_ONLINE || node->verdict == VERDICT_VANISHING) &&
+                      site->sighting.incomplete;
         duties.trial = health_trial_due(node, pool_now(pool));
     }
     return duties;

@@ -19,7 +19,7 @@ struct pool;
 
 enum node_state {
     NODE_ONLINE,  /* takes every call; a full node is still online */
-    NODE_FAILING, /* refuses writes or gives errors: takes only reads until it recovers */
+    NODE_FAILING, /* refuses writes, or has just lost a folder: reads only until it recovers */
     NODE_OLD,     /* this volume's files, of an older incarnation or with no label: reads only */
     NODE_BLANK,   /* deleted or emptied, and still on the mount point where it was last seen */
     NODE_MISSING, /* unreachable, or on a disk that is not mounted */
@@ -120,6 +120,10 @@ bool pool_settled(const struct pool *pool, unsigned slot);
 /*
  * Makes a blank or old node the incarnation that the roster in use names, with the promised epoch,
  * and brings it online. Shards stay; the catalog folder is emptied before the label is written.
+ *
+ * A directory in the member's place that bears the label of a slot which is no member any more,
+ * such as an heir, is old too. The slot's link then leads here. Its former directory is left as it
+ * is, but renamed to node-NN.old-INCARNATION if it lies in VOLUME.
  */
 int pool_initialise(struct pool *pool, unsigned slot, struct problem *problem);
 
@@ -128,6 +132,13 @@ int pool_initialise(struct pool *pool, unsigned slot, struct problem *problem);
  * Once a roster with that member is adopted, the slot is blank and settled.
  */
 int pool_vet(struct pool *pool, const char *path, struct member *member, struct problem *problem);
+
+/*
+ * For a slot that is no member in the roster in use: empties its former directory of our files,
+ * if that still bears the slot's label, and removes its entry from VOLUME. -ENOENT where the
+ * directory is away or something else now; it is left alone then. A link goes in either case.
+ */
+int pool_dismiss(struct pool *pool, unsigned slot);
 
 struct blrc_set pool_members(const struct pool *pool);
 struct blrc_set pool_online(const struct pool *pool);

@@ -160,9 +160,8 @@ static void write_labels(struct promise *promise, struct blrc_set nodes)
         if (!label_fresh(pool, slot) &&
             !(pool->nodes[slot].site->slow && being_labelled(pool, slot)))
             batch_node_chore(batch, slot, LANE_CATALOG, PACE_SYNC, label_chore);
-    if (pool->has_volume && (batch->count > 0 || links_lacking(pool)) && !pool->home->hung &&
-        !queue_holds(&pool->home->queues[LANE_WATCH], links_chore))
-        batch_chore(batch, pool->home, LANE_WATCH, PACE_OTHER, links_chore);
+    if (batch->count > 0)
+        links_start(batch);
     batch_await(batch, majority_promised, promise);
     batch_abandon(batch);
 }

@@ -3,7 +3,7 @@
 
 #include <signal.h>
 
-#define STACK_SIZE (512 * KIB)
+#define STACK_SIZE MIB
 #define IDLE_TIME (5 * SECOND)
 
 void job_progress(struct job *job)

@@ -58,12 +58,14 @@ static const char *predicate_of(enum verdict verdict)
         return "has not answered yet";
     case VERDICT_LOCKED:
         return "is locked by another process";
+    case VERDICT_VANISHING:
+        return "has lost a folder, and may be being deleted";
     case VERDICT_HUNG:
         return "has stopped answering";
     case VERDICT_UNLABELLED:
         return "holds files of this volume, but no sound label";
     case VERDICT_OLDER:
-        return "was replaced since it was last in use";
+        return "bears a label from before its node was replaced";
     case VERDICT_NEWER:
         return "comes from a later history of this volume";
     case VERDICT_OTHER_VOLUME:

@@ -20,6 +20,7 @@ enum member_role {
     MEMBER_ACTIVE,  /* takes shards */
     MEMBER_SPARE,   /* takes none until it stands in for another */
     MEMBER_LEAVING, /* takes none, and is being drained */
+    MEMBER_HEIR,    /* is being filled, to become the directory of another slot */
 };
 
 struct member {

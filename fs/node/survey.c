@@ -134,7 +134,7 @@ static int adopt_place(struct pool *pool, unsigned slot, const struct member *me
         return 0;
     *moved = true;
     if (member->role == MEMBER_NONE)
-        return place_record(pool, slot, NULL, NULL);
+        return 0;
     char path[PATH_MAX];
     int error = place_record(pool, slot, member->path ? member->path : NODE_NAME(slot),
                              member->mount_point);
@@ -154,6 +154,10 @@ static int adopt(struct pool *pool, struct roster *roster)
         int error = adopt_place(pool, slot, &roster->members[slot], &moved);
         if (error)
             return error;
+    }
+    BLRC_EACH (slot, blrc_set_minus(pool->members, roster_members(roster))) {
+        pool->nodes[slot].former_site = pool->nodes[slot].site;
+        place_record(pool, slot, NULL, NULL);
     }
     roster_clear(&pool->charter.roster);
     pool->charter.roster = *roster;

@@ -2,9 +2,7 @@
  */
 #include "node/files.h"
 
-#include <string.h>
-
-static void clear_out(struct job *job, struct root *root, struct ownership former_ownership)
+static void clear_out(struct job *job, struct root *root)
 {
     static const char *const files[] = {LABEL_FILE, NEW_LABEL_FILE, RESERVE_FILE, LOCK_FILE};
     struct pool *pool = job->pool;
@@ -21,7 +19,6 @@ static void clear_out(struct job *job, struct root *root, struct ownership forme
         BACKEND(pool, remove_folder, root->handle, FOLDER_NAME(index));
     }
     BACKEND(pool, remove_folder, root->handle, SHARD_FOLDER);
-    BACKEND(pool, set_ownership, root->handle, former_ownership);
 }
 
 static int undo_node_chore(struct job *job)
@@ -32,8 +29,10 @@ static int undo_node_chore(struct job *job)
     int error = look_take(job, &sighting);
     bool ours = sighting.label ? id_equal(&sighting.head.volume, &pool->charter.head.volume)
                                : sighting.sight != SIGHT_CLUTTERED;
-    if (!error && site->furnished && sighting.root && ours)
-        clear_out(job, sighting.root, site->former_ownership);
+    if (!error && site->furnished && sighting.root && ours) {
+        clear_out(job, sighting.root);
+        BACKEND(pool, set_ownership, sighting.root->handle, site->former_ownership);
+    }
     pool_lock(pool);
     sighting_clear(&sighting);
     pool_unlock(pool);
@@ -66,4 +65,69 @@ void pool_undo_create(struct pool *pool)
         site_run(pool, pool->home, undo_volume_chore, NULL);
     pool_leave(pool);
     pool_close(pool);
+}
+
+static bool is_departed(const struct pool *pool, const struct site *site,
+                        const struct sighting *sighting)
+{
+    return site->slot == NO_SLOT && sighting->label && judge_departed(pool, &sighting->head);
+}
+
+static int dismiss_chore(struct job *job)
+{
+    struct pool *pool = job->pool;
+    struct sighting sighting = {0};
+    int error = look_take(job, &sighting);
+    pool_lock(pool);
+    const struct errand *errand = job->batch->payload;
+    if (!error && (!is_departed(pool, job->site, &sighting) || sighting.head.slot != errand->slot))
+        error = -ENOENT;
+    BLRC_EACH (slot, pool->members)
+        if (!error && pool->nodes[slot].root == sighting.root)
+            error = -ENOENT;
+    pool_unlock(pool);
+    if (!error)
+        clear_out(job, sighting.root);
+    if (!error && pool->has_volume && path_entry(sighting.real, pool->path))
+        BACKEND(pool, remove_folder, BY_PATH, sighting.real);
+    if (!error)
+        error = look_take(job, &sighting);
+    pool_lock(pool);
+    if (!error && sighting.label)
+        error = -EIO;
+    if (error)
+        sighting_clear(&sighting);
+    else
+        look_deposit(job, &sighting);
+    pool_unlock(pool);
+    return error;
+}
+
+static struct site *former_site(const struct pool *pool, unsigned slot)
+{
+    if (pool->nodes[slot].former_site)
+        return pool->nodes[slot].former_site;
+    for (size_t i = 0; i < pool->sites.count; i++) {
+        struct site *site = pool->sites.items[i];
+        if (is_departed(pool, site, &site->sighting) && site->sighting.head.slot == slot)
+            return site;
+    }
+    return NULL;
+}
+
+int pool_dismiss(struct pool *pool, unsigned slot)
+{
+    pool_lock(pool);
+    int error = pool->access != POOL_EXCLUSIVE || pool->superseded ? -EROFS : 0;
+    if (!error && blrc_set_has(pool->members, slot))
+        error = -EBUSY;
+    if (!error) {
+        struct site *site = former_site(pool, slot);
+        error = site && !site->hung
+                    ? site_run(pool, site, dismiss_chore, &(struct errand){.slot = slot})
+                    : -ENOENT;
+        links_restore(pool);
+    }
+    pool_leave(pool);
+    return error;
 }

@@ -6,11 +6,26 @@ NODE_TEST_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
 NODE_TEST_LIBS = tests/node/libfixture.a $(DISK_LIBS) $(CMOCKA_LIBS)
 
 NODE_TESTS = \
-	tests/node/test_calls
+	tests/node/test_calls \
+	tests/node/test_faults \
+	tests/node/test_finding \
+	tests/node/test_threads
 check_PROGRAMS += $(NODE_TESTS)
 TESTS += $(NODE_TESTS)
 
 tests_node_test_calls_SOURCES = tests/node/test_calls.c
 tests_node_test_calls_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
 tests_node_test_calls_LDADD = $(NODE_TEST_LIBS)
+
+tests_node_test_faults_SOURCES = tests/node/test_faults.c
+tests_node_test_faults_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
+tests_node_test_faults_LDADD = $(NODE_TEST_LIBS)
+
+tests_node_test_finding_SOURCES = tests/node/test_finding.c
+tests_node_test_finding_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
+tests_node_test_finding_LDADD = $(NODE_TEST_LIBS)
+
+tests_node_test_threads_SOURCES = tests/node/test_threads.c
+tests_node_test_threads_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
+tests_node_test_threads_LDADD = $(NODE_TEST_LIBS)
 endif

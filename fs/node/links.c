@@ -1,0 +1,190 @@
+/* Gives each node that lives elsewhere its link in VOLUME, and clears away what is outdated. */
+#include "node/internal.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#define RETRY_TIME (60 * SECOND)
+/* A link of one slot may have to go before another slot's is missed. */
+#define PASSES 2
+
+struct link_change {
+    char name[NODE_NAME_SIZE];
+    bool remove;
+    char new_name[2 * NODE_NAME_SIZE]; /* for the directory that has the name now; or empty */
+    char target[PATH_MAX];             /* or empty */
+};
+
+static const struct entry *entry_named(const struct pool *pool, const char *name)
+{
+    for (size_t i = 0; i < pool->entries.count; i++)
+        if (strcmp(pool->entries.items[i].name, name) == 0)
+            return &pool->entries.items[i];
+    return NULL;
+}
+
+/* Whether this is what is left of the slot's former directory. */
+static bool is_remnant(const struct pool *pool, const struct site *site, unsigned slot)
+{
+    const struct sighting *sighting = &site->sighting;
+    if (site->slot != NO_SLOT)
+        return false;
+    if (sighting->sight != SIGHT_LABELLED)
+        return site->hung || (sighting->sight != SIGHT_NONE && sighting->sight != SIGHT_CLUTTERED &&
+                              sighting->error != -ENOTDIR);
+    return sighting->head.slot == slot && (judge_departed(pool, &sighting->head) ||
+                                           judge_sighting(pool, slot, sighting) == VERDICT_OLDER);
+}
+
+/* Returns whether the entry of the slot's name is to get out of the way. */
+static bool plan_clearing(const struct pool *pool, unsigned slot, const struct entry *entry,
+                          struct link_change *change)
+{
+    const struct site *site = entry->site;
+    if (!site)
+        return false;
+    if (!blrc_set_has(pool->members, slot))
+        return change->remove =
+                   entry->link && (site->slot != NO_SLOT || is_remnant(pool, site, slot));
+    if (!blrc_set_has(pool->online, slot) || !is_remnant(pool, site, slot))
+        return false;
+    if (entry->link)
+        return change->remove = true;
+    const struct sighting *sighting = &site->sighting;
+    snprintf(change->new_name, sizeof change->new_name, "%s.old-%u", change->name,
+             sighting->label ? sighting->head.incarnation
+                             : pool->charter.roster.members[slot].incarnation - 1);
+    bool mounted = site->hung || strcmp(site->path, sighting->mount_point) == 0;
+    if (mounted || entry_named(pool, change->new_name))
+        change->new_name[0] = '\0';
+    return change->new_name[0] != '\0';
+}
+
+/* After a swap, the name that is free is the other node's. */
+static bool find_free_name(const struct pool *pool, char name[NODE_NAME_SIZE])
+{
+    BLRC_EACH (other, pool->members)
+        if (!entry_named(pool, roster_name(other, name)) && entry_of_node(pool, other))
+            return true;
+    return false;
+}
+
+static bool plan_link(const struct pool *pool, unsigned slot, struct link_change *change)
+{
+    const char *place = pool->charter.places[slot].path;
+    const struct entry *entry = entry_named(pool, roster_name(slot, change->name));
+    change->remove = false;
+    change->new_name[0] = change->target[0] = '\0';
+    bool clears = entry && plan_clearing(pool, slot, entry, change);
+    if (!place || place[0] != '/' || entry_of_node(pool, slot))
+        return clears;
+    path_copy(change->target, place);
+    return !entry || clears ||
+           (entry->site && entry->site->slot != NO_SLOT && find_free_name(pool, change->name));
+}
+
+static bool links_lacking(const struct pool *pool)
+{
+    struct link_change change;
+    if (!pool->has_volume || pool->superseded || pool->closing || pool->home->sighting.error)
+        return false;
+    for (unsigned slot = 0; slot < pool->charter.roster.slots; slot++)
+        if (plan_link(pool, slot, &change))
+            return true;
+    return false;
+}
+
+static int change_link(struct pool *pool, int volume, const struct link_change *change)
+{
+    int error = change->remove ? BACKEND(pool, unlink, volume, change->name) : 0;
+    if (change->new_name[0])
+        error = BACKEND(pool, rename, volume, change->name, change->new_name);
+    if (!error && change->target[0])
+        error = BACKEND(pool, make_link, volume, change->name, change->target);
+    return error;
+}
+
+static int change_links(struct job *job, int volume)
+{
+    struct pool *pool = job->pool;
+    int first_error = 0;
+    for (unsigned slot = 0; slot < MAX_NODES; slot++) {
+        struct link_change change;
+        pool_lock(pool);
+        bool wanted = slot < pool->charter.roster.slots && plan_link(pool, slot, &change);
+        pool_unlock(pool);
+        int error = wanted ? change_link(pool, volume, &change) : 0;
+        first_error = first_error ? first_error : error;
+        job_progress(job);
+    }
+    int error = BACKEND(pool, sync_folder, volume, ".");
+    return first_error ? first_error : error;
+}
+
+/* VOLUME too may lie on a disk that is no longer mounted. */
+static int restore_links(struct job *job)
+{
+    struct pool *pool = job->pool;
+    char mount_point[PATH_MAX];
+    int error = BACKEND(pool, mount_point, job->site->path, mount_point);
+    if (error || strcmp(mount_point, pool->charter.volume_mount_point) != 0)
+        return error ? error : -ENODEV;
+    int volume = BACKEND(pool, open, BY_PATH, job->site->path, OPEN_FOLDER);
+    if (volume < 0)
+        return volume;
+    error = change_links(job, volume);
+    BACKEND(pool, close, volume);
+    int scanned = scan_chore(job);
+    return error ? error : scanned;
+}
+
+static int restore_lacking_links(struct job *job)
+{
+    struct pool *pool = job->pool;
+    int error = 0;
+    pool_lock(pool);
+    for (unsigned pass = 0; !error && pass < PASSES && links_lacking(pool); pass++) {
+        pool_unlock(pool);
+        error = restore_links(job);
+        pool_lock(pool);
+    }
+    pool->links_due = error ? pool_now(pool) + RETRY_TIME : 0;
+    pool_unlock(pool);
+    return error;
+}
+
+int links_chore(struct job *job)
+{
+    int error = scan_chore(job);
+    return error ? error : restore_lacking_links(job);
+}
+
+/* A link that appears while someone is renaming them would send the next `mv` into a node. */
+int settled_links_chore(struct job *job)
+{
+    struct pool *pool = job->pool;
+    int error = scan_chore(job);
+    pool_lock(pool);
+    bool due = pool_now(pool) >= larger(job->site->steady_since + SETTLING_TIME, pool->links_due);
+    pool_unlock(pool);
+    return error || !due ? error : restore_lacking_links(job);
+}
+
+void links_start(struct batch *batch)
+{
+    struct pool *pool = batch->pool;
+    struct site *home = pool->home;
+    if (pool->has_volume && !home->hung &&
+        !(home->slow && queue_holds(&home->queues[LANE_WATCH], links_chore)))
+        batch_chore(batch, home, LANE_WATCH, PACE_OTHER, links_chore);
+}
+
+void links_restore(struct pool *pool)
+{
+    struct batch *batch = batch_new(pool, 1);
+    if (!batch)
+        return;
+    links_start(batch);
+    batch_await(batch, spare_any, NULL);
+    batch_abandon(batch);
+}
