@@ -6,11 +6,6 @@
 /* How often a rally tries a node that fails. */
 #define RALLY_ATTEMPTS 3
 
-static struct supply supply_of_head(struct store *store)
-{
-    return (struct supply){.checkpoint = &store->state.checkpoint, .map = store->map};
-}
-
 /* Only space depends on these calls, and the lane keeps them in order with what follows. */
 static void let_go(struct round *round)
 {
@@ -36,6 +31,18 @@ static bool is_obsolete(const struct store *store, unsigned slot, const char *fi
            strcmp(file, map_file_name(&store->state.checkpoint.digest).text) != 0;
 }
 
+/* Gives back the end of `pages`, as far as neither the checkpoint nor the header needs it. */
+static void trim_pages(struct round *round, unsigned slot)
+{
+    struct copy *copy = &round->store->copies[slot];
+    uint64_t needed =
+        larger(copy->header.size, page_offset(round->store->state.checkpoint.page_count));
+    if (copy->pages_size <= needed)
+        return;
+    round_add(round, slot, PAGES_FILE, (struct call){.verb = CALL_TRUNCATE, .offset = needed});
+    copy->pages_size = needed;
+}
+
 /* Removes what the nodes' logs do not need. */
 static void tidy(struct store *store, struct blrc_set nodes)
 {
@@ -56,6 +63,7 @@ static void tidy(struct store *store, struct blrc_set nodes)
             if (is_obsolete(store, slot, outcome.files[i].name))
                 round_add(&removal, slot, outcome.files[i].name,
                           (struct call){.verb = CALL_REMOVE});
+        trim_pages(&removal, slot);
     }
     let_go(&removal);
     batch_free(listing.batch);
@@ -120,8 +128,7 @@ static struct blrc_set prepare(struct store *store, struct blrc_set nodes)
         if (blrc_set_has(promised, slot) && found->debris.text[0])
             remove_file(store, only_node(slot), found->debris.text);
     }
-    struct supply supply = supply_of_head(store);
-    return supply_begin(store, &supply, promised);
+    return supply_begin(store, promised);
 }
 
 struct blrc_set store_enlist(struct store *store, struct blrc_set nodes)
@@ -134,7 +141,7 @@ struct blrc_set store_enlist(struct store *store, struct blrc_set nodes)
     struct blrc_set going = blrc_set_or(blrc_set_minus(nodes, fresh), prepare(store, fresh));
     store->hopeful = blrc_set_or(store->current, going);
 
-    struct supply supply = supply_of_head(store);
+    struct supply supply = {.checkpoint = &store->state.checkpoint, .map = store->map};
     going = supply_pages(store, &supply, going, &done);
     going = blrc_set_minus(going, done);
     struct blrc_set enlisted = begin_logs(store, supply_map(store, &supply, done));
@@ -203,7 +210,7 @@ int store_rally(struct store *store, struct problem *problem)
 
 static struct blrc_set supply_all(struct store *store, const struct supply *supply)
 {
-    struct blrc_set going = supply_begin(store, supply, store->current), done = {0};
+    struct blrc_set going = supply_begin(store, store->current), done = {0};
     while (!blrc_set_empty(going)) {
         going = supply_pages(store, supply, going, &done);
         going = blrc_set_minus(going, done);

@@ -217,8 +217,7 @@ struct supply {
     bool takes_overlay;
 };
 
-struct blrc_set supply_begin(struct store *store, const struct supply *supply,
-                             struct blrc_set nodes);
+struct blrc_set supply_begin(struct store *store, struct blrc_set nodes);
 /* Does a bounded part of each node's pass, and adds to `done` those that have all the pages. */
 struct blrc_set supply_pages(struct store *store, const struct supply *supply,
                              struct blrc_set nodes, struct blrc_set *done);

@@ -66,16 +66,7 @@ static bool take_header(struct store *store, struct outcome outcome, const struc
     return false;
 }
 
-static void begin_pass(struct copy *copy, const struct supply *supply, uint64_t since)
-{
-    copy->pass.begun = true;
-    copy->pass.since = since;
-    copy->pass.target = supply->checkpoint->number;
-    copy->pass.next_page = 0;
-}
-
-struct blrc_set supply_begin(struct store *store, const struct supply *supply,
-                             struct blrc_set nodes)
+struct blrc_set supply_begin(struct store *store, struct blrc_set nodes)
 {
     struct buffer *blocks[MAX_NODES] = {0};
     size_t calls[MAX_NODES];
@@ -102,8 +93,8 @@ struct blrc_set supply_begin(struct store *store, const struct supply *supply,
     ready = blrc_set_or(ready, write_headers(store, to_write, CALL_CREATE | CALL_AFRESH));
     BLRC_EACH (slot, ready) {
         struct copy *copy = &store->copies[slot];
-        copy->failed_write = copy->bad_pages = copy->pass.gaps = false;
-        begin_pass(copy, supply, copy->header.vouched);
+        copy->failed_write = copy->bad_pages = false;
+        copy->pass = (struct pass){.begun = true, .since = copy->header.vouched};
     }
     return ready;
 }
@@ -324,8 +315,8 @@ static struct blrc_set end_passes(struct store *store, const struct supply *supp
         }
         if (copy->pass.target == checkpoint->number)
             blrc_set_add(&finished, slot);
-        else
-            begin_pass(copy, supply, larger(copy->pass.since, copy->pass.target));
+        copy->pass.since = larger(copy->pass.since, copy->pass.target);
+        copy->pass.next_page = 0;
     }
     struct blrc_set failed = blrc_set_minus(to_write, write_headers(store, to_write, 0));
     *done = blrc_set_or(*done, blrc_set_minus(finished, failed));
@@ -335,6 +326,9 @@ static struct blrc_set end_passes(struct store *store, const struct supply *supp
 struct blrc_set supply_pages(struct store *store, const struct supply *supply,
                              struct blrc_set nodes, struct blrc_set *done)
 {
+    BLRC_EACH (slot, nodes)
+        if (store->copies[slot].pass.next_page == 0)
+            store->copies[slot].pass.target = supply->checkpoint->number;
     struct blrc_set passed = {0};
     while (!blrc_set_empty(nodes)) {
         struct blrc_set group = level_with(store, blrc_set_next(nodes, 0), nodes);

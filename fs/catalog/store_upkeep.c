@@ -127,8 +127,8 @@ void store_audit(struct store *store)
     BLRC_EACH (slot, store->current)
         for (size_t i = 0; i < AUDIT_CALLS; i++)
             buffer_drop(audits[slot].buffers[i]);
-    round_end(&round);
-    store_leave_behind(store, blrc_set_or(changed, round.late));
+    batch_free(round.batch); /* a node that is late with these reads has done nothing wrong */
+    store_leave_behind(store, changed);
 }
 
 /* Diverged nodes are asked again, as emptying their catalog folder is enough to let them back in.
@@ -139,17 +139,21 @@ static void inspect(struct store *store)
     store->judged = blrc_set_minus(store->judged, store->diverged);
 }
 
+static void judge(struct store *store, struct blrc_set nodes)
+{
+    store->hopeful = store->current;
+    store_examine(store, nodes);
+    store->judged = blrc_set_or(store->judged, nodes);
+    BLRC_EACH (slot, nodes)
+        store->copies[slot].examined = false; /* it may be long until they are enlisted */
+}
+
 /* Nodes that cannot be enlisted are still examined, lest a diverged one be initialised. */
 static void judge_others(struct store *store, struct blrc_set busy)
 {
     struct blrc_set others = blrc_set_minus(
         pool_readable(store->pool), blrc_set_minus(pool_online(store->pool), store->diverged));
-    others = blrc_set_minus(others, blrc_set_or(store->judged, busy));
-    store->hopeful = store->current;
-    store_examine(store, others);
-    store->judged = blrc_set_or(store->judged, others);
-    BLRC_EACH (slot, others)
-        store->copies[slot].examined = false;
+    judge(store, blrc_set_minus(others, blrc_set_or(store->judged, busy)));
 }
 
 void store_inspect(struct store *store)
@@ -162,7 +166,7 @@ void store_inspect(struct store *store)
     struct blrc_set busy = store_busy(store);
     judge_others(store, busy);
     struct blrc_set unjudged = blrc_set_minus(pool_online(store->pool), store->judged);
-    store_examine(store, blrc_set_minus(unjudged, blrc_set_or(busy, store->current)));
+    judge(store, blrc_set_minus(unjudged, blrc_set_or(busy, store->current)));
 }
 
 /*

@@ -1,0 +1,33 @@
+if HAVE_CMOCKA
+STORE_TESTS = \
+	tests/store/test_copies \
+	tests/store/test_crashes \
+	tests/store/test_database \
+	tests/store/test_record
+check_PROGRAMS += $(STORE_TESTS)
+TESTS += $(STORE_TESTS)
+
+STORE_TEST_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS) $(SQLITE_CFLAGS)
+STORE_TEST_LIBS = tests/store/librig.a $(DISK_LIBS) $(CMOCKA_LIBS)
+check_LIBRARIES += tests/store/librig.a
+tests_store_librig_a_SOURCES = tests/store/rig.c tests/store/rig.h
+tests_store_librig_a_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
+tests_store_test_copies_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
+tests_store_test_copies_LDADD = $(STORE_TEST_LIBS)
+tests_store_test_crashes_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
+tests_store_test_crashes_LDADD = $(STORE_TEST_LIBS)
+tests_store_test_database_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
+tests_store_test_database_LDADD = $(STORE_TEST_LIBS)
+tests_store_test_record_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
+tests_store_test_record_LDADD = $(STORE_TEST_LIBS)
+endif
+
+FUZZERS += tests/store/fuzz_record
+tests_store_fuzz_record_LDADD = $(CORE_LIBS)
+tests_store_fuzz_record_LDFLAGS = $(FUZZ_LDFLAGS)
+
+EXTRA_DIST += docs/format/log.md
+
+EXTRA_PROGRAMS += tests/store/bench_store
+CLEANFILES += tests/store/bench_store
+tests_store_bench_store_LDADD = $(CORE_LIBS)
