@@ -38,11 +38,16 @@ int catalog_vacuum(struct catalog *catalog, bool *more);
 /* The volume's few single values. The numbers are part of the format. */
 enum setting {
     SETTING_LAST_INODE = 1,     /* inode numbers are never reused */
-    SETTING_LAYOUT = 2,         /* the layout that new objects get */
+    SETTING_LAYOUT = 2,         /* the pattern for the layouts of new objects */
     SETTING_SCRUB_CURSOR = 3,   /* the last object that an unfinished scrub has verified */
     SETTING_SCRUB_FINISHED = 4, /* seconds since 1970 */
     SETTING_SCRUB_FAULTS = 5,   /* what that scrub found */
     SETTING_LAST_OBJECT = 6,    /* nor are object numbers reused */
+    SETTING_SHAPE = 7,          /* the fingerprint of the nodes that the layout was made for */
+    SETTING_UNEVEN = 8,         /* 1 while shards are to move to nodes that were added */
+    SETTING_PREDECESSOR = 9,    /* the slot that the heir, if there is one, will take over */
+    SETTING_HEIR_INCARNATION = 10,
+    SETTING_HEIR_CURSOR = 11, /* the last object that this incarnation has been given */
 };
 
 /* A setting that was never set is 0. */

@@ -54,6 +54,16 @@ int layout_margin(const struct layout *layout, struct blrc_set lost, int at_most
     return blrc_placement_margin(layout->coding->code, layout->node_of_point, lost, at_most);
 }
 
+struct blrc_set layout_changes(const struct layout *before, const struct layout *after)
+{
+    struct blrc_set points = {0};
+    for (unsigned point = 0; point < layout_points(after); point++)
+        if (before->coding != after->coding ||
+            before->node_of_point[point] != after->node_of_point[point])
+            blrc_set_add(&points, point);
+    return points;
+}
+
 uint64_t layout_row_bytes(const struct layout *layout)
 {
     return (uint64_t)blrc_code_dimension(layout->coding->code) * BLOCK_BYTES;

@@ -79,6 +79,8 @@ struct blrc_set layout_nodes_of(const struct layout *layout, struct blrc_set poi
 /* The further nodes, up to `at_most`, that may fail after the points `lost`; -1 if those may not.
  */
 int layout_margin(const struct layout *layout, struct blrc_set lost, int at_most);
+/* The points of `after` that lie elsewhere in `before`, or all if the codes differ. */
+struct blrc_set layout_changes(const struct layout *before, const struct layout *after);
 /* The data in one row. */
 uint64_t layout_row_bytes(const struct layout *layout);
 

@@ -15,6 +15,7 @@ struct job {
     const struct shards *shards;
     const struct object *object;
     const struct spans *owed;
+    const struct layout *destination; /* not the object's own for a copy */
     struct mending *mending;
     struct blrc_set targets; /* less those that have failed */
     uint64_t least_size[BLRC_MAX_POINTS];
@@ -91,19 +92,25 @@ static void queue(struct job *job, unsigned point, struct call *call)
 {
     call->least_size = job->least_size[point];
     job->flight.points.items[job->flight.points.count++] = point;
-    batch_add(job->flight.batch, job->object->layout->node_of_point[point], call);
+    batch_add(job->flight.batch, job->destination->node_of_point[point], call);
+}
+
+static bool is_copy(const struct job *job)
+{
+    return job->destination != job->object->layout;
 }
 
 /*
- * Only computed cells are written. One that had to be read from the shard itself may be the only
- * copy, and a power cut could tear it.
+ * In place, only computed cells are written. One that had to be read from the shard itself may be
+ * the only copy, and a power cut could tear it.
  */
 static int write_column(struct job *job, unsigned point, uint64_t *written)
 {
     struct window *window = &job->window;
     const struct column *column = &window->columns[point];
     unsigned index, count;
-    for (uint64_t rest = column->wanted & column->computed; mask_take_run(&rest, &index, &count);) {
+    uint64_t rows = column->wanted & (is_copy(job) ? column->have : column->computed);
+    for (uint64_t rest = rows; mask_take_run(&rest, &index, &count);) {
         uint32_t row = window->first_row + index;
         int error =
             tagger_seal(&window->tagger, point, row, count, window_cell(window, point, index));
@@ -145,6 +152,11 @@ static int note_gotten(struct job *job, unsigned point)
  */
 static bool choose_wanted(struct job *job)
 {
+    if (is_copy(job)) {
+        BLRC_EACH (point, job->targets)
+            job->window.columns[point].wanted = window_mask(&job->window, 0, MAX_ROWS);
+        return !job->mending->undecodable;
+    }
     bool any = false;
     for (size_t i = 0; i < job->owed->count; i++) {
         const struct span *span = &job->owed->items[i];
@@ -198,35 +210,54 @@ static int sync_and_pay(struct job *job)
     return error;
 }
 
+/* -EINTR if it was stopped; what it had done by then is paid. */
+static int run(struct job *job, const struct pace *pace)
+{
+    struct window *window = &job->window;
+    int error = window_open(window, job->shards, job->object, job->owed, &job->mending->faults);
+    window->on_step = note_step;
+    window->context = job->mending;
+    bool go_on = true;
+    for (uint32_t row = 0; !error && go_on && row < job->object->rows; row += WINDOW_ROWS) {
+        window_move(window, row, WINDOW_ROWS);
+        if (!choose_wanted(job))
+            continue;
+        uint64_t written = 0;
+        window->bytes_read = 0;
+        error = rebuild_window(job, &written);
+        go_on = pace->step(pace->context, window->bytes_read, written);
+    }
+    if (!error)
+        error = sync_and_pay(job);
+    land(job);
+    window_close(window);
+    free(job->flight.points.items);
+    free(job->gotten.items);
+    return error || go_on ? error : -EINTR;
+}
+
 int object_rebuild(const struct shards *shards, const struct object *object,
                    const struct spans *owed, struct blrc_set targets, const struct pace *pace,
                    struct mending *mending)
 {
     *mending = (struct mending){0};
-    struct job job = {shards, object, owed, mending, .targets = targets};
+    struct job job = {shards, object, owed, object->layout, mending, .targets = targets};
     BLRC_EACH (point, targets)
         job.least_size[point] = size_without_debts(&job, point);
-    struct window *window = &job.window;
-    int error = window_open(window, shards, object, owed, &mending->faults);
-    window->on_step = note_step;
-    window->context = mending;
-    bool go_on = true;
-    for (uint32_t row = 0; !error && go_on && row < object->rows; row += WINDOW_ROWS) {
-        window_move(window, row, WINDOW_ROWS);
-        if (!choose_wanted(&job))
-            continue;
-        uint64_t written = 0;
-        window->bytes_read = 0;
-        error = rebuild_window(&job, &written);
-        go_on = pace->step(pace->context, window->bytes_read, written);
-    }
-    if (!error)
-        error = sync_and_pay(&job);
-    land(&job);
-    window_close(window);
-    free(job.flight.points.items);
-    free(job.gotten.items);
-    return error;
+    return run(&job, pace);
+}
+
+int object_copy(const struct shards *shards, const struct object *object, const struct spans *owed,
+                const struct layout *target, const struct pace *pace, struct spans *faults)
+{
+    struct blrc_set points = layout_changes(object->layout, target);
+    struct mending mending = {0};
+    struct job job = {shards, object, owed, target, &mending, .targets = points};
+    int error = run(&job, pace);
+    *faults = mending.faults;
+    free(mending.paid.items);
+    return !error && (mending.undecodable || !blrc_set_equal(job.targets, points)) ? -EAGAIN
+                                                                                   : error;
 }
 
 /* Every line holds exactly if encoding the data again gives the parity that is there. */

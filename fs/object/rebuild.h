@@ -31,6 +31,13 @@ int object_rebuild(const struct shards *shards, const struct object *object,
 void mending_clear(struct mending *mending);
 
 /*
+ * Writes each shard that `target` puts elsewhere to its new node, whole, and syncs it. A shard is
+ * read from its old node if that can be done. -EAGAIN unless all of it got there.
+ */
+int object_copy(const struct shards *shards, const struct object *object, const struct spans *owed,
+                const struct layout *target, const struct pace *pace, struct spans *faults);
+
+/*
  * Reads every cell of every readable shard from the disk. `faults` gains those that are missing
  * or bad, and `bad_rows` counts rows whose tags hold but whose lines do not XOR to zero. -EINTR
  * if it was stopped.

@@ -40,7 +40,10 @@ struct volume_status {
 
     int margin;         /* further lost nodes that all data is certain to survive; -1 if damaged */
     int healthy_margin; /* the same if every node were whole */
-    bool majority;      /* whether enough nodes are there to write */
+    bool has_domains;
+    int domain_margin;          /* as `margin`, in whole failure domains */
+    uint64_t misplaced_objects; /* that an add, remove or recode has yet to move */
+    bool majority;              /* whether enough nodes are there to write */
     struct problem obstacle; /* why changes are refused now; the cause is empty if they are not */
     bool healing_enabled;
 
@@ -139,7 +142,20 @@ int volume_where(struct volume *volume, uint64_t number,
  * The rest change the volume's shape. Each commits its decision first, and the volume then carries
  * it out by itself, also after a crash; the call returns when that is done or the observer stops
  * it. Paths are absolute, and a node is named as the status names it.
+ *
+ * They return -EAGAIN if the work comes to a standstill. The totals count nodes added, removed or
+ * replaced, and the shards and bytes that were moved.
  */
+int volume_add(struct volume *volume, const struct new_node *nodes, unsigned count,
+               const struct observer *observer, struct repair_totals *totals,
+               struct problem *problem);
+/* Drains a node, alive or dead, and empties its directory. */
+int volume_remove(struct volume *volume, const char *node, const struct observer *observer,
+                  struct repair_totals *totals, struct problem *problem);
+int volume_recode(struct volume *volume, const char *code_name, const struct blrc_code *code,
+                  const struct observer *observer, struct repair_totals *totals,
+                  struct problem *problem);
+/* Leaves the old directory as it is. */
 int volume_replace(struct volume *volume, const char *node, const char *path,
                    const struct observer *observer, struct repair_totals *totals,
                    struct problem *problem);

@@ -10,6 +10,9 @@
 #define TICK (200 * MILLISECOND)
 #define PROBE_INTERVAL (500 * MILLISECOND)
 
+/* Users count as waiting for this long after a read or write. */
+#define FOREGROUND_TIME (100 * MILLISECOND)
+
 struct chore {
     struct volume *volume;
     bool (*step)(struct volume *volume);
@@ -50,6 +53,29 @@ bool volume_rest(struct volume *volume, uint64_t until, const struct observer *o
             return true;
         environment->sleep(environment->context, smaller(until - now, TICK));
     }
+}
+
+bool volume_pace(struct volume *volume, uint64_t *started, uint64_t written,
+                 const struct observer *observer, const struct progress *progress)
+{
+    volume_lock(volume);
+    uint64_t now = volume_now(volume);
+    bool yield = now - volume->touched_at < FOREGROUND_TIME;
+    volume_unlock(volume);
+    uint64_t rate = volume->options.heal_rate;
+    uint64_t length = larger(rate ? written * SECOND / rate : 0, yield ? 2 * (now - *started) : 0);
+    bool go_on = volume_rest(volume, *started + length, observer, progress);
+    *started = volume_now(volume);
+    return go_on;
+}
+
+void volume_look_around(struct volume *volume)
+{
+    pool_probe(volume->pool);
+    pool_measure(volume->pool, 0);
+    pthread_mutex_lock(&volume->keeper);
+    store_inspect(volume->store);
+    pthread_mutex_unlock(&volume->keeper);
 }
 
 bool volume_try_work(struct volume *volume)
@@ -116,7 +142,7 @@ static bool work_step(struct volume *volume)
     bool more = members_step(volume, heal) > 0 || survey_step(volume);
     if (!more) {
         bool healing = heal && heal_step(volume);
-        more = reclaim_step(volume) || healing || tidy_step(volume);
+        more = reclaim_step(volume) || healing || reshape_step(volume, NULL) || tidy_step(volume);
     }
     pthread_mutex_unlock(&volume->work);
     return more;

@@ -38,6 +38,14 @@ int transaction_end(struct volume *volume, int error)
     return error;
 }
 
+static int layout_refusal(struct volume *volume, uint64_t bytes)
+{
+    const struct layout *layout = volume->layout;
+    if (!blrc_decodable(layout->coding->code, layout_points_off(layout, volume_online(volume))))
+        return -EIO;
+    return layout_room(volume, layout) < bytes ? -ENOSPC : 0;
+}
+
 static int refusal(struct volume *volume, enum change_kind kind, uint64_t bytes)
 {
     if (!volume_is_writable(volume))
@@ -49,11 +57,10 @@ static int refusal(struct volume *volume, enum change_kind kind, uint64_t bytes)
         return -EROFS;
     if (kind != CHANGE_GROWS)
         return 0;
-    const struct layout *layout = volume->layout;
-    if (bytes > 0 &&
-        !blrc_decodable(layout->coding->code, layout_points_off(layout, volume_online(volume))))
-        return -EIO;
-    return volume_room(volume).for_users < larger(bytes, 1) ? -ENOSPC : 0;
+    int error = bytes > 0 ? layout_refusal(volume, bytes) : 0;
+    if (error && placement_choose(volume) == 0)
+        error = layout_refusal(volume, bytes);
+    return !error && volume_room(volume).for_users < larger(bytes, 1) ? -ENOSPC : error;
 }
 
 static void note_activity(struct volume *volume, uint64_t bytes)

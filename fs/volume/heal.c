@@ -15,9 +15,6 @@
 #define SHORT_RETRY_TIME SECOND
 #define RETRY_TIME (30 * SECOND)
 
-/* Users count as waiting for this long after a read or write. */
-#define FOREGROUND_TIME (100 * MILLISECOND)
-
 /* One object's turn. */
 struct turn {
     struct volume *volume;
@@ -172,14 +169,11 @@ static void add_traffic(struct repair_totals *totals, uint64_t read, uint64_t wr
     totals->bytes_written += written;
 }
 
-/* Keeps to the cap, and takes at most half the time while users are waiting. */
 static bool pace_step(void *context, uint64_t read, uint64_t written)
 {
     struct turn *turn = context;
     struct volume *volume = turn->volume;
     volume_lock(volume);
-    uint64_t now = volume_now(volume);
-    bool yield = now - volume->touched_at < FOREGROUND_TIME;
     volume->healing_read += read;
     volume->healing_written += written;
     volume->progress.activity = "healing";
@@ -188,18 +182,13 @@ static bool pace_step(void *context, uint64_t read, uint64_t written)
     volume_unlock(volume);
     add_traffic(&volume->healing.pass, read, written);
 
-    uint64_t worked = now - turn->step_started;
-    uint64_t rate = volume->options.heal_rate;
-    uint64_t until =
-        turn->step_started + larger(rate ? written * SECOND / rate : 0, yield ? 2 * worked : 0);
     struct request *request = turn->request;
-    bool go_on =
-        volume_rest(volume, until, request ? &request->options->observer : NULL, &progress);
+    bool go_on = volume_pace(volume, &turn->step_started, written,
+                             request ? &request->options->observer : NULL, &progress);
     if (request) {
         add_traffic(request->totals, read, written);
         request->stopped |= !go_on;
     }
-    turn->step_started = volume_now(volume);
     return go_on;
 }
 

@@ -24,6 +24,7 @@
 #include "volume/admin.h"
 #include "volume/inode.h"
 #include "volume/ranges.h"
+#include "volume/shape.h"
 
 #include <pthread.h>
 #include <sys/queue.h>
@@ -79,6 +80,18 @@ struct tidying {
     uint64_t inode, offset; /* how far a file has been put in order */
 };
 
+struct reshaping {
+    uint64_t fingerprint; /* of the nodes that the base layout was made for */
+    bool due;             /* some object may be out of place, or some node leaving */
+    bool uneven;          /* nodes were added, and have not got their share yet */
+    uint64_t retry_at;
+    bool in_pass, moved, failed;
+    uint64_t cursor, last;    /* objects */
+    uint64_t inherited_up_to; /* the last object when the heir's copying began */
+    uint64_t advances;        /* a count */
+    struct repair_totals totals;
+};
+
 struct background;
 
 struct volume {
@@ -92,10 +105,11 @@ struct volume {
     atomic_uint queueing; /* callers that wait for `work` */
 
     /* The locks are taken in this order. */
-    pthread_mutex_t work; /* one background job at a time; guards the next three */
+    pthread_mutex_t work; /* one background job at a time; guards the next four */
     struct survey survey;
     struct healing healing;
     struct tidying tidying;
+    struct reshaping reshaping;
 
     pthread_mutex_t keeper; /* for the store's keeper calls */
     pthread_mutex_t flow;   /* for waiting on, reaping or closing a writer */
@@ -103,7 +117,14 @@ struct volume {
     pthread_mutex_t lock; /* guards the rest */
     struct catalog *catalog;
     struct ARRAY_OF(struct undo) undo;
-    const struct layout *layout; /* for new objects */
+
+    /* These two change only with `work` held too, so that is enough to read them. */
+    struct shape shape;
+    const struct layout *base;   /* sets the code and the standard for new objects */
+    const struct layout *layout; /* the one chosen last */
+    struct table verdicts;       /* by layout: whether the shape admits it */
+    struct table adaptations;    /* by layout: the number of its nearest that is admitted */
+    uint64_t switches;           /* a count of the changes of some object's layout */
 
     struct table files;   /* struct file, by inode */
     struct table lookups; /* the kernel's counts, by inode */
@@ -130,7 +151,7 @@ struct volume {
     bool healing_wanted;         /* something has happened that a pass could act on */
     uint64_t calm_at[MAX_NODES]; /* when a node that is losing files may be written to again */
     struct blrc_set hollow;      /* new incarnations whose debts are not known yet */
-    struct progress progress, scrubbing;
+    struct progress progress, scrubbing, moving;
     uint64_t healing_read, healing_written;
 };
 
@@ -142,6 +163,8 @@ bool volume_is_writable(const struct volume *volume);
 struct blrc_set volume_online(const struct volume *volume);
 /* -EROFS, with the reason, unless the volume is open for writing and has a majority. */
 int volume_need_majority(struct volume *volume, struct problem *problem);
+
+int volume_check_code(const struct blrc_code *code, struct problem *problem);
 
 struct node_name {
     char text[NODE_NAME_SIZE];
@@ -198,7 +221,8 @@ int volume_read_extent(struct volume *volume, const struct extent *extent, void 
 int volume_new_writer(struct volume *volume, enum object_kind kind, enum lane lane,
                       struct writer **writer);
 /* The open object for a file's own data, or for everybody's if `owner` is NULL. */
-int output_provide(struct volume *volume, struct file *owner, struct output **output);
+int output_provide(struct volume *volume, struct file *owner, uint64_t bytes,
+                   struct output **output);
 struct output *output_find(struct volume *volume, uint64_t object);
 void output_retire(struct volume *volume, struct output *output);
 /* With `flow` held too. */
@@ -230,6 +254,12 @@ struct room {
 };
 
 struct room volume_room(struct volume *volume);
+/* How much more data the nodes of one layout can take. */
+uint64_t layout_room(struct volume *volume, const struct layout *layout);
+/* The bytes that each of `nodes` has for more shards or, given what is `used`, for all its shards.
+ */
+void nodes_room(struct volume *volume, struct blrc_set nodes, const uint64_t *used,
+                uint64_t bytes[MAX_NODES]);
 /* Unlocked: frees what can be freed at once, until users have `bytes` of room. */
 void volume_make_room(struct volume *volume, uint64_t bytes);
 /* Unlocked: whether a node can take this much more of shards. */
@@ -237,12 +267,34 @@ bool node_has_room(struct volume *volume, unsigned slot, uint64_t bytes);
 
 /* placement.c */
 
-/* Says why the plan makes no volume, before anything is made. */
-int placement_check(const struct volume_plan *plan, uint8_t *node_of_point,
-                    struct problem *problem);
+int placement_load(struct volume *volume, const struct roster *roster);
+/* With `work` too: makes this the shape from now on. */
+int placement_establish(struct volume *volume, const struct coding *coding,
+                        const struct shape *shape, const struct placement *placement, bool uneven);
+bool placement_admits(struct volume *volume, const struct layout *layout);
+/* Chooses `volume->layout` for the next object. This and the next two are not for transactions. */
+int placement_choose(struct volume *volume);
+/* The layout that an object should have, which mostly is the one that it has. */
+int placement_target(struct volume *volume, const struct object *object, bool even_out,
+                     const struct layout **target);
+/* The objects that are out of place, and about how much moving them writes. */
+int placement_backlog(struct volume *volume, bool even_out, uint64_t *objects, uint64_t *bytes);
+int placement_check_room(struct volume *volume, const struct shape *shape, bool *fits);
 
 /* reclaim.c */
 
+struct shard_file {
+    struct id id;
+    unsigned point, slot;
+};
+
+struct shard_files ARRAY_OF(struct shard_file);
+
+/* Without memory some are left out, and a survey sweeps those up. */
+void shard_files_add(struct shard_files *files, const struct id *id, const struct layout *layout,
+                     struct blrc_set points);
+/* Unlocked, after a commit that does not have them: removes what it can, and frees the list. */
+void volume_remove_shards(struct volume *volume, struct shard_files *files);
 /* Unlocked: destroys some orphans and dead objects. Whether there may be more. */
 bool reclaim_step(struct volume *volume);
 
@@ -274,6 +326,8 @@ bool tidy_step(struct volume *volume);
 bool compact_now(struct volume *volume);
 /* The same, for the objects that are condemned or worst. */
 bool compact_worst(struct volume *volume);
+/* Moves the next part of one object out of it. */
+int compact_object(struct volume *volume, uint64_t number);
 /* Codes loose data. -ENOENT unless there is at least this much. */
 int code_loose(struct volume *volume, uint64_t least);
 
@@ -289,6 +343,15 @@ int survey_all(struct volume *volume, bool patient);
 /* Makes voters of nodes that have caught up, and may rebuild blank ones. Returns how many of those.
  */
 unsigned members_step(struct volume *volume, bool rebuild);
+/* Under any lock or none. */
+struct blrc_set members_in_role(const struct roster *roster, enum member_role role);
+int members_change(struct volume *volume, struct roster *roster, struct problem *problem);
+/* Takes new nodes in, in this role unless they are spares. Checks all before it touches one. */
+int members_join(struct volume *volume, const struct new_node *nodes, unsigned count,
+                 enum member_role role, struct problem *problem);
+int members_succeed(struct volume *volume, unsigned heir, unsigned predecessor);
+/* Lets the leaving nodes go. No committed layout may name them. */
+int members_dismiss(struct volume *volume);
 /* The slot of the node that the status calls so. */
 int members_find(struct volume *volume, const char *name, unsigned *slot, struct problem *problem);
 /* Gives a slot a new incarnation: where it is, or in the directory `path`. */
@@ -309,8 +372,25 @@ bool heal_next(struct volume *volume, struct request *request);
 /* The same in the background, beginning a pass when one is due. */
 bool heal_step(struct volume *volume);
 
+/* reshape.c */
+
+/* Has the objects take this code, and the roster's nodes, unless they do already. */
+int reshape_to(struct volume *volume, const struct coding *coding, struct problem *problem);
+/* Whether there is more to do right away. `observer` may be NULL. */
+bool reshape_step(struct volume *volume, const struct observer *observer);
+/* Closes and reloads the object, and copies the shards that `target` puts elsewhere. */
+int reshape_copy(struct volume *volume, struct object *object, const struct layout *target,
+                 const struct observer *observer);
+
+/* heir.c */
+
+int heir_appoint(struct volume *volume, unsigned slot, const char *path, struct problem *problem);
+/* 0 if it got further, -ENOENT if there is no heir. */
+int heir_step(struct volume *volume, const struct observer *observer);
+
 /* repair.c */
 
+int volume_forecast(struct volume *volume, const struct request *request, struct problem *problem);
 int volume_repair_now(struct volume *volume, struct request *request, struct problem *problem);
 
 /* damage.c; unlocked, and without `work` */
@@ -330,6 +410,14 @@ int volume_state(struct volume *volume, enum volume_state *state);
 /* Sleeps until then, reporting to `observer` if there is one. False if the work is to stop. */
 bool volume_rest(struct volume *volume, uint64_t until, const struct observer *observer,
                  const struct progress *progress);
+/*
+ * Rests after a step of background work that wrote this much, so as to keep to the cap and to take
+ * at most half the time while users are waiting. Moves `started` on to the next step.
+ */
+bool volume_pace(struct volume *volume, uint64_t *started, uint64_t written,
+                 const struct observer *observer, const struct progress *progress);
+/* Brings what is known of the nodes up to date. */
+void volume_look_around(struct volume *volume);
 /* Takes `work` if it comes free within a moment. */
 bool volume_try_work(struct volume *volume);
 void volume_take_work(struct volume *volume);

@@ -8,6 +8,7 @@ fs_libcore_a_SOURCES += \
 	fs/volume/edit.c \
 	fs/volume/faults.c \
 	fs/volume/heal.c \
+	fs/volume/heir.c \
 	fs/volume/inode.c fs/volume/inode.h \
 	fs/volume/internal.h \
 	fs/volume/members.c \
@@ -17,8 +18,11 @@ fs_libcore_a_SOURCES += \
 	fs/volume/ranges.c fs/volume/ranges.h \
 	fs/volume/read.c \
 	fs/volume/reclaim.c \
+	fs/volume/remodel.c \
 	fs/volume/repair.c \
+	fs/volume/reshape.c \
 	fs/volume/scrub.c \
+	fs/volume/shape.c fs/volume/shape.h \
 	fs/volume/space.c \
 	fs/volume/status.c \
 	fs/volume/survey.c \

@@ -1,16 +1,28 @@
 /*
- * New incarnations of nodes. A rebuilt node has forgotten what it promised, so it first ceases to
- * vote, and votes again once it has the catalog and its debts are committed.
+ * Nodes that join, leave or are rebuilt. A rebuilt node has forgotten what it promised, so it first
+ * ceases to vote, and votes again once it has the catalog and its debts are committed.
  */
 #include "base/text.h"
+#include "node/paths.h"
 #include "volume/internal.h"
 
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #define RETRY_AFTER_FAILURE (30 * SECOND)
 #define RETRY_WHILE_DAMAGED SECOND
 
-static int change_roster(struct volume *volume, struct roster *roster, struct problem *problem)
+struct blrc_set members_in_role(const struct roster *roster, enum member_role role)
+{
+    struct blrc_set slots = {0};
+    for (unsigned slot = 0; slot < MAX_NODES; slot++)
+        if (roster->members[slot].role == role)
+            blrc_set_add(&slots, slot);
+    return slots;
+}
+
+int members_change(struct volume *volume, struct roster *roster, struct problem *problem)
 {
     roster->version++;
     pthread_mutex_lock(&volume->keeper);
@@ -36,6 +48,14 @@ int members_find(struct volume *volume, const char *name, unsigned *slot, struct
     return -ENOENT;
 }
 
+static int initialise(struct volume *volume, unsigned slot, struct problem *problem)
+{
+    volume_lock(volume);
+    blrc_set_add(&volume->hollow, slot);
+    volume_unlock(volume);
+    return pool_initialise(volume->pool, slot, problem);
+}
+
 int members_renew(struct volume *volume, unsigned slot, const char *path, struct problem *problem)
 {
     struct roster roster = {0};
@@ -48,28 +68,155 @@ int members_renew(struct volume *volume, unsigned slot, const char *path, struct
     if (path)
         error = pool_vet(volume->pool, path, member, problem);
     if (!error)
-        error = change_roster(volume, &roster, problem);
+        error = members_change(volume, &roster, problem);
     roster_clear(&roster);
     if (error)
         return error;
-    volume_lock(volume);
-    blrc_set_add(&volume->hollow, slot);
-    volume_unlock(volume);
-    return pool_initialise(volume->pool, slot, problem);
+    return initialise(volume, slot, problem);
+}
+
+static int vet_newcomer(struct volume *volume, struct roster *roster, const struct new_node *node,
+                        enum member_role role, struct blrc_set *slots, struct problem *problem)
+{
+    unsigned slot = blrc_set_next(members_in_role(roster, MEMBER_NONE), 0);
+    const char *domain = node->domain ? node->domain : "";
+    if (slot == MAX_NODES)
+        return problem_set(problem, -E2BIG, "a volume has at most %d nodes", MAX_NODES);
+    if (strlen(domain) >= DOMAIN_NAME_SIZE)
+        return problem_set(problem, -ENAMETOOLONG, "the name of a domain has at most %d bytes",
+                           DOMAIN_NAME_SIZE - 1);
+    struct member *member = &roster->members[slot];
+    member->role = node->spare ? MEMBER_SPARE : role;
+    member->voter = false;
+    member->incarnation++;
+    snprintf(member->domain, sizeof member->domain, "%s", domain);
+    roster->slots = (unsigned)larger(roster->slots, slot + 1);
+    int error = pool_vet(volume->pool, node->path, member, problem);
+    BLRC_EACH (other, *slots) {
+        const char *path = roster->members[other].path;
+        if (!error && path && member->path &&
+            (path_within(path, member->path) || path_within(member->path, path)))
+            error =
+                problem_set(problem, -EINVAL, "%s is given twice, or with a directory inside it",
+                            SHOWN(node->path));
+    }
+    blrc_set_add(slots, slot);
+    return error;
+}
+
+int members_join(struct volume *volume, const struct new_node *nodes, unsigned count,
+                 enum member_role role, struct problem *problem)
+{
+    struct roster roster = {0};
+    struct blrc_set slots = {0};
+    int error = pool_roster(volume->pool, &roster);
+    if (error)
+        return problem_set(problem, error, "out of memory");
+    for (unsigned i = 0; !error && i < count; i++)
+        error = vet_newcomer(volume, &roster, &nodes[i], role, &slots, problem);
+    if (!error)
+        error = members_change(volume, &roster, problem);
+    roster_clear(&roster);
+    BLRC_EACH (slot, slots)
+        error = error ? error : initialise(volume, slot, problem);
+    return error;
+}
+
+/* The slot keeps its count of incarnations, so that its old directory is never taken for a new one.
+ */
+static void vacate(struct member *member)
+{
+    free(member->path);
+    free(member->mount_point);
+    *member = (struct member){.incarnation = member->incarnation};
+}
+
+int members_succeed(struct volume *volume, unsigned heir, unsigned predecessor)
+{
+    struct roster roster = {0};
+    int error = pool_roster(volume->pool, &roster);
+    if (error)
+        return error;
+    struct member *old = &roster.members[predecessor];
+    struct member *new = &roster.members[heir];
+    struct member before = *old;
+    old->path = new->path;
+    old->mount_point = new->mount_point;
+    old->incarnation++;
+    old->voter = false;
+    new->path = before.path;
+    new->mount_point = before.mount_point;
+    vacate(new);
+    error = members_change(volume, &roster, NULL);
+    roster_clear(&roster);
+    return error ? error : initialise(volume, predecessor, NULL);
+}
+
+int members_dismiss(struct volume *volume)
+{
+    struct roster roster = {0};
+    int error = pool_roster(volume->pool, &roster);
+    struct blrc_set leaving = members_in_role(&roster, MEMBER_LEAVING);
+    BLRC_EACH (slot, leaving) {
+        struct node_name name = volume_node_name(volume, slot);
+        vacate(&roster.members[slot]);
+        error = error ? error : members_change(volume, &roster, NULL);
+        if (error)
+            break;
+        pool_dismiss(volume->pool, slot);
+        environment_log(volume->environment, LOG_NOTICE, "%s has left the volume",
+                        SHOWN(name.text));
+    }
+    roster_clear(&roster);
+    return error;
 }
 
 /* While data is beyond the code's limit, the old disks are the only hope: leave their places free.
  */
-static bool may_rebuild_blank(struct volume *volume)
+static bool all_decodable(struct volume *volume)
 {
     uint64_t damaged = 0;
     return volume_count_damaged(volume, 1, &damaged) == 0 && damaged == 0;
 }
 
-static unsigned revive(struct volume *volume)
+/* One in the same domain is best, as the placements then fit it as they are. */
+static unsigned choose_spare(const struct roster *roster, struct blrc_set spares, unsigned lost)
+{
+    BLRC_EACH (slot, spares)
+        if (strcmp(roster->members[slot].domain, roster->members[lost].domain) == 0)
+            return slot;
+    return blrc_set_next(spares, 0);
+}
+
+static void call_spare(struct volume *volume, struct roster *roster)
+{
+    struct blrc_set online = volume_online(volume);
+    struct blrc_set spares = blrc_set_and(members_in_role(roster, MEMBER_SPARE), online);
+    struct blrc_set lost = blrc_set_minus(members_in_role(roster, MEMBER_ACTIVE), online);
+    uint64_t delay =
+        volume->options.spare_delay ? volume->options.spare_delay : DEFAULT_SPARE_DELAY;
+    if (blrc_set_empty(spares) || !blrc_set_empty(members_in_role(roster, MEMBER_HEIR)))
+        return;
+    BLRC_EACH (slot, lost) {
+        struct node_report report;
+        pool_report(volume->pool, slot, &report);
+        if (volume_now(volume) - report.since < delay || !all_decodable(volume))
+            continue;
+        unsigned spare = choose_spare(roster, spares, slot);
+        roster->members[spare].role = MEMBER_ACTIVE;
+        roster->members[slot].role = MEMBER_LEAVING;
+        if (members_change(volume, roster, NULL) == 0)
+            environment_log(volume->environment, LOG_WARNING, "the spare %s takes over from %s",
+                            SHOWN(volume_node_name(volume, spare).text), SHOWN(report.name));
+        return;
+    }
+}
+
+static unsigned revive(struct volume *volume, struct blrc_set leaving)
 {
     uint64_t *revive_at = volume->healing.revive_at;
     struct blrc_set absent = blrc_set_minus(pool_members(volume->pool), pool_online(volume->pool));
+    absent = blrc_set_minus(absent, leaving);
     bool checked = false;
     bool decodable = false;
     unsigned revived = 0;
@@ -79,8 +226,14 @@ static unsigned revive(struct volume *volume)
             continue;
         struct node_report report;
         pool_report(volume->pool, slot, &report);
+        if (report.state == NODE_OLD)
+            volume_look_around(volume);
+        if (blrc_set_has(store_diverged(volume->store), slot)) {
+            revive_at[slot] = started + RETRY_AFTER_FAILURE;
+            continue;
+        }
         if (!checked)
-            decodable = may_rebuild_blank(volume);
+            decodable = all_decodable(volume);
         checked = true;
         if (report.state == NODE_BLANK && !decodable) {
             revive_at[slot] = started + RETRY_WHILE_DAMAGED + 20 * (volume_now(volume) - started);
@@ -100,28 +253,32 @@ static unsigned revive(struct volume *volume)
     return revived;
 }
 
-/* A failure is left for the next step. */
-static void promote(struct volume *volume)
+static int promote(struct volume *volume, struct roster *roster)
 {
-    struct roster roster = {0};
-    if (pool_roster(volume->pool, &roster))
-        return;
-    struct blrc_set ready = blrc_set_minus(store_current(volume->store), roster_voters(&roster));
+    struct blrc_set ready = blrc_set_minus(store_current(volume->store), roster_voters(roster));
+    ready = blrc_set_and(ready, blrc_set_or(members_in_role(roster, MEMBER_ACTIVE),
+                                            members_in_role(roster, MEMBER_SPARE)));
     volume_lock(volume);
     ready = blrc_set_minus(ready, volume->hollow);
     volume_unlock(volume);
     int error = blrc_set_empty(ready) ? 0 : volume_commit(volume, NULL);
     BLRC_EACH (slot, ready) {
-        roster.members[slot].voter = true;
-        error = error ? error : change_roster(volume, &roster, NULL);
+        roster->members[slot].voter = true;
+        error = error ? error : members_change(volume, roster, NULL);
     }
-    roster_clear(&roster);
+    return error;
 }
 
+/* What fails is left for the next step. */
 unsigned members_step(struct volume *volume, bool rebuild)
 {
-    if (volume_need_majority(volume, NULL))
+    struct roster roster = {0};
+    if (volume_need_majority(volume, NULL) || pool_roster(volume->pool, &roster))
         return 0;
-    promote(volume);
-    return rebuild ? revive(volume) : 0;
+    int error = promote(volume, &roster);
+    if (!error && rebuild)
+        call_spare(volume, &roster);
+    struct blrc_set leaving = members_in_role(&roster, MEMBER_LEAVING);
+    roster_clear(&roster);
+    return !error && rebuild ? revive(volume, leaving) : 0;
 }

@@ -109,9 +109,10 @@ static int adopt_chunks(struct move *move, size_t first, size_t beyond)
 static int begin(struct move *move, enum object_kind kind)
 {
     struct volume *volume = move->volume;
+    if (volume->commit_error || volume_need_majority(volume, NULL) || placement_choose(volume))
+        return -EAGAIN;
     const struct layout *layout = volume->layout;
-    if (volume->commit_error || volume_need_majority(volume, NULL) ||
-        layout_margin(layout, layout_points_off(layout, volume_online(volume)), 1) < 1)
+    if (layout_margin(layout, layout_points_off(layout, volume_online(volume)), 1) < 1)
         return -EAGAIN;
     int error = volume_new_writer(volume, kind, LANE_BACKGROUND, &move->writer);
     if (error)

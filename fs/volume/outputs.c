@@ -12,6 +12,9 @@
 int volume_new_writer(struct volume *volume, enum object_kind kind, enum lane lane,
                       struct writer **writer)
 {
+    int error = placement_choose(volume);
+    if (error)
+        return error;
     const struct layout *layout = volume->layout;
     struct blrc_set absent = layout_points_off(layout, volume_online(volume));
     if (!blrc_decodable(layout->coding->code, absent))
@@ -22,7 +25,7 @@ int volume_new_writer(struct volume *volume, enum object_kind kind, enum lane la
         absent = blrc_set_or(absent, slow);
 
     struct id id;
-    int error = volume->environment->random(volume->environment->context, id.bytes, ID_SIZE);
+    error = volume->environment->random(volume->environment->context, id.bytes, ID_SIZE);
     if (!error)
         error = transaction_begin(volume);
     if (error)
@@ -101,13 +104,19 @@ static void make_way_for_owner(struct volume *volume)
 }
 
 /* New data goes to a new object once the old one is full, or would be less safe than a new one. */
-static bool is_spent(struct volume *volume, const struct writer *writer)
+static bool is_spent(struct volume *volume, const struct writer *writer, uint64_t bytes)
 {
     const struct layout *layout = writer->object.layout;
     struct blrc_set fit = blrc_set_minus(volume_online(volume), pool_slow(volume->pool));
-    return layout != volume->layout || writer_exhausted(writer) ||
-           !blrc_set_empty(blrc_set_and(writer->broken, layout_points_on(layout, fit))) ||
-           writer_position(writer) >= volume_room(volume).object_limit;
+    bool enough_fit =
+        blrc_set_count(blrc_set_and(fit, volume->shape.nodes)) >= layout_points(layout);
+    bool could_be_safer =
+        !blrc_set_empty(blrc_set_and(writer->broken, layout_points_on(layout, fit))) ||
+        (enough_fit && !blrc_set_empty(layout_points_off(layout, volume_online(volume))) &&
+         writer->synced_rows > 0);
+    return could_be_safer || writer_exhausted(writer) ||
+           writer_position(writer) >= volume_room(volume).object_limit ||
+           (layout != volume->layout && layout_room(volume, layout) < bytes + writer->filled);
 }
 
 static int output_open(struct volume *volume, struct file *owner, struct output **place)
@@ -128,10 +137,11 @@ static int output_open(struct volume *volume, struct file *owner, struct output 
     return 0;
 }
 
-int output_provide(struct volume *volume, struct file *owner, struct output **output)
+int output_provide(struct volume *volume, struct file *owner, uint64_t bytes,
+                   struct output **output)
 {
     struct output **place = owner ? &owner->output : &volume->pack;
-    if (*place && is_spent(volume, (*place)->writer))
+    if (*place && is_spent(volume, (*place)->writer, bytes))
         output_retire(volume, *place);
     int error = *place ? 0 : output_open(volume, owner, place);
     if (error)

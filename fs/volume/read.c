@@ -123,9 +123,12 @@ static int read_pieces(struct fetch *fetch)
     return error;
 }
 
+/* Shards may have moved from under the read. Then its faults mean nothing, and -EAGAIN replaces
+ * EIO. */
 static int finish(struct fetch *fetch, int error, bool let_go)
 {
     struct volume *volume = fetch->volume;
+    uint64_t switches = volume->switches;
     if (!error && fetch->pieces.count > 0) {
         if (let_go)
             volume_unlock(volume);
@@ -136,14 +139,15 @@ static int finish(struct fetch *fetch, int error, bool let_go)
     for (size_t i = 0; i < fetch->sources.count; i++) {
         struct source *source = &fetch->sources.items[i];
         /* A fault that cannot be noted now is met again by the next read or scrub. */
-        volume_note_damage(volume, &source->object, &source->faults);
+        if (switches == volume->switches)
+            volume_note_damage(volume, &source->object, &source->faults);
         object_unpin(volume, source->object.number);
         free(source->owed.items);
         free(source->faults.items);
     }
     free(fetch->sources.items);
     free(fetch->pieces.items);
-    return error;
+    return error == -EIO && switches != volume->switches ? -EAGAIN : error;
 }
 
 int file_read(struct volume *volume, uint64_t number, uint64_t offset, void *bytes, size_t length,
@@ -167,12 +171,14 @@ int volume_read(struct volume *volume, uint64_t number, uint64_t offset, void *b
 {
     volume_lock(volume);
     volume->touched_at = volume_now(volume);
-    struct inode inode;
-    int error = inode_load(volume, number, &inode);
-    length = error || offset >= inode.size ? 0 : (size_t)smaller(length, inode.size - offset);
-    if (length > 0)
-        error = file_read(volume, number, offset, bytes, length, true);
+    int error;
+    do {
+        struct inode inode;
+        error = inode_load(volume, number, &inode);
+        *done = error || offset >= inode.size ? 0 : (size_t)smaller(length, inode.size - offset);
+        if (*done > 0)
+            error = file_read(volume, number, offset, bytes, *done, true);
+    } while (error == -EAGAIN);
     volume_unlock(volume);
-    *done = error ? 0 : length;
     return error;
 }

@@ -54,8 +54,16 @@ static bool destroy_orphans(struct volume *volume)
     return transaction_end(volume, error == -ENOENT ? 0 : error) == 0;
 }
 
+void shard_files_add(struct shard_files *files, const struct id *id, const struct layout *layout,
+                     struct blrc_set points)
+{
+    BLRC_EACH (point, points)
+        if (ARRAY_PUSH(files, ((struct shard_file){*id, point, layout->node_of_point[point]})))
+            return;
+}
+
 /* Sets `found` if anything changed. */
-static int forget_dead_object(struct volume *volume, uint64_t number, struct object_traces *doomed,
+static int forget_dead_object(struct volume *volume, uint64_t number, struct shard_files *doomed,
                               bool *found)
 {
     struct output *output = output_find(volume, number);
@@ -69,8 +77,6 @@ static int forget_dead_object(struct volume *volume, uint64_t number, struct obj
     struct object object;
     int error = catalog_read_object(volume->catalog, number, &object, NULL);
     if (!error)
-        error = ARRAY_RESERVE(doomed, 1);
-    if (!error)
         error = transaction_begin(volume);
     if (!error)
         error = transaction_end(volume, catalog_delete_object(volume->catalog, number));
@@ -78,38 +84,36 @@ static int forget_dead_object(struct volume *volume, uint64_t number, struct obj
         return error;
     *found = true;
     if (object.kind != OBJECT_LOOSE)
-        doomed->items[doomed->count++] =
-            (struct object_trace){number, object.id, object.layout, object.rows};
+        shard_files_add(doomed, &object.id, object.layout,
+                        layout_points_off(object.layout, (struct blrc_set){0}));
     return 0;
 }
 
-/* What is not removed here, a survey sweeps up. */
-static void remove_shards(struct volume *volume, const struct object_traces *doomed)
+/* A node that is behind may belong to another history. What is not removed, a survey sweeps up. */
+void volume_remove_shards(struct volume *volume, struct shard_files *files)
 {
-    size_t calls = 0;
-    for (size_t i = 0; i < doomed->count; i++)
-        calls += layout_points(doomed->items[i].layout);
-    struct batch *batch = batch_new(volume->pool, calls);
-    if (!batch)
-        return;
-    struct blrc_set nodes = store_current(volume->store);
-    for (size_t i = 0; i < doomed->count; i++) {
-        const struct object_trace *trace = &doomed->items[i];
-        struct blrc_set points = layout_points_on(trace->layout, nodes);
-        BLRC_EACH (point, points) {
-            struct call call = shard_call(&trace->id, point, CALL_REMOVE, LANE_BACKGROUND);
-            batch_add(batch, trace->layout->node_of_point[point], &call);
-        }
+    struct batch *batch = files->count > 0 ? batch_new(volume->pool, files->count) : NULL;
+    struct blrc_set current = store_current(volume->store);
+    for (size_t i = 0; batch && i < files->count; i++) {
+        const struct shard_file *file = &files->items[i];
+        struct call call = shard_call(&file->id, file->point, CALL_REMOVE, LANE_BACKGROUND);
+        if (blrc_set_has(current, file->slot))
+            batch_add(batch, file->slot, &call);
     }
-    batch_wait_unless_late(batch, can_spare_any, NULL);
+    if (batch) {
+        batch_wait_unless_late(batch, can_spare_any, NULL);
+        pool_measure(volume->pool, 0);
+    }
     batch_free(batch);
+    free(files->items);
+    *files = (struct shard_files){0};
 }
 
 bool reclaim_step(struct volume *volume)
 {
     if (volume_need_majority(volume, NULL))
         return false;
-    struct object_traces doomed = {0};
+    struct shard_files doomed = {0};
     bool found = false;
     bool must_close = false;
     volume_lock(volume);
@@ -127,10 +131,8 @@ bool reclaim_step(struct volume *volume)
     volume_unlock(volume);
 
     int error = doomed.count > 0 || must_close || large ? volume_commit(volume, NULL) : 0;
-    if (!error && doomed.count > 0) {
-        remove_shards(volume, &doomed);
-        pool_measure(volume->pool, 0);
-    }
+    if (!error)
+        volume_remove_shards(volume, &doomed);
     free(doomed.items);
     return more || (found && !error);
 }

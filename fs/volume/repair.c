@@ -91,10 +91,12 @@ static struct blrc_set revivable_nodes(struct volume *volume)
     return nodes;
 }
 
-static int forecast_all(struct volume *volume, const struct request *request)
+int volume_forecast(struct volume *volume, const struct request *request, struct problem *problem)
 {
     uint64_t damaged = 0;
-    int error = volume_count_damaged(volume, 1, &damaged);
+    int error = survey_all(volume, true);
+    if (!error)
+        error = volume_count_damaged(volume, 1, &damaged);
     struct blrc_set revivable = damaged ? (struct blrc_set){0} : revivable_nodes(volume);
     struct forecast forecast = {volume, request->options, request->totals, volume_readable(volume),
                                 blrc_set_or(volume_online(volume), revivable)};
@@ -113,7 +115,9 @@ static int forecast_all(struct volume *volume, const struct request *request)
             error = forecast_object(&forecast, &object, &owed);
     }
     free(owed.items);
-    return error == -ENOENT ? 0 : error;
+    return error == -ENOENT
+               ? 0
+               : problem_set(problem, error, "cannot plan the repair: %s", strerror(-error));
 }
 
 static void let_nodes_settle(struct volume *volume)
@@ -176,52 +180,4 @@ int volume_repair_now(struct volume *volume, struct request *request, struct pro
     problem_set(problem, -EINTR, "stopped before the repair was done");
     problem_advise(problem, "What was rebuilt is kept. The next repair or mount does the rest.");
     return -EINTR;
-}
-
-int volume_repair(struct volume *volume, const struct repair_options *options,
-                  struct repair_totals *totals, struct problem *problem)
-{
-    struct request request = {.options = options, .totals = totals};
-    *totals = (struct repair_totals){0};
-    volume_take_work(volume);
-    pool_probe(volume->pool);
-    pool_measure(volume->pool, 0);
-    int error;
-    if (options->dry_run) {
-        error = survey_all(volume, true);
-        if (!error)
-            error = forecast_all(volume, &request);
-        if (error)
-            problem_set(problem, error, "cannot plan the repair: %s", strerror(-error));
-    } else {
-        error = volume_repair_now(volume, &request, problem);
-    }
-    pthread_mutex_unlock(&volume->work);
-    return error;
-}
-
-int volume_replace(struct volume *volume, const char *node, const char *path,
-                   const struct observer *observer, struct repair_totals *totals,
-                   struct problem *problem)
-{
-    struct repair_options options = {.observer = *observer};
-    struct request request = {.options = &options, .totals = totals};
-    *totals = (struct repair_totals){0};
-    volume_take_work(volume);
-    pool_probe(volume->pool);
-    unsigned slot = 0;
-    int error = volume_need_majority(volume, problem);
-    if (!error)
-        error = members_find(volume, node, &slot, problem);
-    if (!error && blrc_set_has(pool_readable(volume->pool), slot))
-        error = problem_set(problem, -EBUSY, "the node still works");
-    if (!error)
-        error = members_renew(volume, slot, path, problem);
-    if (!error) {
-        totals->nodes++;
-        pool_measure(volume->pool, 0);
-        error = volume_repair_now(volume, &request, problem);
-    }
-    pthread_mutex_unlock(&volume->work);
-    return error;
 }

@@ -182,10 +182,16 @@ static int scrub_next(struct scrub *scrub, uint64_t *number)
     error = object_verify(&volume->shards, &object, &(struct pace){pace_step, scrub}, &faults,
                           &bad_rows);
     volume_lock(volume);
-    int noted = note_findings(scrub, &object, &faults, bad_rows);
+    struct object now;
+    int noted = volume_object(volume, *number, &now);
+    /* If its shards have moved meanwhile, they were looked for in the wrong place. */
+    if (!noted && now.layout != object.layout)
+        --*number;
+    else if (!noted)
+        noted = note_findings(scrub, &object, &faults, bad_rows);
     if (!error)
         error = noted ? noted : save_position(scrub, *number);
-    object_unpin(volume, *number);
+    object_unpin(volume, object.number);
     volume_unlock(volume);
     free(faults.items);
     scrub->totals->objects += !error;
@@ -251,7 +257,7 @@ static int verify_all(struct scrub *scrub)
 {
     struct volume *volume = scrub->volume;
     uint64_t number = 0;
-    pool_probe(volume->pool);
+    volume_look_around(volume);
     volume_lock(volume);
     int error = measure(scrub, &number);
     volume_unlock(volume);

@@ -4,9 +4,10 @@
 #include "volume/internal.h"
 
 #include <stdlib.h>
+#include <string.h>
 
-/* What each node keeps free for the catalog's next commits and checkpoint. */
-#define CATALOG_ROOM (512 * KIB)
+/* What each node keeps free for the catalog, beyond what the store asks for now. */
+#define CATALOG_ROOM (256 * KIB)
 
 #define SMALLEST_OBJECT_LIMIT (2 * MIB)
 #define LARGEST_OBJECT_LIMIT (256 * MIB)
@@ -22,42 +23,84 @@ static uint64_t data_in(const struct layout *layout, uint64_t shard_bytes)
     return shard_bytes / CELL_BYTES * layout_row_bytes(layout);
 }
 
-struct room volume_room(struct volume *volume)
+/* Nodes on one filesystem share its space. */
+static void share_out(struct volume *volume, const struct node_space *space, struct blrc_set nodes,
+                      const uint64_t *used, uint64_t bytes[MAX_NODES])
 {
-    const struct layout *layout = volume->layout;
+    uint8_t tenants[MAX_NODES] = {0};
+    uint8_t sharers[MAX_NODES] = {0};
+    uint64_t held[MAX_NODES] = {0};
+    struct blrc_set online = volume_online(volume);
+    BLRC_EACH (slot, online) {
+        tenants[space[slot].filesystem]++;
+        held[space[slot].filesystem] += used ? used[slot] : 0;
+    }
+    BLRC_EACH (slot, nodes)
+        sharers[space[slot].filesystem]++;
+    uint64_t per_node = CATALOG_ROOM + store_room(volume->store);
+    memset(bytes, 0, MAX_NODES * sizeof *bytes);
+    BLRC_EACH (slot, nodes) {
+        unsigned filesystem = space[slot].filesystem;
+        bytes[slot] =
+            less(space[slot].available + held[filesystem], tenants[filesystem] * per_node) /
+            sharers[filesystem];
+    }
+}
+
+void nodes_room(struct volume *volume, struct blrc_set nodes, const uint64_t *used,
+                uint64_t bytes[MAX_NODES])
+{
     struct node_space space[MAX_NODES];
     pool_space(volume->pool, space);
-    struct blrc_set online = volume_online(volume);
+    share_out(volume, space, nodes, used, bytes);
+}
 
-    /* Nodes on one filesystem share its space. */
-    uint8_t nodes[MAX_NODES] = {0};
+uint64_t layout_room(struct volume *volume, const struct layout *layout)
+{
+    struct node_space space[MAX_NODES];
+    pool_space(volume->pool, space);
     uint8_t points[MAX_NODES] = {0};
-    BLRC_EACH (slot, online)
-        nodes[space[slot].filesystem]++;
-    struct blrc_set present = layout_points_on(layout, online);
+    struct blrc_set present = layout_points_on(layout, volume_online(volume));
     BLRC_EACH (point, present)
         points[space[layout->node_of_point[point]].filesystem]++;
-
-    uint64_t per_node = CATALOG_ROOM + 2 * store_uncommitted(volume->store);
-    uint64_t free_bytes = blrc_set_empty(present) ? 0 : UINT64_MAX;
-    uint64_t size = free_bytes;
-    BLRC_EACH (slot, online) {
-        unsigned filesystem = space[slot].filesystem;
-        if (points[filesystem] == 0)
-            continue;
-        uint64_t available = less(space[slot].available, nodes[filesystem] * per_node);
-        free_bytes = smaller(free_bytes, available / points[filesystem]);
-        size = smaller(size, space[slot].size / points[filesystem]);
+    uint64_t bytes = blrc_set_empty(present) ? 0 : UINT64_MAX;
+    BLRC_EACH (point, present) {
+        const struct node_space *node = &space[layout->node_of_point[point]];
+        bytes = smaller(bytes, less(node->available, CATALOG_ROOM) / points[node->filesystem]);
     }
+    return data_in(layout, bytes);
+}
 
-    uint64_t promised = volume->buffered_bytes + volume->loose_bytes;
+/* What users have written, and the nodes have not been sent yet. */
+static uint64_t promised(const struct volume *volume)
+{
+    uint64_t bytes = volume->buffered_bytes + volume->loose_bytes;
     for (size_t i = 0; i < volume->outputs.count; i++)
-        promised += volume->outputs.items[i]->writer->filled + layout_row_bytes(layout);
+        bytes += volume->outputs.items[i]->writer->filled + layout_row_bytes(volume->base);
+    return bytes;
+}
+
+struct room volume_room(struct volume *volume)
+{
+    const struct shape *shape = &volume->shape;
+    struct node_space space[MAX_NODES];
+    uint64_t bytes[MAX_NODES];
+    struct blrc_set online = blrc_set_and(shape->nodes, volume_online(volume));
+    pool_space(volume->pool, space);
+    share_out(volume, space, online, NULL, bytes);
+    unsigned all = layout_points(volume->base);
+    unsigned points = (unsigned)smaller(all, blrc_set_count(online) * shape->most);
+    uint64_t size = 0;
+    BLRC_EACH (slot, online)
+        size += space[slot].filesystem == slot ? space[slot].size / points : 0;
 
     /* An object frees its space only when all of it has moved, so one must always fit. */
-    struct room room = {.for_moves = less(data_in(layout, free_bytes), promised)};
-    room.object_limit =
-        smaller(larger(data_in(layout, size) / 64, SMALLEST_OBJECT_LIMIT), LARGEST_OBJECT_LIMIT);
+    struct room room = {
+        .for_moves = less(data_in(volume->base, shape_capacity(shape, online, points, bytes)),
+                          promised(volume)),
+        .object_limit = smaller(larger(data_in(volume->base, size) / 64, SMALLEST_OBJECT_LIMIT),
+                                LARGEST_OBJECT_LIMIT),
+    };
     room.for_users = less(room.for_moves, room.object_limit);
     return room;
 }

@@ -21,6 +21,8 @@ struct census {
     struct volume *volume;
     struct blrc_set present; /* online nodes whose debts are known */
     struct blrc_set current; /* nodes with the last commit */
+    struct shape shape;
+    uint64_t misplaced;
     struct layout_uses uses;
     struct ARRAY_OF(struct pattern) patterns;
     uint64_t owed_shards[MAX_NODES], owed_bytes[MAX_NODES];
@@ -85,6 +87,10 @@ static int take_census(struct census *census)
     int error = add_pattern(census, volume->layout, (struct blrc_set){0});
     if (!error)
         error = catalog_layout_uses(volume->catalog, &census->uses);
+    census->shape = volume->shape;
+    for (size_t i = 0; i < census->uses.count; i++)
+        if (!placement_admits(volume, census->uses.items[i].layout))
+            census->misplaced += census->uses.items[i].objects;
     volume_unlock(volume);
     for (size_t i = 0; !error && i < census->uses.count; i++)
         error = count_absent(census, &census->uses.items[i]);
@@ -138,7 +144,9 @@ int volume_state(struct volume *volume, enum volume_state *state)
 
 static void add_margins(const struct census *census, struct volume_status *status)
 {
-    status->margin = status->healthy_margin = MAX_NODES;
+    status->has_domains = census->shape.has_domains;
+    status->misplaced_objects = census->misplaced;
+    status->margin = status->healthy_margin = status->domain_margin = MAX_NODES;
     for (size_t i = 0; i < census->patterns.count; i++) {
         const struct pattern *pattern = &census->patterns.items[i];
         if (i <= census->uses.count)
@@ -146,6 +154,11 @@ static void add_margins(const struct census *census, struct volume_status *statu
                 layout_margin(pattern->layout, (struct blrc_set){0}, status->healthy_margin);
         if (status->margin > 0)
             status->margin = layout_margin(pattern->layout, pattern->lost, status->margin);
+        struct shape shape = census->shape;
+        shape.code = pattern->layout->coding->code;
+        if (status->has_domains && status->domain_margin > 0)
+            status->domain_margin = shape_domain_margin(&shape, pattern->layout->node_of_point,
+                                                        pattern->lost, status->domain_margin);
     }
     /* What is in the catalog alone lasts as long as one copy of that does. */
     int copies = (int)blrc_set_count(census->current);
@@ -153,6 +166,8 @@ static void add_margins(const struct census *census, struct volume_status *statu
         status->margin = copies - 1;
     if (status->margin < 0 || status->damaged_objects > 0)
         status->margin = status->damaged_objects > 0 ? -1 : 0;
+    if (status->domain_margin > status->margin || status->domain_margin < 0)
+        status->domain_margin = status->margin;
 }
 
 static int add_nodes(const struct census *census, struct volume_status *status)
@@ -198,7 +213,9 @@ static int add_facts(struct volume *volume, struct volume_status *status)
     memcpy(status->node_of_point, layout->node_of_point, sizeof status->node_of_point);
     status->code = layout->coding->code;
     status->healing_enabled = volume->options.heal;
-    status->progress = volume->progress.activity ? volume->progress : volume->scrubbing;
+    status->progress = volume->progress.activity ? volume->progress
+                       : volume->moving.activity ? volume->moving
+                                                 : volume->scrubbing;
     status->healing_read = volume->healing_read;
     status->healing_written = volume->healing_written;
     if (volume_is_writable(volume) && !volume_need_majority(volume, &status->obstacle))
@@ -228,6 +245,11 @@ static int count_objects(struct volume *volume, uint64_t *objects)
 static int look_at_nodes(struct volume *volume, uint64_t objects)
 {
     pool_probe(volume->pool);
+    /* While a commit is under way, the store is finding out for itself. */
+    if (pthread_mutex_trylock(&volume->keeper) == 0) {
+        store_inspect(volume->store);
+        pthread_mutex_unlock(&volume->keeper);
+    }
     if ((volume_is_started(volume) && objects > MOST_OBJECTS_LISTED) || !volume_try_work(volume))
         return 0;
     int error = survey_all(volume, false);

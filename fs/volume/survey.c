@@ -2,6 +2,7 @@
  * Comparing the nodes' listings with the catalog, a bucket at a time. What is missing or short
  * becomes a debt, and what the catalog does not know is swept.
  */
+#include "catalog/debts.h"
 #include "volume/internal.h"
 
 #include <stdio.h>
@@ -13,17 +14,12 @@
 /* The paced round rests this many times as long as it worked. */
 #define REST_FACTOR 50
 
-struct stray {
-    unsigned slot;
-    struct id id;
-    unsigned point;
-};
-
 struct listing {
     struct volume *volume;
     unsigned bucket;
     struct object_traces traces; /* taken first, so that each is older than the listing */
-    struct ARRAY_OF(struct stray) strays;
+    struct blrc_set heirs;
+    struct shard_files strays;
 };
 
 static int take_traces(struct listing *listing)
@@ -87,15 +83,36 @@ static int find_lacking(struct listing *listing, const struct outcome *listed)
     return error;
 }
 
+/* A shard that has moved to another node goes only while all is well with the object. */
+static bool is_left_behind(const struct listing *listing, const struct object_trace *trace,
+                           const struct shard_file *file)
+{
+    struct volume *volume = listing->volume;
+    if (file->point >= layout_points(trace->layout) || blrc_set_has(listing->heirs, file->slot) ||
+        trace->layout->node_of_point[file->point] == file->slot)
+        return false;
+    uint64_t debtor = 0;
+    volume_lock(volume);
+    int error = catalog_next_debtor(volume->catalog, trace->number - 1, &debtor);
+    struct blrc_set sound = blrc_set_minus(volume_online(volume), volume->hollow);
+    volume_unlock(volume);
+    return (error == -ENOENT || debtor > trace->number) &&
+           blrc_set_empty(layout_points_off(trace->layout, sound));
+}
+
 /* An object that is not among the traces may just be newer than they are. */
-static int is_stray(struct listing *listing, const struct stray *file, bool *stray)
+static int is_stray(struct listing *listing, const struct shard_file *file, bool *stray)
 {
     struct volume *volume = listing->volume;
     const struct object_traces *traces = &listing->traces;
-    *stray = false;
-    if (traces->count > 0 &&
-        bsearch(file->id.bytes, traces->items, traces->count, sizeof *traces->items, compare_ids))
+    const struct object_trace *trace = traces->count > 0
+                                           ? bsearch(file->id.bytes, traces->items, traces->count,
+                                                     sizeof *traces->items, compare_ids)
+                                           : NULL;
+    if (trace) {
+        *stray = is_left_behind(listing, trace, file);
         return 0;
+    }
     uint64_t number;
     volume_lock(volume);
     int error = catalog_find_object(volume->catalog, &file->id, &number);
@@ -115,7 +132,7 @@ static int find_strays(struct listing *listing, const struct outcome *listed)
 {
     int error = 0;
     for (size_t i = 0; !error && i < listed->length; i++) {
-        struct stray file = {.slot = listed->slot};
+        struct shard_file file = {.slot = listed->slot};
         bool stray = false;
         if (shard_parse_name(listed->files[i].name, &file.id, &file.point))
             error = is_stray(listing, &file, &stray);
@@ -123,25 +140,6 @@ static int find_strays(struct listing *listing, const struct outcome *listed)
             error = ARRAY_PUSH(&listing->strays, file);
     }
     return error;
-}
-
-/* The object may have been deleted only in memory, so a commit comes first. */
-static void sweep(struct listing *listing)
-{
-    struct volume *volume = listing->volume;
-    if (listing->strays.count == 0 || volume_commit(volume, NULL))
-        return;
-    struct batch *batch = batch_new(volume->pool, listing->strays.count);
-    if (!batch)
-        return;
-    for (size_t i = 0; i < listing->strays.count; i++) {
-        const struct stray *stray = &listing->strays.items[i];
-        struct call call = shard_call(&stray->id, stray->point, CALL_REMOVE, LANE_BACKGROUND);
-        if (may_sweep(volume, stray->slot))
-            batch_add(batch, stray->slot, &call);
-    }
-    batch_wait_unless_late(batch, can_spare_any, NULL);
-    batch_free(batch);
 }
 
 static int compare_listings(struct listing *listing, struct batch *batch)
@@ -155,10 +153,13 @@ static int compare_listings(struct listing *listing, struct batch *batch)
         if (listed.error)
             continue;
         error = find_lacking(listing, &listed);
-        if (!error && may_sweep(volume, listed.slot))
-            error = find_strays(listing, &listed);
         if (!error)
             blrc_set_remove(&volume->survey.due[listing->bucket], listed.slot);
+    }
+    for (size_t i = 0; !error && i < batch_count(batch); i++) {
+        struct outcome listed = batch_outcome(batch, i);
+        if (!listed.error && may_sweep(volume, listed.slot))
+            error = find_strays(listing, &listed);
     }
     return error;
 }
@@ -175,7 +176,12 @@ static int survey_bucket(struct volume *volume, unsigned bucket, struct blrc_set
                          bool patient)
 {
     struct listing listing = {.volume = volume, .bucket = bucket};
-    int error = take_traces(&listing);
+    struct roster roster = {0};
+    int error = pool_roster(volume->pool, &roster);
+    listing.heirs = members_in_role(&roster, MEMBER_HEIR);
+    roster_clear(&roster);
+    if (!error)
+        error = take_traces(&listing);
     struct batch *batch = error ? NULL : batch_new(volume->pool, blrc_set_count(nodes));
     if (batch) {
         struct call call = {.verb = CALL_LIST, .lane = LANE_READ};
@@ -191,8 +197,9 @@ static int survey_bucket(struct volume *volume, unsigned bucket, struct blrc_set
         error = -ENOMEM;
     }
     batch_free(batch);
-    if (!error)
-        sweep(&listing);
+    /* An object may have been deleted only in memory, so a commit comes first. */
+    if (!error && listing.strays.count > 0 && volume_commit(volume, NULL) == 0)
+        volume_remove_shards(volume, &listing.strays);
     free(listing.traces.items);
     free(listing.strays.items);
 

@@ -31,6 +31,8 @@ struct load {
 static struct load load_new(struct volume *volume, uint64_t also_free)
 {
     struct room room = volume_room(volume);
+    if (placement_choose(volume) == 0)
+        room.for_moves = smaller(room.for_moves, layout_room(volume, volume->layout));
     return (struct load){
         .room =
             smaller(smaller(room.for_moves + also_free, room.object_limit), MOST_BYTES_PER_MOVE),
@@ -101,8 +103,8 @@ int code_loose(struct volume *volume, uint64_t least)
 {
     struct extents used = {0};
     volume_lock(volume);
-    struct load load = load_new(volume, volume->loose_bytes);
     int error = volume->loose_bytes >= least ? 0 : -ENOENT;
+    struct load load = error ? (struct load){0} : load_new(volume, volume->loose_bytes);
     for (uint64_t number = 0, bytes; !error && !load_is_full(&load);) {
         error = catalog_next_object(volume->catalog, OBJECTS_LOOSE, number, &number);
         if (!error)
@@ -169,10 +171,11 @@ static bool compact(struct volume *volume, enum object_filter filter)
 {
     struct extents used = {0};
     volume_lock(volume);
+    uint64_t number;
+    int error = catalog_next_object(volume->catalog, filter, 0, &number);
+    struct load load = error ? (struct load){0} : load_new(volume, 0);
     uint64_t changes = volume->changes;
-    struct load load = load_new(volume, 0);
-    uint64_t number = 0;
-    int error = 0;
+    number = 0;
     for (unsigned count = 0; !error && count < EXAMINED_PER_STEP && !load_is_full(&load); count++) {
         error = catalog_next_object(volume->catalog, filter, number, &number);
         if (!error)
@@ -187,6 +190,19 @@ static bool compact(struct volume *volume, enum object_filter filter)
     if (error == -EIO)
         pass_over(volume, &load.pieces);
     return conclude(volume, &load, error) == 0 && achieved;
+}
+
+int compact_object(struct volume *volume, uint64_t number)
+{
+    struct extents used = {0};
+    volume_lock(volume);
+    struct load load = load_new(volume, 0);
+    int error = volume_set_headroom(volume, number, HEADROOM_CONDEMNED);
+    if (!error)
+        error = examine(volume, number, &load, &used);
+    volume_unlock(volume);
+    free(used.items);
+    return deliver(volume, &load, !error && load.pieces.count == 0 ? -EAGAIN : error);
 }
 
 bool compact_worst(struct volume *volume)
@@ -249,7 +265,9 @@ static bool put_in_order(struct volume *volume)
     if (!blrc_set_equal(volume_online(volume), pool_members(volume->pool)))
         return false;
     volume_lock(volume);
-    struct load load = load_new(volume, 0);
+    uint64_t number;
+    bool any = catalog_next_scattered(volume->catalog, 0, &number) == 0;
+    struct load load = any ? load_new(volume, 0) : (struct load){0};
     bool roomy = load.room > 0 && volume_room(volume).for_users >= load.room;
     int error = roomy ? load_scattered(volume, &load) : -ENOENT;
     volume_unlock(volume);

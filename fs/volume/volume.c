@@ -96,6 +96,8 @@ static void volume_free(struct volume *volume)
         store_close(volume->store);
     shards_close(&volume->shards);
     table_clear(&volume->pins);
+    table_clear(&volume->verdicts);
+    table_clear(&volume->adaptations);
     free(volume->outputs.items);
     free(volume->undo.items);
     free(volume->healing.queue.items);
@@ -133,19 +135,27 @@ static void trim_catalog(struct volume *volume)
         continue;
 }
 
-static int furnish(struct volume *volume, const struct volume_plan *plan,
-                   const uint8_t *node_of_point)
+static int furnish(struct volume *volume, const struct volume_plan *plan, struct problem *problem)
 {
     const struct coding *coding = NULL;
     int error = catalog_provide_coding(volume->catalog, plan->code_name, plan->code, &coding);
     if (!error)
-        error = catalog_provide_layout(volume->catalog, coding, node_of_point, &volume->layout);
-    if (!error)
         error = transaction_begin(volume);
+    if (!error)
+        error = transaction_end(volume, tree_plant(volume, plan->uid, plan->gid));
     if (error)
-        return error;
-    error = catalog_set(volume->catalog, SETTING_LAYOUT, volume->layout->number);
-    return transaction_end(volume, error ? error : tree_plant(volume, plan->uid, plan->gid));
+        return catalog_problem(volume, error, problem);
+    error = reshape_to(volume, coding, problem);
+    return error ? error : volume_commit(volume, problem);
+}
+
+int volume_check_code(const struct blrc_code *code, struct problem *problem)
+{
+    if (blrc_code_dimension(code) >= 2)
+        return 0;
+    problem_set(problem, -EINVAL, "the code keeps fewer than 2 data symbols in a stripe");
+    problem_advise(problem, "To choose another: lrcfs codes");
+    return -EINVAL;
 }
 
 static int out_of_memory(struct problem *problem)
@@ -156,9 +166,8 @@ static int out_of_memory(struct problem *problem)
 int volume_create(const struct environment *environment, const char *path,
                   const struct volume_plan *plan, struct problem *problem)
 {
-    uint8_t node_of_point[BLRC_MAX_POINTS];
     struct pool *pool = NULL;
-    int error = placement_check(plan, node_of_point, problem);
+    int error = volume_check_code(plan->code, problem);
     if (!error)
         error = pool_create(environment, path, plan->nodes, plan->node_count, &pool, problem);
     if (error)
@@ -171,10 +180,8 @@ int volume_create(const struct environment *environment, const char *path,
     }
     volume->pool = pool;
     error = open_catalog(volume, STORE_CREATE, problem);
-    if (!error) {
-        error = furnish(volume, plan, node_of_point);
-        error = error ? catalog_problem(volume, error, problem) : volume_commit(volume, problem);
-    }
+    if (!error)
+        error = furnish(volume, plan, problem);
     if (!error)
         trim_catalog(volume);
     volume_free(volume);
@@ -190,17 +197,14 @@ static int load(struct volume *volume)
     struct roster roster = {0};
     int error = pool_roster(volume->pool, &roster);
     volume->hollow = blrc_set_minus(roster_members(&roster), roster_voters(&roster));
+    if (!error)
+        error = placement_load(volume, &roster);
     roster_clear(&roster);
-
-    uint64_t number = 0;
-    if (!error)
-        error = catalog_get(volume->catalog, SETTING_LAYOUT, &number);
-    if (!error)
-        error = catalog_layout(volume->catalog, number, &volume->layout);
     if (!error)
         error = catalog_loose_bytes(volume->catalog, &volume->loose_bytes);
     if (error)
         return error;
+    uint64_t number;
     error = catalog_next_debtor(volume->catalog, 0, &number);
     volume->has_debts = !error;
     return error && error != -ENOENT ? error : background_open(volume);

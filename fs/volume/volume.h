@@ -10,6 +10,7 @@
 #include "object/object.h"
 
 #define DEFAULT_PACK_SIZE MIB
+#define DEFAULT_SPARE_DELAY (600 * SECOND)
 #define MAX_PACK_SIZE (16 * MIB)
 
 struct volume;
@@ -43,9 +44,10 @@ struct volume_options {
     enum volume_access access;
     const char *purpose; /* this and the next three as in struct pool_options */
     uint64_t lock_wait, node_wait, deadline;
-    uint64_t pack_size; /* a file of this size or more gets objects of its own */
-    bool heal;          /* repair without being asked */
-    uint64_t heal_rate; /* bytes written per second by healing; 0 for no cap */
+    uint64_t pack_size;   /* a file of this size or more gets objects of its own */
+    bool heal;            /* repair without being asked */
+    uint64_t heal_rate;   /* bytes written per second by healing; 0 for no cap */
+    uint64_t spare_delay; /* how long a node is away before a spare takes over; 0 for the default */
     /* Called from a background thread when the state changes. May be NULL. */
     void (*state_changed)(void *context, enum volume_state before, enum volume_state now);
     void *context;

@@ -36,7 +36,7 @@ static int append_range(struct volume *volume, struct file *file, const struct r
 {
     bool own = goes_to_own_object(volume, file, range);
     struct output *output;
-    int error = output_provide(volume, own ? file : NULL, &output);
+    int error = output_provide(volume, own ? file : NULL, range->length, &output);
     /* Too many nodes have gone since the write was accepted. The catalog can still keep it. */
     if (error == -ENODEV)
         return 0;

@@ -1,0 +1,129 @@
+/*
+ * Replacing a node that still works. The new directory joins as an heir, which no layout knows,
+ * and is given copies of the node's shards while that stays in service. Then it takes over the
+ * slot as a new incarnation, and whatever was written meanwhile is healed as usual.
+ */
+#include "catalog/layouts.h"
+#include "volume/internal.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+struct estate {
+    unsigned heir, predecessor;
+    uint64_t incarnation; /* of the heir that has the copies up to the cursor */
+    uint64_t cursor;
+};
+
+/* Under the lock. */
+static int save(struct volume *volume, const struct estate *estate)
+{
+    int error = transaction_begin(volume);
+    if (error)
+        return error;
+    error = catalog_set(volume->catalog, SETTING_PREDECESSOR, estate->predecessor);
+    if (!error)
+        error = catalog_set(volume->catalog, SETTING_HEIR_INCARNATION, estate->incarnation);
+    if (!error)
+        error = catalog_set(volume->catalog, SETTING_HEIR_CURSOR, estate->cursor);
+    return transaction_end(volume, error);
+}
+
+/* Under the lock. An heir that was itself lost and rebuilt starts again. */
+static int load(struct volume *volume, const struct roster *roster, struct estate *estate)
+{
+    uint64_t predecessor = 0, incarnation = 0;
+    estate->incarnation = roster->members[estate->heir].incarnation;
+    int error = catalog_get(volume->catalog, SETTING_PREDECESSOR, &predecessor);
+    if (!error)
+        error = catalog_get(volume->catalog, SETTING_HEIR_INCARNATION, &incarnation);
+    if (!error && incarnation == estate->incarnation)
+        error = catalog_get(volume->catalog, SETTING_HEIR_CURSOR, &estate->cursor);
+    estate->predecessor = (unsigned)predecessor;
+    return predecessor < MAX_NODES ? error : -EIO;
+}
+
+int heir_appoint(struct volume *volume, unsigned slot, const char *path, struct problem *problem)
+{
+    volume_lock(volume);
+    int error = save(volume, &(struct estate){.predecessor = slot});
+    volume_unlock(volume);
+    if (error)
+        return problem_set(problem, error, "cannot update the catalog: %s", strerror(-error));
+    error = volume_commit(volume, problem);
+    volume->reshaping.due = true;
+    volume->reshaping.inherited_up_to = 0;
+    return error ? error
+                 : members_join(volume, &(struct new_node){.path = path}, 1, MEMBER_HEIR, problem);
+}
+
+/* Under the lock. */
+static int begin(struct volume *volume, const struct estate *estate)
+{
+    struct layout_uses uses = {0};
+    struct blrc_set node = {0};
+    blrc_set_add(&node, estate->predecessor);
+    int error = catalog_layout_uses(volume->catalog, &uses);
+    for (size_t i = 0; i < uses.count; i++)
+        volume->moving.total += uses.items[i].rows * CELL_BYTES *
+                                blrc_set_count(layout_points_on(uses.items[i].layout, node));
+    free(uses.items);
+    return error ? error
+                 : catalog_get(volume->catalog, SETTING_LAST_OBJECT,
+                               &volume->reshaping.inherited_up_to);
+}
+
+/* Under the lock. Objects begun since the copying began are left out while they are open. */
+static int next_object(struct volume *volume, struct estate *estate, struct object *object)
+{
+    int error = volume->reshaping.inherited_up_to == 0 ? begin(volume, estate) : 0;
+    if (!error)
+        error =
+            catalog_next_object(volume->catalog, OBJECTS_CODED, estate->cursor, &estate->cursor);
+    if (!error && estate->cursor > volume->reshaping.inherited_up_to &&
+        output_find(volume, estate->cursor))
+        error = -ENOENT;
+    return error ? error : catalog_read_object(volume->catalog, estate->cursor, object, NULL);
+}
+
+static int copy_object(struct volume *volume, const struct estate *estate, struct object *object,
+                       const struct observer *observer)
+{
+    struct layout target = *object->layout;
+    for (unsigned point = 0; point < layout_points(&target); point++)
+        if (target.node_of_point[point] == estate->predecessor)
+            target.node_of_point[point] = (uint8_t)estate->heir;
+    int error = blrc_set_empty(layout_changes(object->layout, &target))
+                    ? 0
+                    : reshape_copy(volume, object, &target, observer);
+    if (error && error != -ENOENT)
+        return error;
+    volume_lock(volume);
+    error = save(volume, estate);
+    volume_unlock(volume);
+    return error;
+}
+
+int heir_step(struct volume *volume, const struct observer *observer)
+{
+    struct roster roster = {0};
+    int error = pool_roster(volume->pool, &roster);
+    struct estate estate = {.heir = blrc_set_next(members_in_role(&roster, MEMBER_HEIR), 0)};
+    struct object object;
+    bool has_heir = estate.heir < MAX_NODES;
+    if (has_heir) {
+        volume_lock(volume);
+        error = load(volume, &roster, &estate);
+        if (!error)
+            error = next_object(volume, &estate, &object);
+        volume_unlock(volume);
+    }
+    roster_clear(&roster);
+    if (!has_heir)
+        return error ? error : -ENOENT;
+    if (!blrc_set_has(volume_online(volume), estate.heir))
+        return -EAGAIN;
+    if (error == -ENOENT)
+        return members_succeed(volume, estate.heir, estate.predecessor) ? -EAGAIN : 0;
+    return error ? error : copy_object(volume, &estate, &object, observer);
+}
