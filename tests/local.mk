@@ -19,3 +19,4 @@ include tests/bench/local.mk
 include tests/codec/local.mk
 include tests/cli/local.mk
 include tests/posix/local.mk
+include tests/volume/local.mk
