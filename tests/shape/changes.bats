@@ -1,0 +1,140 @@
+#!/usr/bin/env bats
+# Adding, removing and replacing nodes, and changing the code.
+
+load ../lib/volume
+load shape
+
+shape_is() {
+    wait_for_state healthy
+    equal "$(volume_status '"\(.code) \(.nodes | length) \(.margin)"')" "$*"
+    files_are_intact
+}
+
+@test "a volume in use goes from 4 nodes to 6, 16, plane-4 on 21, and grid-4 on 8" {
+    create_on 4 --code grid-4
+    mount_volume
+    fill 6
+    start_workload
+    add_disks 4 5
+    shape_is grid-4 6 2
+    add_disks 6 15
+    shape_is grid-4 16 3
+    add_disks 16 20
+    lrcfs recode --code plane-4 "$POOL"
+    shape_is plane-4 21 5
+    lrcfs recode --code grid-4 "$POOL"
+    local number
+    for number in {20..8}; do lrcfs remove "$POOL" "$(printf node-%02d "$number")"; done
+    shape_is grid-4 8 2
+    stop_workload
+    equal "$(find disks/{8..20} -mindepth 1)" ""
+    lrcfs scrub "$POOL"
+    remount_volume -o noheal
+    rm -r disks/{1,6}/*
+    files_are_intact
+}
+
+@test "new nodes get their share, and little more than that is moved" {
+    create_on 16
+    mount_volume
+    fill 40
+    unmount_volume
+    local total moved
+    total=$(shard_bytes {0..15})
+    moved=$(add_disks 16 19 --json | jq .bytes_written)
+    equal "$(shard_bytes {0..19})" "$total"
+    at_most $((total * 17 / 100)) "$(shard_bytes {16..19})"
+    at_most "$moved" $((total * 22 / 100))
+    mount_volume
+    shape_is grid-4 20 3
+}
+
+@test "a dead node is drained from the others" {
+    create_on 6 --code grid-4
+    mount_volume -o noheal
+    fill 3
+    rm -r disks/4
+    lrcfs remove "$POOL" node-04
+    shape_is grid-4 5 2
+    [[ ! -L $POOL/node-04 ]]
+}
+
+@test "remove refuses where the rest would be too few or too small" {
+    local number
+    for number in 0 1 2 3; do small_disk "$number" 24M; done
+    create_on 4 --code grid-4
+    mount_volume
+    seeded 1 36M | tee file >"$MNT/file"
+    run -3 lrcfs remove "$POOL" node-03
+    contains "$output" "would not fit"
+    rm "$MNT/file"
+    eventually lrcfs remove "$POOL" node-03
+    run ! lrcfs remove "$POOL" node-02
+    contains "$output" "needs 3 nodes"
+    equal "$(volume_status '.nodes | length')" 3
+}
+
+moving_has_begun() {
+    (($(volume_status '.progress.done // 0') > 0))
+}
+
+nothing_is_misplaced() {
+    [[ $(volume_status .misplaced_objects) == 0 ]]
+}
+
+@test "a recode goes on by itself after a crash" {
+    create_on 7 --code grid-4
+    mount_volume -o heal_rate=2M
+    fill 12
+    lrcfs recode --code plane-2 "$POOL" &>/dev/null 3>&- &
+    eventually moving_has_begun
+    kill_daemon
+    wait $! || true
+    mount_volume
+    eventually nothing_is_misplaced
+    shape_is plane-2 7 3
+}
+
+@test "a working node is replaced from itself, also across a crash and a further loss" {
+    create_on 16
+    mount_volume -o heal_rate=300K
+    fill 12
+    lrcfs replace "$POOL" node-05 "$(disks 16 16)" &>/dev/null 3>&- &
+    eventually moving_has_begun
+    equal "$(volume_status .margin)" 3
+    kill_daemon
+    wait $! || true
+    rm -r disks/9/*
+    lrcfs repair "$POOL"
+    equal "$(readlink "$POOL/node-05")" "$SCRATCH/disks/16"
+    diff -r disks/5/shards disks/16/shards
+    mount_volume
+    shape_is grid-4 16 3
+}
+
+@test "replacing a working node reads it once, and no line" {
+    create_on 16
+    mount_volume
+    fill 4
+    lrcfs replace --json "$POOL" node-05 "$(disks 16 16)" >totals
+    equal "$(jq .bytes_read totals)" "$(jq .bytes_written totals)"
+    shape_is grid-4 16 3
+}
+
+has_nodes() {
+    [[ $(volume_status '.nodes | length') == "$1" ]]
+}
+
+@test "a spare takes over from a node that stays away" {
+    create_on 6 --code grid-4
+    add_disks 6 6 --spare
+    mount_volume -o spare_after=1
+    fill 3
+    equal "$(shard_bytes 6)" 0
+    local held
+    held=$(shard_bytes 2)
+    mount -t tmpfs away disks/2
+    eventually has_nodes 6
+    shape_is grid-4 6 2
+    at_most "$held" "$(shard_bytes 6)"
+}

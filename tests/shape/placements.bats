@@ -1,0 +1,107 @@
+#!/usr/bin/env bats
+# Volumes with fewer or more nodes than points.
+
+load ../lib/volume
+load shape
+
+# subsets SIZE COUNT [FROM CHOSEN...]: each set of SIZE numbers below COUNT, on a line.
+subsets() {
+    local size=$1 count=$2 next
+    if ((size == 0)); then
+        echo "${*:4}"
+        return
+    fi
+    for ((next = ${3:-0}; next < count; next++)); do
+        subsets $((size - 1)) "$count" $((next + 1)) "${@:4}" "$next"
+    done
+}
+
+# every_loss_is_survived NODES LOST: reads through a view of the volume that lacks those disks.
+every_loss_is_survived() {
+    local lost number
+    while read -r -a lost; do
+        for number in "${lost[@]}"; do mv "disks/$number" "disks/$number.away"; done
+        lrcfs mount -o ro "$POOL" "$MNT" 2>/dev/null 3>&-
+        cmp file "$MNT/file" || fail "lost ${lost[*]} of $1" || return
+        lrcfs unmount "$MNT"
+        for number in "${lost[@]}"; do mv "disks/$number.away" "disks/$number"; done
+    done < <(subsets "$2" "$1")
+}
+
+rows_hold() {
+    local name nodes survives
+    use_program "$LRCFS_PLAIN"
+    seeded 1 400K >file
+    while read -r name nodes survives; do
+        create_on "$nodes" --code "$name"
+        mount_volume
+        cp file "$MNT/"
+        at_most "$survives" "$(volume_status .margin)"
+        unmount_volume
+        every_loss_is_survived "$nodes" "$survives"
+        rm -r "$POOL" disks
+    done < <(grep -E "^($1)\s" "$SOURCE/tests/codec/placements.tsv")
+}
+
+@test "the pairs codes survive every loss that their placements promise" {
+    rows_hold 'pairs-[0-9]+'
+}
+
+@test "grid-4 and the planes survive every loss that their placements promise" {
+    rows_hold 'grid-4|plane-[0-9]+'
+}
+
+@test "two directories are refused, and left empty" {
+    run ! create_on 2
+    contains "$output" "3"
+    equal "$(find disks -mindepth 2)" ""
+    [[ ! -e $POOL ]]
+}
+
+@test "a lost node that held several points is rebuilt by lines" {
+    create_on 6 --code grid-4
+    mount_volume -o noheal
+    fill 3
+    rm -r disks/2/*
+    lrcfs repair "$POOL"
+    contains "$(<"$LOG")" "from line"
+    run ! grep "by elimination" "$LOG"
+    files_are_intact
+}
+
+@test "with more nodes than points, all get their share, in few layouts" {
+    create_on 20 --code grid-4
+    mount_volume
+    fill 60
+    local total number
+    total=$(shard_bytes {0..19})
+    for number in {0..19}; do
+        at_most $((total * 8 / 200)) "$(shard_bytes "$number")"
+    done
+    for number in files/large-*; do
+        lrcfs where --json "$MNT/$number" | jq -c '[.objects[0].shards[].node]'
+    done | sort -u >layouts
+    at_most "$(wc -l <layouts)" 20
+    equal "$(volume_status .margin)" 3
+}
+
+@test "unequal disks fill to 90% of the best possible, as df foretold" {
+    use_program "$LRCFS_PLAIN"
+    local number foretold written
+    for number in {0..23}; do small_disk "$number" $((40 << number / 8))M; done
+    create_on 24 --code grid-4
+    mount_volume
+    foretold=$(df -B1 --output=avail "$MNT" | tail -n 1)
+    seeded 1 8M >file
+    for ((number = 0; ; number++)); do
+        cat file >"$MNT/$number" 2>error || break
+    done
+    contains "$(<error)" "No space left"
+    written=$(du -sb "$MNT" | cut -f 1)
+    # A node holds one point of a stripe, so each point can have 3 x 40 MiB.
+    at_most $((9 * 120 * 1024 * 1024 * 9 / 10)) "$written"
+    at_most $((foretold > written ? foretold - written : written - foretold)) $((written / 10))
+    remount_volume
+    state_is healthy
+    cmp file "$MNT/$((number - 1))"
+}
