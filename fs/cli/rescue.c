@@ -114,16 +114,15 @@ static int rescue_children(struct rescue *rescue, uint64_t number, int directory
     int error = batch && table_add(&rescue->entered, number) ? 0 : -ENOMEM;
     rescue->depth++;
     for (bool more = true; !error && more;) {
-        uint64_t offset = batch->next;
         batch->count = 0;
-        int listing = tree_list(rescue->volume, number, offset, false, take_entry, batch);
+        int listing = tree_list(rescue->volume, number, batch->next, false, take_entry, batch);
         for (size_t i = 0; !error && i < batch->count; i++) {
             struct entry entry = {directory, batch->entries[i].name, number,
                                   batch->entries[i].attributes};
             error = rescue_child(rescue, &entry);
         }
         error = error ? error : listing;
-        more = batch->count == BATCH_SIZE && batch->next > offset;
+        more = batch->count > 0;
     }
     rescue->depth--;
     free(batch);

@@ -15,7 +15,7 @@ post() {
 
 @test "every spelling of the target reaches the daemon" {
     need_root
-    lrcfs create pool a b c d
+    lrcfs create --code pairs-4 pool {a..f}
     mount_volume
     mkdir mnt/folder bound again && ln -s mnt/folder link
     mount --bind pool bound && mount --bind mnt/folder again

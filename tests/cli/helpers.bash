@@ -5,7 +5,8 @@
 # shellcheck disable=SC2034
 AWKWARD=$'a b,"c\'\\\n\e[31m$(d)\xff'
 
-OWNER=64001 STRANGER=64002
+# fusermount3 wants a user with a name.
+OWNER=$(id -u nobody) STRANGER=64002
 
 # as USER COMMAND...
 as() {

@@ -65,14 +65,14 @@ load helpers
 }
 
 @test "create leaves other data alone" {
-    mkdir a b c && touch b/precious
-    refused 3 "/b" -- lrcfs create pool a b c
-    equal "$(find . -name "[a-z]*" ! -path "./.*" -printf "%P\n" | sort | xargs)" "a b b/precious c"
+    mkdir a b && touch b/precious
+    refused 3 "b" "empty" -- lrcfs create --code pairs-4 pool {a..f}
+    equal "$(find . -name "[a-z]*" ! -path "./.*" -printf "%P\n" | sort | xargs)" "a b b/precious"
 }
 
 @test "a mount point inside a node, or above the volume" {
     need_fuse
-    lrcfs create pool a b c d
+    lrcfs create --code pairs-4 pool {a..f}
     mkdir b/mnt && ln -s b/mnt alias
     refused 3 "lies inside node-01" "apart from" -- lrcfs mount pool alias
     refused 3 "holds node-00" -- lrcfs mount pool .

@@ -24,12 +24,12 @@ load helpers
     contains "$output" "any 1 more node (3 when healthy)"
     contains "$output" "
           00 -- 01 -- 02 -- 03 
-          |     H     H     |
-          04 --[05]--[06]-- 07 
-          |     H     H     |"
+          |     H     |     |
+          04 ==[05]==[06]== 07 
+          |     H     |     |"
     contains "$output" "lrcfs repair $POOL"
     LC_ALL=C.UTF-8 run -1 lrcfs status pool
-    contains "$output" "│     ║     ║     │"
+    contains "$output" "│     ║     │     │"
     equal "$(fingerprint)" "$before"
 }
 
