@@ -9,6 +9,8 @@ NODE_TESTS = \
 	tests/node/test_calls \
 	tests/node/test_faults \
 	tests/node/test_finding \
+	tests/node/test_label \
+	tests/node/test_opening \
 	tests/node/test_threads
 check_PROGRAMS += $(NODE_TESTS)
 TESTS += $(NODE_TESTS)
@@ -20,12 +22,27 @@ tests_node_test_calls_LDADD = $(NODE_TEST_LIBS)
 tests_node_test_faults_SOURCES = tests/node/test_faults.c
 tests_node_test_faults_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
 tests_node_test_faults_LDADD = $(NODE_TEST_LIBS)
+tests_node_test_faults_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=strdup
 
 tests_node_test_finding_SOURCES = tests/node/test_finding.c
 tests_node_test_finding_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
 tests_node_test_finding_LDADD = $(NODE_TEST_LIBS)
 
+tests_node_test_label_SOURCES = tests/node/test_label.c
+tests_node_test_label_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
+tests_node_test_label_LDADD = $(NODE_TEST_LIBS)
+
+tests_node_test_opening_SOURCES = tests/node/test_opening.c
+tests_node_test_opening_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
+tests_node_test_opening_LDADD = $(NODE_TEST_LIBS)
+
 tests_node_test_threads_SOURCES = tests/node/test_threads.c
 tests_node_test_threads_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
 tests_node_test_threads_LDADD = $(NODE_TEST_LIBS)
 endif
+
+FUZZERS += tests/node/fuzz_label
+tests_node_fuzz_label_SOURCES = tests/node/fuzz_label.c
+tests_node_fuzz_label_CPPFLAGS = $(DISK_CPPFLAGS)
+tests_node_fuzz_label_LDADD = $(DISK_LIBS)
+tests_node_fuzz_label_LDFLAGS = $(FUZZ_LDFLAGS)

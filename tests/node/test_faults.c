@@ -190,6 +190,55 @@ static void a_fault_at_any_call_is_recovered_from(void **state)
     disk_free(start);
 }
 
+/* The linker sends the program's allocations here. The one that brings this to 0 fails. */
+static uint64_t allocations_left;
+
+static bool allocation_fails(void)
+{
+    return allocations_left > 0 && --allocations_left == 0;
+}
+
+#define WRAP(type, name, parameters, arguments)                                                    \
+    type __real_##name parameters;                                                                 \
+    type __wrap_##name parameters;                                                                 \
+    type __wrap_##name parameters                                                                  \
+    {                                                                                              \
+        return allocation_fails() ? NULL : __real_##name arguments;                                \
+    }
+
+WRAP(void *, malloc, (size_t size), (size))
+WRAP(void *, calloc, (size_t count, size_t size), (count, size))
+WRAP(void *, realloc, (void *memory, size_t size), (memory, size))
+WRAP(char *, strdup, (const char *text), (text))
+
+static void any_allocation_may_fail(void **state)
+{
+    struct fixture *f = *state;
+    struct disk *start = lose_a_node(f);
+    for (uint64_t nth = 1, more = true; more; nth++) {
+        restart_from(f, start, nth);
+        allocations_left = nth;
+        mount_and_heal(f);
+        more = allocations_left == 0;
+        allocations_left = 0;
+        expect_recovery(f);
+    }
+    disk_free(start);
+    shut(f);
+    for (uint64_t nth = 1, more = true; more; nth++) {
+        make_directories(f, nth);
+        allocations_left = nth;
+        int error = create(f, "/pool", mixed, 3);
+        more = allocations_left == 0;
+        allocations_left = 0;
+        if (error)
+            expect_nothing_made(f);
+        else
+            expect_online(f->pool, 3);
+        shut(f);
+    }
+}
+
 static int hash_call(void *argument, const struct disk_call *call)
 {
     uint64_t *hash = argument;
@@ -260,6 +309,7 @@ int main(void)
         EMPTY(a_fault_in_creation_leaves_all_or_nothing),
         LINKED(a_cut_at_any_call_keeps_every_promise),
         LINKED(a_fault_at_any_call_is_recovered_from),
+        LINKED(any_allocation_may_fail),
         LINKED(the_same_seed_makes_the_same_calls),
         PLAIN(cuts_keep_drop_tear_and_garble),
     };
