@@ -17,6 +17,8 @@ struct job {
     const struct spans *owed;
     const struct layout *destination; /* not the object's own for a copy */
     struct mending *mending;
+    bool copies; /* writes all rows from `first_row` on, not what is owed */
+    uint32_t first_row;
     struct blrc_set targets; /* less those that have failed */
     uint64_t least_size[BLRC_MAX_POINTS];
     struct spans gotten; /* owed rows that are in place, if the sync succeeds */
@@ -95,11 +97,6 @@ static void queue(struct job *job, unsigned point, struct call *call)
     batch_add(job->flight.batch, job->destination->node_of_point[point], call);
 }
 
-static bool is_copy(const struct job *job)
-{
-    return job->destination != job->object->layout;
-}
-
 /*
  * In place, only computed cells are written. One that had to be read from the shard itself may be
  * the only copy, and a power cut could tear it.
@@ -109,7 +106,7 @@ static int write_column(struct job *job, unsigned point, uint64_t *written)
     struct window *window = &job->window;
     const struct column *column = &window->columns[point];
     unsigned index, count;
-    uint64_t rows = column->wanted & (is_copy(job) ? column->have : column->computed);
+    uint64_t rows = column->wanted & (job->copies ? column->have : column->computed);
     for (uint64_t rest = rows; mask_take_run(&rest, &index, &count);) {
         uint32_t row = window->first_row + index;
         int error =
@@ -152,10 +149,11 @@ static int note_gotten(struct job *job, unsigned point)
  */
 static bool choose_wanted(struct job *job)
 {
-    if (is_copy(job)) {
+    if (job->copies) {
+        uint64_t rows = window_mask(&job->window, job->first_row, MAX_ROWS);
         BLRC_EACH (point, job->targets)
-            job->window.columns[point].wanted = window_mask(&job->window, 0, MAX_ROWS);
-        return !job->mending->undecodable;
+            job->window.columns[point].wanted = rows;
+        return rows && !job->mending->undecodable;
     }
     bool any = false;
     for (size_t i = 0; i < job->owed->count; i++) {
@@ -225,7 +223,7 @@ static int run(struct job *job, const struct pace *pace)
         uint64_t written = 0;
         window->bytes_read = 0;
         error = rebuild_window(job, &written);
-        go_on = pace->step(pace->context, window->bytes_read, written);
+        go_on = !pace || pace->step(pace->context, window->bytes_read, written);
     }
     if (!error)
         error = sync_and_pay(job);
@@ -252,12 +250,26 @@ int object_copy(const struct shards *shards, const struct object *object, const 
 {
     struct blrc_set points = layout_changes(object->layout, target);
     struct mending mending = {0};
-    struct job job = {shards, object, owed, target, &mending, .targets = points};
+    struct job job = {shards, object, owed, target, &mending, .copies = true, .targets = points};
     int error = run(&job, pace);
     *faults = mending.faults;
     free(mending.paid.items);
     return !error && (mending.undecodable || !blrc_set_equal(job.targets, points)) ? -EAGAIN
                                                                                    : error;
+}
+
+int object_rewrite(const struct shards *shards, const struct object *object, uint32_t first_row,
+                   struct blrc_set *points)
+{
+    struct mending mending = {0};
+    struct job job = {shards,   object, NULL,      object->layout,
+                      &mending, true,   first_row, .targets = *points};
+    BLRC_EACH (point, *points)
+        job.least_size[point] = shard_size(first_row);
+    int error = run(&job, NULL);
+    *points = error || mending.undecodable ? (struct blrc_set){0} : job.targets;
+    mending_clear(&mending);
+    return error;
 }
 
 /* Every line holds exactly if encoding the data again gives the parity that is there. */

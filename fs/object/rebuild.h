@@ -38,6 +38,13 @@ int object_copy(const struct shards *shards, const struct object *object, const 
                 const struct layout *target, const struct pace *pace, struct spans *faults);
 
 /*
+ * Reads the rows from `first_row` on, which no sync has vouched for, writes them to `points` again
+ * and syncs them. Leaves in `points` those for which all of that worked.
+ */
+int object_rewrite(const struct shards *shards, const struct object *object, uint32_t first_row,
+                   struct blrc_set *points);
+
+/*
  * Reads every cell of every readable shard from the disk. `faults` gains those that are missing
  * or bad, and `bad_rows` counts rows whose tags hold but whose lines do not XOR to zero. -EINTR
  * if it was stopped.

@@ -393,7 +393,10 @@ int writer_sync_end(struct writer *writer, struct wait *wait)
         tally_batch(writer, wait->batch, working_points(wait->layout, wait->broken));
     batch_free(wait->batch);
     wait->batch = NULL;
-    bool enough = break_off(writer, blrc_set_or(tally.failed, tally.pending));
+    struct blrc_set failed =
+        blrc_set_or(blrc_set_or(tally.failed, tally.pending), writer->doubtful);
+    bool enough = break_off(writer, failed);
+    writer->doubtful = enough ? (struct blrc_set){0} : failed;
     writer_reap(writer, (struct blrc_set){0});
     if (!enough || (writer->oldest && writer->oldest->first_row < wait->rows))
         return writer->stalled ? writer->stalled : tally.error;
@@ -401,6 +404,12 @@ int writer_sync_end(struct writer *writer, struct wait *wait)
     BLRC_EACH (point, working_points(wait->layout, writer->broken))
         writer->durable[point] = wait->rows;
     return 0;
+}
+
+void writer_trust(struct writer *writer, struct blrc_set points, uint32_t rows)
+{
+    if (rows == writer->object.rows)
+        writer->doubtful = blrc_set_minus(writer->doubtful, points);
 }
 
 static bool can_spare(void *context, struct blrc_set nodes)

@@ -4,7 +4,8 @@
  *
  * A point whose node fails is broken off: it gets no more of this object, and is owed the rows
  * from its last sync on. That is done only while the rest can be decoded. Otherwise the writer
- * stalls, and each sync offers the same bytes again.
+ * stalls, and each sync offers the same bytes again. Where it was a sync that failed, the nodes may
+ * have dropped what they took; they count again only after object_rewrite and writer_trust.
  *
  * A writer is not thread-safe, and none of its functions waits. Waiting is done on a `struct
  * wait`, so that the caller can let go of its lock meanwhile.
@@ -20,6 +21,7 @@ struct stripe;
 struct writer {
     struct object object;              /* with every stripe that has been queued */
     struct blrc_set broken;            /* points */
+    struct blrc_set doubtful;          /* points that a failed sync could not spare */
     uint32_t durable[BLRC_MAX_POINTS]; /* rows that each point has synced */
     uint32_t synced_rows;              /* rows that the last successful sync covered */
     size_t filled;                     /* bytes in the stripe that is not yet full */
@@ -80,6 +82,9 @@ bool writer_oldest(const struct writer *writer, struct wait *wait);
 int writer_sync_begin(struct writer *writer, struct wait *wait);
 /* 0 if the rows up to the cut are durable on every point that is not broken. */
 int writer_sync_end(struct writer *writer, struct wait *wait);
+
+/* Clears points of doubt whose first `rows` rows are known to be durable. */
+void writer_trust(struct writer *writer, struct blrc_set points, uint32_t rows);
 
 /* Waits, but not for a late node whose loss leaves one more to spare. */
 void wait_run(struct wait *wait);

@@ -3,6 +3,7 @@
  * record. Users go on working while the nodes are waited for, and share the next commit.
  */
 #include "base/text.h"
+#include "object/rebuild.h"
 #include "volume/internal.h"
 
 #include <stdlib.h>
@@ -169,17 +170,54 @@ static void conclude(struct volume *volume, int error, uint64_t sealed, uint64_t
     }
 }
 
+/* Under the lock: the doubtful points that are worth a try, as their nodes are back. */
+static struct blrc_set points_to_rewrite(struct volume *volume, const struct writer *writer)
+{
+    const struct layout *layout = writer->object.layout;
+    struct blrc_set lost =
+        blrc_set_or(writer->broken, layout_points_off(layout, volume_online(volume)));
+    bool hopeful = writer->queued_bytes == 0 && blrc_decodable(layout->coding->code, lost);
+    return hopeful ? blrc_set_minus(writer->doubtful, lost) : (struct blrc_set){0};
+}
+
+/* With `keeper` held, so no output is closed meanwhile. Returns whether it cleared any doubt. */
+static bool rewrite_doubtful(struct volume *volume)
+{
+    bool cleared = false;
+    volume_lock(volume);
+    for (size_t i = 0; i < volume->outputs.count; i++) {
+        struct writer *writer = volume->outputs.items[i]->writer;
+        struct blrc_set points = points_to_rewrite(volume, writer);
+        if (blrc_set_empty(points))
+            continue;
+        struct object object = writer->object;
+        uint32_t first_row = writer->synced_rows;
+        volume_unlock(volume);
+        object_rewrite(&volume->shards, &object, first_row, &points);
+        volume_lock(volume);
+        writer_trust(writer, points, object.rows);
+        cleared |= !blrc_set_empty(points);
+    }
+    volume_unlock(volume);
+    return cleared;
+}
+
 /* With `keeper` held. */
 static int commit(struct volume *volume, const struct layout *layout, struct problem *problem)
 {
     struct problem cause;
     uint64_t sealed, started;
     bool again;
+    bool rewritten = false;
     int error;
     do {
         started = volume_now(volume);
         error = seal_and_sync(volume, &sealed, &again, &cause);
-    } while (!error && again);
+        if (error) {
+            again = !rewritten && rewrite_doubtful(volume);
+            rewritten = true;
+        }
+    } while (again);
     if (!error)
         error = store_commit(volume->store, can_spare_nodes, (void *)layout, &cause);
     lock_writers(volume);

@@ -304,7 +304,14 @@ static void a_stalled_writer_keeps_its_bytes_and_goes_on(void **state)
     assert_int_equal(writer_peek(writer, 16 * ROW - 50, bytes, sizeof bytes), 0);
     assert_memory_equal(bytes, fixture->data + 16 * ROW - 50, sizeof bytes);
 
+    /* The stripes land, but what a failed sync covered counts only once it is written again. */
     OK(disk_set_unwritable(fixture->disk, "/pool", 0));
+    OK(writer_sync_begin(writer, &wait));
+    wait_run(&wait);
+    assert_int_equal(writer_sync_end(writer, &wait), -EIO);
+    struct blrc_set points = writer->doubtful;
+    OK(object_rewrite(&fixture->shards, &writer->object, 0, &points));
+    writer_trust(writer, points, writer->object.rows);
     sync_writer(writer);
     assert_true(blrc_set_empty(writer->broken));
     fixture->object = writer->object;
