@@ -7,7 +7,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <poll.h>
 #include <pthread.h>
 #include <semaphore.h>
 #include <signal.h>
@@ -266,16 +265,22 @@ void mount_stop(struct mount *mount)
     sem_post(&mount->wakeup);
 }
 
-static bool is_connected(const struct mount *mount)
+/* Ends the connection, and leaves libfuse a descriptor that polls as an ended one does. */
+static bool hang_up(const struct mount *mount)
 {
-    struct pollfd device = {.fd = fuse_session_fd(mount->session)};
-    return poll(&device, 1, 0) != 1;
+    int ends[2];
+    if (pipe2(ends, O_CLOEXEC))
+        return false;
+    const bool replaced = dup3(ends[1], fuse_session_fd(mount->session), O_CLOEXEC) >= 0;
+    close(ends[0]);
+    close(ends[1]);
+    return replaced;
 }
 
 void mount_close(struct mount *mount)
 {
-    /* While the connection lives, libfuse would detach whatever is mounted at the path. */
-    if (!is_connected(mount) || is_attached(mount))
+    /* While the connection lives, libfuse detaches whatever is mounted at the path. */
+    if (is_attached(mount) || hang_up(mount))
         fuse_session_unmount(mount->session);
     free_mount(mount);
 }

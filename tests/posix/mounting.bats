@@ -64,7 +64,6 @@ nodes_as_they_are() {
     umount --lazy mnt
     mount -t tmpfs successor mnt
     kill -TERM "$(daemon_pid)"
-    # libfuse frees its copy of the path only by unmounting it.
     reap_daemon "$(daemon_record "$MNT")"
     release_page
     equal "$(findmnt -n -o SOURCE mnt)" successor
