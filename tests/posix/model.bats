@@ -51,8 +51,8 @@ compare_with_ext4() {
     flip_byte mnt/file 77777
     refused "step 0 differs" "$PROGRAMS/model" 0 0 mnt ext4
     rm mnt/file ext4/file
-    remount_volume
-    refused "differs" "$PROGRAMS/model" 1 1000 mnt ext4
+    remount_volume -o noxattr
+    refused "EOPNOTSUPP" "$PROGRAMS/model" 1 1000 mnt ext4
 }
 
 @test "many threads, lost nodes and a scrub at once run clean under ThreadSanitizer" {

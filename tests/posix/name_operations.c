@@ -77,7 +77,10 @@ static void try_rename(struct actor *actor)
     pick_path(actor, kind, &from);
     pick_path(actor, kind, &to);
     unsigned chosen = PICK_FROM(actor, flags);
-    chosen |= pick(actor, 20) ? 0 : RENAME_WHITEOUT;
+    /* ext4 sets the parent's mtime even if it then refuses to replace a directory. */
+    struct stat target;
+    if (pick(actor, 15) == 0 && (lstat(to.text, &target) || !S_ISDIR(target.st_mode)))
+        chosen |= RENAME_WHITEOUT;
     say(actor, " flags %u", chosen);
     conclude(actor, renameat2(AT_FDCWD, from.text, AT_FDCWD, to.text, chosen), &to);
     say_path(actor, &from);
