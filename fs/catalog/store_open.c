@@ -195,12 +195,8 @@ static int open_for_writing(struct store *store, uint64_t label_version, struct 
     if (force)
         make_voters(store, nodes, from);
     BLRC_EACH (slot, nodes) {
-        struct copy *copy = &store->copies[slot];
-        uint64_t log_epoch, serial;
-        copy->examined = true;
-        copy->failed_write = false;
-        if (log_file_parse(copy->found.log.text, &log_epoch, &serial) && log_epoch >= epoch)
-            copy->examined = false;
+        store->copies[slot].examined = true;
+        store->copies[slot].failed_write = false;
     }
     store->judged = nodes;
     return store_rally(store, problem);

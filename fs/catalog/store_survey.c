@@ -48,7 +48,8 @@ static bool next_log(struct survey *survey, unsigned slot)
         uint64_t epoch, serial;
         if (!log_file_parse(file->name, &epoch, &serial))
             continue;
-        if (epoch == survey->store->state.history.head.epoch && serial < MAX_COUNTER)
+        /* Two sides of a force may share an epoch, and no name must come up twice on a node. */
+        if (serial < MAX_COUNTER)
             survey->store->serial = larger(survey->store->serial, serial);
         found->has_logs = true;
         found->log = log_file_name(epoch, serial);

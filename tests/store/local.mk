@@ -3,7 +3,9 @@ STORE_TESTS = \
 	tests/store/test_copies \
 	tests/store/test_crashes \
 	tests/store/test_database \
-	tests/store/test_record
+	tests/store/test_memory \
+	tests/store/test_record \
+	tests/store/test_threads
 check_PROGRAMS += $(STORE_TESTS)
 TESTS += $(STORE_TESTS)
 
@@ -18,8 +20,13 @@ tests_store_test_crashes_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
 tests_store_test_crashes_LDADD = $(STORE_TEST_LIBS)
 tests_store_test_database_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
 tests_store_test_database_LDADD = $(STORE_TEST_LIBS)
+tests_store_test_memory_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
+tests_store_test_memory_LDADD = $(STORE_TEST_LIBS)
+tests_store_test_memory_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc
 tests_store_test_record_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
 tests_store_test_record_LDADD = $(STORE_TEST_LIBS)
+tests_store_test_threads_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
+tests_store_test_threads_LDADD = $(STORE_TEST_LIBS)
 endif
 
 FUZZERS += tests/store/fuzz_record

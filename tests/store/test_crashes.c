@@ -1,6 +1,6 @@
 /*
  * Promises 2 and 3: the power fails, or a call does, at every point of each thing that the store
- * does. An argument sets the number of seeds for the random test.
+ * does. With a number as its argument, it runs only the random test, with that many seeds.
  */
 #include "rig.h"
 
@@ -284,5 +284,7 @@ int main(int count, char **arguments)
         cmocka_unit_test(a_failure_of_any_call_loses_nothing),
         cmocka_unit_test_prestate(everything_at_random_loses_nothing, &seeds),
     };
+    if (count > 1)
+        cmocka_set_test_filter("everything_at_random*");
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
