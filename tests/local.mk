@@ -15,6 +15,7 @@ fuzz:
 include tests/sim/local.mk
 include tests/node/local.mk
 include tests/store/local.mk
+include tests/simulator/local.mk
 include tests/bench/local.mk
 include tests/codec/local.mk
 include tests/cli/local.mk

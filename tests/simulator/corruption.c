@@ -1,0 +1,114 @@
+/* Disks that lie about what they hold. */
+#include "run.h"
+
+#include "node/paths.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+/* Counts the files below a folder, and picks one of them, each as likely as the next. */
+struct walk {
+    struct run *run;
+    const char *folder;
+    size_t *count;
+    char *picked; /* may be NULL */
+};
+
+static int visit(void *argument, const char *name, enum file_kind kind)
+{
+    struct walk walk = *(const struct walk *)argument;
+    char path[PATH_MAX];
+    arrange(walk.run, path_join(path, walk.folder, name));
+    if (kind == KIND_FOLDER) {
+        walk.folder = path;
+        return disk_list(walk.run->disk, path, visit, &walk);
+    }
+    ++*walk.count;
+    if (!walk.picked)
+        trace(walk.run, "there is %s", path);
+    else if (one_in(walk.run, *walk.count))
+        path_copy(walk.picked, path);
+    return 0;
+}
+
+static size_t walk_node(struct run *run, unsigned node, const char *folder, char *picked)
+{
+    char path[PATH_MAX];
+    size_t count = 0;
+    arrange(run, path_join(path, NODE_PATH(run, node), folder));
+    int error = disk_list(run->disk, path, visit, &(struct walk){run, path, &count, picked});
+    arrange(run, error == -ENOENT ? 0 : error);
+    return count;
+}
+
+size_t count_shards(struct run *run)
+{
+    size_t count = 0;
+    BLRC_EACH (node, run->budget.members)
+        count += walk_node(run, node, SHARD_FOLDER, NULL);
+    return count;
+}
+
+/* Bytes that belong elsewhere: to another part of the file, or to another file. */
+static int misplace(struct run *run, unsigned node, const char *path, uint64_t offset,
+                    size_t length)
+{
+    char source[PATH_MAX];
+    unsigned char bytes[2 * CELL_BYTES];
+    walk_node(run, node, strstr(path, SHARD_FOLDER) ? SHARD_FOLDER : ".", source);
+    uint64_t from = one_in(run, 2) ? offset : shard_size((uint32_t)pick(run, 3));
+    ssize_t got = disk_read(run->disk, source, from, bytes, (size_t)smaller(length, sizeof bytes));
+    return got <= 0 ? 0 : disk_write(run->disk, path, offset, bytes, (size_t)got);
+}
+
+static void corrupt_file(struct run *run, unsigned node, const char *path)
+{
+    static const char *const words[] = {"flip a bit in", "zero",          "cut",
+                                        "delete",        "misplace into", "spoil"};
+    struct file_facts facts;
+    arrange(run, disk_stat(run->disk, path, &facts));
+    if (facts.size == 0)
+        return;
+    uint64_t offset = one_in(run, 4) ? 0 : pick(run, facts.size);
+    size_t length = (size_t)smaller(1 + pick(run, 3 * DISK_PAGE), facts.size - offset);
+    uint64_t way = pick(run, COUNT_OF(words));
+    trace(run, "%s %s at %" PRIu64 "+%zu", words[way], path, offset, length);
+    arrange(run, way == 0   ? disk_flip(run->disk, path, offset, (unsigned)pick(run, 8))
+                 : way == 1 ? disk_write(run->disk, path, offset, NULL, length)
+                 : way == 2 ? disk_resize(run->disk, path, offset)
+                 : way == 3 ? disk_remove(run->disk, path)
+                 : way == 4 ? misplace(run, node, path, offset, length)
+                            : disk_spoil(run->disk, path, offset));
+}
+
+void corrupt_node(struct run *run, unsigned node)
+{
+    static const char *const folders[] = {SHARD_FOLDER, SHARD_FOLDER, CATALOG_FOLDER, "."};
+    for (uint64_t left = 1 + pick(run, 6); left > 0; left--) {
+        char path[PATH_MAX];
+        if (walk_node(run, node, folders[pick(run, COUNT_OF(folders))], path) > 0)
+            corrupt_file(run, node, path);
+    }
+    run->campaign->totals->lies++;
+}
+
+static int flip_first_row(void *context, const struct object_place *object)
+{
+    struct run *run = context;
+    for (unsigned i = 0; i < object->shard_count; i++)
+        arrange(run, disk_flip(run->disk, object->shards[i].path, HEADER_BYTES, 0));
+    return 0;
+}
+
+void doom_file(struct run *run, enum name name)
+{
+    uint64_t inode;
+    struct problem problem = {0};
+    if (!exists(run, name) || !step(run, "doom %c", 'A' + name) ||
+        !succeeded(run, find_file(run, name, &inode), "a lookup", NULL))
+        return;
+    run->budget.doomed = history_newest(&run->history)->files[name].identity;
+    run->budget.hidden = true;
+    succeeded(run, volume_where(run->volume, inode, flip_first_row, run, &problem), "where",
+              &problem);
+}

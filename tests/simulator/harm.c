@@ -1,0 +1,234 @@
+/* What can happen to whole nodes, and how much of it the volume has to bear. */
+#include "run.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#define DISK_PREFIX "/disks/"
+#define PLAIN_PREFIX VOLUME_PATH "/node-"
+#define DISK_CAPACITY (16 * GIB)
+
+static bool is_plain(const struct run *run, unsigned node)
+{
+    return run->campaign->shape->plain && node < run->campaign->shape->nodes;
+}
+
+static const char *disk_path(unsigned node, char path[NODE_PATH_SIZE])
+{
+    snprintf(path, NODE_PATH_SIZE, DISK_PREFIX "%02u", node);
+    return path;
+}
+#define DISK_PATH(node) disk_path((node), (char[NODE_PATH_SIZE]){0})
+
+/* Every other node is a mount point itself. */
+const char *node_path(const struct run *run, unsigned node, char path[NODE_PATH_SIZE])
+{
+    bool plain = is_plain(run, node);
+    snprintf(path, NODE_PATH_SIZE, "%s%02u%s", plain ? PLAIN_PREFIX : DISK_PREFIX, node,
+             !plain && node % 2 ? "/node" : "");
+    return path;
+}
+
+bool node_of_path(const struct run *run, const char *path, unsigned *node)
+{
+    const char *prefix = path[1] == DISK_PREFIX[1] ? DISK_PREFIX : PLAIN_PREFIX;
+    if (strncmp(path, prefix, strlen(prefix)) != 0)
+        return false;
+    *node = (unsigned)strtoul(path + strlen(prefix), NULL, 10);
+    return *node < run->disks;
+}
+
+unsigned add_disk(struct run *run)
+{
+    unsigned node = run->disks++;
+    if (!is_plain(run, node))
+        arrange(run, disk_mount(run->disk, DISK_PATH(node), DISK_CAPACITY));
+    return node;
+}
+
+static struct blrc_set with(struct blrc_set nodes, unsigned node)
+{
+    blrc_set_add(&nodes, node);
+    return nodes;
+}
+
+static bool is_survivable(const struct run *run, struct blrc_set nodes)
+{
+    return run->budget.by_rank ? blrc_decodable(run->code, nodes)
+                               : blrc_set_count(nodes) <= run->budget.survives;
+}
+
+bool is_minority(const struct run *run, struct blrc_set nodes)
+{
+    return 2 * blrc_set_count(nodes) < run->budget.fewest_members;
+}
+
+bool may_harm(const struct run *run, unsigned node)
+{
+    struct blrc_set harmed = with(run->budget.harmed, node);
+    return !is_excused(run) && !run->budget.unknown && is_survivable(run, harmed) &&
+           is_minority(run, harmed);
+}
+
+static int refuse_entry(void *argument, const char *name, enum file_kind kind)
+{
+    (void)kind;
+    fail(argument, "%s was written to the mount point of a disk that is not mounted", name);
+}
+
+static void restore(struct run *run, unsigned node, bool whole)
+{
+    char path[NODE_PATH_SIZE];
+    node_path(run, node, path);
+    if (whole)
+        disk_remove(run->disk, path); /* it may be gone already */
+    if (run->backup && !disk_stat(run->backup, path, &(struct file_facts){0}))
+        arrange(run, disk_copy_tree(run->backup, path, run->disk, path));
+}
+
+static void fill_disk(struct run *run, unsigned node, uint64_t left)
+{
+    char place[NODE_PATH_SIZE];
+    const char *path = is_plain(run, node) ? VOLUME_PATH : disk_path(node, place);
+    arrange(run, disk_set_capacity(run->disk, path, disk_used(run->disk, path) + left));
+    blrc_set_add(&run->budget.full, node);
+}
+
+/* Plain directories share one filesystem, and may have been deleted. */
+static enum harm what_fits(struct run *run, unsigned node, enum harm harm)
+{
+    if (!is_plain(run, node))
+        return harm;
+    if (disk_stat(run->disk, NODE_PATH(run, node), &(struct file_facts){0}))
+        return HARM_DELETED;
+    return harm == HARM_UNMOUNTED || harm == HARM_FULL ? HARM_AWAY : harm;
+}
+
+static const char *outermost_path(const struct run *run, unsigned node, char path[NODE_PATH_SIZE])
+{
+    return is_plain(run, node) ? node_path(run, node, path) : disk_path(node, path);
+}
+
+void inflict(struct run *run, unsigned node, enum harm harm)
+{
+    static const char *const words[HARM_COUNT] = {
+        "goes away",          "is unmounted", "is deleted",      "is restored",
+        "is partly restored", "is corrupted", "turns read-only", "fills up"};
+    static const int reasons[] = {-EIO, -ENOTCONN, -ESTALE};
+    struct budget *budget = &run->budget;
+    if (blrc_set_has(blrc_set_or(budget->away, budget->unmounted), node))
+        return;
+    if (blrc_set_has(budget->unwritable, node) && harm != HARM_CORRUPTED)
+        return;
+    harm = what_fits(run, node, harm);
+    trace(run, "node %u %s", node, words[harm]);
+    blrc_set_add(&budget->harmed, node);
+    char path[NODE_PATH_SIZE];
+    outermost_path(run, node, path);
+    switch (harm) {
+    case HARM_AWAY:
+        blrc_set_add(&budget->away, node);
+        arrange(run, disk_set_unreachable(run->disk, path, reasons[pick(run, COUNT_OF(reasons))]));
+        break;
+    case HARM_UNMOUNTED:
+        blrc_set_add(&budget->unmounted, node);
+        arrange(run, disk_set_mounted(run->disk, path, false));
+        break;
+    case HARM_DELETED:
+        disk_remove(run->disk, NODE_PATH(run, node)); /* it may be gone already */
+        break;
+    case HARM_RESTORED:
+    case HARM_PARTLY_RESTORED:
+        budget->hidden = true;
+        restore(run, node, harm == HARM_RESTORED);
+        break;
+    case HARM_CORRUPTED:
+        budget->hidden = true;
+        corrupt_node(run, node);
+        break;
+    case HARM_READ_ONLY:
+        blrc_set_add(&budget->unwritable, node);
+        arrange(run, disk_set_unwritable(run->disk, path, one_in(run, 2) ? -EROFS : -EIO));
+        break;
+    default:
+        fill_disk(run, node, pick(run, 3) * DISK_PAGE);
+    }
+}
+
+void harm(struct run *run, enum harm harm)
+{
+    struct blrc_set candidates = {0};
+    BLRC_EACH (node, run->budget.members)
+        if (may_harm(run, node))
+            blrc_set_add(&candidates, node);
+    if (!blrc_set_empty(candidates) && step(run, "harm"))
+        inflict(run, pick_node(run, candidates), harm);
+}
+
+bool lose_nodes(struct run *run, bool keep_majority)
+{
+    if (is_excused(run) || run->budget.unknown)
+        return false;
+    uint64_t wanted = one_in(run, 2) ? MAX_NODES : 1 + pick(run, run->budget.survives);
+    uint64_t lost = 0;
+    for (struct blrc_set rest = run->budget.members; !blrc_set_empty(rest) && lost < wanted;) {
+        unsigned node = pick_node(run, rest);
+        blrc_set_remove(&rest, node);
+        struct blrc_set harmed = with(run->budget.harmed, node);
+        if (!is_survivable(run, harmed) || (keep_majority && !is_minority(run, harmed)))
+            continue;
+        inflict(run, node, (enum harm)pick(run, HARM_CORRUPTED + 1));
+        lost++;
+    }
+    return lost > 0;
+}
+
+void overwhelm(struct run *run, struct blrc_set nodes)
+{
+    if (!step(run, "too many nodes go away"))
+        return;
+    run->trap.call = 0;
+    run->budget.overwhelmed = true;
+    BLRC_EACH (node, nodes)
+        inflict(run, node, HARM_AWAY);
+}
+
+void fill_disks(struct run *run, uint64_t left)
+{
+    if (!step(run, "the disks fill up"))
+        return;
+    BLRC_EACH (node, run->budget.members)
+        fill_disk(run, node, is_plain(run, node) ? left * run->disks : left);
+}
+
+void back_up(struct run *run)
+{
+    struct budget *budget = &run->budget;
+    if (!blrc_set_empty(blrc_set_or(budget->away, budget->unmounted)) || !step(run, "back up"))
+        return;
+    if (run->backup)
+        disk_free(run->backup);
+    run->backup = disk_copy(run->disk);
+}
+
+void bring_back(struct run *run)
+{
+    struct budget *budget = &run->budget;
+    char path[NODE_PATH_SIZE];
+    trace(run, "all nodes work again");
+    BLRC_EACH (node, budget->unmounted) {
+        /* Promise 7. */
+        arrange(run, disk_list(run->disk, DISK_PATH(node), refuse_entry, run));
+        arrange(run, disk_set_mounted(run->disk, DISK_PATH(node), true));
+    }
+    BLRC_EACH (node, budget->away)
+        arrange(run, disk_set_unreachable(run->disk, outermost_path(run, node, path), 0));
+    BLRC_EACH (node, budget->unwritable)
+        arrange(run, disk_set_unwritable(run->disk, outermost_path(run, node, path), 0));
+    BLRC_EACH (node, budget->full)
+        fill_disk(run, node, DISK_CAPACITY);
+    budget->away = budget->unmounted = budget->unwritable = budget->full = (struct blrc_set){0};
+    if (budget->overwhelmed)
+        idle(run, SECOND);
+    budget->overwhelmed = false;
+}

@@ -1,0 +1,23 @@
+# The simulator. See docs/promises.md.
+check_PROGRAMS += tests/simulator/simulate
+tests_simulator_simulate_SOURCES = \
+	tests/simulator/allocations.c tests/simulator/allocations.h \
+	tests/simulator/audit.c \
+	tests/simulator/campaigns.c tests/simulator/campaigns.h \
+	tests/simulator/check.c \
+	tests/simulator/corruption.c \
+	tests/simulator/files.c \
+	tests/simulator/harm.c \
+	tests/simulator/ledger.c tests/simulator/ledger.h \
+	tests/simulator/lifecycle.c \
+	tests/simulator/main.c \
+	tests/simulator/model.c tests/simulator/model.h \
+	tests/simulator/names.c \
+	tests/simulator/random.c \
+	tests/simulator/run.c tests/simulator/run.h \
+	tests/simulator/trial.c \
+	tests/simulator/workloads.c tests/simulator/workloads.h
+tests_simulator_simulate_CPPFLAGS = $(DISK_CPPFLAGS) $(SQLITE_CFLAGS)
+tests_simulator_simulate_LDADD = $(DISK_LIBS)
+tests_simulator_simulate_LDFLAGS = \
+	-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=reallocarray,--wrap=strdup,--wrap=strndup

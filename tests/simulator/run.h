@@ -1,0 +1,259 @@
+/*
+ * A run is one history of one machine: its disks, the volume on them, the model of its tree, and
+ * the harm done so far. A workload drives a run through the functions below. Each of them checks
+ * what it sees, and a broken promise ends the program with the command that replays it.
+ *
+ * A power cut does not end a run. It branches off a copy, which is cut, recovered and checked while
+ * the original waits in the middle of its call.
+ */
+#ifndef LRCFS_SIMULATOR_RUN_H
+#define LRCFS_SIMULATOR_RUN_H
+
+#include "allocations.h"
+#include "ledger.h"
+#include "model.h"
+#include "sim/disk.h"
+#include "volume/admin.h"
+
+#define VOLUME_PATH "/pool"
+#define NODE_PATH_SIZE 32
+
+struct shape {
+    const char *name;
+    const char *code;
+    unsigned nodes;
+    unsigned survives; /* any so many lost nodes */
+    uint64_t pack_size;
+    bool plain; /* directories inside the volume, and not a disk for each node */
+};
+
+struct totals {
+    uint64_t cuts, cuts_with_losses, failed_calls, lies, failed_allocations;
+};
+
+/* One workload on one shape, with one kind of fault at each of its places in turn. */
+struct campaign {
+    const char *program, *kind, *workload;
+    const struct shape *shape;
+    uint64_t seed;
+    uint64_t one_in; /* tries only so few of the places */
+    uint64_t only;   /* tries only this place, unless it is 0 */
+    uint64_t place;  /* the one being tried */
+    bool cuts_are_places;
+    unsigned verbosity;
+    struct totals *totals;
+};
+
+/*
+ * What the simulator has done to the nodes, which alone decides what must still be readable: the
+ * volume's own opinion is not asked. Nodes go by the number of their disk.
+ */
+struct budget {
+    struct blrc_set members;
+    struct blrc_set harmed; /* since the volume was last seen to be whole */
+    struct blrc_set away, unmounted, unwritable, full;
+    unsigned survives, fewest_members;
+    bool by_rank;     /* point i lies on node i, so any decodable loss is allowed */
+    bool hidden;      /* some harm shows only when the bytes are read */
+    bool unknown;     /* a failed allocation may have cost any node its shards */
+    bool overwhelmed; /* more nodes are away than the code can bear */
+    uint64_t doomed;  /* the identity of a file that is beyond repair, or 0 */
+};
+
+/* A fault that waits for its call. */
+struct trap {
+    uint64_t call; /* 0 for none */
+    int fault;
+    bool patient; /* waits on, for a call that the fault and the budget allow */
+};
+
+struct verbs ARRAY_OF(unsigned char);
+
+struct run {
+    struct campaign *campaign;
+    const struct blrc_code *code;
+    struct disk *disk;
+    struct disk *backup;
+    struct ledger ledger;
+    struct budget budget;
+    struct history history; /* the first state is the oldest that may come back */
+    uint64_t worked;        /* time during which the background was running */
+    uint64_t identities;
+    unsigned disks;
+    bool created, forced;
+
+    struct volume *volume;
+    bool writable, noheal;
+    uint64_t held_inode; /* an open file, or 0 */
+    struct model_file held;
+
+    unsigned depth; /* of power cuts that led here */
+    uint64_t seed, calls;
+    uint64_t cut_one_in; /* 0 for no cuts */
+    struct trap trap;
+    unsigned traps_sprung;
+    unsigned faults_at_commit; /* that had been met by the last one */
+    struct allocation_fault allocation;
+    unsigned steps_left; /* that the workload may take once its fault is met; 0 for all */
+    bool over;
+    struct verbs *verbs; /* gains the verb of each call; may be NULL */
+};
+
+/* run.c */
+
+void run_begin(struct run *run, struct campaign *campaign, const struct blrc_code *code);
+/* A copy of the machine as it is now, with no volume open. `run` must outlive it. */
+void run_branch(const struct run *run, uint64_t seed, struct run *branch);
+void run_end(struct run *run);
+void run_take_disk(struct run *run, struct disk *disk);
+/* Frees the open volume, if any. The disk takes no call from then on. */
+void run_abandon_volume(struct run *run);
+
+unsigned faults_met(const struct run *run);
+bool fault_fits(int fault, enum disk_verb verb);
+
+uint64_t mix(uint64_t a, uint64_t b);
+uint64_t pick(struct run *run, uint64_t below);
+bool one_in(struct run *run, uint64_t chances);
+unsigned pick_node(struct run *run, struct blrc_set nodes);
+
+void trace(const struct run *run, const char *format, ...) PRINTF_LIKE(2, 3);
+_Noreturn void fail(const struct run *run, const char *format, ...) PRINTF_LIKE(2, 3);
+/* Announces a step of the workload. False if the workload is to do no more. */
+bool step(struct run *run, const char *format, ...) PRINTF_LIKE(2, 3);
+/* For what the simulator does to its own disk, which cannot go wrong. */
+void arrange(const struct run *run, int error);
+/* Whether a call succeeded. Fails the run if it did not and nothing excuses that. */
+bool succeeded(struct run *run, int error, const char *what, const struct problem *problem);
+/* Whether calls on the volume may fail now. */
+bool is_excused(const struct run *run);
+
+/* lifecycle.c */
+
+void create(struct run *run);
+/* Opens the volume, for reading if it lacks a majority, and checks the whole tree. */
+void mount(struct run *run);
+/* The same. False if the volume was refused, as it may be if it was never completely made. */
+bool try_mount(struct run *run, enum volume_access access);
+void unmount(struct run *run);
+void kill_process(struct run *run);
+void cut_power(struct run *run);
+void commit(struct run *run);
+/* Lets time pass, with the background at work. */
+void idle(struct run *run, uint64_t duration);
+
+/* files.c: each does nothing where the model shows that it makes no sense. */
+
+void make_file(struct run *run, enum name name);
+/* Makes the file if need be. False if the write was refused. */
+bool write_file(struct run *run, enum name name, uint64_t offset, size_t length);
+void resize_file(struct run *run, enum name name, uint64_t size);
+void punch_file(struct run *run, enum name name, uint64_t offset, uint64_t length);
+void share_file(struct run *run, enum name from, uint64_t offset, enum name to, uint64_t to_offset,
+                uint64_t length);
+void read_file(struct run *run, enum name name, uint64_t offset, size_t length);
+/* Keeps a file open, even without a name, and checks its bytes when it is let go. */
+void hold_file(struct run *run, enum name name);
+void let_go(struct run *run);
+uint64_t size_of(const struct run *run, enum name name);
+
+/* names.c: likewise. */
+
+void make_directory(struct run *run, unsigned directory);
+void remove_directory(struct run *run, unsigned directory);
+void exchange_directories(struct run *run);
+void rename_file(struct run *run, enum name from, enum name to);
+void link_file(struct run *run, enum name from, enum name to);
+void unlink_file(struct run *run, enum name name);
+void change_mode(struct run *run, enum name name, uint32_t mode);
+void set_note(struct run *run, enum name name, uint32_t note);
+
+#define NOTE_ATTRIBUTE "user.note"
+const char *directory_text(unsigned directory);
+const char *name_text(enum name name);
+int find_file(struct run *run, enum name name, uint64_t *inode);
+bool exists(const struct run *run, enum name name);
+
+/*
+ * A change enters the history before the volume is asked for it, since a cut in the middle of the
+ * call may keep it. It leaves again if it is refused. `grows` allows ENOSPC on full disks.
+ */
+struct state *change_begin_state(struct run *run);
+bool change_end_state(struct run *run, int error, bool grows);
+
+/* harm.c */
+
+enum harm {
+    HARM_AWAY,
+    HARM_UNMOUNTED,
+    HARM_DELETED,
+    HARM_RESTORED,
+    HARM_PARTLY_RESTORED,
+    HARM_CORRUPTED,
+    HARM_READ_ONLY,
+    HARM_FULL,
+    HARM_COUNT
+};
+
+const char *node_path(const struct run *run, unsigned node, char path[NODE_PATH_SIZE]);
+#define NODE_PATH(run, node) node_path((run), (node), (char[NODE_PATH_SIZE]){0})
+/* The node that a path lies in. False if there is none. */
+bool node_of_path(const struct run *run, const char *path, unsigned *node);
+unsigned add_disk(struct run *run);
+
+bool is_minority(const struct run *run, struct blrc_set nodes);
+/* Whether the node can be lost too, with a majority left. */
+bool may_harm(const struct run *run, unsigned node);
+/* Harms a node whatever the budget says. */
+void inflict(struct run *run, unsigned node, enum harm harm);
+/* Harms a random node, if the budget allows for one. */
+void harm(struct run *run, enum harm harm);
+/* Loses random nodes, often as many as can be decoded. Returns whether it lost any. */
+bool lose_nodes(struct run *run, bool keep_majority);
+/* Takes nodes away beyond the budget. They must come back before anything else is harmed. */
+void overwhelm(struct run *run, struct blrc_set nodes);
+void fill_disks(struct run *run, uint64_t left);
+void back_up(struct run *run);
+/* Ends all that keeps nodes from working. They still count as harmed. */
+void bring_back(struct run *run);
+
+/* corruption.c */
+
+void corrupt_node(struct run *run, unsigned node);
+/* Spoils the first block of a file's own object in more shards than the code can bear. */
+void doom_file(struct run *run, enum name name);
+size_t count_shards(struct run *run);
+
+/* check.c */
+
+/* The tree is the newest state of the model. */
+void check_tree(struct run *run);
+/* The tree is some state of the history, which becomes the present if the volume is writable. */
+void check_recovered(struct run *run);
+/* A bit for each name whose file gives EIO. */
+unsigned unreadable_names(struct run *run);
+
+/* audit.c */
+
+/* The volume survives as many further losses as its status says. */
+void check_margin(struct run *run);
+
+enum mending {
+    MEND_BY_ITSELF,
+    MEND_BY_REPAIR,
+    MEND_BY_SCRUB
+};
+
+/* Brings the nodes back, sees the volume become whole, and clears the budget. */
+void mend(struct run *run, enum mending how);
+/* Repairs what can be repaired as the nodes are. */
+void try_repair(struct run *run);
+/* Mends, finds that a scrub has nothing to say, deletes every file and finds no shard left. */
+void audit(struct run *run);
+
+/* trial.c */
+
+/* Cuts the power on a branch, loses nodes, and checks what recovers. */
+void try_power_cut(struct run *run);
+
+#endif

@@ -1,0 +1,348 @@
+#include "workloads.h"
+
+const struct shape shapes[] = {
+    {"pairs-4", "pairs-4", 6, 2, 64 * KIB, false},
+    {"pairs-4-unpacked", "pairs-4", 6, 2, 0, true},
+    {"plane-2", "plane-2", 7, 3, 16 * KIB, false},
+    {"grid-3", "grid-3", 9, 3, 128 * KIB, false},
+    {"grid-4", "grid-4", 16, 3, DEFAULT_PACK_SIZE, true},
+    {0},
+};
+
+/* Large enough for an object of its own. */
+static size_t large(const struct run *run)
+{
+    return (size_t)larger(run->campaign->shape->pack_size, 100 * KIB) + 1234;
+}
+
+static size_t row(const struct run *run)
+{
+    return blrc_code_dimension(run->code) * (size_t)BLOCK_BYTES;
+}
+
+static void fill_volume(struct run *run)
+{
+    make_directory(run, 1);
+    make_directory(run, 2);
+    write_file(run, A, 0, large(run));
+    write_file(run, B, 0, 9000);
+    write_file(run, E, 0, 40 * KIB);
+    write_file(run, F, 0, 5000);
+    unmount(run);
+    back_up(run);
+    mount(run);
+    write_file(run, B, 3000, 40 * KIB);
+    unlink_file(run, F);
+    link_file(run, E, I);
+    commit(run);
+    write_file(run, C, 100, 700);
+    set_note(run, C, 1);
+}
+
+void prepare(struct run *run, enum start start)
+{
+    if (start == START_NOTHING)
+        return;
+    create(run);
+    mount(run);
+    if (start == START_FILLED)
+        fill_volume(run);
+    unmount(run);
+}
+
+static void creation(struct run *run)
+{
+    create(run);
+    mount(run);
+    write_file(run, A, 0, 40 * KIB);
+    unmount(run);
+}
+
+/* Loose bytes, the pack, and objects of their own, with stripes short and full. */
+static void writes(struct run *run)
+{
+    write_file(run, A, 0, 1);
+    commit(run);
+    write_file(run, A, 1, BLOCK_BYTES);
+    write_file(run, B, 5000, 40 * KIB);
+    commit(run);
+    write_file(run, C, 0, 3 * row(run));
+    commit(run);
+    write_file(run, D, 0, large(run));
+    idle(run, 6 * SECOND);
+    write_file(run, B, 0, 100);
+    unmount(run);
+}
+
+/* Each sync ends a run of stripes, and the next must not touch its pages. */
+static void appends(struct run *run)
+{
+    hold_file(run, A);
+    write_file(run, A, 0, 33 * KIB);
+    commit(run);
+    write_file(run, A, size_of(run, A), large(run));
+    commit(run);
+    write_file(run, A, size_of(run, A), MAX_HEIGHT * row(run) + 10);
+    commit(run);
+    write_file(run, A, size_of(run, A), 35 * KIB);
+    commit(run);
+    let_go(run);
+}
+
+static void overwrites(struct run *run)
+{
+    write_file(run, A, 10000, 100);
+    commit(run);
+    write_file(run, A, 4000, 50 * KIB);
+    write_file(run, B, 0, 10);
+    write_file(run, A, 20000, 3000);
+    commit(run);
+    write_file(run, A, 0, large(run));
+    write_file(run, E, 0, 40 * KIB);
+    idle(run, 6 * SECOND);
+}
+
+static void truncation(struct run *run)
+{
+    write_file(run, A, 60000, 2000);
+    resize_file(run, A, 61000);
+    punch_file(run, B, 1000, 20000);
+    commit(run);
+    resize_file(run, A, 90000);
+    resize_file(run, E, 0);
+    write_file(run, E, 10, 10);
+    commit(run);
+    resize_file(run, A, 0);
+    idle(run, 6 * SECOND);
+}
+
+static void sharing(struct run *run)
+{
+    share_file(run, A, 1000, D, 0, 70000);
+    write_file(run, F, 0, 36 * KIB);
+    share_file(run, F, 0, D, 30000, 36 * KIB);
+    commit(run);
+    unlink_file(run, A);
+    write_file(run, F, 0, 20000);
+    share_file(run, D, 0, G, 5, 50000);
+    idle(run, 12 * SECOND);
+}
+
+static void renames(struct run *run)
+{
+    write_file(run, D, 0, 38 * KIB);
+    rename_file(run, D, A);
+    exchange_directories(run);
+    commit(run);
+    hold_file(run, B);
+    unlink_file(run, B);
+    change_mode(run, C, 0600);
+    link_file(run, C, J);
+    idle(run, 6 * SECOND);
+    let_go(run);
+    unlink_file(run, E);
+    set_note(run, I, 7);
+    remove_directory(run, 1);
+    unmount(run);
+}
+
+/* The catalog grows by loose bytes, is written out, and shrinks again once they are coded. */
+static void checkpoints(struct run *run)
+{
+    for (enum name name = A; name <= D; name++) {
+        write_file(run, name, 0, 30 * KIB);
+        commit(run);
+    }
+    idle(run, 20 * SECOND);
+    write_file(run, A, 0, 10);
+    unmount(run);
+}
+
+static void compaction(struct run *run)
+{
+    write_file(run, D, 0, large(run) + 24 * row(run));
+    commit(run);
+    punch_file(run, D, 3000, large(run) + 20 * row(run));
+    write_file(run, D, 100, 100);
+    idle(run, 12 * SECOND);
+}
+
+static void recovery(struct run *run)
+{
+    write_file(run, A, 0, 50 * KIB);
+    commit(run);
+    write_file(run, D, 0, 300 * KIB);
+    kill_process(run);
+    mount(run);
+    write_file(run, B, 0, 100);
+    commit(run);
+    write_file(run, G, 0, 300 * KIB);
+    cut_power(run);
+    harm(run, HARM_AWAY);
+    mount(run);
+    idle(run, SECOND);
+}
+
+/* Harm, changes while it lasts, and the way back. */
+static void suffer(struct run *run, enum harm kind, enum mending how)
+{
+    write_file(run, D, 0, 36 * KIB);
+    commit(run);
+    harm(run, kind);
+    write_file(run, A, 2000, 34 * KIB);
+    unlink_file(run, B);
+    commit(run);
+    check_tree(run);
+    idle(run, SECOND);
+    mend(run, how);
+}
+
+static void absence(struct run *run)
+{
+    harm(run, HARM_UNMOUNTED);
+    suffer(run, HARM_AWAY, MEND_BY_ITSELF);
+}
+
+static void deletion(struct run *run)
+{
+    suffer(run, HARM_DELETED, MEND_BY_ITSELF);
+}
+
+static void restoration(struct run *run)
+{
+    harm(run, HARM_PARTLY_RESTORED);
+    suffer(run, HARM_RESTORED, MEND_BY_REPAIR);
+}
+
+static void corruption(struct run *run)
+{
+    harm(run, HARM_CORRUPTED);
+    suffer(run, HARM_CORRUPTED, MEND_BY_SCRUB);
+}
+
+static void read_only_node(struct run *run)
+{
+    suffer(run, HARM_READ_ONLY, MEND_BY_REPAIR);
+}
+
+static void full_node(struct run *run)
+{
+    suffer(run, HARM_FULL, MEND_BY_ITSELF);
+}
+
+/* Promise 9. */
+static void full_volume(struct run *run)
+{
+    fill_disks(run, 512 * KIB + 2500 * KIB / blrc_code_dimension(run->code));
+    idle(run, SECOND);
+    bool accepted = true;
+    for (unsigned count = 0; accepted; count++) {
+        accepted = write_file(run, D, size_of(run, D), 100 * KIB);
+        if (count == 100)
+            fail(run, "the volume never fills");
+    }
+    check_tree(run);
+    unlink_file(run, D);
+    commit(run);
+    if (!write_file(run, G, 0, 40 * KIB) && !run->over && !is_excused(run))
+        fail(run, "deleting gave no room");
+    commit(run);
+}
+
+/* Promise 9, where somebody else has taken the last byte. */
+static void no_byte_left(struct run *run)
+{
+    write_file(run, D, 0, 40 * KIB);
+    fill_disks(run, 0);
+    idle(run, SECOND);
+    unlink_file(run, B);
+    commit(run);
+    cut_power(run);
+    mount(run);
+    unlink_file(run, A);
+    unmount(run);
+}
+
+/* The lowest nodes that cannot be decoded. */
+static struct blrc_set fatal_nodes(const struct run *run)
+{
+    struct blrc_set nodes = {0};
+    for (unsigned node = 0; blrc_decodable(run->code, nodes); node++)
+        blrc_set_add(&nodes, node);
+    BLRC_EACH (node, nodes) {
+        blrc_set_remove(&nodes, node);
+        if (blrc_decodable(run->code, nodes))
+            blrc_set_add(&nodes, node);
+    }
+    return blrc_set_and(nodes, run->budget.members);
+}
+
+/* Promise 6. */
+static void too_many_away(struct run *run)
+{
+    punch_file(run, A, 3000, large(run) - 6000);
+    write_file(run, D, 0, 40 * KIB);
+    overwhelm(run, fatal_nodes(run));
+    write_file(run, G, 0, 40 * KIB);
+    unlink_file(run, B);
+    commit(run);
+    idle(run, 12 * SECOND);
+    try_repair(run);
+    check_tree(run);
+    mend(run, MEND_BY_ITSELF);
+}
+
+/* Promise 6: a copy made without the nodes that are away would not survive the next loss. */
+static void compaction_without_margin(struct run *run)
+{
+    write_file(run, D, 0, large(run) + 24 * row(run));
+    commit(run);
+    struct blrc_set data = blrc_set_and(blrc_information_set(run->code, 0), run->budget.members);
+    if (!blrc_set_empty(run->budget.harmed))
+        return;
+    punch_file(run, D, 3000, large(run) + 20 * row(run));
+    commit(run);
+    overwhelm(run, blrc_set_minus(run->budget.members, data));
+    idle(run, 12 * SECOND);
+    if (!run->over)
+        inflict(run, blrc_set_next(data, 0), HARM_DELETED);
+    mend(run, MEND_BY_REPAIR);
+}
+
+/* Promises 1 and 3. */
+static void beyond_repair(struct run *run)
+{
+    doom_file(run, A);
+    check_tree(run);
+    read_file(run, A, 0, 1);
+    idle(run, 12 * SECOND);
+    try_repair(run);
+    check_tree(run);
+    mend(run, MEND_BY_REPAIR);
+}
+
+const struct workload workloads[] = {
+    {"creation", START_NOTHING, creation},
+    {"writes", START_EMPTY, writes},
+    {"appends", START_EMPTY, appends},
+    {"overwrites", START_FILLED, overwrites},
+    {"truncation", START_FILLED, truncation},
+    {"sharing", START_FILLED, sharing},
+    {"renames", START_FILLED, renames},
+    {"checkpoints", START_EMPTY, checkpoints},
+    {"compaction", START_EMPTY, compaction},
+    {"recovery", START_FILLED, recovery},
+    {"absence", START_FILLED, absence},
+    {"deletion", START_FILLED, deletion},
+    {"restoration", START_FILLED, restoration},
+    {"corruption", START_FILLED, corruption},
+    {"read-only-node", START_FILLED, read_only_node},
+    {"full-node", START_FILLED, full_node},
+    {"full-volume", START_FILLED, full_volume},
+    {"no-byte-left", START_FILLED, no_byte_left},
+    {"too-many-away", START_FILLED, too_many_away},
+    {"compaction-without-margin", START_FILLED, compaction_without_margin},
+    {"beyond-repair", START_FILLED, beyond_repair},
+    {"random", START_EMPTY, act_at_random},
+    {0},
+};

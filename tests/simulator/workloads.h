@@ -1,0 +1,29 @@
+/* What the simulator does to a volume, and the shapes of volume that it does it to. */
+#ifndef LRCFS_SIMULATOR_WORKLOADS_H
+#define LRCFS_SIMULATOR_WORKLOADS_H
+
+#include "run.h"
+
+enum start {
+    START_NOTHING, /* no volume yet */
+    START_EMPTY,
+    START_FILLED, /* files of every kind, and a backup from before some of them */
+};
+
+struct workload {
+    const char *name;
+    enum start start;
+    void (*act)(struct run *run);
+};
+
+/* Each list ends with an entry that has no name. */
+extern const struct workload workloads[];
+extern const struct shape shapes[];
+
+/* Brings a new run to where the workload starts, and leaves the volume closed. */
+void prepare(struct run *run, enum start start);
+
+/* random.c */
+void act_at_random(struct run *run);
+
+#endif
