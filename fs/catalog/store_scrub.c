@@ -65,6 +65,23 @@ static bool must_hold(const struct store *store, unsigned slot, uint32_t page)
             map_stamp(store->map, page) <= store->copies[slot].found.checkpoint.number);
 }
 
+/* One bad sector fails the whole read, and says nothing about the other pages. */
+static int check_alone(struct store *store, unsigned slot, uint32_t page,
+                       const struct digest *digest)
+{
+    struct buffer *bytes = buffer_new(STORE_PAGE_SIZE);
+    if (!bytes)
+        return -ENOMEM;
+    struct round round = round_begin(store, only_node(slot), 1);
+    size_t call = round_read(&round, slot, PAGES_FILE, bytes, page_offset(page));
+    int error = round.batch ? -EBADMSG : -ENOMEM;
+    if (!blrc_set_empty(round_wait(&round, NULL, NULL)))
+        error = digest_check(bytes->bytes, batch_outcome(round.batch, call).length, digest);
+    round_end(&round);
+    buffer_drop(bytes);
+    return error;
+}
+
 static int check_pages(struct store *store, struct outcome outcome, const struct buffer *bytes,
                        bool mend, struct store_scrub *scrub)
 {
@@ -75,9 +92,11 @@ static int check_pages(struct store *store, struct outcome outcome, const struct
         if (!must_hold(store, outcome.slot, page))
             continue;
         struct digest digest = map_digest(store->map, page);
-        int error = outcome.error || outcome.length < at + STORE_PAGE_SIZE
-                        ? -EBADMSG
-                        : digest_check(bytes->bytes + at, STORE_PAGE_SIZE, &digest);
+        int error = -EBADMSG;
+        if (outcome.error == -EIO)
+            error = check_alone(store, outcome.slot, page, &digest);
+        else if (!outcome.error && outcome.length >= at + STORE_PAGE_SIZE)
+            error = digest_check(bytes->bytes + at, STORE_PAGE_SIZE, &digest);
         if (error == -ENOMEM)
             return error;
         scrub->bad += error != 0;
