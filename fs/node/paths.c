@@ -1,7 +1,8 @@
 #include "node/paths.h"
 
+#include "base/common.h"
+
 #include <errno.h>
-#include <stdio.h>
 #include <string.h>
 
 void path_copy(char copy[PATH_MAX], const char *path)
@@ -15,8 +16,17 @@ int path_join(char joined[PATH_MAX], const char *folder, const char *name)
 {
     bool absolute = name[0] == '/';
     const char *slash = absolute || strcmp(folder, "/") == 0 ? "" : "/";
-    int length = snprintf(joined, PATH_MAX, "%s%s%s", absolute ? "" : folder, slash, name);
-    return length < PATH_MAX ? 0 : -ENAMETOOLONG;
+    const char *const parts[] = {absolute ? "" : folder, slash, name};
+    size_t used = 0;
+    bool cut = false;
+    for (size_t i = 0; i < COUNT_OF(parts); i++) {
+        size_t length = strnlen(parts[i], PATH_MAX - 1 - used);
+        memcpy(joined + used, parts[i], length);
+        used += length;
+        cut |= parts[i][length] != '\0';
+    }
+    joined[used] = '\0';
+    return cut ? -ENAMETOOLONG : 0;
 }
 
 void path_split(const char *path, char parent[PATH_MAX], char leaf[PATH_MAX])
