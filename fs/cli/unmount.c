@@ -30,8 +30,9 @@ static int detach_mount(struct unmounting *job, int more_flags)
 /* Listens until the daemon's next word. With --force it is not waited for. */
 static int hear(struct unmounting *job, struct exchange *exchange, const char *awaited)
 {
-    int error = exchange_step(exchange, SILENCE_NOTED, NULL, &job->problem);
-    if (error != -ETIMEDOUT || (job->flags & MNT_FORCE && !exchange->waiting))
+    bool hurried = job->flags & MNT_FORCE && !exchange->waiting;
+    int error = exchange_step(exchange, hurried ? SECOND : SILENCE_NOTED, NULL, &job->problem);
+    if (error != -ETIMEDOUT || hurried)
         return error;
     print_warning("waiting for process %" PRIu64 " to %s", count_at(job->post->notice, "process"),
                   awaited);

@@ -28,7 +28,7 @@ setup() {
     POOL=$SCRATCH/srv/pool
     local disk
     mkdir -p srv mnt/rescue
-    for disk in mnt/disk{1..9}; do mkdir "$disk" && mount -t tmpfs -o size=64m disk "$disk"; done
+    for disk in mnt/disk{1..10}; do mkdir "$disk" && mount -t tmpfs -o size=64m disk "$disk"; done
     recipe 1
     equal "$statuses" 00000
     seeded 1 3M | tee big >srv/data/big
@@ -70,7 +70,7 @@ setup() {
 
 @test "too many dead disks" {
     mkdir srv/data/folder && sync srv/data/folder
-    umount --lazy mnt/disk{1,2,3}
+    umount --lazy mnt/disk{1..4}
     recipe 4
     equal "$statuses" 0333000
     equal "$(ls -m mnt/rescue/data)" "big.partial, folder"
