@@ -77,18 +77,25 @@ static void advise_on_minority(struct advisor *advisor)
 
 static void advise_on_lost_nodes(struct advisor *advisor)
 {
-    bool first = true;
+    bool away = false, alien = false;
     EACH_AT (node, advisor->status, "nodes") {
-        if (!needs_hands(node))
-            continue;
-        if (first)
-            advise(advisor,
-                   "A node that comes back catches up by itself%s. To rebuild one\n"
-                   "on another disk, give an empty directory there as DIR:",
-                   is_mounted(advisor->status) ? "" : " once mounted");
-        first = false;
-        advise(advisor, "  lrcfs replace %s %s DIR", advisor->volume,
-               QUOTED(NAME_AT(node, "name")));
+        if (text_is(node, "state", "foreign") || text_is(node, "state", "diverged"))
+            alien = true;
+        else
+            away |= needs_hands(node);
+    }
+    if (alien)
+        advise(advisor, "A foreign or diverged node is never written to. Is the right disk\n"
+                        "mounted there?");
+    if (away)
+        advise(advisor, "A node that works again catches up by itself%s.",
+               is_mounted(advisor->status) ? "" : " at the next mount");
+    if (away || alien)
+        advise(advisor, "To rebuild it on another disk, give an empty directory there as DIR:");
+    EACH_AT (node, advisor->status, "nodes") {
+        if (needs_hands(node))
+            advise(advisor, "  lrcfs replace %s %s DIR", advisor->volume,
+                   QUOTED(NAME_AT(node, "name")));
     }
 }
 

@@ -5,6 +5,7 @@
 #include "cli/stopper.h"
 #include "volume/admin.h"
 
+/* All zeros is a meter that was not started, and is never stopped. */
 struct meter {
     const struct environment *environment;
     struct stopper stopper;

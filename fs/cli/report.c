@@ -4,6 +4,7 @@
 #include <string.h>
 
 #define LABEL_WIDTH 8
+#define TEXT_WIDTH 69
 
 size_t length_at(const json_t *object, const char *key)
 {
@@ -55,7 +56,26 @@ void print_label(FILE *out, const char *label)
     fprintf(out, "%s%*s%s  ", style(STYLE_BOLD), LABEL_WIDTH, label, style(STYLE_PLAIN));
 }
 
-void print_indented(FILE *out, const char *text)
+void print_wrapped(FILE *out, const char *label, const char *text)
+{
+    size_t column = 0;
+    print_label(out, label);
+    while (*text) {
+        size_t gap = strspn(text, " \n"), length = strcspn(text + gap, " \n");
+        if (column > 0 && (column + gap + length > TEXT_WIDTH || memchr(text, '\n', gap))) {
+            fprintf(out, "\n%*s", LABEL_WIDTH + 2, "");
+            text += gap;
+            column = gap = 0;
+        }
+        fwrite(text, 1, gap + length, out);
+        text += gap + length;
+        column += gap + length;
+    }
+    fputc('\n', out);
+}
+
+/* Commands are never broken, so that they can be pasted. */
+static void print_indented(FILE *out, const char *text)
 {
     for (; *text; text++) {
         fputc(*text, out);
@@ -97,7 +117,8 @@ void print_state(FILE *out, const json_t *status)
     problem_from_json(json_object_get(status, "obstacle"), &obstacle);
     if (obstacle.cause[0]) {
         print_label(out, "writing");
-        fprintf(out, "%srefused%s: %s\n", style(STYLE_BAD), style(STYLE_PLAIN), obstacle.cause);
+        fprintf(out, "%sis refused:%s\n", style(STYLE_BAD), style(STYLE_PLAIN));
+        print_wrapped(out, "", obstacle.cause);
     }
 }
 

@@ -24,8 +24,8 @@ const json_t *node_in_slot(const json_t *status, uint64_t slot);
 
 /* Starts a row of the form "  label  value". */
 void print_label(FILE *out, const char *label);
-/* Prints text after a label, with its further lines indented to match. */
-void print_indented(FILE *out, const char *text);
+/* A whole row, whose text is broken at spaces to fit 80 columns. */
+void print_wrapped(FILE *out, const char *label, const char *text);
 
 /* The rows "state" and "safety". */
 void print_state(FILE *out, const json_t *status);

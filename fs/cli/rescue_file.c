@@ -1,6 +1,7 @@
 /* The contents and the attributes of one rescued entry. */
 #include "cli/rescue.h"
 
+#include "control/request.h"
 #include "volume/data.h"
 
 #include <fcntl.h>
@@ -9,8 +10,9 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
-/* The grain at which readable bytes are told from lost ones. */
-#define PIECE_SIZE (4 * KIB)
+/* A failed read is repeated in pieces of the first size, and a failed piece in the second. */
+#define COARSE_PIECE (64 * KIB)
+#define FINE_PIECE (4 * KIB)
 
 struct copy {
     struct rescue *rescue;
@@ -33,7 +35,7 @@ static int write_all(int file, const unsigned char *bytes, size_t size, uint64_t
 
 static void close_range_of_loss(struct copy *copy)
 {
-    if (copy->lost_until == copy->lost_from)
+    if (copy->lost_until == copy->lost_from || json_array_size(copy->ranges) == MAX_LISTED_RANGES)
         return;
     json_t *range = with_count(json_object(), "offset", copy->lost_from);
     range = with_count(range, "length", copy->lost_until - copy->lost_from);
@@ -50,7 +52,7 @@ static void note_loss(struct copy *copy, uint64_t offset, size_t length)
     copy->lost += length;
 }
 
-/* A read gives everything or nothing, so one that fails is halved until the loss is cornered. */
+/* A read gives everything or nothing, so one that fails is split until the loss is cornered. */
 static int copy_piece(struct copy *copy, uint64_t offset, size_t length)
 {
     struct rescue *rescue = copy->rescue;
@@ -62,13 +64,15 @@ static int copy_piece(struct copy *copy, uint64_t offset, size_t length)
         bool kept = rescue->partial || copy->lost == 0;
         return kept ? write_all(copy->file, rescue->buffer, length, offset) : 0;
     }
-    if (length <= PIECE_SIZE) {
+    if (length <= FINE_PIECE) {
         note_loss(copy, offset, length);
         return 0;
     }
-    size_t half = (size_t)(divide_up(length, 2 * PIECE_SIZE) * PIECE_SIZE);
-    error = meter_stopped(rescue->meter) ? -EINTR : copy_piece(copy, offset, half);
-    return error ? error : copy_piece(copy, offset + half, length - half);
+    size_t piece = length > COARSE_PIECE ? COARSE_PIECE : FINE_PIECE;
+    error = meter_stopped(rescue->meter) ? -EINTR : 0;
+    for (size_t start = 0; !error && start < length; start += piece)
+        error = copy_piece(copy, offset + start, (size_t)smaller(piece, length - start));
+    return error;
 }
 
 static int copy_run(struct copy *copy, uint64_t offset, uint64_t end)

@@ -89,7 +89,14 @@ static bool is_unremarkable(const json_t *node)
            !count_at(node, "write_errors") && !count_at(node, "bad_blocks");
 }
 
-static void print_node(FILE *out, const json_t *node)
+/* That of a simulated node is given from the volume's directory. */
+static void print_node_path(FILE *out, const json_t *status, const json_t *node)
+{
+    const char *path = NAME_AT(node, "path"), *below = path_below(NAME_AT(status, "path"), path);
+    fputs(SHOWN(below && below[0] ? below + 1 : path), out);
+}
+
+static void print_node(FILE *out, const json_t *status, const json_t *node)
 {
     uint64_t owed = count_at(node, "owed_bytes");
     bool measured = style_for_node(node) != STYLE_BAD;
@@ -97,10 +104,11 @@ static void print_node(FILE *out, const json_t *node)
     snprintf(errors, sizeof(errors), "%" PRIu64 "/%" PRIu64 "/%" PRIu64,
              count_at(node, "read_errors"), count_at(node, "write_errors"),
              count_at(node, "bad_blocks"));
-    fprintf(out, "%8s  %s%-8s%s %9s %9s  %-14s %s", SHOWN(NAME_AT(node, "name")),
+    fprintf(out, "%8s  %s%-8s%s %9s %9s  %-14s  ", SHOWN(NAME_AT(node, "name")),
             style(style_for_node(node)), SHOWN(text_at(node, "state")), style(STYLE_PLAIN),
             owed ? BYTES(owed) : "-", measured ? BYTES(count_at(node, "disk_free_bytes")) : "-",
-            errors, SHOWN(NAME_AT(node, "path")));
+            errors);
+    print_node_path(out, status, node);
     if (text_at(node, "domain")[0])
         fprintf(out, " in %s", SHOWN(NAME_AT(node, "domain")));
     if (!text_is(node, "role", "active"))
@@ -109,7 +117,7 @@ static void print_node(FILE *out, const json_t *node)
     struct problem problem;
     problem_from_json(json_object_get(node, "problem"), &problem);
     if (problem.cause[0])
-        fprintf(out, "%10s%s\n", "", problem.cause);
+        print_wrapped(out, "", problem.cause);
 }
 
 static void print_nodes(FILE *out, const json_t *status, bool all)
@@ -119,9 +127,9 @@ static void print_nodes(FILE *out, const json_t *status, bool all)
         if (!all && is_unremarkable(node))
             continue;
         if (shown++ == 0)
-            fprintf(out, "%s%8s  %-8s %9s %9s  %-14s %s%s\n", style(STYLE_BOLD), "node", "state",
-                    "owed", "disk free", "read/write/bad", "path", style(STYLE_PLAIN));
-        print_node(out, node);
+            fprintf(out, "%s%8s  %-8s %9s %9s  %-14s  %s%s\n", style(STYLE_BOLD), "node", "state",
+                    "owed", "disk free", "errors r/w/bad", "path", style(STYLE_PLAIN));
+        print_node(out, status, node);
     }
     size_t rest = length_at(status, "nodes") - shown;
     if (rest > 0) {
@@ -131,8 +139,7 @@ static void print_nodes(FILE *out, const json_t *status, bool all)
     EACH_AT (stranger, status, "strangers") {
         struct problem problem;
         problem_from_json(stranger, &problem);
-        print_label(out, "ignored");
-        print_indented(out, problem.cause);
+        print_wrapped(out, "ignored", problem.cause);
     }
 }
 
@@ -164,15 +171,36 @@ static int fetch_status(const struct invocation *invocation, json_t **status,
     return *status ? 0 : problem_set(problem, -ENOMEM, "out of memory");
 }
 
+/* Counts characters, but not the escape sequences of style(). */
+static size_t visible_length(const char *line)
+{
+    size_t length = 0;
+    for (; *line; line++) {
+        if (*line == '\033' && strchr(line, 'm'))
+            line = strchr(line, 'm');
+        else
+            length += (*line & 0xc0) != 0x80;
+    }
+    return length;
+}
+
 /* Draws over the last frame, without flicker, and only as much as the screen holds. */
 static void redraw(char *frame)
 {
     struct winsize size;
-    unsigned rows = ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_row ? size.ws_row : 24;
-    fputs("\033[H\033[?7l", stdout);
-    for (char *line; --rows > 0 && (line = strsep(&frame, "\n")) && frame;)
-        printf("%s\033[K\n", line);
-    fputs("\033[?7h\033[J", stdout);
+    if (ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) != 0 || size.ws_row == 0 || size.ws_col == 0)
+        size = (struct winsize){.ws_row = 24, .ws_col = 80};
+    fputs("\033[H", stdout);
+    uint64_t rows = 0;
+    for (const char *line; (line = strsep(&frame, "\n")) && frame;) {
+        size_t length = visible_length(line);
+        rows += larger(divide_up(length, size.ws_col), 1);
+        if (rows >= size.ws_row)
+            break;
+        /* After a full row the cursor is still on its last character. */
+        printf("%s%s\n", line, length > 0 && length % size.ws_col == 0 ? "" : "\033[K");
+    }
+    fputs("\033[J", stdout);
 }
 
 static int show_frame(const struct invocation *invocation, const json_t *status)

@@ -10,7 +10,7 @@
 #include <unistd.h>
 
 #define TICK (100 * MILLISECOND)
-#define SILENCE_NOTED (5 * SECOND)
+#define SILENCE_NOTED (3 * SECOND)
 #define SILENCE_BORNE (60 * SECOND) /* by a request that should be quick */
 #define CLOSE_PATIENCE (2 * SECOND) /* for a daemon to notice that it was unmounted */
 
@@ -109,30 +109,40 @@ static int explain_lost_answer(const struct post *post, int error, struct proble
     return error;
 }
 
+/* Long work may be silent for long, unless it was told to stop. */
+static const char *what_is_awaited(const struct run *run, const struct exchange *exchange)
+{
+    if (exchange->waiting)
+        return "close the volume";
+    if (!run->job->purpose)
+        return "answer";
+    return meter_stopped(&run->meter) ? "stop; a second Ctrl-C leaves it to do so alone" : NULL;
+}
+
 static int follow_exchange(struct run *run, struct exchange *exchange, const struct post *post)
 {
-    uint64_t began = now(run->invocation);
+    uint64_t since = now(run->invocation);
     bool noted = false;
     for (;;) {
         int error = exchange_step(exchange, TICK, &run->listener, run->problem);
         if (error != -EINPROGRESS && error != -ETIMEDOUT)
             return error;
-        if (run->job->purpose && meter_stopped(&run->meter)) {
+        if (meter_stopped(&run->meter)) {
             exchange_stop(exchange);
             if (exchange->waiting)
                 return problem_set(run->problem, -EINTR, "interrupted");
         }
-        uint64_t waited = now(run->invocation) - began;
-        bool expected = run->job->purpose && !exchange->waiting;
-        if (!noted && !expected && waited > SILENCE_NOTED) {
+        const char *awaited = what_is_awaited(run, exchange);
+        if (!awaited || error == -EINPROGRESS)
+            since = now(run->invocation);
+        uint64_t silence = now(run->invocation) - since;
+        if (awaited && !noted && silence > SILENCE_NOTED) {
             print_warning("waiting for process %" PRIu64 " to %s",
-                          count_at(post->notice, "process"),
-                          exchange->waiting ? "close the volume" : "answer");
+                          count_at(post->notice, "process"), awaited);
             noted = true;
         }
-        if (!run->job->purpose && !exchange->waiting && waited > SILENCE_BORNE &&
-            error == -ETIMEDOUT)
-            return error;
+        if (!run->job->purpose && !exchange->waiting && silence > SILENCE_BORNE)
+            return -ETIMEDOUT;
     }
 }
 
@@ -218,7 +228,7 @@ static int persist(struct run *run)
     for (uint64_t waited = 0;; waited += LOCK_ATTEMPT) {
         bool again = false;
         int error = attempt(run, &again);
-        if (!again || waited >= LOCK_PATIENCE || (run->job->purpose && meter_stopped(&run->meter)))
+        if (!again || waited >= LOCK_PATIENCE || meter_stopped(&run->meter))
             return error;
         const struct environment *environment = &run->invocation->logger->environment;
         if (error != -EBUSY && waited > 0)

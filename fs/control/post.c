@@ -20,6 +20,10 @@
 #define DRAFT_NAME "notice.new"
 #define BACKLOG 128
 
+/* How much of root's memory and time one user's posts can take. */
+#define MAX_FOREIGN_POSTS 64
+#define MAX_FOREIGN_NOTICE (256 * KIB)
+
 /* Through the descriptor, so that it is the very directory whose owner was checked. */
 static struct sockaddr_un address_of(const struct post *post)
 {
@@ -81,13 +85,13 @@ void post_withdraw(struct post *post)
     post_release(post);
 }
 
-static json_t *read_notice(int directory)
+static json_t *read_notice(int directory, size_t limit)
 {
     int file = openat(directory, NOTICE_NAME, O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
     if (file < 0)
         return NULL;
     struct stat status;
-    struct inbox inbox = {.limit = MAX_REPLY_SIZE};
+    struct inbox inbox = {.limit = limit};
     json_t *notice = NULL;
     int error = fstat(file, &status) == 0 && S_ISREG(status.st_mode) ? -EAGAIN : -EBADMSG;
     while (error == -EAGAIN) {
@@ -102,7 +106,16 @@ static json_t *read_notice(int directory)
     return notice;
 }
 
-static bool post_load(const char *parent, const char *name, struct post *post)
+static size_t count_owned(const struct post_list *posts, uid_t owner)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < posts->count; i++)
+        count += posts->items[i].owner == owner;
+    return count;
+}
+
+static bool post_load(const char *parent, const char *name, const struct post_list *found,
+                      struct post *post)
 {
     *post = (struct post){0};
     if (strncmp(name, PREFIX, strlen(PREFIX)) != 0 ||
@@ -113,10 +126,12 @@ static bool post_load(const char *parent, const char *name, struct post *post)
     if (post->directory < 0)
         return false;
     struct stat status;
-    if (fstat(post->directory, &status) == 0 && (status.st_mode & 077) == 0 &&
-        (status.st_uid == geteuid() || geteuid() == 0)) {
+    if (fstat(post->directory, &status) == 0 && (status.st_mode & 077) == 0) {
         post->owner = status.st_uid;
-        post->notice = read_notice(post->directory);
+        if (post->owner == geteuid())
+            post->notice = read_notice(post->directory, MAX_REPLY_SIZE);
+        else if (geteuid() == 0 && found && count_owned(found, post->owner) < MAX_FOREIGN_POSTS)
+            post->notice = read_notice(post->directory, MAX_FOREIGN_NOTICE);
     }
     if (!post->notice)
         post_release(post);
@@ -138,14 +153,14 @@ static int scan(const char *parent, struct post_list *posts)
     int error = 0;
     for (const struct dirent *entry; !error && (entry = readdir(directory));) {
         struct post post;
-        if (!post_load(parent, entry->d_name, &post))
+        if (!post_load(parent, entry->d_name, posts, &post))
             continue;
         bool abandoned = post_abandoned(&post);
         if (posts && !abandoned) {
             error = ARRAY_PUSH(posts, post);
             if (error)
                 post_release(&post);
-        } else if (!posts && abandoned && post.owner == geteuid()) {
+        } else if (!posts && abandoned) {
             post_withdraw(&post);
         } else {
             post_release(&post);

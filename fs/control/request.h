@@ -19,6 +19,9 @@
 
 #include <sys/stat.h>
 
+/* Of one damaged file. Its unreadable bytes are still counted in full. */
+#define MAX_LISTED_RANGES 10000
+
 struct service {
     struct volume *volume;
     const char *mount_point; /* or NULL */

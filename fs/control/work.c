@@ -1,63 +1,72 @@
 /* The requests that may run for hours. Each ends with the volume's status and its damaged files. */
 #include "control/request.h"
 
-#include "base/bytes.h"
 #include "base/text.h"
 #include "control/mounts.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-/* Keeps a file's message within bounds. Its bytes are still counted in full. */
-#define MAX_LISTED_RANGES 10000
+struct byte_range {
+    uint64_t offset, length;
+};
+
+struct damaged_file {
+    char *path;
+    uint64_t bytes;
+    size_t first_range, range_count;
+};
 
 /* The volume reports under its lock, so what it finds is put aside before anybody is told. */
-static int spool_damage(void *context, const char *path, uint64_t offset, uint64_t length)
-{
-    struct encoder *spool = context;
-    put_u64(spool, strlen(path) + 1);
-    put_bytes(spool, path, strlen(path) + 1);
-    put_u64(spool, offset);
-    put_u64(spool, length);
-    return spool->failed ? -ENOMEM : 0;
-}
+struct findings {
+    struct ARRAY_OF(struct damaged_file) files;
+    struct ARRAY_OF(struct byte_range) ranges;
+};
 
-static const char *take_path(struct decoder *spool)
+static int note_damage(void *context, const char *path, uint64_t offset, uint64_t length)
 {
-    return (const char *)take_span(spool, (size_t)take_u64(spool));
-}
-
-static const char *peek_path(struct decoder spool)
-{
-    return take_path(&spool);
-}
-
-static json_t *take_damaged_file(struct decoder *spool)
-{
-    const char *path = peek_path(*spool);
-    json_t *ranges = json_array();
-    uint64_t bytes = 0;
-    while (spool->left > 0 && strcmp(peek_path(*spool), path) == 0) {
-        take_path(spool);
-        uint64_t offset = take_u64(spool), length = take_u64(spool);
-        bytes += length;
-        if (json_array_size(ranges) < MAX_LISTED_RANGES) {
-            json_t *range = with_count(json_object(), "offset", offset);
-            ranges = with_item(ranges, with_count(range, "length", length));
+    struct findings *findings = context;
+    size_t count = findings->files.count;
+    if (count == 0 || strcmp(findings->files.items[count - 1].path, path) != 0) {
+        struct damaged_file next = {.path = strdup(path), .first_range = findings->ranges.count};
+        if (!next.path || ARRAY_PUSH(&findings->files, next) != 0) {
+            free(next.path);
+            return -ENOMEM;
         }
     }
-    json_t *file = with_count(with_name(json_object(), "path", path), "bytes", bytes);
-    return with_member(file, "ranges", ranges);
+    struct damaged_file *file = &findings->files.items[findings->files.count - 1];
+    file->bytes += length;
+    if (file->range_count == MAX_LISTED_RANGES)
+        return 0;
+    file->range_count++;
+    return ARRAY_PUSH(&findings->ranges, ((struct byte_range){offset, length}));
+}
+
+static json_t *damaged_file_to_json(const struct findings *findings,
+                                    const struct damaged_file *file)
+{
+    json_t *ranges = json_array();
+    for (size_t i = 0; i < file->range_count; i++) {
+        const struct byte_range *range = &findings->ranges.items[file->first_range + i];
+        json_t *item = with_count(json_object(), "offset", range->offset);
+        ranges = with_item(ranges, with_count(item, "length", range->length));
+    }
+    json_t *object = with_count(with_name(json_object(), "path", file->path), "bytes", file->bytes);
+    return with_member(object, "ranges", ranges);
 }
 
 static int list_damage(const struct task *task)
 {
-    struct encoder spool = {0};
-    int error = volume_damage(task->service->volume, spool_damage, &spool);
-    struct decoder reader = decoder_over(spool.data, spool.size);
-    while (!error && reader.left > 0)
-        error = task_list(task, "damaged_files", take_damaged_file(&reader));
-    free(spool.data);
+    struct findings findings = {0};
+    int error = volume_damage(task->service->volume, note_damage, &findings);
+    for (size_t i = 0; i < findings.files.count; i++) {
+        const struct damaged_file *file = &findings.files.items[i];
+        if (!error)
+            error = task_list(task, "damaged_files", damaged_file_to_json(&findings, file));
+        free(file->path);
+    }
+    free(findings.files.items);
+    free(findings.ranges.items);
     return error;
 }
 

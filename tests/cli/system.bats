@@ -77,3 +77,22 @@ completions() {
     run -0 systemd-analyze verify --man=no ./lrcfs-scrub@srv-data.{timer,service}
     lacks "$output" lrcfs-scrub
 }
+
+@test "the daemon logs to syslog" {
+    need_root
+    need_fuse
+    need_command socat
+    lrcfs create pool && mkdir mnt devices
+    delete_nodes 3
+    timeout "$PATIENCE" unshare --mount bash -ec '
+        mount -t tmpfs devices devices
+        cp -a /dev/null /dev/fuse devices
+        mount --bind devices /dev
+        socat -u UNIX-RECV:/dev/log OPEN:syslog,creat &
+        trap "kill $!; lrcfs unmount mnt" EXIT
+        until [[ -S /dev/log ]]; do sleep 0.05; done
+        lrcfs mount pool mnt
+        until grep -q "is mounted on" syslog; do sleep 0.05; done' 3>&-
+    # 28 is the facility "daemon" at the level "warning".
+    grep -E '<28>[^<]* lrcfs\[[0-9]+\]: [^<]*node-03' syslog
+}
