@@ -45,8 +45,9 @@ bool volume_rest(struct volume *volume, uint64_t until, const struct observer *o
 {
     const struct environment *environment = volume->environment;
     for (;;) {
-        if (volume->stopping ||
-            (observer && observer->report && !observer->report(observer->context, progress)))
+        bool go_on = observer ? !observer->report || observer->report(observer->context, progress)
+                              : volume->insisting == 0;
+        if (volume->stopping || !go_on)
             return false;
         uint64_t now = volume_now(volume);
         if (now >= until)
@@ -90,7 +91,9 @@ bool volume_try_work(struct volume *volume)
 void volume_take_work(struct volume *volume)
 {
     volume->queueing++;
+    volume->insisting++;
     pthread_mutex_lock(&volume->work);
+    volume->insisting--;
     volume->queueing--;
 }
 
@@ -133,17 +136,21 @@ static bool keep_step(struct volume *volume)
 }
 
 /* Debts are only known once the survey is through, and safety comes before tidiness. */
-static bool work_step(struct volume *volume)
+bool volume_work_step(struct volume *volume, const struct observer *observer)
 {
     bool heal = volume->options.heal;
+    if (members_step(volume, heal) > 0 || survey_step(volume))
+        return true;
+    bool healing = heal && heal_step(volume);
+    return reclaim_step(volume) || healing || reshape_step(volume, observer) || tidy_step(volume);
+}
+
+static bool work_step(struct volume *volume)
+{
     /* A mutex is not fair, and this thread would take it again and again. */
     if (volume->queueing > 0 || pthread_mutex_trylock(&volume->work))
         return false;
-    bool more = members_step(volume, heal) > 0 || survey_step(volume);
-    if (!more) {
-        bool healing = heal && heal_step(volume);
-        more = reclaim_step(volume) || healing || reshape_step(volume, NULL) || tidy_step(volume);
-    }
+    bool more = volume_work_step(volume, NULL);
     pthread_mutex_unlock(&volume->work);
     return more;
 }

@@ -102,7 +102,8 @@ struct volume {
     struct shards shards;
     struct background *background;
     atomic_bool stopping;
-    atomic_uint queueing; /* callers that wait for `work` */
+    atomic_uint queueing;  /* callers for whom the background thread leaves `work` alone */
+    atomic_uint insisting; /* those of them for whom it also breaks off its job */
 
     /* The locks are taken in this order. */
     pthread_mutex_t work; /* one background job at a time; guards the next four */
@@ -407,7 +408,10 @@ int volume_state(struct volume *volume, enum volume_state *state);
 
 /* background.c */
 
-/* Sleeps until then, reporting to `observer` if there is one. False if the work is to stop. */
+/* With `work`: the most urgent piece of it. Whether there is more. `observer` may be NULL. */
+bool volume_work_step(struct volume *volume, const struct observer *observer);
+/* Sleeps until then. False if the work is to stop: by its observer, or without one for a command.
+ */
 bool volume_rest(struct volume *volume, uint64_t until, const struct observer *observer,
                  const struct progress *progress);
 /*

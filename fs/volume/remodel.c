@@ -23,16 +23,7 @@ static int stuck(struct volume *volume, struct problem *problem)
     return -EAGAIN;
 }
 
-/* Returns whether it did anything. */
-static bool help_along(struct volume *volume, const struct observer *observer)
-{
-    bool more = !volume_is_started(volume) && keeper_step(volume);
-    members_step(volume, false);
-    more |= survey_step(volume) || reshape_step(volume, observer);
-    return reclaim_step(volume) || more;
-}
-
-/* Called with `work`, which it lets go between its steps, so that healing gets its turn. */
+/* Stands in for the background thread. Called with `work`, which it lets go between its steps. */
 static int see_through(struct volume *volume, const struct observer *observer,
                        struct repair_totals *totals, struct problem *problem)
 {
@@ -44,12 +35,14 @@ static int see_through(struct volume *volume, const struct observer *observer,
     int error = reshape_to(volume, volume->base->coding, problem);
     if (!error)
         error = volume_commit(volume, problem);
-    for (bool more = true; !error && (reshaping->due || more);) {
-        more = help_along(volume, observer);
-        if (advances != reshaping->advances)
+    volume->queueing++;
+    while (!error) {
+        bool more = !volume_is_started(volume) && keeper_step(volume);
+        more |= volume_work_step(volume, observer);
+        if (advances != reshaping->advances || volume->healing.queue.count > 0)
             advanced_at = volume_now(volume);
         advances = reshaping->advances;
-        if (!reshaping->due && volume_is_started(volume))
+        if (!reshaping->due)
             break;
         if (!more && volume_now(volume) - advanced_at > LONGEST_STANDSTILL)
             error = stuck(volume, problem);
@@ -58,14 +51,16 @@ static int see_through(struct volume *volume, const struct observer *observer,
         volume_unlock(volume);
         progress.activity = "moving";
         pthread_mutex_unlock(&volume->work);
-        if (!volume_rest(volume, volume_now(volume) + (more ? 0 : 50 * MILLISECOND), observer,
+        bool hurry = more && volume->queueing == 1;
+        if (!volume_rest(volume, volume_now(volume) + (hurry ? 0 : 20 * MILLISECOND), observer,
                          &progress) &&
             !error) {
             error = problem_set(problem, -EINTR, "stopped waiting before all data had moved");
             problem_advise(problem, "The move goes on whenever the volume is mounted or repaired.");
         }
-        volume_take_work(volume);
+        pthread_mutex_lock(&volume->work);
     }
+    volume->queueing--;
     *totals = reshaping->totals;
     return error;
 }

@@ -113,6 +113,8 @@ int volume_forecast(struct volume *volume, const struct request *request, struct
         volume_unlock(volume);
         if (!error)
             error = forecast_object(&forecast, &object, &owed);
+        if (!error && !volume_rest(volume, 0, &request->options->observer, &(struct progress){0}))
+            error = -EINTR;
     }
     free(owed.items);
     return error == -ENOENT
@@ -129,7 +131,7 @@ static void let_nodes_settle(struct volume *volume)
         BLRC_EACH (slot, nodes)
             settled &= pool_settled(volume->pool, slot);
         if (!settled) {
-            volume_rest(volume, volume_now(volume) + 50 * MILLISECOND, NULL, NULL);
+            volume_rest(volume, volume_now(volume) + 50 * MILLISECOND, &(struct observer){0}, NULL);
             pool_probe(volume->pool);
         }
     }
