@@ -50,7 +50,8 @@ static void report(const char *what, uint64_t *times, size_t count)
     for (size_t i = 0; i < count; i++)
         sum += (double)times[i];
     qsort(times, count, sizeof *times, by_time);
-    printf("%-28s median %8.3f ms, mean %8.3f ms\n", what, (double)times[count / 2] / MILLISECOND,
+    uint64_t median = times[count / 2];
+    printf("%-28s median %8.3f ms, mean %8.3f ms\n", what, (double)median / MILLISECOND,
            sum / (double)count / MILLISECOND);
 }
 

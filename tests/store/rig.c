@@ -149,7 +149,7 @@ void rig_cut_power(struct rig *rig)
 
 unsigned rig_random(struct rig *rig, unsigned below)
 {
-    return (unsigned)(disk_random(rig->disk) % below);
+    return (unsigned)(disk_random(rig->disk) % larger(below, 1));
 }
 
 void rig_write(struct rig *rig, uint32_t first, uint32_t count)
