@@ -5,6 +5,7 @@ fs_libcore_a_SOURCES += \
 	fs/base/common.h \
 	fs/base/environment.c fs/base/environment.h \
 	fs/base/id.c fs/base/id.h \
+	fs/base/memory.c fs/base/memory.h \
 	fs/base/problem.c fs/base/problem.h \
 	fs/base/table.c fs/base/table.h \
 	fs/base/text.c fs/base/text.h

@@ -1,5 +1,6 @@
 #include "config.h"
 
+#include "base/memory.h"
 #include "cli/codes.h"
 #include "cli/commands.h"
 #include "cli/logger.h"
@@ -190,6 +191,7 @@ int main(int count, char *words[])
     if (count < 1 || !fill_standard_descriptors())
         return EXIT_FAILED;
     raise_descriptor_limit();
+    memory_keep_buffers();
     struct logger logger;
     logger_init(&logger);
     int status = run_program(&logger, words + 1);

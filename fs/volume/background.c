@@ -2,12 +2,14 @@
  * The three chores of an open volume, each with a thread of its own so that none holds up another:
  * watching the nodes, committing, and the work of healing and tidying.
  */
+#include "base/memory.h"
 #include "volume/internal.h"
 
 #include <signal.h>
 #include <stdlib.h>
 
 #define TICK (200 * MILLISECOND)
+#define TRIM_TIME (3 * SECOND)
 #define PROBE_INTERVAL (500 * MILLISECOND)
 
 /* Users count as waiting for this long after a read or write. */
@@ -27,7 +29,7 @@ struct background {
     atomic_bool started;
 
     /* The watcher's own. */
-    uint64_t probe_at, judge_at;
+    uint64_t probe_at, judge_at, trimmed_after;
     enum volume_state state;
 };
 
@@ -116,6 +118,18 @@ static void judge_state(struct volume *volume)
         volume->options.state_changed(volume->options.context, before, state);
 }
 
+static void trim_if_idle(struct volume *volume)
+{
+    volume_lock(volume);
+    uint64_t active_at = larger(volume->touched_at, volume->changed_at);
+    volume_unlock(volume);
+    if (active_at != volume->background->trimmed_after &&
+        volume_now(volume) - active_at > TRIM_TIME) {
+        volume->background->trimmed_after = active_at;
+        memory_give_back();
+    }
+}
+
 static bool watch_step(struct volume *volume)
 {
     struct background *background = volume->background;
@@ -127,6 +141,7 @@ static bool watch_step(struct volume *volume)
     if (volume_is_writable(volume))
         pool_restore_reserve(volume->pool);
     judge_state(volume);
+    trim_if_idle(volume);
     return false;
 }
 

@@ -5,6 +5,9 @@
 #define MOST_UNCOMMITTED_BYTES (8 * MIB)
 #define MOST_OUTPUTS 128
 
+#define ALLOWANCE (16 * MIB)
+#define ALLOWANCE_TIME (10 * MILLISECOND)
+
 /* Users are busy while they change this much within the quiet time. */
 #define BUSY_BYTES (256 * KIB)
 #define QUIET_TIME (5 * SECOND)
@@ -46,6 +49,26 @@ static int layout_refusal(struct volume *volume, uint64_t bytes)
     return layout_room(volume, layout) < bytes ? -ENOSPC : 0;
 }
 
+/* Far from full, one look at the nodes serves for the changes of the next moment. */
+static int space_refusal(struct volume *volume, uint64_t bytes)
+{
+    uint64_t now = volume_now(volume);
+    if (now < volume->allowance_until && bytes < volume->allowance) {
+        volume->allowance -= bytes;
+        return 0;
+    }
+    int error = layout_refusal(volume, bytes);
+    if (error && placement_choose(volume) == 0)
+        error = layout_refusal(volume, bytes);
+    uint64_t room = volume_room(volume).for_users;
+    bool plenty = !error && smaller(room, layout_room(volume, volume->layout)) >= 16 * ALLOWANCE;
+    volume->allowance = plenty ? ALLOWANCE : 0;
+    volume->allowance_until = now + ALLOWANCE_TIME;
+    if (error && bytes > 0)
+        return error;
+    return room < larger(bytes, 1) ? -ENOSPC : 0;
+}
+
 static int refusal(struct volume *volume, enum change_kind kind, uint64_t bytes)
 {
     if (!volume_is_writable(volume))
@@ -57,10 +80,7 @@ static int refusal(struct volume *volume, enum change_kind kind, uint64_t bytes)
         return -EROFS;
     if (kind != CHANGE_GROWS)
         return 0;
-    int error = bytes > 0 ? layout_refusal(volume, bytes) : 0;
-    if (error && placement_choose(volume) == 0)
-        error = layout_refusal(volume, bytes);
-    return !error && volume_room(volume).for_users < larger(bytes, 1) ? -ENOSPC : error;
+    return space_refusal(volume, bytes);
 }
 
 static void note_activity(struct volume *volume, uint64_t bytes)

@@ -44,6 +44,7 @@ struct output {
     struct writer *writer;
     struct file *owner;       /* NULL for a pack, and once it is retired */
     bool retired;             /* takes no more, and is closed by the next commit */
+    uint64_t limit;           /* the address at which it rolls over */
     uint64_t used_at;         /* by the count of changes */
     struct blrc_set recorded; /* the broken points whose debts the catalog has */
     struct wait sync;         /* while a commit is under way */
@@ -142,6 +143,8 @@ struct volume {
     uint64_t uncommitted_since, changed_at;
     int commit_error;
     struct problem commit_problem;
+
+    uint64_t allowance, allowance_until; /* bytes that are admitted without a look at the nodes */
 
     uint64_t activity;   /* bytes that users changed since `busy_at` */
     uint64_t busy_at;    /* when they last changed much */

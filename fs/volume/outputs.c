@@ -104,8 +104,9 @@ static void make_way_for_owner(struct volume *volume)
 }
 
 /* New data goes to a new object once the old one is full, or would be less safe than a new one. */
-static bool is_spent(struct volume *volume, const struct writer *writer, uint64_t bytes)
+static bool is_spent(struct volume *volume, const struct output *output, uint64_t bytes)
 {
+    const struct writer *writer = output->writer;
     const struct layout *layout = writer->object.layout;
     struct blrc_set fit = blrc_set_minus(volume_online(volume), pool_slow(volume->pool));
     bool enough_fit =
@@ -114,8 +115,7 @@ static bool is_spent(struct volume *volume, const struct writer *writer, uint64_
         !blrc_set_empty(blrc_set_and(writer->broken, layout_points_on(layout, fit))) ||
         (enough_fit && !blrc_set_empty(layout_points_off(layout, volume_online(volume))) &&
          writer->synced_rows > 0);
-    return could_be_safer || writer_exhausted(writer) ||
-           writer_position(writer) >= volume_room(volume).object_limit ||
+    return could_be_safer || writer_exhausted(writer) || writer_position(writer) >= output->limit ||
            (layout != volume->layout && layout_room(volume, layout) < bytes + writer->filled);
 }
 
@@ -133,6 +133,7 @@ static int output_open(struct volume *volume, struct file *owner, struct output 
         return error;
     }
     output->owner = owner;
+    output->limit = volume_room(volume).object_limit;
     volume->outputs.items[volume->outputs.count++] = *place = output;
     return 0;
 }
@@ -141,7 +142,7 @@ int output_provide(struct volume *volume, struct file *owner, uint64_t bytes,
                    struct output **output)
 {
     struct output **place = owner ? &owner->output : &volume->pack;
-    if (*place && is_spent(volume, (*place)->writer, bytes))
+    if (*place && is_spent(volume, *place, bytes))
         output_retire(volume, *place);
     int error = *place ? 0 : output_open(volume, owner, place);
     if (error)
