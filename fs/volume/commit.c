@@ -54,13 +54,17 @@ static int record_outputs(struct volume *volume)
     int error = 0;
     for (size_t i = 0; !error && i < volume->outputs.count; i++) {
         struct output *output = volume->outputs.items[i];
-        if (!output->sync.batch && blrc_set_equal(output->recorded, output->writer->broken))
+        const struct writer *writer = output->writer;
+        if (output->recorded_rows == writer->object.rows &&
+            blrc_set_equal(output->recorded, writer->broken))
             continue;
         error = transaction_begin(volume);
         if (!error)
-            error = transaction_end(volume, volume_record_writer(volume, output->writer));
-        if (!error)
-            output->recorded = output->writer->broken;
+            error = transaction_end(volume, volume_record_writer(volume, writer));
+        if (!error) {
+            output->recorded = writer->broken;
+            output->recorded_rows = writer->object.rows;
+        }
     }
     return error;
 }

@@ -47,6 +47,7 @@ struct output {
     uint64_t limit;           /* the address at which it rolls over */
     uint64_t used_at;         /* by the count of changes */
     struct blrc_set recorded; /* the broken points whose debts the catalog has */
+    uint32_t recorded_rows;   /* that the catalog has; a failed commit may have synced more */
     struct wait sync;         /* while a commit is under way */
 };
 
