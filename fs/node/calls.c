@@ -179,7 +179,12 @@ static bool make_way(struct job *job, int error)
     if (error != -ENOSPC || (call->lane != LANE_DATA && call->lane != LANE_CATALOG))
         return false;
     job->site->sighting.reserved = false;
-    return unlink_in_root(job, RESERVE_FILE);
+    if (call->lane == LANE_CATALOG)
+        return unlink_in_root(job, RESERVE_FILE);
+    pool_unlock(job->pool);
+    error = contents_halve_reserve(job->root);
+    pool_lock(job->pool);
+    return !error;
 }
 
 static void run_writes(struct job **jobs, size_t count)

@@ -167,6 +167,23 @@ int contents_write_reserve(struct root *root)
     return write_new_file(root, RESERVE_FILE, parts, (int)COUNT_OF(parts));
 }
 
+/* -ENOSPC unless that frees something. */
+int contents_halve_reserve(struct root *root)
+{
+    struct pool *pool = root->pool;
+    int file = BACKEND(pool, open, root->handle, RESERVE_FILE, OPEN_WRITE);
+    if (file < 0)
+        return file;
+    struct file_facts facts;
+    int error = BACKEND(pool, stat, file, NULL, &facts);
+    if (!error && facts.size <= NODE_RESERVE / 2)
+        error = -ENOSPC;
+    if (!error)
+        error = BACKEND(pool, truncate, file, NODE_RESERVE / 2);
+    BACKEND(pool, close, file);
+    return error;
+}
+
 int contents_try(struct root *root, const char *name)
 {
     int error = write_new_file(root, name, &(struct iovec){(void *)zeros, LABEL_PAGE}, 1);

@@ -356,6 +356,7 @@ int contents_replace_label(struct root *root, const struct buffer *label);
 int contents_make_folders(struct job *job, struct root *root);
 int contents_empty_folder(struct job *job, struct root *root, const char *folder);
 int contents_write_reserve(struct root *root);
+int contents_halve_reserve(struct root *root);
 int contents_try(struct root *root, const char *name); /* the caller removes the file */
 
 /* look.c */

@@ -182,7 +182,8 @@ void pool_space(const struct pool *pool, struct node_space space[MAX_NODES]);
 
 /*
  * Each node keeps a written file of this size, to give up when its disk is full. A node releases
- * it by itself, and tries again, when a write in LANE_CATALOG or LANE_DATA meets ENOSPC.
+ * it by itself, and tries again, when a write in LANE_CATALOG meets ENOSPC. LANE_DATA gets only
+ * half, or a stream would leave no room to commit its own deletion.
  */
 #define NODE_RESERVE (2 * MIB)
 void pool_release_reserve(struct pool *pool);

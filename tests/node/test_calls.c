@@ -248,6 +248,10 @@ static void a_full_node_gives_up_its_reserve_and_stays_online(void **state)
     assert_int_equal(pool_call(f->pool, 1, &call, NULL), -ENOSPC);
     call.lane = LANE_DATA;
     OK(pool_call(f->pool, 1, &call, NULL));
+    call.offset = MIB;
+    assert_int_equal(pool_call(f->pool, 1, &call, NULL), -ENOSPC);
+    call.lane = LANE_CATALOG;
+    OK(pool_call(f->pool, 1, &call, NULL));
     pool_restore_reserve(f->pool);
     assert_false(exists(f, "/mnt/1/reserve"));
     pool_space(f->pool, space);
