@@ -52,13 +52,26 @@ static void empty_unrecognised(struct run *run, const struct volume_status *stat
     }
 }
 
+/* Only the volume knows whether a change of shape was decided before a crash. */
+static void learn_members(struct run *run, const struct volume_status *status)
+{
+    run->budget.members = (struct blrc_set){0};
+    for (size_t i = 0; i < status->nodes.count; i++) {
+        unsigned node;
+        if (!node_of_path(run, status->nodes.items[i].report.path, &node))
+            fail(run, "%s is taken for a node", status->nodes.items[i].report.path);
+        blrc_set_add(&run->budget.members, node);
+    }
+}
+
 static bool is_healthy(struct run *run, bool last_chance)
 {
     struct volume_status status;
     if (!get_status(run, &status))
         return false;
     empty_unrecognised(run, &status);
-    bool healthy = status.state == VOLUME_HEALTHY && status.obstacle.cause[0] == '\0';
+    bool healthy = status.state == VOLUME_HEALTHY && status.obstacle.cause[0] == '\0' &&
+                   status.misplaced_objects == 0;
     for (size_t i = 0; !healthy && last_chance && !is_excused(run) && i < status.nodes.count; i++) {
         const struct node_status *node = &status.nodes.items[i];
         if (!node->whole)
@@ -71,6 +84,8 @@ static bool is_healthy(struct run *run, bool last_chance)
         fail(run, "the volume never becomes healthy. %s", status.obstacle.cause);
     if (healthy && status.margin < (int)run->budget.survives)
         fail(run, "the volume is healthy, but survives only %d losses", status.margin);
+    if (healthy)
+        learn_members(run, &status);
     volume_status_clear(&status);
     return healthy;
 }

@@ -49,7 +49,7 @@ static bool is_chosen(struct campaign *campaign, uint64_t place)
 {
     campaign->place = place;
     return campaign->only ? place == campaign->only
-                          : mix(campaign->seed, place) % campaign->one_in == 0;
+                          : mix(campaign->flavour, place) % campaign->one_in == 0;
 }
 
 /* A first run without faults tells what each call is. */
@@ -116,17 +116,27 @@ const struct kind kinds[] = {
     {0},
 };
 
+static uint64_t flavour(uint64_t seed, const char *name)
+{
+    for (; *name; name++)
+        seed = mix(seed, (unsigned char)*name);
+    return seed;
+}
+
 void campaign_run(struct campaign *campaign, const struct kind *kind,
                   const struct workload *workload)
 {
-    struct blrc_code *code;
-    INSIST(blrc_code_from_name(campaign->shape->code, &code, NULL) == 0);
+    if (blrc_code_from_name(campaign->shape->code, &campaign->code, NULL) ||
+        blrc_code_from_name(campaign->shape->other_code, &campaign->other_code, NULL))
+        abort();
     campaign->kind = kind->name;
     campaign->workload = workload->name;
+    campaign->flavour = flavour(flavour(campaign->seed, workload->name), campaign->shape->name);
     struct run start;
-    run_begin(&start, campaign, code);
+    run_begin(&start, campaign);
     prepare(&start, workload->start);
     kind->wage(&start, workload);
     run_end(&start);
-    blrc_code_free(code);
+    blrc_code_free(campaign->code);
+    blrc_code_free(campaign->other_code);
 }

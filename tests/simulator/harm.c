@@ -183,14 +183,14 @@ bool lose_nodes(struct run *run, bool keep_majority)
     return lost > 0;
 }
 
-void overwhelm(struct run *run, struct blrc_set nodes)
+void overwhelm(struct run *run, struct blrc_set nodes, enum harm harm)
 {
     if (!step(run, "too many nodes go away"))
         return;
     run->trap.call = 0;
     run->budget.overwhelmed = true;
     BLRC_EACH (node, nodes)
-        inflict(run, node, HARM_AWAY);
+        inflict(run, node, harm);
 }
 
 void fill_disks(struct run *run, uint64_t left)

@@ -14,6 +14,7 @@ tests_simulator_simulate_SOURCES = \
 	tests/simulator/model.c tests/simulator/model.h \
 	tests/simulator/names.c \
 	tests/simulator/random.c \
+	tests/simulator/reshaping.c \
 	tests/simulator/run.c tests/simulator/run.h \
 	tests/simulator/trial.c \
 	tests/simulator/workloads.c tests/simulator/workloads.h

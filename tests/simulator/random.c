@@ -2,6 +2,7 @@
 #include "workloads.h"
 
 #define STEPS 150
+#define SHAPES 4
 #define LARGEST_FILE (400 * KIB)
 
 static enum name any_name(struct run *run)
@@ -112,10 +113,9 @@ static void meddle(struct run *run)
         check_margin(run);
 }
 
-void act_at_random(struct run *run)
+static void take_steps(struct run *run, unsigned count)
 {
-    make_directory(run, 1);
-    for (unsigned count = 0; count < STEPS; count++) {
+    while (count-- > 0) {
         uint64_t choice = pick(run, 40);
         if (choice < 16)
             touch_bytes(run);
@@ -131,5 +131,29 @@ void act_at_random(struct run *run)
             check_tree(run);
         else
             meddle(run);
+    }
+}
+
+void act_at_random(struct run *run)
+{
+    make_directory(run, 1);
+    take_steps(run, STEPS);
+}
+
+void reshape_at_random(struct run *run)
+{
+    for (unsigned round = 0; round < SHAPES; round++) {
+        take_steps(run, STEPS / SHAPES / 2);
+        if (!one_in(run, 3))
+            mend(run, MEND_BY_REPAIR);
+        uint64_t choice = pick(run, 4);
+        if (choice == 0)
+            add_nodes(run, 1 + (unsigned)pick(run, 2));
+        else if (choice == 1)
+            remove_node(run);
+        else if (choice == 2)
+            replace_node(run);
+        else
+            recode(run);
     }
 }

@@ -191,15 +191,15 @@ void run_take_disk(struct run *run, struct disk *disk)
     disk_environment(disk)->log = run->campaign->verbosity > 0 ? print_log : NULL;
 }
 
-void run_begin(struct run *run, struct campaign *campaign, const struct blrc_code *code)
+void run_begin(struct run *run, struct campaign *campaign)
 {
     const struct shape *shape = campaign->shape;
-    *run = (struct run){.campaign = campaign, .code = code, .seed = campaign->seed};
+    *run = (struct run){.campaign = campaign, .code = campaign->code, .seed = campaign->flavour};
     run_take_disk(run, disk_new(run->seed));
     history_extend(&run->history, 0);
     run->budget.survives = shape->survives;
     run->budget.fewest_members = shape->nodes;
-    run->budget.by_rank = shape->nodes == blrc_code_length(code);
+    run->budget.by_rank = shape->nodes == blrc_code_length(run->code);
     while (run->disks < shape->nodes)
         blrc_set_add(&run->budget.members, add_disk(run));
 }

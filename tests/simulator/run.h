@@ -20,7 +20,7 @@
 
 struct shape {
     const char *name;
-    const char *code;
+    const char *code, *other_code; /* the second is for recoding */
     unsigned nodes;
     unsigned survives; /* any so many lost nodes */
     uint64_t pack_size;
@@ -35,10 +35,12 @@ struct totals {
 struct campaign {
     const char *program, *kind, *workload;
     const struct shape *shape;
+    struct blrc_code *code, *other_code;
     uint64_t seed;
-    uint64_t one_in; /* tries only so few of the places */
-    uint64_t only;   /* tries only this place, unless it is 0 */
-    uint64_t place;  /* the one being tried */
+    uint64_t flavour; /* the seed and the names, mixed */
+    uint64_t one_in;  /* tries only so few of the places */
+    uint64_t only;    /* tries only this place, unless it is 0 */
+    uint64_t place;   /* the one being tried */
     bool cuts_are_places;
     unsigned verbosity;
     struct totals *totals;
@@ -81,6 +83,7 @@ struct run {
     uint64_t identities;
     unsigned disks;
     bool created, forced;
+    bool unfinished; /* a change of shape, so that no further one is begun */
 
     struct volume *volume;
     bool writable, noheal;
@@ -101,7 +104,7 @@ struct run {
 
 /* run.c */
 
-void run_begin(struct run *run, struct campaign *campaign, const struct blrc_code *code);
+void run_begin(struct run *run, struct campaign *campaign);
 /* A copy of the machine as it is now, with no volume open. `run` must outlive it. */
 void run_branch(const struct run *run, uint64_t seed, struct run *branch);
 void run_end(struct run *run);
@@ -211,11 +214,19 @@ void harm(struct run *run, enum harm harm);
 /* Loses random nodes, often as many as can be decoded. Returns whether it lost any. */
 bool lose_nodes(struct run *run, bool keep_majority);
 /* Takes nodes away beyond the budget. They must come back before anything else is harmed. */
-void overwhelm(struct run *run, struct blrc_set nodes);
+void overwhelm(struct run *run, struct blrc_set nodes, enum harm harm);
 void fill_disks(struct run *run, uint64_t left);
 void back_up(struct run *run);
 /* Ends all that keeps nodes from working. They still count as harmed. */
 void bring_back(struct run *run);
+
+/* reshaping.c: a node that is away is the first to be removed or replaced. */
+
+void add_nodes(struct run *run, unsigned count);
+void remove_node(struct run *run);
+void replace_node(struct run *run);
+/* To the shape's other code, or back. */
+void recode(struct run *run);
 
 /* corruption.c */
 

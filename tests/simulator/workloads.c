@@ -1,11 +1,14 @@
 #include "workloads.h"
 
 const struct shape shapes[] = {
-    {"pairs-4", "pairs-4", 6, 2, 64 * KIB, false},
-    {"pairs-4-unpacked", "pairs-4", 6, 2, 0, true},
-    {"plane-2", "plane-2", 7, 3, 16 * KIB, false},
-    {"grid-3", "grid-3", 9, 3, 128 * KIB, false},
-    {"grid-4", "grid-4", 16, 3, DEFAULT_PACK_SIZE, true},
+    {"pairs-4", "pairs-4", "plane-2", 6, 2, 64 * KIB, false},
+    {"pairs-4-unpacked", "pairs-4", "grid-3", 6, 2, 0, true},
+    {"plane-2", "plane-2", "pairs-4", 7, 3, 16 * KIB, false},
+    {"grid-3", "grid-3", "pairs-5", 9, 3, 128 * KIB, false},
+    {"grid-4", "grid-4", "grid-3", 16, 3, DEFAULT_PACK_SIZE, true},
+    {"pairs-4-on-3", "pairs-4", "grid-4", 3, 1, 64 * KIB, false},
+    {"pairs-4-on-8", "pairs-4", "plane-2", 8, 2, 32 * KIB, false},
+    {"grid-4-on-5", "grid-4", "pairs-4", 5, 2, 64 * KIB, false},
     {0},
 };
 
@@ -282,7 +285,7 @@ static void too_many_away(struct run *run)
 {
     punch_file(run, A, 3000, large(run) - 6000);
     write_file(run, D, 0, 40 * KIB);
-    overwhelm(run, fatal_nodes(run));
+    overwhelm(run, fatal_nodes(run), HARM_AWAY);
     write_file(run, G, 0, 40 * KIB);
     unlink_file(run, B);
     commit(run);
@@ -298,15 +301,94 @@ static void compaction_without_margin(struct run *run)
     write_file(run, D, 0, large(run) + 24 * row(run));
     commit(run);
     struct blrc_set data = blrc_set_and(blrc_information_set(run->code, 0), run->budget.members);
-    if (!blrc_set_empty(run->budget.harmed))
+    if (!blrc_set_empty(run->budget.harmed) || !run->budget.by_rank)
         return;
     punch_file(run, D, 3000, large(run) + 20 * row(run));
     commit(run);
-    overwhelm(run, blrc_set_minus(run->budget.members, data));
+    overwhelm(run, blrc_set_minus(run->budget.members, data), HARM_AWAY);
     idle(run, 12 * SECOND);
     if (!run->over)
         inflict(run, blrc_set_next(data, 0), HARM_DELETED);
     mend(run, MEND_BY_REPAIR);
+}
+
+/* The stripes have left memory when their nodes go, and no commit can be made until they return. */
+static void outage(struct run *run)
+{
+    if (run->campaign->shape->plain)
+        return;
+    write_file(run, D, 0, large(run) + 300 * KIB);
+    overwhelm(run, fatal_nodes(run), HARM_UNMOUNTED);
+    commit(run);
+    idle(run, SECOND);
+    mend(run, MEND_BY_ITSELF);
+}
+
+/* As above, but the nodes drop what they had not synced, and the file has to go. */
+static void outage_with_loss(struct run *run)
+{
+    if (write_file(run, D, 0, large(run) + 300 * KIB))
+        run->budget.doomed = history_newest(&run->history)->files[D].identity;
+    overwhelm(run, fatal_nodes(run), HARM_AWAY);
+    commit(run);
+    bring_back(run);
+    unlink_file(run, D);
+    idle(run, SECOND);
+    mend(run, MEND_BY_ITSELF);
+}
+
+/* Promise 9, where the disks fill up under a writer that was admitted. */
+static void filled_under_a_writer(struct run *run)
+{
+    size_t rows = NODE_RESERVE / BLOCK_BYTES + MAX_HEIGHT;
+    if (rows * row(run) > 8 * MIB)
+        return;
+    fill_disks(run, 0);
+    overwhelm(run, (struct blrc_set){0}, HARM_FULL);
+    write_file(run, D, 0, rows * row(run));
+    commit(run);
+    run->budget.overwhelmed = false;
+    unlink_file(run, D);
+    unlink_file(run, A);
+    unmount(run);
+    mount(run);
+}
+
+static void addition(struct run *run)
+{
+    write_file(run, D, 0, 40 * KIB);
+    add_nodes(run, 2);
+}
+
+static void removal(struct run *run)
+{
+    write_file(run, D, 0, 40 * KIB);
+    remove_node(run);
+}
+
+static void removal_of_dead_node(struct run *run)
+{
+    harm(run, HARM_AWAY);
+    removal(run);
+}
+
+static void replacement(struct run *run)
+{
+    write_file(run, D, 0, 40 * KIB);
+    replace_node(run);
+}
+
+static void replacement_of_dead_node(struct run *run)
+{
+    harm(run, HARM_AWAY);
+    replacement(run);
+}
+
+static void recoding(struct run *run)
+{
+    share_file(run, A, 1000, D, 0, 70000);
+    write_file(run, D, 0, 40 * KIB);
+    recode(run);
 }
 
 /* Promises 1 and 3. */
@@ -343,6 +425,16 @@ const struct workload workloads[] = {
     {"too-many-away", START_FILLED, too_many_away},
     {"compaction-without-margin", START_FILLED, compaction_without_margin},
     {"beyond-repair", START_FILLED, beyond_repair},
+    {"outage", START_FILLED, outage},
+    {"outage-with-loss", START_FILLED, outage_with_loss},
+    {"filled-under-a-writer", START_FILLED, filled_under_a_writer},
+    {"addition", START_FILLED, addition},
+    {"removal", START_FILLED, removal},
+    {"removal-of-dead-node", START_FILLED, removal_of_dead_node},
+    {"replacement", START_FILLED, replacement},
+    {"replacement-of-dead-node", START_FILLED, replacement_of_dead_node},
+    {"recoding", START_FILLED, recoding},
+    {"random-shapes", START_EMPTY, reshape_at_random},
     {"random", START_EMPTY, act_at_random},
     {0},
 };

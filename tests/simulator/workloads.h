@@ -25,5 +25,6 @@ void prepare(struct run *run, enum start start);
 
 /* random.c */
 void act_at_random(struct run *run);
+void reshape_at_random(struct run *run);
 
 #endif

@@ -1,0 +1,133 @@
+/*
+ * Changes of shape. From the command on, the volume must bear what the weaker of the two shapes
+ * would; once the command has succeeded and the volume is whole, what the new one would.
+ */
+#include "run.h"
+
+#include <placement.h>
+
+static const struct observer nobody;
+
+struct change {
+    const struct blrc_code *code;
+    unsigned nodes, survives;
+    unsigned faults;
+    struct repair_totals totals;
+    struct problem problem;
+};
+
+/* False if the nodes that are harmed already would be too many for the new shape. */
+static bool begin(struct run *run, const struct blrc_code *code, unsigned nodes,
+                  struct change *change)
+{
+    struct budget *budget = &run->budget;
+    if (!run->volume || !run->writable || run->unfinished || is_excused(run) || nodes < 3)
+        return false;
+    uint8_t node_of_point[BLRC_MAX_POINTS];
+    INSIST(blrc_place(code, nodes, NULL, node_of_point) == 0);
+    int margin = blrc_placement_margin(code, node_of_point, (struct blrc_set){0}, MAX_NODES);
+    unsigned survives = (unsigned)smaller(budget->survives, (unsigned)margin);
+    unsigned harmed = blrc_set_count(budget->harmed);
+    if (margin < 1 || harmed > survives || 2 * harmed >= nodes || !step(run, "change the shape"))
+        return false;
+    *change = (struct change){code, nodes, (unsigned)margin, .faults = faults_met(run)};
+    budget->by_rank = false;
+    budget->survives = survives;
+    budget->fewest_members = (unsigned)smaller(budget->fewest_members, nodes);
+    return true;
+}
+
+/* With a node harmed the work may come to a standstill, and which shape it ends in is not known. */
+static void end(struct run *run, const struct change *change, int error)
+{
+    struct budget *budget = &run->budget;
+    if (error && (faults_met(run) > change->faults || !blrc_set_empty(budget->harmed)))
+        trace(run, "the change gave up: %s", change->problem.cause);
+    else
+        succeeded(run, error, "the change of shape", &change->problem);
+    run->unfinished = error != 0;
+    if (error)
+        return;
+    run->code = change->code;
+    mend(run, MEND_BY_REPAIR);
+    if (run->over || is_excused(run) || !blrc_set_empty(budget->harmed)) {
+        run->unfinished = true;
+        return;
+    }
+    if (blrc_set_count(budget->members) != change->nodes)
+        fail(run, "the volume has %u nodes, not %u", blrc_set_count(budget->members),
+             change->nodes);
+    budget->survives = change->survives;
+    budget->fewest_members = change->nodes;
+}
+
+static unsigned node_count(const struct run *run)
+{
+    return blrc_set_count(run->budget.members);
+}
+
+static const char *new_path(struct run *run, char path[NODE_PATH_SIZE])
+{
+    unsigned node = add_disk(run);
+    blrc_set_add(&run->budget.members, node);
+    return node_path(run, node, path);
+}
+
+void add_nodes(struct run *run, unsigned count)
+{
+    struct change change;
+    if (!begin(run, run->code, node_count(run) + count, &change))
+        return;
+    char paths[MAX_NODES][NODE_PATH_SIZE];
+    struct new_node nodes[MAX_NODES] = {0};
+    for (unsigned i = 0; i < count; i++)
+        nodes[i].path = new_path(run, paths[i]);
+    trace(run, "add %u nodes", count);
+    end(run, &change,
+        volume_add(run->volume, nodes, count, &nobody, &change.totals, &change.problem));
+}
+
+static unsigned choose_victim(struct run *run)
+{
+    struct blrc_set away = blrc_set_and(run->budget.away, run->budget.members);
+    return pick_node(run, blrc_set_empty(away) ? run->budget.members : away);
+}
+
+void remove_node(struct run *run)
+{
+    struct change change;
+    if (!begin(run, run->code, node_count(run) - 1, &change))
+        return;
+    unsigned node = choose_victim(run);
+    trace(run, "remove node %u", node);
+    end(run, &change,
+        volume_remove(run->volume, NODE_PATH(run, node), &nobody, &change.totals, &change.problem));
+}
+
+void replace_node(struct run *run)
+{
+    struct change change;
+    if (!begin(run, run->code, node_count(run), &change))
+        return;
+    unsigned node = choose_victim(run);
+    char path[NODE_PATH_SIZE];
+    new_path(run, path);
+    trace(run, "replace node %u by %s", node, path);
+    end(run, &change,
+        volume_replace(run->volume, NODE_PATH(run, node), path, &nobody, &change.totals,
+                       &change.problem));
+}
+
+void recode(struct run *run)
+{
+    const struct campaign *campaign = run->campaign;
+    bool back = run->code != campaign->code;
+    const struct blrc_code *code = back ? campaign->code : campaign->other_code;
+    const char *name = back ? campaign->shape->code : campaign->shape->other_code;
+    struct change change;
+    if (!begin(run, code, node_count(run), &change))
+        return;
+    trace(run, "recode to %s", name);
+    end(run, &change,
+        volume_recode(run->volume, name, code, &nobody, &change.totals, &change.problem));
+}
