@@ -14,7 +14,8 @@ static int refuse_unusable(const char *path, int error, struct problem *problem)
         problem_advise(problem, "Check the path, and that its disk is mounted.");
         return error;
     }
-    return furnish_problem(problem, error, path, &(struct errand){0});
+    furnish_problem(problem, error, path, &(struct errand){0});
+    return error;
 }
 
 /* Looks at a path, and gives the site of the real one if that is a directory or absent. */

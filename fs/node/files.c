@@ -140,6 +140,7 @@ static struct file *choose_victim(const struct root *root, bool may_sync)
 {
     struct file *unsynced = NULL;
     for (struct file *file = root->oldest; file; file = file->newer) {
+        /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): a file is freed only once it is unhooked */
         if (file->users > 0)
             continue;
         if (!dirty(file))

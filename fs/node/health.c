@@ -8,7 +8,7 @@
 #define SLOW_FACTOR 8
 #define STRIKES 3
 #define QUICK_LOOKS 3
-#define QUICK_LOOK (50 * MILLISECOND)
+#define QUICK_LOOK (150 * MILLISECOND)
 #define STUCK (400 * MILLISECOND)
 #define PATIENCE (2 * SECOND)
 

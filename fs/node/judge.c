@@ -3,7 +3,7 @@
 
 #include "base/text.h"
 
-#include <string.h>
+#include <assert.h>
 
 static enum node_state state_of(enum verdict verdict)
 {
@@ -209,6 +209,7 @@ static bool weigh_rival(struct pool *pool, struct node *node)
 
 static enum verdict judge_health(const struct pool *pool, const struct node *node)
 {
+    assert(node->site && node->root);
     if (pool->access != POOL_PEEK && node->root->claim != CLAIM_HELD)
         return node->root->claim == CLAIM_NONE ? VERDICT_UNCLAIMED : VERDICT_LOCKED;
     if (pool->superseded)
@@ -254,7 +255,8 @@ static enum verdict judge_place(struct pool *pool, unsigned slot)
         site->slot = slot;
     if (verdict == VERDICT_ONLINE)
         verdict = VERDICT_SILENT;
-    move_node(&pool->nodes[slot], site, state_of(verdict) == NODE_OLD ? site->sighting.root : NULL);
+    move_node(&pool->nodes[slot], site,
+              site && state_of(verdict) == NODE_OLD ? site->sighting.root : NULL);
     return verdict;
 }
 

@@ -306,7 +306,7 @@ static int start(struct pool *pool, uint64_t until, struct problem *problem)
 static int gather(struct pool *pool, struct label_head *adopted, struct problem *problem)
 {
     for (bool surveyed = false;; surveyed = true) {
-        bool changed;
+        bool changed = false;
         int error = adopt_newest(pool, adopted, &changed, problem);
         if (error || (surveyed && !changed))
             return error;

@@ -81,6 +81,9 @@ static void describe_elsewhere(const struct pool *pool, unsigned slot, struct pr
     const struct sighting *sighting = &site->sighting;
     char path[PATH_MAX];
     const char *expected = place_mount_point(pool, slot, path);
+    char known_as[PATH_MAX];
+    const struct entry *entry = entry_of_node(pool, slot);
+    path_join(known_as, pool->path, entry ? entry->name : site->path);
     const char *state = sighting->sight == SIGHT_ABSENT ? "gone" : "empty";
     if (!sighting->mount_point[0] || !expected[0])
         problem_set(problem, 0, "%s is %s, and what disk it lies on is unknown; is /proc mounted?",
@@ -90,7 +93,7 @@ static void describe_elsewhere(const struct pool *pool, unsigned slot, struct pr
                     SHOWN(site->path), SHOWN(sighting->real), state);
     else
         problem_set(problem, 0, "%s is %s and no longer on %s; is that disk mounted?",
-                    SHOWN(site->path), state, SHOWN(expected));
+                    SHOWN(known_as), state, SHOWN(expected));
 }
 
 static void describe_cause(const struct pool *pool, unsigned slot, struct problem *problem)

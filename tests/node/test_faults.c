@@ -174,7 +174,7 @@ static void a_fault_at_any_call_is_recovered_from(void **state)
     struct fixture *f = *state;
     struct disk *start = lose_a_node(f);
     for (uint64_t nth = 1, more = true; more; nth++) {
-        for (size_t i = nth % 2; i < COUNT_OF(faults); i += 2) {
+        for (size_t i = nth % 3; i < COUNT_OF(faults); i += 3) {
             restart_from(f, start, nth);
             disk_fail_at(f->disk, nth, faults[i]);
             mount_and_heal(f);

@@ -149,8 +149,8 @@ static void a_bare_mount_point_is_never_written(void **state)
     OK(disk_set_mounted(f->disk, "/mnt/4", false));
     for (int time = 0; time < 2; time++) {
         settle(f);
-        expect_node(f->pool, 1, NODE_MISSING, "/mnt/1 is empty and no longer on /mnt/1; is that");
-        expect_node(f->pool, 4, NODE_MISSING, "/mnt/4/sub is gone and no longer on /mnt/4");
+        expect_node(f->pool, 1, NODE_MISSING, "/pool/node-01 is empty and no longer on /mnt/1;");
+        expect_node(f->pool, 4, NODE_MISSING, "/pool/node-04 is gone and no longer on /mnt/4");
         assert_int_equal(pool_initialise(f->pool, 1, &f->problem), -ENOTCONN);
         expect_text(f->problem.advice, "lrcfs replace /pool node-01 DIR");
         reopen(f, "/pool");
