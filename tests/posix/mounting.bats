@@ -57,6 +57,36 @@ nodes_as_they_are() {
     equal "$(<mnt/file)" dirty
 }
 
+# Runs as the user, in the user's directory.
+stop_own_daemon() {
+    mkdir mnt
+    ./lrcfs create pool
+    ./lrcfs mount -f pool mnt &
+    eventually is_mounted "$PWD/mnt"
+    echo text >mnt/file
+    kill -TERM $!
+    wait $!
+    ! is_mounted "$PWD/mnt"
+}
+
+@test "an ordinary user's daemon unmounts on SIGTERM" {
+    need_root
+    need_fuse
+    install -d -o nobody home devices
+    install "$LRCFS" home/lrcfs
+    export -f stop_own_daemon eventually is_mounted fail
+    export PATIENCE
+    # /dev/fuse may be root's alone, so the user gets another in a namespace that ends with the test.
+    timeout "$PATIENCE" unshare --mount bash -ec '
+        mount -t tmpfs devices devices
+        mknod -m 666 devices/fuse c 10 229
+        mount --bind devices/fuse /dev/fuse
+        cd home
+        setpriv --reuid nobody --regid nogroup --clear-groups bash -ec stop_own_daemon' 3>&-
+    lrcfs extract home/pool copy
+    equal "$(<copy/file)" text
+}
+
 @test "a daemon that was detached leaves its successor on the mount point alone" {
     need_root
     new_volume
