@@ -4,6 +4,7 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define VACUUM_STEP "256"
 
@@ -96,6 +97,8 @@ int catalog_end(struct catalog *catalog, int error)
 {
     if (!error)
         error = query_execute(catalog, "COMMIT", NULL, 0);
+    if (error)
+        memset(catalog->recent, 0, sizeof catalog->recent);
     /* After some errors SQLite has rolled back by itself. */
     if (error && catalog_in_transaction(catalog)) {
         struct query rollback = rollback_query(catalog);

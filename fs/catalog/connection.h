@@ -3,9 +3,12 @@
 #define LRCFS_CATALOG_CONNECTION_H
 
 #include "base/table.h"
+#include "catalog/inodes.h"
 #include "catalog/query.h"
 
 #include <sqlite3.h>
+
+#define RECENT_INODES 256
 
 struct catalog {
     struct vfs *vfs;
@@ -13,6 +16,8 @@ struct catalog {
     struct table statements; /* by the address of their text */
     struct table codings;    /* by number; these and the layouts stay until the catalog closes */
     struct table layouts;
+    /* Copies of rows, each at its number modulo the size. An unused one has the number 0. */
+    struct inode recent[RECENT_INODES];
 };
 
 /* The errno for one of SQLite's results. */

@@ -1,6 +1,6 @@
 #include "catalog/inodes.h"
 
-#include "catalog/query.h"
+#include "catalog/connection.h"
 
 #include <errno.h>
 #include <string.h>
@@ -56,13 +56,37 @@ static struct query begin_with_fields(struct catalog *catalog, const char *sql,
                  (uint64_t)inode->ctime.tv_sec, (uint64_t)inode->ctime.tv_nsec, inode->number);
 }
 
+/* The calls that make or visit a file come in a run, and most need it and its directory again. */
+static struct inode *recent_slot(struct catalog *catalog, uint64_t number)
+{
+    return &catalog->recent[number % RECENT_INODES];
+}
+
+static const struct inode *find_recent(struct catalog *catalog, uint64_t number)
+{
+    const struct inode *slot = recent_slot(catalog, number);
+    return number && slot->number == number ? slot : NULL;
+}
+
+static int keep_recent(struct catalog *catalog, const struct inode *inode, int error)
+{
+    if (!error)
+        *recent_slot(catalog, inode->number) = *inode;
+    return error;
+}
+
 int catalog_read_inode(struct catalog *catalog, uint64_t number, struct inode *inode)
 {
+    const struct inode *recent = find_recent(catalog, number);
+    if (recent) {
+        *inode = *recent;
+        return 0;
+    }
     struct query query = QUERY(catalog, "SELECT " FIELDS " FROM inode WHERE number = ?", number);
     *inode = (struct inode){.number = number};
     if (query_row(&query))
         take_fields(&query, inode);
-    return query_end_found(&query);
+    return keep_recent(catalog, inode, query_end_found(&query));
 }
 
 int catalog_insert_inode(struct catalog *catalog, const struct inode *inode, const char *target)
@@ -72,18 +96,19 @@ int catalog_insert_inode(struct catalog *catalog, const struct inode *inode, con
                                            ", number, target) VALUES (" FIELD_PARAMETERS ", ?, ?)",
                                            inode);
     query_bind_bytes(&query, target ? target : "", target ? strlen(target) : 0);
-    return query_run(&query);
+    return keep_recent(catalog, inode, query_run(&query));
 }
 
 int catalog_update_inode(struct catalog *catalog, const struct inode *inode)
 {
     struct query query = begin_with_fields(
         catalog, "UPDATE inode SET (" FIELDS ") = (" FIELD_PARAMETERS ") WHERE number = ?", inode);
-    return query_run(&query);
+    return keep_recent(catalog, inode, query_run(&query));
 }
 
 int catalog_delete_inode(struct catalog *catalog, uint64_t number)
 {
+    recent_slot(catalog, number)->number = 0;
     const int error = EXECUTE(catalog, "DELETE FROM xattr WHERE inode = ?", number);
     return error ? error : EXECUTE(catalog, "DELETE FROM inode WHERE number = ?", number);
 }
