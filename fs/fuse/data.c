@@ -11,10 +11,13 @@
 /* The reply to a copy has 32 bits for its length. */
 #define LONGEST_COPY GIB
 
-/* A file's handle says only whether it was opened for writing. */
+/*
+ * A file's handle says only whether it can be written behind the volume's back. That takes a
+ * mapping, and so O_RDWR.
+ */
 static int open_file(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *file)
 {
-    file->fh = (file->flags & O_ACCMODE) != O_RDONLY;
+    file->fh = (file->flags & O_ACCMODE) == O_RDWR;
     file->keep_cache = true;
     return volume_open_file(volume_of(request), number, file->fh);
 }

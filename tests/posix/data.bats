@@ -70,6 +70,15 @@ free_bytes() {
     at_most $(($(bytes_on_nodes) - before)) $((4 << 20))
 }
 
+@test "holes are found while a file is being written" {
+    new_volume
+    exec {file}>>mnt/file
+    truncate -s 1M mnt/file
+    echo end >&"$file"
+    equal "$(layout mnt/file)" "HOLE 0 DATA 1048576 HOLE 1048580"
+    exec {file}>&-
+}
+
 @test "st_blocks counts data that is not yet committed" {
     new_volume
     seeded 1 100K >mnt/file
