@@ -130,7 +130,9 @@ static void advise_on_upkeep(struct advisor *advisor)
     }
     if (json_is_object(json_object_get(status, "progress")))
         return;
-    if (flag_at(scrub, "unfinished"))
+    if (count_at(status, "misplaced_objects") > 0)
+        advise(advisor, "Finish the move that was begun:\n  lrcfs repair %s", advisor->volume);
+    else if (flag_at(scrub, "unfinished"))
         advise(advisor, "Resume the scrub that was interrupted:\n  lrcfs scrub %s",
                advisor->volume);
     else if (overdue && count_at(status, "objects") > 0)

@@ -44,7 +44,7 @@ static int take_option(struct parser *parser, const struct command_option *optio
     }
     struct invocation *invocation = parser->invocation;
     invocation->options[invocation->option_count++] =
-        (struct given_option){option, value ? value : ""};
+        (struct given_option){option, value ? value : "", invocation->operand_count};
     return 0;
 }
 

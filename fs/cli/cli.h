@@ -41,6 +41,7 @@ struct command {
 struct given_option {
     const struct command_option *option;
     const char *value;
+    size_t operands_before;
 };
 
 struct invocation {

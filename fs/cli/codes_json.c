@@ -35,15 +35,6 @@ static json_t *points_to_json(const struct report *report)
     return points;
 }
 
-static json_t *lines_to_json(const struct blrc_code *code)
-{
-    json_t *lines = json_array();
-
-    for (size_t line = 0; line < blrc_code_line_count(code); line++)
-        lines = with_item(lines, set_to_json(blrc_code_line(code, line)));
-    return lines;
-}
-
 static json_t *matrix_to_json(const struct blrc_set rows[], unsigned count, unsigned length)
 {
     json_t *matrix = json_array();

@@ -3,6 +3,7 @@
 #include "cli/logger.h"
 #include "cli/meter.h"
 #include "cli/report.h"
+#include "cli/shape.h"
 #include "cli/target.h"
 
 #include <inttypes.h>
@@ -49,6 +50,7 @@ static void print_creation(const char *path, const json_t *status)
            SHOWN(NAME_AT(status, "code")));
     print_label(stdout, "survives");
     printf("the loss of any %" PRIu64 " node%s\n", margin, plural(margin));
+    print_domain_safety(stdout, status);
     print_label(stdout, "costs");
     printf("%.2fx the size of the files; there is room for %s of them\n",
            json_real_value(json_object_get(status, "footprint")),
@@ -99,19 +101,19 @@ static int make_volume(const struct invocation *invocation, const struct volume_
 static enum exit_status run_create(const struct invocation *invocation)
 {
     struct problem problem;
-    size_t given = invocation->operand_count - 1;
-    if (given > MAX_NODES) {
-        problem_set(&problem, 0, "a volume has at most %d nodes, not %zu", MAX_NODES, given);
-        return fail_usage(invocation, &problem);
-    }
-    struct blrc_code *code;
-    char name[CODE_NAME_SIZE];
-    enum exit_status status = code_choose(invocation, (unsigned)given, &code, name);
+    struct new_node nodes[MAX_NODES] = {0};
+    enum exit_status status = new_nodes_parse(invocation, nodes);
     if (status != EXIT_OK)
         return status;
-    struct new_node nodes[MAX_NODES] = {0};
+    size_t given = invocation->operand_count - 1;
+    unsigned active = 0;
     for (size_t i = 0; i < given; i++)
-        nodes[i].path = invocation->operands[i + 1];
+        active += !nodes[i].spare;
+    struct blrc_code *code;
+    char name[CODE_NAME_SIZE];
+    status = code_choose(invocation, active, &code, name);
+    if (status != EXIT_OK)
+        return status;
     struct volume_plan plan = {
         .code = code,
         .code_name = name,
@@ -138,6 +140,8 @@ const struct command command_create = {
         (const struct command_option[]){
             {"code", 0, "NAME", "the code; " DEFAULT_CODE " for simulated nodes"},
             {"from", 0, "FILE", "take the code's geometry from a file"},
+            OPTION_DOMAIN,
+            OPTION_SPARE,
             {0},
         },
     .run = run_create,

@@ -19,12 +19,12 @@ fs_libcli_a_SOURCES = \
 	fs/cli/output.c \
 	fs/cli/overlap.c fs/cli/overlap.h \
 	fs/cli/repair.c \
-	fs/cli/replace.c \
 	fs/cli/report.c fs/cli/report.h \
 	fs/cli/rescue.c fs/cli/rescue.h \
 	fs/cli/rescue_file.c \
 	fs/cli/scrub.c \
 	fs/cli/settings.c fs/cli/settings.h \
+	fs/cli/shape.c fs/cli/shape.h \
 	fs/cli/spawn.c fs/cli/spawn.h \
 	fs/cli/status.c \
 	fs/cli/stopper.c fs/cli/stopper.h \

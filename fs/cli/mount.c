@@ -65,6 +65,7 @@ static enum exit_status run_mount(const struct invocation *invocation)
     "  pack=SIZE        files below this size share objects (1M; 0 for none)\n"                    \
     "  wait=TIME        wait this long for disks that appear late, such as 30s\n"                  \
     "  deadline=TIME    a node that takes longer than this counts as hung\n"                       \
+    "  spare_after=TIME  a spare takes over from a node away this long; 10m\n"                     \
     "  noxattr          no extended attributes or ACLs, for faster small writes\n"                 \
     "  log=FILE         log here instead of to syslog\n"                                           \
     "  notify=PROGRAM   run PROGRAM STATE PREVIOUS VOLUME MOUNTPOINT at each change\n"             \

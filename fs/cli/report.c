@@ -85,6 +85,18 @@ static void print_indented(FILE *out, const char *text)
     fputc('\n', out);
 }
 
+void print_domain_safety(FILE *out, const json_t *status)
+{
+    if (!json_is_integer(json_object_get(status, "domain_margin")))
+        return;
+    uint64_t margin = count_at(status, "domain_margin");
+    print_label(out, "");
+    if (margin == 0)
+        fputs("but not the loss of a whole failure domain\n", out);
+    else
+        fprintf(out, "or of any %" PRIu64 " whole failure domain%s\n", margin, plural(margin));
+}
+
 static void print_safety(FILE *out, const json_t *status)
 {
     uint64_t margin = count_at(status, "margin"), best = count_at(status, "healthy_margin");
@@ -97,6 +109,13 @@ static void print_safety(FILE *out, const json_t *status)
     if (margin != best)
         fprintf(out, " (%" PRIu64 " when healthy)", best);
     fputc('\n', out);
+    print_domain_safety(out, status);
+    uint64_t misplaced = count_at(status, "misplaced_objects");
+    if (misplaced > 0) {
+        print_label(out, "to move");
+        fprintf(out, "%" PRIu64 " object%s, for an add, remove or recode\n", misplaced,
+                plural(misplaced));
+    }
 }
 
 void print_state(FILE *out, const json_t *status)

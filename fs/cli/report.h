@@ -32,6 +32,8 @@ void print_state(FILE *out, const json_t *status);
 
 /* What the operator should do, most urgent first, as an array of strings; NULL without memory. */
 json_t *next_steps(const json_t *status);
+/* Continues a line about the nodes that may be lost, if the volume has domains. */
+void print_domain_safety(FILE *out, const json_t *status);
 void print_steps(FILE *out, const json_t *steps);
 
 /* The nodes as their geometry, with the lost ones and the lines in use marked. */

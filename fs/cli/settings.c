@@ -53,6 +53,10 @@ static int take_value(struct settings *settings, const char *name, const char *v
         wanted = "a time from 10ms to 24h, such as 30s";
         valid = parse_duration(value, &volume->deadline) && volume->deadline >= SHORTEST_DEADLINE &&
                 volume->deadline <= LONGEST_TIME;
+    } else if (strcmp(name, "spare_after") == 0) {
+        wanted = "a time from 1s to 24h, such as 10m";
+        valid = parse_duration(value, &volume->spare_delay) && volume->spare_delay >= SECOND &&
+                volume->spare_delay <= LONGEST_TIME;
     } else if (strcmp(name, "log") == 0) {
         wanted = "the path of a file";
         valid = copy_path(settings->log, value);
@@ -79,9 +83,10 @@ static bool take_flag(struct settings *settings, const char *word)
 static int refuse_word(const char *name, bool has_value, struct problem *problem)
 {
     static const char *const known[] = {
-        "pack",    "noheal", "heal_rate", "wait",        "deadline",   "log",      "notify",
-        "noxattr", "ro",     "rw",        "allow_other", "allow_root", "nofail",   "noexec",
-        "nosuid",  "nodev",  "noatime",   "sync",        "dirsync",    "relatime", "defaults",
+        "pack",    "noheal",   "heal_rate", "wait",        "deadline",    "log",
+        "notify",  "noxattr",  "ro",        "rw",          "allow_other", "allow_root",
+        "nofail",  "noexec",   "nosuid",    "nodev",       "noatime",     "sync",
+        "dirsync", "relatime", "defaults",  "spare_after",
     };
     struct guess guess = {.word = name};
     for (size_t i = 0; i < COUNT_OF(known); i++)

@@ -25,6 +25,10 @@ void print_rebuild_totals(const json_t *result)
     if (read == 0)
         return;
     print_label(stdout, planned ? "to read" : "read");
+    if (other == 0) {
+        puts(BYTES(read));
+        return;
+    }
     printf("%s; Reed-Solomon would %s %s (%.1fx)\n", BYTES(read), planned ? "read" : "have read",
            BYTES(other), (double)other / (double)read);
 }

@@ -86,6 +86,14 @@ json_t *set_to_json(struct blrc_set set)
     return array;
 }
 
+json_t *lines_to_json(const struct blrc_code *code)
+{
+    json_t *lines = json_array();
+    for (size_t line = 0; line < blrc_code_line_count(code); line++)
+        lines = with_item(lines, set_to_json(blrc_code_line(code, line)));
+    return lines;
+}
+
 json_t *problem_to_json(const struct problem *problem)
 {
     json_t *object = with_member(json_object(), "cause", text_to_json(problem->cause));

@@ -25,6 +25,7 @@ json_t *with_name(json_t *object, const char *key, const char *name);
 json_t *text_to_json(const char *text);
 /* The members, in order. */
 json_t *set_to_json(struct blrc_set set);
+json_t *lines_to_json(const struct blrc_code *code);
 /* {"cause": ..., "advice": ...} */
 json_t *problem_to_json(const struct problem *problem);
 

@@ -9,6 +9,7 @@ fs_libcontrol_a_SOURCES = \
 	fs/control/post.c fs/control/post.h \
 	fs/control/request.c fs/control/request.h \
 	fs/control/server.c fs/control/server.h \
+	fs/control/shape.c \
 	fs/control/status.c \
 	fs/control/where.c \
 	fs/control/work.c

@@ -8,10 +8,12 @@ static const struct handler {
     const char *command;
     int (*run)(struct task *task);
     bool writes; /* unless it is a dry run */
+    bool has_dry_run;
 } handlers[] = {
-    {"status", request_status, false},  {"where", request_where, false},
-    {"repair", request_repair, true},   {"scrub", request_scrub, true},
-    {"replace", request_replace, true},
+    {"status", request_status, false, true},   {"where", request_where, false, true},
+    {"repair", request_repair, true, true},    {"scrub", request_scrub, true, true},
+    {"replace", request_replace, true, false}, {"add", request_add, true, false},
+    {"remove", request_remove, true, false},   {"recode", request_recode, true, false},
 };
 
 static int refuse_change(const struct service *service, struct problem *problem)
@@ -29,6 +31,8 @@ static int dispatch(struct task *task)
     for (size_t i = 0; i < COUNT_OF(handlers); i++) {
         if (!text_is(task->request, "command", handlers[i].command))
             continue;
+        if (!handlers[i].has_dry_run && flag_at(task->request, "dry_run"))
+            return problem_set(task->problem, -EINVAL, "%s has no dry run", handlers[i].command);
         if (handlers[i].writes && !task->service->writable && !flag_at(task->request, "dry_run"))
             return refuse_change(task->service, task->problem);
         return handlers[i].run(task);

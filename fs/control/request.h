@@ -8,8 +8,11 @@
  *     repair      dry_run                      rebuilds, damaged_files
  *     scrub       dry_run, restart, rate       damaged_files
  *     replace     node, path                   damaged_files
+ *     add         nodes: path, domain, spare   damaged_files
+ *     remove      node                         damaged_files
+ *     recode      code, n, lines               damaged_files
  *
- * To add long work, give it a function in work.c that ends in work_finish, and a line in request.c.
+ * To add long work, give it a function that ends in work_finish, and a line in request.c.
  */
 #ifndef LRCFS_CONTROL_REQUEST_H
 #define LRCFS_CONTROL_REQUEST_H
@@ -65,6 +68,13 @@ int request_where(struct task *task);
 int request_repair(struct task *task);
 int request_scrub(struct task *task);
 int request_replace(struct task *task);
+int request_add(struct task *task);
+int request_remove(struct task *task);
+int request_recode(struct task *task);
+
+/* Ends long work with the status. Takes `totals` over. Work that was stopped has a result too. */
+int work_finish(struct task *task, int outcome, json_t *totals);
+json_t *repair_totals_to_json(const struct repair_totals *totals);
 
 /* Hands `item` to the listener. NULL gives -ENOMEM. */
 int task_list(const struct task *task, const char *list, json_t *item);

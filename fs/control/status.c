@@ -23,7 +23,12 @@ static const char *node_state_name(const struct node_status *node)
 
 static const char *role_name(enum member_role role)
 {
-    return role == MEMBER_SPARE ? "spare" : role == MEMBER_LEAVING ? "leaving" : "active";
+    static const char *const names[] = {[MEMBER_NONE] = "none",
+                                        [MEMBER_ACTIVE] = "active",
+                                        [MEMBER_SPARE] = "spare",
+                                        [MEMBER_LEAVING] = "leaving",
+                                        [MEMBER_HEIR] = "heir"};
+    return names[role];
 }
 
 static json_t *node_to_json(const struct node_status *node)
@@ -52,14 +57,12 @@ static json_t *node_to_json(const struct node_status *node)
 static json_t *geometry_to_json(const struct volume_status *status)
 {
     const struct blrc_code *code = status->code;
-    json_t *lines = json_array(), *slots = json_array();
-    for (size_t line = 0; line < blrc_code_line_count(code); line++)
-        lines = with_item(lines, set_to_json(blrc_code_line(code, line)));
+    json_t *slots = json_array();
     for (unsigned point = 0; point < blrc_code_length(code); point++)
         slots = with_item(slots, json_integer(status->node_of_point[point]));
     json_t *object = with_count(json_object(), "n", blrc_code_length(code));
     object = with_count(object, "k", blrc_code_dimension(code));
-    object = with_member(object, "lines", lines);
+    object = with_member(object, "lines", lines_to_json(code));
     return with_member(object, "slot_of_point", slots);
 }
 
@@ -148,6 +151,9 @@ json_t *status_to_json(const struct service *service, const struct volume_status
     object = with_member(object, "mounted_read_only", json_boolean(read_only));
     object = with_member(object, "margin", json_integer(status->margin));
     object = with_member(object, "healthy_margin", json_integer(status->healthy_margin));
+    object = with_member(object, "domain_margin",
+                         status->has_domains ? json_integer(status->domain_margin) : json_null());
+    object = with_count(object, "misplaced_objects", status->misplaced_objects);
     object = with_member(object, "majority", json_boolean(status->majority));
     object = with_member(object, "obstacle", obstacle_to_json(status));
     object = with_count(object, "used_bytes", status->space.used);

@@ -2,7 +2,6 @@
 #include "control/request.h"
 
 #include "base/text.h"
-#include "control/mounts.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -70,8 +69,7 @@ static int list_damage(const struct task *task)
     return error;
 }
 
-/* Takes `totals` over. Work that was stopped has a result too. */
-static int work_finish(struct task *task, int outcome, json_t *totals)
+int work_finish(struct task *task, int outcome, json_t *totals)
 {
     bool interrupted = outcome == -EINTR;
     int error = interrupted ? 0 : outcome;
@@ -87,7 +85,7 @@ static int work_finish(struct task *task, int outcome, json_t *totals)
     return error;
 }
 
-static json_t *repair_totals_to_json(const struct repair_totals *totals)
+json_t *repair_totals_to_json(const struct repair_totals *totals)
 {
     json_t *object = with_count(json_object(), "bytes_read", totals->bytes_read);
     object = with_count(object, "bytes_written", totals->bytes_written);
@@ -203,21 +201,4 @@ int request_scrub(struct task *task)
     struct scrub_totals totals = {0};
     int outcome = volume_scrub(task->service->volume, &options, &totals, task->problem);
     return work_finish(task, outcome, scrub_totals_to_json(&totals));
-}
-
-int request_replace(struct task *task)
-{
-    const char *node = NAME_AT(task->request, "node"), *path = NAME_AT(task->request, "path");
-    if (path[0] != '/' || flag_at(task->request, "dry_run"))
-        return problem_set(task->problem, -EINVAL, "the request to replace a node is malformed");
-    const char *mount_point = task->service->mount_point;
-    if (mount_point && path_below(mount_point, path)) {
-        problem_set(task->problem, 0, "%s lies inside the volume's own mount", SHOWN(path));
-        problem_advise(task->problem, "Give an empty directory on another disk.");
-        return -EINVAL;
-    }
-    struct repair_totals totals = {0};
-    int outcome = volume_replace(task->service->volume, node, path, &task->listener->observer,
-                                 &totals, task->problem);
-    return work_finish(task, outcome, repair_totals_to_json(&totals));
 }

@@ -85,3 +85,10 @@ setup() {
     equal "$statuses" 00
     cmp big srv/data/big
 }
+
+@test "growing and shrinking" {
+    recipe 6
+    equal "$statuses" 00000
+    equal "$(volume_status '"\(.code) \([.nodes[].role] | sort | unique)"')" 'plane-4 ["active","spare"]'
+    drop_cache srv/data/big && cmp big srv/data/big
+}

@@ -105,3 +105,23 @@ rows_hold() {
     state_is healthy
     cmp file "$MNT/$((number - 1))"
 }
+
+@test "a whole failure domain is survived" {
+    local host arguments=()
+    for host in 0 1 2 3; do
+        arguments+=(--domain "host $host")
+        mapfile -t -O "${#arguments[@]}" arguments < <(disks $((4 * host)) $((4 * host + 3)))
+    done
+    run -0 lrcfs create "$POOL" "${arguments[@]}"
+    contains "$output" "any 1 whole failure domain"
+    mount_volume
+    fill 3
+    for host in 0 1 2 3; do
+        unmount_volume
+        mkdir away && disks $((4 * host)) $((4 * host + 3)) | xargs -d '\n' mv -t away
+        mount_volume -o ro
+        equal "$(volume_status .domain_margin)" 0
+        files_are_intact
+        mv away/* disks/ && rmdir away
+    done
+}

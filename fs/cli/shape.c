@@ -1,0 +1,196 @@
+/* The commands replace, add, remove and recode. */
+#include "cli/shape.h"
+
+#include "cli/codes.h"
+#include "cli/commands.h"
+#include "cli/work.h"
+
+#include <string.h>
+
+static enum exit_status refuse(const struct invocation *invocation, const char *cause)
+{
+    struct problem problem;
+    problem_set(&problem, 0, "%s", cause);
+    return fail_usage(invocation, &problem);
+}
+
+enum exit_status new_nodes_parse(const struct invocation *invocation,
+                                 struct new_node nodes[MAX_NODES])
+{
+    size_t count = invocation->operand_count - 1;
+    if (count > MAX_NODES) {
+        struct problem problem;
+        problem_set(&problem, 0, "a volume has at most %d nodes, not %zu", MAX_NODES, count);
+        return fail_usage(invocation, &problem);
+    }
+    for (size_t i = 0; i < count; i++)
+        nodes[i] = (struct new_node){.path = invocation->operands[i + 1]};
+    for (const struct given_option *given = invocation->options; given->option; given++) {
+        bool spare = strcmp(given->option->name, "spare") == 0;
+        if (!spare && strcmp(given->option->name, "domain") != 0)
+            continue;
+        size_t first = given->operands_before > 0 ? given->operands_before - 1 : 0;
+        if (first >= count)
+            return refuse(invocation,
+                          "--domain and --spare go before the directories they are for");
+        for (size_t i = first; i < count; i++) {
+            nodes[i].spare |= spare;
+            nodes[i].domain = spare ? nodes[i].domain : given->value;
+        }
+    }
+    return EXIT_OK;
+}
+
+/* Takes "7" and "pool/node-07/" for node-07 too. */
+static void node_name(const char *word, char *name, size_t capacity)
+{
+    uint64_t slot;
+    if (parse_count(word, &slot) && slot < MAX_NODES) {
+        snprintf(name, capacity, "%s", NODE_NAME((unsigned)slot));
+        return;
+    }
+    size_t end = strlen(word);
+    while (end > 0 && word[end - 1] == '/')
+        end--;
+    const char *slash = memrchr(word, '/', end);
+    const char *last = slash ? slash + 1 : word;
+    snprintf(name, capacity, "%.*s", (int)(word + end - last), last);
+}
+
+static json_t *request_about_node(const char *command, const char *word)
+{
+    char node[NAME_MAX + 1];
+    node_name(word, node, sizeof(node));
+    return with_name(json_pack("{ss}", "command", command), "node", node);
+}
+
+static void print_move_totals(const json_t *result)
+{
+    const json_t *status = json_object_get(result, "status");
+    uint64_t written = count_at(result, "bytes_written");
+    print_label(stdout, "moved");
+    if (written > 0)
+        printf("%s, by reading %s\n", BYTES(written), BYTES(count_at(result, "bytes_read")));
+    else
+        puts("nothing");
+    print_label(stdout, "shape");
+    printf("%s on %zu nodes, with %s free\n", SHOWN(NAME_AT(status, "code")),
+           length_at(status, "nodes"), BYTES(count_at(status, "free_bytes")));
+}
+
+static enum exit_status run_change(const struct invocation *invocation, json_t *request,
+                                   const char *purpose, void (*print_totals)(const json_t *))
+{
+    struct work work = {
+        .request = request,
+        .purpose = purpose,
+        .access = VOLUME_WRITE,
+        .lists = (const char *const[]){"damaged_files", NULL},
+        .print_totals = print_totals,
+    };
+    return work_run(invocation, &work);
+}
+
+static enum exit_status run_replace(const struct invocation *invocation)
+{
+    struct problem problem;
+    char path[PATH_MAX];
+    if (absolute_path(invocation->operands[2], path, &problem) != 0)
+        return fail(invocation, &problem);
+    json_t *request = request_about_node("replace", invocation->operands[1]);
+    return run_change(invocation, with_name(request, "path", path), "having a node replaced",
+                      print_rebuild_totals);
+}
+
+static enum exit_status run_add(const struct invocation *invocation)
+{
+    struct new_node nodes[MAX_NODES];
+    enum exit_status status = new_nodes_parse(invocation, nodes);
+    if (status != EXIT_OK)
+        return status;
+    json_t *list = json_array();
+    for (size_t i = 0; i + 1 < invocation->operand_count; i++) {
+        struct problem problem;
+        char path[PATH_MAX];
+        if (absolute_path(nodes[i].path, path, &problem) != 0) {
+            json_decref(list);
+            return fail(invocation, &problem);
+        }
+        json_t *node = with_name(json_pack("{sb}", "spare", nodes[i].spare), "path", path);
+        list = with_item(list, with_name(node, "domain", nodes[i].domain ? nodes[i].domain : ""));
+    }
+    return run_change(invocation, with_member(json_pack("{ss}", "command", "add"), "nodes", list),
+                      "having nodes added", print_move_totals);
+}
+
+static enum exit_status run_remove(const struct invocation *invocation)
+{
+    return run_change(invocation, request_about_node("remove", invocation->operands[1]),
+                      "having a node removed", print_move_totals);
+}
+
+static enum exit_status run_recode(const struct invocation *invocation)
+{
+    if (!option_value(invocation, "code") && !option_value(invocation, "from"))
+        return refuse(invocation, "recode needs --code NAME or --from FILE");
+    struct blrc_code *code;
+    char name[CODE_NAME_SIZE];
+    enum exit_status status = code_choose(invocation, 0, &code, name);
+    if (status != EXIT_OK)
+        return status;
+    json_t *request = with_name(json_pack("{ss}", "command", "recode"), "code", name);
+    request =
+        with_member(with_count(request, "n", blrc_code_length(code)), "lines", lines_to_json(code));
+    blrc_code_free(code);
+    return run_change(invocation, request, "being recoded", print_move_totals);
+}
+
+#define CARRIED_ON                                                                                 \
+    "The volume stays in use. If this is interrupted, a mount or a repair carries\nit on.\n"
+
+const struct command command_replace = {
+    .name = "replace",
+    .operands = "TARGET NODE DIR",
+    .summary = "rebuild a node on another disk",
+    .help = "Makes the empty directory DIR the new home of NODE, such as node-07, and fills\n"
+            "it: from the old directory where that still works, else from the other "
+            "nodes.\n" CARRIED_ON,
+    .options = (const struct command_option[]){OPTION_VERBOSE, {0}},
+    .run = run_replace,
+};
+
+const struct command command_add = {
+    .name = "add",
+    .operands = "TARGET DIR...",
+    .summary = "take further disks in",
+    .help = "Makes each empty directory DIR a node, and moves its share of the shards there.\n"
+            "A spare gets none until it takes over from a node that stays away.\n" CARRIED_ON,
+    .options = (const struct command_option[]){OPTION_DOMAIN, OPTION_SPARE, OPTION_VERBOSE, {0}},
+    .run = run_add,
+};
+
+const struct command command_remove = {
+    .name = "remove",
+    .operands = "TARGET NODE",
+    .summary = "do without a disk",
+    .help = "Moves the shards of NODE, alive or dead, to the other nodes, and empties its\n"
+            "directory. Refuses if they lack the room, or would not survive a loss.\n" CARRIED_ON,
+    .options = (const struct command_option[]){OPTION_VERBOSE, {0}},
+    .run = run_remove,
+};
+
+const struct command command_recode = {
+    .name = "recode",
+    .operands = "TARGET",
+    .summary = "move the data to another code",
+    .help = "Codes all data anew, an object at a time, so that little spare room is "
+            "needed.\n" CARRIED_ON,
+    .options =
+        (const struct command_option[]){
+            {"code", 0, "NAME", "the new code; see lrcfs codes --nodes N"},
+            {"from", 0, "FILE", "take its geometry from a file"},
+            OPTION_VERBOSE,
+            {0},
+        },
+    .run = run_recode,
+};

@@ -1,0 +1,24 @@
+/* What `create` shares with the commands that change a volume's shape. */
+#ifndef LRCFS_CLI_SHAPE_H
+#define LRCFS_CLI_SHAPE_H
+
+#include "cli/cli.h"
+#include "node/pool.h"
+
+#define OPTION_DOMAIN                                                                              \
+    {                                                                                              \
+        "domain", 0, "NAME", "the directories that follow may fail together"                       \
+    }
+#define OPTION_SPARE                                                                               \
+    {                                                                                              \
+        "spare", 0, NULL, "the directories that follow are spares"                                 \
+    }
+
+/*
+ * The operands after the first, each with the --domain and --spare that come before it. Reports its
+ * own errors.
+ */
+enum exit_status new_nodes_parse(const struct invocation *invocation,
+                                 struct new_node nodes[MAX_NODES]);
+
+#endif

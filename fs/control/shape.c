@@ -1,0 +1,113 @@
+/* The requests that change which nodes and which code a volume has. */
+#include "control/request.h"
+
+#include "base/text.h"
+#include "control/mounts.h"
+
+#include <stdlib.h>
+
+static int malformed(struct task *task)
+{
+    return problem_set(task->problem, -EINVAL, "the request is malformed");
+}
+
+static int check_new_path(struct task *task, const char *path)
+{
+    const char *mount_point = task->service->mount_point;
+    if (path[0] != '/')
+        return malformed(task);
+    if (!mount_point || !path_below(mount_point, path))
+        return 0;
+    problem_set(task->problem, 0, "%s lies inside the volume's own mount", SHOWN(path));
+    problem_advise(task->problem, "Give an empty directory on another disk.");
+    return -EINVAL;
+}
+
+int request_replace(struct task *task)
+{
+    const char *node = NAME_AT(task->request, "node"), *path = NAME_AT(task->request, "path");
+    int error = check_new_path(task, path);
+    if (error)
+        return error;
+    struct repair_totals totals = {0};
+    int outcome = volume_replace(task->service->volume, node, path, &task->listener->observer,
+                                 &totals, task->problem);
+    return work_finish(task, outcome, repair_totals_to_json(&totals));
+}
+
+struct node_words {
+    char path[PATH_MAX];
+    char domain[PATH_MAX];
+};
+
+int request_add(struct task *task)
+{
+    const json_t *list = json_object_get(task->request, "nodes");
+    size_t count = json_array_size(list);
+    if (count == 0 || count > MAX_NODES)
+        return malformed(task);
+    struct new_node nodes[MAX_NODES];
+    struct node_words *words = calloc(count, sizeof *words);
+    int error = words ? 0 : -ENOMEM;
+    for (size_t i = 0; !error && i < count; i++) {
+        const json_t *node = json_array_get(list, i);
+        nodes[i] = (struct new_node){
+            .path = name_at(node, "path", words[i].path, PATH_MAX),
+            .domain = name_at(node, "domain", words[i].domain, PATH_MAX),
+            .spare = flag_at(node, "spare"),
+        };
+        error = check_new_path(task, nodes[i].path);
+    }
+    struct repair_totals totals = {0};
+    if (!error)
+        error = volume_add(task->service->volume, nodes, (unsigned)count, &task->listener->observer,
+                           &totals, task->problem);
+    free(words);
+    return work_finish(task, error, repair_totals_to_json(&totals));
+}
+
+int request_remove(struct task *task)
+{
+    struct repair_totals totals = {0};
+    int outcome = volume_remove(task->service->volume, NAME_AT(task->request, "node"),
+                                &task->listener->observer, &totals, task->problem);
+    return work_finish(task, outcome, repair_totals_to_json(&totals));
+}
+
+static int code_from_json(const json_t *request, struct blrc_code **code)
+{
+    const json_t *list = json_object_get(request, "lines");
+    size_t count = json_array_size(list);
+    uint64_t points = count_at(request, "n");
+    if (count == 0 || points > BLRC_MAX_POINTS)
+        return -EINVAL;
+    struct blrc_set *lines = calloc(count, sizeof *lines);
+    int error = lines ? 0 : -ENOMEM;
+    for (size_t i = 0; !error && i < count; i++) {
+        const json_t *line = json_array_get(list, i);
+        for (size_t j = 0; !error && j < json_array_size(line); j++) {
+            uint64_t point = (uint64_t)json_integer_value(json_array_get(line, j));
+            if (point < points)
+                blrc_set_add(&lines[i], (unsigned)point);
+            else
+                error = -EINVAL;
+        }
+    }
+    if (!error)
+        error = blrc_code_from_lines((unsigned)points, lines, count, code, NULL);
+    free(lines);
+    return error;
+}
+
+int request_recode(struct task *task)
+{
+    struct blrc_code *code = NULL;
+    int error = code_from_json(task->request, &code);
+    if (error)
+        return error == -EINVAL ? malformed(task) : error;
+    struct repair_totals totals = {0};
+    int outcome = volume_recode(task->service->volume, NAME_AT(task->request, "code"), code,
+                                &task->listener->observer, &totals, task->problem);
+    blrc_code_free(code);
+    return work_finish(task, outcome, repair_totals_to_json(&totals));
+}
