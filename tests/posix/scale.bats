@@ -48,5 +48,5 @@ with_few_descriptors() {
 }
 
 @test "and when each of them has a hundred shard files" {
-    with_few_descriptors grid-10 $((FILES / 50)) -o pack=0
+    with_few_descriptors grid-10 $((FILES / 100)) -o pack=0
 }
