@@ -22,3 +22,12 @@ tests_simulator_simulate_CPPFLAGS = $(DISK_CPPFLAGS) $(SQLITE_CFLAGS)
 tests_simulator_simulate_LDADD = $(DISK_LIBS)
 tests_simulator_simulate_LDFLAGS = \
 	-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=reallocarray,--wrap=strdup,--wrap=strndup
+
+TESTS += tests/simulator/run
+EXTRA_DIST += tests/simulator/run docs/promises.md
+
+SEED = 1
+
+.PHONY: soak-simulator
+soak-simulator: tests/simulator/simulate$(EXEEXT)
+	$(srcdir)/tests/simulator/run soak $(SEED)

@@ -107,8 +107,11 @@ void remove_node(struct run *run)
 void replace_node(struct run *run)
 {
     struct change change;
-    if (!begin(run, run->code, node_count(run), &change))
+    unsigned voters = node_count(run) - 1; /* while the newcomer takes over */
+    if (2 * blrc_set_count(run->budget.harmed) >= voters ||
+        !begin(run, run->code, node_count(run), &change))
         return;
+    run->budget.fewest_members = (unsigned)smaller(run->budget.fewest_members, voters);
     unsigned node = choose_victim(run);
     char path[NODE_PATH_SIZE];
     new_path(run, path);

@@ -236,7 +236,8 @@ static void full_node(struct run *run)
 /* Promise 9. */
 static void full_volume(struct run *run)
 {
-    fill_disks(run, 512 * KIB + 2500 * KIB / blrc_code_dimension(run->code));
+    uint64_t points = divide_up(blrc_code_length(run->code), run->disks);
+    fill_disks(run, 512 * KIB + points * 2800 * KIB / blrc_code_dimension(run->code));
     idle(run, SECOND);
     bool accepted = true;
     for (unsigned count = 0; accepted; count++) {
@@ -247,7 +248,7 @@ static void full_volume(struct run *run)
     check_tree(run);
     unlink_file(run, D);
     commit(run);
-    if (!write_file(run, G, 0, 40 * KIB) && !run->over && !is_excused(run))
+    if (!write_file(run, G, 0, 40 * KIB) && faults_met(run) == 0)
         fail(run, "deleting gave no room");
     commit(run);
 }
@@ -284,7 +285,6 @@ static struct blrc_set fatal_nodes(const struct run *run)
 static void too_many_away(struct run *run)
 {
     punch_file(run, A, 3000, large(run) - 6000);
-    write_file(run, D, 0, 40 * KIB);
     overwhelm(run, fatal_nodes(run), HARM_AWAY);
     write_file(run, G, 0, 40 * KIB);
     unlink_file(run, B);
