@@ -21,3 +21,4 @@ include tests/codec/local.mk
 include tests/cli/local.mk
 include tests/posix/local.mk
 include tests/volume/local.mk
+include tests/shape/local.mk

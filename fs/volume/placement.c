@@ -306,6 +306,10 @@ int placement_check_room(struct volume *volume, const struct shape *shape, bool 
     unsigned away = (blrc_set_count(shape->nodes) - blrc_set_count(online)) * shape->least;
     nodes_room(volume, online, used, whole);
     uint64_t per_point = shape_capacity(shape, online, blrc_code_length(shape->code) - away, whole);
+    /* Objects that exist keep their odd points where they are, which may be the smallest node. */
+    if (shape->most > 1)
+        BLRC_EACH (slot, online)
+            per_point = smaller(per_point, whole[slot] / shape->most);
     *fits = per_point / CELL_BYTES >= data / BLOCK_BYTES / blrc_code_dimension(shape->code);
     return error;
 }

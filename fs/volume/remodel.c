@@ -101,8 +101,11 @@ static int check_shape(struct volume *volume, const struct blrc_code *code,
     struct shape shape = shape_of(code, roster);
     struct placement placement;
     int error = shape_design(&shape, &placement, problem);
+    if (!error)
+        error = volume_commit(volume, problem); /* so that all data is counted */
     if (error)
         return error;
+    pool_measure(volume->pool, 0);
     bool fits = false;
     uint64_t damaged = 0;
     volume_lock(volume);

@@ -16,15 +16,20 @@ subsets() {
     done
 }
 
-# every_loss_is_survived NODES LOST: reads through a view of the volume that lacks those disks.
+# every_loss_is_survived NODES LOST: the first through a mount, the others with the quicker extract.
 every_loss_is_survived() {
-    local lost number
+    local lost first=true
     while read -r -a lost; do
-        for number in "${lost[@]}"; do mv "disks/$number" "disks/$number.away"; done
-        lrcfs mount -o ro "$POOL" "$MNT" 2>/dev/null 3>&-
-        cmp file "$MNT/file" || fail "lost ${lost[*]} of $1" || return
-        lrcfs unmount "$MNT"
-        for number in "${lost[@]}"; do mv "disks/$number.away" "disks/$number"; done
+        mv "${lost[@]/#/disks/}" away/
+        if $first; then
+            mount_volume -o ro && cp "$MNT/file" out/ && unmount_volume
+        else
+            lrcfs extract "$POOL" out >/dev/null
+        fi
+        cmp file out/file || fail "lost ${lost[*]} of $1" || return
+        rm out/file
+        mv away/* disks/
+        first=false
     done < <(subsets "$2" "$1")
 }
 
@@ -32,6 +37,7 @@ rows_hold() {
     local name nodes survives
     use_program "$LRCFS_PLAIN"
     seeded 1 400K >file
+    mkdir away out
     while read -r name nodes survives; do
         create_on "$nodes" --code "$name"
         mount_volume

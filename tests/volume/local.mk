@@ -11,3 +11,4 @@ tests_volume_test_parts_SOURCES = tests/volume/test_parts.c
 tests_volume_test_parts_CPPFLAGS = $(AM_CPPFLAGS) $(CMOCKA_CFLAGS)
 tests_volume_test_parts_LDADD = $(CORE_LIBS) $(CMOCKA_LIBS)
 endif
+EXTRA_DIST += tests/volume/outage.bats

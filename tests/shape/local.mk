@@ -1,0 +1,1 @@
+EXTRA_DIST += tests/shape/changes.bats tests/shape/placements.bats tests/shape/shape.bash
