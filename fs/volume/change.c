@@ -1,8 +1,7 @@
 /* Admitting changes, and making each of them atomic. */
 #include "volume/internal.h"
 
-/* Beyond these a change waits for a commit, which bounds the memory that they hold. */
-#define MOST_UNCOMMITTED_BYTES (8 * MIB)
+/* Beyond this a change waits for a commit, which bounds the memory that they hold. */
 #define MOST_OUTPUTS 128
 
 #define ALLOWANCE (16 * MIB)
@@ -97,8 +96,7 @@ int change_admit(struct volume *volume, enum change_kind kind, uint64_t bytes)
 {
     volume_lock(volume);
     if (volume_is_writable(volume) && !volume->commit_error &&
-        (store_uncommitted(volume->store) > MOST_UNCOMMITTED_BYTES ||
-         volume->outputs.count > MOST_OUTPUTS)) {
+        (commit_is_large(volume) || volume->outputs.count > MOST_OUTPUTS)) {
         volume_unlock(volume);
         volume_commit(volume, NULL); /* a failure comes back as the refusal */
         volume_lock(volume);

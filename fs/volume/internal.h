@@ -146,6 +146,7 @@ struct volume {
     struct problem commit_problem;
 
     uint64_t allowance, allowance_until; /* bytes that are admitted without a look at the nodes */
+    uint64_t commit_limit, commit_limit_until;
 
     uint64_t activity;   /* bytes that users changed since `busy_at` */
     uint64_t busy_at;    /* when they last changed much */
@@ -259,6 +260,9 @@ struct room {
 };
 
 struct room volume_room(struct volume *volume);
+/* Whether the uncommitted pages are as many as memory, or the fullest node, should be asked to
+ * hold. */
+bool commit_is_large(struct volume *volume);
 /* How much more data the nodes of one layout can take. */
 uint64_t layout_room(struct volume *volume, const struct layout *layout);
 /* The bytes that each of `nodes` has for more shards or, given what is `used`, for all its shards.

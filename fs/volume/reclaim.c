@@ -127,7 +127,7 @@ bool reclaim_step(struct volume *volume)
     }
     if (found)
         catalog_loose_bytes(volume->catalog, &volume->loose_bytes); /* only steers policy */
-    bool large = store_uncommitted(volume->store) > 4 * MIB;
+    bool large = commit_is_large(volume);
     volume_unlock(volume);
 
     int error = doomed.count > 0 || must_close || large ? volume_commit(volume, NULL) : 0;

@@ -9,6 +9,10 @@
 /* What each node keeps free for the catalog, beyond what the store asks for now. */
 #define CATALOG_ROOM (256 * KIB)
 
+/* A commit this small fits the reserve of a full node. */
+#define SMALL_COMMIT (256 * KIB)
+#define LARGEST_COMMIT (32 * MIB)
+
 #define SMALLEST_OBJECT_LIMIT (2 * MIB)
 #define LARGEST_OBJECT_LIMIT (256 * MIB)
 
@@ -53,6 +57,21 @@ void nodes_room(struct volume *volume, struct blrc_set nodes, const uint64_t *us
     struct node_space space[MAX_NODES];
     pool_space(volume->pool, space);
     share_out(volume, space, nodes, used, bytes);
+}
+
+bool commit_is_large(struct volume *volume)
+{
+    uint64_t pending = store_uncommitted(volume->store);
+    if (pending > SMALL_COMMIT && volume_now(volume) >= volume->commit_limit_until) {
+        uint64_t bytes[MAX_NODES];
+        struct blrc_set online = volume_online(volume);
+        nodes_room(volume, online, NULL, bytes);
+        volume->commit_limit = LARGEST_COMMIT;
+        BLRC_EACH (slot, online)
+            volume->commit_limit = smaller(volume->commit_limit, bytes[slot] / 4);
+        volume->commit_limit_until = volume_now(volume) + 10 * MILLISECOND;
+    }
+    return pending > larger(SMALL_COMMIT, volume->commit_limit);
 }
 
 uint64_t layout_room(struct volume *volume, const struct layout *layout)
