@@ -1,6 +1,7 @@
 /* Disks that lie about what they hold. */
 #include "run.h"
 
+#include "catalog/store_files.h"
 #include "node/paths.h"
 
 #include <inttypes.h>
@@ -90,6 +91,17 @@ void corrupt_node(struct run *run, unsigned node)
             corrupt_file(run, node, path);
     }
     run->campaign->totals->lies++;
+}
+
+void spoil_first_page(struct run *run, unsigned node)
+{
+    char path[PATH_MAX];
+    arrange(run, path_join(path, NODE_PATH(run, node), CATALOG_FOLDER "/" PAGES_FILE));
+    if (!may_harm(run, node) || !step(run, "spoil %s", path))
+        return;
+    blrc_set_add(&run->budget.harmed, node);
+    run->budget.hidden = true;
+    arrange(run, disk_spoil(run->disk, path, page_offset(0)));
 }
 
 static int flip_first_row(void *context, const struct object_place *object)

@@ -231,6 +231,8 @@ void recode(struct run *run);
 /* corruption.c */
 
 void corrupt_node(struct run *run, unsigned node);
+/* Makes the first page of the node's catalog give EIO. */
+void spoil_first_page(struct run *run, unsigned node);
 /* Spoils the first block of a file's own object in more shards than the code can bear. */
 void doom_file(struct run *run, enum name name);
 size_t count_shards(struct run *run);

@@ -23,8 +23,12 @@ static size_t row(const struct run *run)
     return blrc_code_dimension(run->code) * (size_t)BLOCK_BYTES;
 }
 
+/* The loose bytes make the catalog large enough for a checkpoint at the first unmount. */
 static void fill_volume(struct run *run)
 {
+    write_file(run, D, 0, 30 * KIB);
+    commit(run);
+    unlink_file(run, D);
     make_directory(run, 1);
     make_directory(run, 2);
     write_file(run, A, 0, large(run));
@@ -223,6 +227,14 @@ static void corruption(struct run *run)
     suffer(run, HARM_CORRUPTED, MEND_BY_SCRUB);
 }
 
+/* It lies in a page that the log has replaced, so nothing has a reason to rewrite it. */
+static void bad_sector(struct run *run)
+{
+    write_file(run, D, 0, 100);
+    commit(run);
+    spoil_first_page(run, 0);
+}
+
 static void read_only_node(struct run *run)
 {
     suffer(run, HARM_READ_ONLY, MEND_BY_REPAIR);
@@ -418,6 +430,7 @@ const struct workload workloads[] = {
     {"deletion", START_FILLED, deletion},
     {"restoration", START_FILLED, restoration},
     {"corruption", START_FILLED, corruption},
+    {"bad-sector", START_FILLED, bad_sector},
     {"read-only-node", START_FILLED, read_only_node},
     {"full-node", START_FILLED, full_node},
     {"full-volume", START_FILLED, full_volume},
