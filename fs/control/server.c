@@ -177,8 +177,11 @@ static json_t *answer_unmount(struct client *client)
         continue;
     if (descriptor_ready(server->closing, POLLIN, UNMOUNT_GRACE) || !enter_volume(server)) {
         await(server->closed);
-        return reply_of(server->close_error, json_pack("{sb}", "closed", true),
-                        &server->close_problem);
+        pthread_mutex_lock(&server->lock);
+        json_t *reply = reply_of(server->close_error, json_pack("{sb}", "closed", true),
+                                 &server->close_problem);
+        pthread_mutex_unlock(&server->lock);
+        return reply;
     }
     struct problem problem;
     int error = server->service->writable ? volume_commit(server->service->volume, &problem) : 0;
@@ -362,9 +365,11 @@ int server_close_volume(struct server *server, struct problem *problem)
     pthread_mutex_unlock(&server->lock);
 
     int error = volume_close(server->service->volume, problem);
+    pthread_mutex_lock(&server->lock);
     server->close_error = error;
     if (error)
         server->close_problem = *problem;
+    pthread_mutex_unlock(&server->lock);
     eventfd_write(server->closed, 1);
 
     pthread_join(server->acceptor, NULL);

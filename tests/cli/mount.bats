@@ -11,9 +11,9 @@ load helpers
     contains "$output" "from 3 others, with 2 lines"
     contains "$output" $'Reed-Solomon would survive the loss of any 7 nodes,\nand read 9 shards'
     contains "$output" "simulated"
-    run -0 --separate-stderr lrcfs create --json --code plane-2 seven n{1..7}
-    equal "$(json '[.simulated, (.nodes | length), .reed_solomon.margin]')" "[false,7,4]"
-    equal "$(readlink seven/node-06)" "$SCRATCH/n7"
+    run -0 --separate-stderr lrcfs create --json --code grid-4 eight n{1..8}
+    equal "$(json '[.simulated, (.nodes | length), .reed_solomon.margin]')" "[false,8,3]"
+    equal "$(readlink eight/node-07)" "$SCRATCH/n8"
 }
 
 @test "mount returns once the mount works, and unmount once the volume is free" {
