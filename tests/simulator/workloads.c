@@ -23,11 +23,13 @@ static size_t row(const struct run *run)
     return blrc_code_dimension(run->code) * (size_t)BLOCK_BYTES;
 }
 
-/* The loose bytes make the catalog large enough for a checkpoint at the first unmount. */
+/* The loose bytes make the log long enough for a checkpoint at the first unmount. */
 static void fill_volume(struct run *run)
 {
-    write_file(run, D, 0, 30 * KIB);
-    commit(run);
+    for (unsigned count = 0; count < 4; count++) {
+        write_file(run, D, 0, 30 * KIB);
+        commit(run);
+    }
     unlink_file(run, D);
     make_directory(run, 1);
     make_directory(run, 2);
