@@ -7,7 +7,7 @@
 
 /* A query uses a partial index only if it repeats the index's condition. */
 #define ORPHAN "links = 0"
-#define SCATTERED "scatter >= 32 AND scatter * 262144 >= stored"
+#define SCATTERED "scatter >= 32"
 
 #define FIELDS                                                                                     \
     "mode, uid, gid, links, size, stored, scatter, device, parent, position, has_xattrs, "         \
@@ -155,7 +155,8 @@ int catalog_next_scattered(struct catalog *catalog, uint64_t after, uint64_t *nu
 {
     return first_number(QUERY(catalog,
                               "SELECT number FROM inode INDEXED BY scattered"
-                              " WHERE " SCATTERED " AND number > ? ORDER BY number LIMIT 1",
+                              " WHERE " SCATTERED " AND scatter * 262144 >= stored"
+                              " AND number > ? ORDER BY number LIMIT 1",
                               after),
                         number);
 }

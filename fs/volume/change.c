@@ -101,6 +101,12 @@ int change_admit(struct volume *volume, enum change_kind kind, uint64_t bytes)
         volume_commit(volume, NULL); /* a failure comes back as the refusal */
         volume_lock(volume);
     }
+    /* Near full, what other programs have written to the nodes a moment ago matters. */
+    if (kind == CHANGE_GROWS && volume->allowance == 0) {
+        volume_unlock(volume);
+        pool_measure(volume->pool, ALLOWANCE_TIME);
+        volume_lock(volume);
+    }
     int error = refusal(volume, kind, bytes);
     if (error == -ENOSPC) {
         volume_unlock(volume);

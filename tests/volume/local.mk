@@ -1,7 +1,11 @@
 if HAVE_CMOCKA
-VOLUME_TESTS = tests/volume/test_object tests/volume/test_parts
+VOLUME_TESTS = tests/volume/test_catalog tests/volume/test_object tests/volume/test_parts
 check_PROGRAMS += $(VOLUME_TESTS)
 TESTS += $(VOLUME_TESTS)
+
+tests_volume_test_catalog_SOURCES = tests/volume/test_catalog.c
+tests_volume_test_catalog_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
+tests_volume_test_catalog_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
 
 tests_volume_test_object_SOURCES = tests/volume/test_object.c
 tests_volume_test_object_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
