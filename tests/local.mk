@@ -22,3 +22,5 @@ include tests/cli/local.mk
 include tests/posix/local.mk
 include tests/volume/local.mk
 include tests/shape/local.mk
+include tests/mounted/local.mk
+include tests/package/local.mk

@@ -1,0 +1,173 @@
+# Disks that fill up, fail or do not mount (promises 7 and 9).
+#
+# shellcheck disable=SC2030,SC2031 # Helpers here call `run` themselves.
+
+load helpers
+
+# A volume whose nodes are disk-NN/node, each on a tmpfs of 8 MiB.
+volume_on_small_disks() {
+    local disk
+    need_root
+    for disk in disk-{00..15}; do
+        mkdir "$disk"
+        mount -t tmpfs -o size=8M small "$disk"
+    done
+    lrcfs create pool disk-{00..15}/node
+    mount_volume
+    store_sample tree 1
+}
+
+# fill FILE: writes until the filesystem is full.
+fill() {
+    run ! dd if=/dev/zero of="$1" bs=64K count=2000 conv=fsync
+    contains "$output" "No space left on device"
+}
+
+# A node that filled up under a write is owed that write, and so behind.
+check_all_online() {
+    equal "$(volume_status '[.nodes[].state] - ["behind"] | unique | join(" ")')" online
+}
+
+can_write() {
+    seeded 9 3M | tee expected/resumed | dd of=mnt/resumed bs=1M conv=fsync status=none
+}
+
+@test "when all nodes fill up: ENOSPC, reads and deletes work, and writing resumes" {
+    volume_on_small_disks
+    fill mnt/filler
+    (($(stat -c %s mnt/filler) > 16 * MIB))
+    check_all_online
+    remount_volume
+    same_tree expected/tree mnt/tree
+    cmp -n "$(stat -c %s mnt/filler)" mnt/filler /dev/zero
+    rm mnt/filler
+    eventually can_write
+    wait_for_state healthy
+    check_node_is_whole 0
+}
+
+@test "a volume full of small files still deletes, and compaction makes room" {
+    volume_on_small_disks
+    mkdir mnt/small
+    run ! split -d -a 4 -b 50K <(head -c 100M /dev/zero) mnt/small/
+    contains "$output" "No space left on device"
+    sync mnt
+    rm mnt/small/???[1-9]
+    sync mnt
+    eventually can_write
+    remount_volume
+    equal "$(cat mnt/small/* | tr -d '\0')" ""
+    rm -r mnt/small
+    check_files
+}
+
+@test "one node that others filled is not taken for dead, and writing resumes" {
+    volume_on_small_disks
+    fill disk-05/ballast
+    fill mnt/filler
+    check_all_online
+    remount_volume
+    same_tree expected/tree mnt/tree
+    rm -f mnt/filler
+    both rm tree/small/aa
+    sync mnt
+    check_all_online
+    rm disk-05/ballast
+    eventually can_write
+    wait_for_state healthy
+    check_node_is_whole 5
+}
+
+@test "when others fill every disk, the volume still mounts, reads and deletes" {
+    local disk
+    volume_on_small_disks
+    unmount_volume
+    for disk in disk-*; do fill "$disk/ballast"; done
+    mount_volume
+    check_files
+    both rm tree/large
+    sync mnt
+    remount_volume
+    check_files
+}
+
+# check_unmounted_disk NODE: that directory is, or lies below, the mount point `bay`.
+check_unmounted_disk() {
+    need_root
+    mkdir disk bay
+    mount -t tmpfs disk disk
+    mount --bind disk bay
+    lrcfs create pool nodes-{00..06} "$1" nodes-{08..15}
+    mount_volume
+    store_sample tree 2
+    unmount_volume
+    umount bay
+    fingerprint bay >before
+
+    mount_volume
+    store_sample later 3
+    run -1 lrcfs repair pool
+    run -1 lrcfs status pool
+    contains "$output" node-07
+    contains "$output" "$SCRATCH/bay"
+    contains "$output" mounted
+    node_is 7 missing
+    sleep "$IDLE_SECONDS"
+    remount_volume
+    fingerprint bay | diff before -
+
+    mount --bind disk bay
+    wait_for_state healthy
+    unmount_volume
+    equal "$(objects_on 7)" "$(objects_on 8)"
+}
+
+@test "nothing is written to the empty mount point of a disk, and status says why" {
+    check_unmounted_disk bay
+}
+
+@test "nor is a node's directory made below such a mount point" {
+    check_unmounted_disk bay/node
+}
+
+turn_read_only() {
+    echo test >"/sys/fs/ext4/$(basename "$(findmnt -no SOURCE "$1")")/trigger_fs_error"
+    run ! touch "$1/probe"
+    contains "$output" "Read-only file system"
+}
+
+# check_failing_disk COMMAND MESSAGE
+check_failing_disk() {
+    new_disk disk
+    lrcfs create pool nodes-{00..09} disk/node nodes-{11..15}
+    mount_volume
+    store_sample tree 4
+    sync -f disk
+    "$1" disk
+    store_sample later 5
+    run -1 lrcfs status pool
+    contains "$output" node-10
+    contains "$output" "$2"
+    run ! node_is 10 online
+    remount_volume
+    check_files
+    state_is degraded
+
+    unmount_volume
+    restore_power disk
+    mount_volume
+    wait_for_state healthy
+    unmount_volume
+    delete_nodes 11 14 15
+    rm -r nodes-{11,14,15}
+    mount_volume -o ro,noheal
+    check_files
+}
+
+@test "a node turns read-only, and the volume carries on degraded and says so" {
+    check_failing_disk turn_read_only "Read-only file system"
+}
+
+@test "a node gives EIO, and the volume carries on degraded and says so" {
+    check_failing_disk cut_power "Input/output error"
+}

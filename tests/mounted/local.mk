@@ -1,0 +1,9 @@
+EXTRA_DIST += tests/mounted/helpers.bash tests/mounted/codes.bats tests/mounted/crashes.bats \
+	tests/mounted/disks.bats tests/mounted/healing.bats tests/mounted/identity.bats \
+	tests/mounted/locality.bats tests/mounted/losses.bats tests/mounted/round_trip.bats \
+	tests/mounted/space.bats tests/mounted/stale.bats
+
+.PHONY: soak-mounted
+soak: soak-mounted
+soak-mounted:
+	cd $(srcdir) && SOAK=1 PATIENCE=900 tests/run tests/mounted/round_trip.bats tests/mounted/space.bats
