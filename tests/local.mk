@@ -24,3 +24,4 @@ include tests/volume/local.mk
 include tests/shape/local.mk
 include tests/mounted/local.mk
 include tests/package/local.mk
+include tests/format/local.mk

@@ -1,0 +1,1 @@
+EXTRA_DIST += tests/format/reader.py tests/format/reader.bats

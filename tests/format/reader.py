@@ -1,0 +1,257 @@
+#!/usr/bin/python3
+"""Prints a file of a volume, going by docs/format/ alone.
+
+    reader.py PATH NODE...
+
+It shares no code with lrcfs, so it shows that the specification is right and is enough.
+"""
+
+import hashlib
+import sqlite3
+import struct
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+
+PAGE = BLOCK = 4096
+CELL = BLOCK + 16
+
+
+class Damaged(Exception):
+    pass
+
+
+def need(condition: object, what: str) -> None:
+    if not condition:
+        raise Damaged(what)
+
+
+def sha256(data: bytes) -> bytes:
+    return hashlib.sha256(data).digest()
+
+
+def read(path: Path, offset: int = 0, size: int = -1) -> bytes:
+    try:
+        with path.open("rb") as file:
+            file.seek(offset)
+            return file.read(size)
+    except OSError:
+        return b""
+
+
+class Cursor:
+    def __init__(self, data: bytes) -> None:
+        self.data, self.at = data, 0
+
+    def take(self, size: int) -> bytes:
+        self.at += size
+        need(self.at <= len(self.data), "a record ends early")
+        return self.data[self.at - size : self.at]
+
+    def number(self, size: int) -> int:
+        return int.from_bytes(self.take(size), "little")
+
+    def string(self) -> bytes:
+        return self.take(self.number(2))
+
+    def skip_roster(self) -> None:
+        self.take(8)
+        for _ in range(self.number(2)):
+            self.take(6)
+            for _ in range(3):
+                self.string()
+
+    def ranges_over(self, base: bytes) -> bytes:
+        page = bytearray(base)
+        while length := self.number(2):
+            offset = self.number(2)
+            page[offset : offset + length] = self.take(length)
+        return bytes(page)
+
+
+def read_label(node: Path) -> tuple[bytes, int]:
+    """The volume's id and the node's slot."""
+    both = read(node / "label")
+    for half in both, both[len(both) // 2 :]:
+        length = int.from_bytes(half[28:32], "little")
+        if half[:8] == b"lrcfsLBL" and sha256(half[: length - 32]) == half[length - 32 : length]:
+            need(half[24:28] == struct.pack("<I", 1), "an unknown version")
+            body = Cursor(half[32:length])
+            features = [body.string() for _ in range(3)]
+            need(not features[2], "an unknown feature")
+            return half[8:24], body.number(2)
+    raise Damaged(f"{node} has no label")
+
+
+@dataclass
+class State:
+    forced: int
+    position: tuple[int, int]
+    head: bytes
+    map_hash: bytes
+    pages: int = 0
+    overlay: dict[int, bytes] = field(default_factory=dict)
+
+
+def read_record(log: bytes, offset: int) -> tuple[bytes, Cursor] | None:
+    header = log[offset : offset + 160]
+    body = log[offset + 160 : offset + 160 + int.from_bytes(header[44:48], "little")]
+    sound = sha256(header[:128]) == header[128:] and sha256(body) == header[96:128]
+    return (header, Cursor(body)) if sound and header[:8] == b"LRCFSLOG" else None
+
+
+def open_state(header: bytes, body: Cursor) -> State:
+    body.take(16)
+    forced = body.number(1)
+    body.take(32 * forced)
+    state = State(forced, struct.unpack("<QQ", header[48:64]), header[64:96], body.take(32))
+    body.take(12)
+    body.skip_roster()
+    state.pages = body.number(4)
+    for _ in range(body.number(4)):
+        page = body.number(4)
+        body.take(8)
+        state.overlay[page] = body.ranges_over(bytes(PAGE))
+    return state
+
+
+def apply_commit(state: State, header: bytes, body: Cursor) -> bool:
+    position = struct.unpack("<QQ", header[48:64])
+    if position != (state.position[0], state.position[1] + 1) or header[64:96] != state.head:
+        return False
+    state.position, state.head = position, header[128:]
+    if body.number(1):
+        body.skip_roster()
+    state.pages = body.number(4)
+    for _ in range(body.number(4)):
+        page = body.number(4)
+        state.overlay[page] = body.ranges_over(state.overlay[page] if body.number(1) else bytes(PAGE))
+    return True
+
+
+def read_state(node: Path) -> State | None:
+    for path in sorted((node / "catalog").glob("log-*"), reverse=True):
+        log, offset = read(path), 0
+        if not (record := read_record(log, 0)):
+            continue
+        state = open_state(*record)
+        while True:
+            offset += -(-(160 + len(record[1].data)) // PAGE) * PAGE
+            if not (record := read_record(log, offset)) or not apply_commit(state, *record):
+                return state
+    return None
+
+
+def first_with_hash(paths: list[Path], wanted: bytes, offset: int = 0, size: int = -1) -> bytes:
+    for path in paths:
+        if sha256(data := read(path, offset, size)) == wanted:
+            return data
+    raise Damaged(f"no node has a good {paths[0].name}")
+
+
+def read_catalog(nodes: list[Path]) -> sqlite3.Connection:
+    states = [state for node in nodes if (state := read_state(node))]
+    need(states, "no node has a log")
+    state = max(states, key=lambda state: (state.forced, state.position))
+    name = "map-" + state.map_hash[:16].hex()
+    hashes = first_with_hash([node / "catalog" / name for node in nodes], state.map_hash)
+    copies = [node / "catalog/pages" for node in nodes]
+    database = sqlite3.connect(":memory:")
+    database.deserialize(
+        b"".join(
+            state.overlay.get(page)
+            or first_with_hash(copies, hashes[36 + 40 * page :][:32], PAGE * (page + 1), PAGE)
+            for page in range(state.pages)
+        )
+    )
+    return database
+
+
+def members(points: bytes) -> list[int]:
+    return [point for point in range(128) if points[point // 8] >> point % 8 & 1]
+
+
+class Object:
+    def __init__(self, database: sqlite3.Connection, number: int, volume: bytes, nodes: dict[int, Path]):
+        self.id, information, self.height, self.rows, gaps, self.slots, lines = database.execute(
+            "SELECT id, information, height, object.row_count, gaps, nodes, lines FROM object"
+            " JOIN layout ON layout.number = layout JOIN code ON code.number = code"
+            " WHERE object.number = ?",
+            (number,),
+        ).fetchone()
+        self.data_points = members(information)
+        self.gaps = [gap for (gap,) in struct.iter_unpack("<I", gaps)]
+        self.lines = [members(lines[at : at + 16]) for at in range(0, len(lines), 16)]
+        self.cipher = AESGCM(bytes(a ^ b for a, b in zip(volume, self.id)))
+        self.nodes = nodes
+        for point in range(len(self.slots)):
+            header = b"lrcfs-sh" + volume + self.id + sha256(lines) + information
+            header += struct.pack("<HHHHI12x", point, len(self.slots), len(self.data_points), self.height, BLOCK)
+            header += self.tag(point, 2**64 - 1, header)
+            need(self.read_shard(point, 0, 128) in (header, b""), "a header is not as specified")
+
+    def tag(self, point: int, row: int, block: bytes) -> bytes:
+        return self.cipher.encrypt(struct.pack("<IQ", point, row), b"", block)
+
+    def read_shard(self, point: int, offset: int, size: int) -> bytes:
+        node, name = self.nodes.get(self.slots[point]), self.id.hex()
+        return read(node / f"shards/{name[0]}/{name}.{point:03}", offset, size) if node else b""
+
+    def block(self, wanted: int, row: int) -> bytes:
+        known: dict[int, int] = {}
+        for point in [wanted, *range(len(self.slots))]:
+            cell = self.read_shard(point, 128 + CELL * row, CELL)
+            if cell[BLOCK:] == self.tag(point, row, cell[:BLOCK]):
+                known[point] = int.from_bytes(cell[:BLOCK], "little")
+            if wanted in known:
+                break
+        while wanted not in known:
+            line = next((line for line in self.lines if len(set(line) - set(known)) == 1), None)
+            need(line, f"row {row} of object {self.id.hex()} cannot be decoded")
+            total = 0
+            for point in line:
+                total ^= known.get(point, 0)
+            known[(set(line) - set(known)).pop()] = total
+        return known[wanted].to_bytes(BLOCK, "little")
+
+    def read(self, address: int, length: int) -> bytes:
+        width, data = BLOCK * len(self.data_points), bytearray()
+        while len(data) < length:
+            position = (address + len(data)) // width
+            run_start = max([0] + [gap + 1 for gap in self.gaps if gap < position])
+            run_end = min([self.rows] + [gap for gap in self.gaps if gap >= position])
+            start = position - (position - run_start) % self.height
+            symbol, offset = divmod(address + len(data) - start * width, BLOCK * min(self.height, run_end - start))
+            data += self.block(self.data_points[symbol], start + offset // BLOCK)[offset % BLOCK :]
+        return bytes(data[:length])
+
+
+def read_file(path: bytes, directories: list[Path]) -> bytes:
+    labels = {directory: read_label(directory) for directory in directories}
+    volume = labels[directories[0]][0]
+    nodes = {slot: directory for directory, (owner, slot) in labels.items() if owner == volume}
+    database = read_catalog(list(nodes.values()))
+    inode = 1
+    for name in path.split(b"/"):
+        entry = database.execute("SELECT inode FROM entry WHERE parent = ? AND name = ?", (inode, name)).fetchone()
+        need(entry, "there is no such file")
+        inode = entry[0]
+    data = bytearray(database.execute("SELECT size FROM inode WHERE number = ?", (inode,)).fetchone()[0])
+    extents = database.execute("SELECT stop, length, object, address FROM extent WHERE inode = ?", (inode,))
+    for stop, length, number, address in extents.fetchall():
+        if loose := database.execute("SELECT bytes FROM loose WHERE object = ?", (number,)).fetchone():
+            data[stop - length : stop] = loose[0][address : address + length]
+        else:
+            data[stop - length : stop] = Object(database, number, volume, nodes).read(address, length)
+    return bytes(data)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 3:
+        sys.exit(__doc__)
+    try:
+        sys.stdout.buffer.write(read_file(sys.argv[1].encode(), [Path(node) for node in sys.argv[2:]]))
+    except Damaged as damage:
+        sys.exit(f"reader.py: {damage}")
