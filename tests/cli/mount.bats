@@ -106,9 +106,12 @@ load helpers
 @test "unmount fails if the last changes could not be written" {
     need_root
     new_volume
-    exec {held}>mnt/held
-    nodes_away 0 1 2 3 4 5 6 7 8
-    exec {held}>&-
+    local daemon
+    daemon=$(daemon_pid)
+    # The daemon stands still from before it would commit until the nodes are gone.
+    mkdir mnt/last && kill -STOP "$daemon"
+    MNT=nowhere nodes_away 0 1 2 3 4 5 6 7 8
+    kill -CONT "$daemon"
     run -3 lrcfs unmount mnt
     reap_daemon "$(daemon_record "$MNT")" 3
 }
