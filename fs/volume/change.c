@@ -85,6 +85,8 @@ static int refusal(struct volume *volume, enum change_kind kind, uint64_t bytes)
 static void note_activity(struct volume *volume, uint64_t bytes)
 {
     volume->touched_at = volume_now(volume);
+    change_count(volume);
+    volume->last_user_change = volume->changes;
     volume->activity += larger(bytes, BLOCK_BYTES);
     if (volume->activity >= BUSY_BYTES) {
         volume->activity = 0;

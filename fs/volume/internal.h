@@ -141,6 +141,7 @@ struct volume {
     struct output *pack;
 
     uint64_t changes, committed; /* counts */
+    uint64_t last_user_change;   /* by that count; the volume's own can be made again */
     uint64_t uncommitted_since, changed_at;
     int commit_error;
     struct problem commit_problem;

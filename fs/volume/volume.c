@@ -288,6 +288,8 @@ int volume_close(struct volume *volume, struct problem *problem)
             output_close(volume, 0);
         if (!error)
             tidy_up(volume);
+        if (volume->committed >= volume->last_user_change)
+            error = 0;
     }
     struct pool *pool = volume->pool;
     volume_free(volume);

@@ -72,8 +72,7 @@ setup() {
     mkdir srv/data/folder && sync srv/data/folder
     umount --lazy mnt/disk{1..4}
     recipe 4
-    # The unmount fails if the daemon still had something to commit.
-    [[ $statuses == [03]333000 ]] || fail "the exit statuses are $statuses"
+    equal "$statuses" 0333000
     equal "$(ls -m mnt/rescue/data)" "big.partial, folder"
     equal "$(ls srv/data)" folder
     state_is healthy
