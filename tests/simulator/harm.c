@@ -86,12 +86,36 @@ static void restore(struct run *run, unsigned node, bool whole)
         arrange(run, disk_copy_tree(run->backup, path, run->disk, path));
 }
 
+static const char *filesystem_path(const struct run *run, unsigned node, char path[NODE_PATH_SIZE])
+{
+    return is_plain(run, node) ? VOLUME_PATH : disk_path(node, path);
+}
+
+static uint64_t used_on(struct run *run, unsigned node)
+{
+    return disk_used(run->disk, filesystem_path(run, node, (char[NODE_PATH_SIZE]){0}));
+}
+
 static void fill_disk(struct run *run, unsigned node, uint64_t left)
 {
-    char place[NODE_PATH_SIZE];
-    const char *path = is_plain(run, node) ? VOLUME_PATH : disk_path(node, place);
-    arrange(run, disk_set_capacity(run->disk, path, disk_used(run->disk, path) + left));
+    char path[NODE_PATH_SIZE];
+    uint64_t capacity = run->budget.capacity[node] = used_on(run, node) + left;
+    arrange(run, disk_set_capacity(run->disk, filesystem_path(run, node, path), capacity));
     blrc_set_add(&run->budget.full, node);
+}
+
+/* A real filesystem hands out no space whose release a power cut could still undo. */
+void cut_disks(struct run *run, enum disk_cut cut)
+{
+    const struct budget *budget = &run->budget;
+    struct blrc_set full = blrc_set_minus(budget->full, budget->unmounted);
+    uint64_t before[MAX_NODES];
+    BLRC_EACH (node, full)
+        before[node] = used_on(run, node);
+    disk_power_cut(run->disk, cut);
+    BLRC_EACH (node, full)
+        if (used_on(run, node) > before[node])
+            fill_disk(run, node, budget->capacity[node] - before[node]);
 }
 
 /* Plain directories share one filesystem, and may have been deleted. */

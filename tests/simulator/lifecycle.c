@@ -123,9 +123,7 @@ void cut_power(struct run *run)
     if (!step(run, "the power fails"))
         return;
     uint64_t luck = pick(run, 8);
-    disk_power_cut(run->disk, luck == 0   ? DISK_CUT_KEEP_ALL
-                              : luck == 1 ? DISK_CUT_DROP_ALL
-                                          : DISK_CUT_RANDOM);
+    cut_disks(run, luck == 0 ? DISK_CUT_KEEP_ALL : luck == 1 ? DISK_CUT_DROP_ALL : DISK_CUT_RANDOM);
 }
 
 void commit(struct run *run)

@@ -54,6 +54,7 @@ struct budget {
     struct blrc_set members;
     struct blrc_set harmed; /* since the volume was last seen to be whole */
     struct blrc_set away, unmounted, unwritable, full;
+    uint64_t capacity[MAX_NODES]; /* of the full ones */
     unsigned survives, fewest_members;
     bool by_rank;     /* point i lies on node i, so any decodable loss is allowed */
     bool hidden;      /* some harm shows only when the bytes are read */
@@ -216,6 +217,7 @@ bool lose_nodes(struct run *run, bool keep_majority);
 /* Takes nodes away beyond the budget. They must come back before anything else is harmed. */
 void overwhelm(struct run *run, struct blrc_set nodes, enum harm harm);
 void fill_disks(struct run *run, uint64_t left);
+void cut_disks(struct run *run, enum disk_cut cut);
 void back_up(struct run *run);
 /* Ends all that keeps nodes from working. They still count as harmed. */
 void bring_back(struct run *run);
