@@ -104,7 +104,7 @@ static enum exit_status run_replace(const struct invocation *invocation)
 
 static enum exit_status run_add(const struct invocation *invocation)
 {
-    struct new_node nodes[MAX_NODES];
+    struct new_node nodes[MAX_NODES] = {0};
     enum exit_status status = new_nodes_parse(invocation, nodes);
     if (status != EXIT_OK)
         return status;

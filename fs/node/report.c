@@ -148,7 +148,7 @@ void describe_node(const struct pool *pool, unsigned slot, struct problem *probl
         problem_set(problem, 0, "%s", "");
     } else if (node->verdict == VERDICT_SUPERSEDED) {
         describe_rival(pool, problem);
-    } else if (node->verdict == VERDICT_UNSUPPORTED) {
+    } else if (node->site && node->verdict == VERDICT_UNSUPPORTED) {
         describe_unsupported(node->site->path, &node->site->sighting.head, problem);
     } else if (!node->site) {
         problem_set(problem, 0, "%s was last seen in %s, which is not there any more", SHOWN(name),

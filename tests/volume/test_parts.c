@@ -47,7 +47,7 @@ static void ranges_agree_with_an_array(void **state)
     for (unsigned round = 0; round < 300; round++) {
         unsigned char model[600] = {0}, seen[600] = {0}, bytes[80];
         struct ranges ranges = {0};
-        for (unsigned char step = 1; step <= round % 40; step++) {
+        for (int step = 1; step <= (int)(round % 40); step++) {
             unsigned offset = draw(&seed, 520), length = 1 + draw(&seed, 1 + round % 80);
             memset(bytes, step, length);
             memset(model + offset, step, length);
