@@ -46,8 +46,10 @@ static void empty_unrecognised(struct run *run, const struct volume_status *stat
     for (size_t i = 0; run->budget.hidden && i < status->nodes.count; i++) {
         const struct node_report *report = &status->nodes.items[i].report;
         unsigned node;
-        if (report->state == NODE_FOREIGN && node_of_path(run, report->path, &node) &&
-            blrc_set_has(run->budget.harmed, node))
+        if (!node_of_path(run, report->path, &node) || !blrc_set_has(run->budget.harmed, node))
+            continue;
+        if (report->state == NODE_FOREIGN ||
+            (report->state == NODE_MISSING && blrc_set_has(run->budget.illegible, node)))
             inflict(run, node, HARM_DELETED);
     }
 }
@@ -179,7 +181,7 @@ void mend(struct run *run, enum mending how)
     /* A fault on the way may have come too late to be seen. */
     if (run->over || is_excused(run) || faults_met(run) > faults)
         return;
-    run->budget.harmed = (struct blrc_set){0};
+    run->budget.harmed = run->budget.illegible = (struct blrc_set){0};
     run->budget.hidden = run->budget.unknown = false;
 }
 

@@ -74,6 +74,8 @@ static void corrupt_file(struct run *run, unsigned node, const char *path)
     size_t length = (size_t)smaller(1 + pick(run, 3 * DISK_PAGE), facts.size - offset);
     uint64_t way = pick(run, COUNT_OF(words));
     trace(run, "%s %s at %" PRIu64 "+%zu", words[way], path, offset, length);
+    if (way == 5 && strcmp(strrchr(path, '/'), "/label") == 0)
+        blrc_set_add(&run->budget.illegible, node);
     arrange(run, way == 0   ? disk_flip(run->disk, path, offset, (unsigned)pick(run, 8))
                  : way == 1 ? disk_write(run->disk, path, offset, NULL, length)
                  : way == 2 ? disk_resize(run->disk, path, offset)
