@@ -36,6 +36,7 @@ check_code() {
 check_family() {
     local name distance checked=0
     need_command strace
+    use_program "$LRCFS_PLAIN"
     pool_in_memory
     sample_tree expected/tree 1
     RANDOM=1
