@@ -33,7 +33,9 @@ static void search_clear(struct search *search)
 struct blrc_set volume_readable(struct volume *volume)
 {
     volume_lock(volume);
-    struct blrc_set nodes = blrc_set_minus(pool_readable(volume->pool), volume->hollow);
+    /* A node that is not online yet still has what it had, as an heir does. */
+    struct blrc_set empty = blrc_set_and(volume->hollow, pool_online(volume->pool));
+    struct blrc_set nodes = blrc_set_minus(pool_readable(volume->pool), empty);
     volume_unlock(volume);
     return nodes;
 }
