@@ -21,7 +21,7 @@ void check_margin(struct run *run)
         return;
     int margin = status.margin;
     volume_status_clear(&status);
-    if (margin < 0 && !budget->replacing)
+    if (margin < 0)
         fail(run, "the status says that data is damaged, though the losses can be decoded");
     trace(run, "the status promises to survive %d more", margin);
     commit(run);

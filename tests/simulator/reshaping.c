@@ -57,7 +57,6 @@ static void end(struct run *run, const struct change *change, int error)
     if (blrc_set_count(budget->members) != change->nodes)
         fail(run, "the volume has %u nodes, not %u", blrc_set_count(budget->members),
              change->nodes);
-    budget->replacing = false;
     budget->survives = change->survives;
     budget->fewest_members = change->nodes;
 }
@@ -113,7 +112,6 @@ void replace_node(struct run *run)
         !begin(run, run->code, node_count(run), &change))
         return;
     run->budget.fewest_members = (unsigned)smaller(run->budget.fewest_members, voters);
-    run->budget.replacing = true;
     unsigned node = choose_victim(run);
     char path[NODE_PATH_SIZE];
     new_path(run, path);

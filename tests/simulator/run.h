@@ -60,7 +60,6 @@ struct budget {
     bool by_rank;     /* point i lies on node i, so any decodable loss is allowed */
     bool hidden;      /* some harm shows only when the bytes are read */
     bool unknown;     /* a failed allocation may have cost any node its shards */
-    bool replacing;   /* the status does not count a newcomer's shards until it has listed them */
     bool overwhelmed; /* more nodes are away than the code can bear */
     uint64_t doomed;  /* the identity of a file that is beyond repair, or 0 */
 };
