@@ -60,7 +60,7 @@ static void test_guesses(void **state)
 static int parse_options(struct settings *settings, const char *list)
 {
     static const struct command_option option = {.name = "options"};
-    struct given_option given = {&option, list};
+    struct given_option given = {.option = &option, .value = list};
     struct invocation invocation = {.options = &given, .option_count = 1};
     return settings_parse(settings, &invocation, false, &(struct problem){0});
 }
