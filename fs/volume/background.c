@@ -63,9 +63,9 @@ bool volume_pace(struct volume *volume, uint64_t *started, uint64_t written,
 {
     volume_lock(volume);
     uint64_t now = volume_now(volume);
-    bool yield = now - volume->touched_at < FOREGROUND_TIME;
+    bool yield = now - volume->touched_at < FOREGROUND_TIME && !volume->writes_held;
+    uint64_t rate = volume->writes_held ? 0 : volume->options.heal_rate;
     volume_unlock(volume);
-    uint64_t rate = volume->options.heal_rate;
     uint64_t length = larger(rate ? written * SECOND / rate : 0, yield ? 2 * (now - *started) : 0);
     bool go_on = volume_rest(volume, *started + length, observer, progress);
     *started = volume_now(volume);

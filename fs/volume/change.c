@@ -116,6 +116,11 @@ int change_admit(struct volume *volume, enum change_kind kind, uint64_t bytes)
         volume_lock(volume);
         error = refusal(volume, kind, bytes);
     }
+    while (!error && bytes > 0 && volume->writes_held) {
+        volume_unlock(volume);
+        volume->environment->sleep(volume->environment->context, 5 * MILLISECOND);
+        volume_lock(volume);
+    }
     if (error)
         volume_unlock(volume);
     else

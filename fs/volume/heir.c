@@ -1,13 +1,18 @@
 /*
  * Replacing a node that still works. The new directory joins as an heir, which no layout knows,
  * and is given copies of the node's shards while that stays in service. Then it takes over the
- * slot as a new incarnation, and whatever was written meanwhile is healed as usual.
+ * slot as a new incarnation. It must lack nothing by then, as the old directory counts no more, so
+ * writes are held back while the last few objects are copied.
  */
 #include "catalog/layouts.h"
 #include "volume/internal.h"
 
 #include <stdlib.h>
 #include <string.h>
+
+/* The copying goes over what was written meanwhile until little is left, or so many times. */
+#define FEW_OBJECTS 4
+#define MOST_ROUNDS 8
 
 struct estate {
     unsigned heir, predecessor;
@@ -53,6 +58,7 @@ int heir_appoint(struct volume *volume, unsigned slot, const char *path, struct 
     error = volume_commit(volume, problem);
     volume->reshaping.due = true;
     volume->reshaping.inherited_up_to = 0;
+    volume->reshaping.inherited_rounds = 0;
     return error ? error
                  : members_join(volume, &(struct new_node){.path = path}, 1, MEMBER_HEIR, problem);
 }
@@ -73,17 +79,18 @@ static int begin(struct volume *volume, const struct estate *estate)
                                &volume->reshaping.inherited_up_to);
 }
 
-/* Under the lock. Objects begun since the copying began are left out while they are open. */
-static int next_object(struct volume *volume, struct estate *estate, struct object *object)
+/* Under the lock. Whether the copying has all but caught up with the writers. */
+static int is_near_end(struct volume *volume, const struct estate *estate, bool *near)
 {
-    int error = volume->reshaping.inherited_up_to == 0 ? begin(volume, estate) : 0;
-    if (!error)
-        error =
-            catalog_next_object(volume->catalog, OBJECTS_CODED, estate->cursor, &estate->cursor);
-    if (!error && estate->cursor > volume->reshaping.inherited_up_to &&
-        output_find(volume, estate->cursor))
-        error = -ENOENT;
-    return error ? error : catalog_read_object(volume->catalog, estate->cursor, object, NULL);
+    struct reshaping *reshaping = &volume->reshaping;
+    int error = reshaping->inherited_up_to == 0 ? begin(volume, estate) : 0;
+    *near = false;
+    if (error || estate->cursor < reshaping->inherited_up_to)
+        return error;
+    error = catalog_get(volume->catalog, SETTING_LAST_OBJECT, &reshaping->inherited_up_to);
+    *near = reshaping->inherited_up_to <= estate->cursor + FEW_OBJECTS ||
+            ++reshaping->inherited_rounds >= MOST_ROUNDS;
+    return error;
 }
 
 static int copy_object(struct volume *volume, const struct estate *estate, struct object *object,
@@ -104,26 +111,58 @@ static int copy_object(struct volume *volume, const struct estate *estate, struc
     return error;
 }
 
+/* -ENOENT after the last. */
+static int copy_next(struct volume *volume, struct estate *estate, const struct observer *observer)
+{
+    struct object object;
+    volume_lock(volume);
+    int error =
+        catalog_next_object(volume->catalog, OBJECTS_CODED, estate->cursor, &estate->cursor);
+    if (!error)
+        error = catalog_read_object(volume->catalog, estate->cursor, &object, NULL);
+    volume_unlock(volume);
+    return error ? error : copy_object(volume, estate, &object, observer);
+}
+
+static void hold_writes(struct volume *volume, bool held)
+{
+    volume_lock(volume);
+    volume->writes_held = held;
+    volume_unlock(volume);
+}
+
+/* With writes held and all flushed, only whoever has `work` can make another object. */
+static int hand_over(struct volume *volume, struct estate *estate, const struct observer *observer)
+{
+    hold_writes(volume, true);
+    int error = volume_commit(volume, NULL) ? -EAGAIN : 0;
+    while (!error)
+        error = copy_next(volume, estate, observer);
+    if (error == -ENOENT)
+        error = members_succeed(volume, estate->heir, estate->predecessor) ? -EAGAIN : 0;
+    hold_writes(volume, false);
+    return error;
+}
+
 int heir_step(struct volume *volume, const struct observer *observer)
 {
     struct roster roster = {0};
     int error = pool_roster(volume->pool, &roster);
     struct estate estate = {.heir = blrc_set_next(members_in_role(&roster, MEMBER_HEIR), 0)};
-    struct object object;
     bool has_heir = estate.heir < MAX_NODES;
+    bool near_end = false;
     if (has_heir) {
         volume_lock(volume);
         error = load(volume, &roster, &estate);
         if (!error)
-            error = next_object(volume, &estate, &object);
+            error = is_near_end(volume, &estate, &near_end);
         volume_unlock(volume);
     }
     roster_clear(&roster);
-    if (!has_heir)
+    if (error || !has_heir)
         return error ? error : -ENOENT;
     if (!blrc_set_has(volume_online(volume), estate.heir))
         return -EAGAIN;
-    if (error == -ENOENT)
-        return members_succeed(volume, estate.heir, estate.predecessor) ? -EAGAIN : 0;
-    return error ? error : copy_object(volume, &estate, &object, observer);
+    error = near_end ? -ENOENT : copy_next(volume, &estate, observer);
+    return error == -ENOENT ? hand_over(volume, &estate, observer) : error;
 }

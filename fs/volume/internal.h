@@ -89,8 +89,9 @@ struct reshaping {
     uint64_t retry_at;
     bool in_pass, moved, failed;
     uint64_t cursor, last;    /* objects */
-    uint64_t inherited_up_to; /* the last object when the heir's copying began */
-    uint64_t advances;        /* a count */
+    uint64_t inherited_up_to; /* the last object when the heir's round of copying began */
+    unsigned inherited_rounds;
+    uint64_t advances; /* a count */
     struct repair_totals totals;
 };
 
@@ -139,6 +140,7 @@ struct volume {
 
     struct ARRAY_OF(struct output *) outputs;
     struct output *pack;
+    bool writes_held; /* for a moment, while an heir takes over */
 
     uint64_t changes, committed; /* counts */
     uint64_t last_user_change;   /* by that count; the volume's own can be made again */
@@ -158,6 +160,7 @@ struct volume {
     bool healing_wanted;         /* something has happened that a pass could act on */
     uint64_t calm_at[MAX_NODES]; /* when a node that is losing files may be written to again */
     struct blrc_set hollow;      /* new incarnations whose debts are not known yet */
+    uint64_t listed[MAX_NODES];  /* the generation of each node whose debts are known */
     struct progress progress, scrubbing, moving;
     uint64_t healing_read, healing_written;
 };

@@ -83,6 +83,9 @@ static int take_census(struct census *census)
     struct volume *volume = census->volume;
     volume_lock(volume);
     census->present = blrc_set_minus(volume_online(volume), volume->hollow);
+    BLRC_EACH (slot, census->present)
+        if (volume->listed[slot] != pool_generation(volume->pool, slot))
+            blrc_set_remove(&census->present, slot);
     census->current = store_current(volume->store);
     int error = add_pattern(census, volume->layout, (struct blrc_set){0});
     if (!error)

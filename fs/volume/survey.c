@@ -206,6 +206,8 @@ static int survey_bucket(struct volume *volume, unsigned bucket, struct blrc_set
     volume_lock(volume);
     struct blrc_set known = blrc_set_minus(nodes, all_due(&volume->survey));
     volume->hollow = blrc_set_minus(volume->hollow, known);
+    BLRC_EACH (slot, known)
+        volume->listed[slot] = volume->survey.generations[slot] - 1;
     volume_unlock(volume);
     return error;
 }
@@ -231,7 +233,10 @@ static struct blrc_set welcome_nodes(struct volume *volume)
 
 int survey_all(struct volume *volume, bool patient)
 {
-    struct blrc_set nodes = welcome_nodes(volume);
+    /* Old and failing nodes are read from, so what they lack counts too. */
+    struct blrc_set nodes =
+        blrc_set_or(welcome_nodes(volume),
+                    blrc_set_minus(pool_readable(volume->pool), store_diverged(volume->store)));
     int error = 0;
     for (unsigned bucket = 0; !error && bucket < SHARD_BUCKETS; bucket++) {
         if (!patient)

@@ -197,6 +197,9 @@ static int load(struct volume *volume)
     struct roster roster = {0};
     int error = pool_roster(volume->pool, &roster);
     volume->hollow = blrc_set_minus(roster_members(&roster), roster_voters(&roster));
+    /* Only a node that comes later is in doubt until it is listed, or every mount would be. */
+    for (unsigned slot = 0; slot < roster.slots; slot++)
+        volume->listed[slot] = pool_generation(volume->pool, slot);
     if (!error)
         error = placement_load(volume, &roster);
     roster_clear(&roster);
