@@ -254,8 +254,9 @@ int object_copy(const struct shards *shards, const struct object *object, const 
     int error = run(&job, pace);
     *faults = mending.faults;
     free(mending.paid.items);
-    return !error && (mending.undecodable || !blrc_set_equal(job.targets, points)) ? -EAGAIN
-                                                                                   : error;
+    if (!error && mending.undecodable)
+        return -EIO;
+    return !error && !blrc_set_equal(job.targets, points) ? -EAGAIN : error;
 }
 
 int object_rewrite(const struct shards *shards, const struct object *object, uint32_t first_row,

@@ -32,7 +32,8 @@ void mending_clear(struct mending *mending);
 
 /*
  * Writes each shard that `target` puts elsewhere to its new node, whole, and syncs it. A shard is
- * read from its old node if that can be done. -EAGAIN unless all of it got there.
+ * read from its old node if that can be done. -EIO if some rows cannot be had, -EAGAIN if a node
+ * did not take them.
  */
 int object_copy(const struct shards *shards, const struct object *object, const struct spans *owed,
                 const struct layout *target, const struct pace *pace, struct spans *faults);

@@ -107,8 +107,8 @@ void heal_begin_pass(struct volume *volume)
     volume_unlock(volume);
     healing->queue.count = 0;
     healing->cursor = 0;
-    healing->retry_at = volume_now(volume) + RETRY_TIME;
     fill_queue(volume);
+    healing->retry_at = healing->queue.count > 0 ? UINT64_MAX : volume_now(volume) + RETRY_TIME;
 }
 
 /* Under the lock. Leaves out the nodes that should be left alone for now. */
@@ -295,6 +295,8 @@ static void heal_object(struct turn *turn, uint64_t number)
 
 static void end_pass(struct volume *volume)
 {
+    /* From the end, or long passes over what cannot be paid would leave no time for other work. */
+    volume->healing.retry_at = smaller(volume->healing.retry_at, volume_now(volume) + RETRY_TIME);
     struct repair_totals *pass = &volume->healing.pass;
     if (pass->shards > 0)
         environment_log(volume->environment, LOG_NOTICE,

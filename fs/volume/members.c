@@ -157,13 +157,17 @@ int members_dismiss(struct volume *volume)
     struct roster roster = {0};
     int error = pool_roster(volume->pool, &roster);
     struct blrc_set leaving = members_in_role(&roster, MEMBER_LEAVING);
+    if (!blrc_set_empty(leaving))
+        volume_look_around(volume);
+    struct blrc_set diverged = store_diverged(volume->store);
     BLRC_EACH (slot, leaving) {
         struct node_name name = volume_node_name(volume, slot);
         vacate(&roster.members[slot]);
         error = error ? error : members_change(volume, &roster, NULL);
         if (error)
             break;
-        pool_dismiss(volume->pool, slot);
+        if (!blrc_set_has(diverged, slot))
+            pool_dismiss(volume->pool, slot);
         environment_log(volume->environment, LOG_NOTICE, "%s has left the volume",
                         SHOWN(name.text));
     }

@@ -81,6 +81,8 @@ static int begin(struct volume *volume, struct roster *roster, struct repair_tot
     *roster = (struct roster){0};
     volume_take_work(volume);
     volume_look_around(volume);
+    while (reclaim_step(volume))
+        continue;
     int error = volume_need_majority(volume, problem);
     if (!error && pool_roster(volume->pool, roster))
         error = problem_set(problem, -ENOMEM, "out of memory");

@@ -95,6 +95,10 @@ int reshape_copy(struct volume *volume, struct object *object, const struct layo
         free(faults.items);
     }
     free(owed.items);
+    /* If no file needs the rows that are lost, the rest moves out, and there is nothing to copy. */
+    bool damaged = true;
+    if (error == -EIO && !object_is_damaged(volume, object->number, &damaged) && !damaged)
+        volume->reshaping.advances += !compact_object(volume, object->number);
     if (!error)
         volume->reshaping.totals.shards += blrc_set_count(layout_changes(object->layout, target));
     return error;

@@ -138,3 +138,40 @@ has_nodes() {
     shape_is grid-4 6 2
     at_most "$held" "$(shard_bytes 6)"
 }
+
+@test "what is written during a replacement is on the new node before it takes over" {
+    create_on 4 --code grid-4
+    mount_volume
+    fill 6
+    remount_volume -o noheal,heal_rate=1M
+    mount -t tmpfs away disks/3
+    lrcfs replace "$POOL" node-00 "$(disks 4 4)" >/dev/null 3>&- &
+    local replacement=$!
+    eventually moving_has_begun
+    # The small file leaves a pack open, ahead of the objects that follow.
+    seeded 1 100K | tee files/packed >"$MNT/files/packed" && sync "$MNT"
+    seeded 2 2M | tee files/later >"$MNT/files/later" && sync "$MNT"
+    wait "$replacement" || equal $? 1
+    equal "$(readlink "$POOL/node-00")" "$SCRATCH/disks/4"
+    files_are_intact
+    unmount_volume
+}
+
+@test "spares take over although rows that no file uses are lost for good" {
+    create_on 16
+    add_disks 16 19 --spare
+    mount_volume
+    mkdir files
+    seeded 1 1152K | split -b 64K - "$MNT/small-"
+    remount_volume -o spare_after=1
+    local number
+    for number in 0 1 4 5; do mount -t tmpfs away "disks/$number"; done
+    lrcfs repair --dry-run --json "$POOL" | jq -r '.damaged_files[].path' >damaged
+    [[ -s damaged ]]
+    xargs -I{} rm "$MNT/{}" <damaged
+    cp "$MNT"/small-* files/
+    mkdir "$MNT/files" && mv "$MNT"/small-* "$MNT/files"
+    eventually has_nodes 16
+    wait_for_state healthy
+    files_are_intact
+}
