@@ -109,6 +109,8 @@ void batch_wait(struct batch *batch);
 
 /* Whether the caller can do without the nodes in `absent`. */
 typedef bool batch_spare_fn(void *context, struct blrc_set absent);
+/* Always agrees: for work that can be left for later. */
+bool spare_any(void *context, struct blrc_set absent);
 
 /*
  * As batch_wait, but gives up on the pending nodes as soon as all of them are late, next to how

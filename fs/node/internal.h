@@ -320,7 +320,6 @@ struct job *batch_node_chore(struct batch *batch, unsigned slot, unsigned lane, 
                              chore_fn *chore);
 /* Unlocks while it waits. Without `can_spare`, waits for all. */
 struct blrc_set batch_await(struct batch *batch, batch_spare_fn *can_spare, void *context);
-bool spare_any(void *context, struct blrc_set absent);
 void batch_abandon(struct batch *batch);
 /* Runs one chore and waits for it, up to the deadline. `errand` may be NULL. */
 int site_run(struct pool *pool, struct site *site, chore_fn *chore, struct errand *errand);

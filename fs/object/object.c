@@ -22,6 +22,15 @@ struct blrc_set spans_points(const struct spans *spans)
     return points;
 }
 
+uint64_t spans_bytes(const struct spans *spans, unsigned point)
+{
+    uint64_t bytes = 0;
+    for (size_t i = 0; i < spans->count; i++)
+        if (spans->items[i].point == point)
+            bytes += shard_size(spans->items[i].end) - shard_size(spans->items[i].first);
+    return bytes;
+}
+
 unsigned layout_points(const struct layout *layout)
 {
     return blrc_code_length(layout->coding->code);

@@ -70,6 +70,8 @@ struct spans ARRAY_OF(struct span);
 /* Appends a span, or extends the last one if it continues that. */
 int spans_add(struct spans *spans, unsigned point, uint32_t first, uint32_t end);
 struct blrc_set spans_points(const struct spans *spans);
+/* The bytes that the spans of one point take in its shard. */
+uint64_t spans_bytes(const struct spans *spans, unsigned point);
 
 unsigned layout_points(const struct layout *layout);
 /* The points that lie on `nodes`, those that lie elsewhere, and the nodes that hold `points`. */

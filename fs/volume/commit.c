@@ -139,13 +139,6 @@ static int seal_and_sync(struct volume *volume, uint64_t *sealed, bool *again,
     return error;
 }
 
-bool can_spare_any(void *context, struct blrc_set absent)
-{
-    (void)context;
-    (void)absent;
-    return true;
-}
-
 static bool can_spare_nodes(void *context, struct blrc_set absent)
 {
     const struct layout *layout = context;

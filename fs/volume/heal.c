@@ -25,22 +25,6 @@ struct turn {
     uint64_t step_started;
 };
 
-static uint64_t owed_bytes(const struct spans *owed, struct blrc_set points)
-{
-    uint64_t bytes = 0;
-    for (size_t i = 0; i < owed->count; i++)
-        if (blrc_set_has(points, owed->items[i].point))
-            bytes += shard_size(owed->items[i].end) - shard_size(owed->items[i].first);
-    return bytes;
-}
-
-static struct blrc_set only(unsigned point)
-{
-    struct blrc_set set = {0};
-    blrc_set_add(&set, point);
-    return set;
-}
-
 /* Under the lock. The targets are the owed points that could be written to. */
 static int load_debts(struct turn *turn, uint64_t number)
 {
@@ -75,7 +59,8 @@ static int queue_debtor(struct turn *turn, uint64_t *number)
         return error;
     struct blrc_set lost = blrc_set_or(
         spans_points(&turn->owed), layout_points_off(turn->object.layout, volume_online(volume)));
-    volume->progress.total += owed_bytes(&turn->owed, turn->targets);
+    BLRC_EACH (point, turn->targets)
+        volume->progress.total += spans_bytes(&turn->owed, point);
     return ARRAY_PUSH(&volume->healing.queue, ((struct debtor){*number, blrc_set_count(lost)}));
 }
 
@@ -125,7 +110,7 @@ static void narrow_targets(struct turn *turn)
             later = volume->calm_at[slot];
         if (later)
             volume->healing.retry_at = smaller(volume->healing.retry_at, later);
-        if (later || !node_has_room(volume, slot, owed_bytes(&turn->owed, only(point))))
+        if (later || !node_has_room(volume, slot, spans_bytes(&turn->owed, point)))
             blrc_set_remove(&turn->targets, point);
     }
 }

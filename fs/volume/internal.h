@@ -252,8 +252,6 @@ void object_unpin(struct volume *volume, uint64_t number);
 
 /* Unlocked: commits if that is due, and keeps the catalog's copies up. Whether there is more. */
 bool keeper_step(struct volume *volume);
-/* For work that can be left for later. */
-bool can_spare_any(void *context, struct blrc_set absent);
 
 /* space.c */
 

@@ -101,7 +101,7 @@ void volume_remove_shards(struct volume *volume, struct shard_files *files)
             batch_add(batch, file->slot, &call);
     }
     if (batch) {
-        batch_wait_unless_late(batch, can_spare_any, NULL);
+        batch_wait_unless_late(batch, spare_any, NULL);
         pool_measure(volume->pool, 0);
     }
     batch_free(batch);

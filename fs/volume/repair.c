@@ -17,17 +17,6 @@ struct forecast {
     struct blrc_set readable, writable; /* nodes; the latter once blank ones are rebuilt */
 };
 
-/* The rows of a shard that would be written. */
-static uint64_t lacking_bytes(const struct object *object, const struct spans *owed, unsigned point,
-                              bool absent)
-{
-    uint64_t bytes = 0;
-    for (size_t i = 0; i < owed->count; i++)
-        if (owed->items[i].point == point)
-            bytes += shard_size(owed->items[i].end) - shard_size(owed->items[i].first);
-    return absent ? shard_size(object->rows) : bytes;
-}
-
 static void forecast_shard(const struct forecast *forecast, const struct object *object,
                            const struct blrc_plan *plan, struct rebuild rebuild)
 {
@@ -65,7 +54,8 @@ static int forecast_object(const struct forecast *forecast, const struct object 
             .object = object->id,
             .point = point,
             .slot = layout->node_of_point[point],
-            .bytes = lacking_bytes(object, owed, point, blrc_set_has(absent, point)),
+            .bytes =
+                blrc_set_has(absent, point) ? shard_size(object->rows) : spans_bytes(owed, point),
             .line = BLRC_NO_LINE,
         };
         forecast_shard(forecast, object, plan, rebuild);

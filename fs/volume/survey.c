@@ -191,7 +191,7 @@ static int survey_bucket(struct volume *volume, unsigned bucket, struct blrc_set
         if (patient)
             batch_wait(batch);
         else
-            batch_wait_unless_late(batch, can_spare_any, NULL);
+            batch_wait_unless_late(batch, spare_any, NULL);
         error = compare_listings(&listing, batch);
     } else if (!error) {
         error = -ENOMEM;
