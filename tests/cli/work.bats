@@ -113,8 +113,11 @@ check_interruption() {
 
 @test "a terminal gets a bar with the rate and the time left" {
     filled_volume 8M
-    run -0 on_terminal "lrcfs scrub --rate 8M pool"
-    [[ $output =~ scrubbing\ \[#*\.+\]\ +[0-9]+%\ of\ [0-9.]+\ MiB,\ [0-9.]+\ .iB/s,\ [0-9]+\ s\ left ]]
+    mount_volume
+    on_terminal "lrcfs scrub --rate 200K pool" >screen 3>&- &
+    eventually grep -qE 'scrubbing \[#*\.+\] +[0-9]+% of [0-9.]+ MiB, [0-9.]+ .iB/s, [0-9]+ (s|min) left' screen
+    unmount_volume
+    wait $! || equal $? 3
 }
 
 @test "replace moves a node, mounted or not" {

@@ -304,6 +304,14 @@ seeded() {
     head -c "$2" /dev/zero | openssl enc -aes-128-ctr -K "$(printf %032x "$1")" -iv "$(printf %032x 0)"
 }
 
+# copy_in PATH: as `cp -a PATH "$MNT"`, but each file in one write. If a commit falls within the
+# first MiB of a large file, that start is left dead in the pack, and is compacted away when a test
+# does not expect shards to change.
+copy_in() {
+    tar -c --format=posix -C "$(dirname "$1")" "$(basename "$1")" |
+        tar -xp --read-full-records --record-size=128M -C "$MNT"
+}
+
 # flip_byte FILE OFFSET
 flip_byte() {
     local byte

@@ -8,7 +8,7 @@ check_code() {
     count=$(lrcfs codes --json "$1" | jq .n)
     lrcfs create --code "$1" "$POOL" >/dev/null
     mount_volume
-    cp -a expected/tree mnt/
+    copy_in expected/tree
     point=$((RANDOM % count))
     shard=$(shard_path mnt/tree/large "$point")
     unmount_volume

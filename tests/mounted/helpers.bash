@@ -40,7 +40,7 @@ sample_tree() {
 # store_sample NAME SEED: a sample tree in expected/NAME and, durably, in the mount.
 store_sample() {
     sample_tree "expected/$1" "$2"
-    cp -a "expected/$1" "$MNT/"
+    copy_in "expected/$1"
     sync "$MNT"
 }
 

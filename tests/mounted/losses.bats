@@ -86,9 +86,11 @@ compare_blocks() {
 }
 
 @test "without a rectangle, reads give the right bytes or EIO, and all is whole when it returns" {
-    local counts right lost
+    local counts right lost corners
     new_volume
     store_sample tree 6
+    corners=$(lrcfs where --json mnt/tree/large |
+        jq '[.objects[0].shards[] | select(.role == "data" and (.point | IN(5, 6, 9, 10)))] | length')
     remount_volume
     nodes_away 5 6 9 10
     state_is damaged
@@ -98,8 +100,8 @@ compare_blocks() {
     counts=$(compare_blocks expected/tree/large mnt/tree/large)
     read -r right lost <<<"$counts"
     ((right > 0 && lost > 0))
-    # At most three of the four corners hold data, so two thirds of each stripe are intact.
-    at_most "$lost" $(((right + lost) * 3 / 9 + 16))
+    # Only the corners that hold data are lost, each with a block in every row.
+    at_most "$lost" $((corners * ((right + lost + 8) / 9)))
     for file in expected/tree/small/a?; do
         compare_blocks "$file" "mnt/${file#expected/}"
     done

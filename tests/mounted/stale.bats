@@ -82,7 +82,7 @@ restore() {
         cp -a "backup/$path" restored
         mv "pool/$path" discarded
         mv -T restored "pool/$path"
-        rm -r discarded
+        eventually rm -rf discarded
     done
 }
 

@@ -139,9 +139,9 @@ copy_by_tar() {
     env -C mnt/source sh -c 'autoreconf -i && ./configure --disable-shared CFLAGS=-O0 && make lrcfs' >log
     equal "$(mnt/source/lrcfs --version)" "$(lrcfs --version)"
     degrade
-    touch mnt/source/fs/cli/cli.h
+    touch mnt/source/fs/cli/main.c
     make -C mnt/source lrcfs >log
-    [[ mnt/source/lrcfs -nt mnt/source/fs/cli/cli.h ]]
+    [[ mnt/source/lrcfs -nt mnt/source/fs/cli/main.c ]]
     drop_cache mnt/source/lrcfs
     equal "$(mnt/source/lrcfs codes grid-4)" "$(lrcfs codes grid-4)"
 }

@@ -84,7 +84,7 @@ nothing_is_misplaced() {
 
 @test "a recode goes on by itself after a crash" {
     create_on 7 --code grid-4
-    mount_volume -o heal_rate=2M
+    mount_volume -o heal_rate=10K
     fill 12
     lrcfs recode --code plane-2 "$POOL" &>/dev/null 3>&- &
     eventually moving_has_begun
@@ -97,7 +97,7 @@ nothing_is_misplaced() {
 
 @test "a working node is replaced from itself, also across a crash and a further loss" {
     create_on 16
-    mount_volume -o heal_rate=300K
+    mount_volume -o heal_rate=1K
     fill 12
     lrcfs replace "$POOL" node-05 "$(disks 16 16)" &>/dev/null 3>&- &
     eventually moving_has_begun
@@ -139,6 +139,10 @@ has_nodes() {
     at_most "$held" "$(shard_bytes 6)"
 }
 
+has_shards() {
+    [[ -d disks/$1/shards ]] && (($(shard_bytes "$1") > 0))
+}
+
 @test "what is written during a replacement is on the new node before it takes over" {
     create_on 4 --code grid-4
     mount_volume
@@ -147,7 +151,7 @@ has_nodes() {
     mount -t tmpfs away disks/3
     lrcfs replace "$POOL" node-00 "$(disks 4 4)" >/dev/null 3>&- &
     local replacement=$!
-    eventually moving_has_begun
+    eventually has_shards 4
     # The small file leaves a pack open, ahead of the objects that follow.
     seeded 1 100K | tee files/packed >"$MNT/files/packed" && sync "$MNT"
     seeded 2 2M | tee files/later >"$MNT/files/later" && sync "$MNT"
@@ -163,9 +167,10 @@ has_nodes() {
     mount_volume
     mkdir files
     seeded 1 1152K | split -b 64K - "$MNT/small-"
-    remount_volume -o spare_after=1
+    unmount_volume
     local number
     for number in 0 1 4 5; do mount -t tmpfs away "disks/$number"; done
+    mount_volume -o spare_after=1
     lrcfs repair --dry-run --json "$POOL" | jq -r '.damaged_files[].path' >damaged
     [[ -s damaged ]]
     xargs -I{} rm "$MNT/{}" <damaged

@@ -37,7 +37,7 @@ fill() {
         seeded "$number" 1200K >"files/large-$number"
         seeded "$number" $((number * 700)) >"files/small-$number"
     done
-    cp -a files "$MNT/" && sync "$MNT"
+    copy_in files && sync "$MNT"
 }
 
 files_are_intact() {
