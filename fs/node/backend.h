@@ -57,6 +57,7 @@ enum medium {
 struct filesystem_facts {
     enum medium medium;
     uint64_t size, available;
+    bool shared; /* other hosts may write to it, unseen by this one's locks and caches */
 };
 
 struct process_facts {
@@ -92,6 +93,9 @@ struct backend {
     /* Hints: start writing this range to the disk; drop it from the cache. Length 0 is all. */
     void (*write_back)(void *context, int file, uint64_t offset, uint64_t length);
     void (*uncache)(void *context, int file, uint64_t offset, uint64_t length);
+
+    /* A hint, for shared filesystems only: forget a file's cached size, or a folder's listing. */
+    void (*refresh)(void *context, int at, const char *name);
 
     /* With `name` NULL, describes the handle `at` itself. */
     int (*stat)(void *context, int at, const char *name, struct file_facts *facts);

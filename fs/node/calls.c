@@ -70,6 +70,12 @@ bool call_read_cached(struct job *job)
     return count == (ssize_t)call->length;
 }
 
+/* After SSHFS has reconnected, its older descriptors give EIO for good. */
+static bool descriptor_lost(const struct job *job, ssize_t result)
+{
+    return result == -EIO && job->root->filesystem.shared;
+}
+
 static int run_read(struct job *job)
 {
     struct pool *pool = job->pool;
@@ -84,7 +90,7 @@ static int run_read(struct job *job)
         BACKEND(pool, uncache, file->handle, call->offset, call->length);
     ssize_t count = read_fully(pool, file->handle, bytes_of(call), call->length, call->offset);
     pool_lock(pool);
-    if (count == -ESTALE)
+    if (count == -ESTALE || descriptor_lost(job, count))
         files_disown(job, file);
     files_put(job, file);
     job->length = count < 0 ? 0 : (size_t)count;
@@ -132,8 +138,11 @@ static int try_writes(struct job **jobs, size_t count, uint64_t *end)
     bool create = (call->flags & CALL_CREATE) && call->least_size == 0;
     bool afresh = call->flags & CALL_AFRESH;
     *end = call->offset;
+    int error = call->lane == LANE_CATALOG ? promise_guard(job) : 0;
+    if (error)
+        return error;
     struct file *file;
-    int error = files_get(job, create ? OPEN_CREATE : OPEN_WRITE, afresh, &file);
+    error = files_get(job, create ? OPEN_CREATE : OPEN_WRITE, afresh, &file);
     if (error)
         return error == -ENOENT && call->least_size ? -ESTALE : error;
     if (afresh)
@@ -148,8 +157,8 @@ static int try_writes(struct job **jobs, size_t count, uint64_t *end)
         error = write_fully(pool, file->handle, parts, (int)count, end);
     pool_lock(pool);
 
-    file->writes++;
-    if (!file->cached)
+    file->writes += !descriptor_lost(job, error);
+    if (!file->cached || descriptor_lost(job, error))
         files_disown(job, file);
     else if (!error && (jobs[count - 1]->call.flags & CALL_WRITE_BACK))
         write_back(job, file, *end);
@@ -191,7 +200,7 @@ static void run_writes(struct job **jobs, size_t count)
 {
     uint64_t end;
     int error = try_writes(jobs, count, &end);
-    if (error && make_way(jobs[0], error))
+    if (error && (descriptor_lost(jobs[0], error) || make_way(jobs[0], error)))
         error = try_writes(jobs, count, &end);
     for (size_t i = 0; i < count; i++) {
         const struct call *call = &jobs[i]->call;
@@ -205,7 +214,9 @@ static void run_writes(struct job **jobs, size_t count)
 static int run_truncate(struct job *job)
 {
     struct file *file;
-    int error = files_get(job, OPEN_WRITE, false, &file);
+    int error = promise_confirm(job);
+    if (!error)
+        error = files_get(job, OPEN_WRITE, false, &file);
     if (error)
         return error;
     struct file_facts facts;
@@ -275,14 +286,19 @@ static int run_sync(struct job *job)
     if (!error)
         error = check_reachable(job, file);
     files_put(job, file);
+    if (!error && job->call.lane == LANE_CATALOG)
+        error = promise_confirm(job);
     /* Another lane may have met a failure while this one waited for its turn. */
     return error ? error : doubt_find(node, job->call.name);
 }
 
 static int run_remove(struct job *job)
 {
+    int error = promise_confirm(job);
+    if (error)
+        return error;
     pool_unlock(job->pool);
-    int error = BACKEND(job->pool, unlink, job->root->handle, job->call.name);
+    error = BACKEND(job->pool, unlink, job->root->handle, job->call.name);
     pool_lock(job->pool);
     if (error && error != -ENOENT) {
         job->disk_failed = true;
@@ -295,6 +311,7 @@ static int run_remove(struct job *job)
 struct listing {
     struct job *job;
     int folder;
+    bool afresh;
     struct ARRAY_OF(struct listed_file) files;
 };
 
@@ -304,6 +321,8 @@ static int list_entry(void *argument, const char *name, enum file_kind kind)
     size_t length = strlen(name);
     if ((kind != KIND_FILE && kind != KIND_UNKNOWN) || length >= NODE_FILE_NAME_SIZE)
         return 0;
+    if (listing->afresh)
+        BACKEND(listing->job->pool, refresh, listing->folder, name);
     struct file_facts facts;
     int error = BACKEND(listing->job->pool, stat, listing->folder, name, &facts);
     job_progress(listing->job);
@@ -320,12 +339,14 @@ static int compare_names(const void *a, const void *b)
 }
 
 /* A folder that is gone holds no files. */
-static int list_folder(struct job *job)
+static int list_folder(struct job *job, bool afresh)
 {
-    struct listing listing = {.job = job};
+    struct listing listing = {.job = job, .afresh = afresh};
     listing.folder = BACKEND(job->pool, open, job->root->handle, job->call.name, OPEN_FOLDER);
     int error = listing.folder;
     if (listing.folder >= 0) {
+        if (afresh)
+            BACKEND(job->pool, refresh, listing.folder, ".");
         error = BACKEND(job->pool, list, listing.folder, ".", list_entry, &listing);
         BACKEND(job->pool, close, listing.folder);
     }
@@ -339,9 +360,11 @@ static int list_folder(struct job *job)
 static int run_list(struct job *job)
 {
     files_verify(job, job->call.name);
+    uint32_t stale = root_stale_folder(job->root, job->call.name);
     pool_unlock(job->pool);
-    int error = list_folder(job);
+    int error = list_folder(job, stale);
     pool_lock(job->pool);
+    job->root->fresh_folders |= error ? 0 : stale;
     return error;
 }
 
@@ -351,6 +374,8 @@ void call_run(struct job **jobs, size_t count)
     switch (job->call.verb) {
     case CALL_READ:
         job->error = run_read(job);
+        if (descriptor_lost(job, job->error))
+            job->error = run_read(job);
         break;
     case CALL_WRITE:
         run_writes(jobs, count);

@@ -7,7 +7,7 @@
 
 const char *folder_name(unsigned index, char name[NODE_FILE_NAME_SIZE])
 {
-    if (index == SHARD_BUCKETS)
+    if (index == CATALOG_INDEX)
         return CATALOG_FOLDER;
     snprintf(name, NODE_FILE_NAME_SIZE, SHARD_FOLDER "/%x", index);
     return name;

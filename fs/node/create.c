@@ -263,6 +263,12 @@ static int make_volume_chore(struct job *job)
     return error == -EACCES ? 0 : error;
 }
 
+static bool in_one_domain(const struct pool *pool, unsigned slot, unsigned other)
+{
+    const struct member *members = pool->charter.roster.members;
+    return members[slot].domain[0] && strcmp(members[slot].domain, members[other].domain) == 0;
+}
+
 static void warn_of_shared_devices(const struct creation *creation)
 {
     const struct pool *pool = creation->pool;
@@ -271,6 +277,7 @@ static void warn_of_shared_devices(const struct creation *creation)
         unsigned sharing = 0;
         BLRC_EACH (other, left)
             if (creation->nodes[other].path &&
+                (other == slot || !in_one_domain(pool, slot, other)) &&
                 pool->nodes[other].root->facts.device == pool->nodes[slot].root->facts.device) {
                 blrc_set_remove(&left, other);
                 sharing++;

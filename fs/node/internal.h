@@ -108,6 +108,12 @@ enum claim {
     CLAIM_READERS, /* busy, but nobody writes */
 };
 
+/* What a writer keeps in the lock files of shared nodes. */
+struct pulse {
+    struct id token;
+    uint64_t beats; /* 0 once it has let go */
+};
+
 struct root {
     struct pool *pool;
     struct root *next;
@@ -122,6 +128,11 @@ struct root {
     int lock;
     struct file_facts lock_facts;
     enum claim claim;
+
+    uint64_t beats, beaten;               /* of our pulse: how many, and when the last was */
+    struct pulse first_heard, last_heard; /* of another's, while the pool is being opened */
+    uint32_t fresh_folders; /* by index: listed past the caches since another host could write */
+    uint64_t guarded_until; /* while the last reading of the label is good for */
 
     struct file *newest, *oldest;
     size_t file_count;
@@ -258,6 +269,9 @@ struct pool {
     uint64_t highest_epoch;
     bool superseded;
     struct owner rival;
+    bool shared;             /* a node is, so locks prove nothing */
+    struct id awaited_token; /* of the former owner, whose pulse is being listened for */
+    uint64_t awaited_until;
 
     struct site *home; /* for VOLUME itself */
     struct ARRAY_OF(struct site *) sites;
@@ -343,12 +357,15 @@ int root_open(struct pool *pool, struct site *site, const struct file_facts *fac
 struct root *root_hold(struct root *root);
 void root_drop(struct root *root); /* takes NULL too */
 void root_unlist(struct root *root);
+/* The folder's bit in `fresh_folders` if this host may have cached what another has changed. */
+uint32_t root_stale_folder(const struct root *root, const char *name);
 int root_claim(struct root *root, bool create); /* unlocked */
 void root_unclaim(struct root *root);           /* unlocked */
 
 /* contents.c; all unlocked */
 const char *folder_name(unsigned index, char name[NODE_FILE_NAME_SIZE]);
 #define FILE_FOLDERS (1 + SHARD_BUCKETS) /* the catalog's, and the buckets */
+#define CATALOG_INDEX SHARD_BUCKETS
 #define FOLDER_NAME(index) folder_name((index), (char[NODE_FILE_NAME_SIZE]){0})
 int contents_read_label(struct root *root, struct sighting *sighting);
 int contents_replace_label(struct root *root, const struct buffer *label);
@@ -399,6 +416,23 @@ void node_renew(struct node *node);
 
 /* promise.c */
 void promise_refresh(struct pool *pool);
+/*
+ * Where locks prove nothing, reads the label of the job's node: -EBUSY if another writer has it.
+ * Both unlock meanwhile. The second is content with a recent reading.
+ */
+int promise_confirm(struct job *job);
+int promise_guard(struct job *job);
+
+/* pulse.c */
+enum presence {
+    OWNER_GONE,
+    OWNER_SILENT, /* but not for long enough yet */
+    OWNER_ALIVE,
+};
+enum presence pulse_judge(struct pool *pool, const struct owner *owner);
+void pulse_listen(struct root *root); /* unlocked, as are the next two */
+void pulse_beat(struct root *root);
+void pulse_stop(struct root *root);
 
 /* space.c */
 void space_restore_reserve(struct pool *pool);

@@ -264,6 +264,7 @@ static void note_shared_disks(struct pool *pool)
 {
     BLRC_EACH (slot, pool->readable) {
         const struct root *root = pool->nodes[slot].root;
+        pool->shared |= root->filesystem.shared;
         unsigned sharing = 0;
         BLRC_EACH (other, pool->readable)
             if (pool->nodes[other].root->facts.device == root->facts.device && sharing++ == 0)

@@ -19,6 +19,7 @@ fs_libcore_a_SOURCES += \
 	fs/node/pool.c fs/node/pool.h \
 	fs/node/posix.c \
 	fs/node/promise.c \
+	fs/node/pulse.c \
 	fs/node/queue.c \
 	fs/node/report.c \
 	fs/node/root.c \

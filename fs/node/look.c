@@ -117,7 +117,7 @@ static int sample_file(void *argument, const char *name, enum file_kind kind)
 
 static bool has_folder(const struct inventory *inventory, unsigned index)
 {
-    return index == SHARD_BUCKETS ? has(inventory, NAME_CATALOG) : inventory->buckets >> index & 1;
+    return index == CATALOG_INDEX ? has(inventory, NAME_CATALOG) : inventory->buckets >> index & 1;
 }
 
 static int classify_unlabelled(struct inventory *inventory, enum sight *sight)
@@ -334,7 +334,7 @@ void look_deposit(struct job *job, struct sighting *sighting)
 
 /* What a look is to do besides looking. */
 struct duties {
-    bool claim, unclaim, create_lock, mend, trial;
+    bool claim, unclaim, create_lock, mend, trial, beat;
     uint64_t label_changes, round;
 };
 
@@ -353,6 +353,7 @@ static struct duties duties_of(const struct job *job, bool tending)
     if (tending && pool->access == POOL_EXCLUSIVE) {
         duties.mend = (node->verdict == VERDICT_ONLINE || node->verdict == VERDICT_VANISHING) &&
                       site->sighting.incomplete;
+        duties.beat = node->promised;
         duties.trial = health_trial_due(node, pool_now(pool));
     }
     return duties;
@@ -362,6 +363,8 @@ static struct duties duties_of(const struct job *job, bool tending)
 static bool tend(struct job *job, const struct duties *duties, struct root *root, unsigned slot)
 {
     struct pool *pool = job->pool;
+    if (duties->beat)
+        pulse_beat(root);
     if (duties->trial) {
         int error = contents_try(root, TRIAL_FILE);
         BACKEND(pool, unlink, root->handle, TRIAL_FILE);

@@ -327,10 +327,10 @@ static const struct node *locked_node(const struct pool *pool)
     return NULL;
 }
 
-static int in_use(const struct pool *pool, const struct node *node, const struct owner *owner,
+static int in_use(const struct pool *pool, const struct node *locked, const struct owner *owner,
                   struct problem *problem)
 {
-    if (node->root->claim == CLAIM_READERS) {
+    if (locked && locked->root->claim == CLAIM_READERS) {
         problem_set(problem, 0, "%s is in use by a process that is reading it", SHOWN(pool->path));
         problem_advise(problem, "Wait for that command to end, or unmount the read-only mount.");
     } else {
@@ -380,11 +380,12 @@ static int open_pool(struct pool *pool, const struct pool_options *options, stru
         if (error)
             break;
         const struct node *locked = locked_node(pool);
-        if (locked && pool_now(pool) - started >= options->lock_wait)
+        enum presence owner = pulse_judge(pool, &adopted.owner);
+        if ((locked || owner == OWNER_ALIVE) && pool_now(pool) - started >= options->lock_wait)
             return in_use(pool, locked, &adopted.owner, problem);
         if (locked) {
             stand_back(pool);
-        } else if (nodes_awaited(pool, started, options->node_wait)) {
+        } else if (owner != OWNER_GONE || nodes_awaited(pool, started, options->node_wait)) {
             pause_for(pool, 4 * RETRY_TIME);
         } else {
             pool_finish_opening(pool);

@@ -65,6 +65,7 @@ void pool_undo_create(struct pool *pool);
  * Opens VOLUME, or the volume that the node at `path` belongs to, with the newest roster among the
  * labels. One node is enough. Writes nothing but lock files. -ENOENT where there is no volume,
  * -EBUSY where another process has it, -EPROTONOSUPPORT for a newer format or required feature.
+ * After a crash on shared nodes it waits some seconds, to tell that the last writer is gone.
  */
 int pool_open(const struct environment *environment, const char *path,
               const struct pool_options *options, struct pool **pool, struct problem *problem);

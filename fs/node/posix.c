@@ -18,6 +18,8 @@
 #include <unistd.h>
 
 #define ZFS_SUPER_MAGIC 0x2fc12fc1
+#define BCACHEFS_MAGIC 0xca451a4e
+#define EXFAT_MAGIC 0x2011bab0
 
 static int checked(int result)
 {
@@ -130,9 +132,20 @@ static int posix_close(void *context, int handle)
     return checked(close(handle));
 }
 
+static int stat_afresh(int at, const char *name, struct statx *status)
+{
+    int flags = AT_STATX_FORCE_SYNC | AT_EMPTY_PATH | AT_SYMLINK_NOFOLLOW;
+    return checked(statx(at, name, flags, STATX_BASIC_STATS, status));
+}
+
+/* The kernel ends a file at the size that it has cached, which another host may have raised. */
 static ssize_t posix_read(void *context, int file, void *bytes, size_t length, uint64_t offset)
 {
     (void)context;
+    struct statx status;
+    ssize_t count = counted(TEMP_FAILURE_RETRY(pread(file, bytes, length, (off_t)offset)));
+    if (count != 0 || stat_afresh(file, "", &status) || status.stx_size <= offset)
+        return count;
     return counted(TEMP_FAILURE_RETRY(pread(file, bytes, length, (off_t)offset)));
 }
 
@@ -262,6 +275,19 @@ static int posix_list(void *context, int at, const char *name, backend_entry_fn 
     return result;
 }
 
+/* No call drops a cached listing, but SSHFS and NFS do so when the folder's mode is set. */
+static void posix_refresh(void *context, int at, const char *name)
+{
+    struct statx status;
+    if (stat_afresh(at, name, &status) || !S_ISDIR(status.stx_mode))
+        return;
+    int folder = posix_open(context, at, name, OPEN_FOLDER);
+    if (folder < 0)
+        return;
+    fchmod(folder, status.stx_mode & ALLPERMS);
+    close(folder);
+}
+
 static int posix_make_folder(void *context, int at, const char *name)
 {
     (void)context;
@@ -359,6 +385,9 @@ static enum medium medium_of(uint32_t type)
     case BTRFS_SUPER_MAGIC:
     case F2FS_SUPER_MAGIC:
     case ZFS_SUPER_MAGIC:
+    case BCACHEFS_MAGIC:
+    case MSDOS_SUPER_MAGIC:
+    case EXFAT_MAGIC:
     case OVERLAYFS_SUPER_MAGIC:
         return MEDIUM_DISK;
     default:
@@ -378,6 +407,7 @@ static int posix_filesystem(void *context, int handle, struct filesystem_facts *
         .size = status.f_blocks * unit,
         .available = status.f_bavail * unit,
     };
+    facts->shared = facts->medium == MEDIUM_REMOTE;
     return 0;
 }
 
@@ -459,6 +489,7 @@ const struct backend *backend_posix(void)
         .sync_folder = posix_sync_folder,
         .write_back = posix_write_back,
         .uncache = posix_uncache,
+        .refresh = posix_refresh,
         .stat = posix_stat,
         .list = posix_list,
         .make_folder = posix_make_folder,

@@ -1,6 +1,9 @@
 /* Keeps the labels of online nodes in step with the epoch, the roster and the places. */
 #include "node/internal.h"
 
+/* Far less than the silence that another host waits for before it takes over. */
+#define GUARD_TIME SECOND
+
 static bool bears_our_name(const struct pool *pool, const struct label_head *head)
 {
     return head->epoch == pool->charter.head.epoch &&
@@ -55,6 +58,8 @@ static void note_written(struct job *job, struct buffer *label, const struct lab
     sighting->label = buffer_hold(label);
     sighting->head = *head;
     sighting->label_damaged = false;
+    if (!node->promised)
+        job->root->fresh_folders &= ~(1U << CATALOG_INDEX);
     node->promised = head->epoch == pool->charter.head.epoch;
     node->promised_revision = head->revision;
 }
@@ -77,6 +82,9 @@ static int replace_label(struct job *job)
     int error = mend ? contents_make_folders(job, job->root) : 0;
     if (!error || error == -ENOSPC)
         error = contents_replace_label(job->root, label);
+    job_progress(job);
+    if (!error)
+        pulse_beat(job->root);
     pool_lock(pool);
     site->label_changes++;
     job->disk_failed = error != 0;
@@ -86,19 +94,49 @@ static int replace_label(struct job *job)
     return error;
 }
 
-static int label_chore(struct job *job)
+/* Unlocks meanwhile. Bytes that the last look has decoded are not decoded again. */
+static int read_and_check_label(struct job *job)
 {
-    struct sighting found = {.sight = SIGHT_LABELLED};
+    struct pool *pool = job->pool;
+    const struct sighting *last = &job->site->sighting;
+    struct sighting found = {.sight = SIGHT_LABELLED, .head = last->head};
+    found.label = last->label ? buffer_hold(last->label) : NULL;
+    uint64_t started = pool_now(pool);
+    pool_unlock(pool);
     int error = contents_read_label(job->root, &found);
     job_progress(job);
-    pool_lock(job->pool);
-    if (error == -EBADMSG)
-        error = -ESTALE;
+    pool_lock(pool);
     if (!error)
         error = check_label(job, &found);
     if (!error)
-        error = replace_label(job);
+        job->root->guarded_until = started + GUARD_TIME;
     sighting_clear(&found);
+    return error == -EBADMSG ? -ESTALE : error;
+}
+
+/*
+ * A new writer writes the label and then reads the log. The old one writes the log and then reads
+ * the label. So on any node that both use, at least one of them sees the other.
+ */
+int promise_confirm(struct job *job)
+{
+    int error = job->pool->shared ? read_and_check_label(job) : 0;
+    return error == -ENOENT ? -ESTALE : error;
+}
+
+int promise_guard(struct job *job)
+{
+    return job->pool->shared && pool_now(job->pool) >= job->root->guarded_until
+               ? promise_confirm(job)
+               : 0;
+}
+
+static int label_chore(struct job *job)
+{
+    pool_lock(job->pool);
+    int error = read_and_check_label(job);
+    if (!error)
+        error = replace_label(job);
     pool_unlock(job->pool);
     return error;
 }

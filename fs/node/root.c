@@ -2,6 +2,7 @@
 #include "node/files.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 struct root *root_hold(struct root *root)
 {
@@ -28,6 +29,16 @@ void root_unlist(struct root *root)
         *link = root->next;
 }
 
+uint32_t root_stale_folder(const struct root *root, const char *name)
+{
+    if (!root->filesystem.shared || root->pool->access == POOL_PEEK)
+        return 0;
+    for (unsigned index = 0; index < FILE_FOLDERS; index++)
+        if (strcmp(name, FOLDER_NAME(index)) == 0)
+            return 1U << index & ~root->fresh_folders;
+    return 0;
+}
+
 static int close_chore(struct job *job)
 {
     struct root *root = job->batch->payload;
@@ -36,6 +47,7 @@ static int close_chore(struct job *job)
     files_trim(job, root, 0);
     job->root = NULL;
     pool_unlock(job->pool);
+    pulse_stop(root);
     if (root->lock >= 0)
         BACKEND(job->pool, close, root->lock);
     return BACKEND(job->pool, close, root->handle);
@@ -165,8 +177,12 @@ int root_claim(struct root *root, bool create)
     pool_lock(root->pool);
     if (!out_of_resources(error))
         root->claim = claim;
+    /* A disk of this host may be a shared one to the host that wrote here. */
+    bool listen = root->pool->opening && (root->filesystem.shared || root->lock_facts.size > 0);
     root->claiming = false;
     pool_unlock(root->pool);
+    if (listen)
+        pulse_listen(root);
     return error;
 }
 

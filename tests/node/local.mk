@@ -9,6 +9,7 @@ NODE_TESTS = \
 	tests/node/test_calls \
 	tests/node/test_faults \
 	tests/node/test_finding \
+	tests/node/test_hosts \
 	tests/node/test_label \
 	tests/node/test_opening \
 	tests/node/test_threads
@@ -27,6 +28,10 @@ tests_node_test_faults_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,
 tests_node_test_finding_SOURCES = tests/node/test_finding.c
 tests_node_test_finding_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
 tests_node_test_finding_LDADD = $(NODE_TEST_LIBS)
+
+tests_node_test_hosts_SOURCES = tests/node/test_hosts.c
+tests_node_test_hosts_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
+tests_node_test_hosts_LDADD = $(NODE_TEST_LIBS)
 
 tests_node_test_label_SOURCES = tests/node/test_label.c
 tests_node_test_label_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
