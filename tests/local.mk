@@ -23,5 +23,6 @@ include tests/posix/local.mk
 include tests/volume/local.mk
 include tests/shape/local.mk
 include tests/mounted/local.mk
+include tests/hosts/local.mk
 include tests/package/local.mk
 include tests/format/local.mk

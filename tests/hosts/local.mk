@@ -1,0 +1,2 @@
+EXTRA_DIST += tests/hosts/network.bash tests/hosts/sshfs.bash tests/hosts/sshfs.bats \
+	tests/hosts/writers.bats
