@@ -86,7 +86,10 @@ static void judge_log(struct survey *survey, unsigned slot)
     struct finding *found = &survey->store->copies[slot].found;
     if (position_before(found->claim, survey->claim))
         found->claim = survey->claim;
-    if (survey->state.history.head.epoch == 0) {
+    /* Under the name of a later epoch, a log would hide every one that is written after it. */
+    uint64_t epoch = survey->state.history.head.epoch, named_epoch, serial;
+    if (epoch == 0 || !log_file_parse(found->log.text, &named_epoch, &serial) ||
+        named_epoch != epoch) {
         if (survey->claim.epoch == 0)
             found->debris = found->log;
         if (!next_log(survey, slot))

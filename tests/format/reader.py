@@ -137,6 +137,8 @@ def read_state(node: Path) -> State | None:
         if not (record := read_record(log, 0)):
             continue
         state = open_state(*record)
+        if not path.name.startswith(f"log-{state.position[0]:016x}-"):
+            continue
         while True:
             offset += -(-(160 + len(record[1].data)) // PAGE) * PAGE
             if not (record := read_record(log, offset)) or not apply_commit(state, *record):

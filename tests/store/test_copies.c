@@ -297,6 +297,20 @@ static void a_scrub_counts_and_mends_each_kind_of_file(void **context)
     rig_free(rig);
 }
 
+static void a_log_under_a_later_name_hides_no_commit(void **context)
+{
+    (void)context;
+    struct rig *rig = rig_with_history(3);
+    rig_close(rig);
+    struct path path = rig_file(rig, 1, "log-"), later = path;
+    strstr(later.text, "log-")[12] = '7';
+    assert_int_equal(disk_move(rig->disk, path.text, later.text), 0);
+    assert_int_equal(rig_open(rig, STORE_WRITE), 0);
+    rig_change(rig, 5, 1);
+    rig_check_healed(rig);
+    rig_free(rig);
+}
+
 static void a_disk_that_lies_is_outvoted_and_mended(void **context)
 {
     (void)context;
@@ -604,6 +618,7 @@ int main(void)
         cmocka_unit_test(a_page_that_a_read_finds_bad_is_mended),
         cmocka_unit_test(a_page_lost_everywhere_gives_an_error_and_stops_nothing_else),
         cmocka_unit_test(a_scrub_counts_and_mends_each_kind_of_file),
+        cmocka_unit_test(a_log_under_a_later_name_hides_no_commit),
         cmocka_unit_test(a_disk_that_lies_is_outvoted_and_mended),
         cmocka_unit_test(restored_cut_and_deleted_files_are_noticed),
         cmocka_unit_test(a_new_incarnation_catches_up_before_it_votes),
