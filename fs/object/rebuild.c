@@ -167,6 +167,19 @@ static bool choose_wanted(struct job *job)
     return any;
 }
 
+/* A header is written only with the first cell. */
+static bool keeps_bad_header(const struct job *job, unsigned point)
+{
+    const struct column *column = &job->window.columns[point];
+    const struct spans *faults = &job->mending->faults;
+    if (job->window.first_row > 0 || !(column->have & ~column->computed & 1))
+        return false;
+    for (size_t i = 0; i < faults->count; i++)
+        if (faults->items[i].point == point && faults->items[i].first == 0)
+            return true;
+    return false;
+}
+
 static int rebuild_window(struct job *job, uint64_t *written)
 {
     struct window *window = &job->window;
@@ -176,6 +189,7 @@ static int rebuild_window(struct job *job, uint64_t *written)
     uint64_t computed = 0;
     BLRC_EACH (point, job->targets) {
         computed |= window->columns[point].computed;
+        job->mending->scarred |= keeps_bad_header(job, point);
         if (!error)
             error = write_column(job, point, written);
         if (!error)

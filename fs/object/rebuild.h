@@ -15,6 +15,7 @@ struct mending {
     struct spans faults; /* found missing or bad on the way */
     struct blrc_set cut; /* points whose file is shorter than what is owed can explain */
     bool undecodable;    /* some owed rows cannot be had */
+    bool scarred;        /* a header stays bad, as the cell beside it is the only copy */
     int write_error;     /* of some node */
     uint64_t rows;       /* in which anything was computed */
     uint64_t written[BLRC_MAX_POINTS];

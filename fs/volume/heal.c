@@ -267,7 +267,7 @@ static void heal_object(struct turn *turn, uint64_t number)
     volume_unlock(volume);
     if (!error)
         error = noted;
-    if (!error && mending.undecodable)
+    if (!error && (mending.undecodable || mending.scarred))
         error = condemn_if_whole(volume, number);
 
     struct blrc_set *due = &volume->survey.due[shard_bucket(&turn->object.id)];

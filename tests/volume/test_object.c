@@ -270,6 +270,22 @@ static void a_shard_that_was_cut_is_not_mended_past_its_end(void **state)
     mending_clear(&mending);
 }
 
+static void a_header_beside_the_only_copy_of_a_cell_is_left_and_reported(void **state)
+{
+    struct fixture *fixture = *state;
+    struct span rectangle[] = {{0, 0, 1}, {1, 0, 1}, {4, 0, 1}, {5, 0, 1}};
+    for (size_t count = 3; count <= 4; count++) {
+        struct spans owed = {rectangle, count, count};
+        for (size_t i = 0; i < count; i++)
+            OK(disk_flip(fixture->disk, path_of(fixture, rectangle[i].point).text, 50, 0));
+        struct mending mending;
+        OK(object_rebuild(&fixture->shards, &fixture->object, &owed, spans_points(&owed), NULL,
+                          &mending));
+        assert_int_equal(mending.scarred, count == 4);
+        mending_clear(&mending);
+    }
+}
+
 static void verifying_finds_wrong_parity_under_good_tags(void **state)
 {
     struct fixture *fixture = *state;
@@ -334,6 +350,7 @@ int main(void)
         TEST(past_the_limit_exactly_the_forecast_bytes_fail),
         TEST(a_rebuilt_shard_is_the_lost_one),
         TEST(a_shard_that_was_cut_is_not_mended_past_its_end),
+        TEST(a_header_beside_the_only_copy_of_a_cell_is_left_and_reported),
         TEST(verifying_finds_wrong_parity_under_good_tags),
         TEST(a_stalled_writer_keeps_its_bytes_and_goes_on),
     };
