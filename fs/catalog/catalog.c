@@ -7,6 +7,7 @@
 #include <string.h>
 
 #define VACUUM_STEP "256"
+#define LONGEST_ROW (1 << 20)
 
 /*
  * The store makes commits atomic and durable, so SQLite needs a journal only to undo a failed
@@ -18,6 +19,7 @@ static const char pragmas[] = "PRAGMA locking_mode = EXCLUSIVE;"
                               "PRAGMA temp_store = MEMORY;"
                               "PRAGMA secure_delete = OFF;"
                               "PRAGMA trusted_schema = OFF;"
+                              "PRAGMA cell_size_check = ON;"
                               "PRAGMA cache_size = -12288;";
 
 static const char setting_schema[] =
@@ -26,6 +28,24 @@ static const char setting_schema[] =
 static int run_script(struct catalog *catalog, const char *sql)
 {
     return catalog_error(sqlite3_exec(catalog->database, sql, NULL, NULL, NULL));
+}
+
+/* The last name is that of the trigger or view from which the action comes. */
+static int authorize(void *context, int action, const char *first, const char *second,
+                     const char *database, const char *origin)
+{
+    (void)context, (void)first, (void)second, (void)database;
+    bool plain = action == SQLITE_READ || action == SQLITE_UPDATE || action == SQLITE_DELETE;
+    return origin && !plain ? SQLITE_DENY : SQLITE_OK;
+}
+
+/* A forged schema must not be able to turn a short statement into a long or a large one. */
+static int confine(sqlite3 *database)
+{
+    sqlite3_limit(database, SQLITE_LIMIT_LENGTH, LONGEST_ROW);
+    sqlite3_limit(database, SQLITE_LIMIT_TRIGGER_DEPTH, 1);
+    int result = sqlite3_db_config(database, SQLITE_DBCONFIG_ENABLE_VIEW, 0, NULL);
+    return catalog_error(result ? result : sqlite3_set_authorizer(database, authorize, NULL));
 }
 
 static int make_tables(struct catalog *catalog)
@@ -52,6 +72,8 @@ int catalog_open(struct store *store, struct catalog **catalog)
     if (!error)
         error = catalog_error(
             sqlite3_open_v2("catalog", &opened->database, flags, vfs_name(opened->vfs)));
+    if (!error)
+        error = confine(opened->database);
     if (!error)
         error = run_script(opened, pragmas);
     if (!error && empty)
@@ -158,5 +180,7 @@ int catalog_set(struct catalog *catalog, enum setting setting, uint64_t value)
 int catalog_next(struct catalog *catalog, enum setting setting, uint64_t *value)
 {
     int error = catalog_get(catalog, setting, value);
+    if (!error && *value >= INT64_MAX)
+        error = -EIO;
     return error ? error : catalog_set(catalog, setting, ++*value);
 }

@@ -17,8 +17,8 @@ static int find_hull(struct catalog *catalog, uint64_t object, struct span span,
     *hull = span;
     *known = false;
     while (query_row(&query)) {
-        uint64_t first = query_number(&query);
-        uint64_t end = query_number(&query);
+        uint64_t first = query_within(&query, 0, MAX_ROWS);
+        uint64_t end = query_within(&query, first + 1, MAX_ROWS);
         *known |= first <= span.first && end >= span.end;
         hull->first = (uint32_t)smaller(hull->first, first);
         hull->end = (uint32_t)larger(hull->end, end);
@@ -78,12 +78,10 @@ int catalog_read_debts(struct catalog *catalog, const struct object *object, str
                                object->number, object->rows);
     spans->count = 0;
     while (query_row(&query)) {
-        uint64_t point = query_number(&query);
-        uint64_t first = query_number(&query);
-        uint64_t end = query_number(&query);
-        if (point >= layout_points(object->layout) || first >= end || end > object->rows)
-            query_fail(&query, -EIO);
-        else
+        uint64_t point = query_within(&query, 0, layout_points(object->layout) - 1);
+        uint64_t first = query_within(&query, 0, object->rows);
+        uint64_t end = query_within(&query, first + 1, object->rows);
+        if (!query.error)
             query_fail(&query, spans_add(spans, (unsigned)point, (uint32_t)first, (uint32_t)end));
     }
     return query_end(&query);
@@ -91,9 +89,6 @@ int catalog_read_debts(struct catalog *catalog, const struct object *object, str
 
 int catalog_next_debtor(struct catalog *catalog, uint64_t after, uint64_t *object)
 {
-    struct query query =
-        QUERY(catalog, "SELECT object FROM debt WHERE object > ? ORDER BY object", after);
-    if (query_row(&query))
-        *object = query_number(&query);
-    return query_end_found(&query);
+    return query_next(catalog, "SELECT object FROM debt WHERE object > ? ORDER BY object", after,
+                      object);
 }

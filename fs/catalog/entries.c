@@ -33,8 +33,8 @@ int catalog_find_entry(struct catalog *catalog, uint64_t parent, const char *nam
     bind_name(&query, name);
     *entry = (struct entry){.parent = parent, .name = name};
     if (query_row(&query)) {
-        entry->position = query_number(&query);
-        entry->inode = query_number(&query);
+        entry->position = query_within(&query, 1, MAX_POSITION);
+        entry->inode = query_within(&query, 1, INT64_MAX);
     }
     return query_end_found(&query);
 }
@@ -61,7 +61,7 @@ int catalog_last_position(struct catalog *catalog, uint64_t parent, uint64_t *po
     struct query query =
         QUERY(catalog, "SELECT position FROM entry WHERE parent = ? ORDER BY position DESC LIMIT 1",
               parent);
-    *position = query_row(&query) ? query_number(&query) : 0;
+    *position = query_row(&query) ? query_within(&query, 1, MAX_POSITION) : 0;
     return query_end(&query);
 }
 
@@ -77,16 +77,18 @@ static bool take_name(struct query *query, char name[NAME_MAX + 1])
     return strlen(name) == size && entry_check_name(name) == 0;
 }
 
-static int walk(struct query query, entry_visitor *visit, void *context)
+/* A `first` other than 0 demands that the positions ascend from there. */
+static int walk(struct query query, uint64_t first, entry_visitor *visit, void *context)
 {
     int result = 0;
     while (result == 0 && query_row(&query)) {
         char name[NAME_MAX + 1];
         struct entry entry = {.name = name};
         entry.parent = query_number(&query);
-        entry.position = query_number(&query);
-        entry.inode = query_number(&query);
-        result = take_name(&query, name) ? visit(context, &entry) : -EIO;
+        entry.position = query_within(&query, larger(first, 1), MAX_POSITION);
+        entry.inode = query_within(&query, 1, INT64_MAX);
+        first = first ? entry.position + 1 : 0;
+        result = take_name(&query, name) && !query.error ? visit(context, &entry) : -EIO;
     }
     query_fail(&query, result == WALK_ENOUGH ? 0 : result);
     return query_end(&query);
@@ -99,12 +101,12 @@ int catalog_walk_directory(struct catalog *catalog, uint64_t parent, uint64_t fi
                       "SELECT parent, position, inode, name FROM entry INDEXED BY listing"
                       " WHERE parent = ? AND position BETWEEN ? AND ? ORDER BY position",
                       parent, first, last),
-                visit, context);
+                first, visit, context);
 }
 
 int catalog_walk_names(struct catalog *catalog, uint64_t inode, entry_visitor *visit, void *context)
 {
     return walk(
-        QUERY(catalog, "SELECT parent, position, inode, name FROM entry WHERE inode = ?", inode),
+        QUERY(catalog, "SELECT parent, position, inode, name FROM entry WHERE inode = ?", inode), 0,
         visit, context);
 }

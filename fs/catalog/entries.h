@@ -8,6 +8,10 @@
 
 #include "catalog/catalog.h"
 
+/* A listing's offset holds a position, and has other uses for its remaining bits. */
+#define POSITION_BITS 40
+#define MAX_POSITION ((UINT64_C(1) << POSITION_BITS) - 3)
+
 struct entry {
     uint64_t parent;
     const char *name;

@@ -1,5 +1,6 @@
 #include "catalog/extents.h"
 
+#include "catalog/inodes.h"
 #include "catalog/objects.h"
 #include "catalog/query.h"
 
@@ -30,15 +31,12 @@ struct extent extent_clip(struct extent extent, uint64_t offset, uint64_t end)
 
 static struct extent take_extent(struct query *query)
 {
-    struct extent extent = {.inode = query_number(query)};
-    uint64_t stop = query_number(query);
-    extent.length = query_number(query);
+    struct extent extent = {.inode = query_within(query, 1, INT64_MAX)};
+    uint64_t stop = query_within(query, 1, MAX_FILE_SIZE);
+    extent.length = query_within(query, 1, stop);
     extent.offset = stop - extent.length;
-    extent.object = query_number(query);
-    extent.address = query_number(query);
-    if (extent.length == 0 || extent.length > stop || stop > NO_END || extent.address > NO_END ||
-        extent.object == 0)
-        query_fail(query, -EIO);
+    extent.object = query_within(query, 1, INT64_MAX);
+    extent.address = query_within(query, 0, MAX_FILE_SIZE - extent.length);
     return extent;
 }
 
@@ -50,7 +48,10 @@ int catalog_file_extents(struct catalog *catalog, uint64_t inode, uint64_t offse
     extents->count = 0;
     for (uint64_t reached = offset; reached < end && extents->count < limit && query_row(&query);) {
         struct extent extent = take_extent(&query);
-        if (extent.offset >= end)
+        if (extent.inode != inode || end_of(&extent) <= reached ||
+            (extents->count > 0 && extent.offset < reached))
+            query_fail(&query, -EIO);
+        if (query.error || extent.offset >= end)
             break;
         query_fail(&query, ARRAY_PUSH(extents, extent));
         reached = end_of(&extent);
@@ -66,8 +67,14 @@ int catalog_object_extents(struct catalog *catalog, uint64_t object, uint64_t ad
                                " AND address < ? ORDER BY address",
                                object, address, end);
     extents->count = 0;
-    while (query_row(&query))
-        query_fail(&query, ARRAY_PUSH(extents, take_extent(&query)));
+    while (query_row(&query)) {
+        struct extent extent = take_extent(&query);
+        if (extent.object != object || extent.address < address || extent.address >= end)
+            query_fail(&query, -EIO);
+        if (!query.error)
+            query_fail(&query, ARRAY_PUSH(extents, extent));
+        address = extent.address;
+    }
     return query_end(&query);
 }
 
@@ -125,7 +132,7 @@ static int find_continued(struct catalog *catalog, const struct extent *extent, 
                                " AND object = ? AND address + length = ?",
                                extent->inode, extent->offset, extent->object, extent->address);
     if (query_row(&query))
-        *length = query_number(&query);
+        *length = query_within(&query, 1, smaller(extent->offset, extent->address));
     return query_end(&query);
 }
 

@@ -1,9 +1,11 @@
 #include "catalog/inodes.h"
 
 #include "catalog/connection.h"
+#include "catalog/entries.h"
 
 #include <errno.h>
 #include <string.h>
+#include <sys/stat.h>
 
 /* A query uses a partial index only if it repeats the index's condition. */
 #define ORPHAN "links = 0"
@@ -21,24 +23,30 @@ const char inode_schema[] = "CREATE TABLE inode (number INTEGER PRIMARY KEY, " F
 static struct timespec take_time(struct query *query)
 {
     const uint64_t seconds = query_number(query);
-    const uint64_t nanoseconds = query_number(query);
-    if (nanoseconds >= SECOND)
-        query_fail(query, -EIO);
+    const uint64_t nanoseconds = query_within(query, 0, SECOND - 1);
     return (struct timespec){.tv_sec = (time_t)seconds, .tv_nsec = (long)nanoseconds};
+}
+
+static bool has_type(uint32_t mode)
+{
+    return S_ISREG(mode) || S_ISDIR(mode) || S_ISLNK(mode) || S_ISCHR(mode) || S_ISBLK(mode) ||
+           S_ISFIFO(mode) || S_ISSOCK(mode);
 }
 
 static void take_fields(struct query *query, struct inode *inode)
 {
-    inode->mode = (uint32_t)query_number(query);
-    inode->uid = (uint32_t)query_number(query);
-    inode->gid = (uint32_t)query_number(query);
-    inode->links = (uint32_t)query_number(query);
-    inode->size = query_number(query);
-    inode->stored = query_number(query);
+    inode->mode = (uint32_t)query_within(query, 0, UINT16_MAX);
+    if (!has_type(inode->mode))
+        query_fail(query, -EIO);
+    inode->uid = (uint32_t)query_within(query, 0, UINT32_MAX);
+    inode->gid = (uint32_t)query_within(query, 0, UINT32_MAX);
+    inode->links = (uint32_t)query_within(query, 0, UINT32_MAX);
+    inode->size = query_within(query, 0, MAX_FILE_SIZE);
+    inode->stored = query_within(query, 0, MAX_FILE_SIZE);
     inode->scatter = query_number(query);
     inode->device = query_number(query);
     inode->parent = query_number(query);
-    inode->position = query_number(query);
+    inode->position = query_within(query, 0, MAX_POSITION);
     inode->has_xattrs = query_number(query);
     inode->atime = take_time(query);
     inode->mtime = take_time(query);
@@ -135,28 +143,19 @@ int catalog_read_target(struct catalog *catalog, uint64_t number, char target[PA
     return query_end_found(&query);
 }
 
-static int first_number(struct query query, uint64_t *number)
-{
-    if (query_row(&query))
-        *number = query_number(&query);
-    return query_end_found(&query);
-}
-
 int catalog_next_orphan(struct catalog *catalog, uint64_t after, uint64_t *number)
 {
-    return first_number(QUERY(catalog,
-                              "SELECT number FROM inode INDEXED BY orphan"
-                              " WHERE " ORPHAN " AND number > ? ORDER BY number LIMIT 1",
-                              after),
-                        number);
+    return query_next(catalog,
+                      "SELECT number FROM inode INDEXED BY orphan"
+                      " WHERE " ORPHAN " AND number > ? ORDER BY number LIMIT 1",
+                      after, number);
 }
 
 int catalog_next_scattered(struct catalog *catalog, uint64_t after, uint64_t *number)
 {
-    return first_number(QUERY(catalog,
-                              "SELECT number FROM inode INDEXED BY scattered"
-                              " WHERE " SCATTERED " AND scatter * 262144 >= stored"
-                              " AND number > ? ORDER BY number LIMIT 1",
-                              after),
-                        number);
+    return query_next(catalog,
+                      "SELECT number FROM inode INDEXED BY scattered"
+                      " WHERE " SCATTERED " AND scatter * 262144 >= stored"
+                      " AND number > ? ORDER BY number LIMIT 1",
+                      after, number);
 }

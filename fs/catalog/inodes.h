@@ -8,6 +8,7 @@
 #include <time.h>
 
 #define ROOT_INODE 1
+#define MAX_FILE_SIZE (UINT64_C(1) << 62)
 
 struct inode {
     uint64_t number;

@@ -7,6 +7,9 @@
 
 #define LINE_BYTES 16
 
+/* Of a layout's objects or rows: petabytes for each point, whose sum in bytes still fits. */
+#define MAX_SUM (UINT64_C(1) << 42)
+
 /* Triggers on the table `object` keep the sums, so that a status need not visit every object. */
 const char layout_schema[] = "CREATE TABLE code ("
                              " number INTEGER PRIMARY KEY, name BLOB NOT NULL,"
@@ -194,9 +197,10 @@ int catalog_layout_uses(struct catalog *catalog, struct layout_uses *uses)
     while (query_row(&query)) {
         struct layout_use use = {0};
         query_fail(&query, catalog_layout(catalog, query_number(&query), &use.layout));
-        use.objects = query_number(&query);
-        use.rows = query_number(&query);
-        query_fail(&query, ARRAY_PUSH(uses, use));
+        use.objects = query_within(&query, 1, MAX_SUM);
+        use.rows = query_within(&query, 0, MAX_SUM);
+        if (!query.error)
+            query_fail(&query, ARRAY_PUSH(uses, use));
     }
     return query_end(&query);
 }

@@ -73,8 +73,8 @@ static void take_shards(struct catalog *catalog, struct query *query, struct obj
     struct decoder decoder = decoder_over(information, sizeof information);
     object->information.words[0] = take_u64(&decoder);
     object->information.words[1] = take_u64(&decoder);
-    object->height = (unsigned)query_number(query);
-    object->rows = (uint32_t)query_number(query);
+    object->height = (unsigned)query_within(query, 1, MAX_HEIGHT);
+    object->rows = (uint32_t)query_within(query, 0, MAX_ROWS);
 
     size_t size;
     const void *gaps = query_bytes(query, &size);
@@ -94,13 +94,15 @@ int catalog_read_object(struct catalog *catalog, uint64_t number, struct object 
                                number);
     *object = (struct object){.number = number};
     if (query_row(&query)) {
-        object->kind = (enum object_kind)query_number(&query);
-        struct object_use found = {.live = query_number(&query)};
+        object->kind = (enum object_kind)query_within(&query, OBJECT_OWN, OBJECT_LOOSE);
+        struct object_use found = {.live = query_within(&query, 0, INT64_MAX)};
         found.headroom = (int64_t)query_number(&query);
         if (use)
             *use = found;
         if (object->kind != OBJECT_LOOSE)
             take_shards(catalog, &query, object);
+        else if (query_has_value(&query))
+            query_fail(&query, -EIO);
     }
     return query_end_found(&query);
 }
@@ -130,10 +132,7 @@ int catalog_next_object(struct catalog *catalog, enum object_filter filter, uint
                               " AND (3 * live < capacity OR headroom <= -(1 << 61))"
                               " ORDER BY number"),
     };
-    struct query query = QUERY(catalog, sql[filter], after);
-    if (query_row(&query))
-        *number = query_number(&query);
-    return query_end_found(&query);
+    return query_next(catalog, sql[filter], after, number);
 }
 
 int catalog_shard_rows_up_to(struct catalog *catalog, uint64_t number, uint64_t *rows)
@@ -174,11 +173,15 @@ int catalog_trace_objects(struct catalog *catalog, unsigned bucket, size_t limit
     for (; limit > 0 && query_row(&query); limit--) {
         struct object_trace trace = {.number = query_number(&query)};
         query_fixed(&query, trace.id.bytes, ID_SIZE);
-        if (shard_bucket(&trace.id) != bucket)
+        if (traces->count > 0 &&
+            memcmp(&trace.id, &traces->items[traces->count - 1].id, ID_SIZE) <= 0)
+            query_fail(&query, -EIO);
+        if (query.error || shard_bucket(&trace.id) != bucket)
             break;
         query_fail(&query, catalog_layout(catalog, query_number(&query), &trace.layout));
-        trace.rows = (uint32_t)query_number(&query);
-        query_fail(&query, ARRAY_PUSH(traces, trace));
+        trace.rows = (uint32_t)query_within(&query, 0, MAX_ROWS);
+        if (!query.error)
+            query_fail(&query, ARRAY_PUSH(traces, trace));
     }
     return query_end(&query);
 }

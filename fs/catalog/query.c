@@ -79,7 +79,25 @@ bool query_row(struct query *query)
 
 uint64_t query_number(struct query *query)
 {
+    /* Text sorts after every number and would be read as 0, so a cursor would go round for ever. */
+    int type = sqlite3_column_type(query->statement, query->column);
+    if (type != SQLITE_INTEGER && type != SQLITE_NULL)
+        query_fail(query, -EIO);
     return (uint64_t)sqlite3_column_int64(query->statement, query->column++);
+}
+
+uint64_t query_within(struct query *query, uint64_t least, uint64_t most)
+{
+    uint64_t number = query_number(query);
+    if (number >= least && number <= most)
+        return number;
+    query_fail(query, -EIO);
+    return least;
+}
+
+bool query_has_value(struct query *query)
+{
+    return sqlite3_column_type(query->statement, query->column++) != SQLITE_NULL;
 }
 
 const void *query_bytes(struct query *query, size_t *size)
@@ -114,6 +132,14 @@ int query_end_found(struct query *query)
 {
     int error = query_end(query);
     return !error && !query->found ? -ENOENT : error;
+}
+
+int query_next(struct catalog *catalog, const char *sql, uint64_t after, uint64_t *number)
+{
+    struct query query = QUERY(catalog, sql, after);
+    if (query_row(&query))
+        *number = query_within(&query, after + 1, INT64_MAX);
+    return query_end_found(&query);
 }
 
 int query_run(struct query *query)

@@ -46,7 +46,12 @@ void query_bind_bytes(struct query *query, const void *bytes, size_t size);
 
 /* Steps to the next row. False at the end, and after an error. */
 bool query_row(struct query *query);
+/* NULL is 0. Any other type but an integer latches -EIO. */
 uint64_t query_number(struct query *query);
+/* Latches -EIO, and gives `least`, for a number outside these bounds. */
+uint64_t query_within(struct query *query, uint64_t least, uint64_t most);
+/* Takes a column, and tells whether it is other than NULL. */
+bool query_has_value(struct query *query);
 /* Valid until the next row. Never NULL. */
 const void *query_bytes(struct query *query, size_t *size);
 /* Latches -EIO unless the column has exactly this size. */
@@ -58,6 +63,8 @@ void query_fail(struct query *query, int error);
 int query_end(struct query *query);
 /* As query_end, but -ENOENT if there was no row. */
 int query_end_found(struct query *query);
+/* Moves a cursor on: the first number that `sql` selects, given `after`, or -ENOENT. */
+int query_next(struct catalog *catalog, const char *sql, uint64_t after, uint64_t *number);
 /* Steps once and ends. */
 int query_run(struct query *query);
 int query_execute(struct catalog *catalog, const char *sql, const uint64_t *numbers, size_t count);

@@ -3,6 +3,7 @@
 #include "catalog/query.h"
 
 #include <errno.h>
+#include <linux/limits.h>
 #include <string.h>
 
 const char xattr_schema[] =
@@ -16,12 +17,15 @@ static struct query begin_with_key(struct catalog *catalog, const char *sql, uin
     return query;
 }
 
-static void append_column(struct query *query, struct encoder *encoder, size_t zeros)
+static void append_column(struct query *query, struct encoder *encoder, bool is_name)
 {
     size_t size;
     const void *bytes = query_bytes(query, &size);
+    if (is_name ? size == 0 || size > XATTR_NAME_MAX || memchr(bytes, '\0', size)
+                : size > XATTR_SIZE_MAX)
+        query_fail(query, -EIO);
     put_bytes(encoder, bytes, size);
-    put_zeros(encoder, zeros);
+    put_zeros(encoder, is_name);
     if (encoder->failed)
         query_fail(query, -ENOMEM);
 }
@@ -34,7 +38,7 @@ int catalog_read_xattr(struct catalog *catalog, uint64_t inode, const char *name
     if (!query_row(&query))
         query_fail(&query, -ENODATA);
     else if (value)
-        append_column(&query, value, 0);
+        append_column(&query, value, false);
     return query_end(&query);
 }
 
@@ -42,7 +46,7 @@ int catalog_list_xattrs(struct catalog *catalog, uint64_t inode, struct encoder 
 {
     struct query query = QUERY(catalog, "SELECT name FROM xattr WHERE inode = ?", inode);
     while (query_row(&query))
-        append_column(&query, names, 1);
+        append_column(&query, names, true);
     return query_end(&query);
 }
 

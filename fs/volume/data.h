@@ -2,9 +2,8 @@
 #ifndef LRCFS_VOLUME_DATA_H
 #define LRCFS_VOLUME_DATA_H
 
+#include "catalog/inodes.h"
 #include "volume/volume.h"
-
-#define MAX_FILE_SIZE (UINT64_C(1) << 62)
 
 /* An open file keeps its attributes in memory. Each open is paired with one release. */
 int volume_open_file(struct volume *volume, uint64_t number, bool writing);

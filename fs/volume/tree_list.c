@@ -20,7 +20,7 @@
 
 struct listing {
     struct volume *volume;
-    uint64_t last_place;
+    uint64_t directory, last_place;
     bool counted;
     bool (*take)(void *context, const struct listed *entry);
     void *context;
@@ -31,6 +31,10 @@ static int offer(const struct listing *listing, const char *name, uint64_t numbe
     const bool counted = listing->counted && place > DOTS;
     struct inode inode;
     int error = inode_load(listing->volume, number, &inode);
+    /* With a second name for a directory, a walk of the tree might never end. */
+    if (!error && place > DOTS && S_ISDIR(inode.mode) &&
+        (inode.parent != listing->directory || inode.position != place - DOTS))
+        error = -EIO;
     if (!error && counted)
         error = inode_remember(listing->volume, number);
     if (error)
@@ -85,8 +89,11 @@ static int list(struct listing *listing, uint64_t number, uint64_t offset)
 int tree_list(struct volume *volume, uint64_t number, uint64_t offset, bool counted,
               bool (*take)(void *context, const struct listed *entry), void *context)
 {
-    struct listing listing = {
-        .volume = volume, .counted = counted, .take = take, .context = context};
+    struct listing listing = {.volume = volume,
+                              .directory = number,
+                              .counted = counted,
+                              .take = take,
+                              .context = context};
     volume_lock(volume);
     const int error = list(&listing, number, offset);
     volume_unlock(volume);
@@ -134,10 +141,10 @@ static int follow_hint(struct volume *volume, const struct inode *inode, struct 
 
 static int put_ancestors(struct volume *volume, uint64_t number, struct encoder *path)
 {
-    for (unsigned depth = 0; number != ROOT_INODE; depth++) {
+    for (struct climb climb = {0}; number != ROOT_INODE;) {
         struct inode directory;
         struct hinted_name hinted;
-        int error = depth < MAX_DEPTH ? inode_load(volume, number, &directory) : -ELOOP;
+        int error = tree_climb(volume, &climb, number, &directory);
         if (!error)
             error = follow_hint(volume, &directory, &hinted);
         if (error || !*hinted.name)

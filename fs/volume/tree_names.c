@@ -16,6 +16,17 @@ int tree_load_directory(struct volume *volume, uint64_t number, struct inode *di
     return directory->links ? 0 : -ENOENT;
 }
 
+int tree_climb(struct volume *volume, struct climb *climb, uint64_t number, struct inode *directory)
+{
+    if (number == climb->mark)
+        return -ELOOP;
+    /* Brent's method: the mark moves up after each power of two. */
+    climb->steps++;
+    if ((climb->steps & (climb->steps - 1)) == 0)
+        climb->mark = number;
+    return inode_load(volume, number, directory);
+}
+
 int tree_load_child(struct volume *volume, const struct inode *directory, const char *name,
                     struct entry *entry, struct inode *child)
 {

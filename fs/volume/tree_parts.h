@@ -6,12 +6,14 @@
 #include "volume/inode.h"
 #include "volume/tree.h"
 
-/* A listing's offset holds a position, and has other uses for its remaining bits. */
-#define POSITION_BITS 40
-#define MAX_POSITION ((UINT64_C(1) << POSITION_BITS) - 3)
+/* Notices a cycle among parents, which only a forged catalog can hold. Starts as all zeros. */
+struct climb {
+    uint64_t steps, mark;
+};
 
-/* A longer chain of parents is taken for a cycle, which only a forged catalog can hold. */
-#define MAX_DEPTH (1U << 22)
+/* Loads the next directory on the way to the root. -ELOOP if the way goes round. */
+int tree_climb(struct volume *volume, struct climb *climb, uint64_t number,
+               struct inode *directory);
 
 void tree_describe(struct volume *volume, const struct inode *inode, struct stat *attributes);
 

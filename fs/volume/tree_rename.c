@@ -28,16 +28,14 @@ static int refuse_if_below(struct volume *volume, const struct side *lower,
     if (!upper->exists || !S_ISDIR(upper->inode.mode) || lower->directory == upper->directory)
         return 0;
     struct inode ancestor = *lower->directory;
-    for (unsigned depth = 0; depth < MAX_DEPTH; depth++) {
-        if (ancestor.number == upper->inode.number)
-            return refusal;
+    for (struct climb climb = {0}; ancestor.number != upper->inode.number;) {
         if (ancestor.number == ROOT_INODE)
             return 0;
-        const int error = inode_load(volume, ancestor.parent, &ancestor);
+        const int error = tree_climb(volume, &climb, ancestor.parent, &ancestor);
         if (error)
             return error;
     }
-    return -ELOOP;
+    return refusal;
 }
 
 static int check(struct volume *volume, const struct side *from, const struct side *to,
