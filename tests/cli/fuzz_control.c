@@ -2,6 +2,7 @@
  * Feeds bytes to all that reads the control channel: the framing, the client's side of an exchange,
  * and the code that draws a status, which root runs on what a user's daemon sent.
  */
+#include "../lib/require.h"
 #include "cli/report.h"
 #include "control/client.h"
 
@@ -11,12 +12,6 @@
 #define LIMIT (8 * KIB)
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size);
-
-static void require(bool condition)
-{
-    if (!condition)
-        abort();
-}
 
 /* Whatever name a message holds must survive being sent again. */
 static void check_name(const json_t *object)

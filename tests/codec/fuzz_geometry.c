@@ -1,15 +1,11 @@
 /* Any bytes give either a refusal that is safe to print, or a geometry whose code works. */
+#include "../lib/require.h"
+
 #include <blrc.h>
 
 #include <stdlib.h>
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
-
-static void require(bool condition)
-{
-    if (!condition)
-        abort();
-}
 
 static void check_code(const struct blrc_code *code)
 {

@@ -2,6 +2,7 @@
  * Any label must decode or be refused, and a pool must open or refuse it. The input is XORed over
  * the record of a real label, whose checksum is then made right again.
  */
+#include "../lib/require.h"
 #include "node/label.h"
 #include "node/pool.h"
 #include "sim/disk.h"
@@ -12,12 +13,6 @@
 #define LENGTH_OFFSET 28
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
-
-static void require(bool condition)
-{
-    if (!condition)
-        abort();
-}
 
 static const struct disk *sound_volume(void)
 {

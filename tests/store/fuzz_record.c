@@ -2,6 +2,7 @@
  * Feeds arbitrary record bodies to the log's reader, under headers and hashes that are right. What
  * it accepts must survive being written as an opening record and read again.
  */
+#include "../lib/require.h"
 #include "catalog/store_record.h"
 
 #include <stdlib.h>
@@ -12,12 +13,6 @@
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 static const struct id volume = {{1}};
-
-static void require(bool condition)
-{
-    if (!condition)
-        abort();
-}
 
 /* Appends a record, and makes `link` what the next must name. */
 static void put_record(struct encoder *log, uint64_t number, const void *body, size_t size,

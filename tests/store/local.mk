@@ -33,6 +33,11 @@ FUZZERS += tests/store/fuzz_record
 tests_store_fuzz_record_LDADD = $(CORE_LIBS)
 tests_store_fuzz_record_LDFLAGS = $(FUZZ_LDFLAGS)
 
+FUZZERS += tests/store/fuzz_recovery
+tests_store_fuzz_recovery_CPPFLAGS = $(DISK_CPPFLAGS)
+tests_store_fuzz_recovery_LDADD = $(DISK_LIBS)
+tests_store_fuzz_recovery_LDFLAGS = $(FUZZ_LDFLAGS)
+
 EXTRA_DIST += docs/format/log.md
 
 EXTRA_PROGRAMS += tests/store/bench_store

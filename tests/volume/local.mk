@@ -1,11 +1,18 @@
+SPECIMEN = tests/volume/specimen.c tests/volume/specimen.h
+
 if HAVE_CMOCKA
-VOLUME_TESTS = tests/volume/test_catalog tests/volume/test_object tests/volume/test_parts
+VOLUME_TESTS = tests/volume/test_catalog tests/volume/test_forgery \
+	tests/volume/test_object tests/volume/test_parts
 check_PROGRAMS += $(VOLUME_TESTS)
 TESTS += $(VOLUME_TESTS)
 
 tests_volume_test_catalog_SOURCES = tests/volume/test_catalog.c
 tests_volume_test_catalog_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
 tests_volume_test_catalog_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
+
+tests_volume_test_forgery_SOURCES = tests/volume/test_forgery.c $(SPECIMEN)
+tests_volume_test_forgery_CPPFLAGS = $(DISK_CPPFLAGS) $(SQLITE_CFLAGS) $(CMOCKA_CFLAGS)
+tests_volume_test_forgery_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
 
 tests_volume_test_object_SOURCES = tests/volume/test_object.c
 tests_volume_test_object_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
@@ -16,3 +23,13 @@ tests_volume_test_parts_CPPFLAGS = $(AM_CPPFLAGS) $(CMOCKA_CFLAGS)
 tests_volume_test_parts_LDADD = $(CORE_LIBS) $(CMOCKA_LIBS)
 endif
 EXTRA_DIST += tests/volume/outage.bats
+
+FUZZERS += tests/volume/fuzz_catalog tests/volume/fuzz_shard
+EXTRA_DIST += tests/volume/fuzz_shard.seeds
+tests_volume_fuzz_catalog_SOURCES = tests/volume/fuzz_catalog.c $(SPECIMEN)
+tests_volume_fuzz_catalog_CPPFLAGS = $(DISK_CPPFLAGS) $(SQLITE_CFLAGS)
+tests_volume_fuzz_catalog_LDADD = $(DISK_LIBS)
+tests_volume_fuzz_catalog_LDFLAGS = $(FUZZ_LDFLAGS)
+tests_volume_fuzz_shard_CPPFLAGS = $(DISK_CPPFLAGS)
+tests_volume_fuzz_shard_LDADD = $(DISK_LIBS)
+tests_volume_fuzz_shard_LDFLAGS = $(FUZZ_LDFLAGS)

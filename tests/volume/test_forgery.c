@@ -1,0 +1,147 @@
+/* Catalogs whose checksums hold, but whose rows make no sense. */
+#include "specimen.h"
+#include "volume/data.h"
+#include "volume/tree.h"
+
+#include <setjmp.h>
+#include <stdarg.h>
+#include <unistd.h>
+
+#include <cmocka.h>
+
+/* Turns a hang into a failure. */
+#define PATIENCE_SECONDS 300
+
+enum {
+    FOLDER = 2,
+    OWN = 3,
+    PACKED = 4,
+};
+
+static int get_status(struct volume *volume)
+{
+    struct volume_status status;
+    int error = volume_status(volume, &status);
+    if (!error)
+        volume_status_clear(&status);
+    return error;
+}
+
+static int scrub(struct volume *volume)
+{
+    return volume_scrub(volume, &(struct scrub_options){0}, &(struct scrub_totals){0}, NULL);
+}
+
+static int read_own(struct volume *volume)
+{
+    static unsigned char bytes[64 * KIB];
+    return volume_read(volume, OWN, 0, bytes, sizeof bytes, &(size_t){0});
+}
+
+static bool take_entry(void *context, const struct listed *entry)
+{
+    (void)context, (void)entry;
+    return true;
+}
+
+static int list_folder(struct volume *volume)
+{
+    return tree_list(volume, FOLDER, 0, false, take_entry, NULL);
+}
+
+static int list_xattrs(struct volume *volume)
+{
+    return tree_list_xattrs(volume, PACKED, true, NULL, 0, &(size_t){0});
+}
+
+static int make_file(struct volume *volume)
+{
+    return tree_make(volume, &(struct maker){0}, FOLDER, "made", S_IFREG, 0, &(struct stat){0});
+}
+
+static int take_path(void *context, const char *path)
+{
+    (void)context, (void)path;
+    return 0;
+}
+
+static int find_path(struct volume *volume)
+{
+    volume_lock(volume);
+    int error = tree_paths(volume, OWN, take_path, NULL);
+    volume_unlock(volume);
+    return error;
+}
+
+static const struct forged {
+    const char *sql;
+    int (*call)(struct volume *volume);
+    int error;
+} cases[] = {
+    {"UPDATE debt SET object = 'text'", get_status, -EIO},
+    {"UPDATE debt SET first_row = -1", get_status, -EIO},
+    {"UPDATE layout SET row_count = -1", get_status, -EIO},
+    {"INSERT INTO layout VALUES (99, 99, x'', 1, 1)", scrub, -EIO},
+    {"UPDATE object SET kind = 2", scrub, -EIO},
+    {"UPDATE object SET kind = 7", read_own, -EIO},
+    {"UPDATE object SET height = height + (1 << 32)", read_own, -EIO},
+    {"UPDATE object SET gaps = x'00000000'", read_own, -EIO},
+    {"UPDATE extent SET address = -1", read_own, -EIO},
+    {"INSERT INTO extent SELECT inode, 9, 9, object, 0 FROM extent WHERE inode = 3", read_own,
+     -EIO},
+    {"UPDATE inode SET size = -1 WHERE number = 3", read_own, -EIO},
+    {"UPDATE inode SET mode = 420 WHERE number = 3", list_folder, -EIO},
+    {"INSERT INTO entry VALUES (2, x'78', 9, 1)", list_folder, -EIO},
+    {"INSERT INTO entry VALUES (2, x'78', 2, 7)", list_folder, -EIO},
+    {"INSERT INTO entry VALUES (2, CAST('../x' AS BLOB), 9, 3)", list_folder, -EIO},
+    {"INSERT INTO xattr VALUES (4, zeroblob(3), x'')", list_xattrs, -EIO},
+    {"UPDATE xattr SET value = x'02000000' WHERE inode = 2", make_file, -EIO},
+    {"UPDATE setting SET value = 0x7fffffffffffffff WHERE number = 1", make_file, -EIO},
+    {"UPDATE inode SET parent = 7, position = 1 WHERE number = 2;"
+     "INSERT INTO entry VALUES (7, x'78', 1, 2)",
+     find_path, -ELOOP},
+    {"CREATE TRIGGER endless AFTER INSERT ON inode BEGIN SELECT count(*) FROM"
+     " (WITH RECURSIVE r(n) AS (SELECT 1 UNION ALL SELECT n FROM r) SELECT n FROM r); END",
+     make_file, -EIO},
+    {"DROP TABLE xattr; CREATE VIEW xattr (inode, name) AS"
+     " WITH RECURSIVE r(n) AS (SELECT 1 UNION ALL SELECT n FROM r) SELECT 0, n FROM r",
+     list_xattrs, -EIO},
+};
+
+static int call_on(struct disk *original, int (*call)(struct volume *volume))
+{
+    struct disk *disk = disk_copy(original);
+    struct volume *volume = NULL;
+    int error = specimen_open(disk, VOLUME_WRITE, &volume);
+    if (!error) {
+        error = call(volume);
+        volume_close(volume, NULL);
+    }
+    disk_free(disk);
+    return error;
+}
+
+static void nonsense_gives_an_error(void **state)
+{
+    (void)state;
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct disk *disk = specimen_new();
+        assert_int_equal(call_on(disk, cases[i].call), 0);
+        struct forgery forgery = forgery_begin(disk);
+        assert_int_equal(sqlite3_exec(forgery.catalog->database, cases[i].sql, NULL, NULL, NULL),
+                         SQLITE_OK);
+        forgery_end(&forgery);
+        int error = call_on(disk, cases[i].call);
+        if (error != cases[i].error)
+            fail_msg("%d after %s", error, cases[i].sql);
+        specimen_exercise(disk, false);
+        disk_free(disk);
+    }
+}
+
+int main(void)
+{
+    alarm(PATIENCE_SECONDS);
+    const struct CMUnitTest tests[] = {cmocka_unit_test(nonsense_gives_an_error)};
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
