@@ -41,27 +41,18 @@ enum exit_status new_nodes_parse(const struct invocation *invocation,
     return EXIT_OK;
 }
 
-/* Takes "7" and "pool/node-07/" for node-07 too. */
-static void node_name(const char *word, char *name, size_t capacity)
+/* A node is given by its name, by its number, or by a path that leads to it. */
+static int request_about_node(const char *command, const char *word, json_t **request,
+                              struct problem *problem)
 {
+    char node[PATH_MAX];
     uint64_t slot;
-    if (parse_count(word, &slot) && slot < MAX_NODES) {
-        snprintf(name, capacity, "%s", NODE_NAME((unsigned)slot));
-        return;
-    }
-    size_t end = strlen(word);
-    while (end > 0 && word[end - 1] == '/')
-        end--;
-    const char *slash = memrchr(word, '/', end);
-    const char *last = slash ? slash + 1 : word;
-    snprintf(name, capacity, "%.*s", (int)(word + end - last), last);
-}
-
-static json_t *request_about_node(const char *command, const char *word)
-{
-    char node[NAME_MAX + 1];
-    node_name(word, node, sizeof(node));
-    return with_name(json_pack("{ss}", "command", command), "node", node);
+    bool numbered = parse_count(word, &slot) && slot < MAX_NODES;
+    snprintf(node, sizeof(node), "%s", numbered ? NODE_NAME((unsigned)slot) : word);
+    int error = strchr(word, '/') ? absolute_path(word, node, problem) : 0;
+    if (!error)
+        *request = with_name(json_pack("{ss}", "command", command), "node", node);
+    return error;
 }
 
 static void print_move_totals(const json_t *result)
@@ -95,9 +86,10 @@ static enum exit_status run_replace(const struct invocation *invocation)
 {
     struct problem problem;
     char path[PATH_MAX];
-    if (absolute_path(invocation->operands[2], path, &problem) != 0)
+    json_t *request;
+    if (absolute_path(invocation->operands[2], path, &problem) != 0 ||
+        request_about_node("replace", invocation->operands[1], &request, &problem) != 0)
         return fail(invocation, &problem);
-    json_t *request = request_about_node("replace", invocation->operands[1]);
     return run_change(invocation, with_name(request, "path", path), "having a node replaced",
                       print_rebuild_totals);
 }
@@ -125,8 +117,11 @@ static enum exit_status run_add(const struct invocation *invocation)
 
 static enum exit_status run_remove(const struct invocation *invocation)
 {
-    return run_change(invocation, request_about_node("remove", invocation->operands[1]),
-                      "having a node removed", print_move_totals);
+    struct problem problem;
+    json_t *request;
+    if (request_about_node("remove", invocation->operands[1], &request, &problem) != 0)
+        return fail(invocation, &problem);
+    return run_change(invocation, request, "having a node removed", print_move_totals);
 }
 
 static enum exit_status run_recode(const struct invocation *invocation)
@@ -145,6 +140,7 @@ static enum exit_status run_recode(const struct invocation *invocation)
     return run_change(invocation, request, "being recoded", print_move_totals);
 }
 
+#define NODE_FORMS "NODE is its name, such as node-07, its number, or its directory.\n"
 #define CARRIED_ON                                                                                 \
     "The volume stays in use. If this is interrupted, a mount or a repair carries\nit on.\n"
 
@@ -152,9 +148,8 @@ const struct command command_replace = {
     .name = "replace",
     .operands = "TARGET NODE DIR",
     .summary = "rebuild a node on another disk",
-    .help = "Makes the empty directory DIR the new home of NODE, such as node-07, and fills\n"
-            "it: from the old directory where that still works, else from the other "
-            "nodes.\n" CARRIED_ON,
+    .help = "Makes the empty directory DIR the new home of NODE, and fills it: from the old\n"
+            "directory where that still works, else from the other nodes.\n" NODE_FORMS CARRIED_ON,
     .options = (const struct command_option[]){OPTION_VERBOSE, {0}},
     .run = run_replace,
 };
@@ -174,7 +169,8 @@ const struct command command_remove = {
     .operands = "TARGET NODE",
     .summary = "do without a disk",
     .help = "Moves the shards of NODE, alive or dead, to the other nodes, and empties its\n"
-            "directory. Refuses if they lack the room, or would not survive a loss.\n" CARRIED_ON,
+            "directory. Refuses if they lack the room, or would not survive a loss.\n" NODE_FORMS
+                CARRIED_ON,
     .options = (const struct command_option[]){OPTION_VERBOSE, {0}},
     .run = run_remove,
 };

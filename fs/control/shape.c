@@ -5,6 +5,7 @@
 #include "control/mounts.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 static int malformed(struct task *task)
 {
@@ -23,10 +24,30 @@ static int check_new_path(struct task *task, const char *path)
     return -EINVAL;
 }
 
+/* The volume knows a node by its name and its own directory, but not by its link in VOLUME. */
+static int requested_node(const struct task *task, char node[PATH_MAX])
+{
+    name_at(task->request, "node", node, PATH_MAX);
+    if (node[0] != '/')
+        return 0;
+    struct volume_status status;
+    int error = volume_status(task->service->volume, &status);
+    if (error)
+        return error;
+    const char *entry = path_below(status.path, node);
+    if (entry && entry[0] && !strchr(entry + 1, '/'))
+        memmove(node, entry + 1, strlen(entry));
+    volume_status_clear(&status);
+    return 0;
+}
+
 int request_replace(struct task *task)
 {
-    const char *node = NAME_AT(task->request, "node"), *path = NAME_AT(task->request, "path");
+    char node[PATH_MAX];
+    const char *path = NAME_AT(task->request, "path");
     int error = check_new_path(task, path);
+    if (!error)
+        error = requested_node(task, node);
     if (error)
         return error;
     struct repair_totals totals = {0};
@@ -68,9 +89,13 @@ int request_add(struct task *task)
 
 int request_remove(struct task *task)
 {
+    char node[PATH_MAX];
+    int error = requested_node(task, node);
+    if (error)
+        return error;
     struct repair_totals totals = {0};
-    int outcome = volume_remove(task->service->volume, NAME_AT(task->request, "node"),
-                                &task->listener->observer, &totals, task->problem);
+    int outcome = volume_remove(task->service->volume, node, &task->listener->observer, &totals,
+                                task->problem);
     return work_finish(task, outcome, repair_totals_to_json(&totals));
 }
 

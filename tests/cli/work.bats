@@ -133,6 +133,17 @@ check_interruption() {
     lrcfs scrub mnt
 }
 
+@test "a node that is given by a path is the one there, whatever the directory is called" {
+    lrcfs create --code pairs-4 pool node-0{1..6}
+    lrcfs remove pool ./node-03
+    equal "$(volume_status '[.nodes[].name] | join(" ")')" "node-00 node-01 node-03 node-04 node-05"
+    mount_volume
+    refused 3 "no node named $SCRATCH/other/node-01" -- lrcfs remove mnt other/node-01
+    lrcfs remove mnt pool/node-05
+    lrcfs replace mnt "$SCRATCH/node-01/" new
+    equal "$(readlink pool/* | xargs basename -a | xargs)" "new node-02 node-04 node-05"
+}
+
 @test "where lists real shard files, by any name of the file" {
     new_volume
     mkdir mnt/folder && ln -s folder/big mnt/link
