@@ -99,12 +99,31 @@ static void advise_on_lost_nodes(struct advisor *advisor)
     }
 }
 
+static bool lacks_room(const json_t *node)
+{
+    return text_is(node, "state", "behind") &&
+           count_at(node, "disk_free_bytes") < count_at(node, "owed_bytes");
+}
+
+static void advise_on_full_nodes(struct advisor *advisor)
+{
+    EACH_AT (node, advisor->status, "nodes") {
+        if (lacks_room(node))
+            advise(advisor,
+                   "%s has no room for the %s that it lacks. Free space on its\n"
+                   "disk, delete files from the volume, or move it to a larger disk:\n"
+                   "  lrcfs replace %s %s DIR",
+                   SHOWN(NAME_AT(node, "name")), BYTES(count_at(node, "owed_bytes")),
+                   advisor->volume, QUOTED(NAME_AT(node, "name")));
+    }
+}
+
 static void advise_on_repair(struct advisor *advisor)
 {
     const json_t *status = advisor->status;
     bool repairable = false;
     EACH_AT (node, status, "nodes")
-        repairable |= !text_is(node, "state", "online") && !needs_hands(node);
+        repairable |= !text_is(node, "state", "online") && !needs_hands(node) && !lacks_room(node);
     if (!repairable && json_array_size(advisor->steps) > 0)
         return;
     if (flag_at(json_object_get(status, "healing"), "enabled"))
@@ -158,6 +177,7 @@ json_t *next_steps(const json_t *status)
         advise(&advisor, "%s", obstacle.advice);
     if (exit_for_state(status) == EXIT_DEGRADED && majority) {
         advise_on_lost_nodes(&advisor);
+        advise_on_full_nodes(&advisor);
         advise_on_repair(&advisor);
     }
     if (exit_for_state(status) == EXIT_OK)

@@ -33,6 +33,21 @@ load helpers
     equal "$(fingerprint)" "$before"
 }
 
+@test "a node without room for what it lacks is not left to healing" {
+    need_root
+    mkdir small && mount -t tmpfs -o size=8m small small
+    lrcfs create --code pairs-4 pool {a..e} small/node
+    mount_volume && seeded 1 3M >mnt/big && unmount_volume
+    rm small/node/shards/*/*
+    run ! dd if=/dev/zero of=small/ballast
+    run -1 lrcfs status pool
+    contains "$output" "node-05 has no room for the 1.0"
+    lacks "$output" "lrcfs repair"
+    rm small/ballast
+    run -1 lrcfs status pool
+    contains "$output" "lrcfs repair $POOL"
+}
+
 @test "other geometries are drawn as their lines, within 80 columns" {
     local code drawing
     for code in plane-2 gq-2-2 plane-4 gq-3-3; do
