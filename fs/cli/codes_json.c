@@ -85,7 +85,8 @@ static json_t *losses_to_json(const struct report *report)
         row = with_count(row, "one_line_each", losses->one_line_each);
         row = with_count(row, "line_by_line", losses->line_by_line);
         row = with_count(row, "decodable", losses->decodable);
-        rows = with_item(rows, with_member(row, "error", json_real(blrc_sampling_error(losses))));
+        rows = with_item(
+            rows, with_member(row, "sampling_error", json_real(blrc_sampling_error(losses))));
     }
     return rows;
 }

@@ -58,17 +58,17 @@ static enum exit_status run_mount(const struct invocation *invocation)
 
 #define MOUNT_OPTIONS_HELP                                                                         \
     "Mount options, separated by commas:\n"                                                        \
-    "  ro               write nothing, to the nodes either\n"                                      \
-    "  allow_other      let other users in, by the files' permissions\n"                           \
-    "  noheal           read around damage without repairing it\n"                                 \
-    "  heal_rate=SIZE   heal at most this much per second, such as 50M\n"                          \
-    "  pack=SIZE        files below this size share objects (1M; 0 for none)\n"                    \
-    "  wait=TIME        wait this long for disks that appear late, such as 30s\n"                  \
-    "  deadline=TIME    a node that takes longer than this counts as hung\n"                       \
-    "  spare_after=TIME  a spare takes over from a node away this long; 10m\n"                     \
-    "  noxattr          no extended attributes or ACLs, for faster small writes\n"                 \
-    "  log=FILE         log here instead of to syslog\n"                                           \
-    "  notify=PROGRAM   run PROGRAM STATE PREVIOUS VOLUME MOUNTPOINT at each change\n"             \
+    "  ro                write nothing, to the nodes either\n"                                     \
+    "  allow_other       let other users in, by the files' permissions\n"                          \
+    "  noheal            read around damage without repairing it\n"                                \
+    "  heal_rate=SIZE    heal at most this much per second, such as 50M\n"                         \
+    "  pack=SIZE         files below this size share objects (1M; 0 for none)\n"                   \
+    "  wait=TIME         wait this long for disks that appear late, such as 30s\n"                 \
+    "  deadline=TIME     a node that takes longer than this counts as hung (30s)\n"                \
+    "  spare_after=TIME  a spare takes over from a node away this long (10m)\n"                    \
+    "  noxattr           no extended attributes or ACLs, for faster small writes\n"                \
+    "  log=FILE          log here instead of to syslog\n"                                          \
+    "  notify=PROGRAM    run PROGRAM STATE PREVIOUS VOLUME MOUNTPOINT at each change\n"            \
     "The usual ones, such as noatime and nofail, work too: see man mount.fuse.lrcfs.\n"
 
 const struct command command_mount = {

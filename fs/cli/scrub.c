@@ -19,7 +19,7 @@ static void print_mending(const json_t *result, const char *what, const char *fo
 
 static void print_scrub(const json_t *result)
 {
-    uint64_t objects = count_at(result, "objects"), lines = count_at(result, "bad_lines");
+    uint64_t objects = count_at(result, "objects"), rows = count_at(result, "bad_rows");
     uint64_t inconsistencies = count_at(result, "inconsistencies");
     print_label(stdout, "checked");
     printf("%s in %" PRIu64 " object%s%s\n", BYTES(count_at(result, "bytes_read")), objects,
@@ -27,17 +27,17 @@ static void print_scrub(const json_t *result)
            flag_at(result, "resumed") ? ", from where the last scrub stopped" : "");
     print_mending(result, "bad or missing block", "bad_blocks", "mended_blocks");
     print_mending(result, "bad catalog page", "bad_pages", "mended_pages");
-    if (lines > 0) {
+    if (rows > 0) {
         print_label(stdout, "found");
         printf("wrong parity under right tags, %" PRIu64 " time%s: test this machine's memory\n",
-               lines, plural(lines));
+               rows, plural(rows));
     }
     if (inconsistencies > 0) {
         print_label(stdout, "found");
         printf("%" PRIu64 " contradiction%s in the catalog; the log names each\n", inconsistencies,
                plural(inconsistencies));
     }
-    if (!lines && !inconsistencies && !count_at(result, "bad_blocks") &&
+    if (!rows && !inconsistencies && !count_at(result, "bad_blocks") &&
         !count_at(result, "bad_pages")) {
         print_label(stdout, "found");
         puts("no faults");
@@ -46,7 +46,7 @@ static void print_scrub(const json_t *result)
 
 static enum exit_status judge_scrub(const json_t *result)
 {
-    if (count_at(result, "bad_lines") || count_at(result, "inconsistencies"))
+    if (count_at(result, "bad_rows") || count_at(result, "inconsistencies"))
         return EXIT_FAILED;
     bool left = count_at(result, "bad_blocks") > count_at(result, "mended_blocks") ||
                 count_at(result, "bad_pages") > count_at(result, "mended_pages");

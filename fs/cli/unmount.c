@@ -124,7 +124,7 @@ static enum exit_status print_outcome(const struct unmounting *job)
                       point);
     if (!job->invocation->json)
         return EXIT_OK;
-    json_t *document = json_pack("{ss}", "volume", job->outcome);
+    json_t *document = json_pack("{ss}", "outcome", job->outcome);
     return finish_json(job->invocation, with_name(document, "mount_point", job->mount->point),
                        EXIT_OK);
 }

@@ -8,7 +8,7 @@
 
 void print_rebuild_totals(const json_t *result)
 {
-    uint64_t shards = count_at(result, "shards"), nodes = count_at(result, "nodes");
+    uint64_t shards = count_at(result, "shards"), nodes = count_at(result, "nodes_changed");
     uint64_t read = count_at(result, "bytes_read");
     uint64_t other = count_at(result, "reed_solomon_bytes_read");
     bool planned = flag_at(result, "dry_run");

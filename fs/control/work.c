@@ -90,7 +90,7 @@ json_t *repair_totals_to_json(const struct repair_totals *totals)
     json_t *object = with_count(json_object(), "bytes_read", totals->bytes_read);
     object = with_count(object, "bytes_written", totals->bytes_written);
     object = with_count(object, "reed_solomon_bytes_read", totals->reed_solomon_read);
-    return with_count(with_count(object, "shards", totals->shards), "nodes", totals->nodes);
+    return with_count(with_count(object, "shards", totals->shards), "nodes_changed", totals->nodes);
 }
 
 /* Shards that one node gets from the same helpers. `like` stands for them, with all their bytes. */
@@ -184,7 +184,7 @@ static json_t *scrub_totals_to_json(const struct scrub_totals *totals)
     object = with_count(object, "bytes_read", totals->bytes_read);
     object = with_count(object, "bad_blocks", totals->bad_blocks);
     object = with_count(object, "mended_blocks", totals->mended_blocks);
-    object = with_count(object, "bad_lines", totals->bad_lines);
+    object = with_count(object, "bad_rows", totals->bad_lines);
     object = with_count(object, "bad_pages", totals->bad_pages);
     object = with_count(object, "mended_pages", totals->mended_pages);
     return with_count(object, "inconsistencies", totals->inconsistencies);

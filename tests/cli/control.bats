@@ -44,7 +44,7 @@ post() {
     equal "$(mount_point_of mnt/../other)" "$SCRATCH/other"
     run -0 --separate-stderr lrcfs unmount --force --json mnt
     kill -CONT "$(daemon_pid)"
-    equal "$(json .volume)" unknown
+    equal "$(json .outcome)" unknown
     reap_daemon "$(daemon_record "$MNT")"
 }
 

@@ -117,7 +117,7 @@ load helpers
     refused 3 "dead mount" -- lrcfs where mnt/file
     contains "$(lrcfs status pool)" "lrcfs unmount $MNT"
     run -0 --separate-stderr lrcfs unmount --json mnt
-    equal "$(json .volume)" dead
+    equal "$(json .outcome)" dead
     mount_volume
     equal "$(<mnt/file)" kept
 }

@@ -25,7 +25,7 @@ load helpers
         is_mounted "$MNT"
         echo "$round" >>mnt/rounds
         run -0 --separate-stderr lrcfs unmount --json mnt
-        equal "$(json .volume)" closed
+        equal "$(json .outcome)" closed
     done
     lrcfs extract pool out
     equal "$(xargs <out/rounds)" "1 2 3"
@@ -94,7 +94,7 @@ load helpers
     exec {held}>mnt/held
     echo early >&"$held"
     run -0 --separate-stderr lrcfs unmount --lazy --json mnt
-    equal "$(json .volume)" "in use"
+    equal "$(json .outcome)" "in use"
     refused 3 "still mounted on $MNT" "lazy" -- lrcfs mount pool mnt
     echo late >&"$held"
     exec {held}>&-

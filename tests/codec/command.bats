@@ -17,7 +17,7 @@ codes() {
 
 @test "one code has its measures, lines and losses" {
     equal "$(codes '[.n, .k, .d, .r, .a, .delta, .balanced, .lines[4]]' grid-4)" '[16,9,4,3,2,2,true,[0,4,8,12]]'
-    equal "$(codes '.losses[3] | [.lost, .patterns, .decodable, .error]' grid-4)" '[4,1820,1784,0]'
+    equal "$(codes '.losses[3] | [.lost, .patterns, .decodable, .sampling_error]' grid-4)" '[4,1820,1784,0]'
     equal "$(codes '.theory | [.rank, .theta, .rate_high_holds]' plane-2)" '[4,6,false]'
 }
 
@@ -43,7 +43,7 @@ codes() {
     equal "$(codes '[.r == .r_bounds[1], .r > .r_bounds[0], .a >= 16, .a_bounds[1], .balanced]' td-16-8)" \
         '[true,true,true,null,null]'
     equal "$(codes '[.d == .d_bounds[0], .d < .d_bounds[1]]' net-11-5)" '[true,true]'
-    equal "$(jq -c '.losses[9] | [.sampled, .error > 0]' answer)" '[true,true]'
+    equal "$(jq -c '.losses[9] | [.sampled, .sampling_error > 0]' answer)" '[true,true]'
     run -0 lrcfs codes net-11-5
     contains "$output" "survived (bounds)"
     contains "$output" "in 20000 samples"
