@@ -14,7 +14,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#define BUSY_TRIES 5
+#define BUSY_TRIES 20
 #define BUSY_PAUSE (50 * MILLISECOND)
 #define MAX_NAMED_USERS 5
 
