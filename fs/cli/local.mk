@@ -5,6 +5,13 @@ fs_libcli_a_SOURCES = \
 	fs/cli/advice.c \
 	fs/cli/arguments.c \
 	fs/cli/cli.h \
+	fs/cli/codes.c fs/cli/codes.h \
+	fs/cli/codes_choice.c \
+	fs/cli/codes_drawing.c \
+	fs/cli/codes_json.c \
+	fs/cli/codes_parts.h \
+	fs/cli/codes_tables.c \
+	fs/cli/codes_text.c \
 	fs/cli/commands.h \
 	fs/cli/create.c \
 	fs/cli/daemon.c fs/cli/daemon.h \
@@ -33,8 +40,6 @@ fs_libcli_a_SOURCES = \
 	fs/cli/where.c \
 	fs/cli/words.c \
 	fs/cli/work.c fs/cli/work.h
-
-include fs/cli/codes.mk
 
 bin_PROGRAMS += lrcfs
 lrcfs_SOURCES = fs/cli/main.c

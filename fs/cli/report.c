@@ -29,7 +29,7 @@ enum exit_status exit_for_state(const json_t *status)
     return text_is(status, "state", "degraded") ? EXIT_DEGRADED : EXIT_FAILED;
 }
 
-enum style style_for_state(const json_t *status)
+static enum style style_for_state(const json_t *status)
 {
     enum exit_status state = exit_for_state(status);
     return state == EXIT_OK ? STYLE_GOOD : state == EXIT_DEGRADED ? STYLE_WARNING : STYLE_BAD;

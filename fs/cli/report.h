@@ -16,7 +16,6 @@ size_t length_at(const json_t *object, const char *key);
 struct blrc_set set_from_json(const json_t *array);
 
 enum exit_status exit_for_state(const json_t *status);
-enum style style_for_state(const json_t *status);
 enum style style_for_node(const json_t *node);
 
 /* The node in this slot, or NULL. */

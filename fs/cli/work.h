@@ -1,6 +1,6 @@
 /*
- * What the long-running commands share. To add one, write its request in control/work.c, and here
- * a command that builds the request, calls work_run and prints its own totals.
+ * What the long-running commands share. To add one, write its request in fs/control, and here a
+ * command that builds the request, calls work_run and prints its own totals.
  */
 #ifndef LRCFS_CLI_WORK_H
 #define LRCFS_CLI_WORK_H

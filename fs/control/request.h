@@ -46,9 +46,6 @@ int request_run(const struct service *service, const json_t *request,
 /* "healthy", "degraded" or "damaged". */
 const char *volume_state_name(enum volume_state state);
 
-/* The result of a status request, or NULL without memory. */
-json_t *status_to_json(const struct service *service, const struct volume_status *status);
-
 /* Follows a path from the volume's root, through no link. */
 int look_up_path(struct volume *volume, const char *path, struct stat *attributes,
                  struct problem *problem);

@@ -138,7 +138,7 @@ static json_t *with_nodes(json_t *object, const struct volume_status *status)
     return with_member(with_member(object, "nodes", nodes), "strangers", strangers);
 }
 
-json_t *status_to_json(const struct service *service, const struct volume_status *status)
+static json_t *status_to_json(const struct service *service, const struct volume_status *status)
 {
     char id[ID_TEXT_SIZE];
     json_t *object = json_pack("{ss}", "state", volume_state_name(status->state));

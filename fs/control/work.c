@@ -16,7 +16,7 @@ struct damaged_file {
     size_t first_range, range_count;
 };
 
-/* The volume reports under its lock, so what it finds is put aside before anybody is told. */
+/* The volume reports one range at a time, and a listener takes a file with all of its ranges. */
 struct findings {
     struct ARRAY_OF(struct damaged_file) files;
     struct ARRAY_OF(struct byte_range) ranges;

@@ -139,11 +139,6 @@ int mount_open(struct volume *volume, const char *source, const char *mount_poin
     return error;
 }
 
-uint64_t mount_device(const struct mount *mount)
-{
-    return mount->device;
-}
-
 /*
  * Runs `visit`, which returns 0 or an errno, in a child. A process that is killed while it waits
  * for an answer from its own mount can never end, so the daemon does not touch the mount itself.

@@ -39,9 +39,6 @@ struct mount;
 int mount_open(struct volume *volume, const char *source, const char *mount_point,
                const struct mount_options *options, struct mount **mount, struct problem *problem);
 
-/* The st_dev of the mount's files. */
-uint64_t mount_device(const struct mount *mount);
-
 /*
  * Serves until the volume is unmounted, or mount_stop has had its effect. Calls `ready`, in the
  * caller's thread, once a request has gone through the mount and been answered.

@@ -27,5 +27,3 @@ fs_libcore_a_SOURCES += \
 	fs/node/space.c \
 	fs/node/survey.c \
 	fs/node/undo.c
-
-EXTRA_DIST += docs/format/node.md

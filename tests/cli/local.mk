@@ -10,7 +10,6 @@ tests_cli_fuzz_control_CPPFLAGS = $(fs_libcli_a_CPPFLAGS)
 tests_cli_fuzz_control_LDADD = $(lrcfs_LDADD)
 tests_cli_fuzz_control_LDFLAGS = $(FUZZ_LDFLAGS)
 
-EXTRA_DIST += docs/operating.md
 EXTRA_DIST += tests/cli/fuzz_control.dict tests/cli/fuzz_control.seeds tests/cli/helpers.bash \
 	tests/cli/control.bats tests/cli/extract.bats tests/cli/mistakes.bats tests/cli/mount.bats \
 	tests/cli/recipes.bats tests/cli/status.bats tests/cli/system.bats tests/cli/work.bats

@@ -7,7 +7,7 @@ tests_posix_model_SOURCES = tests/posix/model.c $(ACTOR_FILES)
 tests_posix_stress_SOURCES = tests/posix/stress.c $(ACTOR_FILES)
 tests_posix_probe_SOURCES = tests/posix/probe.c tests/posix/require.h
 
-EXTRA_DIST += docs/posix.md docs/format/names.md tests/posix/posix.bash \
+EXTRA_DIST += tests/posix/posix.bash \
 	tests/posix/applications.bats tests/posix/data.bats tests/posix/model.bats \
 	tests/posix/mounting.bats tests/posix/names.bats tests/posix/permissions.bats \
 	tests/posix/scale.bats

@@ -24,7 +24,7 @@ tests_simulator_simulate_LDFLAGS = \
 	-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=reallocarray,--wrap=strdup,--wrap=strndup
 
 TESTS += tests/simulator/run
-EXTRA_DIST += tests/simulator/run docs/promises.md
+EXTRA_DIST += tests/simulator/run
 
 SEED = 1
 

@@ -38,8 +38,6 @@ tests_store_fuzz_recovery_CPPFLAGS = $(DISK_CPPFLAGS)
 tests_store_fuzz_recovery_LDADD = $(DISK_LIBS)
 tests_store_fuzz_recovery_LDFLAGS = $(FUZZ_LDFLAGS)
 
-EXTRA_DIST += docs/format/log.md
-
 EXTRA_PROGRAMS += tests/store/bench_store
 CLEANFILES += tests/store/bench_store
 tests_store_bench_store_LDADD = $(CORE_LIBS)
