@@ -14,6 +14,9 @@
 
 #define EXCERPT_LENGTH 20
 
+/* East Asian keyboards type forms of the ASCII characters that lie this far above them. */
+#define FULL_WIDTH 0xfee0U
+
 struct reader {
     unsigned text_line;
     unsigned title_line;           /* the last one skipped, or 0 */
@@ -92,6 +95,8 @@ static char simplify(uint32_t character)
     case 0xfeff: /* byte-order mark */
         return ' ';
     default:
+        if (character >= FULL_WIDTH + '!' && character <= FULL_WIDTH + '~')
+            return (char)(character - FULL_WIDTH);
         return character >= ' ' && character <= '~' ? (char)character : '?';
     }
 }

@@ -106,6 +106,7 @@ static void text_is_read_as_people_write_it(void **state)
         "5]\n| 2 | 4 | 5 |\n",
         "```csv\n0.000e+00 1.000e+00 2.000e+00\n0 0.3E1 4.\n1 3 5\n2 4 5\n```\n",
         "[[0, 1, 2], [0, 3, 4], [1, 3, 5], [2, 4, 5]]",
+        "\uff10\uff0c\uff11\uff0c\uff12\n0 3 4\n\uff081 3 \uff15\uff09\n2 4 5\n",
     };
 
     (void)state;
