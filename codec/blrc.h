@@ -22,7 +22,10 @@ extern "C" {
 #define BLRC_MAX_POINTS 128
 #define BLRC_MAX_TEXT (1 << 20) /* bytes, for blrc_code_from_text */
 
-/* A set of points: point p is bit p % 64 of word p / 64. All zeros is the empty set. */
+/*
+ * A set of points: point p is bit p % 64 of word p / 64, and must be below BLRC_MAX_POINTS. All
+ * zeros is the empty set.
+ */
 struct blrc_set {
     uint64_t words[2];
 };
@@ -86,7 +89,7 @@ static inline unsigned blrc_set_next(struct blrc_set set, unsigned from)
     return BLRC_MAX_POINTS;
 }
 
-/* Runs the next statement with `unsigned point` set to each member in turn. */
+/* Runs the next statement with `unsigned point` set to each member. Evaluates `set` each time. */
 /* NOLINTBEGIN(bugprone-macro-parentheses): `point` is being declared. */
 #define BLRC_EACH(point, set)                                                                      \
     for (unsigned point = blrc_set_next((set), 0); (point) < BLRC_MAX_POINTS;                      \
