@@ -2,7 +2,9 @@ if HAVE_CMOCKA
 STORE_TESTS = \
 	tests/store/test_copies \
 	tests/store/test_crashes \
+	tests/store/test_damage \
 	tests/store/test_database \
+	tests/store/test_histories \
 	tests/store/test_memory \
 	tests/store/test_record \
 	tests/store/test_threads
@@ -18,8 +20,12 @@ tests_store_test_copies_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
 tests_store_test_copies_LDADD = $(STORE_TEST_LIBS)
 tests_store_test_crashes_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
 tests_store_test_crashes_LDADD = $(STORE_TEST_LIBS)
+tests_store_test_damage_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
+tests_store_test_damage_LDADD = $(STORE_TEST_LIBS)
 tests_store_test_database_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
 tests_store_test_database_LDADD = $(STORE_TEST_LIBS)
+tests_store_test_histories_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
+tests_store_test_histories_LDADD = $(STORE_TEST_LIBS)
 tests_store_test_memory_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
 tests_store_test_memory_LDADD = $(STORE_TEST_LIBS)
 tests_store_test_memory_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc

@@ -304,3 +304,30 @@ uint64_t rig_catalog_size(const struct rig *rig, unsigned slot)
 {
     return search_catalog(rig, slot, "").size;
 }
+
+struct rig *rig_with_history(unsigned nodes)
+{
+    struct rig *rig = rig_new(nodes, nodes, 64, 0);
+    rig_maintain(rig, true);
+    rig_change(rig, 0, 2);
+    rig_change(rig, 1, 1);
+    rig_change(rig, 1, 1);
+    return rig;
+}
+
+void rig_flip(struct rig *rig, unsigned slot, const char *prefix, uint64_t offset)
+{
+    assert_int_equal(disk_flip(rig->disk, rig_file(rig, slot, prefix).text, offset, 3), 0);
+}
+
+int count_call(void *argument, const struct disk_call *call)
+{
+    struct meter *meter = argument;
+    if (!strstr(call->path, meter->part))
+        return 0;
+    meter->calls++;
+    meter->changes += call->verb >= DISK_CREATE;
+    meter->read += call->verb == DISK_READ ? call->length : 0;
+    meter->written += call->verb == DISK_WRITE ? call->length : 0;
+    return call->verb == DISK_WRITE ? meter->fault : 0;
+}

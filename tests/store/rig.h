@@ -35,6 +35,8 @@ struct rig {
 
 /* An open volume whose first commit holds `pages`. With a capacity, each node has its own disk. */
 struct rig *rig_new(uint64_t seed, unsigned nodes, uint32_t pages, uint64_t capacity);
+/* Pages 0 to 63 lie in `pages`, and the log has three commits, the first of pages 0 and 1. */
+struct rig *rig_with_history(unsigned nodes);
 /* The disk and the model as they are now, with nothing open. */
 struct rig *rig_copy(const struct rig *rig);
 void rig_free(struct rig *rig);
@@ -77,6 +79,17 @@ struct path node_path(unsigned slot);
 struct path catalog_path(unsigned slot);
 /* The last file in the node's catalog whose name starts so. */
 struct path rig_file(const struct rig *rig, unsigned slot, const char *prefix);
+/* Flips a bit of that file. */
+void rig_flip(struct rig *rig, unsigned slot, const char *prefix, uint64_t offset);
 uint64_t rig_catalog_size(const struct rig *rig, unsigned slot);
+
+/* Counts what is done to files whose path holds `part`, and can make their writes lie. */
+struct meter {
+    const char *part;
+    int fault;
+    uint64_t calls, changes, read, written;
+};
+
+int count_call(void *argument, const struct disk_call *call);
 
 #endif
