@@ -140,7 +140,7 @@ static enum exit_status run_recode(const struct invocation *invocation)
     return run_change(invocation, request, "being recoded", print_move_totals);
 }
 
-#define NODE_FORMS "NODE is its name, such as node-07, its number, or its directory.\n"
+#define NODE_FORMS "NODE is its name, such as node-07, its number, or a path to its directory.\n"
 #define CARRIED_ON                                                                                 \
     "The volume stays in use. If this is interrupted, a mount or a repair carries\nit on.\n"
 

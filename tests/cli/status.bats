@@ -35,13 +35,15 @@ load helpers
 
 @test "a node without room for what it lacks is not left to healing" {
     need_root
-    mkdir small && mount -t tmpfs -o size=8m small small
-    lrcfs create --code pairs-4 pool {a..e} small/node
-    mount_volume && seeded 1 3M >mnt/big && unmount_volume
+    mkdir small large && mount -t tmpfs -o size=8m small small && mount -t tmpfs -o size=40m large large
+    lrcfs create --code pairs-4 pool large/{a..e} small/node
+    mount_volume
+    seeded 1 1800K >mnt/big
+    unmount_volume
     rm small/node/shards/*/*
     run ! dd if=/dev/zero of=small/ballast
     run -1 lrcfs status pool
-    contains "$output" "node-05 has no room for the 1.0"
+    contains "$output" "node-05 has no room for the 6"
     lacks "$output" "lrcfs repair"
     rm small/ballast
     run -1 lrcfs status pool
