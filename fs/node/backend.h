@@ -20,6 +20,7 @@
 
 #define BY_PATH (-1)
 #define HOST_NAME_SIZE 256
+#define FILESYSTEM_TYPE_SIZE 64
 
 enum open_mode {
     OPEN_FOLDER,
@@ -121,6 +122,8 @@ struct backend {
     int (*real_path)(void *context, const char *path, char real[PATH_MAX]);
     /* Where the mount that holds a real path begins. The path need not exist. */
     int (*mount_point)(void *context, const char *real, char mount_point[PATH_MAX]);
+    /* For shared filesystems only: that mount's type, such as "fuse.sshfs". */
+    int (*filesystem_type)(void *context, const char *real, char type[FILESYSTEM_TYPE_SIZE]);
     int (*process)(void *context, struct process_facts *facts);
 };
 

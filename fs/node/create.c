@@ -63,45 +63,6 @@ static int check_apart(const char *path, const char *other, struct problem *prob
     return -EINVAL;
 }
 
-static int try_renaming(struct root *root, const char **step)
-{
-    struct pool *pool = root->pool;
-    *step = "write and sync a file in";
-    int error = contents_try(root, TRIAL_FILE);
-    if (!error)
-        error = contents_try(root, NEW_LABEL_FILE);
-    if (!error) {
-        *step = "rename one file over another in";
-        error = BACKEND(pool, rename, root->handle, NEW_LABEL_FILE, TRIAL_FILE);
-    }
-    BACKEND(pool, unlink, root->handle, NEW_LABEL_FILE);
-    BACKEND(pool, unlink, root->handle, TRIAL_FILE);
-    return error;
-}
-
-/* Tries what a node has to do, and leaves the directory as it was. */
-static int trial_chore(struct job *job)
-{
-    struct pool *pool = job->pool;
-    struct errand *errand = job->batch->payload;
-    struct sighting sighting = {0};
-    errand->step = "make the directory";
-    int error = BACKEND(pool, make_folder, BY_PATH, job->site->path);
-    bool made = !error;
-    if (made || error == -EEXIST)
-        error = look_take(job, &sighting);
-    if (!error && sighting.sight != SIGHT_EMPTY)
-        error = sighting.error ? sighting.error : -ESTALE;
-    if (!error)
-        error = try_renaming(sighting.root, &errand->step);
-    if (made)
-        BACKEND(pool, remove_folder, BY_PATH, job->site->path);
-    pool_lock(pool);
-    sighting_clear(&sighting);
-    pool_unlock(pool);
-    return error;
-}
-
 static int try_site(struct pool *pool, struct site *site, struct problem *problem)
 {
     struct errand errand = {0};

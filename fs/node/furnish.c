@@ -170,7 +170,9 @@ int furnish_problem(struct problem *problem, int error, const char *path,
     } else {
         problem_set(problem, error, "cannot %s %s: %s", errand->step ? errand->step : "use",
                     SHOWN(path), strerror(-error));
-        problem_advise(problem, "A node needs a writable directory with a few MiB free.");
+        problem_advise(problem, "%s",
+                       errand->advice ? errand->advice
+                                      : "A node needs a writable directory with a few MiB free.");
     }
     return error;
 }

@@ -286,7 +286,8 @@ struct pool {
 
 /* What a chore that answers to the operator is given, and leaves behind. */
 struct errand {
-    const char *step; /* that failed, to follow "cannot" */
+    const char *step;   /* that failed, to follow "cannot" */
+    const char *advice; /* NULL for the usual */
     unsigned slot;
     bool inherits;
     struct ownership ownership;
@@ -441,6 +442,9 @@ void space_restore_reserve(struct pool *pool);
 chore_fn furnish_chore;
 int furnish_problem(struct problem *problem, int error, const char *path,
                     const struct errand *errand);
+
+/* trial.c */
+chore_fn trial_chore; /* leaves the directory as it was */
 
 /* open.c */
 void pool_set_volume(struct pool *pool, const char *real, const char *mount_point);

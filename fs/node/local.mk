@@ -13,6 +13,7 @@ fs_libcore_a_SOURCES += \
 	fs/node/label.c fs/node/label.h \
 	fs/node/links.c \
 	fs/node/look.c \
+	fs/node/mountinfo.c fs/node/mountinfo.h \
 	fs/node/open.c \
 	fs/node/paths.c fs/node/paths.h \
 	fs/node/places.c \
@@ -26,4 +27,5 @@ fs_libcore_a_SOURCES += \
 	fs/node/roster.c fs/node/roster.h \
 	fs/node/space.c \
 	fs/node/survey.c \
+	fs/node/trial.c \
 	fs/node/undo.c

@@ -2,7 +2,7 @@
 #include "node/backend.h"
 
 #include "base/common.h"
-#include "node/paths.h"
+#include "node/mountinfo.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -417,51 +417,16 @@ static int posix_real_path(void *context, const char *path, char real[PATH_MAX])
     return realpath(path, real) ? 0 : -errno;
 }
 
-static bool is_octal(char digit)
-{
-    return digit >= '0' && digit <= '7';
-}
-
-/* The fifth field of a line of mountinfo, in place, with its \ooo escapes undone. */
-static const char *mount_point_in(char *line)
-{
-    char *field = NULL;
-    for (int i = 0; i < 5; i++)
-        field = strsep(&line, " ");
-    if (!field)
-        return NULL;
-    char *out = field;
-    for (const char *in = field; *in; in++) {
-        if (in[0] == '\\' && is_octal(in[1]) && is_octal(in[2]) && is_octal(in[3])) {
-            *out++ = (char)((in[1] - '0') << 6 | (in[2] - '0') << 3 | (in[3] - '0'));
-            in += 3;
-        } else {
-            *out++ = *in;
-        }
-    }
-    *out = '\0';
-    return field;
-}
-
-/* Device numbers would not do: a bind mount has the number of its source. */
 static int posix_mount_point(void *context, const char *real, char mount_point[PATH_MAX])
 {
     (void)context;
-    FILE *table = fopen("/proc/self/mountinfo", "re");
-    if (!table)
-        return errno == ENOENT ? -ENOSYS : -errno;
-    path_copy(mount_point, "/");
-    char *line = NULL;
-    size_t capacity = 0;
-    while (getline(&line, &capacity, table) > 0) {
-        const char *point = mount_point_in(line);
-        if (point && path_within(real, point) && strlen(point) > strlen(mount_point))
-            path_copy(mount_point, point);
-    }
-    int error = feof(table) ? 0 : -ENOMEM;
-    free(line);
-    fclose(table);
-    return error;
+    return mountinfo_find(real, mount_point, (char[FILESYSTEM_TYPE_SIZE]){0});
+}
+
+static int posix_filesystem_type(void *context, const char *real, char type[FILESYSTEM_TYPE_SIZE])
+{
+    (void)context;
+    return mountinfo_find(real, (char[PATH_MAX]){0}, type);
 }
 
 static int posix_process(void *context, struct process_facts *facts)
@@ -503,6 +468,7 @@ const struct backend *backend_posix(void)
         .filesystem = posix_filesystem,
         .real_path = posix_real_path,
         .mount_point = posix_mount_point,
+        .filesystem_type = posix_filesystem_type,
         .process = posix_process,
     };
     return &posix;

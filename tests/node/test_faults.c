@@ -73,6 +73,41 @@ static void creation_is_durable_and_can_be_undone(void **state)
     expect_nothing_made(f);
 }
 
+/* A fault in each call of one kind on /b, from the given offset on. */
+struct lack {
+    enum disk_verb verb;
+    uint64_t offset;
+    int fault;
+    const char *cause;
+};
+
+static int show_lack(void *argument, const struct disk_call *call)
+{
+    const struct lack *lack = argument;
+    bool met = call->verb == lack->verb && call->offset >= lack->offset &&
+               strncmp(call->path, "/b/", 3) == 0;
+    return met ? lack->fault : 0;
+}
+
+static void creation_names_what_a_directory_lacks(void **state)
+{
+    struct fixture *f = *state;
+    struct lack lacks[] = {
+        {DISK_SYNC, 0, -EINVAL, "cannot write and sync a file in /b/sub"},
+        {DISK_WRITE, 1, -ESPIPE, "cannot write at any offset of a file in /b/sub"},
+        {DISK_TRUNCATE, 0, -EPERM, "cannot write at any offset of a file in /b/sub"},
+        {DISK_RENAME, 0, -EPERM, "cannot rename one file over another in /b/sub"},
+        {DISK_WRITE, 1, DISK_LOST, "cannot read back what was written to /b/sub"},
+    };
+    for (size_t i = 0; i < COUNT_OF(lacks); i++) {
+        make_directories(f, 1);
+        disk_set_hook(f->disk, show_lack, &lacks[i]);
+        assert_true(create(f, "/pool", mixed, 3) < 0);
+        expect_text(f->problem.cause, lacks[i].cause);
+        expect_nothing_made(f);
+    }
+}
+
 static const int faults[] = {-EIO, -ENOSPC, -EROFS, -EMFILE, -ENOMEM, DISK_SHORT};
 
 struct verb_at {
@@ -306,6 +341,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         EMPTY(creation_checks_before_it_touches),
         EMPTY(creation_is_durable_and_can_be_undone),
+        EMPTY(creation_names_what_a_directory_lacks),
         EMPTY(a_fault_in_creation_leaves_all_or_nothing),
         LINKED(a_cut_at_any_call_keeps_every_promise),
         LINKED(a_fault_at_any_call_is_recovered_from),

@@ -165,6 +165,38 @@ static void a_superseded_writer_sweeps_nothing(void **state)
     assert_true(exists(hosts->fixture, "/mnt/0/" SHARD));
 }
 
+static int stat_without_inodes(void *context, int at, const char *name, struct file_facts *facts)
+{
+    int error = hosts_of(context)->plain.backend->stat(context, at, name, facts);
+    if (!error && facts->kind == KIND_FILE)
+        facts->inode = 0;
+    return error;
+}
+
+static int describe_as_sizeless(void *context, int handle, struct filesystem_facts *facts)
+{
+    int error = describe_as_shared(context, handle, facts);
+    facts->size = facts->available = 0;
+    return error;
+}
+
+static void expect_refusal(struct fixture *f, const char *cause)
+{
+    struct member member = {0};
+    assert_int_equal(pool_vet(f->pool, "/new", &member, &f->problem), -EOPNOTSUPP);
+    expect_text(f->problem.cause, cause);
+    assert_false(exists(f, "/new"));
+}
+
+static void a_filesystem_must_tell_sizes_and_inodes(void **state)
+{
+    struct hosts *hosts = *state;
+    hosts->backend.filesystem = describe_as_sizeless;
+    expect_refusal(hosts->fixture, "cannot learn the size of the filesystem under /new");
+    hosts->backend.stat = stat_without_inodes;
+    expect_refusal(hosts->fixture, "cannot tell files apart by their inode numbers in /new");
+}
+
 #define HOSTS(test) cmocka_unit_test_setup_teardown(test, start_hosts, finish_hosts)
 
 int main(void)
@@ -176,6 +208,7 @@ int main(void)
         HOSTS(a_superseded_writer_commits_nothing),
         HOSTS(a_superseded_writer_leaves_the_catalog_alone),
         HOSTS(a_superseded_writer_sweeps_nothing),
+        HOSTS(a_filesystem_must_tell_sizes_and_inodes),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
