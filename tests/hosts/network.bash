@@ -12,15 +12,19 @@ network_setup() {
     need_fuse
     need_command ip nsenter unshare pgrep
     scratch_setup
-    declare -gA HOLDERS=()
+    declare -gA HOLDERS=() CUT_OFF=()
     new_host client
 }
 
 network_teardown() {
     local verdict=0 host
+    # A process cannot end while it waits for a host that is cut off.
+    for host in "${!CUT_OFF[@]}"; do
+        let_back "$host"
+    done
     scratch_teardown || verdict=$?
     for host in "${!HOLDERS[@]}"; do
-        eventually end_processes "$host"
+        end_host "$host"
     done
     return "$verdict"
 }
@@ -62,6 +66,12 @@ end_processes() {
     [[ ${processes[0]} == "${HOLDERS[$1]}" ]]
 }
 
+end_host() {
+    [[ -v HOLDERS[$1] ]] || return 0
+    eventually end_processes "$1"
+    unset "HOLDERS[$1]"
+}
+
 address_of() {
     echo "192.0.2.$((2 * $1 + 1))"
 }
@@ -83,6 +93,7 @@ is_listening() {
 
 # cut_off SERVER: its packets vanish, and nobody is told.
 cut_off() {
+    CUT_OFF[$1]=yes
     on "$1" nft --file - <<'END'
 table ip partition {
     chain in { type filter hook input priority 0; policy drop; }
@@ -92,6 +103,7 @@ END
 }
 
 let_back() {
+    unset "CUT_OFF[$1]"
     on "$1" nft delete table ip partition
 }
 

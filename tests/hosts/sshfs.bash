@@ -2,6 +2,7 @@
 # Four servers with OpenSSH. Server N exports disk-N, which a client mounts with SSHFS on net/N.
 
 load network
+load files
 
 SERVERS=(0 1 2 3)
 
@@ -66,19 +67,4 @@ mount_servers() {
     for server in "${SERVERS[@]}"; do
         mount_server "$server" "$@"
     done
-}
-
-# store NAME SEED: small files and a large one, in expected/NAME and, durably, in the mount.
-store() {
-    mkdir -p "expected/$1"
-    seeded "$2" 200000 | split -b 20000 - "expected/$1/"
-    seeded "$(($2 + 100))" 1500000 >"expected/$1/large"
-    cp -a "expected/$1" "$MNT/"
-    sync "$MNT"
-}
-
-# From the nodes, and not from the kernel's cache of the mount.
-check_files() {
-    drop_cache "$MNT"/*/*
-    diff -r expected "$MNT"
 }

@@ -48,6 +48,20 @@ check_server_is_whole() {
     check_server_is_whole 2
 }
 
+# Unlike a stopped process, sshfs has taken our calls, and not even a signal ends those.
+@test "the volume is unmounted and mounted again while a host is cut off" {
+    mount_servers
+    lrcfs create pool net/{0..3}/node >/dev/null
+    mount_volume
+    cut_off 3
+    store during 1
+    timeout "$PATIENCE" lrcfs unmount mnt
+    MNT=$SCRATCH/again mount_volume
+    diff -r expected again
+    let_back 3
+    wait_for_state healthy
+}
+
 @test "a host whose sshfs has died is missing, and heals when it is mounted again" {
     mount_servers
     new_spread_volume
