@@ -116,6 +116,8 @@ struct backend {
     /* Held until the handle is closed. Never waits: -EWOULDBLOCK if another handle is in the way.
      */
     int (*lock)(void *context, int file, bool exclusive);
+    /* For shared filesystems only: GlusterFS keeps a lock for seconds after the close. */
+    void (*unlock)(void *context, int file);
     int (*filesystem)(void *context, int handle, struct filesystem_facts *facts);
 
     /* The absolute path, free of links, of something that exists. */

@@ -360,6 +360,7 @@ void root_drop(struct root *root); /* takes NULL too */
 void root_unlist(struct root *root);
 /* The folder's bit in `fresh_folders` if this host may have cached what another has changed. */
 uint32_t root_stale_folder(const struct root *root, const char *name);
+bool root_is_shared(const struct root *root);   /* unlocked */
 int root_claim(struct root *root, bool create); /* unlocked */
 void root_unclaim(struct root *root);           /* unlocked */
 

@@ -374,6 +374,12 @@ static int posix_lock(void *context, int file, bool exclusive)
     return checked((int)TEMP_FAILURE_RETRY(flock(file, (exclusive ? LOCK_EX : LOCK_SH) | LOCK_NB)));
 }
 
+static void posix_unlock(void *context, int file)
+{
+    (void)context;
+    flock(file, LOCK_UN);
+}
+
 static enum medium medium_of(uint32_t type)
 {
     switch (type) {
@@ -465,6 +471,7 @@ const struct backend *backend_posix(void)
         .read_link = posix_read_link,
         .set_ownership = posix_set_ownership,
         .lock = posix_lock,
+        .unlock = posix_unlock,
         .filesystem = posix_filesystem,
         .real_path = posix_real_path,
         .mount_point = posix_mount_point,

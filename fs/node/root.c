@@ -39,6 +39,24 @@ uint32_t root_stale_folder(const struct root *root, const char *name)
     return 0;
 }
 
+bool root_is_shared(const struct root *root)
+{
+    pool_lock(root->pool);
+    bool shared = root->filesystem.shared;
+    pool_unlock(root->pool);
+    return shared;
+}
+
+static void let_go(struct root *root)
+{
+    if (root->lock < 0)
+        return;
+    if (root_is_shared(root))
+        BACKEND(root->pool, unlock, root->lock);
+    BACKEND(root->pool, close, root->lock);
+    root->lock = -1;
+}
+
 static int close_chore(struct job *job)
 {
     struct root *root = job->batch->payload;
@@ -48,8 +66,7 @@ static int close_chore(struct job *job)
     job->root = NULL;
     pool_unlock(job->pool);
     pulse_stop(root);
-    if (root->lock >= 0)
-        BACKEND(job->pool, close, root->lock);
+    let_go(root);
     return BACKEND(job->pool, close, root->handle);
 }
 
@@ -119,13 +136,6 @@ static bool begin_claim(struct root *root)
     root->claiming = true;
     pool_unlock(root->pool);
     return begun;
-}
-
-static void let_go(struct root *root)
-{
-    if (root->lock >= 0)
-        BACKEND(root->pool, close, root->lock);
-    root->lock = -1;
 }
 
 /* A lock on a file that was deleted or replaced keeps nobody out. */

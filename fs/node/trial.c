@@ -123,10 +123,7 @@ static int try_requirements(struct job *job, struct root *root, struct errand *e
 static void warn_of_false_syncs(struct pool *pool, const struct sighting *sighting)
 {
     char type[FILESYSTEM_TYPE_SIZE];
-    pool_lock(pool);
-    bool shared = sighting->root->filesystem.shared;
-    pool_unlock(pool);
-    if (shared && !BACKEND(pool, filesystem_type, sighting->real, type) &&
+    if (root_is_shared(sighting->root) && !BACKEND(pool, filesystem_type, sighting->real, type) &&
         strcmp(type, "fuse.rclone") == 0)
         environment_log(pool->environment, LOG_WARNING,
                         "%s is on an rclone mount, which ignores fsync and uploads only closed "

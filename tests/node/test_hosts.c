@@ -34,6 +34,12 @@ static void refresh_nothing(void *context, int at, const char *name)
     (void)name;
 }
 
+static void unlock_nothing(void *context, int file)
+{
+    (void)context;
+    (void)file;
+}
+
 static void sleep_beside_first(void *context, uint64_t nanoseconds)
 {
     struct hosts *hosts = hosts_of(context);
@@ -56,6 +62,7 @@ static int start_hosts(void **state)
     hosts->backend = *environment->backend;
     hosts->backend.filesystem = describe_as_shared;
     hosts->backend.refresh = refresh_nothing;
+    hosts->backend.unlock = unlock_nothing;
     environment->backend = &hosts->backend;
     environment->sleep = sleep_beside_first;
     disk_set_locks(f->disk, false);
