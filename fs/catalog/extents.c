@@ -7,6 +7,7 @@
 #include <stdlib.h>
 
 #define PUNCH_STEP 256
+#define ACCOUNTS 8
 
 /* An extent is keyed by its end, so that one forward scan finds all that overlap a range. */
 const char extent_schema[] = "CREATE TABLE extent ("
@@ -101,24 +102,63 @@ static int punch_extent(struct catalog *catalog, const struct extent *extent, ui
     return error;
 }
 
-int catalog_punch(struct catalog *catalog, uint64_t inode, uint64_t offset, uint64_t end,
-                  uint64_t *stored)
+/* Changes to the objects' `live`, summed up while they concern the same few objects. */
+struct ledger {
+    struct catalog *catalog;
+    struct account {
+        uint64_t object;
+        int64_t bytes;
+    } accounts[2][ACCOUNTS]; /* gains and losses, which count differently towards headroom */
+};
+
+static int account_post(struct catalog *catalog, struct account *account)
+{
+    int error = account->bytes ? catalog_add_live(catalog, account->object, account->bytes) : 0;
+    account->bytes = 0;
+    return error;
+}
+
+static int ledger_add(struct ledger *ledger, uint64_t object, int64_t bytes)
+{
+    struct account *account = &ledger->accounts[bytes < 0][object % ACCOUNTS];
+    int error = account->object == object ? 0 : account_post(ledger->catalog, account);
+    account->object = object;
+    return __builtin_add_overflow(account->bytes, bytes, &account->bytes) ? -EIO : error;
+}
+
+static int ledger_post(struct ledger *ledger, int error)
+{
+    for (size_t side = 0; side < COUNT_OF(ledger->accounts); side++)
+        for (size_t i = 0; !error && i < ACCOUNTS; i++)
+            error = account_post(ledger->catalog, &ledger->accounts[side][i]);
+    return error;
+}
+
+static int punch(struct ledger *ledger, uint64_t inode, uint64_t offset, uint64_t end,
+                 uint64_t *stored)
 {
     struct extents extents = {0};
     int error;
     do {
-        error = catalog_file_extents(catalog, inode, offset, end, PUNCH_STEP, &extents);
+        error = catalog_file_extents(ledger->catalog, inode, offset, end, PUNCH_STEP, &extents);
         for (size_t i = 0; !error && i < extents.count; i++) {
             const struct extent *extent = &extents.items[i];
             uint64_t released = extent_clip(*extent, offset, end).length;
             *stored -= released;
-            error = punch_extent(catalog, extent, offset, end);
+            error = punch_extent(ledger->catalog, extent, offset, end);
             if (!error)
-                error = catalog_add_live(catalog, extent->object, -(int64_t)released);
+                error = ledger_add(ledger, extent->object, -(int64_t)released);
         }
     } while (!error && extents.count == PUNCH_STEP);
     free(extents.items);
     return error;
+}
+
+int catalog_punch(struct catalog *catalog, uint64_t inode, uint64_t offset, uint64_t end,
+                  uint64_t *stored)
+{
+    struct ledger ledger = {.catalog = catalog};
+    return ledger_post(&ledger, punch(&ledger, inode, offset, end, stored));
 }
 
 /* Sets `length` to that of the extent which `extent` continues in file and object, or to 0. */
@@ -136,20 +176,49 @@ static int find_continued(struct catalog *catalog, const struct extent *extent, 
     return query_end(&query);
 }
 
-int catalog_add_extent(struct catalog *catalog, const struct extent *extent, bool *joined)
+/* Makes one extent of this and the one that it continues, if there is one. */
+static int join(struct catalog *catalog, struct extent *extent)
 {
-    uint64_t before;
-    int error = find_continued(catalog, extent, &before);
-    struct extent whole = *extent;
-    whole.offset -= before;
-    whole.address -= before;
-    whole.length = before;
-    if (!error && before > 0)
-        error = delete_row(catalog, &whole);
-    whole.length += extent->length;
-    if (!error)
-        error = put_row(catalog, whole);
-    if (joined)
-        *joined = before > 0;
-    return error ? error : catalog_add_live(catalog, extent->object, (int64_t)extent->length);
+    struct extent before = *extent;
+    int error = find_continued(catalog, extent, &before.length);
+    if (error || before.length == 0)
+        return error;
+    extent->offset = before.offset -= before.length;
+    extent->address -= before.length;
+    extent->length += before.length;
+    return delete_row(catalog, &before);
+}
+
+static bool follows_in_object(const struct extent *extent, const struct extent *previous)
+{
+    return extent->object == previous->object &&
+           extent->address == previous->address + previous->length;
+}
+
+int catalog_put_extents(struct catalog *catalog, struct extent *extents, size_t count,
+                        uint64_t *stored)
+{
+    struct ledger ledger = {.catalog = catalog};
+    bool only_holes = *stored == 0;
+    int error = 0;
+    for (size_t i = 0; !error && i < count; i++) {
+        struct extent *extent = &extents[i];
+        if (!only_holes)
+            error = punch(&ledger, extent->inode, extent->offset, end_of(extent), stored);
+        *stored += extent->length;
+        if (!error)
+            error = ledger_add(&ledger, extent->object, (int64_t)extent->length);
+        bool elsewhere =
+            i > 0 && follows_in_object(extent, extent - 1) && extent->offset != end_of(extent - 1);
+        if (!error && !elsewhere)
+            error = join(catalog, extent);
+        if (!error)
+            error = put_row(catalog, *extent);
+    }
+    return ledger_post(&ledger, error);
+}
+
+int catalog_add_extent(struct catalog *catalog, const struct extent *extent)
+{
+    return catalog_put_extents(catalog, (struct extent[]){*extent}, 1, &(uint64_t){0});
 }

@@ -36,7 +36,14 @@ int catalog_object_extents(struct catalog *catalog, uint64_t object, uint64_t ad
 int catalog_punch(struct catalog *catalog, uint64_t inode, uint64_t offset, uint64_t end,
                   uint64_t *stored);
 
-/* Puts an extent into a hole. Sets `joined`, unless NULL, if it merely continued the one before. */
-int catalog_add_extent(struct catalog *catalog, const struct extent *extent, bool *joined);
+/*
+ * Puts extents of one file, which do not overlap, in place of what was there. `stored` follows the
+ * bytes that the file holds. An extent that merely continues the one before grows to cover both.
+ */
+int catalog_put_extents(struct catalog *catalog, struct extent *extents, size_t count,
+                        uint64_t *stored);
+
+/* Puts an extent into a hole. */
+int catalog_add_extent(struct catalog *catalog, const struct extent *extent);
 
 #endif

@@ -134,10 +134,7 @@ static struct blrc_set still_there(const struct store *store, const struct blrc_
     struct blrc_set there = blrc_set_and(*nodes, reach);
     memcpy(generations, store->generations, sizeof generations);
     store_unlock(store);
-    BLRC_EACH (slot, there)
-        if (pool_generation(store->pool, slot) != generations[slot])
-            blrc_set_remove(&there, slot);
-    return there;
+    return pool_unchanged(store->pool, there, generations);
 }
 
 struct blrc_set store_current(const struct store *store)

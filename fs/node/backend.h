@@ -100,6 +100,8 @@ struct backend {
 
     /* With `name` NULL, describes the handle `at` itself. */
     int (*stat)(void *context, int at, const char *name, struct file_facts *facts);
+    /* The same without `changed`. Once asked for a time, Linux adds a write to the next sync. */
+    int (*identify)(void *context, int at, const char *name, struct file_facts *facts);
     /* In any order, without "." and "..". Does not touch the entries, which may be hung mounts. */
     int (*list)(void *context, int at, const char *name, backend_entry_fn *found, void *argument);
 

@@ -8,6 +8,7 @@
 #define MOST_BACKLOG (16 * MIB)
 #define DEADLINE_CHECK (250 * MILLISECOND)
 #define SPARE_CHECK (20 * MILLISECOND)
+#define GATHERED_WRITES 4
 
 struct batch *batch_new(struct pool *pool, size_t capacity)
 {
@@ -59,6 +60,10 @@ void job_end(struct job *job, int error)
     batch->pending_prompt -= job->prompt;
     if (job->queue && (batch->pending == 0 || (job->prompt && batch->pending_prompt == 0)))
         pthread_cond_signal(&batch->wake);
+    if (batch->pending == 0 && batch->challenger) {
+        batch->challenger->outrun = true;
+        pthread_cond_signal(&batch->challenger->wake);
+    }
 }
 
 static bool is_write(const struct job *job)
@@ -70,6 +75,8 @@ void job_release(struct job *job)
 {
     if (job->queue)
         job->queue->backlog -= job->backlog;
+    if (job->raced)
+        job->site->raced--;
     if (job->root && is_write(job))
         job->root->bytes_ended += job->call.length;
     job->queue = NULL;
@@ -173,6 +180,8 @@ static struct queue *start_call(struct job *job)
     bind_to_node(job);
     if (is_write(job))
         job->root->bytes_accepted += call->length;
+    if (call->verb == CALL_READ)
+        health_note_read(job->pool);
     /* In the other lanes a read keeps its turn. */
     if (call->verb == CALL_READ &&
         (call->lane == LANE_READ || !queue_busy(&job->site->queues[call->lane])) &&
@@ -201,7 +210,8 @@ size_t batch_add(struct batch *batch, unsigned slot, const struct call *call)
     if (call->buffer)
         buffer_hold(call->buffer);
     struct queue *queue = start_call(job);
-    bool asleep = queue && queue->idle > 0;
+    bool asleep = queue && queue->idle > 0 &&
+                  (!(call->flags & CALL_GATHER) || queue->waiting >= GATHERED_WRITES);
     pool_leave(pool);
     /* Only now, or the thread would wake to find the mutex taken. */
     if (asleep)
@@ -265,21 +275,30 @@ static bool give_up(struct batch *batch, batch_spare_fn *can_spare, void *contex
     pool_unlock(batch->pool);
     bool agreed = can_spare(context, absent);
     pool_lock(batch->pool);
-    for (const struct job *job = batch->jobs; agreed && job < batch->jobs + batch->count; job++)
+    for (struct job *job = batch->jobs; agreed && job < batch->jobs + batch->count; job++)
         if (pending(job))
             health_give_up(job, now);
     return agreed;
 }
 
+static void wake_for_gathered(const struct batch *batch)
+{
+    for (const struct job *job = batch->jobs; job < batch->jobs + batch->count; job++)
+        if (pending(job) && (job->call.flags & CALL_GATHER))
+            pthread_cond_signal(&job->queue->work);
+}
+
 struct blrc_set batch_await(struct batch *batch, batch_spare_fn *can_spare, void *context)
 {
     struct pool *pool = batch->pool;
-    for (queue_run_unstaffed(pool); batch->pending > 0; queue_run_unstaffed(pool)) {
+    wake_for_gathered(batch);
+    for (queue_run_unstaffed(pool); batch->pending > 0 && !batch->outrun;
+         queue_run_unstaffed(pool)) {
         uint64_t now = pool_now(pool);
         uint64_t nap = can_spare ? grace_left(batch, now) : DEADLINE_CHECK;
         if (nap == 0 && give_up(batch, can_spare, context, now))
             break;
-        if (batch->pending > 0)
+        if (batch->pending > 0 && !batch->outrun)
             pool_nap(pool, &batch->wake, nap ? smaller(nap, DEADLINE_CHECK) : SPARE_CHECK);
         now = pool_now(pool);
         for (size_t i = 0; i < batch->count; i++)
@@ -310,9 +329,30 @@ void batch_wait(struct batch *batch)
     batch_wait_unless_late(batch, NULL, NULL);
 }
 
+static void part(struct batch *challenger)
+{
+    if (!challenger || !challenger->rival)
+        return;
+    challenger->rival->challenger = NULL;
+    challenger->rival = NULL;
+}
+
+void batch_race(struct batch *batch, struct batch *rival)
+{
+    pool_lock(batch->pool);
+    assert(!batch->rival && !rival->challenger);
+    batch->rival = rival;
+    batch->outrun = rival->pending == 0;
+    rival->challenger = batch;
+    pool_unlock(batch->pool);
+}
+
 void batch_abandon(struct batch *batch)
 {
     batch->abandoned = true;
+    part(batch);
+    part(batch->challenger);
+    wake_for_gathered(batch);
     size_t share = batch->pending ? batch->capacity * sizeof(struct job) / batch->pending : 0;
     for (struct job *job = batch->jobs; job < batch->jobs + batch->count; job++) {
         if (pending(job) && !job->chore && job->call.verb == CALL_READ)

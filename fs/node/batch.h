@@ -57,6 +57,8 @@ enum call_flag {
     CALL_AFRESH = 2, /* write: all that was in doubt is being rewritten; look the name up anew */
     CALL_WRITE_BACK = 4, /* write: a stream, so start moving it to the disk early */
     CALL_UNCACHED = 8,   /* read: look the name up anew and, where possible, go to the disk */
+    CALL_GATHER = 16,    /* write: may wait for the next few, until somebody waits for it */
+    CALL_UNHURRIED = 32, /* read: no user is waiting, so it is late only after a long time */
 };
 
 struct call {
@@ -93,7 +95,7 @@ struct batch *batch_new(struct pool *pool, size_t capacity);
 
 /*
  * Starts a call and returns its index: 0, 1, 2... Never blocks on a node. A read of bytes that
- * the kernel has cached ends at once, in the caller.
+ * the kernel has cached ends at once, in the caller; so may a lone small one from a fast disk.
  */
 size_t batch_add(struct batch *batch, unsigned slot, const struct call *call);
 
@@ -119,6 +121,9 @@ bool spare_any(void *context, struct blrc_set absent);
  */
 struct blrc_set batch_wait_unless_late(struct batch *batch, batch_spare_fn *can_spare,
                                        void *context);
+
+/* From now on a wait for `batch` also ends as soon as the last call of `rival` does. */
+void batch_race(struct batch *batch, struct batch *rival);
 
 /* Reads that have not started are dropped; other calls still run. Takes NULL too. */
 void batch_free(struct batch *batch);

@@ -8,6 +8,10 @@
 #define MOST_MERGED_BYTES (4 * MIB)
 #define WRITE_BACK_STEP MIB
 
+#define LONGEST_POLL (MILLISECOND / 4)
+#define LARGEST_POLLED (32 * KIB)
+#define UNPOLLED_AFTER_MISS 16
+
 ssize_t read_fully(struct pool *pool, int file, void *bytes, size_t length, uint64_t offset)
 {
     size_t done = 0;
@@ -45,29 +49,64 @@ static void *bytes_of(const struct call *call)
     return call->buffer ? call->buffer->bytes + call->buffer_offset : NULL;
 }
 
-bool call_read_cached(struct job *job)
+/*
+ * A read of what is not cached sets the disk to work. From flash the bytes come sooner than another
+ * thread could be woken for them and wake us in turn, so one caller at a time keeps asking.
+ */
+static bool may_poll(const struct job *job)
+{
+    if (!job->pool->environment->threads || job->pool->polling || job->batch->capacity > 1 ||
+        job->call.length > LARGEST_POLLED)
+        return false;
+    if (job->root->unpolled == 0)
+        return true;
+    job->root->unpolled--;
+    return false;
+}
+
+static bool read_from_cache(struct job *job, int file)
 {
     struct pool *pool = job->pool;
     const struct call *call = &job->call;
+    bool polls = may_poll(job);
+    pool->polling |= polls;
+    pool_unlock(pool);
+    uint64_t until = polls ? pool_now(pool) + LONGEST_POLL : 0;
+    ssize_t count;
+    do
+        count = BACKEND(pool, read_cached, file, bytes_of(call), call->length, call->offset);
+    while (polls && (count == -EAGAIN || (count > 0 && count < (ssize_t)call->length)) &&
+           pool_now(pool) < until);
+    pool_lock(pool);
+    pool->polling &= !polls;
+    if (polls && count != (ssize_t)call->length)
+        job->root->unpolled = UNPOLLED_AFTER_MISS;
+    return count == (ssize_t)call->length;
+}
+
+static bool read_from_memory(struct job *job, int file)
+{
+    const struct call *call = &job->call;
+    pool_unlock(job->pool);
+    ssize_t count = BACKEND(job->pool, read, file, bytes_of(call), call->length, call->offset);
+    pool_lock(job->pool);
+    return count == (ssize_t)call->length;
+}
+
+bool call_read_cached(struct job *job)
+{
     enum medium medium = job->root->filesystem.medium;
-    if (medium == MEDIUM_REMOTE || (call->flags & CALL_UNCACHED))
+    if (medium == MEDIUM_REMOTE || (job->call.flags & CALL_UNCACHED))
         return false;
-    struct file *file = files_cached(job->root, call->name);
+    struct file *file = files_cached(job->root, job->call.name);
     if (!file)
         return false;
-    ssize_t count = -EAGAIN;
-    if (file->era == job->root->era) {
-        pool_unlock(pool);
-        if (medium == MEDIUM_MEMORY)
-            count = BACKEND(pool, read, file->handle, bytes_of(call), call->length, call->offset);
-        else
-            count = BACKEND(pool, read_cached, file->handle, bytes_of(call), call->length,
-                            call->offset);
-        pool_lock(pool);
-    }
+    bool done = file->era == job->root->era &&
+                (medium == MEDIUM_MEMORY ? read_from_memory(job, file->handle)
+                                         : read_from_cache(job, file->handle));
     files_put(job, file);
-    job->length = count == (ssize_t)call->length ? call->length : 0;
-    return count == (ssize_t)call->length;
+    job->length = done ? job->call.length : 0;
+    return done;
 }
 
 /* After SSHFS has reconnected, its older descriptors give EIO for good. */
@@ -112,7 +151,7 @@ bool call_merges(const struct job *first, const struct job *last, const struct j
 static int check_size(struct pool *pool, const struct file *file, uint64_t least_size)
 {
     struct file_facts facts;
-    int error = least_size ? BACKEND(pool, stat, file->handle, NULL, &facts) : 0;
+    int error = least_size ? BACKEND(pool, identify, file->handle, NULL, &facts) : 0;
     return error || !least_size ? error : facts.size < least_size ? -ESTALE : 0;
 }
 
@@ -258,7 +297,7 @@ static int check_reachable(struct job *job, struct file *file)
     if (error)
         return error;
     pool_unlock(job->pool);
-    error = BACKEND(job->pool, stat, BY_PATH, path, &facts);
+    error = BACKEND(job->pool, identify, BY_PATH, path, &facts);
     pool_lock(job->pool);
     if (error && error != -ENOENT && error != -ENOTDIR)
         return error;

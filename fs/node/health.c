@@ -6,9 +6,21 @@
 /* How many times longer than its peers a call takes before it is late, or counts as slow. */
 #define LATE_FACTOR 4
 #define SLOW_FACTOR 8
-#define STRIKES 3
-#define QUICK_LOOKS 3
+
+/* A slow call is a strike. It takes this many timely reads to undo one, or one other call. */
+#define STRIKE 16
+#define STRIKES (3 * STRIKE)
+
+/* The budget: one read in this many may be raced, and so many races may be had in advance. */
+#define READS_PER_RACE 20
+#define RACES_IN_ADVANCE 64
+
+/* A look may be answered from a cache, so a node that relapses needs twice as many next time. */
+#define QUICK_LOOKS 3U
 #define QUICK_LOOK (150 * MILLISECOND)
+#define MOST_RELAPSES 5
+#define RECOVERED_AFTER (60 * SECOND)
+
 #define STUCK (400 * MILLISECOND)
 #define PATIENCE (2 * SECOND)
 
@@ -22,7 +34,7 @@
 static const struct floors {
     uint64_t late, slow, on_one_disk;
 } floors[PACE_COUNT] = {
-    [PACE_READ] = {50 * MILLISECOND, 30 * MILLISECOND, 2 * SECOND},
+    [PACE_READ] = {30 * MILLISECOND, 30 * MILLISECOND, 2 * SECOND},
     [PACE_WRITE] = {SECOND, 80 * MILLISECOND, 5 * SECOND},
     [PACE_SYNC] = {SECOND, 500 * MILLISECOND, 5 * SECOND},
     [PACE_LOOK] = {500 * MILLISECOND, 250 * MILLISECOND, 2 * SECOND},
@@ -58,12 +70,14 @@ static uint64_t peers_latency(const struct job *job)
     return times[(count - 1) / 2];
 }
 
-static struct blrc_set slow_nodes(const struct pool *pool)
+static struct blrc_set slow_nodes(const struct pool *pool, bool or_raced)
 {
     struct blrc_set slow = {0};
-    BLRC_EACH (slot, pool->members)
-        if (pool->nodes[slot].site && pool->nodes[slot].site->slow)
+    BLRC_EACH (slot, pool->members) {
+        const struct site *site = pool->nodes[slot].site;
+        if (site && (site->slow || (or_raced && site->raced > 0)))
             blrc_set_add(&slow, slot);
+    }
     return slow;
 }
 
@@ -74,9 +88,11 @@ static void mark_slow(struct pool *pool, struct site *site)
     if (site->slow || pool->closing)
         return;
     if (site->slot != NO_SLOT &&
-        2 * (blrc_set_count(slow_nodes(pool)) + 1) >= blrc_set_count(pool->members))
+        2 * (blrc_set_count(slow_nodes(pool, false)) + 1) >= blrc_set_count(pool->members))
         return;
     site->slow = true;
+    bool relapse = site->quick_since && pool_now(pool) - site->quick_since < RECOVERED_AFTER;
+    site->relapses = relapse ? (unsigned)smaller(site->relapses + 1, MOST_RELAPSES) : 0;
     if (site->slot != NO_SLOT && !pool->opening)
         environment_log(pool->environment, LOG_NOTICE, "%s is slow; going around it",
                         NODE_NAME(site->slot));
@@ -90,9 +106,10 @@ static void note_look_at_slow_site(struct job *job, uint64_t duration)
     for (unsigned lane = 0; lane < LANE_COUNT; lane++)
         quick &= queue_stall(&site->queues[lane], now) < STUCK;
     site->quick_looks = quick ? site->quick_looks + 1 : 0;
-    if (site->quick_looks < QUICK_LOOKS)
+    if (site->quick_looks < QUICK_LOOKS << site->relapses)
         return;
     site->slow = false;
+    site->quick_since = now;
     for (unsigned pace = 0; pace < PACE_COUNT; pace++)
         site->latency[pace] = site->strikes[pace] = 0;
     if (site->slot != NO_SLOT && !job->pool->closing)
@@ -112,11 +129,32 @@ void health_note_time(struct job *job, uint64_t duration)
 
     uint64_t floor = on_one_disk(job) ? floors[pace].on_one_disk : floors[pace].slow;
     uint64_t peers = duration > floor ? peers_latency(job) : 0;
-    site->strikes[pace] = peers && duration > SLOW_FACTOR * peers ? site->strikes[pace] + 1 : 0;
-    if (site->strikes[pace] >= STRIKES)
+    unsigned *strikes = &site->strikes[pace];
+    if (job->raced || (peers && duration > SLOW_FACTOR * peers))
+        *strikes = (unsigned)smaller(*strikes + STRIKE, STRIKES);
+    else
+        *strikes = pace == PACE_READ && *strikes > 0 ? *strikes - 1 : 0;
+    if (*strikes == STRIKES)
         mark_slow(job->pool, site);
     else if (pace == PACE_LOOK && site->slow)
         note_look_at_slow_site(job, duration);
+}
+
+void health_note_read(struct pool *pool)
+{
+    pool->race_debt -= pool->race_debt > 0;
+}
+
+/* With the budget spent, a read waits until its node counts as slow. */
+static uint64_t least_wait(const struct job *job)
+{
+    if (on_one_disk(job))
+        return floors[job->pace].on_one_disk;
+    if (job->call.flags & CALL_UNHURRIED)
+        return floors[PACE_OTHER].late;
+    if (job->pace == PACE_READ && job->pool->race_debt > (RACES_IN_ADVANCE - 1) * READS_PER_RACE)
+        return STUCK;
+    return floors[job->pace].late;
 }
 
 uint64_t health_grace(const struct job *job, uint64_t now)
@@ -125,7 +163,7 @@ uint64_t health_grace(const struct job *job, uint64_t now)
     if (job->site->hung || (job->site->slow && !batch->patient))
         return 0;
     uint64_t stall = queue_stall(job->queue, now);
-    uint64_t floor = on_one_disk(job) ? floors[job->pace].on_one_disk : floors[job->pace].late;
+    uint64_t floor = least_wait(job);
     if (batch->patient)
         return larger(floor, PATIENCE) - smaller(stall, larger(floor, PATIENCE));
     /* A thread that has yet to be scheduled is no fault of the node. */
@@ -139,10 +177,16 @@ uint64_t health_grace(const struct job *job, uint64_t now)
 }
 
 /* One late read may be a busy moment; it takes more to have every caller go around the node. */
-void health_give_up(const struct job *job, uint64_t now)
+void health_give_up(struct job *job, uint64_t now)
 {
-    if (job->pace != PACE_READ || queue_stall(job->queue, now) > STUCK)
-        mark_slow(job->pool, job->site);
+    struct pool *pool = job->pool;
+    if (job->pace != PACE_READ || queue_stall(job->queue, now) >= STUCK) {
+        mark_slow(pool, job->site);
+    } else if (job->prompt && !job->raced) {
+        job->raced = true;
+        job->site->raced++;
+        pool->race_debt += READS_PER_RACE;
+    }
 }
 
 uint64_t health_closing_patience(const struct pool *pool, const struct site *site)
@@ -205,9 +249,17 @@ void health_note_trial(struct pool *pool, struct node *node, int error)
 struct blrc_set pool_slow(const struct pool *pool)
 {
     pool_lock(pool);
-    struct blrc_set slow = slow_nodes(pool);
+    struct blrc_set slow = slow_nodes(pool, false);
     pool_unlock(pool);
     return slow;
+}
+
+struct blrc_set pool_lagging(const struct pool *pool)
+{
+    pool_lock(pool);
+    struct blrc_set lagging = slow_nodes(pool, true);
+    pool_unlock(pool);
+    return lagging;
 }
 
 /* Nodes on one disk differ only by chance, and a planner should see the tie. */

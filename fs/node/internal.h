@@ -65,6 +65,7 @@ struct job {
     enum pace pace;
     bool essential; /* runs even on a hung site */
     bool prompt;    /* its site was not slow, so the waiter sleeps until it ends */
+    bool raced;     /* a read that was given up on, though its site was not slow */
     bool overdue;   /* still running, though it has ended for its caller */
     size_t backlog; /* memory that it holds after its batch was freed */
     uint64_t queued;
@@ -83,7 +84,9 @@ struct batch {
     pthread_cond_t wake;
     unsigned references; /* the caller's, and one for each job that waits or runs */
     bool abandoned;
-    bool patient; /* a job is late only once it has stopped making progress */
+    bool patient;                     /* a job is late only once it has stopped making progress */
+    bool outrun;                      /* its rival has ended */
+    struct batch *rival, *challenger; /* while both are there, each points to the other */
     size_t pending, pending_prompt;
     uint64_t longest; /* that a job of it has taken */
     void *payload;    /* for chores; freed with the batch */
@@ -137,7 +140,8 @@ struct root {
     struct file *newest, *oldest;
     size_t file_count;
     uint64_t removals;
-    uint64_t era; /* a descriptor from an earlier one is checked before its next use */
+    unsigned unpolled; /* reads to go before polling is tried again */
+    uint64_t era;      /* a descriptor from an earlier one is checked before its next use */
 
     struct filesystem_facts filesystem;
     uint64_t measured;
@@ -191,7 +195,9 @@ struct site {
     bool hung;
     unsigned overdue;
     bool slow;
-    unsigned quick_looks;
+    unsigned raced; /* jobs */
+    unsigned quick_looks, relapses;
+    uint64_t quick_since;
     unsigned strikes[PACE_COUNT];
     uint64_t latency[PACE_COUNT];
 
@@ -261,6 +267,8 @@ struct pool {
     pthread_cond_t changed; /* a thread has left, or a file's sync has ended */
     unsigned idle_threads;
     struct queue *unstaffed; /* queues that callers have to work through */
+    unsigned race_debt;      /* reads to go until the races so far are paid for */
+    bool polling;
 
     char path[PATH_MAX];
     bool has_volume; /* `path` is VOLUME */
@@ -346,7 +354,8 @@ void health_note_time(struct job *job, uint64_t duration);
 void health_note_error(struct job *job);
 /* How much longer until the job is late; 0 if it is. */
 uint64_t health_grace(const struct job *job, uint64_t now);
-void health_give_up(const struct job *job, uint64_t now);
+void health_give_up(struct job *job, uint64_t now);
+void health_note_read(struct pool *pool);
 /* How long a call may stall before pool_close leaves it behind. */
 uint64_t health_closing_patience(const struct pool *pool, const struct site *site);
 bool health_trial_due(const struct node *node, uint64_t now);

@@ -279,6 +279,17 @@ uint64_t pool_generation(const struct pool *pool, unsigned slot)
     return read_number(pool, &pool->nodes[slot].generation);
 }
 
+struct blrc_set pool_unchanged(const struct pool *pool, struct blrc_set nodes,
+                               const uint64_t generations[MAX_NODES])
+{
+    pool_lock(pool);
+    BLRC_EACH (slot, nodes)
+        if (pool->nodes[slot].generation != generations[slot])
+            blrc_set_remove(&nodes, slot);
+    pool_unlock(pool);
+    return nodes;
+}
+
 struct blrc_set pool_members(const struct pool *pool)
 {
     return read_set(pool, &pool->members);

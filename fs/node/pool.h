@@ -147,11 +147,17 @@ struct blrc_set pool_readable(const struct pool *pool); /* online, failing or ol
 /* Nodes whose recent calls took far longer than the others', until probes find them quick again. */
 struct blrc_set pool_slow(const struct pool *pool);
 
+/* The slow nodes, and those that are still at work on a read that was late. */
+struct blrc_set pool_lagging(const struct pool *pool);
+
 /* Per slot, the microseconds that a read may be expected to take. */
 void pool_costs(const struct pool *pool, unsigned costs[MAX_NODES]);
 
 /* Rises whenever the node comes online or becomes readable, as its files may have changed. */
 uint64_t pool_generation(const struct pool *pool, unsigned slot);
+/* Those of `nodes` that are still at these generations. */
+struct blrc_set pool_unchanged(const struct pool *pool, struct blrc_set nodes,
+                               const uint64_t generations[MAX_NODES]);
 
 struct node_report {
     enum node_state state;

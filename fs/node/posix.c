@@ -14,6 +14,7 @@
 #include <sys/file.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/sysmacros.h>
 #include <sys/vfs.h>
 #include <unistd.h>
 
@@ -211,34 +212,41 @@ static enum file_kind kind_of(mode_t mode)
     return S_ISLNK(mode) ? KIND_LINK : KIND_OTHER;
 }
 
-static int stat_named(int at, const char *name, struct stat *status)
+static int describe(int at, const char *name, unsigned times, struct file_facts *facts)
 {
-    struct parent parent;
-    int error = parent_open(at, name, &parent);
+    struct parent parent = {.descriptor = at, .leaf = ""};
+    int error = name ? parent_open(at, name, &parent) : 0;
     if (error)
         return error;
-    int flags = parent.below_handle ? AT_SYMLINK_NOFOLLOW : 0;
-    error = checked(fstatat(parent.descriptor, parent.leaf, status, flags));
+    int flags = AT_NO_AUTOMOUNT | (name ? 0 : AT_EMPTY_PATH) |
+                (parent.below_handle ? AT_SYMLINK_NOFOLLOW : 0);
+    unsigned wanted = STATX_TYPE | STATX_MODE | STATX_UID | STATX_GID | STATX_INO | STATX_SIZE;
+    struct statx status = {0};
+    error = checked(statx(parent.descriptor, parent.leaf, flags, wanted | times, &status));
     parent_close(&parent);
-    return error;
+    if (error)
+        return error;
+    *facts = (struct file_facts){
+        .kind = kind_of(status.stx_mode),
+        .device = makedev(status.stx_dev_major, status.stx_dev_minor),
+        .inode = status.stx_ino,
+        .size = status.stx_size,
+        .changed = (uint64_t)status.stx_ctime.tv_sec * SECOND + status.stx_ctime.tv_nsec,
+        .ownership = {status.stx_uid, status.stx_gid, status.stx_mode & ALLPERMS},
+    };
+    return 0;
 }
 
 static int posix_stat(void *context, int at, const char *name, struct file_facts *facts)
 {
     (void)context;
-    struct stat status = {0};
-    int error = name ? stat_named(at, name, &status) : checked(fstat(at, &status));
-    if (error)
-        return error;
-    *facts = (struct file_facts){
-        .kind = kind_of(status.st_mode),
-        .device = status.st_dev,
-        .inode = status.st_ino,
-        .size = (uint64_t)status.st_size,
-        .changed = (uint64_t)status.st_ctim.tv_sec * SECOND + (uint64_t)status.st_ctim.tv_nsec,
-        .ownership = {status.st_uid, status.st_gid, status.st_mode & ALLPERMS},
-    };
-    return 0;
+    return describe(at, name, STATX_CTIME, facts);
+}
+
+static int posix_identify(void *context, int at, const char *name, struct file_facts *facts)
+{
+    (void)context;
+    return describe(at, name, 0, facts);
 }
 
 static int list_stream(DIR *stream, backend_entry_fn *found, void *argument)
@@ -462,6 +470,7 @@ const struct backend *backend_posix(void)
         .uncache = posix_uncache,
         .refresh = posix_refresh,
         .stat = posix_stat,
+        .identify = posix_identify,
         .list = posix_list,
         .make_folder = posix_make_folder,
         .remove_folder = posix_remove_folder,

@@ -1,11 +1,30 @@
 #include "object/reader.h"
 
-#include "object/window.h"
+#include "object/fill.h"
 
-/* The parts of symbols that one window serves. */
-struct parts {
-    struct place items[BLRC_MAX_POINTS];
-    size_t count;
+#include <stdlib.h>
+
+/* What is read at once. The rows bound the memory. */
+#define MOST_WINDOWS 128
+#define MOST_ROWS 256
+
+/* Bytes that lie in one symbol. */
+struct part {
+    const struct object_range *range;
+    struct place place;
+    unsigned char *bytes;
+    struct window *window;
+};
+
+struct wave {
+    const struct shards *shards;
+    struct ARRAY_OF(struct part) parts;
+    struct window *windows[MOST_WINDOWS];
+    size_t window_count;
+    size_t rows; /* of those windows */
+
+    /* The parts that have no window yet, and the rows that they span. */
+    size_t first_loose;
     uint32_t first_row, end_row;
 };
 
@@ -14,59 +33,106 @@ static uint32_t end_row_of(const struct place *place)
     return place->row + (uint32_t)divide_up(place->offset + place->length, BLOCK_BYTES);
 }
 
-/* Takes as much from the start of the range as fits one window. */
-static int gather(const struct object *object, uint64_t address, size_t length, struct parts *parts)
+/* Puts a window over the parts that have none. */
+static int cover(struct wave *wave)
 {
-    parts->count = 0;
-    parts->first_row = MAX_ROWS;
-    parts->end_row = 0;
-    while (length > 0 && parts->count < COUNT_OF(parts->items)) {
-        struct place place;
-        int error = object_locate(object, address, &place);
-        if (error)
-            return error;
-        place.length = (size_t)smaller(place.length, length);
-        uint32_t first_row = (uint32_t)smaller(parts->first_row, place.row);
-        uint32_t end_row = (uint32_t)larger(parts->end_row, end_row_of(&place));
-        if (end_row - first_row > WINDOW_ROWS)
-            break;
-        parts->items[parts->count++] = place;
-        parts->first_row = first_row;
-        parts->end_row = end_row;
-        address += place.length;
-        length -= place.length;
+    if (wave->first_loose == wave->parts.count)
+        return 0;
+    const struct object_range *range = wave->parts.items[wave->first_loose].range;
+    struct window *window = malloc(sizeof *window);
+    if (!window)
+        return -ENOMEM;
+    wave->windows[wave->window_count++] = window;
+    int error = window_open(window, wave->shards, range->object, range->owed, range->faults);
+    if (error)
+        return error;
+    window_move(window, wave->first_row, wave->end_row - wave->first_row);
+    wave->rows += window->rows;
+    for (; wave->first_loose < wave->parts.count; wave->first_loose++) {
+        struct part *part = &wave->parts.items[wave->first_loose];
+        part->window = window;
+        window->columns[part->place.point].wanted |=
+            window_mask(window, part->place.row, end_row_of(&part->place));
     }
     return 0;
 }
 
-static int fetch(struct window *window, const struct parts *parts)
+static void empty(struct wave *wave)
 {
-    window_move(window, parts->first_row, parts->end_row - parts->first_row);
-    for (size_t i = 0; i < parts->count; i++) {
-        const struct place *place = &parts->items[i];
-        window->columns[place->point].wanted |= window_mask(window, place->row, end_row_of(place));
+    for (size_t i = 0; i < wave->window_count; i++) {
+        window_close(wave->windows[i]);
+        free(wave->windows[i]);
     }
-    int error = window_fill(window);
-    return !error && !window_complete(window) ? -EIO : error;
+    wave->window_count = wave->rows = wave->parts.count = wave->first_loose = 0;
 }
 
-int object_read(const struct shards *shards, const struct object *object, const struct spans *owed,
-                uint64_t address, void *bytes, size_t length, struct spans *faults)
+static int deliver(struct wave *wave)
 {
-    struct window window;
-    int error = window_open(&window, shards, object, owed, faults);
-    for (size_t done = 0; !error && done < length;) {
-        struct parts parts;
-        error = gather(object, address + done, length - done, &parts);
-        if (!error)
-            error = fetch(&window, &parts);
-        for (size_t i = 0; !error && i < parts.count; i++) {
-            const struct place *place = &parts.items[i];
-            cells_get(window_cell(&window, place->point, place->row - parts.first_row),
-                      place->offset, (unsigned char *)bytes + done, place->length);
-            done += place->length;
-        }
+    int error = windows_fill(wave->windows, wave->window_count);
+    for (size_t i = 0; !error && i < wave->window_count; i++)
+        error = window_complete(wave->windows[i]) ? 0 : -EIO;
+    for (size_t i = 0; !error && i < wave->parts.count; i++) {
+        const struct part *part = &wave->parts.items[i];
+        const struct place *place = &part->place;
+        cells_get(window_cell(part->window, place->point, place->row - part->window->first_row),
+                  place->offset, part->bytes, place->length);
     }
-    window_close(&window);
+    empty(wave);
+    return error;
+}
+
+/* Whether the part can share a window with the loose ones: it lies in their stripes or the next. */
+static bool fits(const struct wave *wave, const struct part *part)
+{
+    const struct object *object = part->range->object;
+    uint32_t row = part->place.row;
+    uint32_t end_row = end_row_of(&part->place);
+    return object == wave->parts.items[wave->first_loose].range->object &&
+           row <= wave->end_row + object->height && end_row + object->height >= wave->first_row &&
+           larger(wave->end_row, end_row) - smaller(wave->first_row, row) <= WINDOW_ROWS;
+}
+
+static int add_part(struct wave *wave, const struct part *part)
+{
+    int error = wave->first_loose < wave->parts.count && !fits(wave, part) ? cover(wave) : 0;
+    if (!error && (wave->window_count == MOST_WINDOWS || wave->rows >= MOST_ROWS))
+        error = deliver(wave);
+    if (error)
+        return error;
+    if (wave->first_loose == wave->parts.count) {
+        wave->first_row = MAX_ROWS;
+        wave->end_row = 0;
+    }
+    wave->first_row = (uint32_t)smaller(wave->first_row, part->place.row);
+    wave->end_row = (uint32_t)larger(wave->end_row, end_row_of(&part->place));
+    return ARRAY_PUSH(&wave->parts, *part);
+}
+
+static int add_range(struct wave *wave, const struct object_range *range)
+{
+    int error = 0;
+    for (size_t done = 0; !error && done < range->length;) {
+        struct part part = {.range = range, .bytes = range->bytes + done};
+        error = object_locate(range->object, range->address + done, &part.place);
+        part.place.length = (size_t)smaller(part.place.length, range->length - done);
+        done += part.place.length;
+        if (!error)
+            error = add_part(wave, &part);
+    }
+    return error;
+}
+
+int objects_read(const struct shards *shards, const struct object_range *ranges, size_t count)
+{
+    struct wave wave = {.shards = shards};
+    int error = 0;
+    for (size_t i = 0; !error && i < count; i++)
+        error = add_range(&wave, &ranges[i]);
+    if (!error)
+        error = cover(&wave);
+    if (!error)
+        error = deliver(&wave);
+    empty(&wave);
+    free(wave.parts.items);
     return error;
 }

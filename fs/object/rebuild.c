@@ -1,6 +1,6 @@
 #include "object/rebuild.h"
 
-#include "object/window.h"
+#include "object/fill.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -183,7 +183,7 @@ static bool keeps_bad_header(const struct job *job, unsigned point)
 static int rebuild_window(struct job *job, uint64_t *written)
 {
     struct window *window = &job->window;
-    int error = window_fill(window);
+    int error = windows_fill(&window, 1);
     if (!error)
         error = take_off(job, blrc_set_count(job->targets) * (WINDOW_ROWS / 2));
     uint64_t computed = 0;
@@ -227,6 +227,7 @@ static int run(struct job *job, const struct pace *pace)
 {
     struct window *window = &job->window;
     int error = window_open(window, job->shards, job->object, job->owed, &job->mending->faults);
+    window->read_flags = CALL_UNHURRIED;
     window->on_step = note_step;
     window->context = job->mending;
     bool go_on = true;
@@ -312,7 +313,7 @@ static int verify_window(struct window *window, const struct blrc_plan *encoding
         window->columns[point].shunned = 0;
     }
     window->patient = true;
-    int error = window_fill(window);
+    int error = windows_fill(&window, 1);
     for (unsigned point = 0; point < window->points; point++)
         rows &= window->columns[point].have;
     for (unsigned index = 0; !error && index < window->rows; index++)

@@ -5,14 +5,7 @@
 /* Differences in latency below this are noise, and must not keep the load from spreading. */
 #define COST_UNIT_MICROSECONDS 2000
 
-/* What one pass over the window decided to read. */
-struct round {
-    struct window *window;
-    uint64_t reads[BLRC_MAX_POINTS];
-    bool patient; /* also when it reads shunned cells, as there is nobody else to turn to */
-};
-
-static uint64_t mask_of(unsigned index, unsigned count)
+uint64_t mask_of(unsigned index, unsigned count)
 {
     return count > 0 ? UINT64_MAX >> (64 - count) << index : 0;
 }
@@ -28,7 +21,7 @@ bool mask_take_run(uint64_t *mask, unsigned *index, unsigned *count)
     return true;
 }
 
-static struct pool *pool_of(const struct window *window)
+struct pool *window_pool(const struct window *window)
 {
     return window->tagger.shards->pool;
 }
@@ -80,8 +73,8 @@ void window_move(struct window *window, uint32_t first_row, unsigned rows)
     window->first_row = first_row;
     window->rows = (unsigned)smaller(rows, window->object->rows - first_row);
 
-    struct blrc_set absent = layout_points_off(layout, pool_readable(pool_of(window)));
-    struct blrc_set slow = layout_points_on(layout, pool_slow(pool_of(window)));
+    struct blrc_set absent = layout_points_off(layout, pool_readable(window_pool(window)));
+    struct blrc_set slow = layout_points_on(layout, pool_lagging(window_pool(window)));
     BLRC_EACH (point, absent)
         window->columns[point].failed = UINT64_MAX;
     BLRC_EACH (point, blrc_set_or(slow, window->late))
@@ -110,7 +103,7 @@ bool window_complete(const struct window *window)
     return true;
 }
 
-static int provide_buffer(struct window *window, unsigned point)
+int window_provide_buffer(struct window *window, unsigned point)
 {
     struct column *column = &window->columns[point];
     if (!column->buffer)
@@ -161,7 +154,7 @@ static int plan_row(struct window *window, const struct row_state *state, struct
         return 0;
     if (!window->has_costs) {
         unsigned costs[MAX_NODES];
-        pool_costs(pool_of(window), costs);
+        pool_costs(window_pool(window), costs);
         for (unsigned point = 0; point < window->points; point++)
             window->costs[point] = costs[layout->node_of_point[point]] / COST_UNIT_MICROSECONDS;
         window->has_costs = true;
@@ -176,7 +169,7 @@ static int run_plan(struct window *window, const struct blrc_plan *plan, unsigne
     struct blrc_set outputs = blrc_plan_outputs(plan);
     struct blrc_set used = blrc_set_or(outputs, blrc_plan_inputs(plan));
     BLRC_EACH (point, used) {
-        if (provide_buffer(window, point))
+        if (window_provide_buffer(window, point))
             return -ENOMEM;
         symbols[point] = window_cell(window, point, index);
     }
@@ -193,9 +186,8 @@ static int run_plan(struct window *window, const struct blrc_plan *plan, unsigne
 }
 
 /* For rows that are all in one state: notes what must be read, or else computes what it can. */
-static int advance_rows(struct round *round, unsigned index, unsigned count)
+static int advance_rows(struct window *window, unsigned index, unsigned count)
 {
-    struct window *window = round->window;
     struct row_state state = row_state(window, index);
     struct blrc_set missing = blrc_set_or(state.failed, state.shunned);
     struct blrc_plan *plan = NULL;
@@ -203,7 +195,7 @@ static int advance_rows(struct round *round, unsigned index, unsigned count)
     if (!error && plan && !blrc_set_empty(blrc_plan_unsolved(plan))) {
         blrc_plan_free(plan);
         missing = state.failed;
-        round->patient = true;
+        window->cornered = true;
         error = plan_row(window, &state, missing, &plan);
     }
     if (error)
@@ -213,7 +205,7 @@ static int advance_rows(struct round *round, unsigned index, unsigned count)
     if (plan)
         reads = blrc_set_or(reads, blrc_set_minus(blrc_plan_inputs(plan), state.have));
     BLRC_EACH (point, reads)
-        round->reads[point] |= mask_of(index, count);
+        window->columns[point].due |= mask_of(index, count);
     if (plan && blrc_set_empty(reads))
         error = run_plan(window, plan, index, count);
     blrc_plan_free(plan);
@@ -225,13 +217,14 @@ static uint64_t edges(uint64_t mask)
     return mask ^ mask << 1;
 }
 
-static int plan_round(struct round *round)
+int window_advance(struct window *window)
 {
-    const struct window *window = round->window;
+    window->cornered = false;
     uint64_t needy = 0;
     uint64_t changes = 0;
     for (unsigned point = 0; point < window->points; point++) {
-        const struct column *column = &window->columns[point];
+        struct column *column = &window->columns[point];
+        column->due = 0;
         needy |= column->wanted & ~column->have;
         changes |= edges(column->wanted) | edges(column->have) | edges(column->failed) |
                    edges(column->shunned);
@@ -241,16 +234,13 @@ static int plan_round(struct round *round)
         for (count = 1; index + count < window->rows && !(changes >> (index + count) & 1);)
             count++;
         if (needy >> index & 1)
-            error = advance_rows(round, index, count);
+            error = advance_rows(window, index, count);
     }
     return error;
 }
 
-/* Reading */
-
-/* Sorts the cells of a read that returned `length` bytes into good and bad ones. */
-static int check_cells(struct window *window, unsigned point, unsigned index, unsigned count,
-                       size_t length)
+int window_check(struct window *window, unsigned point, unsigned index, unsigned count,
+                 size_t length)
 {
     struct column *column = &window->columns[point];
     uint32_t row = window->first_row + index;
@@ -275,119 +265,8 @@ static int check_cells(struct window *window, unsigned point, unsigned index, un
         }
     }
     if (bad > 0)
-        pool_count_bad(pool_of(window), window->object->layout->node_of_point[point], bad);
+        pool_count_bad(window_pool(window), window->object->layout->node_of_point[point], bad);
     if (!error && whole < count)
         error = spans_add(window->faults, point, row + whole, window->object->rows);
     return error;
-}
-
-/* A read that was given up may still write to the buffer, so the column moves to a new one. */
-static int leave_buffer(struct window *window, unsigned point)
-{
-    struct column *column = &window->columns[point];
-    struct buffer *fresh = buffer_new(column->buffer->size);
-    if (!fresh)
-        return -ENOMEM;
-    unsigned index, count;
-    for (uint64_t rest = column->have; mask_take_run(&rest, &index, &count);)
-        memcpy(fresh->bytes + window_cell_offset(index), window_cell(window, point, index),
-               (size_t)count * CELL_BYTES);
-    buffer_drop(column->buffer);
-    column->buffer = fresh;
-    return 0;
-}
-
-/* Whether an error says nothing about the shard itself. */
-static bool is_passing(int error)
-{
-    return error == -ENOTCONN || error == -ETIMEDOUT || error == -ENOMEM || error == -EMFILE ||
-           error == -ENFILE;
-}
-
-static int take_results(struct round *round, struct batch *batch, size_t *call, unsigned point)
-{
-    struct window *window = round->window;
-    struct column *column = &window->columns[point];
-    bool abandoned = false;
-    int error = 0;
-    unsigned index, count;
-    for (uint64_t rest = round->reads[point]; !error && mask_take_run(&rest, &index, &count);) {
-        struct outcome outcome = batch_outcome(batch, (*call)++);
-        uint32_t row = window->first_row + index;
-        abandoned |= outcome.error == -EINPROGRESS || outcome.error == -ETIMEDOUT;
-        if (outcome.error == -EINPROGRESS) {
-            blrc_set_add(&window->late, point);
-            column->shunned = UINT64_MAX;
-            continue;
-        }
-        if (!outcome.error) {
-            window->bytes_read += outcome.length;
-            error = check_cells(window, point, index, count, outcome.length);
-        } else if (outcome.error == -ENOENT) {
-            error = spans_add(window->faults, point, 0, window->object->rows);
-        } else if (!is_passing(outcome.error)) {
-            error = spans_add(window->faults, point, row, row + count);
-        }
-        column->failed |= mask_of(index, count) & ~column->have;
-    }
-    return !error && abandoned ? leave_buffer(window, point) : error;
-}
-
-static bool can_read_around(void *context, struct blrc_set nodes)
-{
-    const struct round *round = context;
-    const struct window *window = round->window;
-    struct blrc_set lost = layout_points_on(window->object->layout, nodes);
-    uint64_t rows = mask_of(0, window->rows);
-    for (unsigned point = 0; point < window->points; point++)
-        if ((window->columns[point].failed | window->columns[point].shunned) & rows)
-            blrc_set_add(&lost, point);
-    return !round->patient && blrc_decodable(window->object->layout->coding->code, lost);
-}
-
-static int read_round(struct round *round, size_t calls)
-{
-    struct window *window = round->window;
-    const struct object *object = window->object;
-    for (unsigned point = 0; point < window->points; point++)
-        if (round->reads[point] && provide_buffer(window, point))
-            return -ENOMEM;
-    struct batch *batch = batch_new(pool_of(window), calls);
-    if (!batch)
-        return -ENOMEM;
-    for (unsigned point = 0; point < window->points; point++) {
-        unsigned index, count;
-        for (uint64_t rest = round->reads[point]; mask_take_run(&rest, &index, &count);) {
-            struct call call = shard_call(&object->id, point, CALL_READ, LANE_READ);
-            call.flags = window->read_flags;
-            shard_aim(&call, window->first_row + index, count, window->columns[point].buffer,
-                      window_cell_offset(index));
-            batch_add(batch, object->layout->node_of_point[point], &call);
-        }
-    }
-    batch_wait_unless_late(batch, can_read_around, round);
-
-    int error = 0;
-    size_t call = 0;
-    for (unsigned point = 0; !error && point < window->points; point++)
-        error = take_results(round, batch, &call, point);
-    batch_free(batch);
-    return error;
-}
-
-/* Each round turns the cells that it reads into had, failed or shunned ones, so this ends. */
-int window_fill(struct window *window)
-{
-    while (!window_complete(window)) {
-        struct round round = {.window = window, .patient = window->patient};
-        int error = plan_round(&round);
-        size_t calls = 0;
-        for (unsigned point = 0; point < window->points; point++)
-            calls += (size_t)__builtin_popcountll(round.reads[point] & edges(round.reads[point]));
-        if (!error && calls > 0)
-            error = read_round(&round, calls);
-        if (error || calls == 0)
-            return error;
-    }
-    return 0;
 }

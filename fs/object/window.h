@@ -1,7 +1,7 @@
 /*
- * A window is up to 64 rows of one object in memory, and the one way in which shards are read:
- * say which cells are wanted, and it reads them, checks their tags, and computes those that are
- * lost, bad or late from the cheapest line (promises 1, 4 and 8).
+ * A window is up to 64 rows of one object in memory. It knows which cells are wanted, which have
+ * passed their check, and how to compute those that are lost, bad or late from the cheapest line
+ * (promises 1 and 4). fill.h gets them from the nodes.
  *
  * A set of the window's rows is a 64-bit mask.
  */
@@ -16,6 +16,7 @@
 struct column {
     uint64_t wanted;   /* set by the caller */
     uint64_t shunned;  /* read only where no line can stand in */
+    uint64_t due;      /* to be read next */
     uint64_t failed;   /* tried, and not to be had */
     uint64_t have;     /* verified, or computed from verified cells */
     uint64_t computed; /* the part of `have` whose tags are not filled in */
@@ -28,7 +29,8 @@ struct window {
     const struct spans *owed; /* expected to be bad; may be NULL */
     struct spans *faults;     /* gains what turns out to be missing or bad */
     unsigned read_flags;
-    bool patient; /* waits for late nodes */
+    bool patient;  /* waits for late nodes */
+    bool cornered; /* some cells that are due are shunned, as there is nobody else to turn to */
     uint64_t bytes_read;
 
     /* Fixed at the first repair, so that all of a shard comes from one line. */
@@ -57,16 +59,24 @@ void window_move(struct window *window, uint32_t first_row, unsigned rows);
 /* Those of the rows from `first` up to `end` that lie in the window, without gaps. */
 uint64_t window_mask(const struct window *window, uint32_t first, uint32_t end);
 
-/* Gets every wanted cell that can be had. Only a lack of memory is an error. */
-int window_fill(struct window *window);
+/* Computes what it can from the cells in hand, and marks those that the rest needs as due. */
+int window_advance(struct window *window);
 
-/* Whether the fill got all that was wanted. */
+/* Sorts the cells of a read that returned `length` bytes into good and bad ones. */
+int window_check(struct window *window, unsigned point, unsigned index, unsigned count,
+                 size_t length);
+
+int window_provide_buffer(struct window *window, unsigned point);
+struct pool *window_pool(const struct window *window);
+
+/* Whether it has all that is wanted. */
 bool window_complete(const struct window *window);
 
 /* Where a cell lies in its column's buffer, by its index in the window. */
 size_t window_cell_offset(unsigned index);
 unsigned char *window_cell(const struct window *window, unsigned point, unsigned index);
 
+uint64_t mask_of(unsigned index, unsigned count);
 /* Takes the lowest run of consecutive rows out of `mask`. False if there is none. */
 bool mask_take_run(uint64_t *mask, unsigned *index, unsigned *count);
 

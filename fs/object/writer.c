@@ -153,7 +153,7 @@ static void send(struct writer *writer, struct stripe *stripe, struct batch *bat
         struct call call = shard_call(&writer->object.id, point, CALL_WRITE, writer->lane);
         shard_aim(&call, stripe->first_row, stripe->height, stripe->buffer,
                   cells_offset(stripe->height, point));
-        call.flags = CALL_WRITE_BACK | (stripe->first_row == 0 ? CALL_CREATE : 0);
+        call.flags = CALL_WRITE_BACK | CALL_GATHER | (stripe->first_row == 0 ? CALL_CREATE : 0);
         call.least_size = shard_size(stripe->rows_before);
         batch_add(batch, layout_of(writer)->node_of_point[point], &call);
     }

@@ -94,6 +94,17 @@ static void note_activity(struct volume *volume, uint64_t bytes)
     }
 }
 
+/* May let go of the lock, and judges what it finds afterwards. */
+static int refusal_when_free(struct volume *volume, enum change_kind kind, uint64_t bytes)
+{
+    while (bytes > 0 && volume->writes_held) {
+        volume_unlock(volume);
+        volume->environment->sleep(volume->environment->context, 5 * MILLISECOND);
+        volume_lock(volume);
+    }
+    return refusal(volume, kind, bytes);
+}
+
 int change_admit(struct volume *volume, enum change_kind kind, uint64_t bytes)
 {
     volume_lock(volume);
@@ -109,21 +120,16 @@ int change_admit(struct volume *volume, enum change_kind kind, uint64_t bytes)
         pool_measure(volume->pool, ALLOWANCE_TIME);
         volume_lock(volume);
     }
-    int error = refusal(volume, kind, bytes);
+    int error = refusal_when_free(volume, kind, bytes);
     if (error == -ENOSPC) {
         volume_unlock(volume);
         volume_make_room(volume, larger(bytes, 1));
         volume_lock(volume);
-        error = refusal(volume, kind, bytes);
-    }
-    while (!error && bytes > 0 && volume->writes_held) {
-        volume_unlock(volume);
-        volume->environment->sleep(volume->environment->context, 5 * MILLISECOND);
-        volume_lock(volume);
+        error = refusal_when_free(volume, kind, bytes);
     }
     if (error)
         volume_unlock(volume);
-    else
+    else if (kind != CHANGE_NOTES)
         note_activity(volume, bytes);
     return error;
 }

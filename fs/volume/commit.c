@@ -250,7 +250,8 @@ bool keeper_step(struct volume *volume)
 {
     volume_lock(volume);
     uint64_t now = volume_now(volume);
-    bool due = volume->commit_error || now - volume->uncommitted_since >= COMMIT_DELAY;
+    bool due = volume->changes != volume->committed &&
+               (volume->commit_error || now - volume->uncommitted_since >= COMMIT_DELAY);
     bool idle = now - volume->changed_at >= IDLE_TIME;
     volume_unlock(volume);
     if (due)

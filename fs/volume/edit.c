@@ -88,7 +88,7 @@ static int copy_extents(struct volume *volume, const struct share *share,
         extent.inode = share->target;
         extent.offset = extent.offset - share->source_offset + share->target_offset;
         target.stored += extent.length;
-        error = catalog_add_extent(volume->catalog, &extent, NULL);
+        error = catalog_add_extent(volume->catalog, &extent);
     }
     if (error)
         return error;

@@ -102,16 +102,28 @@ int inode_load(struct volume *volume, uint64_t number, struct inode *inode)
     return 0;
 }
 
+static int keep_in_file(struct volume *volume, struct file *file, const struct inode *inode)
+{
+    if (ARRAY_PUSH(&volume->undo, ((struct undo){file, file->inode})))
+        return -ENOMEM;
+    file->inode = *inode;
+    return 0;
+}
+
 int inode_store(struct volume *volume, const struct inode *inode)
 {
     struct file *file = file_find(volume, inode->number);
-    if (file) {
-        if (ARRAY_PUSH(&volume->undo, ((struct undo){file, file->inode})))
-            return -ENOMEM;
-        file->inode = *inode;
-    }
+    if (file && keep_in_file(volume, file, inode))
+        return -ENOMEM;
     volume->orphans_due |= inode->links == 0;
     return catalog_update_inode(volume->catalog, inode);
+}
+
+int inode_store_attributes(struct volume *volume, const struct inode *inode)
+{
+    struct file *file = file_find(volume, inode->number);
+    return file && file->ranges.count > 0 ? keep_in_file(volume, file, inode)
+                                          : inode_store(volume, inode);
 }
 
 uint64_t inode_footprint(struct volume *volume, const struct inode *inode)

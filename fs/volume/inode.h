@@ -21,6 +21,7 @@ struct timespec volume_time(struct volume *volume);
 enum change_kind {
     CHANGE_GROWS,   /* refused on a full volume */
     CHANGE_ALTERS,  /* needs no room to speak of: rename, chmod */
+    CHANGE_NOTES,   /* an access time: it does not make users busy, and its loss is no failure */
     CHANGE_SHRINKS, /* allowed even while commits fail: unlink, rmdir, truncate */
 };
 
@@ -40,6 +41,8 @@ int inode_load(struct volume *volume, uint64_t number, struct inode *inode);
  * background, once it is neither open nor remembered.
  */
 int inode_store(struct volume *volume, const struct inode *inode);
+/* The same where only mode, owners or times have changed: those can go with buffered writes. */
+int inode_store_attributes(struct volume *volume, const struct inode *inode);
 /* Within a change, cuts or extends a regular file. The caller sets the times and stores it. */
 int inode_resize(struct volume *volume, struct inode *inode, uint64_t size);
 /* For st_blocks: the bytes of the file that are no holes, buffered ones included. */

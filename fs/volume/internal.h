@@ -222,8 +222,9 @@ int files_flush_all(struct volume *volume);
 /* The range lies within the file. If `let_go`, the lock is let go while the nodes are read. */
 int file_read(struct volume *volume, uint64_t number, uint64_t offset, void *bytes, size_t length,
               bool let_go);
-/* Unlocked: reads the bytes that an extent names. -ENOENT if its object is gone. */
-int volume_read_extent(struct volume *volume, const struct extent *extent, void *bytes);
+/* Unlocked: reads the bytes that the extents name, end to end. -ENOENT if an object is gone. */
+int volume_read_extents(struct volume *volume, const struct extent *extents, size_t count,
+                        unsigned char *bytes);
 
 /* outputs.c */
 

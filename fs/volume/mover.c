@@ -7,6 +7,7 @@
 #include <stdlib.h>
 
 #define CHUNK_BYTES MIB
+#define CHUNKS_PER_READ 256
 #define MOST_QUEUED_BYTES (8 * MIB)
 #define CHUNKS_PER_TRANSACTION 64
 
@@ -19,6 +20,8 @@ struct move {
     struct volume *volume;
     struct writer *writer;
     unsigned char *bytes;
+    struct extent unread[CHUNKS_PER_READ]; /* together at most a chunk */
+    size_t unread_count, unread_bytes;
     struct ARRAY_OF(struct chunk) chunks;
     bool unreadable;
 };
@@ -34,16 +37,43 @@ static int drain(struct writer *writer, uint64_t down_to)
     return writer->stalled ? -EAGAIN : 0;
 }
 
-static int copy_chunk(struct move *move, struct extent source)
+static int append_chunk(struct move *move, struct extent source, const unsigned char *bytes)
 {
-    int error = volume_read_extent(move->volume, &source, move->bytes);
+    int error = ARRAY_PUSH(&move->chunks, ((struct chunk){source, writer_position(move->writer)}));
+    return error ? error : writer_append(move->writer, bytes, (size_t)source.length);
+}
+
+static int copy_if_readable(struct move *move, struct extent source)
+{
+    int error = volume_read_extents(move->volume, &source, 1, move->bytes);
     move->unreadable |= error == -EIO;
     if (error)
         return error == -EIO || error == -ENOENT ? 0 : error;
-    error = ARRAY_PUSH(&move->chunks, ((struct chunk){source, writer_position(move->writer)}));
-    if (!error)
-        error = writer_append(move->writer, move->bytes, (size_t)source.length);
+    return append_chunk(move, source, move->bytes);
+}
+
+/* Reads the chunks at once, or else one by one to see which cannot be had. */
+static int copy_unread(struct move *move)
+{
+    int error = volume_read_extents(move->volume, move->unread, move->unread_count, move->bytes);
+    bool singly = error == -EIO || error == -ENOENT;
+    if (singly)
+        error = 0;
+    for (size_t i = 0, at = 0; !error && i < move->unread_count; at += move->unread[i++].length)
+        error = singly ? copy_if_readable(move, move->unread[i])
+                       : append_chunk(move, move->unread[i], move->bytes + at);
+    move->unread_count = move->unread_bytes = 0;
     return error ? error : drain(move->writer, MOST_QUEUED_BYTES);
+}
+
+static int add_chunk(struct move *move, struct extent source)
+{
+    bool full =
+        move->unread_count == CHUNKS_PER_READ || move->unread_bytes + source.length > CHUNK_BYTES;
+    int error = full ? copy_unread(move) : 0;
+    move->unread[move->unread_count++] = source;
+    move->unread_bytes += source.length;
+    return error;
 }
 
 static int copy(struct move *move, const struct extents *pieces)
@@ -54,8 +84,10 @@ static int copy(struct move *move, const struct extents *pieces)
         struct extent piece = pieces->items[i];
         piece.offset = 0;
         for (uint64_t done = 0; !error && done < piece.length; done += CHUNK_BYTES)
-            error = copy_chunk(move, extent_clip(piece, done, done + CHUNK_BYTES));
+            error = add_chunk(move, extent_clip(piece, done, done + CHUNK_BYTES));
     }
+    if (!error)
+        error = copy_unread(move);
     if (error || move->chunks.count == 0)
         return error;
     struct wait wait;
@@ -83,7 +115,7 @@ static int turn_extents(struct move *move, const struct chunk *chunk, struct ext
         error = catalog_punch(catalog, extent.inode, extent.offset, extent.offset + extent.length,
                               &stored);
         if (!error)
-            error = catalog_add_extent(catalog, &extent, NULL);
+            error = catalog_add_extent(catalog, &extent);
     }
     return error;
 }

@@ -111,15 +111,30 @@ static int plan_file(struct fetch *fetch, uint64_t number, uint64_t offset, uint
     return error;
 }
 
+static int by_place(const void *left, const void *right)
+{
+    const struct piece *a = left;
+    const struct piece *b = right;
+    if (a->source != b->source)
+        return a->source < b->source ? -1 : 1;
+    return (a->address > b->address) - (a->address < b->address);
+}
+
 static int read_pieces(struct fetch *fetch)
 {
-    int error = 0;
-    for (size_t i = 0; !error && i < fetch->pieces.count; i++) {
+    size_t count = fetch->pieces.count;
+    struct object_range *ranges = calloc(count, sizeof *ranges);
+    if (!ranges)
+        return -ENOMEM;
+    qsort(fetch->pieces.items, count, sizeof(struct piece), by_place);
+    for (size_t i = 0; i < count; i++) {
         const struct piece *piece = &fetch->pieces.items[i];
         struct source *source = &fetch->sources.items[piece->source];
-        error = object_read(&fetch->volume->shards, &source->object, &source->owed, piece->address,
-                            piece->bytes, piece->length, &source->faults);
+        ranges[i] = (struct object_range){&source->object, &source->owed, &source->faults,
+                                          piece->address,  piece->length, piece->bytes};
     }
+    int error = objects_read(&fetch->volume->shards, ranges, count);
+    free(ranges);
     return error;
 }
 
@@ -157,11 +172,15 @@ int file_read(struct volume *volume, uint64_t number, uint64_t offset, void *byt
     return finish(&fetch, plan_file(&fetch, number, offset, offset + length, bytes), let_go);
 }
 
-int volume_read_extent(struct volume *volume, const struct extent *extent, void *bytes)
+int volume_read_extents(struct volume *volume, const struct extent *extents, size_t count,
+                        unsigned char *bytes)
 {
     struct fetch fetch = {.volume = volume};
     volume_lock(volume);
-    int error = finish(&fetch, plan_extent(&fetch, extent, bytes), true);
+    int error = 0;
+    for (size_t i = 0; !error && i < count; bytes += extents[i++].length)
+        error = plan_extent(&fetch, &extents[i], bytes);
+    error = finish(&fetch, error, true);
     volume_unlock(volume);
     return error;
 }

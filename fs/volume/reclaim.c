@@ -62,6 +62,15 @@ void shard_files_add(struct shard_files *files, const struct id *id, const struc
             return;
 }
 
+/* Promise 6 does not rest on a counter alone. A scrub reports one that is wrong. */
+static bool may_be_used(struct volume *volume, uint64_t number)
+{
+    struct extents extents = {0};
+    int error = catalog_object_extents(volume->catalog, number, 0, NO_END, &extents);
+    free(extents.items);
+    return error || extents.count > 0;
+}
+
 /* Sets `found` if anything changed. */
 static int forget_dead_object(struct volume *volume, uint64_t number, struct shard_files *doomed,
                               bool *found)
@@ -72,7 +81,7 @@ static int forget_dead_object(struct volume *volume, uint64_t number, struct sha
         output_retire(volume, output);
         return 0;
     }
-    if (table_find(&volume->pins, number))
+    if (table_find(&volume->pins, number) || may_be_used(volume, number))
         return 0;
     struct object object;
     int error = catalog_read_object(volume->catalog, number, &object, NULL);

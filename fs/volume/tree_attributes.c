@@ -101,7 +101,8 @@ static int set_attributes(struct volume *volume, uint64_t number, unsigned which
     if (which & ATTRIBUTE_GID)
         inode.gid = wanted->st_gid;
     inode.ctime = now;
-    error = inode_store(volume, &inode);
+    error = which & ATTRIBUTE_SIZE ? inode_store(volume, &inode)
+                                   : inode_store_attributes(volume, &inode);
     if (!error)
         tree_describe(volume, &inode, attributes);
     return error;
@@ -140,11 +141,11 @@ static int renew_atime(struct volume *volume, uint64_t number)
     if (error)
         return error;
     inode.atime = volume_time(volume);
-    return inode_store(volume, &inode);
+    return inode_store_attributes(volume, &inode);
 }
 
 void tree_note_access(struct volume *volume, uint64_t number)
 {
-    if (atime_is_due(volume, number) && change_begin(volume, CHANGE_ALTERS) == 0)
+    if (atime_is_due(volume, number) && change_begin(volume, CHANGE_NOTES) == 0)
         change_end(volume, renew_atime(volume, number));
 }

@@ -49,22 +49,20 @@ static int append_range(struct volume *volume, struct file *file, const struct r
     return writer_append(output->writer, range->bytes, range->length);
 }
 
-static int record_range(struct volume *volume, struct inode *inode, const struct range *range,
-                        struct extent extent)
+static int record_ranges(struct volume *volume, struct inode *inode, const struct range *ranges,
+                         struct extent *extents, size_t count)
 {
     struct catalog *catalog = volume->catalog;
     int error = 0;
-    if (extent.object == 0)
-        error = catalog_add_loose(catalog, range->bytes, range->length, &extent.object);
-    if (!error && inode->stored > 0)
-        error = catalog_punch(catalog, inode->number, extent.offset, extent.offset + extent.length,
-                              &inode->stored);
-    bool joined = false;
+    for (size_t i = 0; !error && i < count; i++)
+        if (extents[i].object == 0)
+            error =
+                catalog_add_loose(catalog, ranges[i].bytes, ranges[i].length, &extents[i].object);
     if (!error)
-        error = catalog_add_extent(catalog, &extent, &joined);
-    inode->stored += extent.length;
-    inode->scatter += !joined && extent.length < STREAM_STEP;
-    return error;
+        error = catalog_put_extents(catalog, extents, count, &inode->stored);
+    for (size_t i = 0; i < count; i++)
+        inode->scatter += extents[i].length == ranges[i].length && ranges[i].length < STREAM_STEP;
+    return error ? error : inode_store(volume, inode);
 }
 
 /* Stores the ranges and the inode, all or nothing. Bytes appended in vain are merely dead. */
@@ -82,11 +80,8 @@ static int place_ranges(struct volume *volume, struct file *file, struct inode i
     }
     if (!error)
         error = transaction_begin(volume);
-    if (!error) {
-        for (size_t i = 0; !error && i < count; i++)
-            error = record_range(volume, &inode, &ranges[i], extents[i]);
-        error = transaction_end(volume, error ? error : inode_store(volume, &inode));
-    }
+    if (!error)
+        error = transaction_end(volume, record_ranges(volume, &inode, ranges, extents, count));
     if (!error)
         volume->loose_bytes += loose;
     free(extents);

@@ -135,7 +135,7 @@ static int start_rig(void **state, bool remote)
     rig->remote = remote;
     rig->backend = *backend_posix();
     rig->backend.context = rig;
-    rig->backend.stat = gated_stat;
+    rig->backend.stat = rig->backend.identify = gated_stat;
     rig->backend.read = gated_read;
     rig->backend.write = gated_write;
     rig->backend.close = gated_close;

@@ -422,6 +422,7 @@ struct backend disk_backend(struct disk *disk)
         .write_back = ignore_hint,
         .uncache = ignore_hint,
         .stat = stat_entry,
+        .identify = stat_entry,
         .list = list_folder,
         .make_folder = make_folder,
         .remove_folder = remove_folder,

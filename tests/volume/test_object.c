@@ -120,8 +120,9 @@ static int read_part(struct fixture *fixture, size_t run, size_t offset, size_t 
 {
     unsigned char *bytes = malloc(length);
     assert_non_null(bytes);
-    int error = object_read(&fixture->shards, &fixture->object, owed,
-                            fixture->addresses[run] + offset, bytes, length, faults);
+    struct object_range range = {&fixture->object, owed, faults, fixture->addresses[run] + offset,
+                                 length,           bytes};
+    int error = objects_read(&fixture->shards, &range, 1);
     if (!error)
         assert_memory_equal(bytes, fixture->data + run + offset, length);
     free(bytes);

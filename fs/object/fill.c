@@ -1,0 +1,224 @@
+#include "object/fill.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Consecutive cells of one column. */
+struct read {
+    struct window *window;
+    unsigned point, index, count;
+    struct buffer *buffer; /* held; not the column's any more if the read was left running */
+    bool taken;
+};
+
+/* The reads that were due at one moment, in the order of the batch's calls. */
+struct round {
+    struct ARRAY_OF(struct read) reads;
+    struct batch *batch;
+};
+
+static void round_clear(struct round *round)
+{
+    batch_free(round->batch);
+    for (size_t i = 0; i < round->reads.count; i++)
+        buffer_drop(round->reads.items[i].buffer);
+    free(round->reads.items);
+    *round = (struct round){0};
+}
+
+static int add_due_reads(struct round *round, struct window *window)
+{
+    for (unsigned point = 0; point < window->points; point++) {
+        struct read read = {.window = window, .point = point};
+        uint64_t due = window->columns[point].due;
+        while (mask_take_run(&due, &read.index, &read.count)) {
+            if (window_provide_buffer(window, point) || ARRAY_RESERVE(&round->reads, 1))
+                return -ENOMEM;
+            read.buffer = buffer_hold(window->columns[point].buffer);
+            round->reads.items[round->reads.count++] = read;
+        }
+    }
+    return 0;
+}
+
+static int plan(struct round *round, struct window *const *windows, size_t count)
+{
+    int error = 0;
+    for (size_t i = 0; !error && i < count; i++) {
+        if (window_complete(windows[i]))
+            continue;
+        error = window_advance(windows[i]);
+        if (!error)
+            error = add_due_reads(round, windows[i]);
+    }
+    return error;
+}
+
+static struct call call_of(const struct read *read)
+{
+    const struct window *window = read->window;
+    struct call call = shard_call(&window->object->id, read->point, CALL_READ, LANE_READ);
+    call.flags = window->read_flags;
+    shard_aim(&call, window->first_row + read->index, read->count, read->buffer,
+              window_cell_offset(read->index));
+    return call;
+}
+
+static unsigned node_of(const struct read *read)
+{
+    return read->window->object->layout->node_of_point[read->point];
+}
+
+static bool can_do_without(const struct window *window, struct blrc_set nodes)
+{
+    struct blrc_set lost = layout_points_on(window->object->layout, nodes);
+    uint64_t rows = mask_of(0, window->rows);
+    for (unsigned point = 0; point < window->points; point++)
+        if ((window->columns[point].failed | window->columns[point].shunned) & rows)
+            blrc_set_add(&lost, point);
+    return !window->patient && !window->cornered &&
+           blrc_decodable(window->object->layout->coding->code, lost);
+}
+
+static bool can_read_around(void *context, struct blrc_set nodes)
+{
+    const struct round *round = context;
+    for (size_t i = 0; i < round->reads.count; i++) {
+        const struct read *read = &round->reads.items[i];
+        if (blrc_set_has(nodes, node_of(read)) && !can_do_without(read->window, nodes))
+            return false;
+    }
+    return true;
+}
+
+/* A read that is still running may write to the buffer, so the column moves to a new one. */
+static int leave_buffer(const struct read *read)
+{
+    struct column *column = &read->window->columns[read->point];
+    if (column->buffer != read->buffer)
+        return 0;
+    struct buffer *fresh = buffer_new(column->buffer->size);
+    if (!fresh)
+        return -ENOMEM;
+    unsigned index, count;
+    for (uint64_t rest = column->have; mask_take_run(&rest, &index, &count);)
+        memcpy(fresh->bytes + window_cell_offset(index),
+               window_cell(read->window, read->point, index), (size_t)count * CELL_BYTES);
+    buffer_drop(column->buffer);
+    column->buffer = fresh;
+    return 0;
+}
+
+static int take_cells(const struct read *read, size_t length)
+{
+    struct window *window = read->window;
+    struct buffer *buffer = window->columns[read->point].buffer;
+    if (buffer != read->buffer) {
+        size_t offset = call_of(read).buffer_offset;
+        memcpy(buffer->bytes + offset, read->buffer->bytes + offset, length);
+    }
+    return window_check(window, read->point, read->index, read->count, length);
+}
+
+/* Whether an error says nothing about the shard itself. */
+static bool is_passing(int error)
+{
+    return error == -ENOTCONN || error == -ETIMEDOUT || error == -ENOMEM || error == -EMFILE ||
+           error == -ENFILE;
+}
+
+static int take_outcome(struct read *read, struct outcome outcome)
+{
+    struct window *window = read->window;
+    struct column *column = &window->columns[read->point];
+    uint64_t cells = mask_of(read->index, read->count);
+    uint32_t row = window->first_row + read->index;
+    read->taken = true;
+    window->bytes_read += outcome.length;
+    /* It has lost the race. */
+    if (column->have & cells)
+        return 0;
+
+    int error = 0;
+    if (!outcome.error)
+        error = take_cells(read, outcome.length);
+    else if (outcome.error == -ETIMEDOUT)
+        error = leave_buffer(read);
+    else if (outcome.error == -ENOENT)
+        error = spans_add(window->faults, read->point, 0, window->object->rows);
+    else if (!is_passing(outcome.error))
+        error = spans_add(window->faults, read->point, row, row + read->count);
+    column->failed |= cells & ~column->have;
+    return error;
+}
+
+/* Takes what has come in. Reads that have not are left running, and are `late` unless outrun. */
+static int harvest(struct round *round, bool late, bool *unfinished)
+{
+    int error = 0;
+    *unfinished = false;
+    for (size_t i = 0; !error && i < round->reads.count; i++) {
+        struct read *read = &round->reads.items[i];
+        if (read->taken)
+            continue;
+        struct outcome outcome = batch_outcome(round->batch, i);
+        if (outcome.error != -EINPROGRESS) {
+            error = take_outcome(read, outcome);
+            continue;
+        }
+        *unfinished = true;
+        error = leave_buffer(read);
+        if (late) {
+            blrc_set_add(&read->window->late, read->point);
+            read->window->columns[read->point].shunned = UINT64_MAX;
+        }
+    }
+    return error;
+}
+
+/* `rival` is an earlier round whose late reads may yet win, or is empty. It may become this one. */
+static int run(struct round *round, struct round *rival)
+{
+    round->batch = batch_new(window_pool(round->reads.items[0].window), round->reads.count);
+    if (!round->batch)
+        return -ENOMEM;
+    for (size_t i = 0; i < round->reads.count; i++) {
+        struct call call = call_of(&round->reads.items[i]);
+        batch_add(round->batch, node_of(&round->reads.items[i]), &call);
+    }
+    if (rival->batch)
+        batch_race(round->batch, rival->batch);
+    batch_wait_unless_late(round->batch, can_read_around, round);
+
+    /* In this order: the rival's cells must not go into a buffer that a read still writes to. */
+    bool outrun = rival->batch && blrc_set_empty(batch_pending(rival->batch));
+    bool unfinished, rival_unfinished;
+    int error = harvest(round, !outrun, &unfinished);
+    if (!error)
+        error = harvest(rival, true, &rival_unfinished);
+    if (error || rival_unfinished)
+        return error;
+    round_clear(rival);
+    if (unfinished && !outrun) {
+        *rival = *round;
+        *round = (struct round){0};
+    }
+    return 0;
+}
+
+/* Each round ends a race, or turns its cells into had, failed or shunned ones. So this ends. */
+int windows_fill(struct window *const *windows, size_t count)
+{
+    struct round rival = {0};
+    int error = 0;
+    for (bool more = true; more && !error;) {
+        struct round round = {0};
+        error = plan(&round, windows, count);
+        more = round.reads.count > 0;
+        if (more && !error)
+            error = run(&round, &rival);
+        round_clear(&round);
+    }
+    round_clear(&rival);
+    return error;
+}
