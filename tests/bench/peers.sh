@@ -10,14 +10,19 @@ gluster_peer() {
     "$BENCH/gluster-peer" "$1" "$PLACE" "${@:2}"
 }
 
+# await_mount DIRECTORY PROCESS
+await_mount() {
+    until mountpoint -q "$1"; do
+        kill -0 "$2" 2>/dev/null || die "$peer did not mount $1"
+        sleep 0.01
+    done
+}
+
 # serve COMMAND...: starts a daemon that stays in the foreground, and waits for its mount.
 serve() {
     "$@" </dev/null &
     daemon=$!
-    until mountpoint -q "$MNT"; do
-        kill -0 "$daemon" 2>/dev/null || die "$peer did not mount"
-        sleep 0.01
-    done
+    await_mount "$MNT" "$daemon"
 }
 
 # mount_peer [ARGUMENT...]: the arguments are for lrcfs.
@@ -63,13 +68,60 @@ start_peer() {
 
 # Also clears up after a failure.
 remove_peer() {
+    end_delay
     if [[ $peer == gluster ]]; then gluster_peer down; fi
     if [[ $daemon ]]; then
         umount --lazy "$MNT" || true
         kill -KILL "$daemon" 2>/dev/null || true
         daemon=
     fi
+    undelay
     rm -rf --one-file-system "$PLACE"
+}
+
+# A node is delayed by having strace hold up a system call of the process that serves it.
+delayed_process='' delayed_call='' delayed_node='' tracer=''
+
+# Puts the node behind bindfs, where each reply to the kernel is one writev.
+delay_node() {
+    delayed_node=$POOL/$1 delayed_call=writev
+    mv "$delayed_node" "$PLACE/delayed"
+    mkdir "$delayed_node"
+    bindfs -f --multithreaded "$PLACE/delayed" "$delayed_node" </dev/null &
+    delayed_process=$!
+    await_mount "$delayed_node" "$delayed_process"
+}
+
+# Only the brick's reads are delayed.
+delay_brick() {
+    delayed_process=$(gluster_peer brick-process "$1") delayed_call=pread64
+}
+
+undelay() {
+    if [[ $delayed_node ]]; then
+        umount --lazy "$delayed_node"
+        wait "$delayed_process"
+        mv -T "$PLACE/delayed" "$delayed_node"
+    fi
+    delayed_process='' delayed_node=''
+}
+
+begin_delay() {
+    [[ $delayed_process ]] || return 0
+    strace -qqf -o /dev/null -e "trace=$delayed_call" -e "inject=$delayed_call:delay_enter=100ms" \
+        -p "$delayed_process" &
+    tracer=$!
+    while grep -qs '^TracerPid:.0$' "/proc/$delayed_process"/task/*/status; do
+        kill -0 "$tracer" || die "cannot delay a node"
+        sleep 0.005
+    done
+}
+
+end_delay() {
+    [[ $tracer ]] || return 0
+    kill "$tracer"
+    wait "$tracer" || true
+    tracer=''
 }
 
 # Where the peer's bytes end up.

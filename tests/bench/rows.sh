@@ -17,10 +17,10 @@ timed() {
 
 # measure ROW ARGUMENT...: records the workload's rate, and sets $blocks.
 measure() {
-    local result
+    local result rate
     result=$("$WORKLOAD" "${@:2}")
-    record "$1" "${result% *}"
-    blocks=${result#* }
+    read -r rate blocks _ <<<"$result"
+    record "$1" "$rate"
 }
 
 verify_file() {
@@ -190,12 +190,71 @@ run_random() {
     go_cold
     measure sync-write sync-write "$MIB" "$MNT/file" "$DURATION"
     synced=$blocks
+    if [[ $peer == plain ]]; then
+        local shard
+        for shard in "$MNT"/shard-{0..15}; do
+            dd if=/dev/zero of="$shard" bs=4K count=1K conv=fsync status=none
+        done
+        measure sync-write-16 sync-all 4 "$MNT"/shard-{0..15}
+    fi
     go_cold
     verify_file "$synced"
     go_cold
     measure random-write random-write "$MIB" "$MNT/file" "$DURATION"
     go_cold
     verify_file $((blocks > synced ? blocks : synced))
+}
+
+# delayed_reads SUFFIX [ARGUMENT...]: a delay begins only with the reads, so noticing it is timed too.
+delayed_reads() {
+    local result
+    go_cold "${@:2}"
+    begin_delay
+    result=$("$WORKLOAD" random-read "$MIB" "$MNT/file" "$DURATION")
+    record "p99-$1" "${result##* }"
+    end_delay
+    go_cold "${@:2}"
+    begin_delay
+    measure "stream-$1" stream "$MIB" "$MNT/file" $((3 * DURATION))
+    end_delay
+}
+
+# The node that holds the file's own bytes in most of its objects.
+busiest_node() {
+    "$LRCFS" where --json "$MNT/file" |
+        jq -r '[.objects[].shards[] | select(.role == "data").node] | group_by(.) | max_by(length)[0]'
+}
+
+# A node on the line that would rebuild most of this one.
+first_helper() {
+    mv "$POOL/$1" "$PLACE/aside"
+    { "$LRCFS" repair --dry-run --json "$POOL" || true; } |
+        jq -er '.status.nodes[(.rebuilds | max_by(.bytes)).helper_slots[0]].name'
+    mv "$PLACE/aside" "$POOL/$1"
+}
+
+run_slow() {
+    local node helper
+    store_file
+    delayed_reads healthy
+    if [[ $peer == gluster ]]; then
+        delay_brick 0
+        delayed_reads slow
+        return
+    fi
+    node=$(busiest_node)
+    unmount_peer
+    helper=$(first_helper "$node")
+    delay_node "$node"
+    mount_peer
+    delayed_reads slow
+
+    unmount_peer
+    undelay
+    rm -r "${POOL:?}/$node"
+    delay_node "$helper"
+    mount_peer -o noheal
+    delayed_reads lost-slow -o noheal
 }
 
 make_files() {

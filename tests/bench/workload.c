@@ -5,6 +5,7 @@
 #include <err.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <pthread.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -24,8 +25,12 @@
 static const char usage[] =
     "usage: workload write MIB FILE...              prints MiB/s, with the final fsync\n"
     "       workload read MIB FILE OVERWRITTEN      prints MiB/s\n"
+    "       workload stream MIB FILE SECONDS        the same, but gives up after that time\n"
     "       workload random-read|random-write|sync-write MIB FILE SECONDS\n"
-    "                                               prints blocks per second, and blocks\n"
+    "                                               prints blocks per second, blocks, and the\n"
+    "                                               99th percentile of their times in ms\n"
+    "       workload sync-all MIB FILE...           overwrites and syncs a block of each file at\n"
+    "                                               once; prints rounds per second\n"
     "       workload tree FILES DIRECTORY MAX_SIZE";
 
 static uint64_t next_random(uint64_t *state)
@@ -154,7 +159,7 @@ static void write_files(size_t chunks, char **paths, size_t count)
     free(pattern);
 }
 
-static void read_file(size_t chunks, const char *path, size_t overwritten_count)
+static void read_file(size_t chunks, const char *path, size_t overwritten_count, size_t seconds)
 {
     size_t blocks = chunks * CHUNK_BLOCKS, *order = shuffled(blocks);
     uint8_t *pattern = new_pattern(), *buffer = allocate(CHUNK);
@@ -165,14 +170,17 @@ static void read_file(size_t chunks, const char *path, size_t overwritten_count)
 
     double start = now();
     int file = open_file(path, O_RDONLY);
+    size_t done = 0;
 
-    for (size_t first = 0; first < blocks; first += CHUNK_BLOCKS) {
+    for (; done < chunks && now() - start < (double)seconds; done++) {
+        size_t first = done * CHUNK_BLOCKS;
+
         for (size_t block = first; block < first + CHUNK_BLOCKS; block++)
             stamp(pattern, block, overwritten[block]);
         check(file, pattern, buffer, CHUNK, first * BLOCK);
     }
     close_file(file);
-    printf("%f\n", (double)chunks / (now() - start));
+    printf("%f\n", (double)done / (now() - start));
     free(overwritten);
     free(buffer);
     free(pattern);
@@ -185,14 +193,21 @@ enum access {
     SYNC_WRITE
 };
 
+static int ascending(const void *left, const void *right)
+{
+    double a = *(const double *)left, b = *(const double *)right;
+
+    return (a > b) - (a < b);
+}
+
 static void access_blocks(enum access access, size_t chunks, const char *path, size_t seconds)
 {
     size_t blocks = chunks * CHUNK_BLOCKS, *order = shuffled(blocks), done;
     uint8_t *pattern = new_pattern(), *buffer = allocate(BLOCK);
     int file = open_file(path, access == RANDOM_READ ? O_RDONLY : O_RDWR);
-    double start = now();
+    double *times = allocate(blocks * sizeof *times), start = now(), last = start;
 
-    for (done = 0; done < blocks && now() - start < (double)seconds; done++) {
+    for (done = 0; done < blocks && last - start < (double)seconds; done++) {
         const uint8_t *block = stamp(pattern, order[done], access != RANDOM_READ);
 
         if (access == RANDOM_READ)
@@ -201,14 +216,67 @@ static void access_blocks(enum access access, size_t chunks, const char *path, s
             put(file, block, BLOCK, order[done] * BLOCK);
         if (access == SYNC_WRITE)
             sync_file(file);
+        times[done] = now() - last;
+        last += times[done];
     }
     if (access == RANDOM_WRITE)
         sync_file(file);
     close_file(file);
-    printf("%f %zu\n", (double)done / (now() - start), done);
+    double rate = (double)done / (now() - start);
+
+    qsort(times, done, sizeof *times, ascending);
+    printf("%f %zu %f\n", rate, done, 1e3 * times[done * 99 / 100]);
+    free(times);
     free(buffer);
     free(pattern);
     free(order);
+}
+
+struct syncer {
+    pthread_t thread;
+    pthread_barrier_t *round;
+    const uint8_t *block;
+    size_t blocks;
+    int file;
+};
+
+static void *sync_blocks(void *argument)
+{
+    const struct syncer *syncer = argument;
+
+    for (size_t i = 0; i < syncer->blocks; i++) {
+        put(syncer->file, syncer->block, BLOCK, i * BLOCK);
+        if (fdatasync(syncer->file) != 0)
+            err(1, "fdatasync");
+        pthread_barrier_wait(syncer->round);
+    }
+    return NULL;
+}
+
+/* The least that a commit on so many nodes asks of the disk. The files exist already. */
+static void sync_all(size_t chunks, char **paths, size_t count)
+{
+    struct syncer syncers[MAX_FILES];
+    pthread_barrier_t round;
+    uint8_t *pattern = new_pattern();
+    double start = now();
+
+    if (pthread_barrier_init(&round, NULL, (unsigned)count) != 0)
+        errx(1, "no barrier");
+    for (size_t i = 0; i < count; i++) {
+        syncers[i] = (struct syncer){.round = &round,
+                                     .block = pattern,
+                                     .blocks = chunks * CHUNK_BLOCKS,
+                                     .file = open_file(paths[i], O_WRONLY)};
+        if (pthread_create(&syncers[i].thread, NULL, sync_blocks, &syncers[i]) != 0)
+            errx(1, "no thread");
+    }
+    for (size_t i = 0; i < count; i++) {
+        pthread_join(syncers[i].thread, NULL);
+        close_file(syncers[i].file);
+    }
+    printf("%f\n", (double)(chunks * CHUNK_BLOCKS) / (now() - start));
+    free(pattern);
 }
 
 /* As in a source tree, most files are small and a few are large: the mean is max_size / 16. */
@@ -243,11 +311,16 @@ static void make_tree(size_t count, const char *root, size_t max_size)
 int main(int argc, char **argv)
 {
     const char *verb = argc == 5 ? argv[1] : "";
+    const char *verb_of_many = argc > 3 && argc <= 3 + MAX_FILES ? argv[1] : "";
 
-    if (argc > 3 && argc <= 3 + MAX_FILES && strcmp(argv[1], "write") == 0)
+    if (strcmp(verb_of_many, "write") == 0)
         write_files(number(argv[2]), argv + 3, (size_t)argc - 3);
+    else if (strcmp(verb_of_many, "sync-all") == 0)
+        sync_all(number(argv[2]), argv + 3, (size_t)argc - 3);
     else if (strcmp(verb, "read") == 0)
-        read_file(number(argv[2]), argv[3], number(argv[4]));
+        read_file(number(argv[2]), argv[3], number(argv[4]), SIZE_MAX);
+    else if (strcmp(verb, "stream") == 0)
+        read_file(number(argv[2]), argv[3], 0, number(argv[4]));
     else if (strcmp(verb, "random-read") == 0)
         access_blocks(RANDOM_READ, number(argv[2]), argv[3], number(argv[4]));
     else if (strcmp(verb, "random-write") == 0)
