@@ -28,6 +28,7 @@ enum lane {
     LANE_DATA,
     LANE_CATALOG,
     LANE_BACKGROUND,
+    LANE_SYNC, /* a sync in LANE_DATA moves here at its turn, so that a stream need not wait */
     LANE_COUNT
 };
 

@@ -6,7 +6,8 @@
 #include <string.h>
 
 #define MOST_MERGED_BYTES (4 * MIB)
-#define WRITE_BACK_STEP MIB
+#define STREAM_STEP MIB
+#define LEAST_STREAMED (32 * KIB)
 
 #define LONGEST_POLL (MILLISECOND / 4)
 #define LARGEST_POLLED (32 * KIB)
@@ -47,6 +48,28 @@ int write_fully(struct pool *pool, int file, struct iovec *parts, int count, uin
 static void *bytes_of(const struct call *call)
 {
     return call->buffer ? call->buffer->bytes + call->buffer_offset : NULL;
+}
+
+/*
+ * The kernel caches a stream's bytes above the mount. To keep its shards too would only push other
+ * things out, so they are dropped, once they lie too far back to be wanted for a repair.
+ */
+static void drop_behind(struct job *job, const struct file *file, uint64_t end)
+{
+    uint64_t step = end / STREAM_STEP;
+    if (step < 3 || step == job->call.offset / STREAM_STEP)
+        return;
+    uint64_t from = step > 8 ? (step - 8) * STREAM_STEP : 0;
+    pool_unlock(job->pool);
+    BACKEND(job->pool, uncache, file->handle, from, (step - 2) * STREAM_STEP - from);
+    pool_lock(job->pool);
+}
+
+/* Dropping would start to write what is dirty, and so might wait for the disk. */
+static void drop_behind_read(struct job *job, const struct file *file)
+{
+    if (job->call.length >= LEAST_STREAMED && job->call.lane == LANE_READ && !file->writable)
+        drop_behind(job, file, job->call.offset + job->call.length);
 }
 
 /*
@@ -104,6 +127,8 @@ bool call_read_cached(struct job *job)
     bool done = file->era == job->root->era &&
                 (medium == MEDIUM_MEMORY ? read_from_memory(job, file->handle)
                                          : read_from_cache(job, file->handle));
+    if (done)
+        drop_behind_read(job, file);
     files_put(job, file);
     job->length = done ? job->call.length : 0;
     return done;
@@ -131,6 +156,8 @@ static int run_read(struct job *job)
     pool_lock(pool);
     if (count == -ESTALE || descriptor_lost(job, count))
         files_disown(job, file);
+    else
+        drop_behind_read(job, file);
     files_put(job, file);
     job->length = count < 0 ? 0 : (size_t)count;
     return count < 0 ? (int)count : 0;
@@ -159,13 +186,14 @@ static int check_size(struct pool *pool, const struct file *file, uint64_t least
 static void write_back(struct job *job, struct file *file, uint64_t end)
 {
     uint64_t from = file->written_back;
-    uint64_t to = end / WRITE_BACK_STEP * WRITE_BACK_STEP;
+    uint64_t to = end / STREAM_STEP * STREAM_STEP;
     file->written_back = to;
     if (to <= from)
         return;
     pool_unlock(job->pool);
     BACKEND(job->pool, write_back, file->handle, from, to - from);
     pool_lock(job->pool);
+    drop_behind(job, file, end);
 }
 
 /* Leaves `end` after the last byte that was written. */

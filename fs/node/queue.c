@@ -53,8 +53,25 @@ static void finish(struct queue *queue, struct job *job)
     job_release(job);
 }
 
+static bool move_sync_aside(struct queue *queue)
+{
+    struct job *job = queue->first;
+    if (job->chore || job->call.verb != CALL_SYNC || queue != &job->site->queues[LANE_DATA])
+        return false;
+    take_out(&queue->first, &queue->last, job);
+    queue->waiting--;
+    queue->backlog -= job->backlog;
+    job->queue = &job->site->queues[LANE_SYNC];
+    job->queue->backlog += job->backlog;
+    queue_submit(job);
+    pthread_cond_signal(&job->queue->work);
+    return true;
+}
+
 static void run_next(struct queue *queue)
 {
+    if (move_sync_aside(queue))
+        return;
     struct pool *pool = queue->pool;
     uint64_t started = pool_now(pool);
     struct job *jobs[MOST_MERGED];

@@ -1,19 +1,20 @@
 #include "object/tag.h"
 
-#include <openssl/core_names.h>
 #include <openssl/evp.h>
+#include <openssl/modes.h>
 #include <string.h>
 
 #define SHARD_MAGIC "lrcfs-sh"
 #define HEADER_ROW UINT64_MAX
 #define NONCE_BYTES 12
+#define AES_BYTES 16
 
 int shards_open(struct pool *pool, struct shards *shards)
 {
     *shards = (struct shards){
         .pool = pool,
         .volume = pool_volume_id(pool),
-        .cipher = EVP_CIPHER_fetch(NULL, "AES-128-GCM", NULL),
+        .cipher = EVP_CIPHER_fetch(NULL, "AES-128-ECB", NULL),
     };
     return shards->cipher ? 0 : -ENOTSUP;
 }
@@ -24,14 +25,26 @@ void shards_close(struct shards *shards)
     shards->cipher = NULL;
 }
 
+static void encrypt_block(const unsigned char in[AES_BYTES], unsigned char out[AES_BYTES],
+                          const void *context)
+{
+    struct tagger *tagger = (struct tagger *)context;
+    int length = 0;
+    tagger->failed |=
+        !EVP_EncryptUpdate(tagger->aes, out, &length, in, AES_BYTES) || length != AES_BYTES;
+}
+
+/* GCM through EVP looks up parameters by name for each tag, which takes a quarter of its time. */
 int tagger_open(const struct shards *shards, const struct object *object, struct tagger *tagger)
 {
     /* The key is no secret: tags guard against faults, not against whoever owns the disks. */
     unsigned char key[ID_SIZE];
     for (size_t i = 0; i < ID_SIZE; i++)
         key[i] = shards->volume.bytes[i] ^ object->id.bytes[i];
-    *tagger = (struct tagger){shards, object, EVP_CIPHER_CTX_new()};
-    if (tagger->context && EVP_EncryptInit_ex2(tagger->context, shards->cipher, key, NULL, NULL))
+    *tagger = (struct tagger){.shards = shards, .object = object, .aes = EVP_CIPHER_CTX_new()};
+    if (tagger->aes && EVP_EncryptInit_ex2(tagger->aes, shards->cipher, key, NULL, NULL))
+        tagger->gcm = CRYPTO_gcm128_new(tagger, encrypt_block);
+    if (tagger->gcm)
         return 0;
     tagger_close(tagger);
     return -ENOMEM;
@@ -39,25 +52,24 @@ int tagger_open(const struct shards *shards, const struct object *object, struct
 
 void tagger_close(struct tagger *tagger)
 {
-    EVP_CIPHER_CTX_free(tagger->context);
-    tagger->context = NULL;
+    if (tagger->gcm)
+        CRYPTO_gcm128_release(tagger->gcm);
+    EVP_CIPHER_CTX_free(tagger->aes);
+    tagger->gcm = NULL;
+    tagger->aes = NULL;
 }
 
 static int compute(struct tagger *tagger, unsigned point, uint64_t row, const unsigned char *bytes,
-                   int size, unsigned char *tag)
+                   size_t size, unsigned char *tag)
 {
     unsigned char nonce[NONCE_BYTES];
     struct encoder encoder = encoder_over(nonce, sizeof nonce);
     put_u32(&encoder, point);
     put_u64(&encoder, row);
-    OSSL_PARAM result[] = {OSSL_PARAM_octet_string(OSSL_CIPHER_PARAM_AEAD_TAG, tag, TAG_BYTES),
-                           OSSL_PARAM_END};
-    int length = 0;
-    bool done = EVP_EncryptInit_ex2(tagger->context, NULL, NULL, nonce, NULL) &&
-                EVP_EncryptUpdate(tagger->context, NULL, &length, bytes, size) &&
-                EVP_EncryptFinal_ex(tagger->context, tag, &length) &&
-                EVP_CIPHER_CTX_get_params(tagger->context, result);
-    return done ? 0 : -ENOMEM;
+    CRYPTO_gcm128_setiv(tagger->gcm, nonce, sizeof nonce);
+    tagger->failed |= CRYPTO_gcm128_aad(tagger->gcm, bytes, size) != 0;
+    CRYPTO_gcm128_tag(tagger->gcm, tag, TAG_BYTES);
+    return tagger->failed ? -ENOMEM : 0;
 }
 
 static int make_header(struct tagger *tagger, unsigned point, unsigned char *header)
@@ -77,7 +89,7 @@ static int make_header(struct tagger *tagger, unsigned point, unsigned char *hea
     put_u16(&encoder, (uint16_t)object->height);
     put_u32(&encoder, BLOCK_BYTES);
     put_zeros(&encoder, encoder.capacity - encoder.size);
-    return compute(tagger, point, HEADER_ROW, header, (int)encoder.size, header + encoder.size);
+    return compute(tagger, point, HEADER_ROW, header, encoder.size, header + encoder.size);
 }
 
 int tagger_seal(struct tagger *tagger, unsigned point, uint32_t row, unsigned rows,

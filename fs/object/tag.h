@@ -9,6 +9,7 @@
 
 struct evp_cipher_st;
 struct evp_cipher_ctx_st;
+struct gcm128_context;
 
 /* What it takes to reach the shards of one volume. Shared by all threads. */
 struct shards {
@@ -20,11 +21,13 @@ struct shards {
 int shards_open(struct pool *pool, struct shards *shards);
 void shards_close(struct shards *shards);
 
-/* One object's key, for one thread at a time. */
+/* One object's key, for one thread at a time. It stays at one address while it is open. */
 struct tagger {
     const struct shards *shards;
     const struct object *object;
-    struct evp_cipher_ctx_st *context;
+    struct evp_cipher_ctx_st *aes;
+    struct gcm128_context *gcm;
+    bool failed;
 };
 
 int tagger_open(const struct shards *shards, const struct object *object, struct tagger *tagger);

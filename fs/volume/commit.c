@@ -11,6 +11,8 @@
 
 /* Leaves time to finish within the 5 s of promise 2. */
 #define COMMIT_DELAY (3 * SECOND)
+/* A stream is synced as it goes, so that the disks never have much to catch up on. */
+#define MOST_UNSYNCED_BYTES (64 * MIB)
 #define IDLE_TIME (5 * SECOND)
 
 struct syncs ARRAY_OF(struct output *);
@@ -246,12 +248,24 @@ int volume_commit(struct volume *volume, struct problem *problem)
     return error;
 }
 
+static uint64_t unsynced_bytes(const struct volume *volume)
+{
+    uint64_t bytes = 0;
+    for (size_t i = 0; i < volume->outputs.count; i++) {
+        const struct writer *writer = volume->outputs.items[i]->writer;
+        bytes +=
+            (writer->object.rows - writer->synced_rows) * layout_row_bytes(writer->object.layout);
+    }
+    return bytes;
+}
+
 bool keeper_step(struct volume *volume)
 {
     volume_lock(volume);
     uint64_t now = volume_now(volume);
     bool due = volume->changes != volume->committed &&
-               (volume->commit_error || now - volume->uncommitted_since >= COMMIT_DELAY);
+               (volume->commit_error || now - volume->uncommitted_since >= COMMIT_DELAY ||
+                unsynced_bytes(volume) >= MOST_UNSYNCED_BYTES);
     bool idle = now - volume->changed_at >= IDLE_TIME;
     volume_unlock(volume);
     if (due)

@@ -118,7 +118,7 @@ static int open_catalog(struct volume *volume, enum store_mode mode, struct prob
 {
     int error = shards_open(volume->pool, &volume->shards);
     if (error) {
-        problem_set(problem, error, "libcrypto does not offer AES-128-GCM");
+        problem_set(problem, error, "libcrypto does not offer AES-128");
         problem_advise(problem, "Check that OpenSSL's configuration loads its default provider.");
         return error;
     }
