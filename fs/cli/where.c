@@ -66,6 +66,8 @@ static enum exit_status run_where(const struct invocation *invocation)
                            count ? result : with_member(result, "objects", json_array()), EXIT_OK);
     printf("%s: %s in %zu object%s\n", SHOWN(file), BYTES(count_at(result, "size")), count,
            plural(count));
+    if (count == 0 && count_at(result, "size") > 0)
+        puts("It is one hole, or so small that it is still kept in the catalog, on every node.");
     EACH_AT (object, result, "objects")
         print_object(object);
     json_decref(result);

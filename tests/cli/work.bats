@@ -156,4 +156,7 @@ check_interruption() {
     contains "$(cd mnt && lrcfs where small)" "shared with other files"
     equal "$(lrcfs where --json mnt/empty | jq -c .objects)" "[]"
     refused 3 "no regular file" -- lrcfs where mnt/folder
+    echo loose >mnt/loose
+    unmount_volume
+    contains "$(lrcfs where --in pool loose)" "kept in the catalog"
 }
