@@ -36,7 +36,7 @@ static int requested_node(const struct task *task, char node[PATH_MAX])
         return error;
     const char *entry = path_below(status.path, node);
     if (entry && entry[0] && !strchr(entry + 1, '/'))
-        memmove(node, entry + 1, strlen(entry));
+        memmove(node, entry + 1, strlen(entry + 1) + 1);
     volume_status_clear(&status);
     return 0;
 }

@@ -98,12 +98,9 @@ static void text_is_read_as_people_write_it(void **state)
         "1 2 3\n1 4 5\n2 4 6\n3 5 6",
         "2\t1\t0\r\n0\t3\t4\r\n\r\n1\t3\t5\r\n2\t4\t5\r\n\x1a",
         "0,1,2\r0,3,4\r1,3,5\r2,4,5\r",
-        "\xef\xbb\xbf"
-        "0;1;2;\n;;;\n0;3;4;\n1;3;5;\n2;4;5;\n",
+        "\ufeff0;1;2;\n;;;\n0;3;4;\n1;3;5;\n2;4;5;\n",
         "sep=,\nThe 6 pairs of 4 things\np1,p2,p3\n\"0\",\"1\",\"2\"\n0.0,3.00,04\n1,3,5\n2,4,5\n",
-        "# G\xe9om\xe9trie 1\n{0, 1, 2},  # 9 9\n(0 3 4)\n[1\xc2\xa0"
-        "3\xa0"
-        "5]\n| 2 | 4 | 5 |\n",
+        "# G\xe9om\xe9trie 1\n{0, 1, 2},  # 9 9\n(0 3 4)\n[1\302\2403\2405]\n| 2 | 4 | 5 |\n",
         "```csv\n0.000e+00 1.000e+00 2.000e+00\n0 0.3E1 4.\n1 3 5\n2 4 5\n```\n",
         "[[0, 1, 2], [0, 3, 4], [1, 3, 5], [2, 4, 5]]",
         "\uff10\uff0c\uff11\uff0c\uff12\n0 3 4\n\uff081 3 \uff15\uff09\n2 4 5\n",
