@@ -5,6 +5,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* A long shard is synced on the way too, so that little is left to wait for at its end. */
+#define ROWS_PER_SYNC (16 * WINDOW_ROWS)
+
 /* The writes of one window, which go on while the next is read. */
 struct flight {
     struct batch *batch;
@@ -200,6 +203,18 @@ static int rebuild_window(struct job *job, uint64_t *written)
     return error;
 }
 
+/* Nobody waits for these. The sync at the end fails if one of them has. */
+static void sync_ahead(struct job *job)
+{
+    struct batch *batch = batch_new(job->shards->pool, blrc_set_count(job->targets));
+    BLRC_EACH (point, job->targets) {
+        struct call call = shard_call(&job->object->id, point, CALL_SYNC, LANE_SYNC);
+        if (batch && job->mending->written[point] > shard_size(ROWS_PER_SYNC / 2))
+            batch_add(batch, job->destination->node_of_point[point], &call);
+    }
+    batch_free(batch);
+}
+
 static int sync_and_pay(struct job *job)
 {
     land(job);
@@ -238,6 +253,8 @@ static int run(struct job *job, const struct pace *pace)
         uint64_t written = 0;
         window->bytes_read = 0;
         error = rebuild_window(job, &written);
+        if (row % ROWS_PER_SYNC == 0)
+            sync_ahead(job);
         go_on = !pace || pace->step(pace->context, window->bytes_read, written);
     }
     if (!error)

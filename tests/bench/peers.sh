@@ -144,7 +144,7 @@ drop_caches() {
     sync -f "$WORK"
     echo 3 >/proc/sys/vm/drop_caches
     # The tools themselves are not what is measured.
-    { tar --version && ls --version && rm --version && sync --version && cmp --version; } >/dev/null
+    { "$LRCFS" --version && tar --version && ls --version && rm --version && sync --version && cmp --version; } >/dev/null
     cat "$LRCFS" >/dev/null
 }
 
