@@ -98,11 +98,14 @@ static int commit_if_synchronous(fuse_req_t request, const struct fuse_file_info
 static void handle_write(fuse_req_t request, fuse_ino_t number, const char *bytes, size_t length,
                          off_t offset, struct fuse_file_info *file)
 {
-    int error = volume_write(volume_of(request), number, (uint64_t)offset, bytes, length);
+    struct served *served = fuse_req_userdata(request);
+    served->write_backs_begun += file->writepage;
+    int error = volume_write(served->volume, number, (uint64_t)offset, bytes, length);
     /* The kernel follows a synchronous write with an fsync, unless it is direct and queued. */
     if (!error && (file->flags & O_DIRECT))
         error = commit_if_synchronous(request, file);
     reply_written(request, error, length);
+    served->write_backs_ended += file->writepage;
 }
 
 static void handle_fallocate(fuse_req_t request, fuse_ino_t number, int mode, off_t offset,

@@ -8,6 +8,7 @@
 #include "volume/tree.h"
 
 #include <fuse_lowlevel.h>
+#include <stdatomic.h>
 
 #define WORKER_THREADS 32
 #define READ_AHEAD (4 * MIB)
@@ -15,10 +16,11 @@
 /* Every change comes through the mount, so nothing that the kernel caches goes stale. */
 #define CACHE_SECONDS 1e9
 
-/* The session's user data. Constant while it is served. */
+/* The session's user data. Constant while it is served, but for the counts. */
 struct served {
     struct volume *volume;
     struct mount_options options;
+    atomic_uint write_backs_begun, write_backs_ended; /* writes of mapped pages */
 };
 
 struct fuse_lowlevel_ops handlers_for(const struct mount_options *options);

@@ -22,6 +22,10 @@
 #define IDLE_THREADS 12
 #define WAKE_SIGNAL SIGURG
 
+/* A minute or more in all, as a program may dirty its pages again without end. */
+#define COLLECTING_PAUSE (50 * MILLISECOND)
+#define MOST_COLLECTING_ROUNDS 1200
+
 struct mount {
     struct served served;
     struct fuse_session *session;
@@ -165,7 +169,7 @@ static int stat_root(const char *point)
     return statx(AT_FDCWD, point, AT_STATX_FORCE_SYNC, STATX_BASIC_STATS, &root) ? errno : 0;
 }
 
-/* The sync collects dirty mapped pages even if the mount is too busy to be unmounted. */
+/* The sync sends dirty mapped pages even if the mount is too busy to be unmounted. */
 static int sync_and_unmount(const char *point)
 {
     const int root = open(point, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
@@ -225,13 +229,29 @@ static void end_loop(struct mount *mount, pthread_t loop)
     pthread_join(loop, NULL);
 }
 
+/*
+ * syncfs does not wait for the writes that it starts. Each reply lets the kernel send another, so
+ * they are through once none was under way while a stat went round behind them.
+ */
+static void collect_write_backs(struct mount *mount)
+{
+    const struct served *served = &mount->served;
+    for (unsigned round = 0; round < MOST_COLLECTING_ROUNDS; round++) {
+        const unsigned ended = served->write_backs_ended;
+        visit_from_child(mount, stat_root);
+        nanosleep(&(struct timespec){.tv_nsec = COLLECTING_PAUSE}, NULL);
+        if (served->write_backs_begun == ended)
+            return;
+    }
+}
+
 static void wait_for_stop(struct mount *mount)
 {
     while (sem_wait(&mount->wakeup) && errno == EINTR)
         continue;
     /* If this fails the mount is busy, and mount_close cuts its users off. */
-    if (!mount->loop_ended && is_attached(mount))
-        visit_from_child(mount, sync_and_unmount);
+    if (!mount->loop_ended && is_attached(mount) && visit_from_child(mount, sync_and_unmount))
+        collect_write_backs(mount);
 }
 
 int mount_serve(struct mount *mount, void (*ready)(void *context), void *context,

@@ -4,16 +4,16 @@
 load ../lib/volume
 load posix
 
-# Starts a program that keeps a dirty page of mnt/file in a mapping, until release_page.
-hold_page() {
+# Starts a program that keeps dirty pages of mnt/file in a mapping, until release_pages.
+hold_pages() {
     mkfifo hold
-    probe hold-dirty-page file <hold >said 3>&- &
+    probe hold-dirty-pages file <hold >said 3>&- &
     holder=$!
     exec {hold}>hold
     eventually test -s said
 }
 
-release_page() {
+release_pages() {
     exec {hold}>&-
     wait "$holder"
 }
@@ -48,13 +48,13 @@ nodes_as_they_are() {
 
 @test "SIGTERM collects dirty mapped pages from a busy mount" {
     new_volume
-    hold_page
+    hold_pages
     kill -TERM "$(daemon_pid)"
     reap_daemon "$(daemon_record "$MNT")"
     run ! is_mounted "$MNT"
-    release_page
+    release_pages
     mount_volume
-    equal "$(<mnt/file)" dirty
+    head -c 64M /dev/zero | tr '\0' x | cmp - mnt/file
 }
 
 # Runs as the user, in the user's directory.
@@ -90,12 +90,12 @@ stop_own_daemon() {
 @test "a daemon that was detached leaves its successor on the mount point alone" {
     need_root
     new_volume
-    hold_page
+    hold_pages
     umount --lazy mnt
     mount -t tmpfs successor mnt
     kill -TERM "$(daemon_pid)"
     reap_daemon "$(daemon_record "$MNT")"
-    release_page
+    release_pages
     equal "$(findmnt -n -o SOURCE mnt)" successor
 }
 

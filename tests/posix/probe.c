@@ -135,10 +135,15 @@ static void mapped_data_is_no_hole(const char *unused)
     REQUIRE(data >= 0 && data <= (off_t)MIB / 2);
 }
 
-/* Says so once the page is dirty, and holds it until its input ends. */
-static void hold_dirty_page(const char *name)
+/*
+ * Fills 64 MiB with "x", which is more than the kernel sends at once. Says so, and holds the dirty
+ * pages until its input ends.
+ */
+static void hold_dirty_pages(const char *name)
 {
-    memcpy(map(create(name, "clean"), PAGE), "dirty", sizeof("dirty"));
+    const int file = create(name, "");
+    REQUIRE(ftruncate(file, 64 * MIB) == 0);
+    memset(map(file, 64 * MIB), 'x', 64 * MIB);
     REQUIRE(puts("holding") >= 0 && fflush(stdout) == 0);
     while (getchar() != EOF)
         continue;
@@ -341,7 +346,7 @@ static const struct {
     {"bound-socket", bound_socket},
     {"shared-mapping", shared_mapping},
     {"mapped-data-is-no-hole", mapped_data_is_no_hole},
-    {"hold-dirty-page", hold_dirty_page},
+    {"hold-dirty-pages", hold_dirty_pages},
     {"locks", locks},
     {"print-handle", print_handle},
     {"open-handle", open_handle},
