@@ -99,6 +99,19 @@ static uint64_t promised(const struct volume *volume)
     return bytes;
 }
 
+/* What the disks could hold if they were empty. */
+static uint64_t size_per_point(const struct shape *shape, const struct node_space *space,
+                               struct blrc_set nodes, unsigned points)
+{
+    uint8_t sharers[MAX_NODES] = {0};
+    uint64_t sizes[MAX_NODES];
+    BLRC_EACH (slot, nodes)
+        sharers[space[slot].filesystem]++;
+    BLRC_EACH (slot, nodes)
+        sizes[slot] = space[slot].size / sharers[space[slot].filesystem];
+    return shape_capacity(shape, nodes, points, sizes);
+}
+
 struct room volume_room(struct volume *volume)
 {
     const struct shape *shape = &volume->shape;
@@ -109,9 +122,7 @@ struct room volume_room(struct volume *volume)
     share_out(volume, space, online, NULL, bytes);
     unsigned all = layout_points(volume->base);
     unsigned points = (unsigned)smaller(all, blrc_set_count(online) * shape->most);
-    uint64_t size = 0;
-    BLRC_EACH (slot, online)
-        size += space[slot].filesystem == slot ? space[slot].size / points : 0;
+    uint64_t size = size_per_point(shape, space, online, points);
 
     /* An object frees its space only when all of it has moved, so one must always fit. */
     struct room room = {
