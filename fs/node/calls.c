@@ -11,7 +11,7 @@
 
 #define LONGEST_POLL (MILLISECOND / 4)
 #define LARGEST_POLLED (32 * KIB)
-#define UNPOLLED_AFTER_MISS 16
+#define MOST_UNPOLLED 255
 
 ssize_t read_fully(struct pool *pool, int file, void *bytes, size_t length, uint64_t offset)
 {
@@ -87,6 +87,12 @@ static bool may_poll(const struct job *job)
     return false;
 }
 
+static void note_poll(struct root *root, bool hit)
+{
+    root->unpolled = hit ? 0 : root->poll_pause;
+    root->poll_pause = hit ? root->poll_pause / 2 : (2 * root->poll_pause + 1) & MOST_UNPOLLED;
+}
+
 static bool read_from_cache(struct job *job, int file)
 {
     struct pool *pool = job->pool;
@@ -102,9 +108,10 @@ static bool read_from_cache(struct job *job, int file)
            pool_now(pool) < until);
     pool_lock(pool);
     pool->polling &= !polls;
-    if (polls && count != (ssize_t)call->length)
-        job->root->unpolled = UNPOLLED_AFTER_MISS;
-    return count == (ssize_t)call->length;
+    bool done = count == (ssize_t)call->length;
+    if (polls)
+        note_poll(job->root, done);
+    return done;
 }
 
 static bool read_from_memory(struct job *job, int file)

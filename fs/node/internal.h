@@ -140,8 +140,8 @@ struct root {
     struct file *newest, *oldest;
     size_t file_count;
     uint64_t removals;
-    unsigned unpolled; /* reads to go before polling is tried again */
-    uint64_t era;      /* a descriptor from an earlier one is checked before its next use */
+    unsigned unpolled, poll_pause; /* reads until polling is tried again: now, and after a miss */
+    uint64_t era; /* a descriptor from an earlier one is checked before its next use */
 
     struct filesystem_facts filesystem;
     uint64_t measured;
