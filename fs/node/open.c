@@ -231,11 +231,16 @@ static int elect_volume(struct pool *pool)
     return most == 0 ? -ENOENT : tie ? -ENOTUNIQ : 0;
 }
 
+static bool has_node_name(const struct entry *entry)
+{
+    return strncmp(entry->name, NODE_PREFIX, strlen(NODE_PREFIX)) == 0;
+}
+
 static int no_volume(const struct pool *pool, struct problem *problem)
 {
     for (size_t i = 0; i < pool->entries.count; i++) {
         const struct entry *entry = &pool->entries.items[i];
-        if (!entry->site || strncmp(entry->name, NODE_PREFIX, strlen(NODE_PREFIX)) != 0)
+        if (!entry->site || !has_node_name(entry))
             continue;
         if (entry->site->sighting.error == -EACCES)
             return cannot_open(problem, -EACCES, entry->site->path);
@@ -246,6 +251,24 @@ static int no_volume(const struct pool *pool, struct problem *problem)
     problem_set(problem, 0, "%s is no lrcfs volume", SHOWN(pool->path));
     problem_advise(problem,
                    "Name the directory that was given to lrcfs create, or one of its nodes.");
+    return -ENOENT;
+}
+
+/* A disk that merely holds a node must not become VOLUME, and be given links to the others. */
+static int check_is_volume(const struct pool *pool, struct problem *problem)
+{
+    const struct site *node = NULL;
+    for (size_t i = 0; i < pool->entries.count; i++) {
+        const struct entry *entry = &pool->entries.items[i];
+        if (has_node_name(entry))
+            return 0;
+        if (entry->site && of_volume(entry->site, &pool->charter.head.volume))
+            node = entry->site;
+    }
+    if (!node)
+        return 0;
+    problem_set(problem, 0, "%s is no lrcfs volume, but holds a node of one", SHOWN(pool->path));
+    problem_advise(problem, "Name the volume, or that node: %s", QUOTED(node->path));
     return -ENOENT;
 }
 
@@ -267,7 +290,7 @@ static int start_from_volume(struct pool *pool, uint64_t until, struct problem *
             return cannot_open(problem, error, pool->path);
         error = elect_volume(pool);
         if (!error)
-            return 0;
+            return check_is_volume(pool, problem);
         uint64_t now = pool_now(pool);
         if (now < until || (now < spun_up && looks_pending(pool))) {
             pause_for(pool, 4 * RETRY_TIME);

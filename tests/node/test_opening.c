@@ -158,6 +158,17 @@ static void what_is_no_volume_is_said_to_be_none(void **state)
     expect_text(f->problem.advice, "as root");
 }
 
+static void a_disk_that_holds_a_node_is_no_volume(void **state)
+{
+    struct fixture *f = *state;
+    shut(f);
+    forbid_changes(f, "/");
+    assert_int_equal(try_reopen(f, "/mnt/4", POOL_EXCLUSIVE), -ENOENT);
+    expect_text(f->problem.advice, "that node: /mnt/4/sub");
+    assert_int_equal(try_reopen(f, "/mnt", POOL_EXCLUSIVE), -ENOENT);
+    expect_text(f->problem.cause, "/mnt is no lrcfs volume, but holds a node");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -168,6 +179,7 @@ int main(void)
         PLAIN(a_failed_attempt_on_one_node_is_no_takeover),
         LINKED(opening_waits_for_a_late_disk),
         EMPTY(what_is_no_volume_is_said_to_be_none),
+        LINKED(a_disk_that_holds_a_node_is_no_volume),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
