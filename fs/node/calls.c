@@ -354,6 +354,9 @@ static int run_sync(struct job *job)
     if (error)
         return error == -ENOENT ? -ESTALE : error;
     error = files_sync(job, file);
+    /* Over a network a full disk shows only now. The caller's next try finds the room. */
+    if (error == -ENOSPC && job->root->filesystem.shared)
+        make_way(job, error);
     if (!error)
         error = sync_name(job, file);
     job->disk_failed = error != 0;

@@ -34,6 +34,15 @@ static ssize_t counted(ssize_t result)
     return result >= 0 ? result : checked(-1);
 }
 
+/* SFTP has no word for a full disk, so SSHFS gives EIO or EPERM. */
+static ssize_t or_full(int handle, ssize_t result)
+{
+    struct statfs status;
+    bool full = (result == -EIO || result == -EPERM) && fstatfs(handle, &status) == 0 &&
+                status.f_type == FUSE_SUPER_MAGIC && status.f_bavail == 0;
+    return full ? -ENOSPC : result;
+}
+
 /* The folder that holds the last part of a name, reached without following a link. */
 struct parent {
     int descriptor;
@@ -107,7 +116,7 @@ static int open_or_create(int at, const struct parent *parent)
     int file = open_regular(parent, O_RDWR | O_CREAT | O_EXCL);
     if (file >= 0)
         inherit_owner(at, file);
-    return file == -EEXIST ? open_regular(parent, O_RDWR) : file;
+    return file == -EEXIST ? open_regular(parent, O_RDWR) : (int)or_full(at, file);
 }
 
 static int posix_open(void *context, int at, const char *name, enum open_mode mode)
@@ -161,7 +170,7 @@ static ssize_t posix_write(void *context, int file, const struct iovec *parts, i
                            uint64_t offset)
 {
     (void)context;
-    return counted(TEMP_FAILURE_RETRY(pwritev(file, parts, count, (off_t)offset)));
+    return or_full(file, counted(TEMP_FAILURE_RETRY(pwritev(file, parts, count, (off_t)offset))));
 }
 
 static int posix_truncate(void *context, int file, uint64_t size)
@@ -173,7 +182,7 @@ static int posix_truncate(void *context, int file, uint64_t size)
 static int posix_sync(void *context, int file)
 {
     (void)context;
-    return checked((int)TEMP_FAILURE_RETRY(fdatasync(file)));
+    return (int)or_full(file, checked((int)TEMP_FAILURE_RETRY(fdatasync(file))));
 }
 
 static int posix_sync_folder(void *context, int at, const char *name)

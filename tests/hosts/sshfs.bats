@@ -102,6 +102,28 @@ has_reconnected() {
     check_server_is_whole 0
 }
 
+@test "files can be deleted when others have filled the hosts' disks, which SFTP cannot report" {
+    local server
+    for server in "${SERVERS[@]}"; do
+        mount -t tmpfs -o size=12m disk "disk-$server"
+    done
+    mount_servers
+    lrcfs create pool net/{0..3}/node >/dev/null
+    mount_volume
+    store kept 1
+    store doomed 2
+    remount_volume
+    for server in "${SERVERS[@]}"; do
+        run -1 dd if=/dev/zero of="disk-$server/other"
+    done
+
+    rm -r expected/doomed mnt/doomed
+    sync mnt
+    rm disk-?/other
+    remount_volume
+    check_files
+}
+
 @test "rebuilding a shard takes three shards from the wire and puts one on it" {
     mount_servers
     lrcfs create --code grid-4 pool net/{0..3}/node >/dev/null
