@@ -1,6 +1,6 @@
 EXTRA_DIST += \
-	docs/codes.md docs/design.md docs/operating.md docs/performance.md docs/posix.md \
-	docs/promises.md docs/testing.md \
+	docs/codes.md docs/design.md docs/hosts.md docs/operating.md docs/performance.md \
+	docs/posix.md docs/promises.md docs/testing.md \
 	docs/format/README.md docs/format/data.md docs/format/log.md docs/format/names.md \
 	docs/format/node.md \
 	docs/plots/draw docs/plots/codes.gnuplot \
