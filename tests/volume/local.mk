@@ -2,7 +2,7 @@ SPECIMEN = tests/volume/specimen.c tests/volume/specimen.h
 
 if HAVE_CMOCKA
 VOLUME_TESTS = tests/volume/test_catalog tests/volume/test_forgery \
-	tests/volume/test_object tests/volume/test_parts
+	tests/volume/test_object tests/volume/test_parts tests/volume/test_races
 check_PROGRAMS += $(VOLUME_TESTS)
 TESTS += $(VOLUME_TESTS)
 
@@ -21,6 +21,10 @@ tests_volume_test_object_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
 tests_volume_test_parts_SOURCES = tests/volume/test_parts.c
 tests_volume_test_parts_CPPFLAGS = $(AM_CPPFLAGS) $(CMOCKA_CFLAGS)
 tests_volume_test_parts_LDADD = $(CORE_LIBS) $(CMOCKA_LIBS)
+
+tests_volume_test_races_SOURCES = tests/volume/test_races.c
+tests_volume_test_races_CPPFLAGS = $(AM_CPPFLAGS) $(CMOCKA_CFLAGS)
+tests_volume_test_races_LDADD = $(CORE_LIBS) $(CMOCKA_LIBS)
 endif
 EXTRA_DIST += tests/volume/outage.bats
 
