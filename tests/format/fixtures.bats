@@ -1,0 +1,75 @@
+# A volume that a release wrote opens, whole, in every later one. See make-fixture.
+
+load ../lib/volume
+
+# for_each_fixture COMMAND: with the volume in $POOL, and its description in $described.
+for_each_fixture() {
+    local archive
+    need_root
+    need_command getfattr
+    for archive in "$BATS_TEST_DIRNAME"/fixtures/*.tar.xz; do
+        described=${archive%.tar.xz}.txt
+        tar -xf "$archive"
+        "$1"
+        rm -r "$POOL"
+    done
+}
+
+is_whole() {
+    "$BATS_TEST_DIRNAME/describe-tree" "$1" | diff "$described" -
+}
+
+read_as_it_is() {
+    mount_volume -o ro
+    is_whole mnt
+    state_is degraded
+    unmount_volume
+    tar -df "$archive"
+}
+
+@test "it is read as it is, and left so" {
+    for_each_fixture read_as_it_is
+}
+
+read_by_the_specification() {
+    "$BATS_TEST_DIRNAME/reader.py" owed "$POOL"/node-* | cmp - <(seq 20000)
+}
+
+@test "it is what the specification describes" {
+    for_each_fixture read_by_the_specification
+}
+
+repair_losses() {
+    local shard
+    mv "$POOL/node-02" saved
+    delete_nodes 7
+    lrcfs repair "$POOL"
+    lrcfs scrub --json "$POOL" | jq -e '.bad_blocks == 0 and .status.state == "healthy"'
+    # The largest is of a file of its own, which nothing moves.
+    shard=$(find saved/shards -type f -printf '%s %P\n' | sort -n | tail -n 1 | cut -d' ' -f2)
+    cmp "saved/shards/$shard" "$POOL/node-02/shards/$shard"
+    rm -r saved
+    delete_nodes 1 10 11
+    mount_volume -o ro
+    is_whole mnt
+    unmount_volume
+}
+
+@test "it is repaired, and then survives other losses" {
+    for_each_fixture repair_losses
+}
+
+write_more() {
+    mount_volume
+    seeded 1 2M >mnt/new
+    wait_for_state healthy
+    remount_volume
+    seeded 1 2M | cmp - mnt/new
+    rm mnt/new
+    is_whole mnt
+    unmount_volume
+}
+
+@test "it heals by itself and takes new files" {
+    for_each_fixture write_more
+}
