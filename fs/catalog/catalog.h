@@ -48,6 +48,9 @@ enum setting {
     SETTING_PREDECESSOR = 9,    /* the slot that the heir, if there is one, will take over */
     SETTING_HEIR_INCARNATION = 10,
     SETTING_HEIR_CURSOR = 11, /* the last object that this incarnation has been given */
+    /* How many forced epochs there were when sweeping resumed, and when a node was given up. */
+    SETTING_FORCES_CLOSED = 12,
+    SETTING_FORCES_ABANDONED = 13,
 };
 
 /* A setting that was never set is 0. */

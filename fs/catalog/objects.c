@@ -14,6 +14,7 @@ const char object_schema[] =
     "CREATE INDEX object_dead ON object (number) WHERE live = 0;"
     "CREATE INDEX object_in_doubt ON object (number) WHERE headroom < 0;"
     "CREATE TABLE loose (object INTEGER PRIMARY KEY, bytes BLOB NOT NULL);"
+    "CREATE TABLE spared (id BLOB PRIMARY KEY) WITHOUT ROWID;"
     "CREATE TRIGGER object_added AFTER INSERT ON object WHEN new.layout BEGIN"
     " UPDATE layout SET objects = objects + 1 WHERE number = new.layout; END;"
     "CREATE TRIGGER object_changed AFTER UPDATE OF layout, row_count ON object BEGIN"
@@ -107,9 +108,19 @@ int catalog_read_object(struct catalog *catalog, uint64_t number, struct object 
     return query_end_found(&query);
 }
 
+int catalog_spare_object(struct catalog *catalog, const struct id *id)
+{
+    struct query query = query_begin(catalog, "REPLACE INTO spared VALUES (?)", NULL, 0);
+    query_bind_bytes(&query, id->bytes, ID_SIZE);
+    return query_run(&query);
+}
+
 int catalog_find_object(struct catalog *catalog, const struct id *id, uint64_t *number)
 {
-    struct query query = query_begin(catalog, "SELECT number FROM object WHERE id = ?", NULL, 0);
+    struct query query = query_begin(catalog,
+                                     "SELECT number FROM object WHERE id = ?1"
+                                     " UNION ALL SELECT 0 FROM spared WHERE id = ?1",
+                                     NULL, 0);
     query_bind_bytes(&query, id->bytes, ID_SIZE);
     if (query_row(&query))
         *number = query_number(&query);

@@ -29,6 +29,8 @@ int catalog_delete_object(struct catalog *catalog, uint64_t number);
 /* Each of these returns -ENOENT where there is none. `use` may be NULL. */
 int catalog_read_object(struct catalog *catalog, uint64_t number, struct object *object,
                         struct object_use *use);
+/* Makes another history's object known, under the number 0, so that its shards are kept. */
+int catalog_spare_object(struct catalog *catalog, const struct id *id);
 int catalog_find_object(struct catalog *catalog, const struct id *id, uint64_t *number);
 
 enum object_filter {

@@ -147,10 +147,10 @@ struct blrc_set store_diverged(const struct store *store)
     return still_there(store, &store->diverged, pool_readable(store->pool));
 }
 
-bool store_forced(const struct store *store)
+unsigned store_forced_epochs(const struct store *store)
 {
     store_lock(store);
-    bool forced = store->forced;
+    unsigned forced = store->forced;
     store_unlock(store);
     return forced;
 }

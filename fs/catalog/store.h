@@ -93,11 +93,8 @@ int store_scrub(struct store *store, bool mend, struct store_scrub *scrub);
 struct blrc_set store_current(const struct store *store);
 /* Whether a majority is current, and otherwise why not. */
 bool store_writable(const struct store *store, struct problem *problem);
-/*
- * Whether this history holds a forced epoch. Nodes that were left out may then hold shards that
- * the catalog does not know, and those are not swept.
- */
-bool store_forced(const struct store *store);
+/* How often this history was made the volume by force. */
+unsigned store_forced_epochs(const struct store *store);
 /* Readable nodes whose history has diverged from this one. Nobody may write to them. */
 struct blrc_set store_diverged(const struct store *store);
 

@@ -349,6 +349,17 @@ int code_loose(struct volume *volume, uint64_t least);
 bool survey_step(struct volume *volume);
 /* Compares every bucket of every node. Unless `patient`, late nodes are left for later. */
 int survey_all(struct volume *volume, bool patient);
+/* Has the catalog spare every object that it does not know, of which some member has a shard. */
+int survey_spare_unknown(struct volume *volume);
+
+/* forced.c */
+
+/* Whether nodes that a force left out may still hold another history. */
+bool forced_is_open(struct volume *volume);
+/* Comes before a node's directory ceases to be a member. */
+int forced_give_up(struct volume *volume, unsigned slot, struct problem *problem);
+/* Lets sweeping resume once that is safe. */
+void forced_close(struct volume *volume);
 
 /* members.c */
 

@@ -7,6 +7,7 @@ fs_libcore_a_SOURCES += \
 	fs/volume/data.h \
 	fs/volume/edit.c \
 	fs/volume/faults.c \
+	fs/volume/forced.c \
 	fs/volume/heal.c \
 	fs/volume/heir.c \
 	fs/volume/inode.c fs/volume/inode.h \

@@ -68,6 +68,8 @@ int members_renew(struct volume *volume, unsigned slot, const char *path, struct
     if (path)
         error = pool_vet(volume->pool, path, member, problem);
     if (!error)
+        error = forced_give_up(volume, slot, problem);
+    if (!error)
         error = members_change(volume, &roster, problem);
     roster_clear(&roster);
     if (error)
@@ -134,7 +136,9 @@ static void vacate(struct member *member)
 int members_succeed(struct volume *volume, unsigned heir, unsigned predecessor)
 {
     struct roster roster = {0};
-    int error = pool_roster(volume->pool, &roster);
+    int error = forced_give_up(volume, predecessor, NULL);
+    if (!error)
+        error = pool_roster(volume->pool, &roster);
     if (error)
         return error;
     struct member *old = &roster.members[predecessor];
@@ -163,6 +167,7 @@ int members_dismiss(struct volume *volume)
     BLRC_EACH (slot, leaving) {
         struct node_name name = volume_node_name(volume, slot);
         vacate(&roster.members[slot]);
+        error = error ? error : forced_give_up(volume, slot, NULL);
         error = error ? error : members_change(volume, &roster, NULL);
         if (error)
             break;

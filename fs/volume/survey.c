@@ -14,8 +14,15 @@
 /* The paced round rests this many times as long as it worked. */
 #define REST_FACTOR 50
 
+enum purpose {
+    SURVEY_HASTY, /* leaves late nodes for later */
+    SURVEY_PATIENT,
+    SURVEY_SPARING, /* fails unless every node answers, and keeps what it would sweep */
+};
+
 struct listing {
     struct volume *volume;
+    enum purpose purpose;
     unsigned bucket;
     struct object_traces traces; /* taken first, so that each is older than the listing */
     struct blrc_set heirs;
@@ -110,7 +117,7 @@ static int is_stray(struct listing *listing, const struct shard_file *file, bool
                                                      sizeof *traces->items, compare_ids)
                                            : NULL;
     if (trace) {
-        *stray = is_left_behind(listing, trace, file);
+        *stray = listing->purpose != SURVEY_SPARING && is_left_behind(listing, trace, file);
         return 0;
     }
     uint64_t number;
@@ -121,11 +128,14 @@ static int is_stray(struct listing *listing, const struct shard_file *file, bool
     return *stray ? 0 : error;
 }
 
-/* A node that is behind, or was left out by force, may hold shards of another history. */
-static bool may_sweep(const struct volume *volume, unsigned slot)
+/* A node that is behind may hold shards of another history. */
+static struct blrc_set nodes_to_sweep(const struct listing *listing)
 {
-    return volume_is_writable(volume) && !store_forced(volume->store) &&
-           blrc_set_has(store_current(volume->store), slot);
+    struct volume *volume = listing->volume;
+    if (listing->purpose == SURVEY_SPARING)
+        return pool_members(volume->pool);
+    bool allowed = volume_is_writable(volume) && !forced_is_open(volume);
+    return allowed ? store_current(volume->store) : (struct blrc_set){0};
 }
 
 static int find_strays(struct listing *listing, const struct outcome *listed)
@@ -150,15 +160,18 @@ static int compare_listings(struct listing *listing, struct batch *batch)
         struct outcome listed = batch_outcome(batch, i);
         if (listed.error == -ENOENT)
             listed = (struct outcome){.slot = listed.slot};
+        if (listed.error && listing->purpose == SURVEY_SPARING)
+            return listed.error;
         if (listed.error)
             continue;
         error = find_lacking(listing, &listed);
         if (!error)
             blrc_set_remove(&volume->survey.due[listing->bucket], listed.slot);
     }
+    struct blrc_set swept = nodes_to_sweep(listing);
     for (size_t i = 0; !error && i < batch_count(batch); i++) {
         struct outcome listed = batch_outcome(batch, i);
-        if (!listed.error && may_sweep(volume, listed.slot))
+        if (!listed.error && blrc_set_has(swept, listed.slot))
             error = find_strays(listing, &listed);
     }
     return error;
@@ -172,10 +185,52 @@ static struct blrc_set all_due(const struct survey *survey)
     return due;
 }
 
-static int survey_bucket(struct volume *volume, unsigned bucket, struct blrc_set nodes,
-                         bool patient)
+static int spare(struct volume *volume, const struct shard_files *files)
 {
-    struct listing listing = {.volume = volume, .bucket = bucket};
+    volume_lock(volume);
+    int error = transaction_begin(volume);
+    if (!error) {
+        for (size_t i = 0; !error && i < files->count; i++)
+            error = catalog_spare_object(volume->catalog, &files->items[i].id);
+        error = transaction_end(volume, error);
+    }
+    volume_unlock(volume);
+    if (!error)
+        environment_log(volume->environment, LOG_NOTICE,
+                        "keeping %zu shard file%s that may be of use to a node that was given up",
+                        files->count, files->count == 1 ? "" : "s");
+    return error;
+}
+
+static int dispose_of_strays(struct listing *listing)
+{
+    if (listing->purpose == SURVEY_SPARING)
+        return spare(listing->volume, &listing->strays);
+    /* An object may have been deleted only in memory, so a commit comes first. */
+    if (volume_commit(listing->volume, NULL) == 0)
+        volume_remove_shards(listing->volume, &listing->strays);
+    return 0;
+}
+
+/* A node that is merely readable is never due, and its listing says nothing of its successor. */
+static void note_listed(struct volume *volume, struct blrc_set nodes)
+{
+    const struct survey *survey = &volume->survey;
+    volume_lock(volume);
+    struct blrc_set known = blrc_set_and(nodes, volume_online(volume));
+    BLRC_EACH (slot, blrc_set_minus(known, all_due(survey))) {
+        if (survey->generations[slot] != pool_generation(volume->pool, slot) + 1)
+            continue;
+        blrc_set_remove(&volume->hollow, slot);
+        volume->listed[slot] = survey->generations[slot] - 1;
+    }
+    volume_unlock(volume);
+}
+
+static int survey_bucket(struct volume *volume, unsigned bucket, struct blrc_set nodes,
+                         enum purpose purpose)
+{
+    struct listing listing = {.volume = volume, .purpose = purpose, .bucket = bucket};
     struct roster roster = {0};
     int error = pool_roster(volume->pool, &roster);
     listing.heirs = members_in_role(&roster, MEMBER_HEIR);
@@ -188,7 +243,7 @@ static int survey_bucket(struct volume *volume, unsigned bucket, struct blrc_set
         snprintf(call.name, sizeof call.name, SHARD_FOLDER "/%x", bucket);
         BLRC_EACH (slot, nodes)
             batch_add(batch, slot, &call);
-        if (patient)
+        if (purpose != SURVEY_HASTY)
             batch_wait(batch);
         else
             batch_wait_unless_late(batch, spare_any, NULL);
@@ -197,18 +252,11 @@ static int survey_bucket(struct volume *volume, unsigned bucket, struct blrc_set
         error = -ENOMEM;
     }
     batch_free(batch);
-    /* An object may have been deleted only in memory, so a commit comes first. */
-    if (!error && listing.strays.count > 0 && volume_commit(volume, NULL) == 0)
-        volume_remove_shards(volume, &listing.strays);
+    if (!error && listing.strays.count > 0)
+        error = dispose_of_strays(&listing);
     free(listing.traces.items);
     free(listing.strays.items);
-
-    volume_lock(volume);
-    struct blrc_set known = blrc_set_minus(nodes, all_due(&volume->survey));
-    volume->hollow = blrc_set_minus(volume->hollow, known);
-    BLRC_EACH (slot, known)
-        volume->listed[slot] = volume->survey.generations[slot] - 1;
-    volume_unlock(volume);
+    note_listed(volume, nodes);
     return error;
 }
 
@@ -237,12 +285,22 @@ int survey_all(struct volume *volume, bool patient)
     struct blrc_set nodes =
         blrc_set_or(welcome_nodes(volume),
                     blrc_set_minus(pool_readable(volume->pool), store_diverged(volume->store)));
+    if (patient)
+        forced_close(volume);
     int error = 0;
     for (unsigned bucket = 0; !error && bucket < SHARD_BUCKETS; bucket++) {
         if (!patient)
             nodes = blrc_set_minus(nodes, pool_slow(volume->pool));
-        error = survey_bucket(volume, bucket, nodes, patient);
+        error = survey_bucket(volume, bucket, nodes, patient ? SURVEY_PATIENT : SURVEY_HASTY);
     }
+    return error;
+}
+
+int survey_spare_unknown(struct volume *volume)
+{
+    int error = 0;
+    for (unsigned bucket = 0; !error && bucket < SHARD_BUCKETS; bucket++)
+        error = survey_bucket(volume, bucket, pool_members(volume->pool), SURVEY_SPARING);
     return error;
 }
 
@@ -254,14 +312,15 @@ bool survey_step(struct volume *volume)
         struct blrc_set due = blrc_set_and(survey->due[bucket], online);
         if (blrc_set_empty(due))
             continue;
-        survey_bucket(volume, bucket, due, true); /* what fails stays due */
+        survey_bucket(volume, bucket, due, SURVEY_PATIENT); /* what fails stays due */
         if (!blrc_set_equal(due, blrc_set_and(survey->due[bucket], online)))
             return true;
     }
     uint64_t started = volume_now(volume);
     if (started < survey->next_at)
         return false;
-    survey_bucket(volume, survey->next_bucket, online, false);
+    forced_close(volume);
+    survey_bucket(volume, survey->next_bucket, online, SURVEY_HASTY);
     survey->next_bucket = (survey->next_bucket + 1) % SHARD_BUCKETS;
     uint64_t rest = REST_FACTOR * (volume_now(volume) - started);
     survey->next_at = started + smaller(larger(rest, 200 * MILLISECOND), 60 * SECOND);

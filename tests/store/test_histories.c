@@ -131,7 +131,7 @@ static void forcing_with_a_majority_is_an_ordinary_mount(void **context)
     struct rig *rig = rig_with_history(5);
     rig_set_away(rig, 0x03);
     rig_reopen(rig, STORE_FORCE);
-    assert_false(store_forced(rig->store));
+    assert_false(store_forced_epochs(rig->store));
     rig_free(rig);
 }
 
@@ -142,7 +142,7 @@ static struct rig *rig_forced_onto_two(void)
     rig_set_away(rig, 0x1c);
     assert_int_equal(rig_open(rig, STORE_WRITE), -EROFS);
     rig_reopen(rig, STORE_FORCE);
-    assert_true(store_forced(rig->store));
+    assert_true(store_forced_epochs(rig->store));
     rig_change(rig, 10, 30);
     rig_maintain(rig, true);
     return rig;
@@ -178,7 +178,7 @@ static void nodes_left_out_of_a_force_catch_up(void **context)
         if (round > 0)
             rig_reopen(rig, STORE_WRITE);
         rig_check_healed(rig);
-        assert_true(store_forced(rig->store));
+        assert_true(store_forced_epochs(rig->store));
         rig_free(rig);
     }
 }
