@@ -157,14 +157,28 @@ static int examine(struct volume *volume, uint64_t number, struct load *load, st
     return error;
 }
 
-/* What could not be read stays where it is, and is not tried again until more of it is released. */
+/*
+ * What could not be read stays where it is, and is not tried again until more of it is released.
+ * The other pieces have moved, and their objects keep their verdicts.
+ */
 static void pass_over(struct volume *volume, const struct extents *pieces)
 {
+    struct extents left = {0};
+    uint64_t passed = 0;
     volume_lock(volume);
-    for (size_t i = 0; i < pieces->count; i++)
-        if (i == 0 || pieces->items[i].object != pieces->items[i - 1].object)
-            volume_set_headroom(volume, pieces->items[i].object, 0);
+    for (size_t i = 0; i < pieces->count; i++) {
+        const struct extent *piece = &pieces->items[i];
+        if (piece->object == passed)
+            continue;
+        int error = catalog_object_extents(volume->catalog, piece->object, piece->address,
+                                           piece->address + piece->length, &left);
+        if (error || left.count > 0) {
+            passed = piece->object;
+            volume_set_headroom(volume, passed, 0);
+        }
+    }
     volume_unlock(volume);
+    free(left.items);
 }
 
 static bool compact(struct volume *volume, enum object_filter filter)
