@@ -150,19 +150,44 @@ int catalog_vacuum(struct catalog *catalog, bool *more)
     return run_script(catalog, "PRAGMA incremental_vacuum(" VACUUM_STEP ")");
 }
 
-int catalog_check(struct catalog *catalog, void (*complain)(void *context, const char *text),
-                  void *context)
+static int check_snapshot(struct vfs *vfs, void (*complain)(void *context, const char *text),
+                          void *context)
 {
-    struct query query = query_begin(
-        catalog, "SELECT quick_check || x'00' FROM pragma_quick_check WHERE quick_check != 'ok'",
-        NULL, 0);
+    sqlite3 *database = NULL;
+    struct query query = {0};
+    int flags = SQLITE_OPEN_READONLY | SQLITE_OPEN_NOMUTEX;
+    query_fail(&query, catalog_error(sqlite3_open_v2("catalog", &database, flags, vfs_name(vfs))));
+    if (!query.error)
+        query.error = confine(database);
+    if (!query.error)
+        query.error = catalog_error(sqlite3_prepare_v2(
+            database,
+            "SELECT quick_check || x'00' FROM pragma_quick_check WHERE quick_check != 'ok'", -1,
+            &query.statement, NULL));
     while (query_row(&query)) {
         size_t size;
         const char *text = query_bytes(&query, &size);
-        if (size > 0)
+        if (size > 0 && !vfs_snapshot_error(vfs))
             complain(context, text);
     }
-    return query_end(&query);
+    sqlite3_finalize(query.statement);
+    sqlite3_close(database);
+    return query.error;
+}
+
+int catalog_check(struct catalog *catalog, pthread_mutex_t *lock,
+                  void (*complain)(void *context, const char *text), void *context)
+{
+    pthread_mutex_lock(lock);
+    int error = catalog_settle(catalog);
+    if (!error)
+        vfs_begin_snapshot(catalog->vfs, lock);
+    pthread_mutex_unlock(lock);
+    if (error)
+        return error;
+    error = check_snapshot(catalog->vfs, complain, context);
+    int lost = vfs_end_snapshot(catalog->vfs);
+    return lost ? lost : error;
 }
 
 int catalog_get(struct catalog *catalog, enum setting setting, uint64_t *value)

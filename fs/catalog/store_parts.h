@@ -112,7 +112,7 @@ struct store {
     uint64_t generations[MAX_NODES]; /* at which each node was last judged */
     size_t unsettled_pages;          /* of the head, while it is not committed */
     bool unborn;                     /* created, and without its first commit */
-    unsigned forced; /* epochs */
+    unsigned forced;                 /* epochs */
     bool full; /* lack of space is why the last attempt at a majority failed */
 
     /* The rest is the keeper's alone. */

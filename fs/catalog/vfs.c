@@ -4,7 +4,7 @@
  */
 #include "catalog/vfs.h"
 
-#include "catalog/store.h"
+#include "catalog/store_layer.h"
 
 #include <errno.h>
 #include <sqlite3.h>
@@ -12,20 +12,67 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define MOST_PAGES_KEPT 8192
+
+struct snapshot {
+    pthread_mutex_t *lock;
+    struct layer kept; /* the old bytes of pages that have changed; no pages without a snapshot */
+    int error;
+};
+
 struct vfs {
     sqlite3_vfs base;
     struct store *store;
+    struct snapshot snapshot;
     char name[32];
 };
 
 struct database_file {
     sqlite3_file base;
-    struct store *store;
+    struct vfs *vfs;
+    bool frozen; /* reads the snapshot */
 };
 
-static struct store *store_of(sqlite3_file *file)
+static struct vfs *vfs_of(sqlite3_file *file)
 {
-    return ((struct database_file *)file)->store;
+    return ((struct database_file *)file)->vfs;
+}
+
+/* Comes before the pages change. A snapshot that fails must not hold up the writer. */
+static void keep_pages(struct vfs *vfs, uint32_t first, uint32_t end)
+{
+    struct layer *kept = &vfs->snapshot.kept;
+    end = (uint32_t)smaller(end, kept->page_count);
+    for (uint32_t number = first; number < end && !vfs->snapshot.error; number++) {
+        if (layer_find(kept, number))
+            continue;
+        struct page *page = kept->pages.count < MOST_PAGES_KEPT ? layer_add(kept, number) : NULL;
+        if (!page || store_read(vfs->store, number, page->bytes))
+            vfs->snapshot.error = -EAGAIN;
+    }
+}
+
+static uint32_t page_count(sqlite3_file *file)
+{
+    const struct vfs *vfs = vfs_of(file);
+    return ((struct database_file *)file)->frozen ? vfs->snapshot.kept.page_count
+                                                  : store_page_count(vfs->store);
+}
+
+static int read_page(sqlite3_file *file, uint32_t number, void *bytes)
+{
+    struct vfs *vfs = vfs_of(file);
+    if (!((struct database_file *)file)->frozen)
+        return store_read(vfs->store, number, bytes);
+    pthread_mutex_lock(vfs->snapshot.lock);
+    int error = vfs->snapshot.error;
+    const struct page *kept = layer_find(&vfs->snapshot.kept, number);
+    if (!error && kept)
+        memcpy(bytes, kept->bytes, STORE_PAGE_SIZE);
+    else if (!error)
+        error = store_read(vfs->store, number, bytes);
+    pthread_mutex_unlock(vfs->snapshot.lock);
+    return error;
 }
 
 static int code_of(int error, int otherwise)
@@ -40,20 +87,19 @@ static int code_of(int error, int otherwise)
 /* SQLite reads whole pages, and parts of the first one for its header. */
 static int file_read(sqlite3_file *file, void *bytes, int size, sqlite3_int64 offset)
 {
-    struct store *store = store_of(file);
     size_t within = (size_t)(offset % STORE_PAGE_SIZE);
     if (within + (size_t)size > STORE_PAGE_SIZE)
         return SQLITE_IOERR_READ;
-    if (offset / STORE_PAGE_SIZE >= store_page_count(store)) {
+    if (offset / STORE_PAGE_SIZE >= page_count(file)) {
         memset(bytes, 0, (size_t)size);
         return SQLITE_IOERR_SHORT_READ;
     }
     uint32_t page = (uint32_t)(offset / STORE_PAGE_SIZE);
     if (size == STORE_PAGE_SIZE)
-        return code_of(store_read(store, page, bytes), SQLITE_IOERR_READ);
+        return code_of(read_page(file, page, bytes), SQLITE_IOERR_READ);
 
     unsigned char whole[STORE_PAGE_SIZE];
-    int error = store_read(store, page, whole);
+    int error = read_page(file, page, whole);
     if (!error)
         memcpy(bytes, whole + within, (size_t)size);
     return code_of(error, SQLITE_IOERR_READ);
@@ -64,20 +110,23 @@ static int file_write(sqlite3_file *file, const void *bytes, int size, sqlite3_i
     if (size != STORE_PAGE_SIZE || offset % STORE_PAGE_SIZE != 0)
         return SQLITE_IOERR_WRITE;
     uint32_t page = (uint32_t)smaller((uint64_t)offset / STORE_PAGE_SIZE, UINT32_MAX);
-    return code_of(store_write(store_of(file), page, bytes), SQLITE_IOERR_WRITE);
+    keep_pages(vfs_of(file), page, page + 1);
+    return code_of(store_write(vfs_of(file)->store, page, bytes), SQLITE_IOERR_WRITE);
 }
 
 static int file_truncate(sqlite3_file *file, sqlite3_int64 size)
 {
     if (size % STORE_PAGE_SIZE != 0)
         return SQLITE_IOERR_TRUNCATE;
-    store_truncate(store_of(file), (uint32_t)smaller((uint64_t)size / STORE_PAGE_SIZE, UINT32_MAX));
+    uint32_t count = (uint32_t)smaller((uint64_t)size / STORE_PAGE_SIZE, UINT32_MAX);
+    keep_pages(vfs_of(file), count, page_count(file));
+    store_truncate(vfs_of(file)->store, count);
     return SQLITE_OK;
 }
 
 static int file_size(sqlite3_file *file, sqlite3_int64 *size)
 {
-    *size = (sqlite3_int64)store_page_count(store_of(file)) * STORE_PAGE_SIZE;
+    *size = (sqlite3_int64)page_count(file) * STORE_PAGE_SIZE;
     return SQLITE_OK;
 }
 
@@ -145,7 +194,7 @@ static int open_file(sqlite3_vfs *base, const char *name, sqlite3_file *file, in
     if (!(flags & SQLITE_OPEN_MAIN_DB))
         return SQLITE_CANTOPEN;
     *(struct database_file *)file =
-        (struct database_file){{&file_methods}, ((struct vfs *)base)->store};
+        (struct database_file){{&file_methods}, (struct vfs *)base, flags & SQLITE_OPEN_READONLY};
     if (granted)
         *granted = flags;
     return SQLITE_OK;
@@ -235,4 +284,27 @@ void vfs_unregister(struct vfs *vfs)
 const char *vfs_name(const struct vfs *vfs)
 {
     return vfs->name;
+}
+
+void vfs_begin_snapshot(struct vfs *vfs, pthread_mutex_t *lock)
+{
+    vfs->snapshot = (struct snapshot){lock, .kept.page_count = store_page_count(vfs->store)};
+}
+
+int vfs_snapshot_error(struct vfs *vfs)
+{
+    pthread_mutex_lock(vfs->snapshot.lock);
+    int error = vfs->snapshot.error;
+    pthread_mutex_unlock(vfs->snapshot.lock);
+    return error;
+}
+
+int vfs_end_snapshot(struct vfs *vfs)
+{
+    pthread_mutex_lock(vfs->snapshot.lock);
+    layer_clear(&vfs->snapshot.kept);
+    vfs->snapshot.kept.page_count = 0;
+    int error = vfs->snapshot.error;
+    pthread_mutex_unlock(vfs->snapshot.lock);
+    return error;
 }

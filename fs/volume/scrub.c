@@ -63,12 +63,13 @@ static int scrub_catalog(struct scrub *scrub)
     }
     scrub->totals->bad_pages = pages.bad;
     scrub->totals->mended_pages = pages.mended;
-    if (error)
+    if (!error)
+        error = catalog_check(volume->catalog, &volume->lock, complain, scrub);
+    if (error != -EAGAIN)
         return error;
-    volume_lock(volume);
-    error = catalog_check(volume->catalog, complain, scrub);
-    volume_unlock(volume);
-    return error;
+    environment_log(volume->environment, LOG_WARNING,
+                    "the catalog changes too fast to have its structure checked now");
+    return 0;
 }
 
 /* Under the lock: the extents of an object must add up to what it says, and lie within it. */
@@ -185,16 +186,17 @@ static int scrub_next(struct scrub *scrub, uint64_t *number)
     struct object now;
     int noted = volume_object(volume, *number, &now);
     /* If its shards have moved meanwhile, they were looked for in the wrong place. */
-    if (!noted && now.layout != object.layout)
+    bool moved = !noted && now.layout != object.layout;
+    if (moved)
         --*number;
     else if (!noted)
         noted = note_findings(scrub, &object, &faults, bad_rows);
-    if (!error)
+    if (!error && !moved)
         error = noted ? noted : save_position(scrub, *number);
     object_unpin(volume, object.number);
     volume_unlock(volume);
     free(faults.items);
-    scrub->totals->objects += !error;
+    scrub->totals->objects += !error && !moved;
     /* A volume that is not started commits only when asked. */
     if (!error && !scrub->options->dry_run && !volume_is_started(volume))
         keeper_step(volume);

@@ -1,4 +1,5 @@
 /* Catalogs whose checksums hold, but whose rows make no sense. */
+#include "catalog/vfs.h"
 #include "specimen.h"
 #include "volume/data.h"
 #include "volume/tree.h"
@@ -139,9 +140,77 @@ static void nonsense_gives_an_error(void **state)
     }
 }
 
+static void a_scrub_finds_a_page_that_nothing_uses(void **state)
+{
+    (void)state;
+    struct disk *disk = specimen_new();
+    struct forgery forgery = forgery_begin(disk);
+    assert_int_equal(sqlite3_exec(forgery.catalog->database,
+                                  "CREATE TABLE stray (value); PRAGMA writable_schema = ON;"
+                                  "DELETE FROM sqlite_schema WHERE name = 'stray'",
+                                  NULL, NULL, NULL),
+                     SQLITE_OK);
+    forgery_end(&forgery);
+    struct volume *volume = NULL;
+    struct scrub_totals totals;
+    assert_int_equal(specimen_open(disk, VOLUME_READ, &volume), 0);
+    assert_int_equal(volume_scrub(volume, &(struct scrub_options){.dry_run = true}, &totals, NULL),
+                     0);
+    assert_true(totals.inconsistencies > 0);
+    assert_int_equal(volume_close(volume, NULL), 0);
+    disk_free(disk);
+}
+
+static int count_names(sqlite3 *database)
+{
+    sqlite3_stmt *statement = NULL;
+    sqlite3_prepare_v2(database, "SELECT count(*) FROM xattr", -1, &statement, NULL);
+    assert_int_equal(sqlite3_step(statement), SQLITE_ROW);
+    int count = sqlite3_column_int(statement, 0);
+    sqlite3_finalize(statement);
+    return count;
+}
+
+/* That is what lets a scrub check the catalog without holding up the volume's users. */
+static void a_snapshot_outlasts_changes_and_a_vacuum(void **state)
+{
+    (void)state;
+    struct disk *disk = specimen_new();
+    struct forgery forgery = forgery_begin(disk);
+    sqlite3 *writer = forgery.catalog->database, *reader = NULL;
+    for (int i = 0; i < 5; i++)
+        assert_int_equal(sqlite3_exec(writer,
+                                      "INSERT INTO xattr SELECT 9, randomblob(16), zeroblob(900)"
+                                      " FROM xattr",
+                                      NULL, NULL, NULL),
+                         SQLITE_OK);
+    int before = count_names(writer);
+    pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+    vfs_begin_snapshot(forgery.catalog->vfs, &lock);
+    uint32_t pages = store_page_count(forgery.store);
+    assert_int_equal(
+        sqlite3_exec(writer, "DELETE FROM xattr; PRAGMA incremental_vacuum", NULL, NULL, NULL),
+        SQLITE_OK);
+    assert_true(store_page_count(forgery.store) < pages);
+
+    assert_int_equal(
+        sqlite3_open_v2("catalog", &reader, SQLITE_OPEN_READONLY, vfs_name(forgery.catalog->vfs)),
+        SQLITE_OK);
+    assert_int_equal(count_names(reader), before);
+    assert_int_equal(count_names(writer), 0);
+    sqlite3_close(reader);
+    assert_int_equal(vfs_end_snapshot(forgery.catalog->vfs), 0);
+    forgery_end(&forgery);
+    disk_free(disk);
+}
+
 int main(void)
 {
     alarm(PATIENCE_SECONDS);
-    const struct CMUnitTest tests[] = {cmocka_unit_test(nonsense_gives_an_error)};
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(nonsense_gives_an_error),
+        cmocka_unit_test(a_scrub_finds_a_page_that_nothing_uses),
+        cmocka_unit_test(a_snapshot_outlasts_changes_and_a_vacuum),
+    };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
