@@ -95,19 +95,20 @@ static int seal(struct volume *volume, struct syncs *syncs)
     return error ? error : store_seal(volume->store);
 }
 
-static int shard_problem(const struct volume *volume, int error, struct problem *problem)
+static int shard_problem(struct volume *volume, int error, struct problem *problem)
 {
     const char *path = pool_path(volume->pool);
+    char files[sizeof problem->advice / 2];
+    volume_name_blockers(volume, files, sizeof files);
     if (error == -ENOSPC) {
         problem_set(problem, error, "the nodes of %s are too full for the latest writes",
                     SHOWN(path));
-        problem_advise(problem, "Free some space on them, or delete the files being written.");
+        problem_advise(problem, "Free some space on them, or delete the files being written: %s",
+                       files);
     } else {
         problem_set(problem, error, "too few nodes of %s took the latest writes", SHOWN(path));
-        problem_advise(problem,
-                       "Bring the nodes back, or delete the files being written. To see which "
-                       "nodes: lrcfs status %s",
-                       QUOTED(path));
+        problem_advise(problem, "Bring the nodes back, or delete the files being written: %s",
+                       files);
     }
     return error;
 }
@@ -128,14 +129,16 @@ static int seal_and_sync(struct volume *volume, uint64_t *sealed, bool *again,
         wait_run(&syncs.items[i]->sync);
 
     *again = false;
+    int failure = 0;
     lock_writers(volume);
     for (size_t i = 0; i < syncs.count; i++) {
         struct output *output = syncs.items[i];
         int result = writer_sync_end(output->writer, &output->sync);
-        if (result && !error)
-            error = shard_problem(volume, result, problem);
+        failure = failure ? failure : result;
         *again |= !blrc_set_equal(output->recorded, output->writer->broken);
     }
+    if (failure && !error)
+        error = shard_problem(volume, failure, problem);
     unlock_writers(volume);
     free(syncs.items);
     return error;

@@ -1,9 +1,11 @@
 /* Which files have bytes that cannot be decoded, going by the nodes' states and the debts. */
+#include "base/text.h"
 #include "catalog/debts.h"
 #include "catalog/layouts.h"
 #include "object/loss.h"
 #include "volume/internal.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -197,4 +199,75 @@ int volume_damage(struct volume *volume,
     }
     free(ranges.items);
     return error;
+}
+
+/* Files that keep commits waiting */
+
+struct roll {
+    char *text;
+    size_t used, room;
+    bool named; /* the file whose names are being added */
+};
+
+/* A name is given whole or not at all, as a part of it could be that of another file. */
+static int add_to_roll(struct roll *roll, const char *item)
+{
+    if (roll->used + strlen(", ") + strlen(item) >= roll->room)
+        return -ENOSPC;
+    roll->used += (size_t)snprintf(roll->text + roll->used, roll->room - roll->used, "%s%s",
+                                   roll->used > 0 ? ", " : "", item);
+    return 0;
+}
+
+static int add_path(void *context, const char *path)
+{
+    struct roll *roll = context;
+    roll->named = true;
+    return add_to_roll(roll, QUOTED(path));
+}
+
+static int add_file(struct volume *volume, struct roll *roll, uint64_t number)
+{
+    roll->named = false;
+    int error = tree_paths(volume, number, add_path, roll);
+    if (error || roll->named || !inode_is_held(volume, number))
+        return error;
+    return add_to_roll(roll, "(a deleted file that is still open)");
+}
+
+static int find_blockers(struct volume *volume, const struct writer *writer, struct table *inodes)
+{
+    if (!writer->stalled && blrc_set_empty(writer->doubtful))
+        return 0;
+    struct extents extents = {0};
+    uint64_t synced = writer->synced_rows * layout_row_bytes(writer->object.layout);
+    int error =
+        catalog_object_extents(volume->catalog, writer->object.number, synced, NO_END, &extents);
+    for (size_t i = 0; !error && i < extents.count; i++)
+        error = table_add(inodes, extents.items[i].inode) ? 0 : -ENOMEM;
+    free(extents.items);
+    return error;
+}
+
+void volume_name_blockers(struct volume *volume, char *text, size_t capacity)
+{
+    struct roll roll = {text, .room = capacity - sizeof " and 18446744073709551615 more"};
+    struct table inodes = {0};
+    int error = 0;
+    for (size_t i = 0; !error && i < volume->outputs.count; i++)
+        error = find_blockers(volume, volume->outputs.items[i]->writer, &inodes);
+    size_t left = inodes.count;
+    for (size_t i = 0; !error && i < inodes.capacity; i++) {
+        if (inodes.slots[i].key == 0)
+            continue;
+        error = add_file(volume, &roll, inodes.slots[i].key);
+        left -= !error;
+    }
+    table_clear(&inodes);
+    text[roll.used] = '\0';
+    if (roll.used == 0)
+        snprintf(text, capacity, "%s",
+                 left > 0 ? "(their names cannot be shown)" : "(none is left)");
+    else if (left > 0)
+        snprintf(text + roll.used, capacity - roll.used, " and %zu more", left);
 }

@@ -88,6 +88,7 @@ struct reshaping {
     bool uneven;          /* nodes were added, and have not got their share yet */
     uint64_t retry_at;
     bool in_pass, moved, failed;
+    struct blrc_set awaited;  /* nodes that were away when this pass had shards for them */
     uint64_t cursor, last;    /* objects */
     uint64_t inherited_up_to; /* the last object when the heir's round of copying began */
     unsigned inherited_rounds;
@@ -423,6 +424,8 @@ struct blrc_set volume_readable(struct volume *volume);
 /* Counts, up to `at_most`, the objects in which some file has bytes that cannot be decoded. */
 int volume_count_damaged(struct volume *volume, uint64_t at_most, uint64_t *count);
 int object_is_damaged(struct volume *volume, uint64_t number, bool *damaged);
+/* Under the lock: lists the files whose latest writes keep commits waiting, as far as they fit. */
+void volume_name_blockers(struct volume *volume, char *text, size_t capacity);
 
 /* status.c; unlocked, and without `work` */
 
