@@ -10,11 +10,44 @@
 
 #define LONGEST_STANDSTILL (15 * SECOND)
 
+/* A node that the last pass had to wait for, and that no healing brings back; or MAX_NODES. */
+static unsigned find_obstacle(struct volume *volume)
+{
+    const struct reshaping *reshaping = &volume->reshaping;
+    if (reshaping->in_pass || reshaping->moved || !reshaping->failed)
+        return MAX_NODES;
+    BLRC_EACH (slot, blrc_set_and(reshaping->awaited, volume->shape.nodes)) {
+        struct node_report report;
+        pool_report(volume->pool, slot, &report);
+        if (report.state == NODE_MISSING || report.state == NODE_FOREIGN ||
+            (report.state == NODE_BLANK && !volume->options.heal))
+            return slot;
+    }
+    return MAX_NODES;
+}
+
+static int blame_node(struct volume *volume, unsigned slot, struct problem *problem)
+{
+    const char *path = pool_path(volume->pool);
+    struct node_name name = volume_node_name(volume, slot);
+    problem_set(problem, -EAGAIN,
+                "the change is recorded, but its data must wait for %s, which is away",
+                SHOWN(name.text));
+    problem_advise(problem,
+                   "The move goes on by itself once that node is back. If it is dead, either of "
+                   "these finishes the move:\n  lrcfs replace %s %s DIR\n  lrcfs remove %s %s",
+                   QUOTED(path), QUOTED(name.text), QUOTED(path), QUOTED(name.text));
+    return -EAGAIN;
+}
+
 static int stuck(struct volume *volume, struct problem *problem)
 {
     int error = volume_need_majority(volume, problem);
     if (error)
         return error;
+    unsigned slot = find_obstacle(volume);
+    if (slot < MAX_NODES)
+        return blame_node(volume, slot, problem);
     problem_set(problem, -EAGAIN,
                 "some data cannot be moved now: a node is away or full, or a file is damaged");
     problem_advise(problem,
@@ -32,6 +65,7 @@ static int see_through(struct volume *volume, const struct observer *observer,
     uint64_t advanced_at = volume_now(volume);
     reshaping->totals = (struct repair_totals){.nodes = totals->nodes};
     reshaping->retry_at = 0;
+    reshaping->awaited = (struct blrc_set){0};
     int error = reshape_to(volume, volume->base->coding, problem);
     if (!error)
         error = volume_commit(volume, problem);
@@ -44,7 +78,8 @@ static int see_through(struct volume *volume, const struct observer *observer,
         advances = reshaping->advances;
         if (!reshaping->due)
             break;
-        if (!more && volume_now(volume) - advanced_at > LONGEST_STANDSTILL)
+        if (!more && (volume_now(volume) - advanced_at > LONGEST_STANDSTILL ||
+                      find_obstacle(volume) < MAX_NODES))
             error = stuck(volume, problem);
         volume_lock(volume);
         struct progress progress = volume->moving;

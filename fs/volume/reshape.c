@@ -47,9 +47,10 @@ static bool can_take(struct volume *volume, const struct object *object,
                      const struct layout *target)
 {
     struct blrc_set nodes = layout_nodes_of(target, layout_changes(object->layout, target));
+    struct blrc_set away = blrc_set_minus(nodes, volume_online(volume));
+    volume->reshaping.awaited = blrc_set_or(volume->reshaping.awaited, away);
     BLRC_EACH (slot, nodes)
-        if (!blrc_set_has(volume_online(volume), slot) ||
-            !node_has_room(volume, slot, shard_size(object->rows)))
+        if (blrc_set_has(away, slot) || !node_has_room(volume, slot, shard_size(object->rows)))
             return false;
     return true;
 }
@@ -247,6 +248,7 @@ static bool begin_pass(struct volume *volume)
         reshaping->in_pass = true;
         reshaping->cursor = 0;
         reshaping->moved = reshaping->failed = false;
+        reshaping->awaited = (struct blrc_set){0};
         return true;
     }
     if (volume_commit(volume, NULL) || members_dismiss(volume))

@@ -1,0 +1,379 @@
+/* What the background and the operator's commands do in rare states, on the simulated disk. */
+#include "sim/disk.h"
+#include "volume/data.h"
+#include "volume/internal.h"
+#include "volume/tree.h"
+
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include <cmocka.h>
+
+#define OK(call) assert_int_equal((call), 0)
+#define NODES 6
+#define ALL_NODES ((1U << NODES) - 1)
+
+static const struct observer nobody;
+
+/* Sets of nodes are bit masks here. Point i is on node i, which has a disk of its own. */
+struct fixture {
+    struct disk *disk;
+    struct volume *volume;
+    unsigned away;
+    unsigned half; /* three nodes that can decode all data */
+};
+
+struct path {
+    char text[128];
+};
+
+static struct path on_node(unsigned node, const char *rest)
+{
+    struct path path;
+    snprintf(path.text, sizeof path.text, "/disk%u%s", node, rest);
+    return path;
+}
+
+static void mount(struct fixture *fixture, enum volume_access access)
+{
+    struct volume_options options = {.access = access, .pack_size = MAX_PACK_SIZE, .heal = true};
+    if (fixture->volume)
+        OK(volume_close(fixture->volume, NULL));
+    OK(volume_open(disk_environment(fixture->disk), "/pool", &options, &fixture->volume, NULL));
+}
+
+static void unmount(struct fixture *fixture)
+{
+    OK(volume_close(fixture->volume, NULL));
+    fixture->volume = NULL;
+}
+
+static int start(void **state)
+{
+    struct fixture *fixture = *state = calloc(1, sizeof *fixture);
+    assert_non_null(fixture);
+    fixture->disk = disk_new(1);
+    struct path paths[NODES];
+    struct new_node nodes[NODES] = {0};
+    for (unsigned node = 0; node < NODES; node++) {
+        paths[node] = on_node(node, "");
+        nodes[node].path = paths[node].text;
+        OK(disk_mount(fixture->disk, nodes[node].path, 32 * MIB));
+    }
+    struct blrc_code *code;
+    OK(blrc_code_from_name("pairs-4", &code, NULL));
+    fixture->half = (unsigned)blrc_information_set(code, 0).words[0];
+    OK(volume_create(disk_environment(fixture->disk), "/pool",
+                     &(struct volume_plan){code, "pairs-4", nodes, NODES, 0, 0}, NULL));
+    blrc_code_free(code);
+    mount(fixture, VOLUME_WRITE);
+    return 0;
+}
+
+static int finish(void **state)
+{
+    struct fixture *fixture = *state;
+    if (fixture->volume)
+        unmount(fixture);
+    disk_free(fixture->disk);
+    free(fixture);
+    return 0;
+}
+
+/* All other nodes become reachable. */
+static void set_away(struct fixture *fixture, unsigned away)
+{
+    for (unsigned node = 0; node < NODES; node++)
+        if ((away ^ fixture->away) >> node & 1)
+            OK(disk_set_mounted(fixture->disk, on_node(node, "").text, !(away >> node & 1)));
+    fixture->away = away;
+    if (fixture->volume)
+        pool_probe(fixture->volume->pool);
+}
+
+static void idle(struct fixture *fixture)
+{
+    for (unsigned tick = 0; tick < 20; tick++) {
+        disk_advance(fixture->disk, 5 * SECOND);
+        while (volume_work(fixture->volume))
+            continue;
+    }
+}
+
+static uint64_t write_file(struct fixture *fixture, const char *name, size_t size)
+{
+    struct stat made;
+    void *bytes = calloc(1, size);
+    OK(tree_make(fixture->volume, &(struct maker){0}, ROOT_INODE, name, S_IFREG, 0, &made));
+    OK(volume_write(fixture->volume, made.st_ino, 0, bytes, size));
+    free(bytes);
+    return made.st_ino;
+}
+
+/* Gives the object that holds the file and no other. Leaves the volume mounted anew. */
+static struct object store_file(struct fixture *fixture, const char *name, size_t size)
+{
+    uint64_t inode = write_file(fixture, name, size);
+    mount(fixture, VOLUME_WRITE);
+    struct extents extents = {0};
+    struct object object;
+    OK(catalog_file_extents(fixture->volume->catalog, inode, 0, NO_END, 1, &extents));
+    OK(catalog_read_object(fixture->volume->catalog, extents.items[0].object, &object, NULL));
+    free(extents.items);
+    return object;
+}
+
+static struct path shard_path(const struct object *object, unsigned point, unsigned node)
+{
+    char rest[96];
+    snprintf(rest, sizeof rest, "/%s", shard_call(&object->id, point, CALL_READ, LANE_READ).name);
+    return on_node(node, rest);
+}
+
+static unsigned nodes_with_shard(struct fixture *fixture, const struct object *object)
+{
+    unsigned nodes = 0;
+    struct file_facts facts;
+    for (unsigned node = 0; node < NODES; node++)
+        if (disk_stat(fixture->disk, shard_path(object, node, node).text, &facts) == 0)
+            nodes |= 1U << node;
+    return nodes;
+}
+
+static unsigned first_of(unsigned nodes)
+{
+    return (unsigned)__builtin_ctz(nodes);
+}
+
+static void force(struct fixture *fixture, unsigned nodes)
+{
+    if (fixture->volume)
+        unmount(fixture);
+    set_away(fixture, ALL_NODES & ~nodes);
+    mount(fixture, VOLUME_FORCE);
+    OK(volume_repair(fixture->volume, &(struct repair_options){0}, &(struct repair_totals){0},
+                     NULL));
+    mount(fixture, VOLUME_WRITE);
+    idle(fixture);
+}
+
+static void check_deletion_is_swept(struct fixture *fixture, const char *name,
+                                    const struct object *object, unsigned dead)
+{
+    unsigned absentee = 1U << first_of(fixture->half);
+    set_away(fixture, dead | absentee);
+    OK(tree_unlink(fixture->volume, ROOT_INODE, name));
+    idle(fixture);
+    set_away(fixture, dead);
+    assert_int_equal(nodes_with_shard(fixture, object), absentee);
+    idle(fixture);
+    assert_int_equal(nodes_with_shard(fixture, object), 0);
+}
+
+static void sweeping_resumes_when_the_nodes_left_out_of_a_force_return(void **state)
+{
+    struct fixture *fixture = *state;
+    struct object early = store_file(fixture, "early", 100 * KIB);
+    struct object late = store_file(fixture, "late", 100 * KIB);
+    force(fixture, fixture->half);
+    OK(tree_unlink(fixture->volume, ROOT_INODE, "early"));
+    idle(fixture);
+    set_away(fixture, 0);
+    assert_int_equal(nodes_with_shard(fixture, &early), ALL_NODES & ~fixture->half);
+    idle(fixture);
+    assert_int_equal(nodes_with_shard(fixture, &early), 0);
+    mount(fixture, VOLUME_WRITE);
+    check_deletion_is_swept(fixture, "late", &late, 0);
+}
+
+/* Promise 6. The forced half has the shards of a file that only the other half's catalog knows. */
+static void the_shards_of_the_other_half_outlast_its_replacement(void **state)
+{
+    struct fixture *fixture = *state;
+    struct object ours = store_file(fixture, "ours", 100 * KIB);
+    struct disk *backup = disk_copy(fixture->disk);
+    struct object theirs = store_file(fixture, "theirs", 100 * KIB);
+    unmount(fixture);
+    struct blrc_set half = {{fixture->half}}, others = {{ALL_NODES & ~fixture->half}};
+    BLRC_EACH (node, half) {
+        struct path catalog = on_node(node, "/catalog");
+        OK(disk_remove(fixture->disk, catalog.text));
+        OK(disk_copy_tree(backup, catalog.text, fixture->disk, catalog.text));
+    }
+    disk_free(backup);
+    force(fixture, fixture->half);
+    assert_int_equal(nodes_with_shard(fixture, &theirs), fixture->half);
+
+    BLRC_EACH (node, others) {
+        struct path path = on_node(node, "-new");
+        OK(disk_mount(fixture->disk, path.text, 32 * MIB));
+        OK(volume_replace(fixture->volume, NODE_NAME(node), path.text, &nobody,
+                          &(struct repair_totals){0}, NULL));
+        idle(fixture);
+    }
+    mount(fixture, VOLUME_WRITE);
+    check_deletion_is_swept(fixture, "ours", &ours, ALL_NODES & ~fixture->half);
+    assert_int_equal(nodes_with_shard(fixture, &theirs), fixture->half);
+}
+
+static int refuse_changes(void *argument, const struct disk_call *call)
+{
+    assert_false(call->verb >= DISK_CREATE && strstr(call->path, argument));
+    return 0;
+}
+
+static void a_diverged_node_is_left_untouched_when_it_is_removed(void **state)
+{
+    struct fixture *fixture = *state;
+    struct object object = store_file(fixture, "file", 100 * KIB);
+    force(fixture, 1);
+    unmount(fixture);
+    set_away(fixture, 1);
+    mount(fixture, VOLUME_WRITE);
+    write_file(fixture, "apart", 1);
+    OK(volume_commit(fixture->volume, NULL));
+    set_away(fixture, 0);
+    idle(fixture);
+    assert_true(blrc_set_has(store_diverged(fixture->volume->store), 0));
+    disk_set_hook(fixture->disk, refuse_changes, (char[]){"/disk0"});
+    OK(volume_remove(fixture->volume, "node-00", &nobody, &(struct repair_totals){0}, NULL));
+    idle(fixture);
+    assert_false(blrc_set_has(pool_members(fixture->volume->pool), 0));
+    assert_true(nodes_with_shard(fixture, &object) & 1);
+    disk_set_hook(fixture->disk, NULL, NULL);
+}
+
+static enum volume_state state_now(struct fixture *fixture)
+{
+    enum volume_state state;
+    OK(volume_state(fixture->volume, &state));
+    return state;
+}
+
+/* Nothing was written meanwhile, so on paper it is owed nothing. */
+static void a_node_that_returns_is_behind_until_it_is_listed(void **state)
+{
+    struct fixture *fixture = *state;
+    struct volume *volume = fixture->volume;
+    set_away(fixture, 4);
+    idle(fixture);
+    set_away(fixture, 0);
+    for (unsigned step = 0; !blrc_set_has(store_current(volume->store), 2); step++) {
+        assert_true(step < 100);
+        disk_advance(fixture->disk, SECOND);
+        keeper_step(volume);
+    }
+    assert_int_equal(state_now(fixture), VOLUME_DEGRADED);
+    OK(survey_all(volume, true));
+    assert_int_equal(state_now(fixture), VOLUME_HEALTHY);
+}
+
+static void listing_an_old_incarnation_does_not_vouch_for_the_new(void **state)
+{
+    struct fixture *fixture = *state;
+    struct volume *volume = fixture->volume;
+    idle(fixture);
+    OK(disk_set_unwritable(fixture->disk, "/disk2", -EROFS));
+    assert_int_not_equal(members_renew(volume, 2, NULL, NULL), 0);
+    pool_probe(volume->pool);
+    assert_true(blrc_set_has(pool_readable(volume->pool), 2));
+    OK(survey_all(volume, true));
+    assert_true(blrc_set_has(volume->hollow, 2));
+}
+
+/* The second object does not fit into the move that fails on the first. */
+static void an_unreadable_object_does_not_clear_the_verdict_on_another(void **state)
+{
+    struct fixture *fixture = *state;
+    struct object lost = store_file(fixture, "lost", 1500 * KIB);
+    struct object wrong = store_file(fixture, "wrong", 1500 * KIB);
+    for (unsigned node = 0; node < NODES; node++)
+        OK(disk_flip(fixture->disk, shard_path(&lost, node, node).text, shard_size(1), 0));
+    OK(volume_set_headroom(fixture->volume, lost.number, HEADROOM_CONDEMNED));
+    OK(volume_set_headroom(fixture->volume, wrong.number, HEADROOM_CONDEMNED));
+    assert_false(compact_worst(fixture->volume));
+    struct object_use use;
+    OK(catalog_read_object(fixture->volume->catalog, wrong.number, &wrong, &use));
+    assert_in_range(use.live, 1, 1500 * KIB - 1);
+    idle(fixture);
+    assert_int_equal(nodes_with_shard(fixture, &wrong), 0);
+    assert_int_equal(nodes_with_shard(fixture, &lost), ALL_NODES);
+}
+
+static void the_status_names_the_files_that_keep_commits_waiting(void **state)
+{
+    struct fixture *fixture = *state;
+    struct volume *volume = fixture->volume;
+    struct problem problem;
+    write_file(fixture, "safe", 100 * KIB);
+    OK(volume_commit(volume, NULL));
+    OK(file_flush_number(volume, write_file(fixture, "it's\nhere", 100 * KIB)));
+    uint64_t open = write_file(fixture, "open", 100 * KIB);
+    OK(volume_open_file(volume, open, false));
+    OK(file_flush_number(volume, open));
+    for (unsigned node = 0; node < NODES; node++)
+        OK(disk_set_unwritable(fixture->disk, on_node(node, "/shards").text, -ENOSPC));
+    assert_int_not_equal(volume_commit(volume, &problem), 0);
+    assert_non_null(strstr(problem.advice, "$'it\\'s\\x0ahere'"));
+    assert_non_null(strstr(problem.advice, " open"));
+    assert_null(strstr(problem.advice, "safe"));
+
+    OK(tree_unlink(volume, ROOT_INODE, "it's\nhere"));
+    OK(tree_unlink(volume, ROOT_INODE, "open"));
+    idle(fixture);
+    struct volume_status status;
+    OK(volume_status(volume, &status));
+    assert_non_null(strstr(status.obstacle.advice, ": (a deleted file that is still open)"));
+    volume_status_clear(&status);
+    volume_release_file(volume, open, false);
+    idle(fixture);
+    OK(volume_commit(volume, NULL));
+}
+
+static void removing_a_dead_node_names_another_that_is_in_the_way(void **state)
+{
+    struct fixture *fixture = *state;
+    store_file(fixture, "file", 100 * KIB);
+    unmount(fixture);
+    unsigned refusals = 0;
+    for (unsigned other = 1; other < NODES; other++) {
+        struct fixture copy = {.disk = disk_copy(fixture->disk)};
+        struct repair_totals totals;
+        struct problem problem;
+        char command[64];
+        set_away(&copy, 1 | 1U << other);
+        mount(&copy, VOLUME_WRITE);
+        uint64_t started = volume_now(copy.volume);
+        if (volume_remove(copy.volume, "node-00", &nobody, &totals, &problem)) {
+            refusals++;
+            assert_true(volume_now(copy.volume) - started < SECOND);
+            snprintf(command, sizeof command, "lrcfs remove /pool %s", NODE_NAME(other));
+            assert_non_null(strstr(problem.advice, command));
+            OK(volume_remove(copy.volume, NODE_NAME(other), &nobody, &totals, &problem));
+            assert_int_equal(state_now(&copy), VOLUME_HEALTHY);
+        }
+        unmount(&copy);
+        disk_free(copy.disk);
+    }
+    assert_true(refusals > 0);
+}
+
+#define TEST(test) cmocka_unit_test_setup_teardown(test, start, finish)
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        TEST(sweeping_resumes_when_the_nodes_left_out_of_a_force_return),
+        TEST(the_shards_of_the_other_half_outlast_its_replacement),
+        TEST(a_diverged_node_is_left_untouched_when_it_is_removed),
+        TEST(a_node_that_returns_is_behind_until_it_is_listed),
+        TEST(listing_an_old_incarnation_does_not_vouch_for_the_new),
+        TEST(an_unreadable_object_does_not_clear_the_verdict_on_another),
+        TEST(the_status_names_the_files_that_keep_commits_waiting),
+        TEST(removing_a_dead_node_names_another_that_is_in_the_way),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
