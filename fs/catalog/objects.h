@@ -67,6 +67,7 @@ struct object_traces ARRAY_OF(struct object_trace);
 int catalog_trace_objects(struct catalog *catalog, unsigned bucket, size_t limit,
                           struct object_traces *traces);
 
+#define LONGEST_LOOSE (512 * KIB)
 int catalog_add_loose(struct catalog *catalog, const void *bytes, size_t length, uint64_t *number);
 int catalog_read_loose(struct catalog *catalog, uint64_t number, uint64_t address, void *bytes,
                        size_t length);

@@ -49,6 +49,23 @@ static int append_range(struct volume *volume, struct file *file, const struct r
     return writer_append(output->writer, range->bytes, range->length);
 }
 
+/* Gives the extent a loose object. Of a long one, all but the last part is put in place here. */
+static int make_loose(struct catalog *catalog, struct inode *inode, struct extent *extent,
+                      const unsigned char *bytes)
+{
+    for (; extent->length > LONGEST_LOOSE; bytes += LONGEST_LOOSE) {
+        struct extent part = {inode->number, extent->offset, LONGEST_LOOSE, 0, 0};
+        extent->offset += LONGEST_LOOSE;
+        extent->length -= LONGEST_LOOSE;
+        int error = catalog_add_loose(catalog, bytes, LONGEST_LOOSE, &part.object);
+        if (!error)
+            error = catalog_put_extents(catalog, &part, 1, &inode->stored);
+        if (error)
+            return error;
+    }
+    return catalog_add_loose(catalog, bytes, (size_t)extent->length, &extent->object);
+}
+
 static int record_ranges(struct volume *volume, struct inode *inode, const struct range *ranges,
                          struct extent *extents, size_t count)
 {
@@ -56,8 +73,7 @@ static int record_ranges(struct volume *volume, struct inode *inode, const struc
     int error = 0;
     for (size_t i = 0; !error && i < count; i++)
         if (extents[i].object == 0)
-            error =
-                catalog_add_loose(catalog, ranges[i].bytes, ranges[i].length, &extents[i].object);
+            error = make_loose(catalog, inode, &extents[i], ranges[i].bytes);
     if (!error)
         error = catalog_put_extents(catalog, extents, count, &inode->stored);
     for (size_t i = 0; i < count; i++)

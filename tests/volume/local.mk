@@ -2,7 +2,8 @@ SPECIMEN = tests/volume/specimen.c tests/volume/specimen.h
 
 if HAVE_CMOCKA
 VOLUME_TESTS = tests/volume/test_catalog tests/volume/test_forgery \
-	tests/volume/test_object tests/volume/test_parts tests/volume/test_races tests/volume/test_upkeep
+	tests/volume/test_object tests/volume/test_parts tests/volume/test_races tests/volume/test_upkeep \
+	tests/volume/test_writes
 check_PROGRAMS += $(VOLUME_TESTS)
 TESTS += $(VOLUME_TESTS)
 
@@ -29,6 +30,10 @@ tests_volume_test_races_LDADD = $(CORE_LIBS) $(CMOCKA_LIBS)
 tests_volume_test_upkeep_SOURCES = tests/volume/test_upkeep.c
 tests_volume_test_upkeep_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
 tests_volume_test_upkeep_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
+
+tests_volume_test_writes_SOURCES = tests/volume/test_writes.c
+tests_volume_test_writes_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
+tests_volume_test_writes_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
 endif
 EXTRA_DIST += tests/volume/outage.bats
 
