@@ -26,10 +26,9 @@ int describe_unsupported(const char *path, const struct label_head *head, struct
         problem_set(problem, 0, "%s uses features that this lrcfs %s: %s", SHOWN(path),
                     required[0] ? "does not know" : "can only read",
                     SHOWN(required[0] ? required : head->features[FEATURES_READ_ONLY]));
-    problem_advise(problem, label_supported(head, false)
-                                ? "Use a newer lrcfs, or mount the volume with -o ro."
-                                : "Use a newer lrcfs.");
-    return -EPROTONOSUPPORT;
+    bool readable = label_supported(head, false);
+    problem_advise(problem, readable ? "Use a newer lrcfs to change it." : "Use a newer lrcfs.");
+    return readable ? -EROFS : -EPROTONOSUPPORT;
 }
 
 static void describe_rival(const struct pool *pool, struct problem *problem)

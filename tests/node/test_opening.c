@@ -51,7 +51,7 @@ static void unknown_features_are_refused_by_name(void **state)
     assert_int_equal(try_reopen(f, "/pool/node-03", POOL_SHARED), -EPROTONOSUPPORT);
     expect_text(f->problem.cause, "does not know: encryption");
     relabel(f, 1, FEATURES_READ_ONLY, "snapshots");
-    assert_int_equal(try_reopen(f, "/pool", POOL_EXCLUSIVE), -EPROTONOSUPPORT);
+    assert_int_equal(try_reopen(f, "/pool", POOL_EXCLUSIVE), -EROFS);
     expect_text(f->problem.cause, "can only read: snapshots");
     OK(try_reopen(f, "/pool", POOL_SHARED));
     forbid_changes(f, NULL);
