@@ -20,6 +20,7 @@ static const char pragmas[] = "PRAGMA locking_mode = EXCLUSIVE;"
                               "PRAGMA secure_delete = OFF;"
                               "PRAGMA trusted_schema = OFF;"
                               "PRAGMA cell_size_check = ON;"
+                              "PRAGMA max_page_count = 16777216;"
                               "PRAGMA cache_size = -12288;";
 
 static const char setting_schema[] =

@@ -60,6 +60,16 @@ static int make_file(struct volume *volume)
     return tree_make(volume, &(struct maker){0}, FOLDER, "made", S_IFREG, 0, &(struct stat){0});
 }
 
+static int link_own(struct volume *volume)
+{
+    return tree_link(volume, OWN, FOLDER, "linked", false, &(struct stat){0});
+}
+
+static int make_folder(struct volume *volume)
+{
+    return tree_make(volume, &(struct maker){0}, FOLDER, "made", S_IFDIR, 0, &(struct stat){0});
+}
+
 static int take_path(void *context, const char *path)
 {
     (void)context, (void)path;
@@ -107,6 +117,13 @@ static const struct forged {
     {"DROP TABLE xattr; CREATE VIEW xattr (inode, name) AS"
      " WITH RECURSIVE r(n) AS (SELECT 1 UNION ALL SELECT n FROM r) SELECT 0, n FROM r",
      list_xattrs, -EIO},
+    /* Limits that would take too long to reach. */
+    {"UPDATE inode SET links = (1 << 31) - 2 WHERE number = 3", link_own, 0},
+    {"UPDATE inode SET links = (1 << 31) - 1 WHERE number = 3", link_own, -EMLINK},
+    {"UPDATE inode SET links = (1 << 31) - 1 WHERE number = 2", make_folder, -EMLINK},
+    {"UPDATE entry SET position = (1 << 40) - 4 WHERE parent = 2 AND inode = 3", make_file, 0},
+    {"UPDATE entry SET position = (1 << 40) - 3 WHERE parent = 2 AND inode = 3", make_file,
+     -ENOSPC},
 };
 
 static int call_on(struct disk *original, int (*call)(struct volume *volume))
@@ -161,6 +178,24 @@ static void a_scrub_finds_a_page_that_nothing_uses(void **state)
     disk_free(disk);
 }
 
+/* The limit is lowered to the catalog's present size. */
+static void a_catalog_at_its_largest_refuses_growth_and_allows_deletion(void **state)
+{
+    static const char value[20000];
+    (void)state;
+    struct disk *disk = specimen_new();
+    struct volume *volume = NULL;
+    assert_int_equal(specimen_open(disk, VOLUME_WRITE, &volume), 0);
+    assert_int_equal(
+        sqlite3_exec(volume->catalog->database, "PRAGMA max_page_count = 1", NULL, NULL, NULL),
+        SQLITE_OK);
+    assert_int_equal(tree_set_xattr(volume, OWN, "user.large", value, sizeof value, 0), -ENOSPC);
+    assert_int_equal(tree_unlink(volume, ROOT_INODE, "packed"), 0);
+    assert_int_equal(read_own(volume), 0);
+    assert_int_equal(volume_close(volume, NULL), 0);
+    disk_free(disk);
+}
+
 static int count_names(sqlite3 *database)
 {
     sqlite3_stmt *statement = NULL;
@@ -210,6 +245,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(nonsense_gives_an_error),
         cmocka_unit_test(a_scrub_finds_a_page_that_nothing_uses),
+        cmocka_unit_test(a_catalog_at_its_largest_refuses_growth_and_allows_deletion),
         cmocka_unit_test(a_snapshot_outlasts_changes_and_a_vacuum),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
