@@ -177,17 +177,30 @@ static void check_faults(const struct trial *trial, const struct spans *faults)
     }
 }
 
-static void read_runs(const struct trial *trial, const struct spans *owed, uint16_t start)
+/* Cuts each run in two where `choice` says, and reads the parts together that it has no bit for. */
+static void read_runs(const struct trial *trial, const struct spans *owed, uint16_t choice)
 {
-    static unsigned char bytes[sizeof trial->original->data];
+    static unsigned char bytes[RUNS][sizeof trial->original->data];
+    struct object_range ranges[2 * RUNS];
     struct spans faults = {0};
-    for (size_t run = 0; run < RUNS; run++) {
-        size_t offset = (size_t)start * 3 % run_lengths[run], length = run_lengths[run] - offset;
-        int error = object_read(&trial->shards, trial->object, owed,
-                                trial->original->addresses[run] + offset, bytes, length, &faults);
-        require(!error || (error == -EIO && !is_decodable(trial)));
-        require(error || trial->forged ||
-                memcmp(bytes, trial->original->data + run + offset, length) == 0);
+    size_t count = 0;
+    for (size_t part = 0; part < COUNT_OF(ranges); part++) {
+        size_t run = part / 2, middle = (size_t)choice * 3 % run_lengths[run];
+        size_t offset = part % 2 ? middle : 0, end = part % 2 ? run_lengths[run] : middle;
+        if (offset < end && !(choice >> part & 1))
+            ranges[count++] =
+                (struct object_range){trial->object, owed,
+                                      &faults,       trial->original->addresses[run] + offset,
+                                      end - offset,  bytes[run] + offset};
+    }
+    memset(bytes, 0, sizeof bytes);
+    int error = objects_read(&trial->shards, ranges, count);
+    require(!error || (error == -EIO && !is_decodable(trial)));
+    for (size_t i = 0; !error && !trial->forged && i < count; i++) {
+        size_t at = (size_t)(ranges[i].bytes - (unsigned char *)bytes);
+        const unsigned char *expected =
+            trial->original->data + at / sizeof *bytes + at % sizeof *bytes;
+        require(memcmp(ranges[i].bytes, expected, ranges[i].length) == 0);
     }
     check_faults(trial, &faults);
     free(faults.items);
