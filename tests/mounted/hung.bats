@@ -84,7 +84,8 @@ work() {
     at_most "$(stuck_calls)" "$stuck"
 
     timeout "$PATIENCE" lrcfs unmount mnt
-    run -1 timeout "$PATIENCE" lrcfs status pool
+    # LeakSanitizer would wait at the exit for the thread that the node holds.
+    run -1 timeout -s KILL "$PATIENCE" "$LRCFS_PLAIN" status pool
     contains "$output" node-05
 }
 
