@@ -23,7 +23,8 @@ struct fixture {
     struct disk *disk;
     struct volume *volume;
     unsigned away;
-    unsigned half; /* three nodes that can decode all data */
+    unsigned changes; /* of node 0, while they are counted */
+    unsigned half;    /* three nodes that can decode all data */
 };
 
 struct path {
@@ -219,9 +220,11 @@ static void the_shards_of_the_other_half_outlast_its_replacement(void **state)
     assert_int_equal(nodes_with_shard(fixture, &theirs), fixture->half);
 }
 
-static int refuse_changes(void *argument, const struct disk_call *call)
+/* An assertion here would leave the volume's locks held. */
+static int count_changes(void *argument, const struct disk_call *call)
 {
-    assert_false(call->verb >= DISK_CREATE && strstr(call->path, argument));
+    struct fixture *fixture = argument;
+    fixture->changes += call->verb >= DISK_CREATE && strstr(call->path, "/disk0");
     return 0;
 }
 
@@ -238,12 +241,12 @@ static void a_diverged_node_is_left_untouched_when_it_is_removed(void **state)
     set_away(fixture, 0);
     idle(fixture);
     assert_true(blrc_set_has(store_diverged(fixture->volume->store), 0));
-    disk_set_hook(fixture->disk, refuse_changes, (char[]){"/disk0"});
+    disk_set_hook(fixture->disk, count_changes, fixture);
     OK(volume_remove(fixture->volume, "node-00", &nobody, &(struct repair_totals){0}, NULL));
     idle(fixture);
     assert_false(blrc_set_has(pool_members(fixture->volume->pool), 0));
     assert_true(nodes_with_shard(fixture, &object) & 1);
-    disk_set_hook(fixture->disk, NULL, NULL);
+    assert_int_equal(fixture->changes, 0);
 }
 
 static enum volume_state state_now(struct fixture *fixture)
