@@ -1,6 +1,7 @@
 #include "base/environment.h"
 
 #include <errno.h>
+#include <openssl/crypto.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <sys/random.h>
@@ -49,6 +50,11 @@ static int system_random(void *context, void *bytes, size_t size)
 
 struct environment environment_of_system(const struct backend *backend)
 {
+    /*
+     * A node's thread may still be running when the process exits, so libcrypto must not take
+     * itself apart then. If this fails, so does its first use, which reports that.
+     */
+    (void)OPENSSL_init_crypto(OPENSSL_INIT_NO_ATEXIT, NULL);
     return (struct environment){
         .backend = backend,
         .threads = true,

@@ -43,9 +43,6 @@ struct listener {
 int request_run(const struct service *service, const json_t *request,
                 const struct listener *listener, json_t **result, struct problem *problem);
 
-/* "healthy", "degraded" or "damaged". */
-const char *volume_state_name(enum volume_state state);
-
 /* Follows a path from the volume's root, through no link. */
 int look_up_path(struct volume *volume, const char *path, struct stat *attributes,
                  struct problem *problem);

@@ -1,12 +1,5 @@
 #include "control/request.h"
 
-const char *volume_state_name(enum volume_state state)
-{
-    static const char *const names[] = {
-        [VOLUME_HEALTHY] = "healthy", [VOLUME_DEGRADED] = "degraded", [VOLUME_DAMAGED] = "damaged"};
-    return names[state];
-}
-
 static const char *node_state_name(const struct node_status *node)
 {
     static const char *const names[] = {

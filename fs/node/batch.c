@@ -233,11 +233,11 @@ struct outcome batch_outcome(struct batch *batch, size_t index)
     return outcome;
 }
 
-static struct blrc_set nodes_with(const struct batch *batch, bool unended, bool failed)
+static struct blrc_set unended_nodes(const struct batch *batch, bool or_failed)
 {
     struct blrc_set nodes = {0};
     for (const struct job *job = batch->jobs; job < batch->jobs + batch->count; job++)
-        if (job->outcome.slot != NO_SLOT && job->outcome.error && (pending(job) ? unended : failed))
+        if (job->outcome.slot != NO_SLOT && job->outcome.error && (pending(job) || or_failed))
             blrc_set_add(&nodes, job->outcome.slot);
     return nodes;
 }
@@ -245,15 +245,7 @@ static struct blrc_set nodes_with(const struct batch *batch, bool unended, bool 
 struct blrc_set batch_pending(struct batch *batch)
 {
     pool_lock(batch->pool);
-    struct blrc_set nodes = nodes_with(batch, true, false);
-    pool_unlock(batch->pool);
-    return nodes;
-}
-
-struct blrc_set batch_failed(struct batch *batch)
-{
-    pool_lock(batch->pool);
-    struct blrc_set nodes = nodes_with(batch, false, true);
+    struct blrc_set nodes = unended_nodes(batch, false);
     pool_unlock(batch->pool);
     return nodes;
 }
@@ -271,7 +263,7 @@ static uint64_t grace_left(const struct batch *batch, uint64_t now)
 
 static bool give_up(struct batch *batch, batch_spare_fn *can_spare, void *context, uint64_t now)
 {
-    struct blrc_set absent = nodes_with(batch, true, true);
+    struct blrc_set absent = unended_nodes(batch, true);
     pool_unlock(batch->pool);
     bool agreed = can_spare(context, absent);
     pool_lock(batch->pool);
@@ -305,7 +297,7 @@ struct blrc_set batch_await(struct batch *batch, batch_spare_fn *can_spare, void
             if (pending(&batch->jobs[i]))
                 site_expire(pool, batch->jobs[i].site, now);
     }
-    return nodes_with(batch, true, false);
+    return unended_nodes(batch, false);
 }
 
 bool spare_any(void *context, struct blrc_set absent)
@@ -375,21 +367,6 @@ void batch_free(struct batch *batch)
     batch_abandon(batch);
     pool_leave(pool);
     pool_release(pool);
-}
-
-int pool_call(struct pool *pool, unsigned slot, const struct call *call, size_t *length)
-{
-    struct batch *batch = batch_new(pool, 1);
-    struct outcome outcome = {.error = -ENOMEM};
-    if (batch) {
-        batch_add(batch, slot, call);
-        batch_wait(batch);
-        outcome = batch_outcome(batch, 0);
-        batch_free(batch);
-    }
-    if (length)
-        *length = outcome.length;
-    return outcome.error;
 }
 
 int site_run(struct pool *pool, struct site *site, chore_fn *chore, struct errand *errand)

@@ -103,9 +103,8 @@ size_t batch_add(struct batch *batch, unsigned slot, const struct call *call);
 size_t batch_count(const struct batch *batch);
 struct outcome batch_outcome(struct batch *batch, size_t index);
 
-/* The nodes with a call that has not ended, and those with one that failed. */
+/* The nodes with a call that has not ended. */
 struct blrc_set batch_pending(struct batch *batch);
-struct blrc_set batch_failed(struct batch *batch);
 
 /* Waits until every call has ended. A hung node ends its calls at the pool's deadline. */
 void batch_wait(struct batch *batch);
@@ -128,8 +127,5 @@ void batch_race(struct batch *batch, struct batch *rival);
 
 /* Reads that have not started are dropped; other calls still run. Takes NULL too. */
 void batch_free(struct batch *batch);
-
-/* One call, waited for. `length` may be NULL. */
-int pool_call(struct pool *pool, unsigned slot, const struct call *call, size_t *length);
 
 #endif

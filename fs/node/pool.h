@@ -193,7 +193,6 @@ void pool_space(const struct pool *pool, struct node_space space[MAX_NODES]);
  * half, or a stream would leave no room to commit its own deletion.
  */
 #define NODE_RESERVE (2 * MIB)
-void pool_release_reserve(struct pool *pool);
 /* Writes the reserve again wherever it is missing and there is room for it twice over. */
 void pool_restore_reserve(struct pool *pool);
 

@@ -90,14 +90,6 @@ static void note_reserve(struct job *job, bool reserved)
     pool_unlock(job->pool);
 }
 
-static int release_chore(struct job *job)
-{
-    int error = BACKEND(job->pool, unlink, job->root->handle, RESERVE_FILE);
-    if (!error)
-        note_reserve(job, false);
-    return error;
-}
-
 /* Without its label the node is being deleted, and a new file would be in the way. */
 static int restore_chore(struct job *job)
 {
@@ -107,16 +99,6 @@ static int restore_chore(struct job *job)
         error = contents_write_reserve(job->root);
     note_reserve(job, !error);
     return error;
-}
-
-void pool_release_reserve(struct pool *pool)
-{
-    pool_lock(pool);
-    if (pool->access == POOL_EXCLUSIVE) {
-        run_on_nodes(pool, pool->online, LANE_BACKGROUND, release_chore);
-        measure(pool, 0);
-    }
-    pool_leave(pool);
 }
 
 static struct blrc_set without_reserve(const struct pool *pool)

@@ -101,7 +101,6 @@ void volume_take_work(struct volume *volume)
 
 static void judge_state(struct volume *volume)
 {
-    static const char *const words[] = {"healthy", "degraded", "damaged"};
     static const int levels[] = {LOG_NOTICE, LOG_WARNING, LOG_CRIT};
     struct background *background = volume->background;
     uint64_t started = volume_now(volume);
@@ -113,7 +112,8 @@ static void judge_state(struct volume *volume)
     if (state == before)
         return;
     background->state = state;
-    environment_log(volume->environment, levels[state], "the volume is %s", words[state]);
+    environment_log(volume->environment, levels[state], "the volume is %s",
+                    volume_state_name(state));
     if (volume->options.state_changed)
         volume->options.state_changed(volume->options.context, before, state);
 }

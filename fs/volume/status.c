@@ -133,6 +133,13 @@ static enum volume_state state_of(const struct census *census, uint64_t damaged)
     return VOLUME_HEALTHY;
 }
 
+const char *volume_state_name(enum volume_state state)
+{
+    static const char *const names[] = {
+        [VOLUME_HEALTHY] = "healthy", [VOLUME_DEGRADED] = "degraded", [VOLUME_DAMAGED] = "damaged"};
+    return names[state];
+}
+
 int volume_state(struct volume *volume, enum volume_state *state)
 {
     struct census census = {.volume = volume};

@@ -40,6 +40,9 @@ enum volume_state {
     VOLUME_DAMAGED
 };
 
+/* "healthy", "degraded" or "damaged". */
+const char *volume_state_name(enum volume_state state);
+
 struct volume_options {
     enum volume_access access;
     const char *purpose; /* this and the next three as in struct pool_options */

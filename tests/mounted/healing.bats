@@ -36,6 +36,8 @@ check_healed() {
 }
 
 @test "three deleted nodes show as degraded, then as healthy" {
+    # Healing then takes five seconds, which a slow machine may need for the status.
+    remount_volume -o heal_rate=200K
     rm -rf pool/node-03 pool/node-07 pool/node-12
     run -1 lrcfs status pool
     contains "$output" degraded

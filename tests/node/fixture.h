@@ -2,7 +2,7 @@
 #ifndef LRCFS_TESTS_NODE_FIXTURE_H
 #define LRCFS_TESTS_NODE_FIXTURE_H
 
-#include "node/batch.h"
+#include "../lib/calls.h"
 #include "node/pool.h"
 #include "sim/disk.h"
 

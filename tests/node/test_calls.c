@@ -266,8 +266,6 @@ static void a_full_node_gives_up_its_reserve_and_stays_online(void **state)
     OK(disk_set_capacity(f->disk, "/mnt/1", 64 * MIB));
     pool_restore_reserve(f->pool);
     assert_true(exists(f, "/mnt/1/reserve"));
-    pool_release_reserve(f->pool);
-    assert_false(exists(f, "/mnt/0/reserve"));
 }
 
 static void nodes_on_one_filesystem_share_its_space(void **state)
@@ -301,7 +299,6 @@ static void a_reader_cannot_write(void **state)
         expect_file(f->pool, 1, SHARD, 0, "bytes");
         assert_int_equal(act(f->pool, 1, CALL_REMOVE, SHARD), -EROFS);
         assert_true(blrc_set_empty(pool_promise(f->pool, 9, pool_members(f->pool))));
-        pool_release_reserve(f->pool);
     }
 }
 

@@ -1,4 +1,5 @@
 /* Promise 9, and what the copies of the catalog cost: catching up, and full nodes. */
+#include "../lib/calls.h"
 #include "rig.h"
 
 #include <string.h>

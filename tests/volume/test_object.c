@@ -1,4 +1,5 @@
 /* Objects on the simulated disk: where bytes lie, and what reading and rebuilding them costs. */
+#include "../lib/calls.h"
 #include "object/loss.h"
 #include "object/reader.h"
 #include "object/rebuild.h"
