@@ -4,7 +4,7 @@ EXTRA_DIST += \
 	docs/format/README.md docs/format/data.md docs/format/log.md docs/format/names.md \
 	docs/format/node.md \
 	docs/plots/draw docs/plots/codes.gnuplot \
-	docs/plots/footprint.png docs/plots/local-repair.png docs/plots/rate.png
+	docs/plots/footprint.png docs/plots/local-repair.png docs/plots/rate.png docs/plots/speed.svg
 
 .PHONY: plots
 plots: lrcfs$(EXEEXT)
