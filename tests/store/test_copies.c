@@ -111,11 +111,21 @@ static void full_nodes_take_small_commits_for_ever(void **context)
     rig_free(rig);
 }
 
+static void delete_reserves(struct rig *rig)
+{
+    BLRC_EACH (slot, pool_members(rig->pool)) {
+        struct call call = {.verb = CALL_REMOVE, .lane = LANE_BACKGROUND, .name = "reserve"};
+        assert_int_equal(pool_call(rig->pool, slot, &call, NULL), 0);
+    }
+    pool_probe(rig->pool);
+    pool_measure(rig->pool, 0);
+}
+
 static void a_commit_that_finds_no_space_is_completed_later(void **context)
 {
     (void)context;
     struct rig *rig = rig_new(1, 3, 64, 64 * MIB);
-    pool_release_reserve(rig->pool);
+    delete_reserves(rig);
     fill_disks(rig, 20 * KIB);
     rig_write(rig, 64, 100);
     assert_int_equal(rig_commit(rig), -ENOSPC);
@@ -136,7 +146,7 @@ static void a_checkpoint_that_finds_no_space_gives_back_what_it_took(void **cont
 {
     (void)context;
     struct rig *rig = rig_new(1, 3, 200, 64 * MIB);
-    pool_release_reserve(rig->pool);
+    delete_reserves(rig);
     fill_disks(rig, 300 * KIB);
     for (uint32_t i = 0; i < 20; i++) {
         rig_maintain(rig, true);
