@@ -150,11 +150,14 @@ static bool keep_step(struct volume *volume)
     return volume_is_writable(volume) && keeper_step(volume);
 }
 
-/* Debts are only known once the survey is through, and safety comes before tidiness. */
+/*
+ * Debts are only known once the survey is through, and they decide whether a blank node may be
+ * rebuilt. Safety comes before tidiness.
+ */
 bool volume_work_step(struct volume *volume, const struct observer *observer)
 {
     bool heal = volume->options.heal;
-    if (members_step(volume, heal) > 0 || survey_step(volume))
+    if (survey_step(volume) || members_step(volume, heal) > 0)
         return true;
     bool healing = heal && heal_step(volume);
     return reclaim_step(volume) || healing || reshape_step(volume, observer) || tidy_step(volume);

@@ -140,6 +140,8 @@ static int run_repair(struct volume *volume, struct request *request)
     while (reclaim_step(volume))
         continue;
     let_nodes_settle(volume);
+    while (survey_step(volume))
+        continue;
     memset(volume->healing.revive_at, 0, sizeof volume->healing.revive_at);
     request->totals->nodes += members_step(volume, true);
     while (keeper_step(volume))

@@ -287,6 +287,36 @@ static void listing_an_old_incarnation_does_not_vouch_for_the_new(void **state)
     assert_true(blrc_set_has(volume->hollow, 2));
 }
 
+/* The old disk of node 0 is the only hope, which the catalog alone does not show. */
+static void a_blank_node_is_not_rebuilt_before_the_others_are_listed(void **state)
+{
+    struct fixture *fixture = *state;
+    struct object object = store_file(fixture, "file", 100 * KIB);
+    unmount(fixture);
+    OK(disk_remove(fixture->disk, "/disk0"));
+    for (unsigned node = 2; node < NODES; node++)
+        OK(disk_remove(fixture->disk, shard_path(&object, node, node).text));
+    for (unsigned by_command = 0; by_command < 2; by_command++) {
+        struct fixture copy = {.disk = disk_copy(fixture->disk)};
+        mount(&copy, VOLUME_WRITE);
+        for (unsigned look = 0; look < 3; look++) {
+            disk_advance(copy.disk, 5 * SECOND);
+            pool_probe(copy.volume->pool);
+        }
+        assert_true(pool_settled(copy.volume->pool, 0));
+        if (by_command)
+            volume_repair(copy.volume, &(struct repair_options){0}, &(struct repair_totals){0},
+                          NULL);
+        else
+            idle(&copy);
+        struct node_report report;
+        pool_report(copy.volume->pool, 0, &report);
+        assert_int_equal(report.state, NODE_BLANK);
+        unmount(&copy);
+        disk_free(copy.disk);
+    }
+}
+
 /* The second object does not fit into the move that fails on the first. */
 static void an_unreadable_object_does_not_clear_the_verdict_on_another(void **state)
 {
@@ -374,6 +404,7 @@ int main(void)
         TEST(a_diverged_node_is_left_untouched_when_it_is_removed),
         TEST(a_node_that_returns_is_behind_until_it_is_listed),
         TEST(listing_an_old_incarnation_does_not_vouch_for_the_new),
+        TEST(a_blank_node_is_not_rebuilt_before_the_others_are_listed),
         TEST(an_unreadable_object_does_not_clear_the_verdict_on_another),
         TEST(the_status_names_the_files_that_keep_commits_waiting),
         TEST(removing_a_dead_node_names_another_that_is_in_the_way),
