@@ -91,8 +91,7 @@ struct blrc_rate_bounds {
 
 struct blrc_rate_bounds blrc_rate_bounds(unsigned r, unsigned a);
 
-/* The paper's choice: r > 1, and a known quadrangle of up to 100 points with a rate of 1/3 or more.
- */
+/* The paper's choice: r > 1, and a known quadrangle of up to 100 points with a rate >= 1/3. */
 bool blrc_practical(unsigned r, unsigned a);
 
 #endif

@@ -240,8 +240,7 @@ static bool build_plane(struct builder *builder, const unsigned parameters[])
     return true;
 }
 
-/* A point is a line of AG(2, q) from the first few parallel classes, and a line is a point (x, y).
- */
+/* A point is a line of AG(2, q) from the first parallel classes, and a line is a point (x, y). */
 static bool build_transversal_design(struct builder *builder, const unsigned parameters[])
 {
     const struct blrc_field *field = &builder->field;

@@ -1,5 +1,4 @@
-/* Small finite fields, as tables. They give the geometries their coordinates; data never uses them.
- */
+/* Small finite fields, as tables. They give geometries coordinates; data never uses them. */
 #ifndef BLRC_FIELD_H
 #define BLRC_FIELD_H
 

@@ -45,8 +45,7 @@ void blrc_scheme_local_groups(unsigned length, unsigned dimension, unsigned read
 /* The chance that a lost symbol has no set of `reads` helpers that are all available. */
 double blrc_repair_blocked(const struct blrc_scheme *scheme, double unavailability);
 
-/* Each node fails so many times a year, and is then away for `rebuild_hours`, whatever the scheme.
- */
+/* Each node fails so many times a year, and is then away for `rebuild_hours`, in any scheme. */
 struct blrc_chance blrc_yearly_loss(const struct blrc_scheme *scheme, double failures_per_year,
                                     double rebuild_hours);
 

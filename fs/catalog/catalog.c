@@ -64,8 +64,7 @@ int catalog_open(struct store *store, struct catalog **catalog)
     struct catalog *opened = calloc(1, sizeof *opened);
     if (!opened)
         return -ENOMEM;
-    /* Statistics cost a global mutex for each allocation. Once SQLite is in use, this is refused.
-     */
+    /* Statistics cost a global mutex for each allocation. Refused once SQLite is in use. */
     sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
     bool empty = store_page_count(store) == 0;
     int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX;

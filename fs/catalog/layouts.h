@@ -8,8 +8,7 @@
 int catalog_coding(struct catalog *catalog, uint64_t number, const struct coding **coding);
 int catalog_layout(struct catalog *catalog, uint64_t number, const struct layout **layout);
 
-/* Each finds the equal one, or adds it. Not within a transaction, which could undo what is cached.
- */
+/* Each finds the equal one, or adds it. Not within a transaction, which could undo the cache. */
 int catalog_provide_coding(struct catalog *catalog, const char *name, const struct blrc_code *code,
                            const struct coding **coding);
 int catalog_provide_layout(struct catalog *catalog, const struct coding *coding,

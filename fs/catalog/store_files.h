@@ -1,5 +1,4 @@
-/* The names of the catalog's files, and the bytes of the map and of the header of `pages`. No I/O.
- */
+/* The catalog's file names, and the bytes of the map and of the header of `pages`. No I/O. */
 #ifndef LRCFS_CATALOG_STORE_FILES_H
 #define LRCFS_CATALOG_STORE_FILES_H
 

@@ -50,8 +50,7 @@ static struct blrc_set write_headers(struct store *store, struct blrc_set nodes,
     return blrc_set_and(encoded, round_finish(&round));
 }
 
-/* Commit numbers mean nothing across a forced epoch, and a cut file has lost what it vouched for.
- */
+/* Commit numbers mean nothing across a forced epoch, and a cut file vouches for nothing. */
 static bool take_header(struct store *store, struct outcome outcome, const struct buffer *block)
 {
     struct copy *copy = &store->copies[outcome.slot];

@@ -131,8 +131,7 @@ void store_audit(struct store *store)
     store_leave_behind(store, changed);
 }
 
-/* Diverged nodes are asked again, as emptying their catalog folder is enough to let them back in.
- */
+/* Diverged nodes are asked again, as emptying their catalog folder lets them back in. */
 static void inspect(struct store *store)
 {
     store_audit(store);

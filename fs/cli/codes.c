@@ -10,8 +10,7 @@
 #define MOST_COUNTED 400000
 #define SAMPLES 20000
 
-/* A pattern takes time by the point-line pairs. With more than so many, fewer patterns are tried.
- */
+/* A pattern takes time by the point-line pairs. Beyond so many, fewer patterns are tried. */
 #define USUAL_INCIDENCES 700
 
 static void count_losses(struct report *report)
@@ -47,8 +46,7 @@ static int analyse(struct report *report)
     return blrc_locality(code, BLRC_THOROUGH, &report->locality);
 }
 
-/* A rate that equals its bound is the same correctly rounded quotient, so no tolerance is needed.
- */
+/* A rate that equals its bound is the same correctly rounded quotient, so == will do. */
 bool rate_low_holds(const struct report *report)
 {
     return (double)report->dimension / report->length >= report->rate_bounds.low;
@@ -136,8 +134,7 @@ static int parse_nodes(const struct invocation *invocation, unsigned *nodes,
     return 0;
 }
 
-/* An option that would have no effect is refused, lest the answer be taken for one that heeds it.
- */
+/* An option without effect is refused, lest the answer be taken for one that heeds it. */
 static int check_combination(const struct invocation *invocation, bool one_code,
                              struct problem *problem)
 {

@@ -108,8 +108,7 @@ static enum exit_status load_named(const struct invocation *invocation, const ch
     return fail_usage(invocation, &problem);
 }
 
-/* Reads one byte more than a geometry may have, so that a huge or endless file is refused at once.
- */
+/* Reads one byte more than a geometry may have, so that a huge or endless file is refused. */
 static int read_geometry(const char *path, struct blrc_code **code, struct problem *problem)
 {
     struct blrc_error reason;

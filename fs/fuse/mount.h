@@ -11,8 +11,7 @@
 
 #include "volume/volume.h"
 
-/* All zeros is the default: rw, nosuid, nodev, exec, async, relatime, xattr, for the owner alone.
- */
+/* All zeros is the default: rw, nosuid, nodev, exec, async, relatime, xattr, owner only. */
 struct mount_options {
     bool read_only;
     bool allow_other, allow_root;

@@ -115,8 +115,7 @@ struct backend {
     int (*read_link)(void *context, int at, const char *name, char target[PATH_MAX]);
     int (*set_ownership)(void *context, int handle, struct ownership ownership);
 
-    /* Held until the handle is closed. Never waits: -EWOULDBLOCK if another handle is in the way.
-     */
+    /* Held until the handle is closed. Never waits: -EWOULDBLOCK if another is in the way. */
     int (*lock)(void *context, int file, bool exclusive);
     /* For shared filesystems only: GlusterFS keeps a lock for seconds after the close. */
     void (*unlock)(void *context, int file);

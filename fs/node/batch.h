@@ -46,8 +46,7 @@ enum verb {
     CALL_SYNC,
     /* Succeeds also where there is no such file. Not durable. */
     CALL_REMOVE,
-    /* The regular files of the folder `name`, with their sizes, sorted by name; none if it is gone.
-     */
+    /* The regular files in the folder `name` with sizes, sorted by name; none if it is gone. */
     CALL_LIST,
     /* Shortens the file to `offset` bytes if it is longer. Durable with its next sync. */
     CALL_TRUNCATE,

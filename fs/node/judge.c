@@ -111,8 +111,7 @@ static bool bears_current_label(const struct pool *pool, const struct site *site
            judge_label(pool, sighting->head.slot, &sighting->head) == VERDICT_ONLINE;
 }
 
-/* A copy that was seen beside its original stays a copy, until it is put in the original's place.
- */
+/* A copy that was seen beside its original stays a copy, until it takes the original's place. */
 static struct blrc_set find_by_label(struct pool *pool, struct site *chosen[MAX_NODES])
 {
     struct blrc_set found = {0};

@@ -173,8 +173,7 @@ void pool_report(const struct pool *pool, unsigned slot, struct node_report *rep
 /* Counts blocks or pages that failed their check. */
 void pool_count_bad(struct pool *pool, unsigned slot, uint64_t blocks);
 
-/* Describes the index-th entry of VOLUME that is no member, such as a duplicate, if there is one.
- */
+/* Describes the index-th entry of VOLUME that is no member, such as a duplicate, if any. */
 bool pool_stranger(const struct pool *pool, size_t index, struct problem *problem);
 
 struct node_space {

@@ -1,5 +1,4 @@
-/* Takes back what pool_create made. As much as possible goes, so single failures are passed over.
- */
+/* Takes back what pool_create made. As much as possible goes, so failures are passed over. */
 #include "node/files.h"
 
 static void clear_out(struct job *job, struct root *root)

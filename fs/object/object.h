@@ -78,8 +78,7 @@ unsigned layout_points(const struct layout *layout);
 struct blrc_set layout_points_on(const struct layout *layout, struct blrc_set nodes);
 struct blrc_set layout_points_off(const struct layout *layout, struct blrc_set nodes);
 struct blrc_set layout_nodes_of(const struct layout *layout, struct blrc_set points);
-/* The further nodes, up to `at_most`, that may fail after the points `lost`; -1 if those may not.
- */
+/* How many more nodes, up to `at_most`, may fail after the points `lost`; -1 if those may not. */
 int layout_margin(const struct layout *layout, struct blrc_set lost, int at_most);
 /* The points of `after` that lie elsewhere in `before`, or all if the codes differ. */
 struct blrc_set layout_changes(const struct layout *before, const struct layout *after);

@@ -264,13 +264,11 @@ struct room {
 };
 
 struct room volume_room(struct volume *volume);
-/* Whether the uncommitted pages are as many as memory, or the fullest node, should be asked to
- * hold. */
+/* Whether the uncommitted pages are as many as memory, or the fullest node, should hold. */
 bool commit_is_large(struct volume *volume);
 /* How much more data the nodes of one layout can take. */
 uint64_t layout_room(struct volume *volume, const struct layout *layout);
-/* The bytes that each of `nodes` has for more shards or, given what is `used`, for all its shards.
- */
+/* The bytes that each of `nodes` has for more shards or, given what is `used`, for all. */
 void nodes_room(struct volume *volume, struct blrc_set nodes, const uint64_t *used,
                 uint64_t bytes[MAX_NODES]);
 /* Unlocked: frees what can be freed at once, until users have `bytes` of room. */
@@ -364,8 +362,7 @@ void forced_close(struct volume *volume);
 
 /* members.c */
 
-/* Makes voters of nodes that have caught up, and may rebuild blank ones. Returns how many of those.
- */
+/* Makes voters of nodes that have caught up, and may rebuild blank ones. Counts the latter. */
 unsigned members_step(struct volume *volume, bool rebuild);
 /* Under any lock or none. */
 struct blrc_set members_in_role(const struct roster *roster, enum member_role role);
@@ -435,8 +432,7 @@ int volume_state(struct volume *volume, enum volume_state *state);
 
 /* With `work`: the most urgent piece of it. Whether there is more. `observer` may be NULL. */
 bool volume_work_step(struct volume *volume, const struct observer *observer);
-/* Sleeps until then. False if the work is to stop: by its observer, or without one for a command.
- */
+/* Sleeps until then. False if the work must stop: by its observer or, without one, a command. */
 bool volume_rest(struct volume *volume, uint64_t until, const struct observer *observer,
                  const struct progress *progress);
 /*

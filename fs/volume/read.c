@@ -138,8 +138,7 @@ static int read_pieces(struct fetch *fetch)
     return error;
 }
 
-/* Shards may have moved from under the read. Then its faults mean nothing, and -EAGAIN replaces
- * EIO. */
+/* Shards may have moved from under the read. Then its faults are void, and EIO becomes EAGAIN. */
 static int finish(struct fetch *fetch, int error, bool let_go)
 {
     struct volume *volume = fetch->volume;

@@ -56,8 +56,7 @@ struct placement shape_adapt(const struct shape *shape, const uint8_t *old, cons
 uint64_t shape_capacity(const struct shape *shape, struct blrc_set nodes, unsigned points,
                         const uint64_t bytes[MAX_NODES]);
 
-/* The mean number of points for each node with which all fill at the same pace, as far as can be.
- */
+/* The mean number of points for each node with which all fill at the same pace, or nearly. */
 void shape_shares(const struct shape *shape, const uint64_t bytes[MAX_NODES],
                   double shares[MAX_NODES]);
 

@@ -1,5 +1,4 @@
-/* How much more fits. Data is admitted against this, so that writes do not fail later: promise 9.
- */
+/* How much more fits. Data is admitted against this, lest writes fail later: promise 9. */
 #include "catalog/layouts.h"
 #include "volume/internal.h"
 

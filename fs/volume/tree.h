@@ -40,8 +40,7 @@ enum attribute {
 int tree_set_attributes(struct volume *volume, uint64_t number, unsigned which,
                         const struct stat *wanted, struct stat *attributes);
 
-/* Notes that the inode was read, by the rule of relatime. Failing to is no reason to fail a read.
- */
+/* Notes that the inode was read, by the rule of relatime. A failure here fails no read. */
 void tree_note_access(struct volume *volume, uint64_t number);
 
 /* Who makes an inode. */

@@ -17,8 +17,7 @@ static bool is_prime_power(unsigned number)
     return primes == 1;
 }
 
-/* The name gives pg(s, t, alpha) if `exists` and that is within the limit, and is refused if not.
- */
+/* The name gives pg(s, t, alpha) if `exists` and that is within the limit, or is refused. */
 static void check_member(const char *name, bool exists, unsigned s, unsigned t, unsigned alpha)
 {
     struct blrc_code *code = NULL;

@@ -1,5 +1,4 @@
-/* What tree.h does for callers that are not the kernel, and so can ask what the kernel never would.
- */
+/* What tree.h does for callers that ask what the kernel never would. */
 #include "node/backend.h"
 #include "volume/acl.h"
 #include "volume/inode.h"

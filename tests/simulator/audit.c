@@ -39,8 +39,7 @@ void check_margin(struct run *run)
     run_end(&branch);
 }
 
-/* A node so corrupt that nothing in it names the volume is rightly left for the operator to empty.
- */
+/* A node so corrupt that nothing in it names the volume is left for the operator to empty. */
 static void empty_unrecognised(struct run *run, const struct volume_status *status)
 {
     for (size_t i = 0; run->budget.hidden && i < status->nodes.count; i++) {

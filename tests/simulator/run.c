@@ -130,8 +130,7 @@ bool fault_fits(int fault, enum disk_verb verb)
     }
 }
 
-/* A fault counts against the budget as the loss of its node, and is left out where that is spent.
- */
+/* A fault counts against the budget as the loss of its node, and is left out once spent. */
 static int spring_trap(struct run *run, const struct disk_call *call)
 {
     struct trap *trap = &run->trap;
