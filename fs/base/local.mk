@@ -6,6 +6,8 @@ fs_libcore_a_SOURCES += \
 	fs/base/environment.c fs/base/environment.h \
 	fs/base/id.c fs/base/id.h \
 	fs/base/memory.c fs/base/memory.h \
+	fs/base/mounts.c fs/base/mounts.h \
+	fs/base/paths.c fs/base/paths.h \
 	fs/base/problem.c fs/base/problem.h \
 	fs/base/table.c fs/base/table.h \
 	fs/base/text.c fs/base/text.h

@@ -1,5 +1,6 @@
 #include "cli/daemon.h"
 
+#include "base/paths.h"
 #include "cli/logger.h"
 #include "cli/notify.h"
 #include "cli/overlap.h"
@@ -52,7 +53,7 @@ static int check_mount_point(struct daemon *daemon)
 static int resolve_own_file(struct daemon *daemon, const char *given, char path[PATH_MAX])
 {
     int error = absolute_path(given, path, &daemon->problem);
-    if (error || !path_below(daemon->mount_point, path))
+    if (error || !path_within(path, daemon->mount_point))
         return error;
     problem_set(&daemon->problem, 0, "%s lies inside the mount point", SHOWN(path));
     problem_advise(&daemon->problem, "The files of log= and notify= must be outside it.");

@@ -1,11 +1,12 @@
 #include "cli/detach.h"
 
+#include "base/paths.h"
 #include "base/text.h"
 #include "cli/spawn.h"
-#include "control/mounts.h"
 
 #include <ctype.h>
 #include <dirent.h>
+#include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
 #include <stdio.h>
@@ -22,7 +23,7 @@ static bool link_leads_into(int directory, const char *name, const char *mount_p
 {
     char target[PATH_MAX] = "";
     return readlinkat(directory, name, target, sizeof(target) - 1) > 0 &&
-           path_below(mount_point, target);
+           path_within(target, mount_point);
 }
 
 static bool process_uses(int process, const char *mount_point)

@@ -1,7 +1,7 @@
 #include "cli/overlap.h"
 
+#include "base/mounts.h"
 #include "base/text.h"
-#include "control/mounts.h"
 
 #include <stdio.h>
 #include <stdlib.h>

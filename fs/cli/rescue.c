@@ -1,6 +1,6 @@
 #include "cli/rescue.h"
 
-#include "control/mounts.h"
+#include "base/paths.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -52,7 +52,7 @@ static bool is_wanted(const struct rescue *rescue)
 {
     const char *path = rescue_path(rescue);
     for (char *const *wanted = rescue->paths; *wanted; wanted++) {
-        if (!**wanted || path_below(*wanted, path) || path_below(path, *wanted))
+        if (!**wanted || path_within(path, *wanted) || path_within(*wanted, path))
             return true;
     }
     return !rescue->paths[0];

@@ -1,3 +1,4 @@
+#include "base/paths.h"
 #include "cli/commands.h"
 #include "cli/logger.h"
 #include "cli/meter.h"
@@ -92,8 +93,8 @@ static bool is_unremarkable(const json_t *node)
 /* That of a simulated node is given from the volume's directory. */
 static void print_node_path(FILE *out, const json_t *status, const json_t *node)
 {
-    const char *path = NAME_AT(node, "path"), *below = path_below(NAME_AT(status, "path"), path);
-    fputs(SHOWN(below && below[0] ? below + 1 : path), out);
+    const char *path = NAME_AT(node, "path"), *below = path_below(path, NAME_AT(status, "path"));
+    fputs(SHOWN(below && below[0] ? below : path), out);
 }
 
 static void print_node(FILE *out, const json_t *status, const json_t *node)

@@ -5,7 +5,6 @@ fs_libcontrol_a_SOURCES = \
 	fs/control/json.c fs/control/json.h \
 	fs/control/locate.c fs/control/locate.h \
 	fs/control/message.c fs/control/message.h \
-	fs/control/mounts.c fs/control/mounts.h \
 	fs/control/post.c fs/control/post.h \
 	fs/control/request.c fs/control/request.h \
 	fs/control/server.c fs/control/server.h \

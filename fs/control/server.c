@@ -1,7 +1,7 @@
 #include "control/server.h"
 
+#include "base/mounts.h"
 #include "control/message.h"
-#include "control/mounts.h"
 #include "control/post.h"
 
 #include <poll.h>

@@ -1,8 +1,8 @@
 /* The requests that change which nodes and which code a volume has. */
 #include "control/request.h"
 
+#include "base/paths.h"
 #include "base/text.h"
-#include "control/mounts.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -17,7 +17,7 @@ static int check_new_path(struct task *task, const char *path)
     const char *mount_point = task->service->mount_point;
     if (path[0] != '/')
         return malformed(task);
-    if (!mount_point || !path_below(mount_point, path))
+    if (!mount_point || !path_within(path, mount_point))
         return 0;
     problem_set(task->problem, 0, "%s lies inside the volume's own mount", SHOWN(path));
     problem_advise(task->problem, "Give an empty directory on another disk.");
@@ -34,9 +34,9 @@ static int requested_node(const struct task *task, char node[PATH_MAX])
     int error = volume_status(task->service->volume, &status);
     if (error)
         return error;
-    const char *entry = path_below(status.path, node);
-    if (entry && entry[0] && !strchr(entry + 1, '/'))
-        memmove(node, entry + 1, strlen(entry + 1) + 1);
+    const char *entry = path_entry(node, status.path);
+    if (entry)
+        path_copy(node, entry);
     volume_status_clear(&status);
     return 0;
 }

@@ -14,9 +14,9 @@
 #define LRCFS_NODE_INTERNAL_H
 
 #include "base/array.h"
+#include "base/paths.h"
 #include "node/batch.h"
 #include "node/label.h"
-#include "node/paths.h"
 #include "node/pool.h"
 
 #include <pthread.h>

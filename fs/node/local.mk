@@ -13,9 +13,7 @@ fs_libcore_a_SOURCES += \
 	fs/node/label.c fs/node/label.h \
 	fs/node/links.c \
 	fs/node/look.c \
-	fs/node/mountinfo.c fs/node/mountinfo.h \
 	fs/node/open.c \
-	fs/node/paths.c fs/node/paths.h \
 	fs/node/places.c \
 	fs/node/pool.c fs/node/pool.h \
 	fs/node/posix.c \

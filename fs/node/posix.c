@@ -2,7 +2,8 @@
 #include "node/backend.h"
 
 #include "base/common.h"
-#include "node/mountinfo.h"
+#include "base/mounts.h"
+#include "base/paths.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -440,16 +441,30 @@ static int posix_real_path(void *context, const char *path, char real[PATH_MAX])
     return realpath(path, real) ? 0 : -errno;
 }
 
+/* Device numbers would not do: a bind mount has the number of its source. */
+static int find_mount(const char *real, char point[PATH_MAX], char type[FILESYSTEM_TYPE_SIZE])
+{
+    struct mount_table table;
+    int error = mount_table_read(&table);
+    if (error)
+        return error == -ENOENT ? -ENOSYS : error;
+    const struct mount_entry *mount = mount_table_holder(&table, real);
+    path_copy(point, mount ? mount->point : "/");
+    snprintf(type, FILESYSTEM_TYPE_SIZE, "%s", mount ? mount->type : "");
+    mount_table_clear(&table);
+    return 0;
+}
+
 static int posix_mount_point(void *context, const char *real, char mount_point[PATH_MAX])
 {
     (void)context;
-    return mountinfo_find(real, mount_point, (char[FILESYSTEM_TYPE_SIZE]){0});
+    return find_mount(real, mount_point, (char[FILESYSTEM_TYPE_SIZE]){0});
 }
 
 static int posix_filesystem_type(void *context, const char *real, char type[FILESYSTEM_TYPE_SIZE])
 {
     (void)context;
-    return mountinfo_find(real, (char[PATH_MAX]){0}, type);
+    return find_mount(real, (char[PATH_MAX]){0}, type);
 }
 
 static int posix_process(void *context, struct process_facts *facts)

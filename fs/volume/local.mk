@@ -1,4 +1,5 @@
 fs_libcore_a_SOURCES += \
+	fs/volume/acl.c fs/volume/acl.h \
 	fs/volume/admin.h \
 	fs/volume/background.c \
 	fs/volume/change.c \
@@ -28,8 +29,13 @@ fs_libcore_a_SOURCES += \
 	fs/volume/status.c \
 	fs/volume/survey.c \
 	fs/volume/tidy.c \
+	fs/volume/tree.h \
+	fs/volume/tree_attributes.c \
+	fs/volume/tree_list.c \
+	fs/volume/tree_names.c \
+	fs/volume/tree_parts.h \
+	fs/volume/tree_rename.c \
+	fs/volume/tree_xattrs.c \
 	fs/volume/volume.c fs/volume/volume.h \
 	fs/volume/where.c \
 	fs/volume/write.c
-
-include fs/volume/tree.mk

@@ -2,8 +2,8 @@
  * Nodes that join, leave or are rebuilt. A rebuilt node has forgotten what it promised, so it first
  * ceases to vote, and votes again once it has the catalog and its debts are committed.
  */
+#include "base/paths.h"
 #include "base/text.h"
-#include "node/paths.h"
 #include "volume/internal.h"
 
 #include <stdio.h>
@@ -124,8 +124,7 @@ int members_join(struct volume *volume, const struct new_node *nodes, unsigned c
     return error;
 }
 
-/* The slot keeps its count of incarnations, so that its old directory is never taken for a new one.
- */
+/* The slot keeps its count of incarnations, lest its old directory be taken for a new one. */
 static void vacate(struct member *member)
 {
     free(member->path);
@@ -180,8 +179,7 @@ int members_dismiss(struct volume *volume)
     return error;
 }
 
-/* While data is beyond the code's limit, the old disks are the only hope: leave their places free.
- */
+/* While data is beyond the code's limit, the old disks are the only hope: keep their places. */
 static bool all_decodable(struct volume *volume)
 {
     uint64_t damaged = 0;

@@ -1,7 +1,7 @@
 /* Quantities, guesses, mount options and names in JSON. */
+#include "base/mounts.h"
 #include "cli/settings.h"
 #include "control/message.h"
-#include "control/mounts.h"
 
 #include <setjmp.h>
 #include <stdarg.h>
@@ -118,16 +118,37 @@ static void test_places_are_seen_through_bind_mounts(void **state)
 {
     (void)state;
     struct mount_entry mounts[] = {
-        {.device = 1, .root = "/", .point = "/"},
-        {.device = 2, .root = "/", .point = "/srv/hidden"},
-        {.device = 3, .root = "/", .point = "/srv"},
-        {.device = 3, .root = "/pool", .point = "/alias"},
+        {.id = 1, .parent = 0, .device = 1, .root = "/", .point = "/"},
+        {.id = 2, .parent = 1, .device = 2, .root = "/", .point = "/srv/hidden"},
+        {.id = 3, .parent = 1, .device = 3, .root = "/", .point = "/srv"},
+        {.id = 4, .parent = 1, .device = 3, .root = "/pool", .point = "/alias"},
     };
     struct mount_table table = {mounts, COUNT_OF(mounts), COUNT_OF(mounts)};
     assert_ptr_equal(mount_table_holder(&table, "/srv/hidden/file"), &mounts[2]);
     assert_ptr_equal(mount_table_holder(&table, "/srv2"), &mounts[0]);
     assert_true(mount_table_same(&table, "/alias/node-00", "/srv/pool/node-00"));
     assert_false(mount_table_same(&table, "/alias", "/pool"));
+}
+
+static void test_a_path_is_followed_through_the_tree_of_mounts(void **state)
+{
+    (void)state;
+    struct mount_entry mounts[] = {
+        {.id = 2, .parent = 5, .point = "/srv/moved"},
+        {.id = 3, .parent = 4, .point = "/srv/below"},
+        {.id = 7, .parent = 9, .point = "/"},
+        {.id = 5, .parent = 4, .point = "/srv"},
+        {.id = 4, .parent = 9, .point = "/srv"},
+        {.id = 9, .parent = 9, .point = "/"},
+    };
+    struct mount_table table = {mounts, COUNT_OF(mounts), COUNT_OF(mounts)};
+    assert_int_equal(mount_table_holder(&table, "/srv/moved/node")->id, 2);
+    assert_int_equal(mount_table_holder(&table, "/srv/below/node")->id, 5);
+    assert_int_equal(mount_table_holder(&table, "/")->id, 9);
+
+    struct mount_table in_chroot = {mounts, 1, 1};
+    assert_int_equal(mount_table_holder(&in_chroot, "/srv/moved")->id, 2);
+    assert_null(mount_table_holder(&in_chroot, "/srv"));
 }
 
 int main(void)
@@ -139,6 +160,7 @@ int main(void)
         cmocka_unit_test(test_every_byte_survives_json),
         cmocka_unit_test(test_messages_are_bounded),
         cmocka_unit_test(test_places_are_seen_through_bind_mounts),
+        cmocka_unit_test(test_a_path_is_followed_through_the_tree_of_mounts),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -130,6 +130,26 @@ check_unmounted_disk() {
     check_unmounted_disk bay/node
 }
 
+@test "a disk that a later mount hides counts as not mounted" {
+    need_root
+    mkdir rack
+    mount -t tmpfs rack rack
+    mkdir rack/bay
+    mount -t tmpfs disk rack/bay
+    lrcfs create pool nodes-{00..06} rack/bay nodes-{08..15}
+    mount -t tmpfs cover rack
+    mkdir rack/bay
+
+    mount_volume
+    store_sample tree 2
+    run -1 lrcfs repair pool
+    node_is 7 missing
+    equal "$(ls -A rack/bay)" ""
+
+    umount rack
+    wait_for_state healthy
+}
+
 turn_read_only() {
     echo test >"/sys/fs/ext4/$(basename "$(findmnt -no SOURCE "$1")")/trigger_fs_error"
     run ! touch "$1/probe"

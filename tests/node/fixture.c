@@ -1,6 +1,6 @@
 #include "fixture.h"
 
-#include "node/paths.h"
+#include "base/paths.h"
 
 #include <stdlib.h>
 

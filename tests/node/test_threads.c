@@ -4,7 +4,7 @@
  */
 #include "fixture.h"
 
-#include "node/paths.h"
+#include "base/paths.h"
 
 #include <fcntl.h>
 #include <ftw.h>

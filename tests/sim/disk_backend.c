@@ -1,7 +1,7 @@
 /* The back end's calls on the simulated disk, and the faults that they meet. */
 #include "disk_parts.h"
 
-#include "node/paths.h"
+#include "base/paths.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 /* What an operator, or bad luck, does to the simulated disk. */
 #include "disk_parts.h"
 
-#include "node/paths.h"
+#include "base/paths.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 /* Simulated inodes, folders and mounts, and the paths through them. */
 #include "disk_parts.h"
 
-#include "node/paths.h"
+#include "base/paths.h"
 
 #include <string.h>
 

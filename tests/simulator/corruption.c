@@ -1,8 +1,8 @@
 /* Disks that lie about what they hold. */
 #include "run.h"
 
+#include "base/paths.h"
 #include "catalog/store_files.h"
-#include "node/paths.h"
 
 #include <inttypes.h>
 #include <string.h>

@@ -2,8 +2,8 @@
  * Late reads (promise 8), on real directories and with threads. A gate holds the reads of chosen
  * nodes, and the clock moves only when a test says so.
  */
+#include "base/paths.h"
 #include "node/backend.h"
-#include "node/paths.h"
 #include "object/reader.h"
 #include "object/writer.h"
 

@@ -1,6 +1,6 @@
 /* The mount table. Nothing here touches a filesystem other than /proc, so nothing here can hang. */
-#ifndef LRCFS_CONTROL_MOUNTS_H
-#define LRCFS_CONTROL_MOUNTS_H
+#ifndef LRCFS_BASE_MOUNTS_H
+#define LRCFS_BASE_MOUNTS_H
 
 #include "base/array.h"
 
@@ -9,10 +9,11 @@
 
 struct mount_entry {
     char *line; /* owns the strings */
+    unsigned long id, parent;
     dev_t device;
     const char *root; /* the directory of the filesystem that is seen at `point` */
     const char *point;
-    const char *source;
+    const char *type, *source;
     bool lrcfs;
     uid_t owner; /* of a FUSE mount */
 };
@@ -24,7 +25,7 @@ void mount_table_clear(struct mount_table *table);
 
 /* Paths here are absolute, without "." or "..". */
 
-/* The mount that `path` lies on, or NULL. */
+/* The mount that `path` lies on, whether it exists or not. NULL in a chroot below that mount. */
 const struct mount_entry *mount_table_holder(const struct mount_table *table, const char *path);
 
 /* The first place where the lrcfs of this device and source is mounted, or NULL. */
@@ -37,8 +38,5 @@ bool mount_table_same(const struct mount_table *table, const char *a, const char
 /* Where `path` lies within the filesystem of its mount: "" or "/...". False if it does not fit. */
 bool mount_entry_inner(const struct mount_entry *mount, const char *path, char *inner,
                        size_t capacity);
-
-/* What follows `directory` in `path`, "" or "/...", or NULL if `path` is not within it. */
-const char *path_below(const char *directory, const char *path);
 
 #endif

@@ -1,6 +1,6 @@
 /* Paths as text. Nothing here looks at a disk. */
-#ifndef LRCFS_NODE_PATHS_H
-#define LRCFS_NODE_PATHS_H
+#ifndef LRCFS_BASE_PATHS_H
+#define LRCFS_BASE_PATHS_H
 
 #include <limits.h>
 #include <stdbool.h>
@@ -15,6 +15,8 @@ void path_split(const char *path, char parent[PATH_MAX], char leaf[PATH_MAX]);
 
 /* For real paths: whether `path` is `folder` or lies below it. */
 bool path_within(const char *path, const char *folder);
+/* For real paths: what follows `folder` in `path`, without the slash; NULL if it is not within. */
+const char *path_below(const char *path, const char *folder);
 /* For real paths: the name of `path` if it is an entry of `folder`, else NULL. */
 const char *path_entry(const char *path, const char *folder);
 

@@ -1,4 +1,6 @@
-#include "control/mounts.h"
+#include "base/mounts.h"
+
+#include "base/paths.h"
 
 #include <limits.h>
 #include <stdio.h>
@@ -31,8 +33,8 @@ static char *next_field(char **rest)
 static bool parse_line(char *line, struct mount_entry *mount)
 {
     char *rest = line;
-    next_field(&rest);
-    next_field(&rest);
+    const char *id = next_field(&rest);
+    const char *parent = next_field(&rest);
     char *device = next_field(&rest);
     char *root = next_field(&rest);
     char *point = next_field(&rest);
@@ -52,9 +54,12 @@ static bool parse_line(char *line, struct mount_entry *mount)
     const char *owner = strstr(options, ",user_id=");
     *mount = (struct mount_entry){
         .line = line,
+        .id = strtoul(id, NULL, 10),
+        .parent = strtoul(parent, NULL, 10),
         .device = makedev(major, (unsigned)strtoul(colon + 1, NULL, 10)),
         .root = unescape(root),
         .point = unescape(point),
+        .type = type,
         .source = unescape(source),
         .lrcfs = strcmp(type, "fuse.lrcfs") == 0,
         .owner = owner ? (uid_t)strtoul(strchr(owner, '=') + 1, NULL, 10) : 0,
@@ -80,7 +85,7 @@ int mount_table_read(struct mount_table *table)
             line = NULL;
     }
     if (!error && !feof(file))
-        error = -EIO;
+        error = errno == ENOMEM ? -ENOMEM : -EIO;
     free(line);
     fclose(file);
     if (error)
@@ -96,24 +101,37 @@ void mount_table_clear(struct mount_table *table)
     *table = (struct mount_table){0};
 }
 
-const char *path_below(const char *directory, const char *path)
+static const struct mount_entry *parent_of(const struct mount_table *table,
+                                           const struct mount_entry *mount)
 {
-    if (strcmp(directory, "/") == 0)
-        return strcmp(path, "/") == 0 ? "" : path;
-    size_t length = strlen(directory);
-    bool within = strncmp(directory, path, length) == 0 && (!path[length] || path[length] == '/');
-    return within ? path + length : NULL;
+    for (size_t i = 0; i < table->count; i++)
+        if (table->items[i].id == mount->parent && &table->items[i] != mount)
+            return &table->items[i];
+    return NULL;
 }
 
-/* A later mount hides an earlier one at or below its place. Only the root may be listed late. */
+/* The first mount that a walk along `path` crosses into. It never enters one on top of the root. */
+static const struct mount_entry *next_on_the_way(const struct mount_table *table,
+                                                 const struct mount_entry *from, const char *path)
+{
+    const struct mount_entry *next = NULL;
+    for (size_t i = 0; i < table->count; i++) {
+        const struct mount_entry *mount = &table->items[i];
+        if (!path_within(path, mount->point) || parent_of(table, mount) != from ||
+            (from && strcmp(mount->point, "/") == 0))
+            continue;
+        if (!next || strlen(mount->point) <= strlen(next->point))
+            next = mount;
+    }
+    return next;
+}
+
+/* Neither the order of the table nor the longest match will do: mounts are moved, and hidden. */
 const struct mount_entry *mount_table_holder(const struct mount_table *table, const char *path)
 {
     const struct mount_entry *holder = NULL;
-    for (size_t i = 0; i < table->count; i++) {
-        const struct mount_entry *mount = &table->items[i];
-        if (path_below(mount->point, path) && (!holder || strcmp(mount->point, "/") != 0))
-            holder = mount;
-    }
+    for (const struct mount_entry *next; (next = next_on_the_way(table, holder, path));)
+        holder = next;
     return holder;
 }
 
@@ -132,8 +150,9 @@ bool mount_entry_inner(const struct mount_entry *mount, const char *path, char *
                        size_t capacity)
 {
     const char *root = strcmp(mount->root, "/") == 0 ? "" : mount->root;
-    const char *below = path_below(mount->point, path);
-    return below && (size_t)snprintf(inner, capacity, "%s%s", root, below) < capacity;
+    const char *below = path_below(path, mount->point);
+    return below &&
+           (size_t)snprintf(inner, capacity, "%s%s%s", root, below[0] ? "/" : "", below) < capacity;
 }
 
 bool mount_table_same(const struct mount_table *table, const char *a, const char *b)

@@ -1,4 +1,4 @@
-#include "node/paths.h"
+#include "base/paths.h"
 
 #include "base/common.h"
 
@@ -42,8 +42,7 @@ void path_split(const char *path, char parent[PATH_MAX], char leaf[PATH_MAX])
         path_copy(parent, ".");
 }
 
-/* What follows `folder` in `path`, without the slash, or NULL. */
-static const char *below(const char *path, const char *folder)
+const char *path_below(const char *path, const char *folder)
 {
     size_t length = strcmp(folder, "/") == 0 ? 0 : strlen(folder);
     if (strncmp(path, folder, length) != 0)
@@ -55,12 +54,12 @@ static const char *below(const char *path, const char *folder)
 
 bool path_within(const char *path, const char *folder)
 {
-    return below(path, folder) != NULL;
+    return path_below(path, folder) != NULL;
 }
 
 const char *path_entry(const char *path, const char *folder)
 {
-    const char *rest = below(path, folder);
+    const char *rest = path_below(path, folder);
     return rest && *rest && !strchr(rest, '/') ? rest : NULL;
 }
 
