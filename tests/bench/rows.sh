@@ -45,6 +45,13 @@ read_without() {
     measure "$1" read "$MIB" "$MNT/file" 0
 }
 
+# write_like_lrcfs ROW MIB: plain files take the bytes of the shards, and the rate is for the file's.
+write_like_lrcfs() {
+    local rate
+    rate=$("$WORKLOAD" write $(($2 * 16 / 9)) "$MNT"/shard-{0..15})
+    record "$1" "$(calculate "$rate * 9 / 16")"
+}
+
 run_stream() {
     local nodes
     [[ $peer == plain ]] || record memory-idle "$(memory_of_peer VmRSS)"
@@ -52,11 +59,7 @@ run_stream() {
     go_cold
     measure read read "$MIB" "$MNT/file" 0
     case $peer in
-    plain)
-        local rate
-        rate=$("$WORKLOAD" write $((MIB * 16 / 9)) "$MNT"/shard-{0..15})
-        record write-16 "$(calculate "$rate * 9 / 16")"
-        ;;
+    plain) write_like_lrcfs write-16 "$MIB" ;;
     lrcfs)
         mapfile -t nodes < <(data_nodes "$MNT/file")
         read_without read-1-lost "${nodes[0]}"
@@ -112,7 +115,30 @@ brick_is_healed() {
         sync "$PLACE/brick-new/file"
 }
 
+# All that a rebuild asks of the disk: three shards are read while one is written.
+imitate_rebuild() {
+    local shard readers=()
+    for shard in "$MNT"/shard-{0..2}; do
+        "$WORKLOAD" read $((MIB / 9)) "$shard" 0 >/dev/null &
+        readers+=($!)
+    done
+    "$WORKLOAD" write $((MIB / 9)) "$MNT/shard-3" >/dev/null
+    for shard in "${readers[@]}"; do wait "$shard"; done
+}
+
+run_plain_rebuild() {
+    local shard
+    for shard in "$MNT"/shard-{0..2}; do "$WORKLOAD" write $((MIB / 9)) "$shard" >/dev/null; done
+    drop_caches
+    timed imitate_rebuild
+    record rebuild "$seconds"
+}
+
 run_rebuild() {
+    if [[ $peer == plain ]]; then
+        run_plain_rebuild
+        return
+    fi
     store_file
     if [[ $peer == lrcfs ]]; then
         rebuild_node "$(data_nodes "$MNT/file" | sed -n 1p)" rebuild-reads
@@ -287,11 +313,15 @@ start_afresh() {
 run_scale() {
     local factor
     for factor in 1 10; do
-        scale_files $((20 * FILES * factor)) "x$factor"
-        start_afresh
-        measure "write-x$factor" write $((MIB * factor)) "$MNT/file"
-        go_cold
-        measure "read-x$factor" read $((MIB * factor)) "$MNT/file" 0
+        if [[ $peer == plain ]]; then
+            write_like_lrcfs "write-x$factor" $((MIB * factor))
+        else
+            scale_files $((20 * FILES * factor)) "x$factor"
+            start_afresh
+            measure "write-x$factor" write $((MIB * factor)) "$MNT/file"
+            go_cold
+            measure "read-x$factor" read $((MIB * factor)) "$MNT/file" 0
+        fi
         start_afresh
     done
 }
