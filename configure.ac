@@ -10,6 +10,8 @@ AM_SILENT_RULES([yes])
 AC_PROG_CC
 AC_SYS_LARGEFILE
 AM_PROG_AR
+dnl Automake's default has a "u", at which today's ar warns.
+AC_SUBST([ARFLAGS], [cr])
 LT_INIT
 
 m4_ifndef([PKG_PROG_PKG_CONFIG],
