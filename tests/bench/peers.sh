@@ -16,6 +16,7 @@ await_mount() {
         kill -0 "$2" 2>/dev/null || die "$peer did not mount $1"
         sleep 0.01
     done
+    stat "$1" >/dev/null # A mount is listed before it answers.
 }
 
 # serve COMMAND...: starts a daemon that stays in the foreground, and waits for its mount.

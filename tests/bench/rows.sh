@@ -36,6 +36,14 @@ data_nodes() {
     "$LRCFS" where --json "$1" | jq -r '.objects[0].shards[] | select(.role == "data").node'
 }
 
+# Gluster reads a file from four bricks of its choice. This is the one that has read the most.
+busiest_brick() {
+    local brick
+    for brick in {0..5}; do
+        echo "$(sed -n 's/^rchar: //p' "/proc/$(gluster_peer brick-process "$brick")/io") $brick"
+    done | sort -n | awk 'END { print $2 }'
+}
+
 # read_without ROW NODE...
 read_without() {
     unmount_peer
@@ -67,7 +75,7 @@ run_stream() {
         ;;
     gluster)
         go_cold
-        gluster_peer stop-brick 0
+        gluster_peer stop-brick "$(busiest_brick)"
         measure read-1-lost read "$MIB" "$MNT/file" 0
         ;;
     esac
@@ -264,7 +272,7 @@ run_slow() {
     store_file
     delayed_reads healthy
     if [[ $peer == gluster ]]; then
-        delay_brick 0
+        delay_brick "$(busiest_brick)"
         delayed_reads slow
         return
     fi
