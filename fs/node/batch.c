@@ -287,11 +287,13 @@ struct blrc_set batch_await(struct batch *batch, batch_spare_fn *can_spare, void
     for (queue_run_unstaffed(pool); batch->pending > 0 && !batch->outrun;
          queue_run_unstaffed(pool)) {
         uint64_t now = pool_now(pool);
-        uint64_t nap = can_spare ? grace_left(batch, now) : DEADLINE_CHECK;
-        if (nap == 0 && give_up(batch, can_spare, context, now))
+        uint64_t grace = can_spare ? grace_left(batch, now) : UINT64_MAX;
+        if (grace == 0 && give_up(batch, can_spare, context, now))
             break;
+        /* A grace can end early and unannounced: its job ends, or its node is found slow. */
+        uint64_t nap = can_spare ? SPARE_CHECK : DEADLINE_CHECK;
         if (batch->pending > 0 && !batch->outrun)
-            pool_nap(pool, &batch->wake, nap ? smaller(nap, DEADLINE_CHECK) : SPARE_CHECK);
+            pool_nap(pool, &batch->wake, grace ? smaller(grace, nap) : nap);
         now = pool_now(pool);
         for (size_t i = 0; i < batch->count; i++)
             if (pending(&batch->jobs[i]))
