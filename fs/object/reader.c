@@ -8,6 +8,9 @@
 #define MOST_WINDOWS 128
 #define MOST_ROWS 256
 
+/* A range as long as this is taken for a piece of a stream. */
+#define STREAM_BYTES (512 * KIB)
+
 /* Bytes that lie in one symbol. */
 struct part {
     const struct object_range *range;
@@ -46,6 +49,7 @@ static int cover(struct wave *wave)
     int error = window_open(window, wave->shards, range->object, range->owed, range->faults);
     if (error)
         return error;
+    window->streamed = range->length >= STREAM_BYTES;
     window_move(window, wave->first_row, wave->end_row - wave->first_row);
     wave->rows += window->rows;
     for (; wave->first_loose < wave->parts.count; wave->first_loose++) {

@@ -152,6 +152,9 @@ static int plan_row(struct window *window, const struct row_state *state, struct
     *plan = NULL;
     if (blrc_set_empty(request.wanted))
         return 0;
+    /* A stream keeps to one line at the edges of its reads, as only that one is read ahead. */
+    if (window->streamed)
+        request.in_hand = blrc_set_or(request.in_hand, window->object->information);
     if (!window->has_costs) {
         unsigned costs[MAX_NODES];
         pool_costs(window_pool(window), costs);

@@ -30,6 +30,7 @@ struct window {
     struct spans *faults;     /* gains what turns out to be missing or bad */
     unsigned read_flags;
     bool patient;  /* waits for late nodes */
+    bool streamed; /* other reads want the rest of the data in its rows */
     bool cornered; /* some cells that are due are shunned, as there is nobody else to turn to */
     uint64_t bytes_read;
 

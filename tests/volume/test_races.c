@@ -351,6 +351,29 @@ static void neighbouring_blocks_share_one_call(void **state)
     assert_int_equal(rig->calls[node_of_symbol(rig, 3)], 1);
 }
 
+/* The pieces begin and end anywhere in a stripe, and so have any part of either line in hand. */
+static void a_stream_keeps_to_one_line(void **state)
+{
+    struct rig *rig = *state;
+    static unsigned char bytes[STRIPE];
+    struct blrc_set parity = blrc_set_minus(pool_members(rig->pool), rig->object.information);
+    for (unsigned lost = 0; lost < 9; lost++) {
+        struct span owed = {node_of_symbol(rig, lost), 0, rig->object.rows};
+        struct blrc_set whole = {0};
+        for (unsigned first = 0; first < 9; first++) {
+            rig->ranges[0] = (struct object_range){&rig->object, &(struct spans){&owed, 1, 1},
+                                                   &rig->faults, first * SYMBOL,
+                                                   STRIPE,       bytes};
+            rig->asked = (struct blrc_set){0};
+            OK(objects_read(&rig->shards, rig->ranges, 1));
+            assert_memory_equal(bytes, rig->data + first * SYMBOL, STRIPE);
+            struct blrc_set used = blrc_set_and(await_asked(rig, parity, 1), parity);
+            whole = first == 0 ? used : whole;
+            assert_true(blrc_set_equal(used, whole));
+        }
+    }
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, start, finish)
 
 int main(void)
@@ -364,6 +387,7 @@ int main(void)
         TEST(races_keep_to_their_budget),
         TEST(scattered_blocks_are_asked_for_at_once),
         TEST(neighbouring_blocks_share_one_call),
+        TEST(a_stream_keeps_to_one_line),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
