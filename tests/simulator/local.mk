@@ -23,11 +23,11 @@ tests_simulator_simulate_LDADD = $(DISK_LIBS)
 tests_simulator_simulate_LDFLAGS = \
 	-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=reallocarray,--wrap=strdup,--wrap=strndup
 
-TESTS += tests/simulator/run
-EXTRA_DIST += tests/simulator/run
+TESTS += tests/simulator/run-plan
+EXTRA_DIST += tests/simulator/run-plan
 
 SEED = 1
 
 .PHONY: soak-simulator
 soak-simulator: tests/simulator/simulate$(EXEEXT)
-	$(srcdir)/tests/simulator/run soak $(SEED)
+	$(srcdir)/tests/simulator/run-plan soak $(SEED)
