@@ -46,7 +46,7 @@ static int analyse(struct report *report)
     return blrc_locality(code, BLRC_THOROUGH, &report->locality);
 }
 
-/* A rate that equals its bound is the same correctly rounded quotient, so == will do. */
+/* A rate equal to its bound is the same correctly rounded quotient: no tolerance is needed. */
 bool rate_low_holds(const struct report *report)
 {
     return (double)report->dimension / report->length >= report->rate_bounds.low;
