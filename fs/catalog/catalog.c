@@ -160,10 +160,11 @@ static int check_snapshot(struct vfs *vfs, void (*complain)(void *context, const
     if (!query.error)
         query.error = confine(database);
     if (!query.error)
-        query.error = catalog_error(sqlite3_prepare_v2(
-            database,
-            "SELECT quick_check || x'00' FROM pragma_quick_check WHERE quick_check != 'ok'", -1,
-            &query.statement, NULL));
+        query.error = catalog_error(
+            sqlite3_prepare_v2(database,
+                               "SELECT integrity_check || x'00' FROM pragma_integrity_check"
+                               " WHERE integrity_check != 'ok'",
+                               -1, &query.statement, NULL));
     while (query_row(&query)) {
         size_t size;
         const char *text = query_bytes(&query, &size);

@@ -10,6 +10,8 @@
 /* A query uses a partial index only if it repeats the index's condition. */
 #define ORPHAN "links = 0"
 #define SCATTERED "scatter >= 32"
+#define FROM_ORPHANS FROM_INDEX("inode", "orphan", ORPHAN)
+#define FROM_SCATTERED FROM_INDEX("inode", "scattered", SCATTERED)
 
 #define FIELDS                                                                                     \
     "mode, uid, gid, links, size, stored, scatter, device, parent, position, has_xattrs, "         \
@@ -146,16 +148,14 @@ int catalog_read_target(struct catalog *catalog, uint64_t number, char target[PA
 int catalog_next_orphan(struct catalog *catalog, uint64_t after, uint64_t *number)
 {
     return query_next(catalog,
-                      "SELECT number FROM inode INDEXED BY orphan"
-                      " WHERE " ORPHAN " AND number > ? ORDER BY number LIMIT 1",
-                      after, number);
+                      "SELECT number" FROM_ORPHANS " AND number > ? ORDER BY number LIMIT 1", after,
+                      number);
 }
 
 int catalog_next_scattered(struct catalog *catalog, uint64_t after, uint64_t *number)
 {
     return query_next(catalog,
-                      "SELECT number FROM inode INDEXED BY scattered"
-                      " WHERE " SCATTERED " AND scatter * 262144 >= stored"
+                      "SELECT number" FROM_SCATTERED " AND scatter * 262144 >= stored"
                       " AND number > ? ORDER BY number LIMIT 1",
                       after, number);
 }

@@ -5,6 +5,9 @@
 
 #include <string.h>
 
+#define FROM_DEAD FROM_INDEX("object", "object_dead", "live = 0")
+#define FROM_IN_DOUBT FROM_INDEX("object", "object_in_doubt", "headroom < 0 AND live > 0")
+
 const char object_schema[] =
     "CREATE TABLE object ("
     " number INTEGER PRIMARY KEY, kind INTEGER NOT NULL,"
@@ -134,12 +137,9 @@ int catalog_next_object(struct catalog *catalog, enum object_filter filter, uint
         [OBJECTS_CODED] = ("SELECT number FROM object WHERE number > ? AND id IS NOT NULL"
                            " ORDER BY number"),
         [OBJECTS_LOOSE] = "SELECT object FROM loose WHERE object > ? ORDER BY object",
-        [OBJECTS_DEAD] = ("SELECT number FROM object INDEXED BY object_dead"
-                          " WHERE number > ? AND live = 0 ORDER BY number"),
-        [OBJECTS_IN_DOUBT] = ("SELECT number FROM object INDEXED BY object_in_doubt"
-                              " WHERE number > ? AND headroom < 0 AND live > 0 ORDER BY number"),
-        [OBJECTS_WASTEFUL] = ("SELECT number FROM object INDEXED BY object_in_doubt"
-                              " WHERE number > ? AND headroom < 0 AND live > 0"
+        [OBJECTS_DEAD] = ("SELECT number" FROM_DEAD " AND number > ? ORDER BY number"),
+        [OBJECTS_IN_DOUBT] = ("SELECT number" FROM_IN_DOUBT " AND number > ? ORDER BY number"),
+        [OBJECTS_WASTEFUL] = ("SELECT number" FROM_IN_DOUBT " AND number > ?"
                               " AND (3 * live < capacity OR headroom <= -(1 << 61))"
                               " ORDER BY number"),
     };

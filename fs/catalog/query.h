@@ -40,6 +40,14 @@ struct query query_begin(struct catalog *catalog, const char *sql, const uint64_
 /* Runs a statement that has only numbers for parameters, and no result. */
 #define EXECUTE(catalog, sql, ...) query_execute((catalog), (sql), NUMBERS(__VA_ARGS__))
 
+/*
+ * The rows of a partial index. SQLite would take the index's word for its condition. But these rows
+ * are destroyed, or worked on until they leave the index, so each is asked itself.
+ */
+#define FROM_INDEX(table, index, condition)                                                        \
+    " FROM " table " INDEXED BY " index " WHERE " condition " AND EXISTS (SELECT 1 FROM " table    \
+    " AS own NOT INDEXED WHERE own.number = " table ".number AND " condition ")"
+
 void query_bind_number(struct query *query, uint64_t number);
 /* The bytes must stay in place until query_end. */
 void query_bind_bytes(struct query *query, const void *bytes, size_t size);

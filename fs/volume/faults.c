@@ -28,6 +28,8 @@ int volume_note_faults(struct volume *volume, uint64_t object, const struct layo
             blrc_set_add(&points, faults->items[i].point);
     }
     error = transaction_end(volume, error);
+    if (error)
+        return error;
     volume->has_debts = volume->healing_wanted = true;
     volume->debts_changed = volume->changes;
     struct blrc_set nodes = blrc_set_minus(layout_nodes_of(layout, points), volume->hollow);
@@ -35,7 +37,7 @@ int volume_note_faults(struct volume *volume, uint64_t object, const struct layo
         volume->calm_at[slot] = volume_now(volume) + CALM_TIME;
     if (fresh)
         *fresh = points;
-    return error;
+    return 0;
 }
 
 int volume_note_damage(struct volume *volume, const struct object *object,

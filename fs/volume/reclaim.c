@@ -49,9 +49,11 @@ static bool destroy_orphans(struct volume *volume)
         if (!error)
             error = next_unheld_orphan(volume, &number);
     }
+    if (transaction_end(volume, error == -ENOENT ? 0 : error))
+        return false;
     /* The files that were damaged may be among them. */
     volume->healing_wanted |= volume->has_debts || !blrc_set_empty(volume->hollow);
-    return transaction_end(volume, error == -ENOENT ? 0 : error) == 0;
+    return true;
 }
 
 void shard_files_add(struct shard_files *files, const struct id *id, const struct layout *layout,

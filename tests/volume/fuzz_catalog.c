@@ -115,15 +115,19 @@ static void edit_row(sqlite3 *database, size_t table, struct decoder *input)
     sqlite3_finalize(write);
 }
 
-static void edit_page(struct store *store, struct decoder *input)
+static void edit_page(struct forgery *forgery, struct decoder *input)
 {
+    struct store *store = forgery->store;
     unsigned char bytes[STORE_PAGE_SIZE];
     uint32_t page = take_u8(input) % store_page_count(store);
     require(!store_read(store, page, bytes));
     /* What a page holds lies at its two ends. */
     size_t offset = (size_t)(int16_t)take_u16(input) / 128 % STORE_PAGE_SIZE;
-    bytes[offset] ^= take_u8(input);
+    uint8_t flips = take_u8(input);
+    bytes[offset] ^= flips;
     require(!store_write(store, page, bytes));
+    if (flips == 0)
+        forgery_revert_page(forgery, page);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -140,7 +144,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         if (forgery.catalog)
             edit_row(forgery.catalog->database, table, &input);
         else
-            edit_page(forgery.store, &input);
+            edit_page(&forgery, &input);
     }
     forgery_end(&forgery);
     specimen_exercise(disk, without_a_node);

@@ -38,7 +38,7 @@ endif
 EXTRA_DIST += tests/volume/outage.bats
 
 FUZZERS += tests/volume/fuzz_catalog tests/volume/fuzz_shard
-EXTRA_DIST += tests/volume/fuzz_shard.seeds
+EXTRA_DIST += tests/volume/fuzz_catalog.seeds tests/volume/fuzz_shard.seeds
 tests_volume_fuzz_catalog_SOURCES = tests/volume/fuzz_catalog.c $(SPECIMEN)
 tests_volume_fuzz_catalog_CPPFLAGS = $(DISK_CPPFLAGS) $(SQLITE_CFLAGS)
 tests_volume_fuzz_catalog_LDADD = $(DISK_LIBS)

@@ -10,6 +10,7 @@
 
 #define FILE_BYTES (40 * KIB)
 #define MOST_ENTRIES 32
+#define MOST_PAGES 32
 #define MOST_STEPS 500
 /* An object may claim millions of rows. That is long work and no hang, as it can be stopped. */
 #define MOST_CALLS 6000
@@ -107,6 +108,21 @@ void forgery_close_catalog(struct forgery *forgery)
     forgery->catalog = NULL;
 }
 
+void forgery_revert_page(struct forgery *forgery, uint32_t page)
+{
+    static unsigned char pages[MOST_PAGES][STORE_PAGE_SIZE];
+    static uint32_t count;
+    if (count == 0) {
+        struct disk *disk = specimen_new();
+        struct forgery original = forgery_begin(disk);
+        for (; count < store_page_count(original.store); count++)
+            require(count < MOST_PAGES && !store_read(original.store, count, pages[count]));
+        forgery_end(&original);
+        disk_free(disk);
+    }
+    require(page >= count || !store_write(forgery->store, page, pages[page]));
+}
+
 void forgery_end(struct forgery *forgery)
 {
     forgery_close_catalog(forgery);
@@ -124,7 +140,6 @@ struct found_entry {
 };
 
 struct exercise {
-    struct disk *disk;
     struct volume *volume;
     unsigned calls;
     uint64_t directory; /* that is being listed */
@@ -265,16 +280,16 @@ static void inspect(struct volume *volume)
     volume_repair(volume, &(struct repair_options){.dry_run = true}, &totals, NULL);
 }
 
-static void let_time_pass(struct exercise *exercise)
+void specimen_let_time_pass(struct volume *volume)
 {
-    disk_advance(exercise->disk, 10 * SECOND);
-    for (unsigned steps = 0; !exercise->volume->stopping && volume_work(exercise->volume); steps++)
+    disk_advance(volume->environment->context, 10 * SECOND);
+    for (unsigned steps = 0; !volume->stopping && volume_work(volume); steps++)
         require(steps < MOST_STEPS);
 }
 
 void specimen_exercise(struct disk *disk, bool without_a_node)
 {
-    struct exercise exercise = {.disk = disk};
+    struct exercise exercise = {0};
     struct scrub_totals totals;
     require(!without_a_node || !disk_set_unreachable(disk, SPECIMEN_PATH "/node-01", -EIO));
     disk_set_hook(disk, watch_call, &exercise);
@@ -284,7 +299,7 @@ void specimen_exercise(struct disk *disk, bool without_a_node)
         inspect(volume);
         volume_scrub(volume, &(struct scrub_options){0}, &totals, NULL);
         change_tree(&exercise);
-        let_time_pass(&exercise);
+        specimen_let_time_pass(volume);
         exercise.volume = NULL;
         volume_close(volume, NULL);
     }

@@ -24,7 +24,12 @@ struct forgery {
 struct forgery forgery_begin(struct disk *disk);
 /* From here on only the store's pages can be changed. */
 void forgery_close_catalog(struct forgery *forgery);
+/* Gives a page the bytes that it has in the specimen, as if later writes to it had been lost. */
+void forgery_revert_page(struct forgery *forgery, uint32_t page);
 void forgery_end(struct forgery *forgery);
+
+/* Does the background work that is due a little later. Aborts if it never ends. */
+void specimen_let_time_pass(struct volume *volume);
 
 /*
  * Does all that users and operators do, whatever errors come back. Aborts on a wrong kind of

@@ -6,6 +6,7 @@
 
 #include <setjmp.h>
 #include <stdarg.h>
+#include <stdio.h>
 #include <unistd.h>
 
 #include <cmocka.h>
@@ -37,6 +38,12 @@ static int read_own(struct volume *volume)
 {
     static unsigned char bytes[64 * KIB];
     return volume_read(volume, OWN, 0, bytes, sizeof bytes, &(size_t){0});
+}
+
+static int work_and_read_own(struct volume *volume)
+{
+    specimen_let_time_pass(volume);
+    return read_own(volume);
 }
 
 static bool take_entry(void *context, const struct listed *entry)
@@ -126,6 +133,21 @@ static const struct forged {
      -ENOSPC},
 };
 
+static void run_sql(struct forgery *forgery, const char *sql)
+{
+    assert_int_equal(sqlite3_exec(forgery->catalog->database, sql, NULL, NULL, NULL), SQLITE_OK);
+}
+
+static int select_number(sqlite3 *database, const char *sql)
+{
+    sqlite3_stmt *statement = NULL;
+    sqlite3_prepare_v2(database, sql, -1, &statement, NULL);
+    assert_int_equal(sqlite3_step(statement), SQLITE_ROW);
+    int number = sqlite3_column_int(statement, 0);
+    sqlite3_finalize(statement);
+    return number;
+}
+
 static int call_on(struct disk *original, int (*call)(struct volume *volume))
 {
     struct disk *disk = disk_copy(original);
@@ -146,8 +168,7 @@ static void nonsense_gives_an_error(void **state)
         struct disk *disk = specimen_new();
         assert_int_equal(call_on(disk, cases[i].call), 0);
         struct forgery forgery = forgery_begin(disk);
-        assert_int_equal(sqlite3_exec(forgery.catalog->database, cases[i].sql, NULL, NULL, NULL),
-                         SQLITE_OK);
+        run_sql(&forgery, cases[i].sql);
         forgery_end(&forgery);
         int error = call_on(disk, cases[i].call);
         if (error != cases[i].error)
@@ -157,25 +178,59 @@ static void nonsense_gives_an_error(void **state)
     }
 }
 
+static int count_inconsistencies(struct volume *volume)
+{
+    struct scrub_totals totals;
+    int error = volume_scrub(volume, &(struct scrub_options){.dry_run = true}, &totals, NULL);
+    return error ? error : (int)totals.inconsistencies;
+}
+
 static void a_scrub_finds_a_page_that_nothing_uses(void **state)
 {
     (void)state;
     struct disk *disk = specimen_new();
     struct forgery forgery = forgery_begin(disk);
-    assert_int_equal(sqlite3_exec(forgery.catalog->database,
-                                  "CREATE TABLE stray (value); PRAGMA writable_schema = ON;"
-                                  "DELETE FROM sqlite_schema WHERE name = 'stray'",
-                                  NULL, NULL, NULL),
-                     SQLITE_OK);
+    run_sql(&forgery, "CREATE TABLE stray (value); PRAGMA writable_schema = ON;"
+                      "DELETE FROM sqlite_schema WHERE name = 'stray'");
     forgery_end(&forgery);
-    struct volume *volume = NULL;
-    struct scrub_totals totals;
-    assert_int_equal(specimen_open(disk, VOLUME_READ, &volume), 0);
-    assert_int_equal(volume_scrub(volume, &(struct scrub_options){.dry_run = true}, &totals, NULL),
-                     0);
-    assert_true(totals.inconsistencies > 0);
-    assert_int_equal(volume_close(volume, NULL), 0);
+    assert_true(call_on(disk, count_inconsistencies) > 0);
     disk_free(disk);
+}
+
+/* The specimen, with indexes that tell of a change which the table has not seen. */
+static struct disk *with_false_indexes(const char *table, const char *change)
+{
+    struct disk *disk = specimen_new();
+    struct forgery forgery = forgery_begin(disk);
+    char sql[256];
+    snprintf(sql, sizeof sql, "SELECT rootpage - 1 FROM sqlite_schema WHERE name = '%s'", table);
+    uint32_t page = (uint32_t)select_number(forgery.catalog->database, sql);
+    run_sql(&forgery, change);
+    forgery_close_catalog(&forgery);
+    forgery_revert_page(&forgery, page);
+    forgery_end(&forgery);
+    return disk;
+}
+
+static void a_false_index_destroys_nothing_and_is_reported(void **state)
+{
+    static const char *const changes[][2] = {
+        {"inode", "UPDATE inode SET links = 0 WHERE number = 3"},
+        {"inode", "INSERT INTO inode (number, links, scatter, stored) VALUES (99, 0, 32, 0)"},
+        {"inode", "UPDATE inode SET scatter = 32"},
+        {"object", "UPDATE object SET live = 0"},
+        {"object", "UPDATE object SET headroom = -1 - headroom"},
+    };
+    (void)state;
+    for (size_t i = 0; i < COUNT_OF(changes); i++) {
+        struct disk *disk = with_false_indexes(changes[i][0], changes[i][1]);
+        if (call_on(disk, work_and_read_own) != 0)
+            fail_msg("a file is lost after %s", changes[i][1]);
+        if (call_on(disk, count_inconsistencies) <= 0)
+            fail_msg("a scrub finds nothing after %s", changes[i][1]);
+        specimen_exercise(disk, false);
+        disk_free(disk);
+    }
 }
 
 /* The limit is lowered to the catalog's present size. */
@@ -198,12 +253,7 @@ static void a_catalog_at_its_largest_refuses_growth_and_allows_deletion(void **s
 
 static int count_names(sqlite3 *database)
 {
-    sqlite3_stmt *statement = NULL;
-    sqlite3_prepare_v2(database, "SELECT count(*) FROM xattr", -1, &statement, NULL);
-    assert_int_equal(sqlite3_step(statement), SQLITE_ROW);
-    int count = sqlite3_column_int(statement, 0);
-    sqlite3_finalize(statement);
-    return count;
+    return select_number(database, "SELECT count(*) FROM xattr");
 }
 
 /* That is what lets a scrub check the catalog without holding up the volume's users. */
@@ -214,18 +264,12 @@ static void a_snapshot_outlasts_changes_and_a_vacuum(void **state)
     struct forgery forgery = forgery_begin(disk);
     sqlite3 *writer = forgery.catalog->database, *reader = NULL;
     for (int i = 0; i < 5; i++)
-        assert_int_equal(sqlite3_exec(writer,
-                                      "INSERT INTO xattr SELECT 9, randomblob(16), zeroblob(900)"
-                                      " FROM xattr",
-                                      NULL, NULL, NULL),
-                         SQLITE_OK);
+        run_sql(&forgery, "INSERT INTO xattr SELECT 9, randomblob(16), zeroblob(900) FROM xattr");
     int before = count_names(writer);
     pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
     vfs_begin_snapshot(forgery.catalog->vfs, &lock);
     uint32_t pages = store_page_count(forgery.store);
-    assert_int_equal(
-        sqlite3_exec(writer, "DELETE FROM xattr; PRAGMA incremental_vacuum", NULL, NULL, NULL),
-        SQLITE_OK);
+    run_sql(&forgery, "DELETE FROM xattr; PRAGMA incremental_vacuum");
     assert_true(store_page_count(forgery.store) < pages);
 
     assert_int_equal(
@@ -245,6 +289,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(nonsense_gives_an_error),
         cmocka_unit_test(a_scrub_finds_a_page_that_nothing_uses),
+        cmocka_unit_test(a_false_index_destroys_nothing_and_is_reported),
         cmocka_unit_test(a_catalog_at_its_largest_refuses_growth_and_allows_deletion),
         cmocka_unit_test(a_snapshot_outlasts_changes_and_a_vacuum),
     };
