@@ -23,12 +23,16 @@
 #
 # | variable    | meaning                                                                      |
 # | LRCFS       | the program; tests/run gives the build with AddressSanitizer and UBSan       |
-# | LRCFS_PLAIN | the same without sanitizers, for use_program; by default $LRCFS              |
+# | LRCFS_PLAIN | the same without sanitizers; by default $LRCFS                               |
 # | LRCFS_TSAN  | the same with ThreadSanitizer, for use_program                               |
 # | PATIENCE    | the seconds after which a wait fails                                         |
 # | POOL, MNT   | the volume and mount point that a helper acts on: `MNT=other mount_volume`   |
+# | DAEMON      | the program that mount_volume starts, if it is not `lrcfs`                   |
 # | LOG         | the log of every daemon that mount_volume starts                             |
 # | SOURCE      | the top of the source tree                                                   |
+#
+# A sanitizer makes a short process several times as costly. So the helpers create, ask and unmount
+# with $LRCFS_PLAIN. The daemon, and each command that a test runs itself, is `lrcfs`.
 #
 # The variables here are for the files that load this one.
 # shellcheck disable=SC2034
@@ -73,11 +77,11 @@ at_most() {
 
 # eventually COMMAND...: repeats the command until it succeeds.
 eventually() {
-    local deadline=$((SECONDS + PATIENCE)) pause=0.01
+    local deadline=$((SECONDS + PATIENCE)) pause=0.03
     until "$@"; do
         ((SECONDS < deadline)) || fail "still false after $PATIENCE s: $*" || return
         sleep "$pause"
-        case $pause in 0.01) pause=0.03 ;; 0.03) pause=0.1 ;; *) pause=0.2 ;; esac
+        case $pause in 0.03) pause=0.1 ;; 0.1) pause=0.2 ;; 0.2) pause=0.3 ;; *) pause=0.5 ;; esac
     done
 }
 
@@ -137,7 +141,7 @@ scratch_teardown() {
             MNT=$path unmount_volume && continue
             verdict=1
         else
-            timeout "$PATIENCE" lrcfs unmount "$path" &>/dev/null && continue
+            timeout "$PATIENCE" "$LRCFS_PLAIN" unmount "$path" &>/dev/null && continue
         fi
         umount --lazy --no-canonicalize "$path" 2>/dev/null || fusermount3 -uz "$path" || true
     done < <(scratch_mounts)
@@ -157,9 +161,10 @@ scratch_teardown() {
 
 # daemon_record MOUNTPOINT: the stem of the files that hold its daemon's id and exit status.
 daemon_record() {
-    local sum
-    if [[ $1 == /* ]]; then sum=$(cksum <<<"$1"); else sum=$(cksum <<<"$PWD/$1"); fi
-    echo "$HARNESS/daemon-${sum% *}"
+    local path=$1
+    [[ $path == /* ]] || path=$PWD/$path
+    path=${path#"$SCRATCH"/}
+    echo "$HARNESS/daemon-${path//[^a-zA-Z0-9]/_}"
 }
 
 daemon_pid() {
@@ -175,8 +180,7 @@ reap_daemon() {
 }
 
 is_mounted() {
-    [[ $(findmnt --noheadings --first-only --nocanonicalize --output FSTYPE \
-        --types fuse.lrcfs --mountpoint "$1") ]]
+    findmnt --first-only --nocanonicalize --types fuse.lrcfs --mountpoint "$1" >/dev/null
 }
 
 mounted_or_ended() {
@@ -189,11 +193,11 @@ mount_volume() {
     local record point=$MNT
     [[ $point == /* ]] || point=$PWD/$point
     record=$(daemon_record "$point")
-    mkdir -p "$point"
+    [[ -d $point ]] || mkdir -p "$point"
     (
         set +eET
         trap - DEBUG ERR
-        lrcfs mount -f -o "log=$LOG" "$@" "$POOL" "$point" &
+        "${DAEMON:-lrcfs}" mount -f -o "log=$LOG" "$@" "$POOL" "$point" &
         echo $! >"$record.pid"
         wait $!
         echo $? >"$record.status"
@@ -208,7 +212,7 @@ mount_volume() {
 }
 
 unmount_volume() {
-    timeout "$PATIENCE" lrcfs unmount "$MNT" && reap_daemon "$(daemon_record "$MNT")"
+    timeout "$PATIENCE" "$LRCFS_PLAIN" unmount "$MNT" && reap_daemon "$(daemon_record "$MNT")"
 }
 
 # remount_volume [-o OPTIONS]: the earlier options are not kept.
@@ -219,7 +223,7 @@ remount_volume() {
 # new_volume [-o OPTIONS]: creates $POOL with the default code and mounts it.
 new_volume() {
     need_fuse
-    lrcfs create "$POOL" >/dev/null && mount_volume "$@"
+    "$LRCFS_PLAIN" create "$POOL" >/dev/null && mount_volume "$@"
 }
 
 # Ends the daemon as a crash would, and clears its dead mount.
@@ -275,7 +279,7 @@ nodes_back() {
 
 # volume_status [JQ FILTER]: from `lrcfs status --json`, whatever its exit status.
 volume_status() {
-    { timeout "$PATIENCE" lrcfs status --json "$POOL" || true; } | jq -er "${1:-.}"
+    { timeout "$PATIENCE" "$LRCFS_PLAIN" status --json "$POOL" || true; } | jq -er "${1:-.}"
 }
 
 state_is() {
@@ -294,14 +298,16 @@ node_state() {
 
 # shard_path FILE POINT: in the file's first object.
 shard_path() {
-    lrcfs where --json "$1" | jq -er ".objects[0].shards[] | select(.point == $2) | .path"
+    "$LRCFS_PLAIN" where --json "$1" | jq -er ".objects[0].shards[] | select(.point == $2) | .path"
 }
 
 # ---- Data -------------------------------------------------------------------------------------
 
 # seeded SEED SIZE: prints bytes that depend on the numeric seed alone. SIZE is as for `head -c`.
 seeded() {
-    head -c "$2" /dev/zero | openssl enc -aes-128-ctr -K "$(printf %032x "$1")" -iv "$(printf %032x 0)"
+    local key
+    printf -v key %032x "$1"
+    head -c "$2" /dev/zero | openssl enc -aes-128-ctr -K "$key" -iv "${key//?/0}"
 }
 
 # copy_in PATH: as `cp -a PATH "$MNT"`, but each file in one write. If a commit falls within the

@@ -101,7 +101,7 @@ check_node_is_whole() {
     if is_mounted "$MNT"; then unmount_volume; fi
     for node; do
         set_aside $((node ^ 1)) $((node ^ 4)) $((node ^ 5))
-        mount_volume -o ro,noheal
+        DAEMON=$LRCFS_PLAIN mount_volume -o ro,noheal
         check_files
         unmount_volume
         put_back
