@@ -23,6 +23,7 @@ recipe() {
 
 setup() {
     scratch_setup
+    use_program "$LRCFS_PLAIN"
     need_root
     need_fuse
     POOL=$SCRATCH/srv/pool

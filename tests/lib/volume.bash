@@ -85,6 +85,11 @@ eventually() {
     done
 }
 
+# scaled USUAL FULL: the second under `make soak`.
+scaled() {
+    if [[ ${SOAK:-} ]]; then echo "$2"; else echo "$1"; fi
+}
+
 need_root() {
     ((EUID == 0)) || skip "needs root"
 }

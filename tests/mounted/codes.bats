@@ -1,4 +1,5 @@
-# Every code of the table, on a mounted volume.
+# The codes of the table, on a mounted volume. The large ones wait for `make soak`, except one that
+# has more points than a word has bits.
 
 load helpers
 
@@ -34,13 +35,14 @@ check_code() {
 
 # check_family PATTERN
 check_family() {
-    local name distance checked=0
+    local name points distance checked=0
     need_command strace
     use_program "$LRCFS_PLAIN"
     pool_in_memory
     sample_tree expected/tree 1
     RANDOM=1
-    while read -r -u 4 name _ _ _ _ _ _ _ distance _; do
+    while read -r -u 4 name _ _ _ points _ _ _ distance _; do
+        ((points <= $(scaled 20 128))) || [[ $name == plane-8 ]] || continue
         check_code "$name" $((${distance%..*} - 1))
         checked=$((checked + 1))
     done 4< <(grep -E "^($1)-" "$SOURCE/tests/codec/codes.tsv")

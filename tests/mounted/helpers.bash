@@ -18,11 +18,6 @@ SHARD_HEADER=128 TAGGED_BLOCK=4112
 # Longer than the volume waits before it starts on clean-up. For showing that nothing happens.
 IDLE_SECONDS=8
 
-# scaled USUAL FULL: the second under `make soak`.
-scaled() {
-    if [[ ${SOAK:-} ]]; then echo "$2"; else echo "$1"; fi
-}
-
 # ---- Files ------------------------------------------------------------------------------------
 
 # sample_tree DIRECTORY SEED: small files that share an object, and two with objects of their own.

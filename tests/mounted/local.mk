@@ -5,7 +5,11 @@ EXTRA_DIST += tests/mounted/helpers.bash tests/mounted/codes.bats tests/mounted/
 	tests/mounted/limits.bats tests/mounted/privacy.bats tests/mounted/versions.bats \
 	tests/mounted/space.bats tests/mounted/stale.bats
 
+SOAK_FILES = tests/mounted/codes.bats tests/mounted/losses.bats tests/mounted/round_trip.bats \
+	tests/mounted/space.bats tests/posix/applications.bats tests/posix/model.bats \
+	tests/shape/placements.bats
+
 .PHONY: soak-mounted
 soak: soak-mounted
 soak-mounted:
-	cd $(srcdir) && SOAK=1 PATIENCE=900 tests/run tests/mounted/round_trip.bats tests/mounted/space.bats
+	cd $(srcdir) && SOAK=1 PATIENCE=900 FILE_SECONDS=7200 tests/run $(SOAK_FILES)

@@ -5,6 +5,7 @@ load helpers
 setup() {
     need_command strace
     scratch_setup
+    use_program "$LRCFS_PLAIN"
 }
 
 # store_file SIZE: leaves the volume mounted without healing, and the shards' paths in $shards.

@@ -6,12 +6,14 @@ archive() {
     tar -c --sort=name --format=posix --pax-option=exthdr.name=x,delete=atime,delete=ctime -C "$1" tree
 }
 
-# A function of its own, run without bats' tracing, which would take longer than the mounts.
-lose_each_triple() {
-    local a b c count=0
+# lose_triples STRIDE: every so many of the 560. It is run without bats' tracing, which would take
+# longer than the mounts.
+lose_triples() {
+    local a b c place=0 count=0
     for ((a = 0; a < 16; a++)); do
         for ((b = a + 1; b < 16; b++)); do
             for ((c = b + 1; c < 16; c++)); do
+                ((place++ % $1 == 0)) || continue
                 set_aside $a $b $c &&
                     lrcfs mount -o "ro,noheal,log=$LOG" "$POOL" mnt &&
                     archive mnt | cmp - expected.tar &&
@@ -24,15 +26,15 @@ lose_each_triple() {
     echo "$count losses"
 }
 
-@test "every name and byte is read back after each of the 560 losses of three nodes" {
+@test "every name and byte is read back after losses of three nodes" {
     use_program "$LRCFS_PLAIN"
     pool_in_memory
     new_volume
     store_sample tree 1
     unmount_volume
     archive expected >expected.tar
-    run -0 lose_each_triple
-    equal "${lines[-1]}" "560 losses"
+    run -0 lose_triples "$(scaled 10 1)"
+    equal "${lines[-1]}" "$(scaled 56 560) losses"
 }
 
 @test "three nodes are deleted during a copy, and once healed three others" {

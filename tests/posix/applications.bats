@@ -131,6 +131,7 @@ copy_by_tar() {
     rsync_finds_nothing mnt/degraded
 }
 
+# bats test_tags=soak
 @test "lrcfs builds on lrcfs, and runs from it" {
     need_command autoreconf
     use_program "$LRCFS_PLAIN"

@@ -4,7 +4,7 @@
 load ../lib/volume
 load posix
 
-: "${SEED:=1}" "${ROUNDS:=4}" "${STEPS:=1500}"
+: "${SEED:=1}" "${ROUNDS:=4}" "${STEPS:=$(scaled 750 3000)}"
 
 # Three different nodes, which vary with the number given.
 some_nodes() {

@@ -17,6 +17,7 @@ subsets() {
 }
 
 # every_loss_is_survived NODES LOST: the first through a mount, the others with the quicker extract.
+# All but one in eight wait for `make soak`.
 every_loss_is_survived() {
     local lost first=true
     while read -r -a lost; do
@@ -30,7 +31,7 @@ every_loss_is_survived() {
         rm out/file
         mv away/* disks/
         first=false
-    done < <(subsets "$2" "$1")
+    done < <(subsets "$2" "$1" | sed -n "1~$(scaled 8 1)p")
 }
 
 rows_hold() {
@@ -49,11 +50,11 @@ rows_hold() {
     done < <(grep -E "^($1)\s" "$SOURCE/tests/codec/placements.tsv")
 }
 
-@test "the pairs codes survive every loss that their placements promise" {
+@test "the pairs codes survive the losses that their placements promise" {
     rows_hold 'pairs-[0-9]+'
 }
 
-@test "grid-4 and the planes survive every loss that their placements promise" {
+@test "grid-4 and the planes survive the losses that their placements promise" {
     rows_hold 'grid-4|plane-[0-9]+'
 }
 
