@@ -178,11 +178,15 @@ static void nonsense_gives_an_error(void **state)
     }
 }
 
-static int count_inconsistencies(struct volume *volume)
+static bool is_found_inconsistent(struct disk *disk)
 {
+    struct volume *volume = NULL;
     struct scrub_totals totals;
-    int error = volume_scrub(volume, &(struct scrub_options){.dry_run = true}, &totals, NULL);
-    return error ? error : (int)totals.inconsistencies;
+    assert_int_equal(specimen_open(disk, VOLUME_READ, &volume), 0);
+    assert_int_equal(volume_scrub(volume, &(struct scrub_options){.dry_run = true}, &totals, NULL),
+                     0);
+    assert_int_equal(volume_close(volume, NULL), 0);
+    return totals.inconsistencies > 0;
 }
 
 static void a_scrub_finds_a_page_that_nothing_uses(void **state)
@@ -193,7 +197,7 @@ static void a_scrub_finds_a_page_that_nothing_uses(void **state)
     run_sql(&forgery, "CREATE TABLE stray (value); PRAGMA writable_schema = ON;"
                       "DELETE FROM sqlite_schema WHERE name = 'stray'");
     forgery_end(&forgery);
-    assert_true(call_on(disk, count_inconsistencies) > 0);
+    assert_true(is_found_inconsistent(disk));
     disk_free(disk);
 }
 
@@ -226,7 +230,7 @@ static void a_false_index_destroys_nothing_and_is_reported(void **state)
         struct disk *disk = with_false_indexes(changes[i][0], changes[i][1]);
         if (call_on(disk, work_and_read_own) != 0)
             fail_msg("a file is lost after %s", changes[i][1]);
-        if (call_on(disk, count_inconsistencies) <= 0)
+        if (!is_found_inconsistent(disk))
             fail_msg("a scrub finds nothing after %s", changes[i][1]);
         specimen_exercise(disk, false);
         disk_free(disk);
