@@ -25,6 +25,10 @@ static void print_scrub(const json_t *result)
     printf("%s in %" PRIu64 " object%s%s\n", BYTES(count_at(result, "bytes_read")), objects,
            plural(objects),
            flag_at(result, "resumed") ? ", from where the last scrub stopped" : "");
+    if (flag_at(result, "structure_skipped")) {
+        print_label(stdout, "skipped");
+        puts("the catalog's structure, which changed too fast; scrub again at a quieter time");
+    }
     print_mending(result, "bad or missing block", "bad_blocks", "mended_blocks");
     print_mending(result, "bad catalog page", "bad_pages", "mended_pages");
     if (rows > 0) {

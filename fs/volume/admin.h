@@ -103,6 +103,7 @@ struct scrub_totals {
     uint64_t bad_lines;                 /* rows whose tags hold, but not their parity */
     uint64_t bad_pages, mended_pages;   /* of the catalog's copies */
     uint64_t inconsistencies;           /* within the catalog; the log names each */
+    bool structure_skipped;             /* the catalog changed too fast for SQLite's check */
 };
 
 int volume_scrub(struct volume *volume, const struct scrub_options *options,

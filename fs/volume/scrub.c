@@ -67,6 +67,7 @@ static int scrub_catalog(struct scrub *scrub)
         error = catalog_check(volume->catalog, &volume->lock, complain, scrub);
     if (error != -EAGAIN)
         return error;
+    scrub->totals->structure_skipped = true;
     environment_log(volume->environment, LOG_WARNING,
                     "the catalog changes too fast to have its structure checked now");
     return 0;
