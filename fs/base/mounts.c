@@ -3,7 +3,6 @@
 #include "base/paths.h"
 
 #include <limits.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/sysmacros.h>
@@ -67,12 +66,9 @@ static bool parse_line(char *line, struct mount_entry *mount)
     return true;
 }
 
-int mount_table_read(struct mount_table *table)
+int mount_table_parse(struct mount_table *table, FILE *file)
 {
     *table = (struct mount_table){0};
-    FILE *file = fopen("/proc/self/mountinfo", "re");
-    if (!file)
-        return -errno;
     char *line = NULL;
     size_t capacity = 0;
     int error = 0;
@@ -87,9 +83,19 @@ int mount_table_read(struct mount_table *table)
     if (!error && !feof(file))
         error = errno == ENOMEM ? -ENOMEM : -EIO;
     free(line);
-    fclose(file);
     if (error)
         mount_table_clear(table);
+    return error;
+}
+
+int mount_table_read(struct mount_table *table)
+{
+    *table = (struct mount_table){0};
+    FILE *file = fopen("/proc/self/mountinfo", "re");
+    if (!file)
+        return -errno;
+    int error = mount_table_parse(table, file);
+    fclose(file);
     return error;
 }
 

@@ -5,6 +5,7 @@
 #include "base/array.h"
 
 #include <stdbool.h>
+#include <stdio.h>
 #include <sys/types.h>
 
 struct mount_entry {
@@ -20,7 +21,9 @@ struct mount_entry {
 
 struct mount_table ARRAY_OF(struct mount_entry);
 
+/* Of this process, or from a file like its mountinfo. Lines that make no sense are left out. */
 int mount_table_read(struct mount_table *table);
+int mount_table_parse(struct mount_table *table, FILE *file);
 void mount_table_clear(struct mount_table *table);
 
 /* Paths here are absolute, without "." or "..". */

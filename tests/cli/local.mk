@@ -10,6 +10,12 @@ tests_cli_fuzz_control_CPPFLAGS = $(fs_libcli_a_CPPFLAGS)
 tests_cli_fuzz_control_LDADD = $(lrcfs_LDADD)
 tests_cli_fuzz_control_LDFLAGS = $(FUZZ_LDFLAGS)
 
-EXTRA_DIST += tests/cli/fuzz_control.dict tests/cli/fuzz_control.seeds tests/cli/helpers.bash \
+FUZZERS += tests/cli/fuzz_system
+tests_cli_fuzz_system_CPPFLAGS = $(fs_libcli_a_CPPFLAGS) $(FUSE_CFLAGS)
+tests_cli_fuzz_system_LDADD = $(lrcfs_LDADD)
+tests_cli_fuzz_system_LDFLAGS = $(FUZZ_LDFLAGS)
+
+EXTRA_DIST += tests/cli/fuzz_control.dict tests/cli/fuzz_control.seeds \
+	tests/cli/fuzz_system.dict tests/cli/fuzz_system.seeds tests/cli/helpers.bash \
 	tests/cli/control.bats tests/cli/extract.bats tests/cli/mistakes.bats tests/cli/mount.bats \
 	tests/cli/recipes.bats tests/cli/status.bats tests/cli/system.bats tests/cli/work.bats
