@@ -86,7 +86,7 @@ static void advise_on_lost_nodes(struct advisor *advisor)
     }
     if (alien)
         advise(advisor, "A foreign or diverged node is never written to. Is the right disk\n"
-                        "mounted there?");
+                        "mounted there? Empty none before the volume is healthy.");
     if (away)
         advise(advisor, "A node that works again catches up by itself%s.",
                is_mounted(advisor->status) ? "" : " at the next mount");

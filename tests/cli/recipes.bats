@@ -93,3 +93,47 @@ setup() {
     equal "$(volume_status '"\(.code) \([.nodes[].role] | sort | unique)"')" 'plane-4 ["active","spare"]'
     drop_cache srv/data/big && cmp big srv/data/big
 }
+
+# work_alone NAME DISK...: the volume is forced to go on without these disks, and gets a folder.
+work_alone() {
+    local disk
+    for disk in "${@:2}"; do umount "mnt/disk$disk"; done
+    run ! lrcfs repair --force srv/pool
+    lrcfs mount srv/pool srv/data
+    mkdir "srv/data/$1"
+    lrcfs unmount srv/data
+    for disk in "${@:2}"; do mount "$SCRATCH/mnt/disk$disk"; done
+}
+
+# check_two_histories FIRST SECOND: the arguments of work_alone, in the order of the splits.
+check_two_histories() {
+    local i
+    lrcfs unmount srv/data
+    export LIBMOUNT_FSTAB=$SCRATCH/fstab
+    for i in {1..6}; do
+        mkdir "mnt/device$i" && mount --bind "mnt/disk$i" "mnt/device$i"
+        echo "$SCRATCH/mnt/device$i $SCRATCH/mnt/disk$i none bind" >>fstab
+    done
+    work_alone "${@:1:4}"
+    work_alone "${@:5}"
+    refused 3 diverged -- lrcfs mount srv/pool srv/data
+    recipe 7
+    equal "$statuses" 00010000010
+    equal "$(ls -m mnt/rescue/data)" "big, dropped"
+    cmp big mnt/rescue/data/big
+
+    lrcfs unmount srv/data
+    rm -r mnt/disk{4..6}/lrcfs
+    lrcfs mount srv/pool srv/data
+    equal "$(ls -m srv/data)" "big, kept"
+    cmp big srv/data/big
+    lrcfs scrub --dry-run srv/data
+}
+
+@test "two histories, of which the earlier is kept" {
+    check_two_histories kept 4 5 6 dropped 1 2 3
+}
+
+@test "two histories, of which the later is kept" {
+    check_two_histories dropped 1 2 3 kept 4 5 6
+}

@@ -63,7 +63,8 @@ swap() {
     rm -r pool/node-00
     mv other/node-00 pool/
     check_left_alone node-00 1
-    contains "$output" "volume"
+    node_is 0 foreign
+    contains "$(xargs <<<"$output")" "is a node of another volume"
 }
 
 @test "somebody's files in the place of a node are named and left untouched" {
@@ -93,6 +94,8 @@ force_half() {
     contains "$output" diverged
     contains "$output" node-00
     contains "$output" node-08
+    contains "$output" "Delete nothing"
+    contains "$output" "lrcfs replace"
     run -3 lrcfs repair pool
     contains "$output" diverged
     run ! is_mounted "$MNT"
