@@ -26,7 +26,7 @@ struct daemon {
     enum volume_state state; /* when it was opened */
     bool absent;             /* there is no volume at the path */
     bool served;
-    struct problem problem;
+    struct problem problem, refusal;
 };
 
 static int check_mount_point(struct daemon *daemon)
@@ -128,6 +128,9 @@ static int open_as_far_as_possible(struct daemon *daemon)
     if (error == -EROFS && access == VOLUME_WRITE) {
         announce(daemon, daemon->problem.cause);
         announce(daemon, "mounting read-only");
+        problem_set(&daemon->refusal, 0, "when it was mounted, %s", daemon->problem.cause);
+        problem_advise(&daemon->refusal, "Once that is put right, unmount and mount again.");
+        settings->volume.refusal = &daemon->refusal;
         settings->mount.read_only = true;
         error = open_patiently(daemon, VOLUME_READ, 0);
     }

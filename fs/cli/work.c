@@ -57,6 +57,13 @@ static void print_result(const struct work *work, const json_t *result)
         print_damaged_file(file);
         label = "";
     }
+    /* Only work that writes finds these, so a status afterwards may not show them. */
+    EACH_AT (node, status, "nodes") {
+        struct problem problem;
+        problem_from_json(json_object_get(node, "problem"), &problem);
+        if (text_is(node, "state", "failing"))
+            print_wrapped(stdout, "failing", problem.cause);
+    }
     print_state(stdout, status);
     print_steps(stdout, json_object_get(status, "next"));
 }

@@ -130,7 +130,7 @@ static enum volume_state state_of(const struct census *census, uint64_t damaged)
     BLRC_EACH (slot, members)
         if (!is_whole(census, slot))
             return VOLUME_DEGRADED;
-    return VOLUME_HEALTHY;
+    return census->volume->options.refusal ? VOLUME_DEGRADED : VOLUME_HEALTHY;
 }
 
 const char *volume_state_name(enum volume_state state)
@@ -230,6 +230,8 @@ static int add_facts(struct volume *volume, struct volume_status *status)
     status->healing_written = volume->healing_written;
     if (volume_is_writable(volume) && !volume_need_majority(volume, &status->obstacle))
         status->obstacle = volume->commit_error ? volume->commit_problem : (struct problem){0};
+    if (volume->options.refusal)
+        status->obstacle = *volume->options.refusal;
 
     uint64_t cursor = 0;
     int error = catalog_get(volume->catalog, SETTING_SCRUB_CURSOR, &cursor);

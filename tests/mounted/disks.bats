@@ -49,14 +49,20 @@ can_write() {
 @test "a volume full of small files still deletes, and compaction makes room" {
     volume_on_small_disks
     mkdir mnt/small
-    run ! split -d -a 4 -b 50K <(head -c 100M /dev/zero) mnt/small/
+    run ! split -d -a 4 -b 50K <(seeded 6 100M) mnt/small/
     contains "$output" "No space left on device"
     sync mnt
     rm mnt/small/???[1-9]
     sync mnt
     eventually can_write
     remount_volume
-    equal "$(cat mnt/small/* | tr -d '\0')" ""
+    # The last file may be the one that did not fit.
+    local file files=(mnt/small/*)
+    ((${#files[@]} > 20))
+    seeded 6 $((${#files[@]} * 500))K >stream
+    for file in "${files[@]::${#files[@]}-1}"; do
+        cmp -n 50K -i "0:$((10#${file##*/} * 50))K" "$file" stream
+    done
     rm -r mnt/small
     check_files
 }
@@ -110,7 +116,8 @@ check_unmounted_disk() {
     run -1 lrcfs status pool
     contains "$output" node-07
     contains "$output" "$SCRATCH/bay"
-    contains "$output" mounted
+    contains "$(volume_status '.nodes[7].problem.cause')" "disk mounted?"
+    contains "$output" "mounted?"
     node_is 7 missing
     sleep "$IDLE_SECONDS"
     remount_volume
@@ -148,6 +155,7 @@ check_unmounted_disk() {
 
     umount rack
     wait_for_state healthy
+    equal "$(objects_on 7)" "$(objects_on 8)"
 }
 
 turn_read_only() {
@@ -190,4 +198,34 @@ check_failing_disk() {
 
 @test "a node gives EIO, and the volume carries on degraded and says so" {
     check_failing_disk cut_power "Input/output error"
+}
+
+@test "a mount that half of the disks leave read-only is degraded, and says why" {
+    local disk
+    need_root
+    for disk in disk-{0..3}; do mkdir "$disk" && mount -t tmpfs disk "$disk"; done
+    lrcfs create --code pairs-4 pool disk-{0..3}/node
+    mount_volume
+    store_sample tree 6
+    unmount_volume
+
+    mount -o remount,ro disk-0
+    run -1 lrcfs repair pool
+    contains "$(xargs <<<"$output")" "disk-0/node cannot be written: Read-only file system"
+
+    mount -o remount,ro disk-1
+    printf '#!/bin/sh\necho "$1" >%s/told\n' "$SCRATCH" >tell && chmod +x tell
+    mount_volume -o notify=tell
+    check_files
+    run -1 lrcfs status pool
+    contains "$output" "mount again"
+    contains "$(volume_status .obstacle.cause)" "disk-0/node cannot be written: Read-only"
+    eventually grep -qs degraded told
+
+    unmount_volume
+    mount -o remount,rw disk-0
+    mount -o remount,rw disk-1
+    mount_volume
+    store_sample later 7
+    wait_for_state healthy
 }
