@@ -1,6 +1,7 @@
 /* Opening a store: adopting a history, and taking an epoch for it. */
 #include "catalog/store_parts.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -136,9 +137,9 @@ static void make_voters(struct store *store, struct blrc_set voters, struct posi
                     NODE_NAMES(voters));
 }
 
-static int refuse_count(struct problem *problem, const char *what)
+static int refuse_count(struct problem *problem, const char *what, uint64_t most)
 {
-    problem_set(problem, 0, "the volume has reached the largest number of %s", what);
+    problem_set(problem, 0, "the volume has had %" PRIu64 " %s, and can have no more", most, what);
     problem_advise(problem, "Mount it read-only, and copy its files to a new volume.");
     return -EOVERFLOW;
 }
@@ -157,7 +158,7 @@ static int take_epoch(struct store *store, struct blrc_set *nodes, uint64_t *epo
         return error;
     *epoch = larger(highest, pool_epoch(store->pool)) + 1;
     if (*epoch == 0 || *epoch >= MAX_COUNTER)
-        return refuse_count(problem, "epochs");
+        return refuse_count(problem, "epochs", MAX_COUNTER - 1);
     *nodes = pool_promise(store->pool, *epoch, usable_among(store, *nodes));
 
     error = adopt_with_majority(store, nodes, &highest, problem);
@@ -181,7 +182,7 @@ static int open_for_writing(struct store *store, uint64_t label_version, struct 
     if (blrc_set_empty(nodes))
         return problem_set(problem, -EROFS, "no node of the volume can be written to");
     if (force && store->state.history.fork_count == MAX_FORKS)
-        return refuse_count(problem, "forced repairs");
+        return refuse_count(problem, "forced repairs", MAX_FORKS);
 
     /* Labels may carry a roster that was never committed, and must not outrank this one. */
     if (label_version > store->state.roster.version) {

@@ -75,8 +75,11 @@ static int settle(struct rescue *rescue, int error)
                         strerror(-error));
         return error;
     }
+    json_t *cause = error == -ELOOP && rescue->depth == MAX_DEPTH
+                        ? json_sprintf("its contents lie more than %d levels deep", MAX_DEPTH)
+                        : json_string(strerror(-error));
     json_t *failure = with_name(json_object(), "path", rescue_path(rescue));
-    failure = with_member(failure, "cause", json_string(strerror(-error)));
+    failure = with_member(failure, "cause", cause);
     return json_array_append_new(rescue->failed, failure) == 0 ? 0 : -ENOMEM;
 }
 

@@ -35,7 +35,7 @@ static int write_all(int file, const unsigned char *bytes, size_t size, uint64_t
 
 static void close_range_of_loss(struct copy *copy)
 {
-    if (copy->lost_until == copy->lost_from || json_array_size(copy->ranges) == MAX_LISTED_RANGES)
+    if (copy->lost_until == copy->lost_from)
         return;
     json_t *range = with_count(json_object(), "offset", copy->lost_from);
     range = with_count(range, "length", copy->lost_until - copy->lost_from);
@@ -44,7 +44,7 @@ static void close_range_of_loss(struct copy *copy)
 
 static void note_loss(struct copy *copy, uint64_t offset, size_t length)
 {
-    if (offset != copy->lost_until) {
+    if (offset != copy->lost_until && json_array_size(copy->ranges) < MAX_LISTED_RANGES - 1) {
         close_range_of_loss(copy);
         copy->lost_from = offset;
     }

@@ -22,7 +22,7 @@
 
 #include <sys/stat.h>
 
-/* Of one damaged file. Its unreadable bytes are still counted in full. */
+/* Of one damaged file. The last is stretched over any more; the count of bytes stays exact. */
 #define MAX_LISTED_RANGES 10000
 
 struct service {

@@ -35,8 +35,11 @@ static int note_damage(void *context, const char *path, uint64_t offset, uint64_
     }
     struct damaged_file *file = &findings->files.items[findings->files.count - 1];
     file->bytes += length;
-    if (file->range_count == MAX_LISTED_RANGES)
+    if (file->range_count == MAX_LISTED_RANGES) {
+        struct byte_range *last = &findings->ranges.items[findings->ranges.count - 1];
+        last->length = offset + length - last->offset;
         return 0;
+    }
     file->range_count++;
     return ARRAY_PUSH(&findings->ranges, ((struct byte_range){offset, length}));
 }

@@ -7,6 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define LONGEST_PATH (PATH_MAX - 1 - NODE_FILE_NAME_SIZE - NODE_NAME_SIZE)
+
 static int refuse_unusable(const char *path, int error, struct problem *problem)
 {
     if (error == -ENOENT) {
@@ -21,9 +23,14 @@ static int refuse_unusable(const char *path, int error, struct problem *problem)
 /* Looks at a path, and gives the site of the real one if that is a directory or absent. */
 static int examine(struct pool *pool, const char *path, struct site **site, struct problem *problem)
 {
-    if (!path[0] || strlen(path) >= PATH_MAX - NODE_FILE_NAME_SIZE - NODE_NAME_SIZE)
-        return refuse_unusable(path, path[0] ? -ENAMETOOLONG : -EINVAL, problem);
+    if (!path[0])
+        return refuse_unusable(path, -EINVAL, problem);
     for (const char *next = path;; next = (*site)->sighting.real) {
+        if (strlen(next) > LONGEST_PATH) {
+            problem_set(problem, 0, "%s is too long a path for a node", SHOWN(next));
+            problem_advise(problem, "Choose one of at most %d bytes.", LONGEST_PATH);
+            return -ENAMETOOLONG;
+        }
         *site = site_get(pool, next);
         int error = *site ? site_run(pool, *site, look_chore, NULL) : -ENOMEM;
         if (!error && (*site)->sighting.sight < SIGHT_ABSENT)

@@ -41,3 +41,54 @@ letters() {
     refused 2 "24" -- lrcfs mount -o deadline=25h pool mnt
     equal "$(find disk-{6..128} -mindepth 1) $(volume_status '.nodes | length')" " 6"
 }
+
+@test "a node's path may have 3999 bytes, however it is given" {
+    local parent=$SCRATCH leaf
+    while ((${#parent} < 3750)); do parent+=/$(letters 200); done
+    mkdir -p "$parent"
+    ln -s "$parent" short
+    leaf=$(letters $((3998 - ${#parent})))
+    refused 3 "too long" 3999 -- lrcfs create pool a b "$parent/${leaf}x"
+    refused 3 "too long" 3999 -- lrcfs create pool a b "short/${leaf}x"
+    lrcfs create pool a b "$parent/$leaf"
+    lrcfs scrub --dry-run pool
+}
+
+@test "the 65th forced repair is refused" {
+    local i
+    use_program "$LRCFS_PLAIN"
+    lrcfs create --code pairs-4 pool a b c
+    for i in {1..65}; do
+        mv b b.away && mv c c.away && touch b c
+        if ((i == 65)); then break; fi
+        lrcfs repair --force pool >/dev/null || (($? == 1))
+        rm b c && mv b.away b && mv c.away c
+        lrcfs repair pool >/dev/null
+    done
+    refused 3 "64 forced repairs" -- lrcfs repair --force pool
+}
+
+@test "extract names a directory that lies too deep, and copies the rest" {
+    use_program "$LRCFS_PLAIN"
+    lrcfs create --code pairs-4 pool
+    mount_volume
+    perl -e 'chdir "mnt"; mkdir "d" and chdir "d" or die $! for 1 .. 4096'
+    echo text >mnt/file
+    unmount_volume
+    run -3 lrcfs extract --json pool copy
+    contains "$(jq -r '.failed[].cause' <<<"$output")" "more than 4096 levels deep"
+    equal "$(<copy/file)" text
+}
+
+@test "past 10000 damaged ranges, the last one spans the rest" {
+    local last='.damaged_files[0] | [.bytes, (.ranges | length, last.offset, last.length)]'
+    use_program "$LRCFS_PLAIN"
+    lrcfs create --code pairs-4 pool
+    mount_volume
+    perl -e 'open F, ">mnt/file" or die; sysseek F, $_ * 8192, 0 and syswrite F, "x" x 4096 or die for 1 .. 10002'
+    unmount_volume
+    rm pool/node-*/shards/*/*
+    local expected="[$((10002 * 4096)),10000,$((10000 * 8192)),$((5 * 4096))]"
+    equal "$(lrcfs repair --dry-run --json pool | jq -c "$last")" "$expected"
+    equal "$(lrcfs extract --json pool copy | jq -c "$last")" "$expected"
+}
