@@ -67,7 +67,7 @@ store_files() {
         same_tree expected/tree mnt/tree
         wait_for_state healthy
     done
-    lrcfs scrub pool
+    lrcfs scrub --dry-run pool
 }
 
 @test "writes that were never synced are committed by themselves" {
@@ -114,7 +114,7 @@ is_stopped() {
         same_tree expected/tree mnt/tree
         wait_for_state healthy
     done
-    lrcfs scrub pool
+    lrcfs scrub --dry-run pool
 }
 
 @test "the disks lose power one after another while the daemon runs on" {
@@ -132,7 +132,7 @@ is_stopped() {
     check_overwritten
     same_tree expected/tree mnt/tree
     wait_for_state healthy
-    lrcfs scrub pool
+    lrcfs scrub --dry-run pool
 }
 
 @test "a commit that reached only one node is dropped when that node returns" {

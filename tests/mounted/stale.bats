@@ -141,6 +141,7 @@ check_caught_up() {
     mount_volume
     check_files
     wait_for_state healthy
+    check_node_is_whole 10
 }
 
 # Leaves the shared objects mostly dead, so that compaction is due.
@@ -164,6 +165,7 @@ delete_most_small_files() {
     mount_volume
     check_files
     wait_for_state healthy
+    check_node_is_whole 0
 }
 
 @test "nothing is purged by a forced repair of a minority" {
@@ -178,6 +180,7 @@ delete_most_small_files() {
     mount_volume
     check_files
     wait_for_state healthy
+    check_node_is_whole 0
 }
 
 @test "seven nodes are away while compaction is due, an eighth dies, and the seven return" {

@@ -92,7 +92,6 @@ void corrupt_node(struct run *run, unsigned node)
         if (walk_node(run, node, folders[pick(run, COUNT_OF(folders))], path) > 0)
             corrupt_file(run, node, path);
     }
-    run->campaign->totals->lies++;
 }
 
 void spoil_first_page(struct run *run, unsigned node)
