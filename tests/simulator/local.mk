@@ -28,6 +28,9 @@ EXTRA_DIST += tests/simulator/run-plan
 
 SEED = 1
 
-.PHONY: soak-simulator
+.PHONY: soak-simulator soak-faults
+soak: soak-simulator
 soak-simulator: tests/simulator/simulate$(EXEEXT)
 	$(srcdir)/tests/simulator/run-plan soak $(SEED)
+soak-faults: tests/simulator/simulate$(EXEEXT)
+	$(srcdir)/tests/simulator/run-plan faults $(SEED)
