@@ -176,6 +176,13 @@ static int check_snapshot(struct vfs *vfs, void (*complain)(void *context, const
     return query.error;
 }
 
+static void note_complaint(void *complained, const char *text)
+{
+    (void)text;
+    *(bool *)complained = true;
+}
+
+/* SQLite calls a page that it could not get for a moment damaged, so it is asked twice. */
 int catalog_check(struct catalog *catalog, pthread_mutex_t *lock,
                   void (*complain)(void *context, const char *text), void *context)
 {
@@ -186,7 +193,10 @@ int catalog_check(struct catalog *catalog, pthread_mutex_t *lock,
     pthread_mutex_unlock(lock);
     if (error)
         return error;
-    error = check_snapshot(catalog->vfs, complain, context);
+    bool complained = false;
+    error = check_snapshot(catalog->vfs, note_complaint, &complained);
+    if (complained)
+        error = check_snapshot(catalog->vfs, complain, context);
     int lost = vfs_end_snapshot(catalog->vfs);
     return lost ? lost : error;
 }

@@ -201,6 +201,51 @@ static void a_scrub_finds_a_page_that_nothing_uses(void **state)
     disk_free(disk);
 }
 
+struct spell {
+    unsigned reads, first, complaints;
+};
+
+/* Long enough for every copy of a page to be tried twice. */
+static int fail_for_a_spell(void *argument, const struct disk_call *call)
+{
+    struct spell *spell = argument;
+    if (call->verb != DISK_READ || ++spell->reads < spell->first)
+        return 0;
+    return spell->reads < spell->first + 2 * SPECIMEN_NODES ? -ENOMEM : 0;
+}
+
+static void count_complaint(void *context, const char *text)
+{
+    (void)text;
+    ((struct spell *)context)->complaints++;
+}
+
+static void a_page_that_cannot_be_had_for_a_moment_is_no_inconsistency(void **state)
+{
+    (void)state;
+    struct disk *disk = specimen_new();
+    struct forgery forgery = forgery_begin(disk);
+    /* Only after a checkpoint are pages read from the nodes. */
+    run_sql(&forgery, "INSERT INTO xattr VALUES (4, x'61', zeroblob(120000))");
+    forgery_end(&forgery);
+    forgery = forgery_begin(disk);
+    while (store_maintain(forgery.store, true))
+        continue;
+
+    pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+    struct spell spell = {0};
+    disk_set_hook(disk, fail_for_a_spell, &spell);
+    do {
+        spell = (struct spell){.first = spell.first + 1};
+        catalog_check(forgery.catalog, &lock, count_complaint, &spell);
+        assert_int_equal(spell.complaints, 0);
+    } while (spell.reads >= spell.first);
+    assert_true(spell.first > 3);
+    disk_set_hook(disk, NULL, NULL);
+    forgery_end(&forgery);
+    disk_free(disk);
+}
+
 /* The specimen, with indexes that tell of a change which the table has not seen. */
 static struct disk *with_false_indexes(const char *table, const char *change)
 {
@@ -293,6 +338,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(nonsense_gives_an_error),
         cmocka_unit_test(a_scrub_finds_a_page_that_nothing_uses),
+        cmocka_unit_test(a_page_that_cannot_be_had_for_a_moment_is_no_inconsistency),
         cmocka_unit_test(a_false_index_destroys_nothing_and_is_reported),
         cmocka_unit_test(a_catalog_at_its_largest_refuses_growth_and_allows_deletion),
         cmocka_unit_test(a_snapshot_outlasts_changes_and_a_vacuum),
