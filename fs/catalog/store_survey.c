@@ -225,7 +225,7 @@ struct blrc_set store_examine(struct store *store, struct blrc_set nodes)
         if (diverged && !blrc_set_has(store->diverged, slot))
             environment_log(store->environment, LOG_ERR,
                             "%s holds changes that were made apart from this volume, and is left "
-                            "untouched; to give them up, empty that directory",
+                            "untouched; to give them up, move that node with lrcfs replace",
                             NODE_NAME(slot));
         store_lock(store);
         (diverged ? blrc_set_add : blrc_set_remove)(&store->diverged, slot);

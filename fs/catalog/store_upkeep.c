@@ -147,12 +147,25 @@ static void judge(struct store *store, struct blrc_set nodes)
         store->copies[slot].examined = false; /* it may be long until they are enlisted */
 }
 
-/* Nodes that cannot be enlisted are still examined, lest a diverged one be initialised. */
+/* Nodes that cannot be enlisted are still examined, so that a diverged one is named. */
 static void judge_others(struct store *store, struct blrc_set busy)
 {
     struct blrc_set others = blrc_set_minus(
         pool_readable(store->pool), blrc_set_minus(pool_online(store->pool), store->diverged));
     judge(store, blrc_set_minus(others, blrc_set_or(store->judged, busy)));
+}
+
+bool store_may_erase(struct store *store, unsigned slot)
+{
+    store_refresh(store);
+    if (blrc_set_has(store->current, slot))
+        return true;
+    store->hopeful = store->current;
+    store->awaited = only_node(slot);
+    bool covered = !blrc_set_empty(store_examine(store, only_node(slot)));
+    store->awaited = (struct blrc_set){0};
+    store->copies[slot].examined = false;
+    return covered;
 }
 
 void store_inspect(struct store *store)

@@ -142,6 +142,11 @@ int members_succeed(struct volume *volume, unsigned heir, unsigned predecessor)
         return error;
     struct member *old = &roster.members[predecessor];
     struct member *new = &roster.members[heir];
+    /* A commit that failed at an earlier attempt may have been settled since. */
+    if (new->role != MEMBER_HEIR) {
+        roster_clear(&roster);
+        return -EAGAIN;
+    }
     struct member before = *old;
     old->path = new->path;
     old->mount_point = new->mount_point;
@@ -155,6 +160,17 @@ int members_succeed(struct volume *volume, unsigned heir, unsigned predecessor)
     return error ? error : initialise(volume, predecessor, NULL);
 }
 
+/* Promise 5: one that is there, but whose log has not been read, gets the benefit of the doubt. */
+static bool may_have_diverged(struct volume *volume, unsigned slot)
+{
+    if (!blrc_set_has(pool_readable(volume->pool), slot))
+        return false;
+    pthread_mutex_lock(&volume->keeper);
+    bool erasable = store_may_erase(volume->store, slot);
+    pthread_mutex_unlock(&volume->keeper);
+    return !erasable;
+}
+
 int members_dismiss(struct volume *volume)
 {
     struct roster roster = {0};
@@ -162,15 +178,15 @@ int members_dismiss(struct volume *volume)
     struct blrc_set leaving = members_in_role(&roster, MEMBER_LEAVING);
     if (!blrc_set_empty(leaving))
         volume_look_around(volume);
-    struct blrc_set diverged = store_diverged(volume->store);
     BLRC_EACH (slot, leaving) {
+        bool spared = may_have_diverged(volume, slot);
         struct node_name name = volume_node_name(volume, slot);
         vacate(&roster.members[slot]);
         error = error ? error : forced_give_up(volume, slot, NULL);
         error = error ? error : members_change(volume, &roster, NULL);
         if (error)
             break;
-        if (!blrc_set_has(diverged, slot))
+        if (!spared)
             pool_dismiss(volume->pool, slot);
         environment_log(volume->environment, LOG_NOTICE, "%s has left the volume",
                         SHOWN(name.text));
@@ -233,9 +249,7 @@ static unsigned revive(struct volume *volume, struct blrc_set leaving)
             continue;
         struct node_report report;
         pool_report(volume->pool, slot, &report);
-        if (report.state == NODE_OLD)
-            volume_look_around(volume);
-        if (blrc_set_has(store_diverged(volume->store), slot)) {
+        if (report.state != NODE_BLANK && may_have_diverged(volume, slot)) {
             revive_at[slot] = started + RETRY_AFTER_FAILURE;
             continue;
         }

@@ -249,6 +249,60 @@ static void a_diverged_node_is_left_untouched_when_it_is_removed(void **state)
     assert_int_equal(fixture->changes, 0);
 }
 
+static int count_changes_and_fail_logs(void *argument, const struct disk_call *call)
+{
+    count_changes(argument, call);
+    return call->verb == DISK_READ && strstr(call->path, "/disk0/catalog/log-") ? -ETIMEDOUT : 0;
+}
+
+/* Node 0 has diverged, but returns with a log that cannot be read just now. */
+static void diverge_unseen(struct fixture *fixture, bool replaced)
+{
+    force(fixture, 1);
+    unmount(fixture);
+    set_away(fixture, 1);
+    mount(fixture, VOLUME_WRITE);
+    write_file(fixture, "ours", 1);
+    OK(volume_commit(fixture->volume, NULL));
+    if (replaced) {
+        struct disk *theirs = disk_copy(fixture->disk);
+        OK(disk_set_mounted(theirs, "/disk0", true));
+        set_away(fixture, 0);
+        OK(disk_remove(fixture->disk, "/disk0"));
+        idle(fixture);
+        unmount(fixture);
+        OK(disk_remove(fixture->disk, "/disk0"));
+        OK(disk_copy_tree(theirs, "/disk0", fixture->disk, "/disk0"));
+        disk_free(theirs);
+    }
+    disk_set_hook(fixture->disk, count_changes_and_fail_logs, fixture);
+    if (replaced)
+        mount(fixture, VOLUME_WRITE);
+    set_away(fixture, 0);
+}
+
+static void an_old_node_is_not_rebuilt_before_its_log_is_read(void **state)
+{
+    struct fixture *fixture = *state;
+    diverge_unseen(fixture, true);
+    idle(fixture);
+    assert_int_equal(fixture->changes, 0);
+    disk_set_hook(fixture->disk, count_changes, fixture);
+    idle(fixture);
+    assert_true(blrc_set_has(store_diverged(fixture->volume->store), 0));
+    assert_int_equal(fixture->changes, 0);
+}
+
+static void nor_is_a_node_emptied_when_it_is_removed(void **state)
+{
+    struct fixture *fixture = *state;
+    diverge_unseen(fixture, false);
+    OK(volume_remove(fixture->volume, "node-00", &nobody, &(struct repair_totals){0}, NULL));
+    struct file_facts facts;
+    assert_false(blrc_set_has(pool_members(fixture->volume->pool), 0));
+    OK(disk_stat(fixture->disk, "/disk0/catalog/pages", &facts));
+}
+
 static enum volume_state state_now(struct fixture *fixture)
 {
     enum volume_state state;
@@ -402,6 +456,8 @@ int main(void)
         TEST(sweeping_resumes_when_the_nodes_left_out_of_a_force_return),
         TEST(the_shards_of_the_other_half_outlast_its_replacement),
         TEST(a_diverged_node_is_left_untouched_when_it_is_removed),
+        TEST(an_old_node_is_not_rebuilt_before_its_log_is_read),
+        TEST(nor_is_a_node_emptied_when_it_is_removed),
         TEST(a_node_that_returns_is_behind_until_it_is_listed),
         TEST(listing_an_old_incarnation_does_not_vouch_for_the_new),
         TEST(a_blank_node_is_not_rebuilt_before_the_others_are_listed),
