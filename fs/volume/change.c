@@ -109,7 +109,8 @@ int change_admit(struct volume *volume, enum change_kind kind, uint64_t bytes)
 {
     volume_lock(volume);
     if (volume_is_writable(volume) && !volume->commit_error &&
-        (commit_is_large(volume) || volume->outputs.count > MOST_OUTPUTS)) {
+        (volume->commit_repeats || commit_is_large(volume) ||
+         volume->outputs.count > MOST_OUTPUTS)) {
         volume_unlock(volume);
         volume_commit(volume, NULL); /* a failure comes back as the refusal */
         volume_lock(volume);

@@ -137,6 +137,7 @@ static int seal_and_sync(struct volume *volume, uint64_t *sealed, bool *again,
         failure = failure ? failure : result;
         *again |= !blrc_set_equal(output->recorded, output->writer->broken);
     }
+    volume->commit_repeats |= *again;
     if (failure && !error)
         error = shard_problem(volume, failure, problem);
     unlock_writers(volume);
@@ -158,6 +159,7 @@ static void conclude(struct volume *volume, int error, uint64_t sealed, uint64_t
                         problem->advice);
     if (!error && volume->commit_error)
         environment_log(volume->environment, LOG_NOTICE, "changes are accepted again");
+    volume->commit_repeats = false;
     volume->commit_error = error;
     if (error) {
         volume->commit_problem = *problem;

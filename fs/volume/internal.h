@@ -146,6 +146,7 @@ struct volume {
     uint64_t changes, committed; /* counts */
     uint64_t last_user_change;   /* by that count; the volume's own can be made again */
     uint64_t uncommitted_since, changed_at;
+    bool commit_repeats; /* users then wait, as each new object could make it repeat once more */
     int commit_error;
     struct problem commit_problem;
 

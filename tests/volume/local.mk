@@ -1,7 +1,7 @@
 SPECIMEN = tests/volume/specimen.c tests/volume/specimen.h
 
 if HAVE_CMOCKA
-VOLUME_TESTS = tests/volume/test_catalog tests/volume/test_forgery \
+VOLUME_TESTS = tests/volume/test_catalog tests/volume/test_commits tests/volume/test_forgery \
 	tests/volume/test_object tests/volume/test_parts tests/volume/test_races tests/volume/test_upkeep \
 	tests/volume/test_writes
 check_PROGRAMS += $(VOLUME_TESTS)
@@ -10,6 +10,10 @@ TESTS += $(VOLUME_TESTS)
 tests_volume_test_catalog_SOURCES = tests/volume/test_catalog.c
 tests_volume_test_catalog_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
 tests_volume_test_catalog_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
+
+tests_volume_test_commits_SOURCES = tests/volume/test_commits.c
+tests_volume_test_commits_CPPFLAGS = $(AM_CPPFLAGS) $(CMOCKA_CFLAGS)
+tests_volume_test_commits_LDADD = $(CORE_LIBS) $(CMOCKA_LIBS)
 
 tests_volume_test_forgery_SOURCES = tests/volume/test_forgery.c $(SPECIMEN)
 tests_volume_test_forgery_CPPFLAGS = $(DISK_CPPFLAGS) $(SQLITE_CFLAGS) $(CMOCKA_CFLAGS)
