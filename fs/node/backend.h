@@ -58,6 +58,7 @@ enum medium {
 struct filesystem_facts {
     enum medium medium;
     uint64_t size, available;
+    uint64_t inodes, free_inodes; /* both 0 where they are not limited, or not told */
     bool shared; /* other hosts may write to it, unseen by this one's locks and caches */
 };
 

@@ -216,7 +216,10 @@ static int try_writes(struct job **jobs, size_t count, uint64_t *end)
     if (error)
         return error;
     struct file *file;
-    error = files_get(job, create ? OPEN_CREATE : OPEN_WRITE, afresh, &file);
+    bool refused = create && !space_may_create(job);
+    error = files_get(job, create && !refused ? OPEN_CREATE : OPEN_WRITE, afresh, &file);
+    if (error == -ENOENT && refused)
+        return -ENOSPC;
     if (error)
         return error == -ENOENT && call->least_size ? -ESTALE : error;
     if (afresh)

@@ -446,6 +446,8 @@ void pulse_beat(struct root *root);
 void pulse_stop(struct root *root);
 
 /* space.c */
+/* Whether the job may use up an inode. Lets go of the lock. */
+bool space_may_create(struct job *job);
 void space_restore_reserve(struct pool *pool);
 
 /* furnish.c */

@@ -184,6 +184,7 @@ struct node_space {
 
 /* Measures the free space of the online nodes, unless that was done within `age`. */
 void pool_measure(struct pool *pool, uint64_t age);
+/* A filesystem that is running out of inodes has nothing available. */
 void pool_space(const struct pool *pool, struct node_space space[MAX_NODES]);
 
 /*

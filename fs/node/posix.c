@@ -432,6 +432,11 @@ static int posix_filesystem(void *context, int handle, struct filesystem_facts *
         .available = status.f_bavail * unit,
     };
     facts->shared = facts->medium == MEDIUM_REMOTE;
+    /* A server that does not count free inodes may say that there are none. */
+    if (status.f_files > 0 && (status.f_ffree > 0 || !facts->shared)) {
+        facts->inodes = status.f_files;
+        facts->free_inodes = status.f_ffree;
+    }
     return 0;
 }
 

@@ -1,6 +1,13 @@
 /* Free space, and the reserve that each node keeps. */
 #include "node/internal.h"
 
+/* Per node. A checkpoint or a new label needs new files, and so does every deletion in the end. */
+#define INODES_KEPT 8
+/* Per node, for the shards of writes that have been admitted. */
+#define INODES_PROMISED 256
+/* More than can be used up between two measurements. */
+#define PLENTY_OF_INODES 100000
+
 static int measure_chore(struct job *job)
 {
     struct pool *pool = job->pool;
@@ -18,6 +25,33 @@ static int measure_chore(struct job *job)
     root->measured = pool_now(pool);
     pool_unlock(pool);
     return 0;
+}
+
+static uint64_t nodes_on_filesystem(const struct pool *pool, unsigned slot)
+{
+    uint64_t count = 0;
+    BLRC_EACH (other, pool->readable)
+        count += pool->nodes[other].filesystem == pool->nodes[slot].filesystem;
+    return count;
+}
+
+bool space_may_create(struct job *job)
+{
+    const struct filesystem_facts *facts = &job->root->filesystem;
+    if (job->call.lane == LANE_CATALOG || facts->inodes == 0 ||
+        facts->free_inodes >= PLENTY_OF_INODES)
+        return true;
+    pool_unlock(job->pool);
+    int error = measure_chore(job);
+    pool_lock(job->pool);
+    return error || facts->inodes == 0 ||
+           facts->free_inodes > INODES_KEPT * nodes_on_filesystem(job->pool, job->outcome.slot);
+}
+
+static bool is_short_of_inodes(const struct filesystem_facts *facts, uint64_t nodes)
+{
+    uint64_t promised = smaller(INODES_PROMISED * nodes, facts->inodes / 8);
+    return facts->inodes > 0 && facts->free_inodes <= INODES_KEPT * nodes + promised;
 }
 
 /* Does not wait for a late node, nor pile work up on it. */
@@ -56,12 +90,13 @@ void pool_measure(struct pool *pool, uint64_t age)
 static void gather_space(const struct pool *pool, struct node_space space[MAX_NODES])
 {
     const struct root *latest[MAX_NODES] = {0};
-    uint64_t written[MAX_NODES] = {0};
+    uint64_t written[MAX_NODES] = {0}, sharers[MAX_NODES] = {0};
     for (unsigned slot = 0; slot < MAX_NODES; slot++)
         space[slot] = (struct node_space){.filesystem = slot};
     BLRC_EACH (slot, pool->readable) {
         const struct root *root = pool->nodes[slot].root;
         unsigned first = space[slot].filesystem = pool->nodes[slot].filesystem;
+        sharers[first]++;
         written[first] += root->bytes_accepted - root->bytes_measured;
         if (!pool->nodes[slot].site->sighting.reserved)
             written[first] += NODE_RESERVE;
@@ -73,6 +108,8 @@ static void gather_space(const struct pool *pool, struct node_space space[MAX_NO
         const struct filesystem_facts *facts = &latest[first]->filesystem;
         space[slot].size = facts->size;
         space[slot].available = facts->available - smaller(facts->available, written[first]);
+        if (is_short_of_inodes(facts, sharers[first]))
+            space[slot].available = 0;
     }
 }
 

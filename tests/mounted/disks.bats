@@ -97,6 +97,38 @@ can_write() {
     check_files
 }
 
+sync_many_files() {
+    local i
+    for i in {1..60}; do
+        seeded "$i" 100K | dd of="mnt/$i" bs=1M conv=fsync status=none || return
+    done
+}
+
+@test "disks that run out of inodes are full: deletes work after a checkpoint, and writing resumes" {
+    local disk
+    need_root
+    for disk in disk-{0..5}; do mkdir "$disk" && mount -t tmpfs -o nr_inodes=60 few "$disk"; done
+    lrcfs create --code pairs-4 pool disk-{0..5}/node
+    mount_volume -o pack=0
+    run ! sync_many_files
+    contains "$output" "No space left on device"
+    check_all_online
+    remount_volume -o pack=0
+    rm mnt/{2..20}
+    sync mnt
+
+    # These come faster than the disks are asked.
+    run ! split -b 100K <(seeded 7 6M) mnt/burst-
+    rm -f mnt/burst-*
+    remount_volume
+    seeded 1 100K | cmp - mnt/1
+    rm mnt/*
+    mkdir expected
+    eventually can_write
+    wait_for_state healthy
+    check_files
+}
+
 # check_unmounted_disk NODE: that directory is, or lies below, the mount point `bay`.
 check_unmounted_disk() {
     need_root
