@@ -118,6 +118,19 @@ static void advise_on_full_nodes(struct advisor *advisor)
     }
 }
 
+static void advise_on_inodes(struct advisor *advisor)
+{
+    EACH_AT (node, advisor->status, "nodes") {
+        if (!flag_at(node, "short_of_inodes"))
+            continue;
+        advise(advisor,
+               "The disk of %s is running out of inodes, so the volume is full.\n"
+               "Delete files, or move the node to a filesystem with more.",
+               SHOWN(NAME_AT(node, "name")));
+        return;
+    }
+}
+
 static void advise_on_repair(struct advisor *advisor)
 {
     const json_t *status = advisor->status;
@@ -154,7 +167,7 @@ static void advise_on_upkeep(struct advisor *advisor)
     else if (flag_at(scrub, "unfinished"))
         advise(advisor, "Resume the scrub that was interrupted:\n  lrcfs scrub %s",
                advisor->volume);
-    else if (overdue && count_at(status, "objects") > 0)
+    else if (overdue && count_at(status, "objects") > 0 && json_array_size(advisor->steps) == 0)
         advise(advisor,
                "Nothing is wrong. To check every byte, best once a month:\n"
                "  lrcfs scrub %s",
@@ -180,6 +193,7 @@ json_t *next_steps(const json_t *status)
         advise_on_full_nodes(&advisor);
         advise_on_repair(&advisor);
     }
+    advise_on_inodes(&advisor);
     if (exit_for_state(status) == EXIT_OK)
         advise_on_upkeep(&advisor);
     advise_on_dead_mounts(&advisor);

@@ -42,6 +42,7 @@ static json_t *node_to_json(const struct node_status *node)
     object = with_count(object, "bad_blocks", report->bad_blocks);
     object = with_count(object, "disk_bytes", node->space.size);
     object = with_count(object, "disk_free_bytes", node->space.available);
+    object = with_member(object, "short_of_inodes", json_boolean(node->space.short_of_inodes));
     bool explained = report->state != NODE_ONLINE && report->problem.cause[0];
     return with_member(object, "problem",
                        explained ? problem_to_json(&report->problem) : json_null());

@@ -177,14 +177,14 @@ void pool_count_bad(struct pool *pool, unsigned slot, uint64_t blocks);
 bool pool_stranger(const struct pool *pool, size_t index, struct problem *problem);
 
 struct node_space {
-    unsigned filesystem; /* the lowest slot on the same filesystem */
-    uint64_t size;       /* of that filesystem */
-    uint64_t available;  /* as last measured, less later writes and released reserves there */
+    unsigned filesystem;  /* the lowest slot on the same filesystem */
+    uint64_t size;        /* of that filesystem */
+    uint64_t available;   /* as last measured, less later writes and released reserves there */
+    bool short_of_inodes; /* those that are left are for work under way, healing and moves */
 };
 
 /* Measures the free space of the online nodes, unless that was done within `age`. */
 void pool_measure(struct pool *pool, uint64_t age);
-/* A filesystem that is running out of inodes has nothing available. */
 void pool_space(const struct pool *pool, struct node_space space[MAX_NODES]);
 
 /*

@@ -108,8 +108,7 @@ static void gather_space(const struct pool *pool, struct node_space space[MAX_NO
         const struct filesystem_facts *facts = &latest[first]->filesystem;
         space[slot].size = facts->size;
         space[slot].available = facts->available - smaller(facts->available, written[first]);
-        if (is_short_of_inodes(facts, sharers[first]))
-            space[slot].available = 0;
+        space[slot].short_of_inodes = is_short_of_inodes(facts, sharers[first]);
     }
 }
 

@@ -131,6 +131,9 @@ struct room volume_room(struct volume *volume)
                                 LARGEST_OBJECT_LIMIT),
     };
     room.for_users = less(room.for_moves, room.object_limit);
+    BLRC_EACH (slot, online)
+        if (space[slot].short_of_inodes)
+            room.for_users = 0;
     return room;
 }
 

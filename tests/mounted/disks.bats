@@ -113,7 +113,11 @@ sync_many_files() {
     run ! sync_many_files
     contains "$output" "No space left on device"
     check_all_online
-    remount_volume -o pack=0
+    contains "$(lrcfs status pool)" "running out of inodes"
+    unmount_volume
+    rm -r disk-0/node
+    lrcfs repair pool
+    mount_volume -o pack=0
     rm mnt/{2..20}
     sync mnt
 
