@@ -78,7 +78,7 @@ bool store_maintain(struct store *store, bool idle);
 /* Looks now, rather than within seconds, for copies that were cut, replaced or have diverged. */
 void store_inspect(struct store *store);
 
-/* Whether the node is known to hold nothing that this history lacks. Waits for it if it is late. */
+/* Whether the node is known to hold nothing that this history lacks. Waits even if it is late. */
 bool store_may_erase(struct store *store, unsigned slot);
 
 struct store_scrub {

@@ -37,6 +37,7 @@ struct finding {
     uint64_t log_size, pages_size;
     bool has_logs; /* sound or not */
     bool has_map;
+    bool unread; /* its log gave EIO */
 };
 
 /* One pass over a node's `pages`, to bring in what it lacks. */

@@ -43,14 +43,14 @@ static int refuse_divergence(const struct store *store, struct blrc_set nodes,
                 "the volume's history has diverged since a repair --force: one side is %s, and "
                 "the other is %s",
                 NODE_NAMES(first), NODE_NAMES(second));
-    problem_advise(problem,
-                   "Each side has changes that the other lacks, and they cannot be merged. Delete "
-                   "nothing: older files may need the shards of both.\n"
-                   "To choose a side, unmount the other's disks or move its nodes away, and mount "
-                   "the volume. Then bring those nodes back; they are only read. With -o ro you "
-                   "can copy files from either side in this way.\n"
-                   "To keep the side for good, give each diverged node a new directory with lrcfs "
-                   "replace. Delete the old ones once the volume is healthy.");
+    problem_advise(
+        problem, "Each side has changes that the other lacks, and they cannot be merged. Delete "
+                 "nothing: older files may need the shards of both.\n"
+                 "To choose a side, unmount the other's disks or move its nodes away, and mount "
+                 "with -o noheal. Then bring those nodes back; they are only read. With -o ro you "
+                 "can copy files from either side in this way.\n"
+                 "To keep the side for good, give each diverged node a new directory with lrcfs "
+                 "replace. Delete the old ones once the volume is healthy.");
     return -ENOTUNIQ;
 }
 

@@ -114,6 +114,7 @@ static void take_log(struct survey *survey, struct outcome outcome, struct buffe
     if (!error) {
         judge_log(survey, outcome.slot);
     } else if (copy->unreadable_logs >= READ_ATTEMPTS) {
+        copy->found.unread = true;
         conclude(survey, outcome.slot);
     } else if (error != -EIO) {
         copy->error = error;
@@ -221,8 +222,10 @@ struct blrc_set store_examine(struct store *store, struct blrc_set nodes)
 
     struct blrc_set fit = blrc_set_minus(nodes, unknown);
     BLRC_EACH (slot, surveyed) {
-        bool diverged = has_diverged(store, &store->copies[slot].found);
-        if (diverged && !blrc_set_has(store->diverged, slot))
+        const struct finding *found = &store->copies[slot].found;
+        bool known = blrc_set_has(store->diverged, slot);
+        bool diverged = has_diverged(store, found) || (known && found->unread);
+        if (diverged && !known)
             environment_log(store->environment, LOG_ERR,
                             "%s holds changes that were made apart from this volume, and is left "
                             "untouched; to give them up, move that node with lrcfs replace",

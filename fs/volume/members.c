@@ -160,11 +160,25 @@ int members_succeed(struct volume *volume, unsigned heir, unsigned predecessor)
     return error ? error : initialise(volume, predecessor, NULL);
 }
 
-/* Promise 5: one that is there, but whose log has not been read, gets the benefit of the doubt. */
+static bool answers(struct volume *volume, unsigned slot)
+{
+    struct batch *batch = batch_new(volume->pool, 1);
+    if (!batch)
+        return false;
+    batch_add(batch, slot,
+              &(struct call){.verb = CALL_LIST, .lane = LANE_CATALOG, .name = CATALOG_FOLDER});
+    batch_wait(batch);
+    int error = batch_outcome(batch, 0).error;
+    batch_free(batch);
+    return !error || error == -ENOENT;
+}
+
+/* Promise 5: a node whose log has not been read gets the benefit of the doubt. */
 static bool may_have_diverged(struct volume *volume, unsigned slot)
 {
-    if (!blrc_set_has(pool_readable(volume->pool), slot))
-        return false;
+    /* Commits wait for the keeper, so a node that hangs is found out without it. */
+    if (!blrc_set_has(pool_readable(volume->pool), slot) || !answers(volume, slot))
+        return true;
     pthread_mutex_lock(&volume->keeper);
     bool erasable = store_may_erase(volume->store, slot);
     pthread_mutex_unlock(&volume->keeper);
@@ -188,8 +202,8 @@ int members_dismiss(struct volume *volume)
             break;
         if (!spared)
             pool_dismiss(volume->pool, slot);
-        environment_log(volume->environment, LOG_NOTICE, "%s has left the volume",
-                        SHOWN(name.text));
+        environment_log(volume->environment, LOG_NOTICE, "%s has left the volume%s",
+                        SHOWN(name.text), spared ? "; its directory is left as it is" : "");
     }
     roster_clear(&roster);
     return error;
@@ -250,6 +264,10 @@ static unsigned revive(struct volume *volume, struct blrc_set leaving)
         struct node_report report;
         pool_report(volume->pool, slot, &report);
         if (report.state != NODE_BLANK && may_have_diverged(volume, slot)) {
+            if (!blrc_set_has(store_diverged(volume->store), slot))
+                environment_log(volume->environment, LOG_WARNING,
+                                "%s is not rebuilt in place while its catalog cannot be read",
+                                SHOWN(report.name));
             revive_at[slot] = started + RETRY_AFTER_FAILURE;
             continue;
         }

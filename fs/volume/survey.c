@@ -217,7 +217,7 @@ static void note_listed(struct volume *volume, struct blrc_set nodes)
 {
     const struct survey *survey = &volume->survey;
     volume_lock(volume);
-    struct blrc_set known = blrc_set_and(nodes, volume_online(volume));
+    struct blrc_set known = blrc_set_and(nodes, pool_online(volume->pool));
     BLRC_EACH (slot, blrc_set_minus(known, all_due(survey))) {
         if (survey->generations[slot] != pool_generation(volume->pool, slot) + 1)
             continue;
@@ -260,11 +260,11 @@ static int survey_bucket(struct volume *volume, unsigned bucket, struct blrc_set
     return error;
 }
 
-/* The online nodes, of which those that have just come are made due. */
+/* The online nodes, diverged ones too. Those that have just come are made due. */
 static struct blrc_set welcome_nodes(struct volume *volume)
 {
     struct survey *survey = &volume->survey;
-    struct blrc_set online = volume_online(volume);
+    struct blrc_set online = pool_online(volume->pool);
     BLRC_EACH (slot, online) {
         uint64_t generation = pool_generation(volume->pool, slot) + 1;
         if (survey->generations[slot] == generation)
@@ -281,10 +281,8 @@ static struct blrc_set welcome_nodes(struct volume *volume)
 
 int survey_all(struct volume *volume, bool patient)
 {
-    /* Old and failing nodes are read from, so what they lack counts too. */
-    struct blrc_set nodes =
-        blrc_set_or(welcome_nodes(volume),
-                    blrc_set_minus(pool_readable(volume->pool), store_diverged(volume->store)));
+    /* Old, failing and diverged nodes are read from, so what they lack counts too. */
+    struct blrc_set nodes = blrc_set_or(welcome_nodes(volume), pool_readable(volume->pool));
     if (patient)
         forced_close(volume);
     int error = 0;

@@ -303,11 +303,66 @@ static void nor_is_a_node_emptied_when_it_is_removed(void **state)
     OK(disk_stat(fixture->disk, "/disk0/catalog/pages", &facts));
 }
 
+static int count_changes_and_spoil_logs(void *argument, const struct disk_call *call)
+{
+    return count_changes_and_fail_logs(argument, call) ? -EIO : 0;
+}
+
+static void a_diverged_node_stays_so_while_its_log_gives_eio(void **state)
+{
+    struct fixture *fixture = *state;
+    diverge_unseen(fixture, false);
+    disk_set_hook(fixture->disk, count_changes, fixture);
+    idle(fixture);
+    disk_set_hook(fixture->disk, count_changes_and_spoil_logs, fixture);
+    fixture->changes = 0;
+    idle(fixture);
+    assert_true(blrc_set_has(store_diverged(fixture->volume->store), 0));
+    OK(volume_remove(fixture->volume, "node-00", &nobody, &(struct repair_totals){0}, NULL));
+    assert_int_equal(fixture->changes, 0);
+}
+
+static void a_node_that_is_locked_elsewhere_is_not_emptied(void **state)
+{
+    struct fixture *fixture = *state;
+    const struct backend *backend = disk_environment(fixture->disk)->backend;
+    set_away(fixture, 1);
+    mount(fixture, VOLUME_WRITE);
+    OK(disk_set_mounted(fixture->disk, "/disk0", true));
+    int lock = backend->open(backend->context, BY_PATH, "/disk0/lock", OPEN_WRITE);
+    OK(backend->lock(backend->context, lock, false));
+    OK(volume_remove(fixture->volume, "node-00", &nobody, &(struct repair_totals){0}, NULL));
+    OK(backend->close(backend->context, lock));
+    struct file_facts facts;
+    OK(disk_stat(fixture->disk, "/disk0/catalog/pages", &facts));
+}
+
 static enum volume_state state_now(struct fixture *fixture)
 {
     enum volume_state state;
     OK(volume_state(fixture->volume, &state));
     return state;
+}
+
+/* The forced node cannot decode the file alone. The others are judged before they are listed. */
+static void the_shards_of_diverged_nodes_count(void **state)
+{
+    struct fixture *fixture = *state;
+    store_file(fixture, "file", 100 * KIB);
+    force(fixture, 1);
+    unmount(fixture);
+    set_away(fixture, 1);
+    mount(fixture, VOLUME_WRITE);
+    write_file(fixture, "apart", 1);
+    unmount(fixture);
+    set_away(fixture, ALL_NODES & ~1U);
+    mount(fixture, VOLUME_WRITE);
+    assert_int_equal(state_now(fixture), VOLUME_DAMAGED);
+    set_away(fixture, 0);
+    volume_look_around(fixture->volume);
+    assert_true(blrc_set_has(store_diverged(fixture->volume->store), 1));
+    idle(fixture);
+    assert_int_equal(state_now(fixture), VOLUME_DEGRADED);
 }
 
 /* Nothing was written meanwhile, so on paper it is owed nothing. */
@@ -458,6 +513,9 @@ int main(void)
         TEST(a_diverged_node_is_left_untouched_when_it_is_removed),
         TEST(an_old_node_is_not_rebuilt_before_its_log_is_read),
         TEST(nor_is_a_node_emptied_when_it_is_removed),
+        TEST(a_diverged_node_stays_so_while_its_log_gives_eio),
+        TEST(a_node_that_is_locked_elsewhere_is_not_emptied),
+        TEST(the_shards_of_diverged_nodes_count),
         TEST(a_node_that_returns_is_behind_until_it_is_listed),
         TEST(listing_an_old_incarnation_does_not_vouch_for_the_new),
         TEST(a_blank_node_is_not_rebuilt_before_the_others_are_listed),
