@@ -160,6 +160,8 @@ bool store_may_erase(struct store *store, unsigned slot)
     store_refresh(store);
     if (blrc_set_has(store->current, slot))
         return true;
+    if (blrc_set_has(store_busy(store), slot))
+        return false;
     store->hopeful = store->current;
     store->awaited = only_node(slot);
     bool covered = !blrc_set_empty(store_examine(store, only_node(slot)));

@@ -166,7 +166,7 @@ static bool answers(struct volume *volume, unsigned slot)
     if (!batch)
         return false;
     batch_add(batch, slot,
-              &(struct call){.verb = CALL_LIST, .lane = LANE_CATALOG, .name = CATALOG_FOLDER});
+              &(struct call){.verb = CALL_LIST, .lane = LANE_READ, .name = CATALOG_FOLDER});
     batch_wait(batch);
     int error = batch_outcome(batch, 0).error;
     batch_free(batch);
