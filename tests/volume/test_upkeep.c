@@ -228,16 +228,22 @@ static int count_changes(void *argument, const struct disk_call *call)
     return 0;
 }
 
-static void a_diverged_node_is_left_untouched_when_it_is_removed(void **state)
+/* Node 0 is forced alone, and the others go on without it. It is still away. */
+static void diverge(struct fixture *fixture)
 {
-    struct fixture *fixture = *state;
-    struct object object = store_file(fixture, "file", 100 * KIB);
     force(fixture, 1);
     unmount(fixture);
     set_away(fixture, 1);
     mount(fixture, VOLUME_WRITE);
     write_file(fixture, "apart", 1);
     OK(volume_commit(fixture->volume, NULL));
+}
+
+static void a_diverged_node_is_left_untouched_when_it_is_removed(void **state)
+{
+    struct fixture *fixture = *state;
+    struct object object = store_file(fixture, "file", 100 * KIB);
+    diverge(fixture);
     set_away(fixture, 0);
     idle(fixture);
     assert_true(blrc_set_has(store_diverged(fixture->volume->store), 0));
@@ -258,12 +264,7 @@ static int count_changes_and_fail_logs(void *argument, const struct disk_call *c
 /* Node 0 has diverged, but returns with a log that cannot be read just now. */
 static void diverge_unseen(struct fixture *fixture, bool replaced)
 {
-    force(fixture, 1);
-    unmount(fixture);
-    set_away(fixture, 1);
-    mount(fixture, VOLUME_WRITE);
-    write_file(fixture, "ours", 1);
-    OK(volume_commit(fixture->volume, NULL));
+    diverge(fixture);
     if (replaced) {
         struct disk *theirs = disk_copy(fixture->disk);
         OK(disk_set_mounted(theirs, "/disk0", true));
@@ -349,11 +350,7 @@ static void the_shards_of_diverged_nodes_count(void **state)
 {
     struct fixture *fixture = *state;
     store_file(fixture, "file", 100 * KIB);
-    force(fixture, 1);
-    unmount(fixture);
-    set_away(fixture, 1);
-    mount(fixture, VOLUME_WRITE);
-    write_file(fixture, "apart", 1);
+    diverge(fixture);
     unmount(fixture);
     set_away(fixture, ALL_NODES & ~1U);
     mount(fixture, VOLUME_WRITE);
