@@ -250,7 +250,7 @@ check_failing_disk() {
     contains "$(xargs <<<"$output")" "disk-0/node cannot be written: Read-only file system"
 
     mount -o remount,ro disk-1
-    printf '#!/bin/sh\necho "$1" >%s/told\n' "$SCRATCH" >tell && chmod +x tell
+    printf '%s\n' '#!/bin/sh' "echo \"\$1\" >'$SCRATCH/told'" >tell && chmod +x tell
     mount_volume -o notify=tell
     check_files
     run -1 lrcfs status pool
