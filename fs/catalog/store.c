@@ -199,7 +199,7 @@ static void name_unwritable(const struct store *store, struct blrc_set nodes,
     BLRC_EACH (slot, nodes) {
         struct node_report report;
         pool_report(store->pool, slot, &report);
-        if (problem && report.state == NODE_FAILING) {
+        if (report.state == NODE_FAILING) {
             struct problem count = *problem;
             problem_set(problem, 0, "%s; %s", count.cause, report.problem.cause);
             return;
@@ -227,7 +227,8 @@ int store_lacks_majority(const struct store *store, struct blrc_set nodes, struc
                 "only %u of %u nodes can keep the catalog, and writing needs %u; not among "
                 "them: %s",
                 count - blrc_set_count(absent), count, count / 2 + 1, NODE_NAMES(absent));
-    name_unwritable(store, absent, problem);
+    if (problem)
+        name_unwritable(store, absent, problem);
     problem_advise(problem,
                    "Bring nodes back. If they are gone for good, unmount and go on without them, "
                    "and without any changes that only they hold: lrcfs repair --force %s",
