@@ -169,8 +169,8 @@ const struct command command_remove = {
     .operands = "TARGET NODE",
     .summary = "do without a disk",
     .help = "Moves the shards of NODE, alive or dead, to the other nodes, and empties its\n"
-            "directory. Refuses if they lack the room, or would not survive a loss.\n" NODE_FORMS
-                CARRIED_ON,
+            "directory, unless that cannot be read or has diverged. Refuses if the others\n"
+            "lack the room, or would not survive a loss.\n" NODE_FORMS CARRIED_ON,
     .options = (const struct command_option[]){OPTION_VERBOSE, {0}},
     .run = run_remove,
 };
