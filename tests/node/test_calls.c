@@ -268,6 +268,43 @@ static void a_full_node_gives_up_its_reserve_and_stays_online(void **state)
     assert_true(exists(f, "/mnt/1/reserve"));
 }
 
+static uint64_t free_inodes;
+
+static int count_inodes(void *context, int handle, struct filesystem_facts *facts)
+{
+    (void)context, (void)handle;
+    *facts = (struct filesystem_facts){
+        .size = GIB, .available = GIB, .inodes = 1000, .free_inodes = free_inodes};
+    return 0;
+}
+
+/* The count falls after the pool last asked for it. */
+static void the_last_inodes_are_left_to_the_catalog(void **state)
+{
+    struct fixture *f = *state;
+    static struct backend backend;
+    struct environment *environment = disk_environment(f->disk);
+    shut(f);
+    backend = *environment->backend;
+    backend.filesystem = count_inodes;
+    environment->backend = &backend;
+    free_inodes = 9;
+    reopen(f, "/pool");
+
+    struct call call = call_on(CALL_WRITE, SHARD);
+    call.flags = CALL_CREATE;
+    call.lane = LANE_BACKGROUND;
+    call.buffer = buffer_new(call.length = 1);
+    call.buffer->bytes[0] = 7;
+    OK(pool_call(f->pool, 1, &call, NULL));
+    free_inodes = 8;
+    OK(pool_call(f->pool, 1, &call, NULL));
+    assert_int_equal(pool_call(f->pool, 2, &call, NULL), -ENOSPC);
+    call.lane = LANE_CATALOG;
+    OK(pool_call(f->pool, 2, &call, NULL));
+    buffer_drop(call.buffer);
+}
+
 static void nodes_on_one_filesystem_share_its_space(void **state)
 {
     struct fixture *f = *state;
@@ -318,6 +355,7 @@ int main(void)
         PLAIN(a_read_only_node_is_failing_until_a_trial_works),
         PLAIN(bad_blocks_and_scarcity_kill_no_node),
         LINKED(a_full_node_gives_up_its_reserve_and_stays_online),
+        LINKED(the_last_inodes_are_left_to_the_catalog),
         PLAIN(nodes_on_one_filesystem_share_its_space),
         PLAIN(a_reader_cannot_write),
     };
