@@ -2,12 +2,12 @@
  * The pool on real directories, with threads. A gate in front of the system's back end holds calls
  * for as long as a test wants, so that no result depends on the machine's speed.
  */
+#include "../lib/folders.h"
 #include "fixture.h"
 
 #include "base/paths.h"
 
 #include <fcntl.h>
-#include <ftw.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -157,19 +157,6 @@ static int start_local(void **state)
 static int start_remote(void **state)
 {
     return start_rig(state, true);
-}
-
-static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *walk)
-{
-    (void)status;
-    (void)kind;
-    (void)walk;
-    return remove(path);
-}
-
-static int remove_tree(const char *path)
-{
-    return nftw(path, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
 }
 
 static int finish_rig(void **state)

@@ -1,9 +1,9 @@
 /* The store on real directories and threads: two callers at once, and a node that stalls. */
+#include "../lib/folders.h"
 #include "catalog/store.h"
 #include "node/backend.h"
 
 #include <errno.h>
-#include <ftw.h>
 #include <pthread.h>
 #include <setjmp.h>
 #include <stdarg.h>
@@ -96,20 +96,12 @@ static int set_up(void **context)
     return 0;
 }
 
-static int remove_entry(const char *path, const struct stat *facts, int kind, struct FTW *place)
-{
-    (void)facts;
-    (void)kind;
-    (void)place;
-    return remove(path);
-}
-
 static int tear_down(void **context)
 {
     struct fixture *fixture = *context;
     store_close(fixture->store);
     pool_close(fixture->pool);
-    return nftw(fixture->folder, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
+    return remove_tree(fixture->folder);
 }
 
 static void check_after_mount(struct fixture *fixture)

@@ -1,11 +1,11 @@
 /* A commit under a steady writer (promise 2), on real directories and with threads. */
+#include "../lib/folders.h"
 #include "base/paths.h"
 #include "node/backend.h"
 #include "volume/data.h"
 #include "volume/tree.h"
 
 #include <errno.h>
-#include <ftw.h>
 #include <pthread.h>
 #include <setjmp.h>
 #include <stdarg.h>
@@ -83,12 +83,6 @@ static void *keep_writing(void *unused)
     return unused;
 }
 
-static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *walk)
-{
-    (void)status, (void)kind, (void)walk;
-    return remove(path);
-}
-
 static void open_new_volume(const char *folder)
 {
     char path[PATH_MAX];
@@ -128,7 +122,7 @@ static void a_node_that_refuses_every_shard_does_not_keep_a_commit_going(void **
     rig.ending = true;
     OK(pthread_join(writer, NULL));
     OK(volume_close(rig.volume, NULL));
-    OK(nftw(folder, remove_entry, 8, FTW_DEPTH | FTW_PHYS));
+    OK(remove_tree(folder));
     OK(error);
     OK(rig.error);
     assert_in_range(files, 2, FILES / 2);

@@ -2,12 +2,12 @@
  * Late reads (promise 8), on real directories and with threads. A gate holds the reads of chosen
  * nodes, and the clock moves only when a test says so.
  */
+#include "../lib/folders.h"
 #include "base/paths.h"
 #include "node/backend.h"
 #include "object/reader.h"
 #include "object/writer.h"
 
-#include <ftw.h>
 #include <pthread.h>
 #include <setjmp.h>
 #include <stdarg.h>
@@ -156,12 +156,6 @@ static int start(void **state)
     return 0;
 }
 
-static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *walk)
-{
-    (void)status, (void)kind, (void)walk;
-    return remove(path);
-}
-
 static int finish(void **state)
 {
     struct rig *rig = *state;
@@ -169,7 +163,7 @@ static int finish(void **state)
     shards_close(&rig->shards);
     pool_close(rig->pool);
     blrc_code_free(rig->coding.code);
-    return nftw(rig->folder, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
+    return remove_tree(rig->folder);
 }
 
 static unsigned node_of_symbol(const struct rig *rig, unsigned symbol)
