@@ -1,5 +1,6 @@
 /* What the keeper does between commits. */
 #include "catalog/store_parts.h"
+#include "node/space.h"
 
 #include <string.h>
 

@@ -7,6 +7,7 @@
 #include "cli/stopper.h"
 #include "cli/target.h"
 #include "control/server.h"
+#include "volume/status.h"
 
 #include <fcntl.h>
 #include <string.h>

@@ -4,6 +4,7 @@
 #include "cli/rescue.h"
 #include "cli/work.h"
 #include "control/request.h"
+#include "volume/status.h"
 
 #include <dirent.h>
 #include <fcntl.h>

@@ -3,6 +3,7 @@
 
 #include "base/paths.h"
 #include "base/text.h"
+#include "volume/status.h"
 
 #include <stdlib.h>
 #include <string.h>

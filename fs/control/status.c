@@ -1,3 +1,4 @@
+#include "volume/status.h"
 #include "control/request.h"
 
 static const char *node_state_name(const struct node_status *node)

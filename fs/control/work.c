@@ -2,6 +2,7 @@
 #include "control/request.h"
 
 #include "base/text.h"
+#include "volume/scrub.h"
 
 #include <stdlib.h>
 #include <string.h>

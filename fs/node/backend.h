@@ -12,6 +12,8 @@
 #ifndef LRCFS_NODE_BACKEND_H
 #define LRCFS_NODE_BACKEND_H
 
+#include "base/id.h"
+
 #include <limits.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -57,6 +59,8 @@ enum medium {
 
 struct filesystem_facts {
     enum medium medium;
+    /* The same under any mount point and device name, and after a reboot. Zeros if not told. */
+    struct id identity;
     uint64_t size, available;
     uint64_t inodes, free_inodes; /* both 0 where they are not limited, or not told */
     bool shared; /* other hosts may write to it, unseen by this one's locks and caches */

@@ -18,6 +18,7 @@
 #include "node/batch.h"
 #include "node/label.h"
 #include "node/pool.h"
+#include "node/space.h"
 
 #include <pthread.h>
 

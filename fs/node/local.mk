@@ -23,7 +23,7 @@ fs_libcore_a_SOURCES += \
 	fs/node/report.c \
 	fs/node/root.c \
 	fs/node/roster.c fs/node/roster.h \
-	fs/node/space.c \
+	fs/node/space.c fs/node/space.h \
 	fs/node/survey.c \
 	fs/node/trial.c \
 	fs/node/undo.c

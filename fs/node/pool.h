@@ -176,24 +176,4 @@ void pool_count_bad(struct pool *pool, unsigned slot, uint64_t blocks);
 /* Describes the index-th entry of VOLUME that is no member, such as a duplicate, if any. */
 bool pool_stranger(const struct pool *pool, size_t index, struct problem *problem);
 
-struct node_space {
-    unsigned filesystem;  /* the lowest slot on the same filesystem */
-    uint64_t size;        /* of that filesystem */
-    uint64_t available;   /* as last measured, less later writes and released reserves there */
-    bool short_of_inodes; /* those that are left are for work under way, healing and moves */
-};
-
-/* Measures the free space of the online nodes, unless that was done within `age`. */
-void pool_measure(struct pool *pool, uint64_t age);
-void pool_space(const struct pool *pool, struct node_space space[MAX_NODES]);
-
-/*
- * Each node keeps a written file of this size, to give up when its disk is full. A node releases
- * it by itself, and tries again, when a write in LANE_CATALOG meets ENOSPC. LANE_DATA gets only
- * half, or a stream would leave no room to commit its own deletion.
- */
-#define NODE_RESERVE (2 * MIB)
-/* Writes the reserve again wherever it is missing and there is room for it twice over. */
-void pool_restore_reserve(struct pool *pool);
-
 #endif

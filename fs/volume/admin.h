@@ -16,53 +16,6 @@ struct observer {
     void *context;
 };
 
-struct node_status {
-    unsigned slot;
-    struct node_report report;
-    enum member_role role;
-    char domain[DOMAIN_NAME_SIZE];
-    bool whole;           /* online, with the last commit and every shard that it should have */
-    bool catalog_current; /* holds the last commit */
-    bool diverged;
-    uint64_t owed_shards, owed_bytes; /* all of its shards, if it is not online */
-    struct node_space space;
-};
-
-struct volume_status {
-    enum volume_state state;
-    struct id id;
-    char path[PATH_MAX];
-
-    /* What new data gets. The code lives as long as the volume is open. */
-    char code_name[CODE_NAME_SIZE];
-    const struct blrc_code *code;
-    uint8_t node_of_point[BLRC_MAX_POINTS];
-
-    int margin;         /* further lost nodes that all data is certain to survive; -1 if damaged */
-    int healthy_margin; /* the same if every node were whole */
-    bool has_domains;
-    int domain_margin;          /* as `margin`, in whole failure domains */
-    uint64_t misplaced_objects; /* that an add, remove or recode has yet to move */
-    bool majority;              /* whether enough nodes are there to write */
-    struct problem obstacle; /* why changes are refused now; the cause is empty if they are not */
-    bool healing_enabled;
-
-    struct volume_space space;
-    uint64_t objects, damaged_objects;
-    uint64_t owed_shards, owed_bytes;
-    struct progress progress;
-    uint64_t healing_read, healing_written; /* since the volume was opened */
-    uint64_t scrub_finished, scrub_faults;  /* seconds since 1970, or 0 for never */
-    bool scrub_unfinished;
-
-    struct ARRAY_OF(struct node_status) nodes;
-    struct ARRAY_OF(struct problem) strangers; /* entries of VOLUME that are no members */
-};
-
-/* Looks at the nodes first. */
-int volume_status(struct volume *volume, struct volume_status *status);
-void volume_status_clear(struct volume_status *status);
-
 /* One shard, or part of one, that is rebuilt. */
 struct rebuild {
     struct id object;
@@ -88,26 +41,6 @@ struct repair_totals {
 /* Rebuilds all that can be rebuilt. What is left shows in the status, not as an error. */
 int volume_repair(struct volume *volume, const struct repair_options *options,
                   struct repair_totals *totals, struct problem *problem);
-
-struct scrub_options {
-    bool dry_run;  /* works on a volume that is open for reading */
-    bool restart;  /* do not resume an unfinished scrub */
-    uint64_t rate; /* bytes read per second; 0 for no cap */
-    struct observer observer;
-};
-
-struct scrub_totals {
-    bool resumed;
-    uint64_t objects, bytes_read;
-    uint64_t bad_blocks, mended_blocks; /* missing ones too */
-    uint64_t bad_lines;                 /* rows whose tags hold, but not their parity */
-    uint64_t bad_pages, mended_pages;   /* of the catalog's copies */
-    uint64_t inconsistencies;           /* within the catalog; the log names each */
-    bool structure_skipped;             /* the catalog changed too fast for SQLite's check */
-};
-
-int volume_scrub(struct volume *volume, const struct scrub_options *options,
-                 struct scrub_totals *totals, struct problem *problem);
 
 /*
  * Calls `found` for each byte range that is known to be undecodable now, ordered by file and

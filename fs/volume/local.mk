@@ -1,6 +1,7 @@
 fs_libcore_a_SOURCES += \
 	fs/volume/acl.c fs/volume/acl.h \
 	fs/volume/admin.h \
+	fs/volume/alerts.c fs/volume/alerts.h \
 	fs/volume/background.c \
 	fs/volume/change.c \
 	fs/volume/commit.c \
@@ -23,10 +24,10 @@ fs_libcore_a_SOURCES += \
 	fs/volume/remodel.c \
 	fs/volume/repair.c \
 	fs/volume/reshape.c \
-	fs/volume/scrub.c \
+	fs/volume/scrub.c fs/volume/scrub.h \
 	fs/volume/shape.c fs/volume/shape.h \
-	fs/volume/space.c \
-	fs/volume/status.c \
+	fs/volume/space.c fs/volume/space.h \
+	fs/volume/status.c fs/volume/status.h \
 	fs/volume/survey.c \
 	fs/volume/tidy.c \
 	fs/volume/tree.h \
@@ -36,6 +37,7 @@ fs_libcore_a_SOURCES += \
 	fs/volume/tree_parts.h \
 	fs/volume/tree_rename.c \
 	fs/volume/tree_xattrs.c \
+	fs/volume/upkeep.h \
 	fs/volume/volume.c fs/volume/volume.h \
 	fs/volume/where.c \
 	fs/volume/write.c

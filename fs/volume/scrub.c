@@ -1,4 +1,5 @@
 /* Reading everything, to find what no user's read would have. */
+#include "volume/scrub.h"
 #include "base/text.h"
 #include "catalog/debts.h"
 #include "catalog/layouts.h"

@@ -1,4 +1,5 @@
 /* How the volume is, and how much more it can take. */
+#include "volume/status.h"
 #include "catalog/debts.h"
 #include "catalog/layouts.h"
 #include "volume/internal.h"

@@ -71,6 +71,7 @@ static struct volume *volume_new(const struct environment *environment,
     *volume = (struct volume){
         .environment = environment,
         .options = *options,
+        .alerts.lock = PTHREAD_MUTEX_INITIALIZER,
         .work = PTHREAD_MUTEX_INITIALIZER,
         .keeper = PTHREAD_MUTEX_INITIALIZER,
         .flow = PTHREAD_MUTEX_INITIALIZER,
@@ -100,6 +101,7 @@ static void volume_free(struct volume *volume)
     table_clear(&volume->adaptations);
     free(volume->outputs.items);
     free(volume->undo.items);
+    free(volume->alerts.raised.items);
     free(volume->healing.queue.items);
     free(volume);
 }

@@ -1,5 +1,6 @@
 /* Calls on a node's files: what they promise about durability, descriptors, errors and space. */
 #include "fixture.h"
+#include "node/space.h"
 
 #define SHARD "shards/a/one"
 #define SHARD_PATH "/pool/node-01/" SHARD

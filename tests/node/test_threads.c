@@ -6,6 +6,7 @@
 #include "fixture.h"
 
 #include "base/paths.h"
+#include "node/space.h"
 
 #include <fcntl.h>
 #include <pthread.h>

@@ -1,5 +1,7 @@
 #include "workloads.h"
 
+#include "node/space.h"
+
 const struct shape shapes[] = {
     {"pairs-4", "pairs-4", "plane-2", 6, 2, 64 * KIB, false},
     {"pairs-4-unpacked", "pairs-4", "grid-3", 6, 2, 0, true},

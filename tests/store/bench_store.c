@@ -4,6 +4,7 @@
  */
 #include "catalog/store.h"
 #include "node/backend.h"
+#include "node/space.h"
 
 #include <errno.h>
 #include <fcntl.h>

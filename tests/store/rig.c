@@ -1,5 +1,7 @@
 #include "rig.h"
 
+#include "node/space.h"
+
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>

@@ -1,5 +1,6 @@
 /* Promise 9, and what the copies of the catalog cost: catching up, and full nodes. */
 #include "../lib/calls.h"
+#include "node/space.h"
 #include "rig.h"
 
 #include <string.h>

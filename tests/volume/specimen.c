@@ -1,6 +1,8 @@
 #include "specimen.h"
 
 #include "volume/data.h"
+#include "volume/scrub.h"
+#include "volume/status.h"
 #include "volume/tree.h"
 
 #include <fcntl.h>

@@ -2,6 +2,8 @@
 #include "catalog/vfs.h"
 #include "specimen.h"
 #include "volume/data.h"
+#include "volume/scrub.h"
+#include "volume/status.h"
 #include "volume/tree.h"
 
 #include <setjmp.h>

@@ -2,6 +2,7 @@
 #include "sim/disk.h"
 #include "volume/data.h"
 #include "volume/internal.h"
+#include "volume/status.h"
 #include "volume/tree.h"
 
 #include <setjmp.h>
