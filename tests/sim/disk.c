@@ -71,6 +71,19 @@ static struct disk *disk_blank(void)
     return disk;
 }
 
+struct disk_filesystem *disk_filesystem_new(struct disk *disk, uint64_t capacity)
+{
+    struct disk_inode *root = disk_inode_new(disk, KIND_FOLDER, disk->filesystems.count);
+    root->holds = 1;
+    root->linked = true;
+    struct disk_filesystem fresh = {.root = root->number, .mounted = true, .capacity = capacity};
+    /* Nothing is drawn, so that a mount does not shift what the program draws. */
+    const uint64_t identity[] = {disk->random, root->number};
+    memcpy(fresh.identity.bytes, identity, ID_SIZE);
+    INSIST(ARRAY_PUSH(&disk->filesystems, fresh));
+    return &disk->filesystems.items[root->filesystem];
+}
+
 struct disk *disk_new(uint64_t seed)
 {
     struct disk *disk = disk_blank();
@@ -79,11 +92,7 @@ struct disk *disk_new(uint64_t seed)
     disk->locks_work = true;
     disk_reseed(disk, seed);
     INSIST(ARRAY_PUSH(&disk->inodes, NULL));
-    struct disk_inode *root = disk_inode_new(disk, KIND_FOLDER, 0);
-    root->holds = 1;
-    root->linked = true;
-    struct disk_filesystem first = {.root = root->number, .mounted = true, .capacity = 1024 * GIB};
-    INSIST(ARRAY_PUSH(&disk->filesystems, first));
+    disk_filesystem_new(disk, 1024 * GIB);
     return disk;
 }
 

@@ -96,8 +96,14 @@ void disk_set_descriptor_limit(struct disk *disk, unsigned limit);
  * 0 or a negative errno.
  */
 
-/* Makes the folder if need be, and mounts a new filesystem on it. */
+/* Makes the folder if need be, and mounts a new filesystem on it, with an identity of its own. */
 int disk_mount(struct disk *disk, const char *path, uint64_t capacity);
+/* Puts a disk into another bay, which must be free: -EBUSY. Open handles follow the disk. */
+int disk_move_mount(struct disk *disk, const char *from, const char *to);
+/* As dd: mounts at `to` a copy of the filesystem at `from` that has the same identity. */
+int disk_clone_mount(struct disk *source, const char *from, struct disk *disk, const char *to);
+/* Of the filesystem that holds `path`. Zeros make it one that tells no identity. */
+int disk_set_identity(struct disk *disk, const char *path, struct id identity);
 /* Unmounts lazily, which leaves the bare mount point; or mounts the same filesystem again. */
 int disk_set_mounted(struct disk *disk, const char *path, bool mounted);
 /* Of the filesystem that holds `path`. Files count in whole pages, holes too. */

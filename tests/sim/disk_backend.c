@@ -370,6 +370,7 @@ static int describe_filesystem(void *context, int handle, struct filesystem_fact
     const struct disk_filesystem *filesystem = &disk->filesystems.items[place.inode->filesystem];
     *facts = (struct filesystem_facts){
         .medium = MEDIUM_REMOTE, /* so that a read is one call, and a fault in it shows */
+        .identity = filesystem->identity,
         .size = filesystem->capacity,
         .available = filesystem->capacity - smaller(filesystem->used, filesystem->capacity),
     };

@@ -57,23 +57,79 @@ int disk_make_link(struct disk *disk, const char *path, const char *target)
     return 0;
 }
 
-int disk_mount(struct disk *disk, const char *path, uint64_t capacity)
+static int make_mount_point(struct disk *disk, const char *path, struct disk_inode **folder)
 {
-    struct disk_inode *covered;
     int error = disk_make_folder(disk, path);
-    if (!error)
-        error = find(disk, path, &covered);
+    return error ? error : find(disk, path, folder);
+}
+
+static void cover(struct disk *disk, struct disk_filesystem *filesystem, struct disk_inode *folder)
+{
+    struct disk_inode *root = disk->inodes.items[filesystem->root];
+    root->parent = folder->parent;
+    memcpy(root->name, folder->name, sizeof root->name);
+    folder->holds++;
+    disk_inode_drop(disk, filesystem->covered);
+    filesystem->covered = folder->number;
+}
+
+static struct disk_filesystem *filesystem_of(struct disk *disk, const struct disk_inode *inode)
+{
+    return &disk->filesystems.items[inode->filesystem];
+}
+
+static int find_mount(struct disk *disk, const char *path, struct disk_filesystem **filesystem)
+{
+    struct disk_inode *root;
+    int error = find(disk, path, &root);
     if (error)
         return error;
-    struct disk_inode *root = disk_inode_new(disk, KIND_FOLDER, disk->filesystems.count);
-    root->holds = 1;
-    root->linked = true;
-    root->parent = covered->parent;
-    memcpy(root->name, covered->name, sizeof root->name);
-    covered->holds++;
-    struct disk_filesystem filesystem = {root->number, covered->number, true, capacity, 0};
-    INSIST(ARRAY_PUSH(&disk->filesystems, filesystem));
+    *filesystem = filesystem_of(disk, root);
+    return (*filesystem)->root == root->number && (*filesystem)->covered ? 0 : -EINVAL;
+}
+
+int disk_mount(struct disk *disk, const char *path, uint64_t capacity)
+{
+    struct disk_inode *folder;
+    int error = make_mount_point(disk, path, &folder);
+    if (!error)
+        cover(disk, disk_filesystem_new(disk, capacity), folder);
+    return error;
+}
+
+int disk_move_mount(struct disk *disk, const char *from, const char *to)
+{
+    struct disk_filesystem *filesystem;
+    struct disk_inode *folder;
+    int error = find_mount(disk, from, &filesystem);
+    if (!error)
+        error = make_mount_point(disk, to, &folder);
+    if (error || filesystem_of(disk, folder)->root == folder->number)
+        return error ? error : -EBUSY;
+    cover(disk, filesystem, folder);
     return 0;
+}
+
+int disk_clone_mount(struct disk *source, const char *from, struct disk *disk, const char *to)
+{
+    struct disk_filesystem *original;
+    int error = find_mount(source, from, &original);
+    if (error)
+        return error;
+    struct id identity = original->identity;
+    error = disk_mount(disk, to, original->capacity);
+    if (!error)
+        error = disk_set_identity(disk, to, identity);
+    return error ? error : disk_copy_tree(source, from, disk, to);
+}
+
+int disk_set_identity(struct disk *disk, const char *path, struct id identity)
+{
+    struct disk_inode *inode;
+    int error = find(disk, path, &inode);
+    if (!error)
+        filesystem_of(disk, inode)->identity = identity;
+    return error;
 }
 
 int disk_set_mounted(struct disk *disk, const char *path, bool mounted)

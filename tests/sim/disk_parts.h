@@ -70,6 +70,7 @@ struct disk_filesystem {
     size_t root, covered;
     bool mounted;
     uint64_t capacity, used;
+    struct id identity;
 };
 
 struct disk_handle {
@@ -97,6 +98,8 @@ struct disk {
 
 /* disk.c */
 void *disk_allocate(size_t size); /* zeroed */
+/* A new one, mounted, whose root is an empty folder that has no place yet. */
+struct disk_filesystem *disk_filesystem_new(struct disk *disk, uint64_t capacity);
 
 /* disk_files.c */
 size_t disk_file_read(const struct disk_inode *file, uint64_t offset, void *bytes, size_t length);
