@@ -123,6 +123,28 @@ static json_t *with_upkeep(json_t *object, const struct volume_status *status)
     return with_member(with_member(object, "healing", healing), "scrub", scrub);
 }
 
+static json_t *alert_to_json(const struct volume_status *status, const struct alert *alert)
+{
+    static const char *const kinds[ALERT_KINDS] = {
+        [ALERT_CATALOG] = "catalog", [ALERT_ROOM] = "room",   [ALERT_HEALING] = "healing",
+        [ALERT_REBUILD] = "rebuild", [ALERT_SPARE] = "spare", [ALERT_MOVE] = "move",
+    };
+    json_t *object = problem_to_json(&alert->problem);
+    object = with_member(object, "kind", json_string(kinds[alert->kind]));
+    for (size_t i = 0; i < status->nodes.count; i++)
+        if (status->nodes.items[i].slot == alert->slot)
+            return with_name(object, "node", status->nodes.items[i].report.name);
+    return with_member(object, "node", json_null());
+}
+
+static json_t *alerts_to_json(const struct volume_status *status)
+{
+    json_t *alerts = json_array();
+    for (size_t i = 0; i < status->alerts.count; i++)
+        alerts = with_item(alerts, alert_to_json(status, &status->alerts.items[i]));
+    return alerts;
+}
+
 static json_t *with_nodes(json_t *object, const struct volume_status *status)
 {
     json_t *nodes = json_array(), *strangers = json_array();
@@ -151,6 +173,7 @@ static json_t *status_to_json(const struct service *service, const struct volume
     object = with_count(object, "misplaced_objects", status->misplaced_objects);
     object = with_member(object, "majority", json_boolean(status->majority));
     object = with_member(object, "obstacle", obstacle_to_json(status));
+    object = with_member(object, "alerts", alerts_to_json(status));
     object = with_count(object, "used_bytes", status->space.used);
     object = with_count(object, "free_bytes", status->space.free);
     object = with_count(object, "objects", status->objects);

@@ -3,6 +3,7 @@ fs_libcore_a_SOURCES += \
 	fs/volume/admin.h \
 	fs/volume/alerts.c fs/volume/alerts.h \
 	fs/volume/background.c \
+	fs/volume/census.c fs/volume/census.h \
 	fs/volume/change.c \
 	fs/volume/commit.c \
 	fs/volume/damage.c \

@@ -1,7 +1,7 @@
 /* How the volume is, and how much more it can take. */
 #include "volume/status.h"
-#include "catalog/debts.h"
 #include "catalog/layouts.h"
+#include "volume/census.h"
 #include "volume/internal.h"
 
 #include <stdio.h>
@@ -10,129 +10,6 @@
 
 /* Up to so many objects, a status lists the nodes afresh; beyond, it relies on the paced survey. */
 #define MOST_OBJECTS_LISTED 2000
-#define MOST_PATTERNS 256
-
-/* A loss that some object has suffered. */
-struct pattern {
-    const struct layout *layout;
-    struct blrc_set lost;
-};
-
-struct census {
-    struct volume *volume;
-    struct blrc_set present; /* online nodes whose debts are known */
-    struct blrc_set current; /* nodes with the last commit */
-    struct shape shape;
-    uint64_t misplaced;
-    struct layout_uses uses;
-    struct ARRAY_OF(struct pattern) patterns;
-    uint64_t owed_shards[MAX_NODES], owed_bytes[MAX_NODES];
-};
-
-static int add_pattern(struct census *census, const struct layout *layout, struct blrc_set lost)
-{
-    lost = blrc_set_or(lost, layout_points_off(layout, census->present));
-    struct pattern *kin = NULL;
-    for (size_t i = 0; i < census->patterns.count; i++) {
-        struct pattern *pattern = &census->patterns.items[i];
-        if (pattern->layout != layout)
-            continue;
-        if (blrc_set_empty(blrc_set_minus(lost, pattern->lost)))
-            return 0;
-        kin = pattern;
-    }
-    if (!kin || census->patterns.count < MOST_PATTERNS)
-        return ARRAY_PUSH(&census->patterns, ((struct pattern){layout, lost}));
-    kin->lost = blrc_set_or(kin->lost, lost); /* errs on the safe side */
-    return 0;
-}
-
-/* Under the lock. */
-static int count_debtor(struct census *census, uint64_t number, struct spans *owed)
-{
-    struct catalog *catalog = census->volume->catalog;
-    struct object object;
-    struct object_use use;
-    int error = catalog_read_object(catalog, number, &object, &use);
-    if (error || use.live == 0 || object.kind == OBJECT_LOOSE)
-        return error == -ENOENT ? 0 : error;
-    error = catalog_read_debts(catalog, &object, owed);
-    for (size_t i = 0; !error && i < owed->count; i++) {
-        const struct span *span = &owed->items[i];
-        unsigned slot = object.layout->node_of_point[span->point];
-        if (!blrc_set_has(census->present, slot))
-            continue;
-        census->owed_shards[slot] += i == 0 || span->point != span[-1].point;
-        census->owed_bytes[slot] += shard_size(span->end) - shard_size(span->first);
-    }
-    return error ? error : add_pattern(census, object.layout, spans_points(owed));
-}
-
-static int count_absent(struct census *census, const struct layout_use *use)
-{
-    struct blrc_set absent = layout_points_off(use->layout, census->present);
-    BLRC_EACH (point, absent) {
-        unsigned slot = use->layout->node_of_point[point];
-        census->owed_shards[slot] += use->objects;
-        census->owed_bytes[slot] += use->objects * HEADER_BYTES + use->rows * CELL_BYTES;
-    }
-    return add_pattern(census, use->layout, absent);
-}
-
-static int take_census(struct census *census)
-{
-    struct volume *volume = census->volume;
-    volume_lock(volume);
-    census->present = blrc_set_minus(volume_online(volume), volume->hollow);
-    BLRC_EACH (slot, census->present)
-        if (volume->listed[slot] != pool_generation(volume->pool, slot))
-            blrc_set_remove(&census->present, slot);
-    census->current = store_current(volume->store);
-    int error = add_pattern(census, volume->layout, (struct blrc_set){0});
-    if (!error)
-        error = catalog_layout_uses(volume->catalog, &census->uses);
-    census->shape = volume->shape;
-    for (size_t i = 0; i < census->uses.count; i++)
-        if (!placement_admits(volume, census->uses.items[i].layout))
-            census->misplaced += census->uses.items[i].objects;
-    volume_unlock(volume);
-    for (size_t i = 0; !error && i < census->uses.count; i++)
-        error = count_absent(census, &census->uses.items[i]);
-
-    struct spans owed = {0};
-    for (uint64_t number = 0; !error;) {
-        volume_lock(volume);
-        error = catalog_next_debtor(volume->catalog, number, &number);
-        if (!error)
-            error = count_debtor(census, number, &owed);
-        volume_unlock(volume);
-    }
-    free(owed.items);
-    return error == -ENOENT ? 0 : error;
-}
-
-static void census_clear(struct census *census)
-{
-    free(census->uses.items);
-    free(census->patterns.items);
-}
-
-static bool is_whole(const struct census *census, unsigned slot)
-{
-    return blrc_set_has(census->present, slot) && census->owed_shards[slot] == 0 &&
-           blrc_set_has(census->current, slot);
-}
-
-static enum volume_state state_of(const struct census *census, uint64_t damaged)
-{
-    if (damaged > 0)
-        return VOLUME_DAMAGED;
-    struct blrc_set members = pool_members(census->volume->pool);
-    BLRC_EACH (slot, members)
-        if (!is_whole(census, slot))
-            return VOLUME_DEGRADED;
-    return census->volume->options.refusal ? VOLUME_DEGRADED : VOLUME_HEALTHY;
-}
 
 const char *volume_state_name(enum volume_state state)
 {
@@ -141,44 +18,69 @@ const char *volume_state_name(enum volume_state state)
     return names[state];
 }
 
+/* Under the lock. Why changes are refused now; the cause is left empty if they are not. */
+static void find_obstacle(struct volume *volume, struct problem *obstacle)
+{
+    *obstacle = (struct problem){0};
+    if (volume->options.refusal)
+        *obstacle = *volume->options.refusal;
+    else if (volume_is_writable(volume) && !volume_need_majority(volume, obstacle))
+        *obstacle = volume->commit_error ? volume->commit_problem : (struct problem){0};
+}
+
+static bool lacks_anything(const struct census *census)
+{
+    struct blrc_set members = pool_members(census->volume->pool);
+    BLRC_EACH (slot, members)
+        if (!census_is_whole(census, slot))
+            return true;
+    return false;
+}
+
+/* Takes the census, and finds the state with all that decides it. */
+static int assess(struct census *census, uint64_t most_damaged, struct volume_status *status)
+{
+    struct volume *volume = census->volume;
+    int error = census_take(census);
+    if (!error)
+        error = volume_count_damaged(volume, most_damaged, &status->damaged_objects);
+    if (!error)
+        error = alerts_copy(&volume->alerts, &status->alerts);
+    volume_lock(volume);
+    find_obstacle(volume, &status->obstacle);
+    volume_unlock(volume);
+    if (status->damaged_objects > 0)
+        status->state = VOLUME_DAMAGED;
+    else if (lacks_anything(census) || status->obstacle.cause[0] || status->alerts.count > 0)
+        status->state = VOLUME_DEGRADED;
+    return error;
+}
+
 int volume_state(struct volume *volume, enum volume_state *state)
 {
     struct census census = {.volume = volume};
-    uint64_t damaged = 0;
-    int error = take_census(&census);
-    if (!error)
-        error = volume_count_damaged(volume, 1, &damaged);
-    *state = state_of(&census, damaged);
+    struct volume_status status = {0};
+    int error = assess(&census, 1, &status);
+    *state = status.state;
+    volume_status_clear(&status);
     census_clear(&census);
     return error;
 }
 
+static int group_margin(const struct census *census, const uint8_t *group_of_node, int margin)
+{
+    int groups = census_group_margin(census, group_of_node);
+    return groups < margin ? groups : margin;
+}
+
 static void add_margins(const struct census *census, struct volume_status *status)
 {
+    status->margin = status->state == VOLUME_DAMAGED ? -1 : census_margin(census);
+    status->healthy_margin = census_healthy_margin(census);
     status->has_domains = census->shape.has_domains;
-    status->misplaced_objects = census->misplaced;
-    status->margin = status->healthy_margin = status->domain_margin = MAX_NODES;
-    for (size_t i = 0; i < census->patterns.count; i++) {
-        const struct pattern *pattern = &census->patterns.items[i];
-        if (i <= census->uses.count)
-            status->healthy_margin =
-                layout_margin(pattern->layout, (struct blrc_set){0}, status->healthy_margin);
-        if (status->margin > 0)
-            status->margin = layout_margin(pattern->layout, pattern->lost, status->margin);
-        struct shape shape = census->shape;
-        shape.code = pattern->layout->coding->code;
-        if (status->has_domains && status->domain_margin > 0)
-            status->domain_margin = shape_domain_margin(&shape, pattern->layout->node_of_point,
-                                                        pattern->lost, status->domain_margin);
-    }
-    /* What is in the catalog alone lasts as long as one copy of that does. */
-    int copies = (int)blrc_set_count(census->current);
-    if (status->margin >= copies)
-        status->margin = copies - 1;
-    if (status->margin < 0 || status->damaged_objects > 0)
-        status->margin = status->damaged_objects > 0 ? -1 : 0;
-    if (status->domain_margin > status->margin || status->domain_margin < 0)
-        status->domain_margin = status->margin;
+    status->domain_margin = status->margin;
+    if (status->has_domains)
+        status->domain_margin = group_margin(census, census->shape.domain_of_node, status->margin);
 }
 
 static int add_nodes(const struct census *census, struct volume_status *status)
@@ -194,7 +96,7 @@ static int add_nodes(const struct census *census, struct volume_status *status)
         struct node_status node = {
             .slot = slot,
             .role = roster.members[slot].role,
-            .whole = is_whole(census, slot),
+            .whole = census_is_whole(census, slot),
             .catalog_current = blrc_set_has(census->current, slot),
             .diverged = blrc_set_has(store_diverged(volume->store), slot),
             .owed_shards = census->owed_shards[slot],
@@ -229,10 +131,6 @@ static int add_facts(struct volume *volume, struct volume_status *status)
                                                  : volume->scrubbing;
     status->healing_read = volume->healing_read;
     status->healing_written = volume->healing_written;
-    if (volume_is_writable(volume) && !volume_need_majority(volume, &status->obstacle))
-        status->obstacle = volume->commit_error ? volume->commit_problem : (struct problem){0};
-    if (volume->options.refusal)
-        status->obstacle = *volume->options.refusal;
 
     uint64_t cursor = 0;
     int error = catalog_get(volume->catalog, SETTING_SCRUB_CURSOR, &cursor);
@@ -280,13 +178,11 @@ int volume_status(struct volume *volume, struct volume_status *status)
     if (!error)
         error = volume_space(volume, &status->space);
     if (!error)
-        error = take_census(&census);
-    if (!error)
-        error = volume_count_damaged(volume, UINT64_MAX, &status->damaged_objects);
+        error = assess(&census, UINT64_MAX, status);
     if (!error)
         error = add_nodes(&census, status);
     if (!error) {
-        status->state = state_of(&census, status->damaged_objects);
+        status->misplaced_objects = census.misplaced;
         add_margins(&census, status);
         volume_lock(volume);
         error = add_facts(volume, status);
@@ -302,5 +198,6 @@ void volume_status_clear(struct volume_status *status)
 {
     free(status->nodes.items);
     free(status->strangers.items);
+    free(status->alerts.items);
     *status = (struct volume_status){0};
 }

@@ -4,6 +4,7 @@
 
 #include "node/space.h"
 #include "volume/admin.h"
+#include "volume/alerts.h"
 
 struct node_status {
     unsigned slot;
@@ -34,6 +35,7 @@ struct volume_status {
     uint64_t misplaced_objects; /* that an add, remove or recode has yet to move */
     bool majority;              /* whether enough nodes are there to write */
     struct problem obstacle; /* why changes are refused now; the cause is empty if they are not */
+    struct alert_list alerts;
     bool healing_enabled;
 
     struct volume_space space;
