@@ -95,6 +95,9 @@ static void print_states(FILE *out, const json_t *status)
     print_heading(out, "mounted", "Whether the volume is mounted.");
     begin_sample(out, "mounted", status, NULL);
     end_sample(out, text_at(status, "mount_point")[0] != '\0');
+    print_heading(out, "alerts", "Things that are stuck until the operator acts.");
+    begin_sample(out, "alerts", status, NULL);
+    end_sample(out, (int64_t)length_at(status, "alerts"));
     print_heading(out, "node_whole", "Whether the node is online and lacks nothing.");
     EACH_AT (node, status, "nodes") {
         begin_sample(out, "node_whole", status, node);

@@ -47,6 +47,7 @@ static enum exit_status run_repair(const struct invocation *invocation)
         .purpose = dry_run ? "being checked" : "being repaired",
         .access = option_value(invocation, "force") ? VOLUME_FORCE : VOLUME_WRITE,
         .has_dry_run = true,
+        .repairs = true,
         .lists = (const char *const[]){"rebuilds", "damaged_files", NULL},
         .print_totals = print_repair,
     };

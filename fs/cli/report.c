@@ -42,6 +42,12 @@ enum style style_for_node(const json_t *node)
     return text_is(node, "state", "behind") ? STYLE_WARNING : STYLE_BAD;
 }
 
+bool has_errors(const json_t *node)
+{
+    return count_at(node, "read_errors") || count_at(node, "write_errors") ||
+           count_at(node, "bad_blocks");
+}
+
 const json_t *node_in_slot(const json_t *status, uint64_t slot)
 {
     EACH_AT (node, status, "nodes") {
@@ -118,6 +124,19 @@ static void print_safety(FILE *out, const json_t *status)
     }
 }
 
+static void print_alerts(FILE *out, const json_t *status)
+{
+    EACH_AT (alert, status, "alerts") {
+        struct problem problem;
+        problem_from_json(alert, &problem);
+        const char *node = SHOWN(NAME_AT(alert, "node"));
+        bool named = strstr(problem.cause, node);
+        char text[TEXT_SIZE + sizeof problem.cause + 2];
+        snprintf(text, sizeof text, "%s%s%s", named ? "" : node, named ? "" : ": ", problem.cause);
+        print_wrapped(out, "alert", text);
+    }
+}
+
 void print_state(FILE *out, const json_t *status)
 {
     enum exit_status state = exit_for_state(status);
@@ -139,6 +158,7 @@ void print_state(FILE *out, const json_t *status)
         fprintf(out, "%sis refused:%s\n", style(STYLE_BAD), style(STYLE_PLAIN));
         print_wrapped(out, "", obstacle.cause);
     }
+    print_alerts(out, status);
 }
 
 void print_steps(FILE *out, const json_t *steps)

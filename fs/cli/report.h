@@ -18,6 +18,8 @@ struct blrc_set set_from_json(const json_t *array);
 enum exit_status exit_for_state(const json_t *status);
 enum style style_for_node(const json_t *node);
 
+bool has_errors(const json_t *node);
+
 /* The node in this slot, or NULL. */
 const json_t *node_in_slot(const json_t *status, uint64_t slot);
 
@@ -26,11 +28,18 @@ void print_label(FILE *out, const char *label);
 /* A whole row, whose text is broken at spaces to fit 80 columns. */
 void print_wrapped(FILE *out, const char *label, const char *text);
 
-/* The rows "state" and "safety". */
+/* The rows "state" and "safety", and all that keeps the volume from being healthy. */
 void print_state(FILE *out, const json_t *status);
 
+/* The command whose result the status is, as that command is not advised again. */
+enum last_command {
+    LAST_STATUS,
+    LAST_WORK,   /* any that has just listed the damaged files */
+    LAST_REPAIR, /* that ran to its end, and was no dry run */
+};
+
 /* What the operator should do, most urgent first, as an array of strings; NULL without memory. */
-json_t *next_steps(const json_t *status);
+json_t *next_steps(const json_t *status, enum last_command last);
 /* Continues a line about the nodes that may be lost, if the volume has domains. */
 void print_domain_safety(FILE *out, const json_t *status);
 void print_steps(FILE *out, const json_t *steps);

@@ -86,8 +86,7 @@ static void print_scrub(FILE *out, const json_t *scrub)
 static bool is_unremarkable(const json_t *node)
 {
     return text_is(node, "state", "online") && text_is(node, "role", "active") &&
-           !flag_at(node, "slow") && !count_at(node, "read_errors") &&
-           !count_at(node, "write_errors") && !count_at(node, "bad_blocks");
+           !flag_at(node, "slow") && !has_errors(node);
 }
 
 /* That of a simulated node is given from the volume's directory. */
@@ -168,7 +167,7 @@ static int fetch_status(const struct invocation *invocation, json_t **status,
     int error = job_run(invocation, &job, status, problem);
     if (error)
         return error;
-    *status = with_member(*status, "next", next_steps(*status));
+    *status = with_member(*status, "next", next_steps(*status, LAST_STATUS));
     return *status ? 0 : problem_set(problem, -ENOMEM, "out of memory");
 }
 

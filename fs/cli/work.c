@@ -75,7 +75,10 @@ static json_t *complete(const struct work *work, json_t *result)
             result = with_member(result, *list, json_array());
     }
     json_t *status = json_object_get(result, "status");
-    json_t *steps = exit_for_state(status) == EXIT_OK ? json_array() : next_steps(status);
+    bool repaired = work->repairs && !flag_at(result, "dry_run") && !flag_at(result, "interrupted");
+    json_t *steps = exit_for_state(status) == EXIT_OK
+                        ? json_array()
+                        : next_steps(status, repaired ? LAST_REPAIR : LAST_WORK);
     if (json_object_set_new(status, "next", steps) == 0)
         return result;
     json_decref(result);

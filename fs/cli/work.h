@@ -18,6 +18,7 @@ struct work {
     const char *purpose;
     enum volume_access access; /* a dry run only reads, whatever this says */
     bool has_dry_run;          /* which is then done instead where the volume refuses writes */
+    bool repairs;              /* so what it leaves undone needs something other than a repair */
     const char *const *lists;  /* that the result has even when they are empty; ends with NULL */
     void (*print_totals)(const json_t *result);
     /* For faults that the volume's state does not show. May be NULL. */

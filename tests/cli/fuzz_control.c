@@ -27,7 +27,7 @@ static void check_rendering(const json_t *status)
     char *text = NULL;
     size_t size = 0;
     FILE *out = open_memstream(&text, &size);
-    json_t *steps = next_steps(status);
+    json_t *steps = next_steps(status, LAST_STATUS);
     require(out && steps);
     print_state(out, status);
     print_drawing(out, status);
