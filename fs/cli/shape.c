@@ -41,9 +41,8 @@ enum exit_status new_nodes_parse(const struct invocation *invocation,
     return EXIT_OK;
 }
 
-/* A node is given by its name, by its number, or by a path that leads to it. */
-static int request_about_node(const char *command, const char *word, json_t **request,
-                              struct problem *problem)
+int request_about_node(const char *command, const char *word, json_t **request,
+                       struct problem *problem)
 {
     char node[PATH_MAX];
     uint64_t slot;
@@ -140,7 +139,6 @@ static enum exit_status run_recode(const struct invocation *invocation)
     return run_change(invocation, request, "being recoded", print_move_totals);
 }
 
-#define NODE_FORMS "NODE is its name, such as node-07, its number, or a path to its directory.\n"
 #define CARRIED_ON                                                                                 \
     "The volume stays in use. If this is interrupted, a mount or a repair carries\nit on.\n"
 

@@ -1,4 +1,4 @@
-/* What `create` shares with the commands that change a volume's shape. */
+/* What `create` and `clear` share with the commands that change a volume's shape. */
 #ifndef LRCFS_CLI_SHAPE_H
 #define LRCFS_CLI_SHAPE_H
 
@@ -20,5 +20,11 @@
  */
 enum exit_status new_nodes_parse(const struct invocation *invocation,
                                  struct new_node nodes[MAX_NODES]);
+
+#define NODE_FORMS "NODE is its name, such as node-07, its number, or a path to its directory.\n"
+
+/* Makes the request of a command whose operand `word` is a node in one of those forms. */
+int request_about_node(const char *command, const char *word, json_t **request,
+                       struct problem *problem);
 
 #endif

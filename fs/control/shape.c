@@ -26,7 +26,7 @@ static int check_new_path(struct task *task, const char *path)
 }
 
 /* The volume knows a node by its name and its own directory, but not by its link in VOLUME. */
-static int requested_node(const struct task *task, char node[PATH_MAX])
+int requested_node(const struct task *task, char node[PATH_MAX])
 {
     name_at(task->request, "node", node, PATH_MAX);
     if (node[0] != '/')
