@@ -65,6 +65,7 @@ struct tidying {
 };
 
 struct background;
+struct error_log;
 
 struct volume {
     const struct environment *environment;
@@ -73,6 +74,7 @@ struct volume {
     struct store *store;
     struct shards shards;
     struct background *background;
+    struct error_log *error_log;
     struct alerts alerts;
     atomic_bool stopping;
     atomic_uint queueing;  /* callers for whom the background thread leaves `work` alone */
