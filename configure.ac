@@ -26,6 +26,7 @@ LRCFS_NEED([FUSE], [fuse3 >= 3.12], [libfuse3-dev], [fuse3-devel])
 LRCFS_NEED([CRYPTO], [libcrypto >= 3.0], [libssl-dev], [openssl-devel])
 LRCFS_NEED([SQLITE], [sqlite3 >= 3.37], [libsqlite3-dev], [sqlite-devel])
 LRCFS_NEED([JANSSON], [jansson >= 2.13], [libjansson-dev], [jansson-devel])
+LRCFS_NEED([MOUNT], [mount >= 2.36], [libmount-dev], [libmount-devel])
 
 PKG_CHECK_MODULES([CMOCKA], [cmocka], [have_cmocka=yes],
     [have_cmocka=no

@@ -1,6 +1,6 @@
 # All of the program but main(), so that tests can link to it.
 noinst_LIBRARIES += fs/libcli.a
-fs_libcli_a_CPPFLAGS = $(AM_CPPFLAGS) $(JANSSON_CFLAGS)
+fs_libcli_a_CPPFLAGS = $(AM_CPPFLAGS) $(JANSSON_CFLAGS) $(MOUNT_CFLAGS)
 fs_libcli_a_SOURCES = \
 	fs/cli/advice.c \
 	fs/cli/arguments.c \
@@ -44,6 +44,7 @@ fs_libcli_a_SOURCES = \
 bin_PROGRAMS += lrcfs
 lrcfs_SOURCES = fs/cli/main.c
 lrcfs_CPPFLAGS = $(fs_libcli_a_CPPFLAGS)
-lrcfs_LDADD = fs/libcli.a fs/libcontrol.a fs/libfuselayer.a $(CORE_LIBS) $(FUSE_LIBS) $(JANSSON_LIBS)
+lrcfs_LDADD = fs/libcli.a fs/libcontrol.a fs/libfuselayer.a $(CORE_LIBS) $(FUSE_LIBS) $(JANSSON_LIBS) \
+	$(MOUNT_LIBS)
 
 include fs/cli/system/local.mk
