@@ -129,6 +129,11 @@ bool writer_exhausted(const struct writer *writer)
     return writer->run_ended && writer->object.gap_count == MAX_GAPS;
 }
 
+bool writer_in_run(const struct writer *writer)
+{
+    return writer->filled > 0 || (writer->object.rows > 0 && !writer->run_ended);
+}
+
 bool writer_dirty(const struct writer *writer)
 {
     return writer->filled > 0 || writer->object.rows > writer->synced_rows;

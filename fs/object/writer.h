@@ -54,6 +54,8 @@ void writer_close(struct writer *writer);
 uint64_t writer_position(const struct writer *writer);
 /* Whether the object can take no further run. */
 bool writer_exhausted(const struct writer *writer);
+/* Whether more bytes would join a run, and so cost no padding and no gap of their own. */
+bool writer_in_run(const struct writer *writer);
 /* Whether it holds anything that no sync has covered. */
 bool writer_dirty(const struct writer *writer);
 

@@ -13,15 +13,27 @@
 /* A write of a stream that is this long is not worth buffering, and a range no longer either. */
 #define STREAM_STEP (256 * KIB)
 
+/* Each run of an object ends in a padded row and a gap. */
+#define LEAST_RUN_ROWS 8
+
 /* A commit with so little data takes it along, which saves a round of syncs. */
 #define MOST_RIDING_BYTES (32 * KIB)
 #define MOST_LOOSE_BYTES (8 * MIB)
 
+static bool continues_stream(const struct file *file, const struct range *range)
+{
+    return range->offset > 0 && range->offset == file->stream_end;
+}
+
+/* Small appends share the pack, where a commit pads one run for all files and not one for each. */
 static bool goes_to_own_object(const struct volume *volume, const struct file *file,
                                const struct range *range)
 {
-    return range->length >= volume->options.pack_size ||
-           (range->offset > 0 && range->offset == file->stream_end);
+    if (range->length >= volume->options.pack_size)
+        return true;
+    uint64_t worth_a_run = larger(STREAM_STEP, LEAST_RUN_ROWS * layout_row_bytes(volume->base));
+    return continues_stream(file, range) &&
+           (range->length >= worth_a_run || (file->output && writer_in_run(file->output->writer)));
 }
 
 static bool is_streaming(const struct volume *volume, const struct file *file,
@@ -44,8 +56,6 @@ static int append_range(struct volume *volume, struct file *file, const struct r
         return error;
     extent->object = output->writer->object.number;
     extent->address = writer_position(output->writer);
-    if (own)
-        file->stream_end = range->offset + range->length;
     return writer_append(output->writer, range->bytes, range->length);
 }
 
@@ -92,6 +102,8 @@ static int place_ranges(struct volume *volume, struct file *file, struct inode i
         extents[i] = (struct extent){inode.number, ranges[i].offset, ranges[i].length, 0, 0};
         if (!ride)
             error = append_range(volume, file, &ranges[i], &extents[i]);
+        if (ranges[i].length >= volume->options.pack_size || continues_stream(file, &ranges[i]))
+            file->stream_end = ranges[i].offset + ranges[i].length;
         loose += extents[i].object == 0 ? ranges[i].length : 0;
     }
     if (!error)
