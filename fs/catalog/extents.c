@@ -60,23 +60,60 @@ int catalog_file_extents(struct catalog *catalog, uint64_t inode, uint64_t offse
     return query_end(&query);
 }
 
+struct object_walk object_walk_over(uint64_t object, uint64_t address, uint64_t end)
+{
+    return (struct object_walk){.last = {.object = object, .address = address}, .end = end};
+}
+
+static bool comes_later_in_object(const struct extent *extent, const struct extent *last)
+{
+    if (extent->address != last->address)
+        return extent->address > last->address;
+    return extent->inode != last->inode ? extent->inode > last->inode
+                                        : end_of(extent) > end_of(last);
+}
+
+/* The index ends in the table's key, which tells apart the extents that share an address. */
+int catalog_walk_object(struct catalog *catalog, struct object_walk *walk, size_t limit)
+{
+    struct extent *last = &walk->last;
+    struct query query = QUERY(catalog,
+                               "SELECT * FROM extent WHERE object = ?"
+                               " AND (address, inode, stop) > (?, ?, ?) AND address < ?"
+                               " ORDER BY address, inode, stop",
+                               last->object, last->address, last->inode, end_of(last), walk->end);
+    walk->extents.count = 0;
+    while (walk->extents.count < limit && query_row(&query)) {
+        struct extent extent = take_extent(&query);
+        if (extent.object != last->object || extent.address >= walk->end ||
+            !comes_later_in_object(&extent, last))
+            query_fail(&query, -EIO);
+        if (!query.error)
+            query_fail(&query, ARRAY_PUSH(&walk->extents, extent));
+        *last = extent;
+    }
+    walk->ended = walk->extents.count < limit;
+    return query_end(&query);
+}
+
 int catalog_object_extents(struct catalog *catalog, uint64_t object, uint64_t address, uint64_t end,
                            struct extents *extents)
 {
-    struct query query = QUERY(catalog,
-                               "SELECT * FROM extent WHERE object = ? AND address >= ?"
-                               " AND address < ? ORDER BY address",
-                               object, address, end);
-    extents->count = 0;
-    while (query_row(&query)) {
-        struct extent extent = take_extent(&query);
-        if (extent.object != object || extent.address < address || extent.address >= end)
-            query_fail(&query, -EIO);
-        if (!query.error)
-            query_fail(&query, ARRAY_PUSH(extents, extent));
-        address = extent.address;
-    }
-    return query_end(&query);
+    struct object_walk walk = object_walk_over(object, address, end);
+    walk.extents = *extents;
+    int error = catalog_walk_object(catalog, &walk, SIZE_MAX);
+    *extents = walk.extents;
+    return error;
+}
+
+int catalog_object_is_used(struct catalog *catalog, uint64_t object, uint64_t address, uint64_t end,
+                           bool *used)
+{
+    struct object_walk walk = object_walk_over(object, address, end);
+    int error = catalog_walk_object(catalog, &walk, 1);
+    *used = walk.extents.count > 0;
+    free(walk.extents.items);
+    return error;
 }
 
 /* Adds the extent, or replaces the one with the same end. */

@@ -32,6 +32,22 @@ int catalog_file_extents(struct catalog *catalog, uint64_t inode, uint64_t offse
 int catalog_object_extents(struct catalog *catalog, uint64_t object, uint64_t address, uint64_t end,
                            struct extents *extents);
 
+/* Goes through the same extents some at a time. The catalog may change in between. */
+struct object_walk {
+    struct extent last; /* that was given, or the place to start */
+    uint64_t end;
+    bool ended;
+    struct extents extents; /* the latest; the caller frees them */
+};
+
+struct object_walk object_walk_over(uint64_t object, uint64_t address, uint64_t end);
+/* Replaces the walk's extents by the next `limit`. */
+int catalog_walk_object(struct catalog *catalog, struct object_walk *walk, size_t limit);
+
+/* Whether any extent starts between two addresses of an object. */
+int catalog_object_is_used(struct catalog *catalog, uint64_t object, uint64_t address, uint64_t end,
+                           bool *used);
+
 /* Makes the range a hole, and takes the bytes that it held off `stored`. */
 int catalog_punch(struct catalog *catalog, uint64_t inode, uint64_t offset, uint64_t end,
                   uint64_t *stored);

@@ -22,10 +22,12 @@
 #include "catalog/store.h"
 #include "object/writer.h"
 #include "volume/alerts.h"
+#include "volume/cuts.h"
 #include "volume/inode.h"
 #include "volume/ranges.h"
 #include "volume/shape.h"
 #include "volume/space.h"
+#include "volume/steps.h"
 #include "volume/upkeep.h"
 
 #include <pthread.h>
@@ -37,7 +39,7 @@ struct file {
     unsigned opens, opens_for_writing;
     struct ranges ranges;
     struct output *output; /* its own object, while that is open */
-    uint64_t stream_end;   /* where the last write to an object of its own ended, or 0 */
+    uint64_t stream_end;   /* where a long write and what continues it have ended, or 0 */
     TAILQ_ENTRY(file) buffered;
 };
 
@@ -79,6 +81,7 @@ struct volume {
     atomic_bool stopping;
     atomic_uint queueing;  /* callers for whom the background thread leaves `work` alone */
     atomic_uint insisting; /* those of them for whom it also breaks off its job */
+    atomic_uint waiting;   /* for `lock` */
 
     /* The locks are taken in this order. */
     pthread_mutex_t work; /* one background job at a time; guards the next four */
@@ -109,6 +112,7 @@ struct volume {
     uint64_t buffered_bytes;
     uint64_t loose_bytes;
     bool orphans_due;
+    bool free_of_cuts; /* true only if there is none */
 
     struct ARRAY_OF(struct output *) outputs;
     struct output *pack;

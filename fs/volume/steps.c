@@ -1,0 +1,61 @@
+#include "volume/steps.h"
+
+#include "volume/internal.h"
+
+#include <stdlib.h>
+
+#define DEFAULT_STEP_EXTENTS 1024
+
+/* Steps commit at 8 MiB, well before the size at which every change has to wait for a commit. */
+#define PILE_PER_EXTENT (8 * KIB)
+
+#define YIELD_TIME (MILLISECOND / 10)
+#define MOST_YIELDS 20
+
+size_t step_extents(const struct volume *volume)
+{
+    return volume->options.step_extents ? volume->options.step_extents : DEFAULT_STEP_EXTENTS;
+}
+
+/* A mutex is not fair: whoever unlocks it has it again before a waiter has woken up. */
+void step_yield(struct volume *volume)
+{
+    volume_unlock(volume);
+    for (unsigned count = 0; volume->waiting > 0 && count < MOST_YIELDS; count++)
+        volume->environment->sleep(volume->environment->context, YIELD_TIME);
+    volume_lock(volume);
+}
+
+int step_pause(struct volume *volume)
+{
+    step_yield(volume);
+    if (volume->commit_error)
+        return commit_is_large(volume) ? volume->commit_error : 0;
+    if (!commit_is_large(volume) &&
+        store_uncommitted(volume->store) < step_extents(volume) * PILE_PER_EXTENT)
+        return 0;
+    volume_unlock(volume);
+    int error = volume_commit(volume, NULL);
+    volume_lock(volume);
+    return error;
+}
+
+int step_measure(struct volume *volume, uint64_t inode, uint64_t offset, uint64_t end,
+                 struct stretch *stretch)
+{
+    size_t most = step_extents(volume);
+    struct extents extents = {0};
+    int error = catalog_file_extents(volume->catalog, inode, offset, end, most + 1, &extents);
+    *stretch = (struct stretch){end, extents.count};
+    if (extents.count > most)
+        *stretch = (struct stretch){extents.items[most].offset, most};
+    free(extents.items);
+    return error;
+}
+
+int step_walk(struct volume *volume, struct object_walk *walk)
+{
+    if (walk->extents.count > 0)
+        step_yield(volume);
+    return catalog_walk_object(volume->catalog, walk, step_extents(volume));
+}
