@@ -3,8 +3,10 @@ fs_libcore_a_SOURCES += \
 	fs/base/buffer.c fs/base/buffer.h \
 	fs/base/bytes.c fs/base/bytes.h \
 	fs/base/common.h \
+	fs/base/disks.c fs/base/disks.h \
 	fs/base/environment.c fs/base/environment.h \
 	fs/base/id.c fs/base/id.h \
+	fs/base/identity.c fs/base/identity.h \
 	fs/base/memory.c fs/base/memory.h \
 	fs/base/mounts.c fs/base/mounts.h \
 	fs/base/paths.c fs/base/paths.h \

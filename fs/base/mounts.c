@@ -60,6 +60,7 @@ static bool parse_line(char *line, struct mount_entry *mount)
         .point = unescape(point),
         .type = type,
         .source = unescape(source),
+        .options = options,
         .lrcfs = strcmp(type, "fuse.lrcfs") == 0,
         .owner = owner ? (uid_t)strtoul(strchr(owner, '=') + 1, NULL, 10) : 0,
     };
@@ -107,6 +108,14 @@ void mount_table_clear(struct mount_table *table)
     *table = (struct mount_table){0};
 }
 
+static const struct mount_entry *find_by_id(const struct mount_table *table, unsigned long id)
+{
+    for (size_t i = 0; i < table->count; i++)
+        if (table->items[i].id == id)
+            return &table->items[i];
+    return NULL;
+}
+
 static const struct mount_entry *parent_of(const struct mount_table *table,
                                            const struct mount_entry *mount)
 {
@@ -141,6 +150,23 @@ const struct mount_entry *mount_table_holder(const struct mount_table *table, co
     return holder;
 }
 
+int mount_table_of_descriptor(const struct mount_table *table, int descriptor,
+                              const struct mount_entry **mount)
+{
+    static const char key[] = "mnt_id:";
+    char line[128];
+    *mount = NULL;
+    snprintf(line, sizeof line, "/proc/self/fdinfo/%d", descriptor);
+    FILE *file = fopen(line, "re");
+    if (!file)
+        return errno == ENOENT || errno == EACCES ? 0 : -errno;
+    while (fgets(line, sizeof line, file))
+        if (strncmp(line, key, strlen(key)) == 0)
+            *mount = find_by_id(table, strtoul(line + strlen(key), NULL, 10));
+    fclose(file);
+    return 0;
+}
+
 const struct mount_entry *mount_table_find(const struct mount_table *table, dev_t device,
                                            const char *source)
 {
@@ -172,4 +198,46 @@ bool mount_table_same(const struct mount_table *table, const char *a, const char
            mount_entry_inner(first, a, first_inner, sizeof(first_inner)) &&
            mount_entry_inner(second, b, second_inner, sizeof(second_inner)) &&
            strcmp(first_inner, second_inner) == 0;
+}
+
+/* What follows the name of an option: "=value", or nothing before the next comma. */
+static const char *find_option(const struct mount_entry *mount, const char *name)
+{
+    for (const char *next = mount->options; *next; next += *next == ',') {
+        if (strcspn(next, "=,") == strlen(name) && strncmp(next, name, strlen(name)) == 0)
+            return next + strlen(name);
+        next += strcspn(next, ",");
+    }
+    return NULL;
+}
+
+static bool option_value(const struct mount_entry *mount, const char *name, char value[PATH_MAX])
+{
+    const char *found = find_option(mount, name);
+    if (!found || *found++ != '=')
+        return false;
+    snprintf(value, PATH_MAX, "%.*s", (int)strcspn(found, ","), found);
+    unescape(value);
+    return true;
+}
+
+bool mount_entry_has_option(const struct mount_entry *mount, const char *name)
+{
+    return find_option(mount, name) != NULL;
+}
+
+bool mount_entry_partial(const struct mount_entry *mount)
+{
+    char subvolume[PATH_MAX];
+    return strcmp(mount->root, option_value(mount, "subvol", subvolume) ? subvolume : "/") != 0;
+}
+
+bool mount_entry_backing(const struct mount_entry *mount, char folder[PATH_MAX])
+{
+    if (strcmp(mount->type, "overlay") == 0)
+        return option_value(mount, "upperdir", folder) && folder[0] == '/';
+    path_copy(folder, mount->source);
+    return folder[0] == '/' &&
+           (strcmp(mount->type, "fuse.bindfs") == 0 || strcmp(mount->type, "fuse.gocryptfs") == 0 ||
+            strcmp(mount->type, "ecryptfs") == 0);
 }

@@ -12,6 +12,7 @@
 #ifndef LRCFS_NODE_BACKEND_H
 #define LRCFS_NODE_BACKEND_H
 
+#include "base/disks.h"
 #include "base/id.h"
 
 #include <limits.h>
@@ -57,13 +58,24 @@ enum medium {
     MEDIUM_MEMORY,
 };
 
+/* Who may use the files of a filesystem. */
+enum admission {
+    ADMIT_BY_MODE,
+    ADMIT_OWNER, /* only the user who mounted it */
+    ADMIT_ALL,   /* whatever the modes say */
+};
+
 struct filesystem_facts {
     enum medium medium;
+    enum admission admission;
     /* The same under any mount point and device name, and after a reboot. Zeros if not told. */
     struct id identity;
+    struct footing footing;
     uint64_t size, available;
     uint64_t inodes, free_inodes; /* both 0 where they are not limited, or not told */
     bool shared; /* other hosts may write to it, unseen by this one's locks and caches */
+    bool read_only;
+    bool partial; /* the mount shows only a folder of it, as a bind mount may */
 };
 
 struct process_facts {
@@ -125,6 +137,8 @@ struct backend {
     /* For shared filesystems only: GlusterFS keeps a lock for seconds after the close. */
     void (*unlock)(void *context, int file);
     int (*filesystem)(void *context, int handle, struct filesystem_facts *facts);
+    /* Brings up to date what can change: space, inodes and `read_only`. Costs far less. */
+    int (*measure)(void *context, int handle, struct filesystem_facts *facts);
 
     /* The absolute path, free of links, of something that exists. */
     int (*real_path)(void *context, const char *path, char real[PATH_MAX]);

@@ -2,6 +2,7 @@
 #include "node/backend.h"
 
 #include "base/common.h"
+#include "base/identity.h"
 #include "base/mounts.h"
 #include "base/paths.h"
 
@@ -15,12 +16,11 @@
 #include <sys/file.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <sys/sysmacros.h>
 #include <sys/vfs.h>
 #include <unistd.h>
 
-#define ZFS_SUPER_MAGIC 0x2fc12fc1
-#define BCACHEFS_MAGIC 0xca451a4e
 #define EXFAT_MAGIC 0x2011bab0
 
 static int checked(int result)
@@ -419,25 +419,69 @@ static enum medium medium_of(uint32_t type)
     }
 }
 
+static void note_space(const struct statfs *status, struct filesystem_facts *facts)
+{
+    uint64_t unit = (uint64_t)(status->f_frsize ? status->f_frsize : status->f_bsize);
+    facts->size = status->f_blocks * unit;
+    facts->available = status->f_bavail * unit;
+    facts->read_only = status->f_flags & ST_RDONLY;
+    /* A server that does not count free inodes may say that there are none. */
+    bool told = status->f_files > 0 && (status->f_ffree > 0 || !facts->shared);
+    facts->inodes = told ? status->f_files : 0;
+    facts->free_inodes = told ? status->f_ffree : 0;
+}
+
+static int posix_measure(void *context, int handle, struct filesystem_facts *facts)
+{
+    (void)context;
+    struct statfs status;
+    if (fstatfs(handle, &status) != 0)
+        return -errno;
+    note_space(&status, facts);
+    return 0;
+}
+
+/* Unless the kernel is told to check modes, SSHFS and rclone serve all users as the one. */
+static enum admission admission_of(const struct mount_entry *mount)
+{
+    if (!mount || strncmp(mount->type, "fuse", 4) != 0)
+        return ADMIT_BY_MODE;
+    if (!mount_entry_has_option(mount, "allow_other"))
+        return ADMIT_OWNER;
+    bool trusting =
+        strcmp(mount->type, "fuse.sshfs") == 0 || strcmp(mount->type, "fuse.rclone") == 0;
+    return trusting && !mount_entry_has_option(mount, "default_permissions") ? ADMIT_ALL
+                                                                             : ADMIT_BY_MODE;
+}
+
+/* Without /proc a filesystem is still usable, though less is known of it. */
+static int recognise(int handle, const struct statfs *status, struct filesystem_facts *facts)
+{
+    struct mount_table table;
+    const struct mount_entry *mount = NULL;
+    int error = mount_table_read(&table);
+    if (!error || error == -ENOENT || error == -EACCES)
+        error = mount_table_of_descriptor(&table, handle, &mount);
+    if (!error)
+        error = filesystem_identity(handle, status, mount, &facts->identity);
+    if (!error && mount)
+        error = footing_of("/sys", &table, mount, &facts->footing);
+    facts->partial = mount && mount_entry_partial(mount);
+    facts->admission = admission_of(mount);
+    mount_table_clear(&table);
+    return error;
+}
+
 static int posix_filesystem(void *context, int handle, struct filesystem_facts *facts)
 {
     (void)context;
     struct statfs status;
     if (fstatfs(handle, &status) != 0)
         return -errno;
-    uint64_t unit = (uint64_t)(status.f_frsize ? status.f_frsize : status.f_bsize);
-    *facts = (struct filesystem_facts){
-        .medium = medium_of((uint32_t)status.f_type),
-        .size = status.f_blocks * unit,
-        .available = status.f_bavail * unit,
-    };
+    *facts = (struct filesystem_facts){.medium = medium_of((uint32_t)status.f_type)};
     facts->shared = facts->medium == MEDIUM_REMOTE;
-    /* A server that does not count free inodes may say that there are none. */
-    if (status.f_files > 0 && (status.f_ffree > 0 || !facts->shared)) {
-        facts->inodes = status.f_files;
-        facts->free_inodes = status.f_ffree;
-    }
-    return 0;
+    note_space(&status, facts);
+    return recognise(handle, &status, facts);
 }
 
 static int posix_real_path(void *context, const char *path, char real[PATH_MAX])
@@ -511,6 +555,7 @@ const struct backend *backend_posix(void)
         .lock = posix_lock,
         .unlock = posix_unlock,
         .filesystem = posix_filesystem,
+        .measure = posix_measure,
         .real_path = posix_real_path,
         .mount_point = posix_mount_point,
         .filesystem_type = posix_filesystem_type,

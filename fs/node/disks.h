@@ -1,0 +1,30 @@
+/* Which nodes fail together, and what else the operator should know of the disks they lie on. */
+#ifndef LRCFS_NODE_DISKS_H
+#define LRCFS_NODE_DISKS_H
+
+#include "base/disks.h"
+#include "node/pool.h"
+
+struct node_disk {
+    /*
+     * The lowest slot on the same disk. Filesystems that span several disks are joined by any that
+     * they have in common. A node that cannot be read is alone, as its disk is not known.
+     */
+    unsigned disk;
+    char name[DISK_NAME_SIZE]; /* of that disk, such as "sda", or empty; not safe to print */
+    struct id identity;        /* of its filesystem, or zeros */
+    bool read_only;            /* its filesystem is mounted so */
+    bool exposed;              /* other users of this host can look into the node */
+};
+
+/* Touches no disk. */
+void pool_disks(const struct pool *pool, struct node_disk disks[MAX_NODES]);
+
+/* The rest is for the node layer. */
+struct root;
+/* Whether two directories draw on the same free space. */
+bool roots_share_space(const struct root *a, const struct root *b);
+/* Whether other users can read a file of this mode in the directory. */
+bool root_exposes(const struct root *root, uint32_t mode);
+
+#endif
