@@ -377,6 +377,18 @@ static int describe_filesystem(void *context, int handle, struct filesystem_fact
     return 0;
 }
 
+static int measure(void *context, int handle, struct filesystem_facts *facts)
+{
+    struct filesystem_facts now;
+    int error = describe_filesystem(context, handle, &now);
+    if (error)
+        return error;
+    facts->size = now.size;
+    facts->available = now.available;
+    facts->read_only = now.read_only;
+    return 0;
+}
+
 static int real_path(void *context, const char *path, char real[PATH_MAX])
 {
     struct disk_place place;
@@ -434,6 +446,7 @@ struct backend disk_backend(struct disk *disk)
         .set_ownership = set_ownership,
         .lock = lock_file,
         .filesystem = describe_filesystem,
+        .measure = measure,
         .real_path = real_path,
         .mount_point = find_mount_point,
         .process = describe_process,
