@@ -8,7 +8,7 @@
 
 #include <stdlib.h>
 
-#define DISK_NAME_SIZE 80
+#define DISK_ENTRY_NAME_SIZE 80
 
 /* For what returns 0 or -ENOMEM. A test may be failing one allocation of the program's. */
 #define INSIST(attempt)                                                                            \
@@ -38,7 +38,7 @@ struct disk_piece {
 };
 
 struct disk_entry {
-    char name[DISK_NAME_SIZE];
+    char name[DISK_ENTRY_NAME_SIZE];
     size_t inode;   /* held; in a change, 0 for a removal */
     bool with_next; /* in a change: the two halves of a rename */
 };
@@ -47,7 +47,7 @@ struct disk_entries ARRAY_OF(struct disk_entry);
 
 struct disk_inode {
     size_t number, parent;
-    char name[DISK_NAME_SIZE];
+    char name[DISK_ENTRY_NAME_SIZE];
     enum file_kind kind;
     size_t filesystem;
     uint64_t changed, charged;
@@ -116,7 +116,7 @@ void disk_file_clear(struct disk_inode *file);
 /* disk_tree.c */
 struct disk_place {
     struct disk_inode *folder, *inode; /* `inode` is NULL where the folder has no such entry */
-    char name[DISK_NAME_SIZE];
+    char name[DISK_ENTRY_NAME_SIZE];
     int unreachable; /* the first such error on the way */
 };
 

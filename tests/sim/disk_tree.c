@@ -123,11 +123,11 @@ static void apply(struct disk *disk, struct disk_entries *entries, const struct 
 }
 
 static void attach(struct disk *disk, struct disk_inode *inode, const struct disk_inode *folder,
-                   const char name[DISK_NAME_SIZE])
+                   const char name[DISK_ENTRY_NAME_SIZE])
 {
     inode->linked = true;
     inode->parent = folder->number;
-    memcpy(inode->name, name, DISK_NAME_SIZE);
+    memcpy(inode->name, name, DISK_ENTRY_NAME_SIZE);
     disk_charge(disk, inode);
 }
 
