@@ -77,18 +77,29 @@ static bool take_name(struct query *query, char name[NAME_MAX + 1])
     return strlen(name) == size && entry_check_name(name) == 0;
 }
 
+/*
+ * Two entries share a position where version 0.1.0 left a whiteout, until a scrub has parted them.
+ * They are listed all the same, unless they are two names for one inode, which may be a directory.
+ */
+static bool follows(const struct entry *entry, const struct entry *previous)
+{
+    return entry->position != previous->position ? entry->position > previous->position
+                                                 : entry->inode > previous->inode;
+}
+
 /* A `first` other than 0 demands that the positions ascend from there. */
 static int walk(struct query query, uint64_t first, entry_visitor *visit, void *context)
 {
     int result = 0;
-    while (result == 0 && query_row(&query)) {
+    for (struct entry previous = {.position = first}; result == 0 && query_row(&query);) {
         char name[NAME_MAX + 1];
         struct entry entry = {.name = name};
         entry.parent = query_number(&query);
-        entry.position = query_within(&query, larger(first, 1), MAX_POSITION);
+        entry.position = query_within(&query, 1, MAX_POSITION);
         entry.inode = query_within(&query, 1, INT64_MAX);
-        first = first ? entry.position + 1 : 0;
-        result = take_name(&query, name) && !query.error ? visit(context, &entry) : -EIO;
+        const bool sound = take_name(&query, name) && (!first || follows(&entry, &previous));
+        result = sound && !query.error ? visit(context, &entry) : -EIO;
+        previous = (struct entry){.position = entry.position, .inode = entry.inode};
     }
     query_fail(&query, result == WALK_ENOUGH ? 0 : result);
     return query_end(&query);
@@ -99,7 +110,7 @@ int catalog_walk_directory(struct catalog *catalog, uint64_t parent, uint64_t fi
 {
     return walk(QUERY(catalog,
                       "SELECT parent, position, inode, name FROM entry INDEXED BY listing"
-                      " WHERE parent = ? AND position BETWEEN ? AND ? ORDER BY position",
+                      " WHERE parent = ? AND position BETWEEN ? AND ? ORDER BY position, inode",
                       parent, first, last),
                 first, visit, context);
 }

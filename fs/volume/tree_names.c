@@ -120,8 +120,13 @@ int tree_attach(struct volume *volume, struct inode *directory, const char *name
 int tree_detach(struct volume *volume, struct inode *directory, const struct entry *entry,
                 struct inode *child, struct timespec now)
 {
+    const uint64_t size = ENTRY_SIZE + strlen(entry->name);
+    /* Counters that are too low are for a scrub to mend. Run down, they would destroy the inode. */
+    if (directory->size < size || child->links < links_per_name(child) ||
+        (S_ISDIR(child->mode) && directory->links <= links_per_name(directory)))
+        return -EIO;
     directory->links -= S_ISDIR(child->mode);
-    directory->size -= ENTRY_SIZE + strlen(entry->name);
+    directory->size -= size;
     child->links -= links_per_name(child);
     directory->mtime = directory->ctime = child->ctime = now;
     return catalog_delete_entry(volume_catalog(volume), entry);
@@ -242,13 +247,16 @@ int tree_link(struct volume *volume, uint64_t number, uint64_t parent, const cha
     return change_end(volume, error ? error : hand_out(volume, &child, counted, attributes));
 }
 
-int tree_check_removal(const struct inode *inode, bool as_directory)
+int tree_check_removal(struct volume *volume, const struct inode *inode, bool as_directory)
 {
     if (!S_ISDIR(inode->mode))
         return as_directory ? -ENOTDIR : 0;
     if (!as_directory)
         return -EISDIR;
-    return inode->size ? -ENOTEMPTY : 0;
+    /* The entries are asked and not the size, so that a wrong counter cuts off no names. */
+    uint64_t position;
+    const int error = catalog_last_position(volume_catalog(volume), inode->number, &position);
+    return !error && position ? -ENOTEMPTY : error;
 }
 
 static int remove_name(struct volume *volume, uint64_t parent, const char *name, bool as_directory)
@@ -262,7 +270,7 @@ static int remove_name(struct volume *volume, uint64_t parent, const char *name,
     if (!error)
         error = tree_load_child(volume, &directory, name, &entry, &child);
     if (!error)
-        error = tree_check_removal(&child, as_directory);
+        error = tree_check_removal(volume, &child, as_directory);
     if (!error)
         error = tree_detach(volume, &directory, &entry, &child, volume_time(volume));
     return change_end(volume, error ? error : store_both(volume, &directory, &child));

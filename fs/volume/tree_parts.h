@@ -23,7 +23,7 @@ int tree_load_directory(struct volume *volume, uint64_t number, struct inode *di
 int tree_load_child(struct volume *volume, const struct inode *directory, const char *name,
                     struct entry *entry, struct inode *child);
 /* Whether rmdir, or else unlink, may remove this inode. */
-int tree_check_removal(const struct inode *inode, bool as_directory);
+int tree_check_removal(struct volume *volume, const struct inode *inode, bool as_directory);
 
 /*
  * The rest work within a change. They alter inodes in memory, and the caller stores them.

@@ -62,29 +62,38 @@ static uint64_t new_position(const struct side *from, const struct side *to, uns
     return vacated ? from->entry.position : 0;
 }
 
+/* Puts whatever is to take the old name in its place. */
+static int refill(struct volume *volume, const struct maker *maker, struct side *from,
+                  struct side *to, unsigned flags, struct timespec now)
+{
+    const uint64_t position = from->entry.position;
+    if (flags & RENAME_EXCHANGE)
+        return tree_attach(volume, from->directory, from->name, position, &to->inode, now);
+    if (!(flags & RENAME_WHITEOUT))
+        return 0;
+    const struct recipe recipe = {.mode = S_IFCHR, .position = position};
+    struct inode whiteout;
+    return tree_add_child(volume, maker, from->directory, from->name, &recipe, &whiteout);
+}
+
+/* The new name comes last, as the end of a directory is known only once its gaps are filled. */
 static int move(struct volume *volume, const struct maker *maker, struct side *from,
                 struct side *to, unsigned flags)
 {
     const struct timespec now = volume_time(volume);
     int error = 0;
     if (to->exists && !(flags & RENAME_EXCHANGE))
-        error = tree_check_removal(&to->inode, S_ISDIR(from->inode.mode));
+        error = tree_check_removal(volume, &to->inode, S_ISDIR(from->inode.mode));
     if (!error && to->exists)
         error = tree_detach(volume, to->directory, &to->entry, &to->inode, now);
     if (!error)
         error = tree_detach(volume, from->directory, &from->entry, &from->inode, now);
-    if (!error && (flags & RENAME_EXCHANGE))
-        error =
-            tree_attach(volume, from->directory, from->name, from->entry.position, &to->inode, now);
     if (!error)
-        error = tree_attach(volume, to->directory, to->name, new_position(from, to, flags),
-                            &from->inode, now);
-    if (!error && (flags & RENAME_WHITEOUT)) {
-        const struct recipe recipe = {.mode = S_IFCHR, .position = from->entry.position};
-        struct inode whiteout;
-        error = tree_add_child(volume, maker, from->directory, from->name, &recipe, &whiteout);
-    }
-    return error;
+        error = refill(volume, maker, from, to, flags, now);
+    if (error)
+        return error;
+    return tree_attach(volume, to->directory, to->name, new_position(from, to, flags), &from->inode,
+                       now);
 }
 
 static int store(struct volume *volume, const struct side *from, const struct side *to)
