@@ -122,8 +122,10 @@ int catalog_end(struct catalog *catalog, int error)
 {
     if (!error)
         error = query_execute(catalog, "COMMIT", NULL, 0);
-    if (error)
+    if (error) {
         memset(catalog->recent, 0, sizeof catalog->recent);
+        memset(catalog->tallies, 0, sizeof catalog->tallies);
+    }
     /* After some errors SQLite has rolled back by itself. */
     if (error && catalog_in_transaction(catalog)) {
         struct query rollback = rollback_query(catalog);

@@ -10,6 +10,11 @@
 
 #define RECENT_INODES 256
 
+/* The size of the list of an inode's extended attributes. */
+struct xattr_tally {
+    uint64_t inode, size;
+};
+
 struct catalog {
     struct vfs *vfs;
     sqlite3 *database;
@@ -18,6 +23,7 @@ struct catalog {
     struct table layouts;
     /* Copies of rows, each at its number modulo the size. An unused one has the number 0. */
     struct inode recent[RECENT_INODES];
+    struct xattr_tally tallies[RECENT_INODES]; /* kept in the same way */
 };
 
 /* The errno for one of SQLite's results. */

@@ -10,7 +10,7 @@ int catalog_read_xattr(struct catalog *catalog, uint64_t inode, const char *name
                        struct encoder *value);
 /* Appends the inode's names, each with a NUL. */
 int catalog_list_xattrs(struct catalog *catalog, uint64_t inode, struct encoder *names);
-/* The size of that list. */
+/* The size of that list. It is remembered, so that a run of changes does not list it each time. */
 int catalog_measure_xattrs(struct catalog *catalog, uint64_t inode, uint64_t *size);
 
 /* Adds or replaces. */
@@ -18,5 +18,10 @@ int catalog_write_xattr(struct catalog *catalog, uint64_t inode, const char *nam
                         const void *value, size_t size);
 /* Succeeds also if there is none. */
 int catalog_delete_xattr(struct catalog *catalog, uint64_t inode, const char *name);
+/*
+ * Deletes an inode's attributes while `budget`, a number of small rows, lasts. All are gone if some
+ * of it is left.
+ */
+int catalog_shed_xattrs(struct catalog *catalog, uint64_t inode, size_t *budget);
 
 #endif
