@@ -1,6 +1,7 @@
 fs_libcore_a_SOURCES += \
 	fs/catalog/catalog.c fs/catalog/catalog.h \
 	fs/catalog/connection.h \
+	fs/catalog/cuts.c fs/catalog/cuts.h \
 	fs/catalog/debts.c fs/catalog/debts.h \
 	fs/catalog/entries.c fs/catalog/entries.h \
 	fs/catalog/extents.c fs/catalog/extents.h \
