@@ -109,10 +109,10 @@ static void fail_each_allocation(const struct run *start, const struct workload 
 }
 
 const struct kind kinds[] = {
-    {"cuts", cut_everywhere},
-    {"errors", fail_each_call},
-    {"lies", lie_about_each_write},
-    {"memory", fail_each_allocation},
+    {"cuts", cut_everywhere, true},
+    {"errors", fail_each_call, false},
+    {"lies", lie_about_each_write, false},
+    {"memory", fail_each_allocation, false},
     {0},
 };
 

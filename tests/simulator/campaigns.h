@@ -8,6 +8,7 @@ struct kind {
     const char *name;
     /* `start` is the run as the workload finds it. */
     void (*wage)(const struct run *start, const struct workload *workload);
+    bool suits_clones;
 };
 
 /* Ends with an entry that has no name. */

@@ -135,6 +135,17 @@ unsigned unreadable_names(struct run *run)
     return names;
 }
 
+bool tree_is_in(struct run *run, const struct history *history)
+{
+    struct state seen = observe(run);
+    char text[DIFFERENCE_SIZE];
+    bool found = false;
+    for (size_t i = 0; i < history->count; i++)
+        found |= !state_difference(&history->items[i], &seen, text);
+    state_clear(&seen);
+    return found;
+}
+
 static _Noreturn void fail_unknown_state(const struct run *run, const struct state *seen)
 {
     char text[DIFFERENCE_SIZE];

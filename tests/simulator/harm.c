@@ -1,48 +1,21 @@
 /* What can happen to whole nodes, and how much of it the volume has to bear. */
 #include "run.h"
 
-#include <stdio.h>
-#include <string.h>
-
-#define DISK_PREFIX "/disks/"
-#define PLAIN_PREFIX VOLUME_PATH "/node-"
-#define DISK_CAPACITY (16 * GIB)
-
 static bool is_plain(const struct run *run, unsigned node)
 {
-    return run->campaign->shape->plain && node < run->campaign->shape->nodes;
-}
-
-static const char *disk_path(unsigned node, char path[NODE_PATH_SIZE])
-{
-    snprintf(path, NODE_PATH_SIZE, DISK_PREFIX "%02u", node);
-    return path;
-}
-#define DISK_PATH(node) disk_path((node), (char[NODE_PATH_SIZE]){0})
-
-/* Every other node is a mount point itself. */
-const char *node_path(const struct run *run, unsigned node, char path[NODE_PATH_SIZE])
-{
-    bool plain = is_plain(run, node);
-    snprintf(path, NODE_PATH_SIZE, "%s%02u%s", plain ? PLAIN_PREFIX : DISK_PREFIX, node,
-             !plain && node % 2 ? "/node" : "");
-    return path;
+    return side_is_plain(&run->side, node);
 }
 
 bool node_of_path(const struct run *run, const char *path, unsigned *node)
 {
-    const char *prefix = path[1] == DISK_PREFIX[1] ? DISK_PREFIX : PLAIN_PREFIX;
-    if (strncmp(path, prefix, strlen(prefix)) != 0)
-        return false;
-    *node = (unsigned)strtoul(path + strlen(prefix), NULL, 10);
-    return *node < run->disks;
+    return side_node_of_path(&run->side, path, node) && *node < run->disks;
 }
 
 unsigned add_disk(struct run *run)
 {
     unsigned node = run->disks++;
     if (!is_plain(run, node))
-        arrange(run, disk_mount(run->disk, DISK_PATH(node), DISK_CAPACITY));
+        arrange(run, disk_mount(run->disk, BAY_PATH(run, node), DISK_CAPACITY));
     return node;
 }
 
@@ -63,11 +36,15 @@ bool is_minority(const struct run *run, struct blrc_set nodes)
     return 2 * blrc_set_count(nodes) < run->budget.fewest_members;
 }
 
+bool is_bearable(const struct run *run, struct blrc_set nodes)
+{
+    return is_survivable(run, nodes) && is_minority(run, nodes);
+}
+
 bool may_harm(const struct run *run, unsigned node)
 {
-    struct blrc_set harmed = with(run->budget.harmed, node);
-    return !is_excused(run) && !run->budget.unknown && is_survivable(run, harmed) &&
-           is_minority(run, harmed);
+    return !is_excused(run) && !run->budget.unknown &&
+           is_bearable(run, with(run->budget.harmed, node));
 }
 
 static int refuse_entry(void *argument, const char *name, enum file_kind kind)
@@ -78,8 +55,7 @@ static int refuse_entry(void *argument, const char *name, enum file_kind kind)
 
 static void restore(struct run *run, unsigned node, bool whole)
 {
-    char path[NODE_PATH_SIZE];
-    node_path(run, node, path);
+    const char *path = NODE_PATH(run, node);
     if (whole)
         disk_remove(run->disk, path); /* it may be gone already */
     if (run->backup && !disk_stat(run->backup, path, &(struct file_facts){0}))
@@ -88,12 +64,12 @@ static void restore(struct run *run, unsigned node, bool whole)
 
 static const char *filesystem_path(const struct run *run, unsigned node, char path[NODE_PATH_SIZE])
 {
-    return is_plain(run, node) ? VOLUME_PATH : disk_path(node, path);
+    return is_plain(run, node) ? side_volume(&run->side, path) : side_bay(&run->side, node, path);
 }
 
 static uint64_t used_on(struct run *run, unsigned node)
 {
-    return disk_used(run->disk, filesystem_path(run, node, (char[NODE_PATH_SIZE]){0}));
+    return disk_used(run->disk, filesystem_path(run, node, PATH_BUFFER));
 }
 
 static void fill_disk(struct run *run, unsigned node, uint64_t left)
@@ -128,11 +104,6 @@ static enum harm what_fits(struct run *run, unsigned node, enum harm harm)
     return harm == HARM_UNMOUNTED || harm == HARM_FULL ? HARM_AWAY : harm;
 }
 
-static const char *outermost_path(const struct run *run, unsigned node, char path[NODE_PATH_SIZE])
-{
-    return is_plain(run, node) ? node_path(run, node, path) : disk_path(node, path);
-}
-
 void inflict(struct run *run, unsigned node, enum harm harm)
 {
     static const char *const words[HARM_COUNT] = {
@@ -147,8 +118,7 @@ void inflict(struct run *run, unsigned node, enum harm harm)
     harm = what_fits(run, node, harm);
     trace(run, "node %u %s", node, words[harm]);
     blrc_set_add(&budget->harmed, node);
-    char path[NODE_PATH_SIZE];
-    outermost_path(run, node, path);
+    const char *path = BAY_PATH(run, node);
     switch (harm) {
     case HARM_AWAY:
         blrc_set_add(&budget->away, node);
@@ -238,17 +208,16 @@ void back_up(struct run *run)
 void bring_back(struct run *run)
 {
     struct budget *budget = &run->budget;
-    char path[NODE_PATH_SIZE];
     trace(run, "all nodes work again");
     BLRC_EACH (node, budget->unmounted) {
         /* Promise 7. */
-        arrange(run, disk_list(run->disk, DISK_PATH(node), refuse_entry, run));
-        arrange(run, disk_set_mounted(run->disk, DISK_PATH(node), true));
+        arrange(run, disk_list(run->disk, BAY_PATH(run, node), refuse_entry, run));
+        arrange(run, disk_set_mounted(run->disk, BAY_PATH(run, node), true));
     }
     BLRC_EACH (node, budget->away)
-        arrange(run, disk_set_unreachable(run->disk, outermost_path(run, node, path), 0));
+        arrange(run, disk_set_unreachable(run->disk, BAY_PATH(run, node), 0));
     BLRC_EACH (node, budget->unwritable)
-        arrange(run, disk_set_unwritable(run->disk, outermost_path(run, node, path), 0));
+        arrange(run, disk_set_unwritable(run->disk, BAY_PATH(run, node), 0));
     BLRC_EACH (node, budget->full)
         fill_disk(run, node, DISK_CAPACITY);
     budget->away = budget->unmounted = budget->unwritable = budget->full = (struct blrc_set){0};

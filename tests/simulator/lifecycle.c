@@ -7,6 +7,7 @@
 #define TICK (250 * MILLISECOND)
 #define COMMIT_WITHIN (5 * SECOND)
 #define MOST_STEPS_AT_ONCE 5000
+#define CALLS_OF_A_MOUNT 80 /* on each node, roughly */
 
 static void acknowledge(struct run *run)
 {
@@ -23,10 +24,10 @@ static int try_create(struct run *run, struct problem *problem)
     char paths[MAX_NODES][NODE_PATH_SIZE];
     struct new_node nodes[MAX_NODES] = {0};
     for (unsigned node = 0; !shape->plain && node < shape->nodes; node++)
-        nodes[node].path = node_path(run, node, paths[node]);
+        nodes[node].path = side_node(&run->side, node, paths[node]);
     struct volume_plan plan = {
         .code = run->code, .code_name = shape->code, .nodes = nodes, .node_count = shape->nodes};
-    return volume_create(disk_environment(run->disk), VOLUME_PATH, &plan, problem);
+    return volume_create(disk_environment(run->disk), VOLUME_PATH(run), &plan, problem);
 }
 
 /* A creation that fails leaves everything as it was, so a second one works. */
@@ -44,7 +45,8 @@ void create(struct run *run)
     run->created = true;
 }
 
-static int try_open(struct run *run, enum volume_access access, struct problem *problem)
+int open_volume(struct run *run, const char *path, enum volume_access access,
+                struct problem *problem)
 {
     struct volume_options options = {
         .access = access,
@@ -54,14 +56,15 @@ static int try_open(struct run *run, enum volume_access access, struct problem *
     };
     const struct environment *environment = disk_environment(run->disk);
     unsigned faults = faults_met(run);
-    int error = volume_open(environment, VOLUME_PATH, &options, &run->volume, problem);
+    int error = volume_open(environment, path, &options, &run->volume, problem);
     if (error && faults_met(run) > faults) {
         trace(run, "mount failed: %s", problem->cause);
-        error = volume_open(environment, VOLUME_PATH, &options, &run->volume, problem);
+        error = volume_open(environment, path, &options, &run->volume, problem);
     }
     if (error && disk_open_handles(run->disk) > 0)
         fail(run, "a refused mount left descriptors open");
     run->writable = !error && access != VOLUME_READ;
+    run->forced |= !error && access == VOLUME_FORCE;
     return error;
 }
 
@@ -71,16 +74,15 @@ bool try_mount(struct run *run, enum volume_access access)
         [VOLUME_READ] = "for reading", [VOLUME_WRITE] = "for writing", [VOLUME_FORCE] = "by force"};
     trace(run, "mount %s", words[access]);
     struct problem problem = {0};
-    int error = try_open(run, access, &problem);
+    int error = open_volume(run, VOLUME_PATH(run), access, &problem);
     if (error == -EROFS && access == VOLUME_WRITE && !is_minority(run, run->budget.harmed)) {
         trace(run, "mount for reading, as %s", problem.cause);
-        error = try_open(run, VOLUME_READ, &problem);
+        error = open_volume(run, VOLUME_PATH(run), VOLUME_READ, &problem);
     }
     if (error && (run->created || problem.cause[0] == '\0'))
         fail(run, "cannot mount: %s. %s", strerror(-error), problem.cause);
     if (error)
         return false;
-    run->forced |= access == VOLUME_FORCE;
     check_recovered(run);
     return true;
 }
@@ -124,6 +126,16 @@ void cut_power(struct run *run)
         return;
     uint64_t luck = pick(run, 8);
     cut_disks(run, luck == 0 ? DISK_CUT_KEEP_ALL : luck == 1 ? DISK_CUT_DROP_ALL : DISK_CUT_RANDOM);
+}
+
+void interrupt_mount(struct run *run)
+{
+    if (run->volume || !step(run, "begin to mount"))
+        return;
+    disk_stop_at(run->disk, 1 + pick(run, CALLS_OF_A_MOUNT * (uint64_t)run->disks));
+    open_volume(run, VOLUME_PATH(run), VOLUME_WRITE, &(struct problem){0});
+    kill_process(run);
+    cut_power(run);
 }
 
 void commit(struct run *run)

@@ -5,17 +5,21 @@ tests_simulator_simulate_SOURCES = \
 	tests/simulator/audit.c \
 	tests/simulator/campaigns.c tests/simulator/campaigns.h \
 	tests/simulator/check.c \
+	tests/simulator/clones.c \
+	tests/simulator/cloning.c \
 	tests/simulator/corruption.c \
 	tests/simulator/files.c \
 	tests/simulator/harm.c \
 	tests/simulator/ledger.c tests/simulator/ledger.h \
 	tests/simulator/lifecycle.c \
 	tests/simulator/main.c \
+	tests/simulator/mixing.c \
 	tests/simulator/model.c tests/simulator/model.h \
 	tests/simulator/names.c \
 	tests/simulator/random.c \
 	tests/simulator/reshaping.c \
 	tests/simulator/run.c tests/simulator/run.h \
+	tests/simulator/side.c tests/simulator/side.h \
 	tests/simulator/trial.c \
 	tests/simulator/workloads.c tests/simulator/workloads.h
 tests_simulator_simulate_CPPFLAGS = $(DISK_CPPFLAGS) $(SQLITE_CFLAGS)

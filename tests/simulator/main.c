@@ -51,6 +51,8 @@ static unsigned run_matching(const struct campaign *model, char *const patterns[
                 if (!matches(patterns[0], kind->name) || !matches(patterns[1], workload->name) ||
                     !matches(patterns[2], shape->name))
                     continue;
+                if (workload->start == START_TO_CLONE && !kind->suits_clones)
+                    continue;
                 /* A crash leaves no other trace of where it happened. */
                 printf("# -s %" PRIu64 " -t %" PRIu64 " %s %s %s\n", model->seed, model->one_in,
                        kind->name, workload->name, shape->name);

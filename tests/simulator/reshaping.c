@@ -70,7 +70,7 @@ static const char *new_path(struct run *run, char path[NODE_PATH_SIZE])
 {
     unsigned node = add_disk(run);
     blrc_set_add(&run->budget.members, node);
-    return node_path(run, node, path);
+    return side_node(&run->side, node, path);
 }
 
 void add_nodes(struct run *run, unsigned count)

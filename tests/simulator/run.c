@@ -169,6 +169,8 @@ static int watch_call(void *argument, const struct disk_call *call)
         INSIST(ARRAY_PUSH(run->verbs, (unsigned char)call->verb) == 0);
     if (is_cut_due(run, call))
         try_power_cut(run);
+    if (run->cloned)
+        guard_sides(run, call);
     if (call->verb == DISK_WRITE && strstr(call->path, "/" SHARD_FOLDER "/") &&
         !ledger_enter(&run->ledger, strrchr(call->path, '/'), call->offset, call->bytes,
                       call->length))
@@ -196,6 +198,7 @@ void run_begin(struct run *run, struct campaign *campaign)
     *run = (struct run){.campaign = campaign, .code = campaign->code, .seed = campaign->flavour};
     run_take_disk(run, disk_new(run->seed));
     history_extend(&run->history, 0);
+    run->side.plain_nodes = shape->plain ? shape->nodes : 0;
     run->budget.survives = shape->survives;
     run->budget.fewest_members = shape->nodes;
     run->budget.by_rank = shape->nodes == blrc_code_length(run->code);
@@ -209,6 +212,7 @@ void run_branch(const struct run *run, uint64_t seed, struct run *branch)
         .campaign = run->campaign,
         .code = run->code,
         .backup = run->backup ? disk_copy(run->backup) : NULL,
+        .side = run->side,
         .ledger.earlier = &run->ledger,
         .budget = run->budget,
         .history = history_copy(&run->history),
@@ -217,9 +221,13 @@ void run_branch(const struct run *run, uint64_t seed, struct run *branch)
         .disks = run->disks,
         .created = run->created,
         .forced = run->forced,
+        .cloned = run->cloned,
+        .twin = run->twin,
+        .mixture = run->mixture,
         .depth = run->depth,
         .seed = seed,
     };
+    branch->twin.history = history_copy(&run->twin.history);
     branch->budget.unknown |= run->allocation.met;
     run_take_disk(branch, disk_copy(run->disk));
     disk_reseed(branch->disk, seed);
@@ -233,6 +241,7 @@ void run_end(struct run *run)
         disk_free(run->backup);
     ledger_clear(&run->ledger);
     history_clear(&run->history);
+    history_clear(&run->twin.history);
 }
 
 void run_abandon_volume(struct run *run)

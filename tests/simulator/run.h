@@ -12,11 +12,15 @@
 #include "allocations.h"
 #include "ledger.h"
 #include "model.h"
+#include "side.h"
 #include "sim/disk.h"
 #include "volume/admin.h"
 
-#define VOLUME_PATH "/pool"
-#define NODE_PATH_SIZE 32
+#define DISK_CAPACITY (16 * GIB)
+
+#define VOLUME_PATH(run) side_volume(&(run)->side, PATH_BUFFER)
+#define BAY_PATH(run, node) side_bay(&(run)->side, (node), PATH_BUFFER)
+#define NODE_PATH(run, node) side_node(&(run)->side, (node), PATH_BUFFER)
 
 struct shape {
     const char *name;
@@ -71,6 +75,31 @@ struct trap {
     bool patient; /* waits on, for a call that the fault and the budget allow */
 };
 
+/* The side that is not in use. switch_sides exchanges these with their namesakes in the run. */
+struct twin {
+    struct side side;
+    struct budget budget;
+    struct history history;
+    bool forced;
+};
+
+enum mixing {
+    MIX_BY_MOVING,  /* disks or directories change places */
+    MIX_BY_COPYING, /* the files of two nodes do */
+    MIX_BY_LINKING, /* links in VOLUME lead to the other side's nodes */
+};
+
+/* Which of the other side's nodes stand among those of the side that is named, and their fate. */
+struct mixture {
+    enum side_name named;
+    struct blrc_set nodes;
+    enum mixing way;
+    bool under_mount;
+    bool guarded[SIDE_NEITHER]; /* its nodes can be told from stale ones of the other side */
+    enum side_name chosen;      /* the side that the mount has taken for the volume */
+    struct blrc_set touched[SIDE_NEITHER];
+};
+
 struct verbs ARRAY_OF(unsigned char);
 
 struct run {
@@ -78,6 +107,7 @@ struct run {
     const struct blrc_code *code;
     struct disk *disk;
     struct disk *backup;
+    struct side side;
     struct ledger ledger;
     struct budget budget;
     struct history history; /* the first state is the oldest that may come back */
@@ -86,6 +116,10 @@ struct run {
     unsigned disks;
     bool created, forced;
     bool unfinished; /* a change of shape, so that no further one is begun */
+
+    bool cloned;
+    struct twin twin;
+    struct mixture mixture;
 
     struct volume *volume;
     bool writable, noheal;
@@ -136,6 +170,9 @@ bool is_excused(const struct run *run);
 /* lifecycle.c */
 
 void create(struct run *run);
+/* Opens whatever `path` leads to, and checks nothing in it. */
+int open_volume(struct run *run, const char *path, enum volume_access access,
+                struct problem *problem);
 /* Opens the volume, for reading if it lacks a majority, and checks the whole tree. */
 void mount(struct run *run);
 /* The same. False if the volume was refused, as it may be if it was never completely made. */
@@ -143,6 +180,8 @@ bool try_mount(struct run *run, enum volume_access access);
 void unmount(struct run *run);
 void kill_process(struct run *run);
 void cut_power(struct run *run);
+/* The power fails at some call of a mount. */
+void interrupt_mount(struct run *run);
 void commit(struct run *run);
 /* Lets time pass, with the background at work. */
 void idle(struct run *run, uint64_t duration);
@@ -200,13 +239,13 @@ enum harm {
     HARM_COUNT
 };
 
-const char *node_path(const struct run *run, unsigned node, char path[NODE_PATH_SIZE]);
-#define NODE_PATH(run, node) node_path((run), (node), (char[NODE_PATH_SIZE]){0})
 /* The node that a path lies in. False if there is none. */
 bool node_of_path(const struct run *run, const char *path, unsigned *node);
 unsigned add_disk(struct run *run);
 
 bool is_minority(const struct run *run, struct blrc_set nodes);
+/* Whether the data and a majority are left without these nodes. */
+bool is_bearable(const struct run *run, struct blrc_set nodes);
 /* Whether the node can be lost too, with a majority left. */
 bool may_harm(const struct run *run, unsigned node);
 /* Harms a node whatever the budget says. */
@@ -246,6 +285,8 @@ size_t count_shards(struct run *run);
 void check_tree(struct run *run);
 /* The tree is some state of the history, which becomes the present if the volume is writable. */
 void check_recovered(struct run *run);
+/* Whether the tree is some state of this history. */
+bool tree_is_in(struct run *run, const struct history *history);
 /* A bit for each name whose file gives EIO. */
 unsigned unreadable_names(struct run *run);
 
@@ -267,8 +308,37 @@ void try_repair(struct run *run);
 /* Mends, finds that a scrub has nothing to say, deletes every file and finds no shard left. */
 void audit(struct run *run);
 
+/* cloning.c */
+
+/* Copies these nodes as they are now, and gives them a VOLUME. The original stays in use. */
+void clone_volume(struct run *run, struct blrc_set nodes);
+/* The volume must be closed, unless it has turned out to be the other side. */
+void switch_sides(struct run *run);
+void turn_to(struct run *run, enum side_name name);
+const struct side *side_named(const struct run *run, enum side_name name);
+/* Commits a change that the other side does not have. Returns whether it was acknowledged. */
+bool leave_mark(struct run *run);
+/* Puts all nodes back, and finds each side with all that it has acknowledged. */
+void check_sides(struct run *run);
+
+/* mixing.c */
+
+/* Puts the other side's nodes in the place of these. The side in use is the one that is named. */
+void mix_nodes(struct run *run, struct blrc_set nodes, enum mixing way);
+bool can_mix(const struct run *run, enum mixing way);
+/* The slots in which the named VOLUME does not hold a node of this side. */
+struct blrc_set slots_without(const struct run *run, enum side_name name);
+/* Turns to the side that the open volume shows, which must be the one that it has written to. */
+void follow_mount(struct run *run);
+/* Returns the slots in which one side has taken over a node of the other, and empties that node. */
+struct blrc_set put_nodes_back(struct run *run);
+/* Fails the run if the call changes what was not named, or a node of the other side. */
+void guard_sides(struct run *run, const struct disk_call *call);
+
 /* trial.c */
 
+/* Branches off at a new place. False if another place is being replayed. */
+bool begin_trial(struct run *run, struct run *branch);
 /* Cuts the power on a branch, loses nodes, and checks what recovers. */
 void try_power_cut(struct run *run);
 

@@ -38,20 +38,34 @@ static void recover(struct run *run)
         audit(run);
 }
 
-void try_power_cut(struct run *run)
+static void recover_both_sides(struct run *run)
+{
+    cut_power(run);
+    run->campaign->totals->cuts++;
+    check_sides(run);
+}
+
+bool begin_trial(struct run *run, struct run *branch)
 {
     struct campaign *campaign = run->campaign;
     bool is_place = run->depth == 0 && campaign->cuts_are_places;
     if (is_place && campaign->only && campaign->only != run->calls)
-        return;
+        return false;
     if (is_place)
         campaign->place = run->calls;
+    run_branch(run, mix(mix(run->seed, run->calls), 1), branch);
+    branch->depth++;
+    trace(branch, "before call %" PRIu64 ":", run->calls);
+    return true;
+}
+
+void try_power_cut(struct run *run)
+{
     struct allocation_fault *watched = allocations_watch(NULL);
     struct run branch;
-    run_branch(run, mix(mix(run->seed, run->calls), 1), &branch);
-    branch.depth++;
-    trace(&branch, "before call %" PRIu64 ":", run->calls);
-    recover(&branch);
-    run_end(&branch);
+    if (begin_trial(run, &branch)) {
+        (run->cloned ? recover_both_sides : recover)(&branch);
+        run_end(&branch);
+    }
     allocations_watch(watched);
 }

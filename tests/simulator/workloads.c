@@ -50,6 +50,14 @@ static void fill_volume(struct run *run)
     set_note(run, C, 1);
 }
 
+static void write_few_files(struct run *run)
+{
+    write_file(run, A, 0, 70 * KIB);
+    write_file(run, B, 0, 9000);
+    commit(run);
+    write_file(run, C, 0, 700);
+}
+
 void prepare(struct run *run, enum start start)
 {
     if (start == START_NOTHING)
@@ -58,6 +66,8 @@ void prepare(struct run *run, enum start start)
     mount(run);
     if (start == START_FILLED)
         fill_volume(run);
+    if (start == START_TO_CLONE)
+        write_few_files(run);
     unmount(run);
 }
 
@@ -451,6 +461,10 @@ const struct workload workloads[] = {
     {"replacement", START_FILLED, replacement},
     {"replacement-of-dead-node", START_FILLED, replacement_of_dead_node},
     {"recoding", START_FILLED, recoding},
+    {"clone-whole", START_TO_CLONE, clone_in_whole},
+    {"clone-in-step", START_TO_CLONE, clone_in_step},
+    {"clone-partial", START_TO_CLONE, clone_in_part},
+    {"clone-forced", START_TO_CLONE, clone_and_force},
     {"random-shapes", START_EMPTY, reshape_at_random},
     {"random", START_EMPTY, act_at_random},
     {0},

@@ -7,7 +7,8 @@
 enum start {
     START_NOTHING, /* no volume yet */
     START_EMPTY,
-    START_FILLED, /* files of every kind, and a backup from before some of them */
+    START_FILLED,   /* files of every kind, and a backup from before some of them */
+    START_TO_CLONE, /* a few files. Such a workload meets no fault but power cuts. */
 };
 
 struct workload {
@@ -26,5 +27,11 @@ void prepare(struct run *run, enum start start);
 /* random.c */
 void act_at_random(struct run *run);
 void reshape_at_random(struct run *run);
+
+/* clones.c */
+void clone_in_whole(struct run *run);
+void clone_in_step(struct run *run);
+void clone_in_part(struct run *run);
+void clone_and_force(struct run *run);
 
 #endif

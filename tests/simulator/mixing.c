@@ -1,0 +1,183 @@
+/*
+ * Nodes of one side among those of the other, and what a mount may then do. It may refuse, or take
+ * either side for the volume. It changes only what was named, and no node of the side that it did
+ * not take, unless nothing can tell that node from a stale one of its own.
+ */
+#include "run.h"
+
+#define SHELF "/shelf"
+
+static enum side_name opposite(enum side_name name)
+{
+    return name == SIDE_CLONE ? SIDE_ORIGINAL : SIDE_CLONE;
+}
+
+static void exchange_places(struct run *run, unsigned node)
+{
+    int (*move)(struct disk *, const char *, const char *) =
+        side_is_plain(&run->side, node) ? disk_move : disk_move_mount;
+    const char *ours = BAY_PATH(run, node), *theirs = side_bay(&run->twin.side, node, PATH_BUFFER);
+    arrange(run, move(run->disk, ours, SHELF));
+    arrange(run, move(run->disk, theirs, ours));
+    arrange(run, move(run->disk, SHELF, theirs));
+}
+
+static void exchange_files(struct run *run, unsigned node)
+{
+    const char *ours = NODE_PATH(run, node),
+               *theirs = side_node(&run->twin.side, node, PATH_BUFFER);
+    struct disk *before = disk_copy(run->disk);
+    arrange(run, disk_remove(run->disk, ours));
+    arrange(run, disk_remove(run->disk, theirs));
+    arrange(run, disk_copy_tree(before, theirs, run->disk, ours));
+    arrange(run, disk_copy_tree(before, ours, run->disk, theirs));
+    disk_free(before);
+}
+
+static void link_to(struct run *run, unsigned node, enum side_name name)
+{
+    const char *entry = side_entry(side_named(run, run->mixture.named), node, PATH_BUFFER);
+    const char *target = side_node(side_named(run, name), node, PATH_BUFFER);
+    disk_remove(run->disk, entry); /* it may be gone already */
+    arrange(run, disk_make_link(run->disk, entry, target));
+}
+
+/* Gives the named VOLUME the mixed nodes of this side. */
+static void bring_in(struct run *run, enum side_name name)
+{
+    BLRC_EACH (node, run->mixture.nodes) {
+        if (run->mixture.way == MIX_BY_MOVING)
+            exchange_places(run, node);
+        else if (run->mixture.way == MIX_BY_COPYING)
+            exchange_files(run, node);
+        else
+            link_to(run, node, name);
+    }
+}
+
+/* Nothing is promised of files that are copied into a node while it is in use. */
+bool can_mix(const struct run *run, enum mixing way)
+{
+    return way == MIX_BY_MOVING    ? run->side.plain_nodes == run->twin.side.plain_nodes
+           : way == MIX_BY_COPYING ? !run->volume
+                                   : run->side.plain_nodes == 0;
+}
+
+struct blrc_set slots_without(const struct run *run, enum side_name name)
+{
+    const struct mixture *mixture = &run->mixture;
+    return name == mixture->named ? blrc_set_or(mixture->nodes, side_named(run, name)->lacking)
+                                  : blrc_set_minus(run->budget.members, mixture->nodes);
+}
+
+/*
+ * A side that has committed under a mount of its own shows that on every node. Any other looks
+ * like a backup, or like a commit that missed its majority, unless it is the majority itself. Even
+ * then, nodes that were left out of a force look the same.
+ */
+static bool is_guarded(const struct run *run, enum side_name name)
+{
+    const struct side *side = side_named(run, name), *other = side_named(run, opposite(name));
+    bool other_forced = other == &run->side ? run->forced : run->twin.forced;
+    return side->changed || (is_minority(run, slots_without(run, name)) &&
+                             (side->continued || (other->changed && !other_forced)));
+}
+
+void mix_nodes(struct run *run, struct blrc_set nodes, enum mixing way)
+{
+    static const char *const words[] = {"moving", "copying", "linking"};
+    enum side_name named = run->side.name;
+    trace(run, "give %s the nodes %#llx of %s, by %s", side_text(named),
+          (unsigned long long)nodes.words[0], side_text(opposite(named)), words[way]);
+    run->mixture = (struct mixture){
+        .named = named,
+        .nodes = nodes,
+        .way = way,
+        .under_mount = run->volume != NULL,
+        .chosen = run->volume || blrc_set_empty(nodes) ? named : SIDE_NEITHER,
+    };
+    run->mixture.guarded[SIDE_ORIGINAL] = is_guarded(run, SIDE_ORIGINAL);
+    run->mixture.guarded[SIDE_CLONE] = is_guarded(run, SIDE_CLONE);
+    bring_in(run, opposite(named));
+}
+
+/* Where both sides hold the same tree, the mount counts as the one that has more nodes in it. */
+void follow_mount(struct run *run)
+{
+    struct mixture *mixture = &run->mixture;
+    bool ours = tree_is_in(run, &run->history), theirs = tree_is_in(run, &run->twin.history);
+    if (!ours && !theirs)
+        fail(run, "the tree is no state of either side");
+    if (mixture->chosen == SIDE_NEITHER)
+        mixture->chosen = ours && (!theirs || is_minority(run, mixture->nodes))
+                              ? run->side.name
+                              : run->twin.side.name;
+    if (!(mixture->chosen == run->side.name ? ours : theirs))
+        fail(run, "the mount %s %s, but shows %s",
+             blrc_set_empty(mixture->nodes) ? "was given" : "has changed nodes of",
+             side_text(mixture->chosen), side_text(opposite(mixture->chosen)));
+    trace(run, "the mount shows %s", side_text(mixture->chosen));
+    if (mixture->chosen != run->side.name)
+        switch_sides(run);
+}
+
+static struct blrc_set empty_taken_nodes(struct run *run, enum side_name name)
+{
+    const struct mixture *mixture = &run->mixture;
+    if (name == mixture->chosen)
+        return (struct blrc_set){0};
+    BLRC_EACH (node, mixture->touched[name]) {
+        trace(run, "node %u of %s was taken over, and is emptied", node, side_text(name));
+        disk_remove(run->disk, side_node(side_named(run, name), node, PATH_BUFFER));
+    }
+    return mixture->touched[name];
+}
+
+struct blrc_set put_nodes_back(struct run *run)
+{
+    if (!blrc_set_empty(run->mixture.nodes))
+        trace(run, "put the nodes back");
+    bring_in(run, run->mixture.named);
+    struct blrc_set taken = empty_taken_nodes(run, SIDE_ORIGINAL);
+    return blrc_set_or(taken, empty_taken_nodes(run, SIDE_CLONE));
+}
+
+/* Whoever opens a lock is ready to create it. */
+static bool changes_something(struct run *run, const struct disk_call *call)
+{
+    if (call->verb == DISK_CREATE)
+        return disk_stat(run->disk, call->path, &(struct file_facts){0}) != 0;
+    return call->verb > DISK_CREATE && call->verb != DISK_SYNC && call->verb != DISK_SYNC_FOLDER &&
+           call->verb != DISK_CHOWN;
+}
+
+static void note_change(struct run *run, enum side_name owner, unsigned node, const char *path)
+{
+    struct mixture *mixture = &run->mixture;
+    blrc_set_add(&mixture->touched[owner], node);
+    if (!mixture->guarded[owner])
+        return;
+    if (mixture->chosen == opposite(owner))
+        fail(run, "a mount of %s changes %s, in a node of %s", side_text(mixture->chosen), path,
+             side_text(owner));
+    mixture->chosen = owner;
+}
+
+/* A node that is moved away under a mount is still reached through the handles that are open. */
+void guard_sides(struct run *run, const struct disk_call *call)
+{
+    const struct mixture *mixture = &run->mixture;
+    bool changes = changes_something(run, call);
+    if (!changes && call->verb != DISK_LOCK)
+        return;
+    enum side_name place = side_of_path(call->path);
+    unsigned node;
+    bool on_node = side_node_of_path(side_named(run, place), call->path, &node);
+    bool mixed = on_node && blrc_set_has(mixture->nodes, node);
+    bool linked = mixture->way == MIX_BY_LINKING;
+    if (place != mixture->named && !(mixed && (linked || mixture->under_mount)))
+        fail(run, "%s is %s, though only %s was named", call->path, changes ? "changed" : "locked",
+             side_text(mixture->named));
+    if (changes && on_node)
+        note_change(run, mixed && !linked ? opposite(place) : place, node, call->path);
+}
