@@ -16,6 +16,7 @@
 #include "base/array.h"
 #include "base/paths.h"
 #include "node/batch.h"
+#include "node/disks.h"
 #include "node/label.h"
 #include "node/pool.h"
 #include "node/space.h"
@@ -132,6 +133,7 @@ struct root {
     int lock;
     struct file_facts lock_facts;
     enum claim claim;
+    bool exposed; /* to other users, as the mode of the lock file shows */
 
     uint64_t beats, beaten;               /* of our pulse: how many, and when the last was */
     struct pulse first_heard, last_heard; /* of another's, while the pool is being opened */

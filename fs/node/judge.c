@@ -266,7 +266,7 @@ static void note_shared_disks(struct pool *pool)
         pool->shared |= root->filesystem.shared;
         unsigned sharing = 0;
         BLRC_EACH (other, pool->readable)
-            if (pool->nodes[other].root->facts.device == root->facts.device && sharing++ == 0)
+            if (roots_share_space(pool->nodes[other].root, root) && sharing++ == 0)
                 pool->nodes[slot].filesystem = other;
         pool->nodes[slot].on_one_disk =
             root->filesystem.medium != MEDIUM_REMOTE && 2 * sharing > blrc_set_count(pool->members);

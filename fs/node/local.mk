@@ -4,6 +4,7 @@ fs_libcore_a_SOURCES += \
 	fs/node/calls.c fs/node/calls.h \
 	fs/node/contents.c \
 	fs/node/create.c \
+	fs/node/disks.c fs/node/disks.h \
 	fs/node/entries.c \
 	fs/node/files.c fs/node/files.h \
 	fs/node/furnish.c \

@@ -187,6 +187,7 @@ int root_claim(struct root *root, bool create)
     pool_lock(root->pool);
     if (!out_of_resources(error))
         root->claim = claim;
+    root->exposed = root_exposes(root, root->lock_facts.ownership.mode);
     /* A disk of this host may be a shared one to the host that wrote here. */
     bool listen = root->pool->opening && (root->filesystem.shared || root->lock_facts.size > 0);
     root->claiming = false;
