@@ -119,6 +119,12 @@ void try_repair(struct run *run)
         repair(run);
 }
 
+void try_scrub(struct run *run)
+{
+    if (run->volume && run->writable && step(run, "the operator asks for a scrub"))
+        scrub(run, false, &(struct scrub_totals){0});
+}
+
 static int note_damage(void *context, const char *path, uint64_t offset, uint64_t length)
 {
     (void)offset;

@@ -113,7 +113,9 @@ static int flip_first_row(void *context, const struct object_place *object)
     return 0;
 }
 
-void doom_file(struct run *run, enum name name)
+typedef int spoiler_fn(void *context, const struct object_place *object);
+
+static void doom_with(struct run *run, enum name name, spoiler_fn *spoil, void *context)
 {
     uint64_t inode;
     struct problem problem = {0};
@@ -122,6 +124,42 @@ void doom_file(struct run *run, enum name name)
         return;
     run->budget.doomed = history_newest(&run->history)->files[name].identity;
     run->budget.hidden = true;
-    succeeded(run, volume_where(run->volume, inode, flip_first_row, run, &problem), "where",
-              &problem);
+    succeeded(run, volume_where(run->volume, inode, spoil, context, &problem), "where", &problem);
+}
+
+void doom_file(struct run *run, enum name name)
+{
+    doom_with(run, name, flip_first_row, run);
+}
+
+struct dependence {
+    struct run *run;
+    unsigned node;
+    bool made;
+};
+
+static int flip_all_but_needed(void *context, const struct object_place *object)
+{
+    struct dependence *dependence = context;
+    struct run *run = dependence->run;
+    struct blrc_set own = {0}, flipped = {0};
+    for (unsigned point = 0; point < object->shard_count; point++)
+        if (path_within(object->shards[point].path, NODE_PATH(run, dependence->node)))
+            blrc_set_add(&own, point);
+    for (unsigned point = 0; point < object->shard_count && !dependence->made; point++) {
+        blrc_set_add(&flipped, point);
+        if (blrc_set_has(own, point) || !blrc_decodable(run->code, flipped))
+            blrc_set_remove(&flipped, point);
+        dependence->made = !blrc_decodable(run->code, blrc_set_or(flipped, own));
+    }
+    BLRC_EACH (point, flipped)
+        arrange(run, disk_flip(run->disk, object->shards[point].path, HEADER_BYTES, 0));
+    return 0;
+}
+
+bool make_indispensable(struct run *run, enum name name, unsigned node)
+{
+    struct dependence dependence = {run, node, false};
+    doom_with(run, name, flip_all_but_needed, &dependence);
+    return dependence.made;
 }

@@ -1,6 +1,11 @@
 /* What can happen to whole nodes, and how much of it the volume has to bear. */
 #include "run.h"
 
+#include "base/paths.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
 static bool is_plain(const struct run *run, unsigned node)
 {
     return side_is_plain(&run->side, node);
@@ -25,7 +30,7 @@ static struct blrc_set with(struct blrc_set nodes, unsigned node)
     return nodes;
 }
 
-static bool is_survivable(const struct run *run, struct blrc_set nodes)
+bool is_survivable(const struct run *run, struct blrc_set nodes)
 {
     return run->budget.by_rank ? blrc_decodable(run->code, nodes)
                                : blrc_set_count(nodes) <= run->budget.survives;
@@ -94,6 +99,34 @@ void cut_disks(struct run *run, enum disk_cut cut)
             fill_disk(run, node, budget->capacity[node] - before[node]);
 }
 
+static const char *shelf_path(unsigned node, char path[NODE_PATH_SIZE])
+{
+    snprintf(path, NODE_PATH_SIZE, "/shelves/%02u", node);
+    return path;
+}
+
+static void discard_disk(struct run *run, const char *bay)
+{
+    char path[NODE_PATH_SIZE];
+    snprintf(path, sizeof path, "/scrap/%016" PRIx64, disk_random(run->disk));
+    arrange(run, disk_move_mount(run->disk, bay, path));
+}
+
+/* The stranger may even have an empty folder where the node was. */
+static void supplant(struct run *run, unsigned node)
+{
+    const char *bay = BAY_PATH(run, node);
+    char photo[PATH_MAX];
+    blrc_set_add(&run->budget.unmounted, node);
+    blrc_set_add(&run->budget.supplanted, node);
+    arrange(run, disk_move_mount(run->disk, bay, shelf_path(node, PATH_BUFFER)));
+    arrange(run, disk_mount(run->disk, bay, DISK_CAPACITY));
+    arrange(run, path_join(photo, bay, "photo"));
+    arrange(run, disk_write(run->disk, photo, 0, NULL, DISK_PAGE));
+    if (one_in(run, 2))
+        arrange(run, disk_make_folder(run->disk, NODE_PATH(run, node)));
+}
+
 /* Plain directories share one filesystem, and may have been deleted. */
 static enum harm what_fits(struct run *run, unsigned node, enum harm harm)
 {
@@ -101,14 +134,25 @@ static enum harm what_fits(struct run *run, unsigned node, enum harm harm)
         return harm;
     if (disk_stat(run->disk, NODE_PATH(run, node), &(struct file_facts){0}))
         return HARM_DELETED;
-    return harm == HARM_UNMOUNTED || harm == HARM_FULL ? HARM_AWAY : harm;
+    if (harm == HARM_UNMOUNTED || harm == HARM_SUPPLANTED || harm == HARM_FULL)
+        return HARM_AWAY;
+    return harm == HARM_NEW_DISK ? HARM_DELETED : harm;
 }
 
 void inflict(struct run *run, unsigned node, enum harm harm)
 {
-    static const char *const words[HARM_COUNT] = {
-        "goes away",          "is unmounted", "is deleted",      "is restored",
-        "is partly restored", "is corrupted", "turns read-only", "fills up"};
+    static const char *const words[] = {
+        [HARM_AWAY] = "goes away",
+        [HARM_UNMOUNTED] = "is unmounted",
+        [HARM_SUPPLANTED] = "is supplanted",
+        [HARM_DELETED] = "is deleted",
+        [HARM_NEW_DISK] = "gets a new disk",
+        [HARM_RESTORED] = "is restored",
+        [HARM_PARTLY_RESTORED] = "is partly restored",
+        [HARM_CORRUPTED] = "is corrupted",
+        [HARM_READ_ONLY] = "turns read-only",
+        [HARM_FULL] = "fills up",
+    };
     static const int reasons[] = {-EIO, -ENOTCONN, -ESTALE};
     struct budget *budget = &run->budget;
     if (blrc_set_has(blrc_set_or(budget->away, budget->unmounted), node))
@@ -127,6 +171,14 @@ void inflict(struct run *run, unsigned node, enum harm harm)
     case HARM_UNMOUNTED:
         blrc_set_add(&budget->unmounted, node);
         arrange(run, disk_set_mounted(run->disk, path, false));
+        break;
+    case HARM_SUPPLANTED:
+        supplant(run, node);
+        break;
+    case HARM_NEW_DISK:
+        blrc_set_remove(&budget->full, node);
+        discard_disk(run, path);
+        arrange(run, disk_mount(run->disk, path, DISK_CAPACITY));
         break;
     case HARM_DELETED:
         disk_remove(run->disk, NODE_PATH(run, node)); /* it may be gone already */
@@ -209,7 +261,12 @@ void bring_back(struct run *run)
 {
     struct budget *budget = &run->budget;
     trace(run, "all nodes work again");
-    BLRC_EACH (node, budget->unmounted) {
+    BLRC_EACH (node, budget->supplanted) {
+        discard_disk(run, BAY_PATH(run, node));
+        arrange(run,
+                disk_move_mount(run->disk, shelf_path(node, PATH_BUFFER), BAY_PATH(run, node)));
+    }
+    BLRC_EACH (node, blrc_set_minus(budget->unmounted, budget->supplanted)) {
         /* Promise 7. */
         arrange(run, disk_list(run->disk, BAY_PATH(run, node), refuse_entry, run));
         arrange(run, disk_set_mounted(run->disk, BAY_PATH(run, node), true));
@@ -220,7 +277,8 @@ void bring_back(struct run *run)
         arrange(run, disk_set_unwritable(run->disk, BAY_PATH(run, node), 0));
     BLRC_EACH (node, budget->full)
         fill_disk(run, node, DISK_CAPACITY);
-    budget->away = budget->unmounted = budget->unwritable = budget->full = (struct blrc_set){0};
+    budget->away = budget->unmounted = budget->supplanted = (struct blrc_set){0};
+    budget->unwritable = budget->full = (struct blrc_set){0};
     if (budget->overwhelmed)
         idle(run, SECOND);
     budget->overwhelmed = false;

@@ -19,7 +19,9 @@ tests_simulator_simulate_SOURCES = \
 	tests/simulator/random.c \
 	tests/simulator/reshaping.c \
 	tests/simulator/run.c tests/simulator/run.h \
+	tests/simulator/salvage.c \
 	tests/simulator/side.c tests/simulator/side.h \
+	tests/simulator/steps.c \
 	tests/simulator/trial.c \
 	tests/simulator/workloads.c tests/simulator/workloads.h
 tests_simulator_simulate_CPPFLAGS = $(DISK_CPPFLAGS) $(SQLITE_CFLAGS)

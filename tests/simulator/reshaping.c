@@ -104,21 +104,40 @@ void remove_node(struct run *run)
         volume_remove(run->volume, NODE_PATH(run, node), &nobody, &change.totals, &change.problem));
 }
 
+static bool begin_replacement(struct run *run, struct change *change)
+{
+    unsigned voters = node_count(run) - 1; /* while the newcomer takes over */
+    if (2 * blrc_set_count(run->budget.harmed) >= voters ||
+        !begin(run, run->code, node_count(run), change))
+        return false;
+    run->budget.fewest_members = (unsigned)smaller(run->budget.fewest_members, voters);
+    return true;
+}
+
+static int replace(struct run *run, unsigned node, struct change *change)
+{
+    const char *path = new_path(run, PATH_BUFFER);
+    trace(run, "replace node %u by %s", node, path);
+    return volume_replace(run->volume, NODE_PATH(run, node), path, &nobody, &change->totals,
+                          &change->problem);
+}
+
 void replace_node(struct run *run)
 {
     struct change change;
-    unsigned voters = node_count(run) - 1; /* while the newcomer takes over */
-    if (2 * blrc_set_count(run->budget.harmed) >= voters ||
-        !begin(run, run->code, node_count(run), &change))
-        return;
-    run->budget.fewest_members = (unsigned)smaller(run->budget.fewest_members, voters);
-    unsigned node = choose_victim(run);
-    char path[NODE_PATH_SIZE];
-    new_path(run, path);
-    trace(run, "replace node %u by %s", node, path);
-    end(run, &change,
-        volume_replace(run->volume, NODE_PATH(run, node), path, &nobody, &change.totals,
-                       &change.problem));
+    if (begin_replacement(run, &change))
+        end(run, &change, replace(run, choose_victim(run), &change));
+}
+
+bool start_replacing(struct run *run, unsigned node)
+{
+    struct change change;
+    if (!begin_replacement(run, &change))
+        return false;
+    if (replace(run, node, &change))
+        trace(run, "the change gave up: %s", change.problem.cause);
+    run->unfinished = true;
+    return true;
 }
 
 void recode(struct run *run)

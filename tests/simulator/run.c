@@ -1,5 +1,7 @@
 #include "run.h"
 
+#include "base/paths.h"
+
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -159,6 +161,14 @@ static bool is_cut_due(const struct run *run, const struct disk_call *call)
     return mix(run->seed, run->calls) % run->cut_one_in == 0;
 }
 
+static void guard_bays(struct run *run, const struct disk_call *call)
+{
+    unsigned node;
+    if (call->verb >= DISK_CREATE && node_of_path(run, call->path, &node) &&
+        blrc_set_has(run->budget.supplanted, node) && path_within(call->path, BAY_PATH(run, node)))
+        fail(run, "%s is changed, on somebody else's disk", call->path);
+}
+
 static int watch_call(void *argument, const struct disk_call *call)
 {
     struct run *run = argument;
@@ -169,6 +179,7 @@ static int watch_call(void *argument, const struct disk_call *call)
         INSIST(ARRAY_PUSH(run->verbs, (unsigned char)call->verb) == 0);
     if (is_cut_due(run, call))
         try_power_cut(run);
+    guard_bays(run, call);
     if (run->cloned)
         guard_sides(run, call);
     if (call->verb == DISK_WRITE && strstr(call->path, "/" SHARD_FOLDER "/") &&
@@ -221,6 +232,7 @@ void run_branch(const struct run *run, uint64_t seed, struct run *branch)
         .disks = run->disks,
         .created = run->created,
         .forced = run->forced,
+        .step_extents = run->step_extents,
         .cloned = run->cloned,
         .twin = run->twin,
         .mixture = run->mixture,

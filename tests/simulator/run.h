@@ -58,6 +58,7 @@ struct budget {
     struct blrc_set members;
     struct blrc_set harmed; /* since the volume was last seen to be whole */
     struct blrc_set away, unmounted, unwritable, full;
+    struct blrc_set supplanted;   /* these count as unmounted too */
     struct blrc_set illegible;    /* whose label may give nothing but EIO */
     uint64_t capacity[MAX_NODES]; /* of the full ones */
     unsigned survives, fewest_members;
@@ -123,6 +124,7 @@ struct run {
 
     struct volume *volume;
     bool writable, noheal;
+    size_t step_extents; /* for the next mount; 0 for the default */
     uint64_t held_inode; /* an open file, or 0 */
     struct model_file held;
 
@@ -231,18 +233,21 @@ enum harm {
     HARM_AWAY,
     HARM_UNMOUNTED,
     HARM_DELETED,
+    HARM_NEW_DISK, /* an empty disk is mounted in its bay */
     HARM_RESTORED,
     HARM_PARTLY_RESTORED,
     HARM_CORRUPTED,
     HARM_READ_ONLY,
     HARM_FULL,
-    HARM_COUNT
+    HARM_COUNT,
+    HARM_SUPPLANTED /* somebody's disk is mounted in its bay */
 };
 
 /* The node that a path lies in. False if there is none. */
 bool node_of_path(const struct run *run, const char *path, unsigned *node);
 unsigned add_disk(struct run *run);
 
+bool is_survivable(const struct run *run, struct blrc_set nodes);
 bool is_minority(const struct run *run, struct blrc_set nodes);
 /* Whether the data and a majority are left without these nodes. */
 bool is_bearable(const struct run *run, struct blrc_set nodes);
@@ -267,6 +272,8 @@ void bring_back(struct run *run);
 void add_nodes(struct run *run, unsigned count);
 void remove_node(struct run *run);
 void replace_node(struct run *run);
+/* Gives the command and does not see it through. False if the shape does not allow for it. */
+bool start_replacing(struct run *run, unsigned node);
 /* To the shape's other code, or back. */
 void recode(struct run *run);
 
@@ -277,6 +284,8 @@ void corrupt_node(struct run *run, unsigned node);
 void spoil_first_page(struct run *run, unsigned node);
 /* Spoils the first block of a file's own object in more shards than the code can bear. */
 void doom_file(struct run *run, enum name name);
+/* Spoils that block in so many other shards that only the node's own can make it whole. */
+bool make_indispensable(struct run *run, enum name name, unsigned node);
 size_t count_shards(struct run *run);
 
 /* check.c */
@@ -303,6 +312,8 @@ enum mending {
 
 /* Brings the nodes back, sees the volume become whole, and clears the budget. */
 void mend(struct run *run, enum mending how);
+/* Scrubs as the nodes are. */
+void try_scrub(struct run *run);
 /* Repairs what can be repaired as the nodes are. */
 void try_repair(struct run *run);
 /* Mends, finds that a scrub has nothing to say, deletes every file and finds no shard left. */

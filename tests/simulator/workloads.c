@@ -14,8 +14,7 @@ const struct shape shapes[] = {
     {0},
 };
 
-/* Large enough for an object of its own. */
-static size_t large(const struct run *run)
+size_t large(const struct run *run)
 {
     return (size_t)larger(run->campaign->shape->pack_size, 100 * KIB) + 1234;
 }
@@ -66,6 +65,8 @@ void prepare(struct run *run, enum start start)
     mount(run);
     if (start == START_FILLED)
         fill_volume(run);
+    if (start == START_SCATTERED)
+        scatter_files(run);
     if (start == START_TO_CLONE)
         write_few_files(run);
     unmount(run);
@@ -108,6 +109,21 @@ static void appends(struct run *run)
     write_file(run, A, size_of(run, A), 35 * KIB);
     commit(run);
     let_go(run);
+}
+
+/* Short appends go to the pack, and a long one to the file's own object again. */
+static void logs(struct run *run)
+{
+    hold_file(run, A);
+    write_file(run, A, 0, large(run));
+    write_file(run, B, 0, large(run));
+    for (unsigned round = 0; round < 4; round++) {
+        write_file(run, A, size_of(run, A), round == 2 ? large(run) : 20 * KIB);
+        write_file(run, B, size_of(run, B), round % 2 ? 100 : 20 * KIB);
+        commit(run);
+    }
+    let_go(run);
+    idle(run, 12 * SECOND);
 }
 
 static void overwrites(struct run *run)
@@ -227,6 +243,23 @@ static void absence(struct run *run)
 static void deletion(struct run *run)
 {
     suffer(run, HARM_DELETED, MEND_BY_ITSELF);
+}
+
+/* Node 1 lies in a folder of its disk, which the stranger may lack. */
+static void unrelated_disk(struct run *run)
+{
+    if (may_harm(run, 1) && step(run, "harm"))
+        inflict(run, 1, HARM_SUPPLANTED);
+    idle(run, 4 * SECOND);
+    unmount(run);
+    mount(run);
+    try_repair(run);
+    suffer(run, HARM_SUPPLANTED, MEND_BY_ITSELF);
+}
+
+static void new_disk(struct run *run)
+{
+    suffer(run, HARM_NEW_DISK, MEND_BY_ITSELF);
 }
 
 static void restoration(struct run *run)
@@ -433,8 +466,12 @@ const struct workload workloads[] = {
     {"creation", START_NOTHING, creation},
     {"writes", START_EMPTY, writes},
     {"appends", START_EMPTY, appends},
+    {"logs", START_EMPTY, logs},
     {"overwrites", START_FILLED, overwrites},
     {"truncation", START_FILLED, truncation},
+    {"truncation-in-steps", START_SCATTERED, truncate_in_steps},
+    {"punching-in-steps", START_SCATTERED, punch_in_steps},
+    {"deletion-in-steps", START_SCATTERED, delete_in_steps},
     {"sharing", START_FILLED, sharing},
     {"renames", START_FILLED, renames},
     {"checkpoints", START_EMPTY, checkpoints},
@@ -442,6 +479,8 @@ const struct workload workloads[] = {
     {"recovery", START_FILLED, recovery},
     {"absence", START_FILLED, absence},
     {"deletion", START_FILLED, deletion},
+    {"unrelated-disk", START_FILLED, unrelated_disk},
+    {"new-disk", START_FILLED, new_disk},
     {"restoration", START_FILLED, restoration},
     {"corruption", START_FILLED, corruption},
     {"bad-sector", START_FILLED, bad_sector},
@@ -452,6 +491,8 @@ const struct workload workloads[] = {
     {"too-many-away", START_FILLED, too_many_away},
     {"compaction-without-margin", START_FILLED, compaction_without_margin},
     {"beyond-repair", START_FILLED, beyond_repair},
+    {"healing-around-damage", START_FILLED, heal_around_damage},
+    {"replaced-disk-returns", START_FILLED, return_replaced_disk},
     {"outage", START_FILLED, outage},
     {"outage-with-loss", START_FILLED, outage_with_loss},
     {"filled-under-a-writer", START_FILLED, filled_under_a_writer},
@@ -466,6 +507,7 @@ const struct workload workloads[] = {
     {"clone-partial", START_TO_CLONE, clone_in_part},
     {"clone-forced", START_TO_CLONE, clone_and_force},
     {"random-shapes", START_EMPTY, reshape_at_random},
+    {"random-steps", START_SCATTERED, step_at_random},
     {"random", START_EMPTY, act_at_random},
     {0},
 };

@@ -7,8 +7,9 @@
 enum start {
     START_NOTHING, /* no volume yet */
     START_EMPTY,
-    START_FILLED,   /* files of every kind, and a backup from before some of them */
-    START_TO_CLONE, /* a few files. Such a workload meets no fault but power cuts. */
+    START_FILLED,    /* files of every kind, and a backup from before some of them */
+    START_SCATTERED, /* files of many extents, which a mount takes one or two at a time */
+    START_TO_CLONE,  /* a few files. Such a workload meets no fault but power cuts. */
 };
 
 struct workload {
@@ -23,6 +24,20 @@ extern const struct shape shapes[];
 
 /* Brings a new run to where the workload starts, and leaves the volume closed. */
 void prepare(struct run *run, enum start start);
+
+/* A length that is enough for an object of its own. */
+size_t large(const struct run *run);
+
+/* steps.c */
+void scatter_files(struct run *run);
+void truncate_in_steps(struct run *run);
+void punch_in_steps(struct run *run);
+void delete_in_steps(struct run *run);
+void step_at_random(struct run *run);
+
+/* salvage.c */
+void heal_around_damage(struct run *run);
+void return_replaced_disk(struct run *run);
 
 /* random.c */
 void act_at_random(struct run *run);

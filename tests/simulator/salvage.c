@@ -1,0 +1,67 @@
+/* Workloads in which one file is beyond repair, for good or for a while, and the rest is saved. */
+#include "workloads.h"
+
+#define LEANINGS 6
+
+static bool goes_smoothly(const struct run *run)
+{
+    return !run->over && faults_met(run) == 0;
+}
+
+/* As many of the other nodes go away as the code bears, so that this one's shards are needed. */
+static void lean_on(struct run *run, unsigned healed)
+{
+    struct run branch;
+    run->calls++;
+    if (!begin_trial(run, &branch))
+        return;
+    cut_power(&branch);
+    struct blrc_set rest = run->budget.members;
+    for (blrc_set_remove(&rest, healed); !blrc_set_empty(rest);) {
+        unsigned node = pick_node(&branch, rest);
+        struct blrc_set away = branch.budget.away;
+        blrc_set_remove(&rest, node);
+        blrc_set_add(&away, node);
+        if (is_survivable(run, away))
+            inflict(&branch, node, HARM_AWAY);
+    }
+    try_mount(&branch, VOLUME_READ);
+    run_end(&branch);
+}
+
+/* D lies in the object of A, but not in its first row. */
+void heal_around_damage(struct run *run)
+{
+    share_file(run, A, BLOCK_BYTES + 100, D, 0, 3000);
+    doom_file(run, A);
+    try_scrub(run);
+    harm(run, HARM_DELETED);
+    idle(run, 4 * SECOND);
+    try_repair(run);
+    commit(run);
+    for (unsigned count = 0; count < LEANINGS && goes_smoothly(run); count++)
+        lean_on(run, blrc_set_next(run->budget.harmed, 0));
+}
+
+/* A disk is replaced while it is away, and only then turns out to have been needed. */
+void return_replaced_disk(struct run *run)
+{
+    unsigned node = pick_node(run, run->budget.members);
+    if (!make_indispensable(run, A, node) || !may_harm(run, node) || !goes_smoothly(run))
+        return;
+    inflict(run, node, HARM_AWAY);
+    idle(run, SECOND);
+    if (!start_replacing(run, node))
+        return;
+    bring_back(run);
+    idle(run, 4 * SECOND);
+    try_repair(run);
+    if (!goes_smoothly(run))
+        return;
+    trace(run, "file A must be whole again");
+    run->trap.call = 0;
+    run->budget.doomed = 0;
+    run->budget.unknown = true; /* until a scrub has mended the other shards */
+    check_tree(run);
+    mend(run, MEND_BY_SCRUB);
+}
