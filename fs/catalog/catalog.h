@@ -56,6 +56,7 @@ enum setting {
     /* How many forced epochs there were when sweeping resumed, and when a node was given up. */
     SETTING_FORCES_CLOSED = 12,
     SETTING_FORCES_ABANDONED = 13,
+    SETTING_CATALOG_FAULTS = 14, /* the kinds of fault that scrubs have left in the catalog */
 };
 
 /* A setting that was never set is 0. */
