@@ -16,6 +16,7 @@ fs_libcore_a_SOURCES += \
 	fs/catalog/store_files.c fs/catalog/store_files.h \
 	fs/catalog/store_history.c fs/catalog/store_history.h \
 	fs/catalog/store_layer.c fs/catalog/store_layer.h \
+	fs/catalog/store_lost.c \
 	fs/catalog/store_open.c \
 	fs/catalog/store_parts.h \
 	fs/catalog/store_record.c fs/catalog/store_record.h \

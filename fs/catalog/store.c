@@ -147,6 +147,14 @@ struct blrc_set store_diverged(const struct store *store)
     return still_there(store, &store->diverged, pool_readable(store->pool));
 }
 
+int store_node_error(const struct store *store, unsigned slot)
+{
+    store_lock(store);
+    int error = blrc_set_has(store->diverged, slot) ? -ENOTUNIQ : store->setbacks[slot];
+    store_unlock(store);
+    return error;
+}
+
 unsigned store_forced_epochs(const struct store *store)
 {
     store_lock(store);

@@ -100,5 +100,17 @@ bool store_writable(const struct store *store, struct problem *problem);
 unsigned store_forced_epochs(const struct store *store);
 /* Readable nodes whose history has diverged from this one. Nobody may write to them. */
 struct blrc_set store_diverged(const struct store *store);
+/*
+ * Why the node last fell behind or failed to catch up: a call's negative errno, -ESTALE where its
+ * files changed under us, -EINPROGRESS where it was late, -ENOTUNIQ where it has diverged. 0 for a
+ * node that is current, or that has not been tried since it came within reach.
+ */
+int store_node_error(const struct store *store, unsigned slot);
+/*
+ * How many pages are known to have no good copy within reach; 1,000 stands for that or more. What a
+ * writable store finds is known to later ones too. A page ceases to count when it is committed
+ * anew or a good copy turns up.
+ */
+unsigned store_lost_pages(const struct store *store);
 
 #endif

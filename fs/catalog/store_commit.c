@@ -88,6 +88,7 @@ static int advance(struct store *store, struct layer *changes, struct roster *ro
     if (!error) {
         store->unsettled_pages = count;
         store->unborn = false;
+        lost_prune(store);
         if (roster)
             store->voters = roster_voters(roster);
     }

@@ -80,6 +80,7 @@ static void make_current(struct store *store, unsigned slot, struct file_name na
     copy->failures = 0;
     store_lock(store);
     blrc_set_add(&store->current, slot);
+    store->setbacks[slot] = 0;
     store_unlock(store);
 }
 

@@ -141,11 +141,9 @@ static bool take_from_window(const struct window *window, uint32_t page,
     return digest_check(bytes, STORE_PAGE_SIZE, digest) == 0;
 }
 
-int store_fetch(struct store *store, struct window *window, uint32_t ahead, uint32_t page,
-                const struct digest *digest, void *bytes)
+static int take_from_nodes(struct store *store, struct window *window, uint32_t ahead,
+                           uint32_t page, const struct digest *digest, void *bytes)
 {
-    if (take_from_window(window, page, digest, bytes))
-        return 0;
     struct race race = {.store = store, .page = page, .count = ahead + 1, .digest = digest};
     /* If the keeper's reads did too, mending a page that is bad everywhere would never end. */
     race.reports = window == &store->window;
@@ -159,11 +157,22 @@ int store_fetch(struct store *store, struct window *window, uint32_t ahead, uint
         race.reports = false;
         error = run_race(&race, window, CALL_UNCACHED);
     }
-    if (error == -EIO)
-        environment_log(store->environment, LOG_ERR,
-                        "no node within reach has a sound copy of page %u of the catalog", page);
     if (!error)
         memcpy(bytes, window->buffer->bytes, STORE_PAGE_SIZE);
+    return error;
+}
+
+int store_fetch(struct store *store, struct window *window, uint32_t ahead, uint32_t page,
+                const struct digest *digest, void *bytes)
+{
+    int error = take_from_window(window, page, digest, bytes)
+                    ? 0
+                    : take_from_nodes(store, window, ahead, page, digest, bytes);
+    if (!error)
+        lost_note(store, page, false);
+    else if (error == -EIO && lost_note(store, page, true))
+        environment_log(store->environment, LOG_ERR,
+                        "no node within reach has a sound copy of page %u of the catalog", page);
     return error;
 }
 

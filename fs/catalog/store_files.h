@@ -8,6 +8,7 @@
 
 /* Within the catalog's folder. */
 #define PAGES_FILE "pages"
+#define LOST_FILE "lost"
 
 struct file_name {
     char text[48];

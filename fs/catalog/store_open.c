@@ -273,6 +273,7 @@ int store_open(struct pool *pool, enum store_mode mode, struct store **store,
     opened->written.page_count = opened->sealed.page_count = opened->state.overlay.page_count;
     opened->forced = opened->state.history.fork_count;
     opened->audit_at = environment_now(opened->environment) + AUDIT_PERIOD;
+    lost_load(opened, opened->judged);
     *store = opened;
     return 0;
 }

@@ -37,6 +37,7 @@ struct finding {
     uint64_t log_size, pages_size;
     bool has_logs; /* sound or not */
     bool has_map;
+    bool lists_lost_pages;
     bool unread; /* its log gave EIO */
 };
 
@@ -91,6 +92,17 @@ struct window {
     unsigned slot;
 };
 
+/* As many as one block can list. */
+#define MAX_LOST_PAGES 1000
+
+/* Pages of the checkpoint that could not be had from any node. */
+struct lost_pages {
+    uint32_t pages[MAX_LOST_PAGES];
+    unsigned count;
+    unsigned next; /* to be tried again */
+    bool unsaved;  /* the nodes' lists differ from this one */
+};
+
 struct store {
     struct pool *pool;
     const struct environment *environment;
@@ -101,15 +113,17 @@ struct store {
     struct window window;
 
     /*
-     * Guards the fields below, and is never held across a call on the pool. `written` and
-     * `suspects` apart, only the keeper changes them, and so it reads them without the lock.
+     * Guards the fields below, and is never held across a call on the pool. `written`, `suspects`
+     * and `lost` apart, only the keeper changes them, and so it reads them without the lock.
      */
     pthread_mutex_t lock;
     struct layer written, sealed;
     struct log_state state; /* as of the head; others look at its overlay and checkpoint only */
     struct buffer *map;
     struct table suspects; /* copies of pages that a read found bad */
+    struct lost_pages lost;
     struct blrc_set voters, current, diverged;
+    int setbacks[MAX_NODES];         /* why each node was last left behind */
     uint64_t generations[MAX_NODES]; /* at which each node was last judged */
     size_t unsettled_pages;          /* of the head, while it is not committed */
     bool unborn;                     /* created, and without its first commit */
@@ -193,6 +207,21 @@ void store_suspect(struct store *store, unsigned slot, uint32_t page);
 bool store_has_suspects(const struct store *store);
 /* Rewrites some of the suspects and returns how many. */
 unsigned store_mend(struct store *store);
+
+/* store_lost.c */
+
+/* Records whether a page of the checkpoint could be had. Returns whether that is news. */
+bool lost_note(struct store *store, uint32_t page, bool lost);
+/* Forgets the pages that the head no longer takes from the checkpoint. The caller has the lock. */
+void lost_prune(struct store *store);
+/* Tries to read a page of the checkpoint, only to learn whether it is lost. */
+void lost_probe(struct store *store, uint32_t page);
+/* Probes a few of the lost pages, in turn. */
+void lost_retry(struct store *store);
+/* Probes the pages that these surveyed nodes list as lost. */
+void lost_load(struct store *store, struct blrc_set nodes);
+/* Brings the current nodes' lists up to date. */
+void lost_save(struct store *store);
 
 /* store_survey.c */
 

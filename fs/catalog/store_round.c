@@ -140,6 +140,9 @@ void store_leave_behind(struct store *store, struct blrc_set nodes)
             environment_log(store->environment, LOG_INFO, "%s: the catalog falls behind: %s",
                             NODE_NAME(slot), strerror(-copy->error));
         forget(store, slot);
+        store_lock(store);
+        store->setbacks[slot] = copy->error;
+        store_unlock(store);
         copy->failures++;
         copy->retry_at = environment_now(store->environment) + pause_after(copy->failures);
     }
@@ -162,6 +165,7 @@ void store_refresh(struct store *store)
         blrc_set_remove(&store->judged, slot);
         store_lock(store);
         blrc_set_remove(&store->diverged, slot);
+        store->setbacks[slot] = 0;
         store->generations[slot] = generation;
         store_unlock(store);
     }

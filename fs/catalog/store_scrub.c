@@ -100,10 +100,14 @@ static int check_pages(struct store *store, struct outcome outcome, const struct
         if (error == -ENOMEM)
             return error;
         scrub->bad += error != 0;
-        if (error && mend)
+        if (!error) {
+            lost_note(store, page, false);
+        } else if (mend) {
             store_suspect(store, outcome.slot, page);
-        else if (error)
+        } else {
             pool_count_bad(store->pool, outcome.slot, 1);
+            lost_probe(store, page);
+        }
     }
     return 0;
 }
@@ -151,6 +155,7 @@ int store_scrub(struct store *store, bool mend, struct store_scrub *scrub)
         return error;
     while (mend && store_has_suspects(store))
         scrub->mended += store_mend(store);
+    lost_save(store);
     scrub->mended = smaller(scrub->mended, scrub->bad);
     scrub->next_page += count;
     scrub->done = scrub->next_page >= total;

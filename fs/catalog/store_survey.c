@@ -166,7 +166,8 @@ static void take_listing(struct survey *survey, struct outcome listing)
     if (listing.error && listing.error != -ENOENT)
         return;
     struct copy *copy = &survey->store->copies[slot];
-    copy->found = (struct finding){.pages_size = listed_size(&listing, PAGES_FILE)};
+    copy->found = (struct finding){.pages_size = listed_size(&listing, PAGES_FILE),
+                                   .lists_lost_pages = listed_size(&listing, LOST_FILE) > 0};
     survey->listings[slot] = listing;
     survey->left[slot] = listing.error ? 0 : listing.length;
     blrc_set_add(next_log(survey, slot) ? &survey->open : &survey->done, slot);

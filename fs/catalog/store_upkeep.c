@@ -136,6 +136,7 @@ void store_audit(struct store *store)
 static void inspect(struct store *store)
 {
     store_audit(store);
+    lost_retry(store);
     store->judged = blrc_set_minus(store->judged, store->diverged);
 }
 
@@ -223,5 +224,6 @@ bool store_maintain(struct store *store, bool idle)
         store_checkpoint_beyond(store, idle ? IDLE_SLACK : store_log_allowance(store));
     store->hopeful = store->current;
     store_mend(store);
+    lost_save(store);
     return store_has_suspects(store) || !blrc_set_empty(due_for_enlisting(store, idle));
 }
