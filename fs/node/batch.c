@@ -71,6 +71,11 @@ static bool is_write(const struct job *job)
     return !job->chore && job->call.verb == CALL_WRITE;
 }
 
+static bool is_read(const struct job *job)
+{
+    return (!job->chore || job->chore == former_read_chore) && job->call.verb == CALL_READ;
+}
+
 void job_release(struct job *job)
 {
     if (job->queue)
@@ -196,6 +201,17 @@ static struct queue *start_call(struct job *job)
     return enqueue(job, call->lane);
 }
 
+static struct queue *start_former_read(struct job *job)
+{
+    assert(job->call.verb == CALL_READ);
+    if (!job->site || job->site->hung) {
+        end_at_once(job, job->site ? -ETIMEDOUT : -ENOTCONN);
+        return NULL;
+    }
+    job->chore = former_read_chore;
+    return enqueue(job, job->call.lane);
+}
+
 size_t batch_add(struct batch *batch, unsigned slot, const struct call *call)
 {
     assert(slot < MAX_NODES && call->lane < LANE_COUNT);
@@ -205,11 +221,13 @@ size_t batch_add(struct batch *batch, unsigned slot, const struct call *call)
     struct pool *pool = batch->pool;
     size_t index = batch->count;
     pool_lock(pool);
-    struct job *job = job_new(batch, pool->nodes[slot].site, slot, pace_of(call->verb));
+    const struct node *node = &pool->nodes[slot];
+    bool former = call->flags & CALL_FORMER;
+    struct job *job = job_new(batch, former ? node->former : node->site, slot, pace_of(call->verb));
     job->call = *call;
     if (call->buffer)
         buffer_hold(call->buffer);
-    struct queue *queue = start_call(job);
+    struct queue *queue = former ? start_former_read(job) : start_call(job);
     bool asleep = queue && queue->idle > 0 &&
                   (!(call->flags & CALL_GATHER) || queue->waiting >= GATHERED_WRITES);
     pool_leave(pool);
@@ -349,7 +367,7 @@ void batch_abandon(struct batch *batch)
     wake_for_gathered(batch);
     size_t share = batch->pending ? batch->capacity * sizeof(struct job) / batch->pending : 0;
     for (struct job *job = batch->jobs; job < batch->jobs + batch->count; job++) {
-        if (pending(job) && !job->chore && job->call.verb == CALL_READ)
+        if (pending(job) && is_read(job))
             queue_withdraw(job);
         if (!pending(job))
             continue;

@@ -59,6 +59,7 @@ enum call_flag {
     CALL_UNCACHED = 8,   /* read: look the name up anew and, where possible, go to the disk */
     CALL_GATHER = 16,    /* write: may wait for the next few, until somebody waits for it */
     CALL_UNHURRIED = 32, /* read: no user is waiting, so it is late only after a long time */
+    CALL_FORMER = 64,    /* read: from the directory that the slot had before, see pool_former */
 };
 
 struct call {

@@ -136,3 +136,11 @@ const struct entry *entry_of_node(const struct pool *pool, unsigned slot)
     }
     return found;
 }
+
+const struct entry *entry_of_site(const struct pool *pool, const struct site *site)
+{
+    for (size_t i = 0; i < pool->entries.count; i++)
+        if (pool->entries.items[i].site == site)
+            return &pool->entries.items[i];
+    return NULL;
+}

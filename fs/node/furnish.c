@@ -5,8 +5,6 @@
 
 #include <string.h>
 
-#define PRIVATE_FOLDER 0700
-
 /* The last look may be a second old, and a disk can be unmounted in less. */
 static int check_still_free(struct job *job, unsigned slot, struct sighting *sighting)
 {

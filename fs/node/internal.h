@@ -32,6 +32,7 @@
 #define RESERVE_FILE "reserve"
 #define TRIAL_FILE "trial"
 #define NODE_PREFIX "node-"
+#define PRIVATE_FOLDER 0700
 
 /* How long a directory stays unchanged before we write to it: a little under one probe. */
 #define SETTLING_TIME (800 * MILLISECOND)
@@ -158,6 +159,7 @@ enum sight {
     SIGHT_EMPTY,      /* of anything worth keeping */
     SIGHT_UNLABELLED, /* this volume's files */
     SIGHT_CLUTTERED,  /* anyone else's */
+    SIGHT_ASIDE,      /* a node that is not ours to use: only the head of its label is kept */
     SIGHT_LABELLED,
 };
 
@@ -173,6 +175,10 @@ struct sighting {
     bool lacks_folder;
     bool incomplete; /* lacks that or the lock file */
     bool reserved;
+    bool is_private;      /* the directory has the mode that we give to nodes */
+    bool new_filesystem;  /* whole, and with nothing on it but the way here */
+    struct id filesystem; /* its identity */
+    uint64_t device, inode;
     uint64_t changed; /* of the directory itself */
     uint64_t shape;   /* a hash of which of a node's parts are there */
     uint64_t stamps;  /* differs while files come or go in what is not a whole node */
@@ -183,8 +189,8 @@ struct sighting {
 struct site {
     char path[PATH_MAX];
     struct queue queues[LANE_COUNT + 1];
-    bool wanted; /* an entry or a place leads here */
-    bool pinned; /* the user named it */
+    bool wanted;   /* an entry or a place leads here */
+    bool observed; /* looked at even if it is not wanted, but then never used as a node */
     bool vetted;
     unsigned slot;
 
@@ -214,6 +220,8 @@ enum verdict {
     VERDICT_SILENT,
     VERDICT_UNREACHABLE,
     VERDICT_ELSEWHERE, /* empty, and not on its mount point */
+    VERDICT_UNRELATED, /* empty, and on a filesystem that is in other use */
+    VERDICT_UNNAMED,   /* its place was given up, see scope.c */
     VERDICT_UNCLAIMED,
     VERDICT_LOCKED,
     VERDICT_HUNG,
@@ -236,6 +244,7 @@ struct node {
     enum node_state state, logged_state;
     uint64_t since, generation;
     struct site *site;
+    struct site *former;      /* a directory that the slot has had, and that can be read */
     struct site *former_site; /* where it was when it ceased to be a member */
     struct root *root;        /* held while the node is readable, hung or being claimed */
     uint64_t tenure;          /* rises when either changes */
@@ -284,7 +293,13 @@ struct pool {
     struct id awaited_token; /* of the former owner, whose pulse is being listened for */
     uint64_t awaited_until;
 
-    struct site *home; /* for VOLUME itself */
+    bool confined;                    /* to what the user named */
+    struct ARRAY_OF(char *) borrowed; /* paths that VOLUME has in common with its original */
+    char original[PATH_MAX];          /* the node which shows that VOLUME is a copy */
+    uint64_t former_generation;
+
+    struct site *given; /* the node that the user named, while the pool is being opened */
+    struct site *home;  /* for VOLUME itself */
     struct ARRAY_OF(struct site *) sites;
     struct ARRAY_OF(struct entry) entries;
     uint64_t links_due; /* after a failure to restore them */
@@ -326,7 +341,8 @@ void pool_await_quiet(struct pool *pool);
 void pool_hold(struct pool *pool);
 void pool_release(struct pool *pool); /* unlocked, if it may be the last reference */
 struct site *site_find(const struct pool *pool, const char *path);
-struct site *site_get(struct pool *pool, const char *path); /* NULL without memory */
+struct site *site_get(struct pool *pool, const char *path);     /* NULL without memory */
+struct site *site_observe(struct pool *pool, const char *path); /* the same */
 
 /* queue.c */
 void queue_submit(struct job *job); /* then signal job->queue->work */
@@ -393,7 +409,11 @@ int contents_try(struct root *root, const char *name); /* the caller removes the
 int look_take(struct job *job, struct sighting *sighting); /* unlocked */
 void look_deposit(struct job *job, struct sighting *sighting);
 void sighting_clear(struct sighting *sighting);
+void sighting_set_aside(struct sighting *sighting);
 chore_fn look_chore, tending_look_chore;
+
+/* ground.c */
+int ground_examine(struct job *job, struct sighting *sighting); /* unlocked */
 
 /* survey.c */
 enum survey {
@@ -405,6 +425,7 @@ int pool_survey(struct pool *pool, enum survey kind); /* needs `survey_mutex` */
 /* entries.c */
 chore_fn scan_chore;
 const struct entry *entry_of_node(const struct pool *pool, unsigned slot);
+const struct entry *entry_of_site(const struct pool *pool, const struct site *site);
 
 /* links.c */
 chore_fn links_chore, settled_links_chore;
@@ -416,11 +437,37 @@ bool place_resolve(const struct pool *pool, const char *location, char path[PATH
 struct site *place_site(const struct pool *pool, unsigned slot);
 const char *place_mount_point(const struct pool *pool, unsigned slot, char path[PATH_MAX]);
 bool place_holds(const struct pool *pool, unsigned slot, const struct sighting *sighting);
+/* Whether a node may be rebuilt on the filesystem of this empty place without asking. */
+bool place_may_be_filled(const struct pool *pool, unsigned slot, const struct sighting *sighting);
+/* For a place that the operator has named: notes the filesystem that was last seen there. */
 int place_record(struct pool *pool, unsigned slot, const char *real, const char *mount_point);
 void place_observe(struct pool *pool, unsigned slot, struct blrc_set found);
+/* Follows a new roster where it gives a slot another directory, or none. */
+int places_adopt(struct pool *pool, const struct roster *roster, bool *moved);
+
+/* scope.c */
+bool scope_names(const struct pool *pool, const struct site *site);
+bool scope_in_place(const struct label *label, unsigned slot, const char *real);
+bool scope_expects(const struct label *label, const char *real);
+/* Whether the node that the user named is away from its place, and its label was seen twice. */
+bool scope_given_is_copy(const struct pool *pool, const struct label *label);
+/* Whether anything that the user named is not where the label says. */
+bool scope_displaced(const struct pool *pool, const struct label *label);
+/* Leaves out what the label shows to be another copy's. Unlocks meanwhile. */
+int scope_narrow(struct pool *pool, const struct label *label, bool *narrowed);
+bool scope_borrows(const struct pool *pool, const char *path);
+bool scope_is_borrowed(const struct pool *pool, const struct site *site);
+/* These give up the place of one slot, or of each, unless the user named it. */
+int scope_strike(struct pool *pool, unsigned slot);
+int scope_confine(struct pool *pool);
+
+/* former.c */
+void former_choose(struct pool *pool);
+chore_fn former_read_chore;
 
 /* judge.c */
 void pool_judge(struct pool *pool);
+enum verdict judge_label(const struct pool *pool, unsigned slot, const struct label_head *head);
 enum verdict judge_sighting(const struct pool *pool, unsigned slot,
                             const struct sighting *sighting);
 bool judge_departed(const struct pool *pool, const struct label_head *head); /* no member now */

@@ -39,8 +39,7 @@ bool judge_departed(const struct pool *pool, const struct label_head *head)
            head->incarnation <= pool->charter.roster.members[head->slot].incarnation;
 }
 
-static enum verdict judge_label(const struct pool *pool, unsigned slot,
-                                const struct label_head *head)
+enum verdict judge_label(const struct pool *pool, unsigned slot, const struct label_head *head)
 {
     if (!id_equal(&head->volume, &pool->charter.head.volume))
         return VERDICT_OTHER_VOLUME;
@@ -66,7 +65,9 @@ enum verdict judge_sighting(const struct pool *pool, unsigned slot, const struct
         return sighting->error == -ENOTDIR ? VERDICT_CLUTTERED : VERDICT_UNREACHABLE;
     case SIGHT_ABSENT:
     case SIGHT_EMPTY:
-        return place_holds(pool, slot, sighting) ? VERDICT_BLANK : VERDICT_ELSEWHERE;
+        if (!place_holds(pool, slot, sighting))
+            return VERDICT_ELSEWHERE;
+        return place_may_be_filled(pool, slot, sighting) ? VERDICT_BLANK : VERDICT_UNRELATED;
     case SIGHT_UNLABELLED:
         return VERDICT_UNLABELLED;
     case SIGHT_LABELLED:
@@ -74,14 +75,6 @@ enum verdict judge_sighting(const struct pool *pool, unsigned slot, const struct
     default:
         return VERDICT_CLUTTERED;
     }
-}
-
-static bool in_volume(const struct pool *pool, const struct site *site)
-{
-    for (size_t i = 0; i < pool->entries.count; i++)
-        if (pool->entries.items[i].site == site)
-            return true;
-    return false;
 }
 
 /* Of two directories with the same label, whether `site` has the better title. */
@@ -93,7 +86,7 @@ static bool outranks(const struct pool *pool, const struct site *site, const str
     uint64_t merits[2][5];
     for (unsigned i = 0; i < 2; i++) {
         merits[i][0] = !pool->opening && both[i]->sighting.root == node->root;
-        merits[i][1] = in_volume(pool, both[i]);
+        merits[i][1] = entry_of_site(pool, both[i]) != NULL;
         merits[i][2] = both[i]->sighting.head.epoch;
         merits[i][3] = both[i] == place_site(pool, slot);
         merits[i][4] = both[i] == node->site;
@@ -254,6 +247,9 @@ static enum verdict judge_place(struct pool *pool, unsigned slot)
         site->slot = slot;
     if (verdict == VERDICT_ONLINE)
         verdict = VERDICT_SILENT;
+    if (pool->charter.notes[slot].unnamed && state_of(verdict) != NODE_OLD &&
+        verdict != VERDICT_BLANK)
+        verdict = VERDICT_UNNAMED;
     move_node(&pool->nodes[slot], site,
               site && state_of(verdict) == NODE_OLD ? site->sighting.root : NULL);
     return verdict;
@@ -304,4 +300,5 @@ void pool_judge(struct pool *pool)
         set_verdict(pool, slot, node->site && node->site->hung ? VERDICT_HUNG : verdict);
     }
     note_shared_disks(pool);
+    former_choose(pool);
 }

@@ -7,6 +7,24 @@
 /* The magic, the volume, the format and the record's length: the same in every format. */
 #define FRAME_SIZE (MAGIC_SIZE + ID_SIZE + 4 + 4)
 
+#define NOTE_MAGIC "lrcfsNOT"
+
+enum note_kind {
+    NOTE_FILESYSTEM = 1,
+    NOTE_FORMER,
+    NOTE_UNNAMED,
+};
+
+int note_set(char **note, const char *path)
+{
+    char *copy = path ? strdup(path) : NULL;
+    if (path && !copy)
+        return -ENOMEM;
+    free(*note);
+    *note = copy;
+    return 0;
+}
+
 int place_set(struct place *place, const char *path, const char *mount_point)
 {
     struct place copy = {path ? strdup(path) : NULL, mount_point ? strdup(mount_point) : NULL};
@@ -22,14 +40,38 @@ int place_set(struct place *place, const char *path, const char *mount_point)
 void label_clear(struct label *label)
 {
     roster_clear(&label->roster);
-    for (unsigned slot = 0; slot < MAX_NODES; slot++)
+    for (unsigned slot = 0; slot < MAX_NODES; slot++) {
         place_set(&label->places[slot], NULL, NULL);
+        free(label->notes[slot].former);
+        free(label->notes[slot].unnamed);
+        label->notes[slot] = (struct notes){0};
+    }
 }
 
 bool label_supported(const struct label_head *head, bool writing)
 {
     return head->format == LABEL_FORMAT && !head->features[FEATURES_REQUIRED][0] &&
            !(writing && head->features[FEATURES_READ_ONLY][0]);
+}
+
+static void put_note(struct encoder *out, enum note_kind kind, unsigned slot, const void *bytes,
+                     size_t size)
+{
+    put_bytes(out, NOTE_MAGIC, MAGIC_SIZE);
+    put_u16(out, (uint16_t)kind);
+    put_u16(out, (uint16_t)slot);
+    put_u16(out, (uint16_t)size);
+    put_bytes(out, bytes, size);
+}
+
+static void put_notes(struct encoder *out, const struct notes *notes, unsigned slot)
+{
+    if (notes->has_filesystem)
+        put_note(out, NOTE_FILESYSTEM, slot, notes->filesystem.bytes, ID_SIZE);
+    if (notes->former)
+        put_note(out, NOTE_FORMER, slot, notes->former, strlen(notes->former));
+    if (notes->unnamed)
+        put_note(out, NOTE_UNNAMED, slot, notes->unnamed, strlen(notes->unnamed));
 }
 
 static void put_body(struct encoder *out, const struct label *label, unsigned slot)
@@ -53,6 +95,8 @@ static void put_body(struct encoder *out, const struct label *label, unsigned sl
         put_string(out, place->path ? place->path : "");
         put_string(out, place->mount_point ? place->mount_point : "");
     }
+    for (unsigned member = 0; member < label->roster.slots; member++)
+        put_notes(out, &label->notes[member], member);
 }
 
 /* Each copy has pages of its own, so that one bad sector cannot reach both. */
@@ -108,7 +152,43 @@ static int take_place(struct decoder *in, const struct member *member, struct pl
     return path[0] ? place_set(place, path, mount_point[0] ? mount_point : NULL) : -EBADMSG;
 }
 
-/* Bytes after the last place belong to features. */
+static int take_path_note(const unsigned char *bytes, size_t size, char **note)
+{
+    char path[PATH_MAX];
+    if (size == 0 || size >= sizeof path || bytes[0] != '/' || memchr(bytes, '\0', size))
+        return 0;
+    memcpy(path, bytes, size);
+    path[size] = '\0';
+    return note_set(note, path);
+}
+
+/* A label is sound without its notes, so one that makes no sense is passed over. */
+static int take_notes(struct decoder *in, struct label *label)
+{
+    int error = 0;
+    while (!error) {
+        const unsigned char *magic = take_span(in, MAGIC_SIZE);
+        unsigned kind = take_u16(in);
+        unsigned slot = take_u16(in);
+        size_t size = take_u16(in);
+        const unsigned char *bytes = take_span(in, size);
+        if (in->failed || memcmp(magic, NOTE_MAGIC, MAGIC_SIZE) != 0)
+            break;
+        if (slot >= label->roster.slots)
+            continue;
+        struct notes *notes = &label->notes[slot];
+        if (kind == NOTE_FILESYSTEM && size == ID_SIZE) {
+            notes->has_filesystem = true;
+            memcpy(notes->filesystem.bytes, bytes, ID_SIZE);
+        } else if (kind == NOTE_FORMER || kind == NOTE_UNNAMED) {
+            error =
+                take_path_note(bytes, size, kind == NOTE_FORMER ? &notes->former : &notes->unnamed);
+        }
+    }
+    return error;
+}
+
+/* Bytes after the last note belong to features. */
 static int take_body(struct decoder *in, struct label *label)
 {
     struct label_head *head = &label->head;
@@ -135,7 +215,7 @@ static int take_body(struct decoder *in, struct label *label)
         return -EBADMSG;
     for (unsigned slot = 0; !error && slot < label->roster.slots; slot++)
         error = take_place(in, &label->roster.members[slot], &label->places[slot]);
-    return error;
+    return error ? error : take_notes(in, label);
 }
 
 static int decode_record(const unsigned char *bytes, size_t size, struct label *label)

@@ -39,6 +39,14 @@ struct place {
     char *mount_point; /* NULL for the same as VOLUME */
 };
 
+/* What later releases keep about a slot. The first release drops it when it writes a label. */
+struct notes {
+    bool has_filesystem;
+    struct id filesystem; /* that the place lay on; zeros if that tells no identity */
+    char *former;         /* the directory that the slot had before, or NULL */
+    char *unnamed;        /* a place that was given up since the user did not name it, or NULL */
+};
+
 /* Of a newer format only the first two are known. */
 struct label_head {
     struct id volume;
@@ -58,6 +66,7 @@ struct label {
     char volume_mount_point[PATH_MAX]; /* empty if unknown */
     struct roster roster;
     struct place places[MAX_NODES];
+    struct notes notes[MAX_NODES];
 };
 
 /* The label file of the member in `slot`, whatever slot the head names. NULL without memory. */
@@ -73,7 +82,8 @@ void label_clear(struct label *label);
 /* Whether this program may read, or also write, a volume with such a label. */
 bool label_supported(const struct label_head *head, bool writing);
 
-/* Copies the strings, or changes nothing and gives -ENOMEM. */
+/* These copy the strings, or change nothing and give -ENOMEM. */
 int place_set(struct place *place, const char *path, const char *mount_point);
+int note_set(char **note, const char *path);
 
 #endif

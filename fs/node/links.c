@@ -43,6 +43,9 @@ static bool plan_clearing(const struct pool *pool, unsigned slot, const struct e
     const struct site *site = entry->site;
     if (!site)
         return false;
+    /* Once the labels say that VOLUME belongs here, nothing would tell whose node that is. */
+    if (scope_is_borrowed(pool, site))
+        return change->remove = entry->link;
     if (!blrc_set_has(pool->members, slot))
         return change->remove =
                    entry->link && (site->slot != NO_SLOT || is_remnant(pool, site, slot));

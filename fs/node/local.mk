@@ -7,7 +7,9 @@ fs_libcore_a_SOURCES += \
 	fs/node/disks.c fs/node/disks.h \
 	fs/node/entries.c \
 	fs/node/files.c fs/node/files.h \
+	fs/node/former.c \
 	fs/node/furnish.c \
+	fs/node/ground.c \
 	fs/node/health.c \
 	fs/node/internal.h \
 	fs/node/judge.c \
@@ -24,6 +26,7 @@ fs_libcore_a_SOURCES += \
 	fs/node/report.c \
 	fs/node/root.c \
 	fs/node/roster.c fs/node/roster.h \
+	fs/node/scope.c \
 	fs/node/space.c fs/node/space.h \
 	fs/node/survey.c \
 	fs/node/trial.c \

@@ -3,6 +3,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 /* Per folder of a directory without a label. */
 #define SAMPLED_FILES 8
@@ -233,7 +234,8 @@ static int look_at_absent(struct job *job, struct sighting *sighting)
     if (error != -ENOENT)
         return error && error != -EINVAL ? error : -ENOENT;
     sighting->sight = SIGHT_ABSENT;
-    return find_mount_point(pool, sighting);
+    error = find_mount_point(pool, sighting);
+    return error ? error : ground_examine(job, sighting);
 }
 
 static void drop_findings(struct pool *pool, struct sighting *sighting)
@@ -264,12 +266,17 @@ static int look_once(struct job *job, struct sighting *sighting)
     pool_unlock(pool);
     sighting->root = root;
     sighting->changed = facts.changed;
+    sighting->device = facts.device;
+    sighting->inode = facts.inode;
+    sighting->is_private = (facts.ownership.mode & ALLPERMS) == PRIVATE_FOLDER;
 
     error = take_inventory(job, sighting);
     if (error || (unmoved && sighting->sight == SIGHT_LABELLED))
         return error;
     error = BACKEND(pool, real_path, job->site->path, sighting->real);
-    return error ? error : find_mount_point(pool, sighting);
+    if (!error)
+        error = find_mount_point(pool, sighting);
+    return error ? error : ground_examine(job, sighting);
 }
 
 /* Brings an earlier or an empty sighting up to date. Fails only for lack of resources. */
@@ -301,6 +308,17 @@ void sighting_clear(struct sighting *sighting)
     sighting->real[0] = sighting->mount_point[0] = '\0';
 }
 
+void sighting_set_aside(struct sighting *sighting)
+{
+    if (sighting->sight != SIGHT_LABELLED && sighting->sight != SIGHT_UNLABELLED)
+        return;
+    sighting->sight = sighting->label ? SIGHT_ASIDE : SIGHT_CLUTTERED;
+    root_drop(sighting->root);
+    buffer_drop(sighting->label);
+    sighting->root = NULL;
+    sighting->label = NULL;
+}
+
 /* Takes the sighting over. An open directory would keep the operator from unmounting its disk. */
 void look_deposit(struct job *job, struct sighting *sighting)
 {
@@ -310,6 +328,8 @@ void look_deposit(struct job *job, struct sighting *sighting)
         sighting_clear(sighting);
         return;
     }
+    if ((site->observed && !site->wanted) || scope_borrows(pool, sighting->real))
+        sighting_set_aside(sighting);
     if (sighting->sight != SIGHT_LABELLED && sighting->sight != SIGHT_UNLABELLED) {
         root_drop(sighting->root);
         sighting->root = NULL;

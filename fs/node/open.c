@@ -54,12 +54,9 @@ static int decode_sighted(const struct sighting *sighting, struct label **label)
     return error;
 }
 
-static int adopt_label(struct pool *pool, const struct sighting *sighting)
+/* Takes the label over. */
+static int adopt_label(struct pool *pool, struct label *label)
 {
-    struct label *label;
-    int error = decode_sighted(sighting, &label);
-    if (error)
-        return error;
     struct label *charter = &pool->charter;
     label->head.owner = charter->head.owner;
     if (pool->has_volume) {
@@ -68,10 +65,10 @@ static int adopt_label(struct pool *pool, const struct sighting *sighting)
     }
     label_clear(charter);
     *charter = *label;
-    free(label);
+    memset(label, 0, sizeof *label);
     pool->members = roster_members(&charter->roster);
     pool->identified = true;
-    return 0;
+    return pool->confined ? scope_confine(pool) : 0;
 }
 
 static bool of_volume(const struct site *site, const struct id *volume)
@@ -79,27 +76,61 @@ static bool of_volume(const struct site *site, const struct id *volume)
     return site->sighting.sight == SIGHT_LABELLED && id_equal(&site->sighting.head.volume, volume);
 }
 
+static int find_newest(const struct pool *pool, const struct sighting **newest,
+                       struct problem *problem)
+{
+    *newest = NULL;
+    for (size_t i = 0; i < pool->sites.count; i++) {
+        const struct site *site = pool->sites.items[i];
+        const struct label_head *head = &site->sighting.head;
+        if (!of_volume(site, &pool->charter.head.volume) || !site->wanted ||
+            (pool->confined && !scope_names(pool, site)))
+            continue;
+        if (!label_supported(head, pool->access == POOL_EXCLUSIVE))
+            return describe_unsupported(site->path, head, problem);
+        if (!*newest || is_newer(head, &(*newest)->head))
+            *newest = &site->sighting;
+    }
+    return 0;
+}
+
+/* What was learnt from directories that are now left out does not count. */
+static void start_afresh(struct pool *pool)
+{
+    pool->identified = false;
+    pool->highest_epoch = 0;
+    for (size_t i = 0; i < pool->sites.count; i++)
+        if (!scope_names(pool, pool->sites.items[i]))
+            pool->sites.items[i]->wanted = false;
+}
+
 /* `adopted` is the head of the label that is in use, if any. */
 static int adopt_newest(struct pool *pool, struct label_head *adopted, bool *changed,
                         struct problem *problem)
 {
-    const struct sighting *newest = NULL;
-    for (size_t i = 0; i < pool->sites.count; i++) {
-        const struct site *site = pool->sites.items[i];
-        const struct label_head *head = &site->sighting.head;
-        if (!of_volume(site, &pool->charter.head.volume))
-            continue;
-        if (!label_supported(head, pool->access == POOL_EXCLUSIVE))
-            return describe_unsupported(site->path, head, problem);
-        if (!newest || is_newer(head, &newest->head))
-            newest = &site->sighting;
+    for (bool narrowed = true; narrowed;) {
+        const struct sighting *newest;
+        int error = find_newest(pool, &newest, problem);
+        if (error || !newest)
+            return error;
+        struct label *label;
+        error = decode_sighted(newest, &label);
+        if (error)
+            return cannot_open(problem, error, pool->path);
+        error = scope_narrow(pool, label, &narrowed);
+        if (narrowed) {
+            start_afresh(pool);
+        } else if (!error && (!pool->identified || is_newer(&label->head, adopted))) {
+            *changed = true;
+            *adopted = label->head;
+            error = adopt_label(pool, label);
+        }
+        label_clear(label);
+        free(label);
+        if (error)
+            return cannot_open(problem, error, pool->path);
     }
-    *changed = newest && (!pool->identified || is_newer(&newest->head, adopted));
-    if (!*changed)
-        return 0;
-    *adopted = newest->head;
-    int error = adopt_label(pool, newest);
-    return error ? cannot_open(problem, error, pool->path) : 0;
+    return 0;
 }
 
 /* Succeeds if the user's path is a link with a node's name. */
@@ -135,51 +166,77 @@ static int try_volume(struct pool *pool, const char *path, const char *mount_poi
     return out_of_resources(error) ? error : 0;
 }
 
-/*
- * A plain directory belongs to the VOLUME that holds it now, which may be a copy. So does a link.
- * Only a node that lives elsewhere leads back to where VOLUME was.
- */
-static int find_volume_of_node(struct pool *pool, const struct sighting *node)
+static int survey_volume(struct pool *pool, const char *path, const char *mount_point)
 {
-    struct label *label;
-    int error = decode_sighted(node, &label);
-    if (error)
-        return error;
-    char parent[PATH_MAX];
-    char leaf[PATH_MAX];
-    const char *place = label->places[node->head.slot].path;
-    if (!site_run(pool, pool->home, node_link_chore, NULL)) {
-        path_split(pool->home->path, parent, leaf);
-        error = try_volume(pool, parent, NULL);
-    } else if (place[0] == '/') {
-        error = try_volume(pool, label->volume_path, label->volume_mount_point);
-    } else {
-        path_split(node->real, parent, leaf);
-        if (strcmp(leaf, place) == 0 || strncmp(leaf, NODE_PREFIX, strlen(NODE_PREFIX)) == 0)
-            error = try_volume(pool, parent, NULL);
-    }
-    label_clear(label);
-    free(label);
-    return error;
+    int error = try_volume(pool, path, mount_point);
+    return error ? error : pool_survey(pool, SURVEY_PATIENT);
+}
+
+static int drop_volume(struct pool *pool)
+{
+    pool->has_volume = false;
+    pool->entries.count = 0;
+    return pool_survey(pool, SURVEY_PATIENT);
 }
 
 /* Whatever is there now has nothing to do with us, if no entry leads to one of our nodes. */
-static void check_volume_is_ours(struct pool *pool)
+static bool volume_is_foreign(const struct pool *pool)
 {
-    for (size_t i = 0; i < pool->entries.count; i++) {
-        const struct site *site = pool->entries.items[i].site;
-        if (site && of_volume(site, &pool->charter.head.volume))
-            return;
-    }
     bool foreign = false;
     for (size_t i = 0; i < pool->entries.count; i++) {
         const struct site *site = pool->entries.items[i].site;
+        if (site && of_volume(site, &pool->charter.head.volume))
+            return false;
         foreign |= !pool->entries.items[i].link || !site || site->sighting.sight >= SIGHT_CLUTTERED;
     }
-    if (foreign) {
-        pool->has_volume = false;
-        pool->entries.count = 0;
+    return foreign;
+}
+
+static bool volume_leads_to_given(const struct pool *pool)
+{
+    const struct root *root = pool->given->sighting.root;
+    for (size_t i = 0; root && i < pool->entries.count; i++)
+        if (pool->entries.items[i].site && pool->entries.items[i].site->sighting.root == root)
+            return true;
+    return false;
+}
+
+/* The VOLUME that a label records may be another copy's: the node's original, or its clone. */
+static bool volume_owns_given(const struct pool *pool, const struct label *label)
+{
+    if (!pool->has_volume || scope_given_is_copy(pool, label))
+        return false;
+    return volume_leads_to_given(pool) ||
+           (!scope_displaced(pool, label) && !volume_is_foreign(pool));
+}
+
+/*
+ * A plain directory belongs to the VOLUME that holds it now, which may be a copy. So does a link,
+ * and the directory that `cp -L` made of one. Only a node that lives elsewhere leads back to where
+ * VOLUME was.
+ */
+static int find_volume_of_node(struct pool *pool, const struct label *label)
+{
+    char parent[PATH_MAX];
+    char leaf[PATH_MAX];
+    if (!site_run(pool, pool->home, node_link_chore, NULL)) {
+        path_split(pool->home->path, parent, leaf);
+        return survey_volume(pool, parent, NULL);
     }
+    const char *real = pool->given->path;
+    const char *place = label->places[label->head.slot].path;
+    if (place[0] == '/') {
+        int error = survey_volume(pool, label->volume_path, label->volume_mount_point);
+        if (error || volume_owns_given(pool, label))
+            return error;
+        error = drop_volume(pool);
+        if (error || scope_expects(label, real))
+            return error;
+    }
+    path_split(real, parent, leaf);
+    if (strcmp(leaf, place) == 0 || strncmp(leaf, NODE_PREFIX, strlen(NODE_PREFIX)) == 0)
+        return survey_volume(pool, parent, NULL);
+    return pool_survey(pool, SURVEY_PATIENT);
 }
 
 static int start_from_node(struct pool *pool, const struct sighting *node, struct problem *problem)
@@ -187,15 +244,16 @@ static int start_from_node(struct pool *pool, const struct sighting *node, struc
     if (!label_supported(&node->head, pool->access == POOL_EXCLUSIVE))
         return describe_unsupported(node->real, &node->head, problem);
     pool->charter.head.volume = node->head.volume;
-    struct site *site = site_get(pool, node->real);
-    int error = site ? find_volume_of_node(pool, node) : -ENOMEM;
-    if (!error) {
-        site->pinned = true;
-        error = pool_survey(pool, SURVEY_PATIENT);
-    }
+    pool->given = site_get(pool, node->real);
+    struct label *label;
+    int error = pool->given ? decode_sighted(node, &label) : -ENOMEM;
     if (error)
         return cannot_open(problem, error, node->real);
-    check_volume_is_ours(pool);
+    error = find_volume_of_node(pool, label);
+    label_clear(label);
+    free(label);
+    if (error)
+        return cannot_open(problem, error, node->real);
     if (!pool->has_volume)
         path_copy(pool->path, node->real);
     return 0;
@@ -245,7 +303,8 @@ static int no_volume(const struct pool *pool, struct problem *problem)
         if (entry->site->sighting.error == -EACCES)
             return cannot_open(problem, -EACCES, entry->site->path);
         problem_set(problem, 0, "no node in %s can be reached and has a label", SHOWN(pool->path));
-        problem_advise(problem, "Are its disks mounted? If a node has moved, name its directory.");
+        problem_advise(problem, "Are its disks mounted? If they have moved, make the links in it "
+                                "lead to where they are now.");
         return -ENOENT;
     }
     problem_set(problem, 0, "%s is no lrcfs volume", SHOWN(pool->path));
@@ -331,10 +390,10 @@ static int gather(struct pool *pool, struct label_head *adopted, struct problem 
     for (bool surveyed = false;; surveyed = true) {
         bool changed = false;
         int error = adopt_newest(pool, adopted, &changed, problem);
+        if (!error && !pool->identified)
+            error = no_volume(pool, problem);
         if (error || (surveyed && !changed))
             return error;
-        if (!pool->identified)
-            return no_volume(pool, problem);
         pool_judge(pool);
         error = pool_survey(pool, SURVEY_PATIENT);
         if (error)
@@ -386,8 +445,7 @@ static bool nodes_awaited(const struct pool *pool, uint64_t started, uint64_t no
 void pool_finish_opening(struct pool *pool)
 {
     /* From here on a node is judged by its place, and nothing else keeps its directory open. */
-    for (size_t i = 0; i < pool->sites.count; i++)
-        pool->sites.items[i]->pinned = false;
+    pool->given = NULL;
     pool->opening = false;
     pool_judge(pool);
 }

@@ -33,30 +33,100 @@ bool place_holds(const struct pool *pool, unsigned slot, const struct sighting *
            strcmp(place_mount_point(pool, slot, path), sighting->mount_point) == 0;
 }
 
-int place_record(struct pool *pool, unsigned slot, const char *real, const char *mount_point)
+static bool gives_same_mount_point(const struct pool *pool, unsigned slot, unsigned other)
+{
+    const struct member *members = pool->charter.roster.members;
+    return members[slot].mount_point &&
+           path_equal(members[slot].mount_point, members[other].mount_point);
+}
+
+/* Whether a node that was put on one filesystem with this one is on the sighted one now. */
+static bool has_neighbour(const struct pool *pool, unsigned slot, const struct sighting *sighting)
+{
+    BLRC_EACH (other, pool->members) {
+        const struct site *site = pool->nodes[other].site;
+        if (other != slot && site && site->sighting.sight == SIGHT_LABELLED &&
+            judge_label(pool, other, &site->sighting.head) == VERDICT_ONLINE &&
+            gives_same_mount_point(pool, slot, other) &&
+            strcmp(site->sighting.mount_point, sighting->mount_point) == 0)
+            return true;
+    }
+    return false;
+}
+
+/* For labels that record no filesystem: whether there is another sign that it is the same one. */
+static bool seems_familiar(const struct pool *pool, const struct sighting *sighting)
+{
+    if (sighting->sight == SIGHT_EMPTY && !sighting->pristine)
+        return true;
+    if (sighting->sight == SIGHT_EMPTY && sighting->is_private &&
+        strcmp(sighting->real, sighting->mount_point) != 0)
+        return true;
+    return strcmp(sighting->mount_point, "/") == 0 ||
+           (pool->has_volume &&
+            strcmp(sighting->mount_point, pool->charter.volume_mount_point) == 0);
+}
+
+bool place_may_be_filled(const struct pool *pool, unsigned slot, const struct sighting *sighting)
+{
+    const struct notes *notes = &pool->charter.notes[slot];
+    bool part_of_volume = !pool->charter.places[slot].mount_point;
+    if (part_of_volume || sighting->new_filesystem || has_neighbour(pool, slot, sighting))
+        return true;
+    return notes->has_filesystem ? id_equal(&notes->filesystem, &sighting->filesystem)
+                                 : seems_familiar(pool, sighting);
+}
+
+/* `identity` is NULL where it is not known. */
+static void note_filesystem(struct pool *pool, unsigned slot, const struct id *identity)
+{
+    struct notes *notes = &pool->charter.notes[slot];
+    /* A plain directory goes wherever VOLUME goes. */
+    if (!pool->charter.places[slot].mount_point)
+        identity = NULL;
+    if (identity ? notes->has_filesystem && id_equal(identity, &notes->filesystem)
+                 : !notes->has_filesystem)
+        return;
+    notes->has_filesystem = identity != NULL;
+    notes->filesystem = identity ? *identity : (struct id){0};
+    pool->charter.head.revision++;
+}
+
+static int record(struct pool *pool, unsigned slot, const char *real, const char *mount_point,
+                  const struct id *filesystem)
 {
     struct place *place = &pool->charter.places[slot];
+    char **unnamed = &pool->charter.notes[slot].unnamed;
     const char *entry = pool->has_volume && real ? path_entry(real, pool->path) : NULL;
     if (entry) {
         mount_point = path_equal(mount_point, real) ? entry : NULL;
         real = entry;
     }
-    if (path_equal(place->path, real) && path_equal(place->mount_point, mount_point))
-        return 0;
-    pool->charter.head.revision++;
-    return place_set(place, real, mount_point);
+    if (*unnamed || !path_equal(place->path, real) ||
+        !path_equal(place->mount_point, mount_point)) {
+        int error = place_set(place, real, mount_point);
+        if (error)
+            return error;
+        note_set(unnamed, NULL);
+        pool->charter.head.revision++;
+    }
+    note_filesystem(pool, slot, filesystem);
+    return 0;
 }
 
-/*
- * A node that has moved into the place of one that is not `found` leaves that one its own. Without
- * memory the place stays as it was, until the next time.
- */
-void place_observe(struct pool *pool, unsigned slot, struct blrc_set found)
+int place_record(struct pool *pool, unsigned slot, const char *real, const char *mount_point)
+{
+    const struct site *site = site_find(pool, real);
+    bool seen = site && site->sighting.sight >= SIGHT_ABSENT;
+    return record(pool, slot, real, mount_point, seen ? &site->sighting.filesystem : NULL);
+}
+
+/* A node that has moved into the place of one that is not `found` leaves that one its own. */
+static void trade_places(struct pool *pool, unsigned slot, struct blrc_set found)
 {
     const struct sighting *sighting = &pool->nodes[slot].site->sighting;
     struct place *places = pool->charter.places;
-    if (!sighting->mount_point[0] || place_holds(pool, slot, sighting))
-        return;
+    const struct notes *notes = &pool->charter.notes[slot];
     BLRC_EACH (other, blrc_set_minus(pool->members, found)) {
         char path[PATH_MAX];
         if (!place_resolve(pool, places[other].path, path) || strcmp(path, sighting->real) != 0)
@@ -65,7 +135,122 @@ void place_observe(struct pool *pool, unsigned slot, struct blrc_set found)
         places[slot] = places[other];
         places[other] = vacated;
         pool->charter.head.revision++;
-        break;
+        /* If the directory has moved without its disk, that disk is still in the vacated place. */
+        if (notes->has_filesystem && !id_equal(&notes->filesystem, &sighting->filesystem))
+            note_filesystem(pool, other, &notes->filesystem);
+        return;
     }
-    place_record(pool, slot, sighting->real, sighting->mount_point);
+}
+
+/* Without memory the place stays as it was, until the next time. */
+void place_observe(struct pool *pool, unsigned slot, struct blrc_set found)
+{
+    const struct sighting *sighting = &pool->nodes[slot].site->sighting;
+    if (!sighting->mount_point[0])
+        return;
+    if (!place_holds(pool, slot, sighting))
+        trade_places(pool, slot, found);
+    record(pool, slot, sighting->real, sighting->mount_point, &sighting->filesystem);
+}
+
+/*
+ * A node that is online when it is let go has handed over all that it could. One that is not may
+ * come back with the only good copy of a block. Without memory the operator has to name it then.
+ */
+static void note_former(struct pool *pool, unsigned slot)
+{
+    const char *path = pool->charter.places[slot].path;
+    if (path && path[0] == '/' && !blrc_set_has(pool->online, slot))
+        note_set(&pool->charter.notes[slot].former, path);
+}
+
+/* The heir whose directory the member takes over, or NO_SLOT. */
+static unsigned find_heir(const struct pool *pool, unsigned slot, const struct member *member)
+{
+    BLRC_EACH (other, pool->members) {
+        const struct member *heir = &pool->charter.roster.members[other];
+        if (other != slot && heir->role == MEMBER_HEIR && member_same_directory(heir, member))
+            return other;
+    }
+    return NO_SLOT;
+}
+
+static int inherit_place(struct pool *pool, unsigned slot, unsigned heir)
+{
+    const struct place *place = &pool->charter.places[heir];
+    const struct notes *notes = &pool->charter.notes[heir];
+    int error = record(pool, slot, place->path, place->mount_point,
+                       notes->has_filesystem ? &notes->filesystem : NULL);
+    return error ? error : note_set(&pool->charter.notes[slot].unnamed, notes->unnamed);
+}
+
+/* Whether some node has left the directory that it was given, as all of a copy's nodes have. */
+static bool has_relocated(const struct pool *pool)
+{
+    BLRC_EACH (slot, pool->members) {
+        const char *given = pool->charter.roster.members[slot].path;
+        char path[PATH_MAX];
+        if (given && !(place_resolve(pool, pool->charter.places[slot].path, path) &&
+                       strcmp(path, given) == 0))
+            return true;
+    }
+    return false;
+}
+
+/*
+ * The roster tells where a node was when it joined, and in a copy that is the original's disk. So
+ * its path counts only if it is news: the labels missed the change, and are where they belong.
+ */
+static int take_roster_path(struct pool *pool, unsigned slot, const struct member *member,
+                            bool relocated)
+{
+    bool news = member->incarnation > pool->charter.roster.members[slot].incarnation;
+    bool doubtful = pool->confined || (!news && relocated);
+    int error = record(pool, slot, member->path ? member->path : NODE_NAME(slot),
+                       member->mount_point, NULL);
+    return error || !doubtful ? error : scope_strike(pool, slot);
+}
+
+/* What we have seen of a node holds until the roster gives it another directory. */
+static int adopt_place(struct pool *pool, unsigned slot, const struct member *member,
+                       bool relocated, bool *moved)
+{
+    const struct member *former = &pool->charter.roster.members[slot];
+    struct site *site = member->path ? site_find(pool, member->path) : NULL;
+    bool vetted = site && site->vetted && member->incarnation != former->incarnation;
+    if (!vetted && member_same_directory(former, member))
+        return 0;
+    *moved = true;
+    if (member->role == MEMBER_NONE)
+        return 0;
+    if (!path_equal(member->path, pool->charter.places[slot].path))
+        note_former(pool, slot);
+    unsigned heir = find_heir(pool, slot, member);
+    int error = vetted            ? place_record(pool, slot, member->path, member->mount_point)
+                : heir != NO_SLOT ? inherit_place(pool, slot, heir)
+                                  : take_roster_path(pool, slot, member, relocated);
+    char path[PATH_MAX];
+    if (error || !place_resolve(pool, pool->charter.places[slot].path, path))
+        return error;
+    if (!(site = site_get(pool, path)))
+        return -ENOMEM;
+    site->trusted = true;
+    site->settled |= vetted;
+    return 0;
+}
+
+int places_adopt(struct pool *pool, const struct roster *roster, bool *moved)
+{
+    bool relocated = has_relocated(pool);
+    for (unsigned slot = 0; slot < MAX_NODES; slot++) {
+        int error = adopt_place(pool, slot, &roster->members[slot], relocated, moved);
+        if (error)
+            return error;
+    }
+    BLRC_EACH (slot, blrc_set_minus(pool->members, roster_members(roster))) {
+        pool->nodes[slot].former_site = pool->nodes[slot].site;
+        note_former(pool, slot);
+        record(pool, slot, NULL, NULL, NULL);
+    }
+    return 0;
 }

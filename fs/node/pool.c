@@ -78,7 +78,7 @@ static bool site_unused(const struct site *site)
     for (unsigned lane = 0; lane <= LANE_WATCH; lane++)
         if (site->queues[lane].workers > 0)
             return false;
-    return !site->wanted && !site->vetted && site->slot == NO_SLOT &&
+    return !site->wanted && !site->observed && !site->vetted && site->slot == NO_SLOT &&
            site->sighting.sight == SIGHT_NONE;
 }
 
@@ -93,6 +93,18 @@ struct site *site_get(struct pool *pool, const char *path)
         pool->sites.items[pool->sites.count++] = site;
     if (site)
         site->wanted = true;
+    return site;
+}
+
+struct site *site_observe(struct pool *pool, const char *path)
+{
+    const struct site *known = site_find(pool, path);
+    bool wanted = known && known->wanted;
+    struct site *site = site_get(pool, path);
+    if (site) {
+        site->wanted = wanted;
+        site->observed = true;
+    }
     return site;
 }
 
@@ -112,6 +124,9 @@ void pool_release(struct pool *pool)
     site_free(pool->home);
     free(pool->sites.items);
     free(pool->entries.items);
+    for (size_t i = 0; i < pool->borrowed.count; i++)
+        free(pool->borrowed.items[i]);
+    free(pool->borrowed.items);
     label_clear(&pool->charter);
     pthread_cond_destroy(&pool->changed);
     pthread_mutex_destroy(&pool->mutex);
@@ -222,6 +237,7 @@ void pool_close(struct pool *pool)
     for (unsigned slot = 0; slot < MAX_NODES; slot++) {
         root_drop(pool->nodes[slot].root);
         pool->nodes[slot].root = NULL;
+        pool->nodes[slot].former = NULL;
     }
     pool_await_quiet(pool);
     while (pool->idle_threads > 0)

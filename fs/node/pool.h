@@ -21,7 +21,7 @@ enum node_state {
     NODE_ONLINE,  /* takes every call; a full node is still online */
     NODE_FAILING, /* refuses writes, or has just lost a folder: reads only until it recovers */
     NODE_OLD,     /* this volume's files, of an older incarnation or with no label: reads only */
-    NODE_BLANK,   /* deleted or emptied, and still on the mount point where it was last seen */
+    NODE_BLANK,   /* deleted or emptied, and on the same or a new filesystem in its place */
     NODE_MISSING, /* unreachable, or on a disk that is not mounted */
     NODE_FOREIGN, /* another volume's node, a copy of another node, or somebody's files */
     NODE_HUNG,    /* a call passed the deadline and has not returned */
@@ -66,6 +66,9 @@ void pool_undo_create(struct pool *pool);
  * labels. One node is enough. Writes nothing but lock files. -ENOENT where there is no volume,
  * -EBUSY where another process has it, -EPROTONOSUPPORT for a newer format or required feature.
  * After a crash on shared nodes it waits some seconds, to tell that the last writer is gone.
+ *
+ * Where VOLUME or a node is not where the labels say, this may be a copy. Only what `path` names is
+ * used then, and the other members are missing.
  */
 int pool_open(const struct environment *environment, const char *path,
               const struct pool_options *options, struct pool **pool, struct problem *problem);
@@ -144,6 +147,13 @@ int pool_dismiss(struct pool *pool, unsigned slot);
 struct blrc_set pool_members(const struct pool *pool);
 struct blrc_set pool_online(const struct pool *pool);
 struct blrc_set pool_readable(const struct pool *pool); /* online, failing or old */
+/*
+ * The slots, members or not, of which a directory from before a replacement or removal is within
+ * reach: in its old place, or as any entry of VOLUME. It is no node, and only CALL_FORMER reads it.
+ */
+struct blrc_set pool_former(const struct pool *pool);
+/* Rises whenever such a directory appears. */
+uint64_t pool_former_generation(const struct pool *pool);
 /* Nodes whose recent calls took far longer than the others', until probes find them quick again. */
 struct blrc_set pool_slow(const struct pool *pool);
 
@@ -172,6 +182,12 @@ struct node_report {
 void pool_report(const struct pool *pool, unsigned slot, struct node_report *report);
 /* Counts blocks or pages that failed their check. */
 void pool_count_bad(struct pool *pool, unsigned slot, uint64_t blocks);
+
+/*
+ * Whether members are missing only because the user did not name them. If so, advises how to, and
+ * leaves the cause of the problem as it is.
+ */
+bool pool_advise_naming(const struct pool *pool, struct problem *problem);
 
 /* Describes the index-th entry of VOLUME that is no member, such as a duplicate, if any. */
 bool pool_stranger(const struct pool *pool, size_t index, struct problem *problem);

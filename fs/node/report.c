@@ -95,6 +95,69 @@ static void describe_elsewhere(const struct pool *pool, unsigned slot, struct pr
                     SHOWN(known_as), state, SHOWN(expected));
 }
 
+static void describe_unrelated(const struct pool *pool, unsigned slot, const char *name,
+                               struct problem *problem)
+{
+    const struct sighting *sighting = &pool->nodes[slot].site->sighting;
+    problem_set(problem, 0, "%s is %s, and the filesystem on %s %s", SHOWN(sighting->real),
+                sighting->sight == SIGHT_ABSENT ? "gone" : "empty", SHOWN(sighting->mount_point),
+                pool->charter.notes[slot].has_filesystem
+                    ? "is neither the one that it lay on nor a new one"
+                    : "is in other use, and not known to be the one that it lay on");
+    problem_advise(problem,
+                   "Nothing is written there. Mount the node's own disk, or an empty one.\n"
+                   "To rebuild it there all the same: lrcfs replace %s %s %s",
+                   QUOTED(pool->path), QUOTED(name), QUOTED(sighting->real));
+}
+
+static void advise_naming(const struct pool *pool, unsigned slot, struct problem *problem)
+{
+    const char *place = pool->charter.notes[slot].unnamed;
+    char link[PATH_MAX];
+    path_join(link, pool->path, NODE_NAME(slot));
+    if (!pool->has_volume)
+        problem_advise(problem,
+                       "%s is not where its label says, so it is used alone. To use it with the "
+                       "other nodes, make a directory with a link to each (node-00, node-01 and "
+                       "so on), and name that.",
+                       SHOWN(pool->path));
+    else if (scope_borrows(pool, place))
+        problem_advise(problem,
+                       "%s holds a copy of %s, but links to nodes of the original. Link copies of "
+                       "those instead. If it is to take the original's place, first rename or "
+                       "unmount %s.",
+                       SHOWN(pool->path), SHOWN(pool->original), SHOWN(pool->original));
+    else
+        problem_advise(problem,
+                       "Only what %s leads to is used. If this is a copy, link no node of the "
+                       "original.\nTo name the directory of %s: ln -sfnT DIR %s\n"
+                       "To rebuild it somewhere else: lrcfs replace %s %s DIR",
+                       SHOWN(pool->path), NODE_NAME(slot), QUOTED(link), QUOTED(pool->path),
+                       NODE_NAME(slot));
+}
+
+static void describe_unnamed(const struct pool *pool, unsigned slot, struct problem *problem)
+{
+    const char *place = pool->charter.notes[slot].unnamed;
+    problem_set(problem, 0, "its old place %s is not used, because %s", SHOWN(place),
+                scope_borrows(pool, place) ? "it belongs to the original of this copy"
+                                           : "the volume has been moved or copied since");
+    advise_naming(pool, slot, problem);
+}
+
+bool pool_advise_naming(const struct pool *pool, struct problem *problem)
+{
+    pool_lock(pool);
+    unsigned unnamed = NO_SLOT;
+    BLRC_EACH (slot, pool->members)
+        if (unnamed == NO_SLOT && pool->nodes[slot].verdict == VERDICT_UNNAMED)
+            unnamed = slot;
+    if (unnamed != NO_SLOT)
+        advise_naming(pool, unnamed, problem);
+    pool_unlock(pool);
+    return unnamed != NO_SLOT;
+}
+
 static void describe_cause(const struct pool *pool, unsigned slot, struct problem *problem)
 {
     const struct node *node = &pool->nodes[slot];
@@ -149,6 +212,10 @@ void describe_node(const struct pool *pool, unsigned slot, struct problem *probl
         describe_rival(pool, problem);
     } else if (node->site && node->verdict == VERDICT_UNSUPPORTED) {
         describe_unsupported(node->site->path, &node->site->sighting.head, problem);
+    } else if (node->verdict == VERDICT_UNNAMED) {
+        describe_unnamed(pool, slot, problem);
+    } else if (node->site && node->verdict == VERDICT_UNRELATED) {
+        describe_unrelated(pool, slot, name, problem);
     } else if (!node->site) {
         problem_set(problem, 0, "%s was last seen in %s, which is not there any more", SHOWN(name),
                     SHOWN(pool->charter.volume_path));
@@ -201,6 +268,8 @@ void pool_report(const struct pool *pool, unsigned slot, struct node_report *rep
 
 static bool is_stranger(const struct pool *pool, const struct entry *entry)
 {
+    if (entry->site && scope_is_borrowed(pool, entry->site))
+        return false;
     BLRC_EACH (slot, pool->members)
         if (entry->site && entry->site->slot == slot)
             return entry_of_node(pool, slot) != entry;

@@ -1,5 +1,7 @@
 #include "node/roster.h"
 
+#include "base/paths.h"
+
 #include <errno.h>
 #include <limits.h>
 #include <stdio.h>
@@ -115,4 +117,10 @@ int roster_decode(struct decoder *decoder, struct roster *roster)
     if (error)
         roster_clear(roster);
     return error;
+}
+
+bool member_same_directory(const struct member *a, const struct member *b)
+{
+    return (a->role == MEMBER_NONE) == (b->role == MEMBER_NONE) && path_equal(a->path, b->path) &&
+           path_equal(a->mount_point, b->mount_point);
 }

@@ -47,6 +47,9 @@ struct blrc_set roster_voters(const struct roster *roster);
 /* Whether `nodes` holds more than half of the voters. */
 bool roster_majority(const struct roster *roster, struct blrc_set nodes);
 
+/* Whether the two have the same directory, or both have none. */
+bool member_same_directory(const struct member *a, const struct member *b);
+
 /* A roster owns its strings. These two fill one that owns none, and leave it so on failure. */
 int roster_copy(struct roster *copy, const struct roster *roster);
 int roster_decode(struct decoder *decoder, struct roster *roster); /* -EBADMSG if malformed */

@@ -34,23 +34,39 @@ static int scan_volume(struct pool *pool, enum survey kind)
 static int choose_sites(struct pool *pool)
 {
     struct site *placed[MAX_NODES] = {0};
-    BLRC_EACH (slot, pool->members) {
+    struct site *former[MAX_NODES] = {0};
+    for (unsigned slot = 0; slot < pool->charter.roster.slots; slot++) {
         char path[PATH_MAX];
-        if (place_resolve(pool, pool->charter.places[slot].path, path) &&
+        if (blrc_set_has(pool->members, slot) &&
+            place_resolve(pool, pool->charter.places[slot].path, path) &&
             !(placed[slot] = site_get(pool, path)))
             return -ENOMEM;
+        const char *former_path = pool->charter.notes[slot].former;
+        if (former_path && !(former[slot] = site_observe(pool, former_path)))
+            return -ENOMEM;
     }
-    for (size_t i = 0; i < pool->sites.count; i++)
-        pool->sites.items[i]->wanted = pool->sites.items[i]->pinned;
+    for (size_t i = 0; i < pool->sites.count; i++) {
+        pool->sites.items[i]->wanted = pool->sites.items[i] == pool->given;
+        pool->sites.items[i]->observed = false;
+    }
     for (size_t i = 0; i < pool->entries.count; i++)
         if (pool->entries.items[i].site)
             pool->entries.items[i].site->wanted = true;
-    BLRC_EACH (slot, pool->members)
+    for (unsigned slot = 0; slot < pool->charter.roster.slots; slot++) {
         if (placed[slot])
             placed[slot]->wanted = true;
-    for (size_t i = 0; i < pool->sites.count; i++)
-        if (!pool->sites.items[i]->wanted && !pool->sites.items[i]->vetted)
-            sighting_clear(&pool->sites.items[i]->sighting);
+        if (former[slot])
+            former[slot]->observed = true;
+    }
+    for (size_t i = 0; i < pool->sites.count; i++) {
+        struct site *site = pool->sites.items[i];
+        if (site->wanted || site->vetted)
+            continue;
+        if (site->observed)
+            sighting_set_aside(&site->sighting);
+        else
+            sighting_clear(&site->sighting);
+    }
     return 0;
 }
 
@@ -71,7 +87,7 @@ static int look_around(struct pool *pool, enum survey kind, bool unfinished)
     for (size_t i = 0; i < pool->sites.count; i++) {
         struct site *site = pool->sites.items[i];
         bool due = !unfinished || unclaimed(pool, site) || site->sighting.sight == SIGHT_NONE;
-        if (site->wanted && due && can_take_look(pool, site))
+        if ((site->wanted || site->observed) && due && can_take_look(pool, site))
             batch_chore(batch, site, LANE_WATCH, PACE_LOOK,
                         kind == SURVEY_TEND ? tending_look_chore : look_chore);
     }
@@ -105,60 +121,25 @@ void pool_probe(struct pool *pool)
     pthread_mutex_unlock(&pool->survey_mutex);
 }
 
-static bool same_directory(const struct member *a, const struct member *b)
-{
-    return (a->role == MEMBER_NONE) == (b->role == MEMBER_NONE) && path_equal(a->path, b->path) &&
-           path_equal(a->mount_point, b->mount_point);
-}
-
 static bool same_roster(const struct roster *a, const struct roster *b)
 {
     bool same = a->version == b->version && a->slots == b->slots;
     for (unsigned slot = 0; same && slot < a->slots; slot++) {
         const struct member *first = &a->members[slot];
         const struct member *second = &b->members[slot];
-        same = same_directory(first, second) && first->role == second->role &&
+        same = member_same_directory(first, second) && first->role == second->role &&
                first->voter == second->voter && first->incarnation == second->incarnation &&
                strcmp(first->domain, second->domain) == 0;
     }
     return same;
 }
 
-/* What we have seen of a node holds until the roster gives it another directory. */
-static int adopt_place(struct pool *pool, unsigned slot, const struct member *member, bool *moved)
-{
-    const struct member *former = &pool->charter.roster.members[slot];
-    struct site *site = member->path ? site_find(pool, member->path) : NULL;
-    bool vetted = site && site->vetted && member->incarnation != former->incarnation;
-    if (!vetted && same_directory(former, member))
-        return 0;
-    *moved = true;
-    if (member->role == MEMBER_NONE)
-        return 0;
-    char path[PATH_MAX];
-    int error = place_record(pool, slot, member->path ? member->path : NODE_NAME(slot),
-                             member->mount_point);
-    if (error || !place_resolve(pool, pool->charter.places[slot].path, path))
-        return error;
-    if (!(site = site_get(pool, path)))
-        return -ENOMEM;
-    site->trusted = true;
-    site->settled |= vetted;
-    return 0;
-}
-
 static int adopt(struct pool *pool, struct roster *roster)
 {
     bool moved = false;
-    for (unsigned slot = 0; slot < MAX_NODES; slot++) {
-        int error = adopt_place(pool, slot, &roster->members[slot], &moved);
-        if (error)
-            return error;
-    }
-    BLRC_EACH (slot, blrc_set_minus(pool->members, roster_members(roster))) {
-        pool->nodes[slot].former_site = pool->nodes[slot].site;
-        place_record(pool, slot, NULL, NULL);
-    }
+    int error = places_adopt(pool, roster, &moved);
+    if (error)
+        return error;
     roster_clear(&pool->charter.roster);
     pool->charter.roster = *roster;
     *roster = (struct roster){0};

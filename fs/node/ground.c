@@ -1,0 +1,62 @@
+/* Finds out what filesystem lies under a place that holds no node. All unlocked. */
+#include "node/internal.h"
+
+#include <string.h>
+
+static int refuse_all_but(void *argument, const char *name, enum file_kind kind)
+{
+    (void)kind;
+    return strcmp(name, argument) != 0 && strcmp(name, "lost+found") != 0;
+}
+
+/* Whether the mount holds nothing but the folders that lead to the place. */
+static int check_unused(struct job *job, const struct sighting *sighting, bool *unused)
+{
+    char folder[PATH_MAX];
+    path_copy(folder, sighting->real);
+    int result = 0;
+    while (!result && strcmp(folder, sighting->mount_point) != 0 && strcmp(folder, "/") != 0) {
+        char parent[PATH_MAX];
+        char leaf[PATH_MAX];
+        path_split(folder, parent, leaf);
+        result = BACKEND(job->pool, list, BY_PATH, parent, refuse_all_but, leaf);
+        job_progress(job);
+        path_copy(folder, parent);
+    }
+    *unused = result == 0;
+    return out_of_resources(result) ? result : 0;
+}
+
+static int describe_filesystem(struct pool *pool, const struct sighting *sighting,
+                               struct filesystem_facts *facts)
+{
+    if (sighting->root) {
+        pool_lock(pool);
+        *facts = sighting->root->filesystem;
+        pool_unlock(pool);
+        return 0;
+    }
+    char parent[PATH_MAX];
+    char leaf[PATH_MAX];
+    path_split(sighting->real, parent, leaf);
+    int folder = BACKEND(pool, open, BY_PATH, parent, OPEN_FOLDER);
+    if (folder < 0)
+        return folder;
+    int error = BACKEND(pool, filesystem, folder, facts);
+    BACKEND(pool, close, folder);
+    return error;
+}
+
+int ground_examine(struct job *job, struct sighting *sighting)
+{
+    struct filesystem_facts facts;
+    int error = describe_filesystem(job->pool, sighting, &facts);
+    if (error)
+        return error;
+    sighting->filesystem = facts.identity;
+    sighting->new_filesystem = false;
+    /* A bind mount of an empty folder says nothing about the rest of its disk. */
+    if (sighting->sight > SIGHT_EMPTY || facts.partial || !sighting->mount_point[0])
+        return 0;
+    return check_unused(job, sighting, &sighting->new_filesystem);
+}

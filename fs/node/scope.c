@@ -1,0 +1,239 @@
+/*
+ * Decides which of the places in a label may be used.
+ *
+ * A copy of a volume has the labels of its original, whose places lead to the original's disks, and
+ * no label can tell a copy from a volume that was moved. So once VOLUME or a node is found where
+ * the labels do not expect it, the pool is *confined* to what the user named. The other places are
+ * struck from the labels, because the next mount will find everything where those expect it.
+ */
+#include "node/internal.h"
+
+#include <string.h>
+
+bool scope_names(const struct pool *pool, const struct site *site)
+{
+    return site == pool->given || entry_of_site(pool, site);
+}
+
+static bool names_path(const struct pool *pool, const char *path)
+{
+    for (size_t i = 0; i < pool->sites.count; i++) {
+        const struct site *site = pool->sites.items[i];
+        if ((strcmp(site->path, path) == 0 || strcmp(site->sighting.real, path) == 0) &&
+            scope_names(pool, site) && !scope_is_borrowed(pool, site))
+            return true;
+    }
+    return false;
+}
+
+/* Where the slot lay when the label was written. */
+static bool recorded_place(const struct label *label, unsigned slot, char path[PATH_MAX])
+{
+    const char *place = label->places[slot].path;
+    return place && !path_join(path, label->volume_path, place);
+}
+
+bool scope_in_place(const struct label *label, unsigned slot, const char *real)
+{
+    char path[PATH_MAX];
+    return recorded_place(label, slot, path) && strcmp(path, real) == 0;
+}
+
+/* Disks that have only changed places among themselves are still where the label expects them. */
+bool scope_expects(const struct label *label, const char *real)
+{
+    for (unsigned slot = 0; slot < label->roster.slots; slot++)
+        if (scope_in_place(label, slot, real))
+            return true;
+    return false;
+}
+
+/* Whether the site holds the incarnation of `slot` that the label knows. */
+static bool holds_member(const struct site *site, const struct label *label, unsigned slot)
+{
+    const struct label_head *head = &site->sighting.head;
+    return site->sighting.sight == SIGHT_LABELLED && id_equal(&head->volume, &label->head.volume) &&
+           head->slot == slot && label->places[slot].path &&
+           head->incarnation == label->roster.members[slot].incarnation;
+}
+
+/* The named directory of a member, unless one that is named lies where the label expects it. */
+static const struct site *displaced_node(const struct pool *pool, const struct label *label,
+                                         unsigned slot)
+{
+    const struct site *displaced = NULL;
+    for (size_t i = 0; i < pool->sites.count; i++) {
+        const struct site *site = pool->sites.items[i];
+        if (!holds_member(site, label, slot) || !scope_names(pool, site))
+            continue;
+        if (scope_expects(label, site->sighting.real))
+            return NULL;
+        displaced = site;
+    }
+    return displaced;
+}
+
+bool scope_given_is_copy(const struct pool *pool, const struct label *label)
+{
+    const struct site *given = pool->given;
+    unsigned slot = given ? given->sighting.head.slot : 0;
+    if (!given || !holds_member(given, label, slot) ||
+        scope_in_place(label, slot, given->sighting.real))
+        return false;
+    for (size_t i = 0; i < pool->sites.count; i++) {
+        const struct site *site = pool->sites.items[i];
+        if (holds_member(site, label, slot) && site->sighting.root != given->sighting.root)
+            return true;
+    }
+    return false;
+}
+
+static bool volume_displaced(const struct pool *pool, const struct label *label)
+{
+    return pool->has_volume && strcmp(label->volume_path, pool->path) != 0;
+}
+
+bool scope_displaced(const struct pool *pool, const struct label *label)
+{
+    for (unsigned slot = 0; slot < label->roster.slots; slot++)
+        if (displaced_node(pool, label, slot))
+            return true;
+    return volume_displaced(pool, label) || scope_given_is_copy(pool, label);
+}
+
+bool scope_is_borrowed(const struct pool *pool, const struct site *site)
+{
+    return scope_borrows(pool, site->path) || scope_borrows(pool, site->sighting.real);
+}
+
+bool scope_borrows(const struct pool *pool, const char *path)
+{
+    for (size_t i = 0; i < pool->borrowed.count; i++)
+        if (strcmp(pool->borrowed.items[i], path) == 0)
+            return true;
+    return false;
+}
+
+static bool any_place_named(const struct pool *pool, const struct label *label)
+{
+    char path[PATH_MAX];
+    for (unsigned slot = 0; slot < label->roster.slots; slot++)
+        if (recorded_place(label, slot, path) && names_path(pool, path))
+            return true;
+    return false;
+}
+
+/* Looks at the places that the displaced nodes come from, and gives each one's site. */
+static int observe_origins(struct pool *pool, const struct label *label,
+                           struct site *origins[MAX_NODES])
+{
+    struct batch *batch = batch_new(pool, label->roster.slots);
+    if (!batch)
+        return -ENOMEM;
+    batch->patient = true;
+    int error = 0;
+    for (unsigned slot = 0; !error && slot < label->roster.slots; slot++) {
+        char path[PATH_MAX];
+        if (!displaced_node(pool, label, slot) || !recorded_place(label, slot, path) ||
+            names_path(pool, path))
+            continue;
+        struct site *site = origins[slot] = site_observe(pool, path);
+        if (!site)
+            error = -ENOMEM;
+        else if (!site->hung && !queue_busy(&site->queues[LANE_WATCH]))
+            batch_chore(batch, site, LANE_WATCH, PACE_LOOK, look_chore);
+    }
+    batch_await(batch, spare_any, NULL);
+    for (size_t i = 0; i < batch->count; i++)
+        if (out_of_resources(batch->jobs[i].outcome.error))
+            error = batch->jobs[i].outcome.error;
+    batch_abandon(batch);
+    return error;
+}
+
+/* Whether `origin` is another directory of the node, and no second path to it. */
+static bool is_original(const struct site *origin, const struct site *node)
+{
+    const struct sighting *ours = &node->sighting;
+    const struct sighting *theirs = &origin->sighting;
+    return theirs->sight >= SIGHT_ASIDE && id_equal(&theirs->head.volume, &ours->head.volume) &&
+           (theirs->device != ours->device || theirs->inode != ours->inode);
+}
+
+static int borrow_places(struct pool *pool, const struct label *label)
+{
+    for (unsigned slot = 0; slot < label->roster.slots; slot++) {
+        char path[PATH_MAX];
+        if (!recorded_place(label, slot, path) || !names_path(pool, path))
+            continue;
+        char *copy = ARRAY_RESERVE(&pool->borrowed, 1) ? NULL : strdup(path);
+        if (!copy)
+            return -ENOMEM;
+        pool->borrowed.items[pool->borrowed.count++] = copy;
+    }
+    for (size_t i = 0; i < pool->sites.count; i++)
+        if (scope_is_borrowed(pool, pool->sites.items[i]))
+            sighting_set_aside(&pool->sites.items[i]->sighting);
+    return 0;
+}
+
+/*
+ * `cp -a` copies the plain directories of VOLUME, but its links still lead to the original's nodes.
+ * That has happened if VOLUME is new and one of its nodes is still in its old place as well.
+ */
+static int find_borrowed(struct pool *pool, const struct label *label)
+{
+    struct site *origins[MAX_NODES] = {0};
+    if (!volume_displaced(pool, label) || !any_place_named(pool, label))
+        return 0;
+    int error = observe_origins(pool, label, origins);
+    for (unsigned slot = 0; !error && slot < label->roster.slots; slot++) {
+        const struct site *node = origins[slot] ? displaced_node(pool, label, slot) : NULL;
+        if (node && is_original(origins[slot], node)) {
+            path_copy(pool->original, origins[slot]->path);
+            return borrow_places(pool, label);
+        }
+    }
+    return error;
+}
+
+int scope_narrow(struct pool *pool, const struct label *label, bool *narrowed)
+{
+    size_t borrowed = pool->borrowed.count;
+    *narrowed = !pool->confined && scope_displaced(pool, label);
+    pool->confined |= *narrowed;
+    int error = find_borrowed(pool, label);
+    *narrowed |= pool->borrowed.count > borrowed;
+    return error;
+}
+
+/*
+ * The slot's place becomes its entry of VOLUME, as a mount point. A node is still found there, but
+ * none is rebuilt there, on whatever disk VOLUME lies on.
+ */
+int scope_strike(struct pool *pool, unsigned slot)
+{
+    struct label *charter = &pool->charter;
+    const char *place = charter->places[slot].path;
+    char path[PATH_MAX];
+    if (!place || (place[0] != '/' && pool->has_volume) || !recorded_place(charter, slot, path) ||
+        names_path(pool, path))
+        return 0;
+    int error = note_set(&charter->notes[slot].unnamed, path);
+    charter->notes[slot].has_filesystem = false;
+    charter->head.revision++;
+    return error ? error : place_set(&charter->places[slot], NODE_NAME(slot), NODE_NAME(slot));
+}
+
+int scope_confine(struct pool *pool)
+{
+    struct label *charter = &pool->charter;
+    int error = 0;
+    for (unsigned slot = 0; !error && slot < charter->roster.slots; slot++) {
+        note_set(&charter->notes[slot].former, NULL);
+        error = scope_strike(pool, slot);
+    }
+    /* A lone node must not lead back to VOLUME once it has been written to. */
+    path_copy(charter->volume_path, pool->path);
+    return error;
+}
