@@ -55,6 +55,8 @@ struct volume_options {
     const struct problem *refusal;
     /* Called from a background thread when the state changes. May be NULL. */
     void (*state_changed)(void *context, enum volume_state before, enum volume_state now);
+    /* The same when nodes have had new errors, with their names between spaces. May be NULL. */
+    void (*errors_found)(void *context, enum volume_state now, const char *nodes);
     void *context;
 };
 
