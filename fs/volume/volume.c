@@ -11,7 +11,11 @@
 
 void volume_lock(struct volume *volume)
 {
+    if (pthread_mutex_trylock(&volume->lock) == 0)
+        return;
+    volume->waiting++;
     pthread_mutex_lock(&volume->lock);
+    volume->waiting--;
 }
 
 void volume_unlock(struct volume *volume)

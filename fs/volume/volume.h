@@ -51,6 +51,7 @@ struct volume_options {
     bool heal;            /* repair without being asked */
     uint64_t heal_rate;   /* bytes written per second by healing; 0 for no cap */
     uint64_t spare_delay; /* how long a node is away before a spare takes over; 0 for the default */
+    unsigned step_extents; /* that work may touch before it lets others in; 0 for the default */
     /* Why a volume that was wanted for writing is only read, or NULL. It is then not healthy. */
     const struct problem *refusal;
     /* Called from a background thread when the state changes. May be NULL. */
