@@ -57,7 +57,10 @@ enum setting {
     SETTING_FORCES_CLOSED = 12,
     SETTING_FORCES_ABANDONED = 13,
     SETTING_CATALOG_FAULTS = 14, /* the kinds of fault that scrubs have left in the catalog */
+    SETTING_NODE_ERRORS = 1000,  /* the first of SETTINGS_PER_NODE for each slot */
 };
+
+#define SETTINGS_PER_NODE 8
 
 /* A setting that was never set is 0. */
 int catalog_get(struct catalog *catalog, enum setting setting, uint64_t *value);

@@ -243,11 +243,29 @@ static void advise_on_errors(struct advisor *advisor)
     }
 }
 
+static void advise_on_disks(struct advisor *advisor)
+{
+    const json_t *status = advisor->status;
+    EACH_AT (disk, status, "shared_disks") {
+        const json_t *slots = json_object_get(disk, "slots");
+        const json_t *last = json_array_get(slots, json_array_size(slots) - 1);
+        const json_t *node = node_in_slot(status, (uint64_t)json_integer_value(last));
+        advise_unmounting(advisor);
+        advise(advisor, "To give %s a disk of its own:\n  lrcfs replace %s %s DIR",
+               SHOWN(NAME_AT(node, "name")), advisor->volume, QUOTED(NAME_AT(node, "name")));
+    }
+    EACH_AT (node, status, "nodes") {
+        if (flag_at(node, "open_to_others"))
+            advise(advisor,
+                   "To keep other users out, give each node's directory the mode 0700. On\n"
+                   "a filesystem without modes, such as NTFS, mount it with umask=077.");
+    }
+}
+
 static void advise_on_upkeep(struct advisor *advisor)
 {
     const json_t *status = advisor->status, *scrub = json_object_get(status, "scrub");
     bool overdue = (uint64_t)time(NULL) > count_at(scrub, "finished") + SCRUB_OVERDUE;
-    advise_on_errors(advisor);
     if (json_is_object(json_object_get(status, "progress")))
         return;
     if (count_at(status, "misplaced_objects") > 0) {
@@ -257,10 +275,10 @@ static void advise_on_upkeep(struct advisor *advisor)
         advise_unmounting(advisor);
         advise(advisor, "Resume the scrub that was interrupted:\n  lrcfs scrub %s",
                advisor->volume);
-    } else if (overdue && count_at(status, "objects") > 0 && json_array_size(advisor->steps) == 0) {
-        advise(advisor,
-               "Nothing is wrong. To check every byte, best once a month:\n  lrcfs scrub %s%s",
-               flag_at(status, "mounted_read_only") ? "--dry-run " : "", advisor->volume);
+    } else if (overdue && count_at(status, "objects") > 0) {
+        advise(advisor, "To check every byte, best once a month:\n  lrcfs scrub %s%s",
+               flag_at(status, "mounted_read_only") && !advisor->unmounts ? "--dry-run " : "",
+               advisor->volume);
     }
 }
 
@@ -271,6 +289,11 @@ json_t *next_steps(const json_t *status, enum last_command last)
     const json_t *obstacle = json_object_get(status, "obstacle");
     bool damaged = count_at(status, "damaged_objects") > 0;
 
+    /* These come first, as they say whether anything else is worth doing. */
+    EACH_AT (alert, status, "alerts") {
+        if (text_is(alert, "kind", "unnamed") || text_is(alert, "kind", "catalog"))
+            advise_on_problem(&advisor, alert);
+    }
     if (damaged)
         advise_on_damage(&advisor);
     if (!flag_at(status, "majority"))
@@ -287,8 +310,11 @@ json_t *next_steps(const json_t *status, enum last_command last)
             advise_on_repair(&advisor);
     }
     advise_on_inodes(&advisor);
-    if (exit_for_state(status) == EXIT_OK)
+    if (exit_for_state(status) == EXIT_OK) {
+        advise_on_errors(&advisor);
+        advise_on_disks(&advisor);
         advise_on_upkeep(&advisor);
+    }
     advise_on_dead_mounts(&advisor);
     return advisor.steps;
 }

@@ -4,6 +4,7 @@ fs_libcli_a_CPPFLAGS = $(AM_CPPFLAGS) $(JANSSON_CFLAGS) $(MOUNT_CFLAGS)
 fs_libcli_a_SOURCES = \
 	fs/cli/advice.c \
 	fs/cli/arguments.c \
+	fs/cli/clear.c \
 	fs/cli/cli.h \
 	fs/cli/codes.c fs/cli/codes.h \
 	fs/cli/codes_choice.c \

@@ -12,6 +12,7 @@ struct metric {
 static const struct metric volume_metrics[] = {
     {"margin_nodes", NULL, "margin", "Further lost nodes that all data survives; -1 if damaged."},
     {"healthy_margin_nodes", NULL, "healthy_margin", "The margin if every node were whole."},
+    {"margin_disks", NULL, "disk_margin", "The margin in whole disks, which nodes may share."},
     {"majority", NULL, "majority", "Whether enough nodes are there to write."},
     {"used_bytes", NULL, "used_bytes", "Data held, before coding."},
     {"free_bytes", NULL, "free_bytes", "How much more data fits."},
@@ -30,10 +31,10 @@ static const struct metric node_metrics[] = {
     {"node_owed_bytes", NULL, "owed_bytes", "The size of the shards that the node lacks."},
     {"node_disk_size_bytes", NULL, "disk_bytes", "The size of the node's filesystem."},
     {"node_disk_free_bytes", NULL, "disk_free_bytes", "Free space on the node's filesystem."},
-    {"node_read_errors_total", NULL, "read_errors", "Failed reads since the mount."},
-    {"node_write_errors_total", NULL, "write_errors", "Failed writes since the mount."},
+    {"node_read_errors_total", NULL, "read_errors", "Failed reads, until they are cleared."},
+    {"node_write_errors_total", NULL, "write_errors", "Failed writes, until they are cleared."},
     {"node_bad_blocks_total", NULL, "bad_blocks",
-     "Blocks that failed their check since the mount."},
+     "Blocks that failed their check, until they are cleared."},
 };
 
 static void print_heading(FILE *out, const char *name, const char *help)

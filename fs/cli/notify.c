@@ -6,12 +6,21 @@
 
 #include <fcntl.h>
 #include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #define TIME_LIMIT (60 * SECOND)
 #define PAUSE (20 * MILLISECOND)
+
+/* The strings are variables for the program's environment. */
+struct event {
+    const char *kind;
+    enum volume_state before, now;
+    char *nodes; /* or NULL */
+};
 
 int notifier_open(struct notifier *notifier, const struct environment *environment,
                   const char *program, struct problem *problem)
@@ -29,13 +38,27 @@ int notifier_open(struct notifier *notifier, const struct environment *environme
     return 0;
 }
 
+/* Takes the event's text over. */
+static void enqueue(const struct notifier *notifier, struct event event)
+{
+    if (write(notifier->queue[1], &event, sizeof(event)) >= 0)
+        return;
+    environment_log(notifier->environment, LOG_ERR, "%s is too far behind to be told of more",
+                    SHOWN(notifier->program));
+    free(event.nodes);
+}
+
 void notifier_note(void *context, enum volume_state before, enum volume_state now)
 {
-    const struct notifier *notifier = context;
-    unsigned char change[] = {(unsigned char)now, (unsigned char)before};
-    if (write(notifier->queue[1], change, sizeof(change)) < 0)
-        environment_log(notifier->environment, LOG_ERR, "%s is too far behind to be told of more",
-                        SHOWN(notifier->program));
+    enqueue(context, (struct event){"LRCFS_EVENT=state", before, now, NULL});
+}
+
+void notifier_note_errors(void *context, enum volume_state now, const char *nodes)
+{
+    struct event event = {"LRCFS_EVENT=errors", now, now, NULL};
+    if (asprintf(&event.nodes, "LRCFS_NODES=%s", nodes) < 0)
+        event.nodes = NULL;
+    enqueue(context, event);
 }
 
 /* A program that hangs must not keep the next change untold. */
@@ -50,13 +73,15 @@ static int wait_within_limit(const struct environment *environment, pid_t child)
     return status;
 }
 
-static void run_program(const struct notifier *notifier, const char *now, const char *before)
+static void run_program(const struct notifier *notifier, const struct event *event)
 {
+    const char *now = volume_state_name(event->now), *before = volume_state_name(event->before);
     const struct environment *environment = notifier->environment;
     const char *words[] = {notifier->program,     now, before, notifier->volume,
                            notifier->mount_point, NULL};
+    const char *variables[] = {event->kind, event->nodes ? event->nodes : "LRCFS_NODES=", NULL};
     pid_t child;
-    int error = spawn(words, -1, &child);
+    int error = spawn_with_variables(words, variables, &child);
     if (error) {
         environment_log(environment, LOG_ERR, "cannot run %s: %s", SHOWN(notifier->program),
                         strerror(-error));
@@ -73,11 +98,13 @@ static void run_program(const struct notifier *notifier, const char *now, const 
 static void *work_off_queue(void *argument)
 {
     const struct notifier *notifier = argument;
-    unsigned char change[2];
+    struct event event;
     ssize_t size;
-    while ((size = read(notifier->queue[0], change, sizeof(change))) != 0) {
-        if (size == sizeof(change))
-            run_program(notifier, volume_state_name(change[0]), volume_state_name(change[1]));
+    while ((size = read(notifier->queue[0], &event, sizeof(event))) != 0) {
+        if (size != sizeof(event))
+            continue;
+        run_program(notifier, &event);
+        free(event.nodes);
     }
     return NULL;
 }

@@ -1,6 +1,7 @@
 /*
- * Runs the operator's program for each change of a volume's state, in order and in a thread of its
- * own, as: PROGRAM STATE PREVIOUS VOLUME MOUNTPOINT.
+ * Runs the operator's program for each change of a volume's state and for new errors of its nodes,
+ * in order and in a thread of its own, as: PROGRAM STATE PREVIOUS VOLUME MOUNTPOINT. What else
+ * there is to tell goes in the environment, as a program may count its arguments.
  */
 #ifndef LRCFS_CLI_NOTIFY_H
 #define LRCFS_CLI_NOTIFY_H
@@ -23,6 +24,8 @@ int notifier_open(struct notifier *notifier, const struct environment *environme
 
 /* A `state_changed` of struct volume_options, with the notifier as its context. Never waits. */
 void notifier_note(void *context, enum volume_state before, enum volume_state now);
+/* Its `errors_found`, likewise. */
+void notifier_note_errors(void *context, enum volume_state now, const char *nodes);
 
 int notifier_start(struct notifier *notifier, const char *volume, const char *mount_point);
 

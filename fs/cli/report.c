@@ -5,6 +5,7 @@
 
 #define LABEL_WIDTH 8
 #define TEXT_WIDTH 69
+#define MOST_NAMES 3
 
 size_t length_at(const json_t *object, const char *key)
 {
@@ -91,16 +92,68 @@ static void print_indented(FILE *out, const char *text)
     fputc('\n', out);
 }
 
-void print_domain_safety(FILE *out, const json_t *status)
+static void print_group_margin(FILE *out, uint64_t margin, const char *group)
 {
-    if (!json_is_integer(json_object_get(status, "domain_margin")))
-        return;
-    uint64_t margin = count_at(status, "domain_margin");
     print_label(out, "");
     if (margin == 0)
-        fputs("but not the loss of a whole failure domain\n", out);
+        fprintf(out, "but not the loss of a whole %s\n", group);
     else
-        fprintf(out, "or of any %" PRIu64 " whole failure domain%s\n", margin, plural(margin));
+        fprintf(out, "or of any %" PRIu64 " whole %s%s\n", margin, group, plural(margin));
+}
+
+void print_domain_safety(FILE *out, const json_t *status)
+{
+    if (json_is_integer(json_object_get(status, "domain_margin")))
+        print_group_margin(out, count_at(status, "domain_margin"), "failure domain");
+    if (length_at(status, "shared_disks") > 0)
+        print_group_margin(out, count_at(status, "disk_margin"), "disk");
+}
+
+/* Prints "node-00, node-01 and node-02", or for a longer list its start and its length. */
+static void print_node_names(FILE *out, const json_t *status, struct blrc_set slots)
+{
+    unsigned count = blrc_set_count(slots), shown = 0;
+    BLRC_EACH (slot, slots) {
+        if (shown == MOST_NAMES && count > shown + 1) {
+            fprintf(out, " and %u more", count - shown);
+            return;
+        }
+        fputs(shown == 0 ? "" : shown + 1 == count ? " and " : ", ", out);
+        fputs(SHOWN(NAME_AT(node_in_slot(status, slot), "name")), out);
+        shown++;
+    }
+}
+
+/* A row that begins with the nodes' names. */
+static void print_warning_row(FILE *out, const json_t *status, struct blrc_set slots,
+                              const char *predicate)
+{
+    char text[2048] = "";
+    FILE *stream = fmemopen(text, sizeof text - 1, "w");
+    if (stream) {
+        print_node_names(stream, status, slots);
+        fprintf(stream, " %s", predicate);
+        fclose(stream);
+    }
+    print_wrapped(out, "warning", stream ? text : predicate);
+}
+
+static void print_disk_warnings(FILE *out, const json_t *status)
+{
+    EACH_AT (disk, status, "shared_disks") {
+        const char *name = SHOWN(NAME_AT(disk, "disk"));
+        char predicate[256];
+        snprintf(predicate, sizeof predicate, "fail together: they are on the same disk%s%.128s",
+                 name[0] ? ", " : "", name);
+        print_warning_row(out, status, set_from_json(json_object_get(disk, "slots")), predicate);
+    }
+    struct blrc_set exposed = {0};
+    EACH_AT (node, status, "nodes") {
+        if (flag_at(node, "open_to_others") && count_at(node, "slot") < BLRC_MAX_POINTS)
+            blrc_set_add(&exposed, (unsigned)count_at(node, "slot"));
+    }
+    if (!blrc_set_empty(exposed))
+        print_warning_row(out, status, exposed, "can be read by other users of this host");
 }
 
 static void print_safety(FILE *out, const json_t *status)
@@ -145,6 +198,8 @@ void print_state(FILE *out, const json_t *status)
             style(STYLE_PLAIN));
     if (state == EXIT_DEGRADED)
         fputs(", but every file is whole", out);
+    else if (flag_at(status, "catalog_damaged"))
+        fputs(": part of the catalog cannot be read", out);
     else if (state == EXIT_FAILED)
         fprintf(out, ": parts of %" PRIu64 " of %" PRIu64 " objects cannot be read",
                 count_at(status, "damaged_objects"), count_at(status, "objects"));
@@ -159,6 +214,7 @@ void print_state(FILE *out, const json_t *status)
         print_wrapped(out, "", obstacle.cause);
     }
     print_alerts(out, status);
+    print_disk_warnings(out, status);
 }
 
 void print_steps(FILE *out, const json_t *steps)

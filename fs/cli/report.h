@@ -40,7 +40,7 @@ enum last_command {
 
 /* What the operator should do, most urgent first, as an array of strings; NULL without memory. */
 json_t *next_steps(const json_t *status, enum last_command last);
-/* Continues a line about the nodes that may be lost, if the volume has domains. */
+/* Continues a line about the nodes that may be lost, if domains or disks hold several. */
 void print_domain_safety(FILE *out, const json_t *status);
 void print_steps(FILE *out, const json_t *steps);
 

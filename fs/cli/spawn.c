@@ -1,12 +1,18 @@
 #include "cli/spawn.h"
 
+#include "base/array.h"
+
+#include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <spawn.h>
+#include <stdbool.h>
+#include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
-static int spawn_with(const char *const words[], const posix_spawn_file_actions_t *actions,
-                      pid_t *child)
+static int start(const char *const words[], const char *const variables[],
+                 const posix_spawn_file_actions_t *actions, pid_t *child)
 {
     posix_spawnattr_t attributes;
     int error = posix_spawnattr_init(&attributes);
@@ -19,12 +25,14 @@ static int spawn_with(const char *const words[], const posix_spawn_file_actions_
     posix_spawnattr_setsigdefault(&attributes, &all);
     posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF |
                                               POSIX_SPAWN_SETPGROUP);
-    error = posix_spawnp(child, words[0], actions, &attributes, (char *const *)words, environ);
+    error = posix_spawnp(child, words[0], actions, &attributes, (char *const *)words,
+                         (char *const *)variables);
     posix_spawnattr_destroy(&attributes);
     return error;
 }
 
-int spawn(const char *const words[], int errors, pid_t *child)
+static int spawn_in(const char *const words[], const char *const variables[], int errors,
+                    pid_t *child)
 {
     posix_spawn_file_actions_t actions;
     int error = posix_spawn_file_actions_init(&actions);
@@ -36,7 +44,37 @@ int spawn(const char *const words[], int errors, pid_t *child)
     if (!error)
         error = posix_spawn_file_actions_addclosefrom_np(&actions, STDERR_FILENO + 1);
     if (!error)
-        error = spawn_with(words, &actions, child);
+        error = start(words, variables, &actions, child);
     posix_spawn_file_actions_destroy(&actions);
     return -error;
+}
+
+int spawn(const char *const words[], int errors, pid_t *child)
+{
+    return spawn_in(words, (const char *const *)environ, errors, child);
+}
+
+static bool is_set_in(const char *variable, const char *const variables[])
+{
+    size_t length = strcspn(variable, "=") + 1;
+    while (*variables && strncmp(*variables, variable, length) != 0)
+        variables++;
+    return *variables;
+}
+
+int spawn_with_variables(const char *const words[], const char *const variables[], pid_t *child)
+{
+    struct ARRAY_OF(const char *) all = {0};
+    int error = 0;
+    for (char **own = environ; !error && *own; own++)
+        if (!is_set_in(*own, variables))
+            error = ARRAY_PUSH(&all, *own);
+    for (; !error && *variables; variables++)
+        error = ARRAY_PUSH(&all, *variables);
+    if (!error)
+        error = ARRAY_PUSH(&all, NULL);
+    if (!error)
+        error = spawn_in(words, all.items, -1, child);
+    free(all.items);
+    return error;
 }

@@ -38,12 +38,13 @@ static json_t *node_to_json(const struct node_status *node)
     object = with_member(object, "catalog_current", json_boolean(node->catalog_current));
     object = with_count(object, "owed_shards", node->owed_shards);
     object = with_count(object, "owed_bytes", node->owed_bytes);
-    object = with_count(object, "read_errors", report->read_errors);
-    object = with_count(object, "write_errors", report->write_errors);
-    object = with_count(object, "bad_blocks", report->bad_blocks);
+    object = with_count(object, "read_errors", node->errors.reads);
+    object = with_count(object, "write_errors", node->errors.writes);
+    object = with_count(object, "bad_blocks", node->errors.bad_blocks);
     object = with_count(object, "disk_bytes", node->space.size);
     object = with_count(object, "disk_free_bytes", node->space.available);
     object = with_member(object, "short_of_inodes", json_boolean(node->space.short_of_inodes));
+    object = with_member(object, "open_to_others", json_boolean(node->disk.exposed));
     bool explained = report->state != NODE_ONLINE && report->problem.cause[0];
     return with_member(object, "problem",
                        explained ? problem_to_json(&report->problem) : json_null());
@@ -126,8 +127,9 @@ static json_t *with_upkeep(json_t *object, const struct volume_status *status)
 static json_t *alert_to_json(const struct volume_status *status, const struct alert *alert)
 {
     static const char *const kinds[ALERT_KINDS] = {
-        [ALERT_CATALOG] = "catalog", [ALERT_ROOM] = "room",   [ALERT_HEALING] = "healing",
-        [ALERT_REBUILD] = "rebuild", [ALERT_SPARE] = "spare", [ALERT_MOVE] = "move",
+        [ALERT_CATALOG] = "catalog", [ALERT_UNNAMED] = "unnamed", [ALERT_DISK] = "disk",
+        [ALERT_ROOM] = "room",       [ALERT_HEALING] = "healing", [ALERT_REBUILD] = "rebuild",
+        [ALERT_SPARE] = "spare",     [ALERT_MOVE] = "move",
     };
     json_t *object = problem_to_json(&alert->problem);
     object = with_member(object, "kind", json_string(kinds[alert->kind]));
@@ -143,6 +145,35 @@ static json_t *alerts_to_json(const struct volume_status *status)
     for (size_t i = 0; i < status->alerts.count; i++)
         alerts = with_item(alerts, alert_to_json(status, &status->alerts.items[i]));
     return alerts;
+}
+
+/* The nodes on this disk, or none if they are all simulated, and so are meant to share it. */
+static struct blrc_set nodes_sharing(const struct volume_status *status, unsigned disk)
+{
+    struct blrc_set slots = {0};
+    bool given = false;
+    for (size_t i = 0; i < status->nodes.count; i++) {
+        const struct node_status *node = &status->nodes.items[i];
+        if (node->disk.disk != disk)
+            continue;
+        blrc_set_add(&slots, node->slot);
+        given |= !node->simulated;
+    }
+    return given ? slots : (struct blrc_set){0};
+}
+
+static json_t *shared_disks_to_json(const struct volume_status *status)
+{
+    json_t *disks = json_array();
+    for (size_t i = 0; i < status->nodes.count; i++) {
+        const struct node_status *first = &status->nodes.items[i];
+        struct blrc_set slots = nodes_sharing(status, first->slot);
+        if (blrc_set_count(slots) < 2)
+            continue;
+        json_t *disk = with_name(json_object(), "disk", first->disk.name);
+        disks = with_item(disks, with_member(disk, "slots", set_to_json(slots)));
+    }
+    return disks;
 }
 
 static json_t *with_nodes(json_t *object, const struct volume_status *status)
@@ -170,6 +201,8 @@ static json_t *status_to_json(const struct service *service, const struct volume
     object = with_member(object, "healthy_margin", json_integer(status->healthy_margin));
     object = with_member(object, "domain_margin",
                          status->has_domains ? json_integer(status->domain_margin) : json_null());
+    object = with_member(object, "disk_margin", json_integer(status->disk_margin));
+    object = with_member(object, "shared_disks", shared_disks_to_json(status));
     object = with_count(object, "misplaced_objects", status->misplaced_objects);
     object = with_member(object, "majority", json_boolean(status->majority));
     object = with_member(object, "obstacle", obstacle_to_json(status));
@@ -178,6 +211,7 @@ static json_t *status_to_json(const struct service *service, const struct volume
     object = with_count(object, "free_bytes", status->space.free);
     object = with_count(object, "objects", status->objects);
     object = with_count(object, "damaged_objects", status->damaged_objects);
+    object = with_member(object, "catalog_damaged", json_boolean(status->catalog_damaged));
     object = with_count(object, "owed_shards", status->owed_shards);
     object = with_count(object, "owed_bytes", status->owed_bytes);
     object = with_nodes(with_upkeep(object, status), status);

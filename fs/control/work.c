@@ -2,6 +2,7 @@
 #include "control/request.h"
 
 #include "base/text.h"
+#include "volume/errors.h"
 #include "volume/scrub.h"
 
 #include <stdlib.h>
@@ -70,7 +71,8 @@ static int list_damage(const struct task *task)
     }
     free(findings.files.items);
     free(findings.ranges.items);
-    return error;
+    /* The status says that the catalog is damaged, and so that the list may be short. */
+    return error == -EIO && flag_at(task->result, "catalog_damaged") ? 0 : error;
 }
 
 int work_finish(struct task *task, int outcome, json_t *totals)
@@ -206,4 +208,17 @@ int request_scrub(struct task *task)
     struct scrub_totals totals = {0};
     int outcome = volume_scrub(task->service->volume, &options, &totals, task->problem);
     return work_finish(task, outcome, scrub_totals_to_json(&totals));
+}
+
+int request_clear(struct task *task)
+{
+    char node[PATH_MAX];
+    int error = requested_node(task, node);
+    if (!error)
+        error = volume_clear_errors(task->service->volume, node[0] ? node : NULL, task->problem);
+    if (error)
+        return error;
+    json_t *totals = node[0] ? with_name(json_object(), "node", node)
+                             : with_member(json_object(), "node", json_null());
+    return work_finish(task, 0, totals);
 }

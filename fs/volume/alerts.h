@@ -16,6 +16,8 @@
 
 enum alert_kind {
     ALERT_CATALOG, /* part of the catalog is lost or inconsistent */
+    ALERT_UNNAMED, /* nodes are not used, because VOLUME was moved or copied */
+    ALERT_DISK,    /* a node's disk takes no writes */
     ALERT_ROOM,    /* a node's disk is too full for writing to go on */
     ALERT_HEALING, /* shards that a node is owed cannot be written */
     ALERT_REBUILD, /* a blank or old node is not rebuilt in place */

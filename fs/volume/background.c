@@ -3,6 +3,7 @@
  * watching the nodes, committing, and the work of healing and tidying.
  */
 #include "base/memory.h"
+#include "volume/errors.h"
 #include "volume/internal.h"
 
 #include <signal.h>
@@ -141,13 +142,17 @@ static bool watch_step(struct volume *volume)
     if (volume_is_writable(volume))
         pool_restore_reserve(volume->pool);
     judge_state(volume);
+    errors_announce(volume, background->state);
     trim_if_idle(volume);
     return false;
 }
 
 static bool keep_step(struct volume *volume)
 {
-    return volume_is_writable(volume) && keeper_step(volume);
+    if (!volume_is_writable(volume))
+        return false;
+    errors_save(volume);
+    return keeper_step(volume);
 }
 
 /*
@@ -185,7 +190,7 @@ int background_open(struct volume *volume)
         .state = VOLUME_HEALTHY,
     };
     volume->background = background;
-    return 0;
+    return errors_open(volume);
 }
 
 bool volume_work(struct volume *volume)
@@ -248,6 +253,7 @@ void background_close(struct volume *volume)
     pthread_mutex_unlock(&background->lock);
     for (size_t i = 0; i < background->running; i++)
         pthread_join(background->chores[i].thread, NULL);
+    errors_close(volume);
     free(background);
     volume->background = NULL;
 }

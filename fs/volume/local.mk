@@ -9,6 +9,7 @@ fs_libcore_a_SOURCES += \
 	fs/volume/damage.c \
 	fs/volume/data.h \
 	fs/volume/edit.c \
+	fs/volume/errors.c fs/volume/errors.h \
 	fs/volume/faults.c \
 	fs/volume/forced.c \
 	fs/volume/heal.c \
@@ -30,6 +31,7 @@ fs_libcore_a_SOURCES += \
 	fs/volume/space.c fs/volume/space.h \
 	fs/volume/status.c fs/volume/status.h \
 	fs/volume/survey.c \
+	fs/volume/symptoms.c fs/volume/symptoms.h \
 	fs/volume/tidy.c \
 	fs/volume/tree.h \
 	fs/volume/tree_attributes.c \

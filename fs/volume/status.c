@@ -1,8 +1,10 @@
 /* How the volume is, and how much more it can take. */
 #include "volume/status.h"
+
 #include "catalog/layouts.h"
 #include "volume/census.h"
 #include "volume/internal.h"
+#include "volume/symptoms.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -37,19 +39,30 @@ static bool lacks_anything(const struct census *census)
     return false;
 }
 
+/* The status is needed most when part of the catalog is lost, so it goes on without that part. */
+static int bear_loss(struct volume_status *status, int error)
+{
+    status->catalog_damaged |= error == -EIO;
+    return error == -EIO ? 0 : error;
+}
+
 /* Takes the census, and finds the state with all that decides it. */
 static int assess(struct census *census, uint64_t most_damaged, struct volume_status *status)
 {
     struct volume *volume = census->volume;
-    int error = census_take(census);
+    int error = bear_loss(status, census_take(census));
     if (!error)
-        error = volume_count_damaged(volume, most_damaged, &status->damaged_objects);
+        error =
+            bear_loss(status, volume_count_damaged(volume, most_damaged, &status->damaged_objects));
     if (!error)
         error = alerts_copy(&volume->alerts, &status->alerts);
+    status->catalog_damaged |= store_lost_pages(volume->store) > 0;
+    if (!error)
+        error = symptoms_find(volume, status->catalog_damaged, &status->alerts);
     volume_lock(volume);
     find_obstacle(volume, &status->obstacle);
     volume_unlock(volume);
-    if (status->damaged_objects > 0)
+    if (status->damaged_objects > 0 || status->catalog_damaged)
         status->state = VOLUME_DAMAGED;
     else if (lacks_anything(census) || status->obstacle.cause[0] || status->alerts.count > 0)
         status->state = VOLUME_DEGRADED;
@@ -81,6 +94,18 @@ static void add_margins(const struct census *census, struct volume_status *statu
     status->domain_margin = status->margin;
     if (status->has_domains)
         status->domain_margin = group_margin(census, census->shape.domain_of_node, status->margin);
+    uint8_t disk_of_node[MAX_NODES];
+    for (unsigned slot = 0; slot < MAX_NODES; slot++)
+        disk_of_node[slot] = (uint8_t)slot;
+    bool shared = false;
+    for (size_t i = 0; i < status->nodes.count; i++) {
+        const struct node_status *node = &status->nodes.items[i];
+        disk_of_node[node->slot] = (uint8_t)node->disk.disk;
+        shared |= node->disk.disk != node->slot;
+    }
+    status->disk_margin = status->margin;
+    if (shared)
+        status->disk_margin = group_margin(census, disk_of_node, status->margin);
 }
 
 static int add_nodes(const struct census *census, struct volume_status *status)
@@ -88,7 +113,11 @@ static int add_nodes(const struct census *census, struct volume_status *status)
     struct volume *volume = census->volume;
     struct roster roster = {0};
     struct node_space space[MAX_NODES];
+    struct node_disk disks[MAX_NODES];
+    struct error_counts errors[MAX_NODES];
     pool_space(volume->pool, space);
+    pool_disks(volume->pool, disks);
+    errors_count(volume, errors);
     int error = pool_roster(volume->pool, &roster);
     struct blrc_set members = roster_members(&roster);
     status->majority = roster_majority(&roster, volume_online(volume));
@@ -101,7 +130,10 @@ static int add_nodes(const struct census *census, struct volume_status *status)
             .diverged = blrc_set_has(store_diverged(volume->store), slot),
             .owed_shards = census->owed_shards[slot],
             .owed_bytes = census->owed_bytes[slot],
+            .simulated = !roster.members[slot].path,
             .space = space[slot],
+            .disk = disks[slot],
+            .errors = errors[slot],
         };
         pool_report(volume->pool, slot, &node.report);
         memcpy(node.domain, roster.members[slot].domain, sizeof node.domain);
@@ -172,11 +204,16 @@ int volume_status(struct volume *volume, struct volume_status *status)
 {
     struct census census = {.volume = volume};
     *status = (struct volume_status){0};
-    int error = count_objects(volume, &status->objects);
+    int error = bear_loss(status, count_objects(volume, &status->objects));
     if (!error)
-        error = look_at_nodes(volume, status->objects);
+        error = bear_loss(status, look_at_nodes(volume, status->objects));
     if (!error)
-        error = volume_space(volume, &status->space);
+        error = bear_loss(status, volume_space(volume, &status->space));
+    if (!error) {
+        volume_lock(volume);
+        error = bear_loss(status, add_facts(volume, status));
+        volume_unlock(volume);
+    }
     if (!error)
         error = assess(&census, UINT64_MAX, status);
     if (!error)
@@ -184,9 +221,6 @@ int volume_status(struct volume *volume, struct volume_status *status)
     if (!error) {
         status->misplaced_objects = census.misplaced;
         add_margins(&census, status);
-        volume_lock(volume);
-        error = add_facts(volume, status);
-        volume_unlock(volume);
     }
     census_clear(&census);
     if (error)

@@ -2,9 +2,11 @@
 #ifndef LRCFS_VOLUME_STATUS_H
 #define LRCFS_VOLUME_STATUS_H
 
+#include "node/disks.h"
 #include "node/space.h"
 #include "volume/admin.h"
 #include "volume/alerts.h"
+#include "volume/errors.h"
 
 struct node_status {
     unsigned slot;
@@ -15,7 +17,10 @@ struct node_status {
     bool catalog_current; /* holds the last commit */
     bool diverged;
     uint64_t owed_shards, owed_bytes; /* all of its shards, if it is not online */
+    bool simulated;                   /* a plain directory inside VOLUME */
     struct node_space space;
+    struct node_disk disk;
+    struct error_counts errors;
 };
 
 struct volume_status {
@@ -32,6 +37,7 @@ struct volume_status {
     int healthy_margin; /* the same if every node were whole */
     bool has_domains;
     int domain_margin;          /* as `margin`, in whole failure domains */
+    int disk_margin;            /* as `margin`, in whole disks */
     uint64_t misplaced_objects; /* that an add, remove or recode has yet to move */
     bool majority;              /* whether enough nodes are there to write */
     struct problem obstacle; /* why changes are refused now; the cause is empty if they are not */
@@ -40,6 +46,7 @@ struct volume_status {
 
     struct volume_space space;
     uint64_t objects, damaged_objects;
+    bool catalog_damaged; /* the counts here may then be too low */
     uint64_t owed_shards, owed_bytes;
     struct progress progress;
     uint64_t healing_read, healing_written; /* since the volume was opened */

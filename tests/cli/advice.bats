@@ -1,0 +1,198 @@
+#!/usr/bin/env bats
+# Drives a volume into each state that status can report, and then does what an operator would who
+# knows nothing but what status prints. That must end in health, or in a dead end that is spelled out.
+
+load ../lib/volume
+load helpers
+
+# The volume is pairs-4 on the disks disk0 to disk5, which survives the loss of any two.
+setup() {
+    scratch_setup
+    use_program "$LRCFS_PLAIN"
+    need_root
+    local number
+    for number in {0..5}; do new_disk "disk$number"; done
+    lrcfs create --code pairs-4 pool "$SCRATCH"/disk{0..5}/node >/dev/null
+    mount_volume
+    seeded 1 2M | tee big >mnt/big
+    unmount_volume
+}
+
+teardown() {
+    if [[ ${server:-} ]]; then kill -CONT "$server"; fi
+    scratch_teardown
+}
+
+# new_disk DIRECTORY [OPTIONS]
+new_disk() {
+    mkdir -p "$1" && mount -t tmpfs -o "${2:-size=32m}" disk "$1"
+}
+
+fill_disk() {
+    ! dd if=/dev/zero of="$1/ballast" bs=64k status=none 2>/dev/null
+}
+
+# The rows from "next" on.
+advice() {
+    { lrcfs status pool || true; } | sed -n '/^ *next  /,$p'
+}
+
+advised_commands() {
+    advice | grep -oE '\blrcfs [a-z]+ .*' || true
+}
+
+# Types the commands of the advice as they stand, with a new disk for each DIR and DEST.
+follow_advice() {
+    local commands command disk
+    mapfile -t commands < <(advised_commands)
+    ((${#commands[@]} > 0)) || fail "no command is advised: $(lrcfs status pool)" || return
+    for command in "${commands[@]}"; do
+        if [[ $command =~ \ (DIR|DEST)$ ]]; then
+            disk=$(mktemp -d "$SCRATCH/new.XXX") && new_disk "$disk"
+            command="${command% *} $disk/${BASH_REMATCH[1],,}"
+        fi
+        echo "+ $command"
+        timeout "$PATIENCE" bash -c "$command" 3>&- || (($? != 2 && $? != 124)) || return
+    done
+}
+
+# Advice may come in stages, but it must not come round again.
+ends_healthy() {
+    local earlier=() now
+    until state_is healthy; do
+        now=$(advised_commands)
+        [[ " ${earlier[*]} " != *"<$now>"* ]] || fail "a circle: $(lrcfs status pool)" || return
+        earlier+=("<$now>")
+        follow_advice || return
+    done
+    lrcfs extract pool saved >/dev/null && cmp big saved/big
+}
+
+node_is() {
+    [[ $(node_state "$1") == "$2" ]]
+}
+
+# reported_as NODE STATE: and the volume as degraded.
+reported_as() {
+    eventually node_is "$1" "$2" || fail "$(lrcfs status pool)" || return
+    state_is degraded
+}
+
+has_alert() {
+    volume_status ".alerts | any(.kind == \"$1\")" >/dev/null
+}
+
+@test "a node that is behind" {
+    rm disk1/node/shards/*/*
+    reported_as 1 behind
+    ends_healthy
+}
+
+@test "a node that is blank" {
+    rm -r disk1/node
+    reported_as 1 blank
+    ends_healthy
+}
+
+@test "a node that is old" {
+    rm disk1/node/label*
+    reported_as 1 old
+    ends_healthy
+}
+
+@test "a node that is missing" {
+    umount disk1
+    reported_as 1 missing
+    ends_healthy
+    equal "$(ls -A disk1)" ""
+}
+
+@test "a node that is foreign" {
+    rm -r disk1/node && mkdir disk1/node && echo photo >disk1/node/photo
+    reported_as 1 foreign
+    ends_healthy
+    equal "$(ls -A disk1/node)" photo
+}
+
+@test "a node that is failing" {
+    mount -o remount,ro disk1
+    mount_volume
+    reported_as 1 failing
+    ends_healthy
+}
+
+@test "a node that is hung" {
+    need_command bindfs
+    mkdir remote
+    bindfs -f -o attr_timeout=0,entry_timeout=0 disk1 remote </dev/null &>/dev/null 3>&- &
+    server=$!
+    eventually mountpoint -q remote
+    ln -sfn "$SCRATCH/remote/node" pool/node-01
+    mount_volume -o deadline=1s
+    kill -STOP "$server"
+    reported_as 1 hung
+    ends_healthy
+}
+
+@test "a node that has diverged" {
+    mkdir alone && ln -s "$SCRATCH/disk1/node" alone/node-01
+    local number
+    for number in 0 2 3 4 5; do new_disk "disk$number"; done
+    run lrcfs repair --force alone
+    for number in 0 2 3 4 5; do umount "disk$number"; done
+    new_disk disk1
+    mount_volume
+    touch mnt/ours && sync mnt/ours
+    umount --lazy disk1
+    reported_as 1 diverged
+    ends_healthy
+}
+
+@test "a read-only mount with a node that is blank" {
+    rm -r disk1/node
+    mount_volume -o ro
+    reported_as 1 blank
+    ends_healthy
+}
+
+@test "half of the nodes are lost, but no file" {
+    # These three leave a loss that can be decoded.
+    umount disk0 disk1 disk2
+    equal "$(volume_status '[.state, .majority] | @text')" '["degraded",false]'
+    ends_healthy
+}
+
+@test "half of the nodes are lost under a mount" {
+    mount_volume
+    umount --lazy disk0 disk1 disk2
+    eventually reported_as 2 missing
+    ends_healthy
+}
+
+@test "damaged files are a dead end, but for deleting them" {
+    rm disk{0..3}/node/shards/*/*
+    state_is damaged
+    follow_advice
+    [[ -f $(echo new.*/dest/big.partial) ]]
+    contains "$(advice | xargs)" "cannot be mended: delete them"
+    mount_volume
+    rm mnt/big
+    wait_for_state healthy
+}
+
+@test "a dead mount" {
+    mount_volume
+    kill -KILL "$(daemon_pid)" && reap_daemon "$(daemon_record "$MNT")" 137
+    contains "$(advice)" "dead mount"
+    follow_advice
+    run ! is_mounted "$MNT"
+}
+
+@test "a disk that has had errors, and a scrub that is overdue" {
+    contains "$(advice)" "once a month"
+    flip_byte "$(echo disk1/node/shards/*/*)" 9000
+    follow_advice
+    contains "$(advice)" "node-01 has had errors"
+    follow_advice
+    equal "$(advice)" ""
+}
