@@ -59,25 +59,51 @@ static int make_tables(struct catalog *catalog)
     return error;
 }
 
-int catalog_open(struct store *store, struct catalog **catalog)
+int catalog_connect(struct vfs *vfs, int flags, const char *settings, struct catalog **catalog)
 {
     struct catalog *opened = calloc(1, sizeof *opened);
     if (!opened)
         return -ENOMEM;
-    /* Statistics cost a global mutex for each allocation. Refused once SQLite is in use. */
-    sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
-    bool empty = store_page_count(store) == 0;
-    int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX;
-    int error = vfs_register(store, &opened->vfs);
-    if (!error)
-        error = catalog_error(
-            sqlite3_open_v2("catalog", &opened->database, flags, vfs_name(opened->vfs)));
+    opened->vfs = vfs;
+    int error = catalog_error(
+        sqlite3_open_v2("catalog", &opened->database, flags | SQLITE_OPEN_NOMUTEX, vfs_name(vfs)));
     if (!error)
         error = confine(opened->database);
     if (!error)
-        error = run_script(opened, pragmas);
-    if (!error && empty)
-        error = make_tables(opened);
+        error = run_script(opened, settings);
+    if (error)
+        catalog_disconnect(opened);
+    else
+        *catalog = opened;
+    return error;
+}
+
+void catalog_disconnect(struct catalog *catalog)
+{
+    for (size_t i = 0; i < catalog->statements.capacity; i++)
+        if (catalog->statements.slots[i].key)
+            sqlite3_finalize(catalog->statements.slots[i].pointer);
+    table_clear(&catalog->statements);
+    catalog_drop_layouts(catalog);
+    sqlite3_close(catalog->database);
+    free(catalog);
+}
+
+int catalog_open(struct store *store, struct catalog **catalog)
+{
+    /* Statistics cost a global mutex for each allocation. Refused once SQLite is in use. */
+    sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
+    bool empty = store_page_count(store) == 0;
+    struct vfs *vfs = NULL;
+    struct catalog *opened = NULL;
+    int error = vfs_register(store, &vfs);
+    if (!error)
+        error = catalog_connect(vfs, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE, pragmas, &opened);
+    if (error) {
+        vfs_unregister(vfs);
+        return error;
+    }
+    error = empty ? make_tables(opened) : 0;
     if (error)
         catalog_close(opened);
     else
@@ -89,15 +115,9 @@ void catalog_close(struct catalog *catalog)
 {
     if (!catalog)
         return;
-    for (size_t i = 0; i < catalog->statements.capacity; i++)
-        if (catalog->statements.slots[i].key)
-            sqlite3_finalize(catalog->statements.slots[i].pointer);
-    table_clear(&catalog->statements);
-    catalog_drop_layouts(catalog);
-    sqlite3_close(catalog->database);
-    if (catalog->vfs)
-        vfs_unregister(catalog->vfs);
-    free(catalog);
+    struct vfs *vfs = catalog->vfs;
+    catalog_disconnect(catalog);
+    vfs_unregister(vfs);
 }
 
 static struct query rollback_query(struct catalog *catalog)

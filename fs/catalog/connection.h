@@ -26,6 +26,10 @@ struct catalog {
     struct xattr_tally tallies[RECENT_INODES]; /* kept in the same way */
 };
 
+/* Opens a confined connection with SQLite's `flags`, and runs `settings`. The VFS is only lent. */
+int catalog_connect(struct vfs *vfs, int flags, const char *settings, struct catalog **catalog);
+void catalog_disconnect(struct catalog *catalog);
+
 /* The errno for one of SQLite's results. */
 int catalog_error(int result);
 

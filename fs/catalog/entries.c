@@ -1,6 +1,6 @@
 #include "catalog/entries.h"
 
-#include "catalog/query.h"
+#include "catalog/connection.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -56,6 +56,16 @@ int catalog_delete_entry(struct catalog *catalog, const struct entry *entry)
     return query_run(&query);
 }
 
+int catalog_rename_entry(struct catalog *catalog, const struct entry *entry, const char *name)
+{
+    struct query query = QUERY(
+        catalog, "UPDATE entry SET name = ?4 WHERE parent = ?1 AND position = ?2 AND inode = ?3",
+        entry->parent, entry->position, entry->inode);
+    bind_name(&query, name);
+    const int error = query_run(&query);
+    return error || sqlite3_changes(catalog->database) > 0 ? error : -ENOENT;
+}
+
 int catalog_last_position(struct catalog *catalog, uint64_t parent, uint64_t *position)
 {
     struct query query =
@@ -66,7 +76,7 @@ int catalog_last_position(struct catalog *catalog, uint64_t parent, uint64_t *po
 }
 
 /* A name such as "../x" in a forged catalog must not reach a program that builds paths from it. */
-static bool take_name(struct query *query, char name[NAME_MAX + 1])
+bool entry_take_name(struct query *query, char *name)
 {
     size_t size;
     const void *bytes = query_bytes(query, &size);
@@ -97,7 +107,7 @@ static int walk(struct query query, uint64_t first, entry_visitor *visit, void *
         entry.parent = query_number(&query);
         entry.position = query_within(&query, 1, MAX_POSITION);
         entry.inode = query_within(&query, 1, INT64_MAX);
-        const bool sound = take_name(&query, name) && (!first || follows(&entry, &previous));
+        const bool sound = entry_take_name(&query, name) && (!first || follows(&entry, &previous));
         result = sound && !query.error ? visit(context, &entry) : -EIO;
         previous = (struct entry){.position = entry.position, .inode = entry.inode};
     }

@@ -28,6 +28,8 @@ int catalog_find_entry(struct catalog *catalog, uint64_t parent, const char *nam
 /* -EEXIST if the name is taken. */
 int catalog_insert_entry(struct catalog *catalog, const struct entry *entry);
 int catalog_delete_entry(struct catalog *catalog, const struct entry *entry);
+/* Finds the entry by all but its name, or gives -ENOENT. */
+int catalog_rename_entry(struct catalog *catalog, const struct entry *entry, const char *name);
 
 /* 0 in an empty directory. */
 int catalog_last_position(struct catalog *catalog, uint64_t parent, uint64_t *position);

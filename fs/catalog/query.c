@@ -16,6 +16,8 @@ int catalog_error(int result)
         return -ENOSPC;
     case SQLITE_CONSTRAINT:
         return -EEXIST;
+    case SQLITE_INTERRUPT:
+        return -EINTR;
     default:
         return -EIO;
     }

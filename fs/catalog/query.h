@@ -77,6 +77,9 @@ int query_next(struct catalog *catalog, const char *sql, uint64_t after, uint64_
 int query_run(struct query *query);
 int query_execute(struct catalog *catalog, const char *sql, const uint64_t *numbers, size_t count);
 
+/* Takes a column into NAME_MAX + 1 bytes, and tells whether an entry can have that name. */
+bool entry_take_name(struct query *query, char *name);
+
 /* The tables, each made by the file that uses it. */
 extern const char inode_schema[], entry_schema[], xattr_schema[];
 extern const char layout_schema[], object_schema[], extent_schema[], debt_schema[];

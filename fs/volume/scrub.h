@@ -18,10 +18,14 @@ struct scrub_totals {
     uint64_t bad_lines;                 /* rows whose tags hold, but not their parity */
     uint64_t bad_pages, mended_pages;   /* of the catalog's copies */
     uint64_t inconsistencies;           /* within the catalog; the log names each */
-    bool structure_skipped;             /* the catalog changed too fast for SQLite's check */
+    uint64_t mended_inconsistencies;
+    bool structure_skipped; /* the catalog changed too fast to be checked */
 };
 
 int volume_scrub(struct volume *volume, const struct scrub_options *options,
                  struct scrub_totals *totals, struct problem *problem);
+
+/* For a volume that is being opened: raises the alert for what scrubs have left in its catalog. */
+int scrub_recall(struct volume *volume);
 
 #endif

@@ -1,0 +1,36 @@
+/* The part of a scrub that checks the catalog, and what the volume remembers of it. */
+#ifndef LRCFS_VOLUME_SCRUB_CATALOG_H
+#define LRCFS_VOLUME_SCRUB_CATALOG_H
+
+#include "catalog/snapshot.h"
+#include "volume/scrub.h"
+
+/* The numbers are part of the format. */
+enum catalog_fault {
+    FAULT_STRUCTURE = 1 << 0, /* of the database, or of the tree */
+    FAULT_OBJECT = 1 << 1,    /* the record of an object, or its extents */
+    FAULT_PAGE_LOST = 1 << 2,
+    FAULT_PAGE_AWAY = 1 << 3, /* a node that was missing may have it */
+    FAULT_CURABLE = 1 << 4,   /* only a dry run leaves such a one */
+};
+
+struct catalog_scrub {
+    struct volume *volume;
+    bool mend;
+    struct patience patience;
+    struct scrub_totals *totals;
+    uint64_t faults; /* that it has found and left */
+};
+
+/* All of these are called without the volume's lock. */
+
+/* Checks every copy of every page, then the database's structure, and then the tree. */
+int scrub_catalog(struct catalog_scrub *scrub);
+
+/*
+ * Raises or clears the alert and, unless this is a dry run, records the faults. Earlier ones are
+ * dropped if they are of the kinds that have been `checked` throughout.
+ */
+int scrub_pass_verdict(struct catalog_scrub *scrub, uint64_t checked);
+
+#endif
