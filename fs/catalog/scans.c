@@ -144,7 +144,7 @@ int catalog_salvage_directory(struct catalog *catalog, uint64_t parent, entry_vi
 
 /* Every row is selected, so that the scan knows how far it has come. */
 #define BY_NUMBER                                                                                  \
-    "SELECT number, ?1, " SANE_POSITION ","                              \
+    "SELECT number, ?1, " SANE_POSITION ","                                                        \
     " iif(parent = ?1 AND number != ?1 AND links > 0, number, 0), x''"                             \
     " FROM inode WHERE number BETWEEN ?2 AND ?3 ORDER BY number"
 

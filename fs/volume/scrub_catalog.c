@@ -24,17 +24,16 @@ static int scrub_pages(struct catalog_scrub *scrub)
     return error;
 }
 
-static void note_inconsistency(struct catalog_scrub *scrub, enum catalog_fault fault,
-                               const char *shown)
+void scrub_complain(struct catalog_scrub *scrub, enum catalog_fault fault, const char *text)
 {
     scrub->faults |= fault;
     scrub->totals->inconsistencies++;
-    environment_log(scrub->volume->environment, LOG_ERR, "the catalog is inconsistent: %s", shown);
+    environment_log(scrub->volume->environment, LOG_ERR, "the catalog is inconsistent: %s", text);
 }
 
 static void complain(void *scrub, const char *text)
 {
-    note_inconsistency(scrub, FAULT_STRUCTURE, SHOWN(text));
+    scrub_complain(scrub, FAULT_STRUCTURE, SHOWN(text));
 }
 
 static int check_structure(struct catalog_scrub *scrub)
@@ -75,7 +74,7 @@ static int report_flaw(void *context, const struct flaw *flaw)
     struct problem description;
     flaw_describe(flaw, &description);
     const bool curable = !scrub->mend && flaw_has_cure(flaw);
-    note_inconsistency(scrub, curable ? FAULT_CURABLE : FAULT_STRUCTURE, description.cause);
+    scrub_complain(scrub, curable ? FAULT_CURABLE : FAULT_STRUCTURE, description.cause);
     return 0;
 }
 
@@ -116,8 +115,8 @@ static void note_lost_page(struct catalog_scrub *scrub)
 {
     struct pool *pool = scrub->volume->pool;
     const bool all_there = blrc_set_empty(blrc_set_minus(pool_members(pool), pool_readable(pool)));
-    note_inconsistency(scrub, all_there ? FAULT_PAGE_LOST : FAULT_PAGE_AWAY,
-                       "no node that is there has a good copy of some page");
+    scrub_complain(scrub, all_there ? FAULT_PAGE_LOST : FAULT_PAGE_AWAY,
+                   "no node that is there has a good copy of some page");
 }
 
 int scrub_catalog(struct catalog_scrub *scrub)
@@ -131,6 +130,8 @@ int scrub_catalog(struct catalog_scrub *scrub)
         error = check_contents(scrub);
     if (error == -EIO)
         note_lost_page(scrub);
+    if (!error || error == -EIO)
+        scrub->checked |= error ? FAULTS_OF_PAGES : FAULTS_OF_PAGES | FAULT_STRUCTURE;
     if (error == -EAGAIN) {
         scrub->totals->structure_skipped = true;
         environment_log(scrub->volume->environment, LOG_WARNING,
@@ -141,22 +142,22 @@ int scrub_catalog(struct catalog_scrub *scrub)
 
 static void explain(const char *path, uint64_t faults, struct problem *problem)
 {
-    if (faults & (FAULT_PAGE_LOST | FAULT_PAGE_AWAY))
+    if (faults & FAULTS_OF_PAGES)
         problem_set(problem, 0,
-                    "a scrub found no good copy of part of the catalog, so some names or files "
-                    "give I/O errors");
+                    "part of the catalog has no good copy, so some names or files give I/O errors");
     else if (faults == FAULT_CURABLE)
         problem_set(problem, 0, "the catalog has contradictions, which may hide names");
     else
-        problem_set(problem, 0, "a scrub found contradictions in the catalog that it cannot mend");
+        problem_set(problem, 0, "the catalog has contradictions that a scrub cannot mend");
 
     if (faults == FAULT_CURABLE)
         problem_advise(problem, "To mend them: lrcfs scrub %s", QUOTED(path));
     else if (faults & FAULT_PAGE_AWAY)
-        problem_advise(problem,
-                       "A node that was missing then may have one. Bring it back, and scrub again. "
-                       "If it is gone, copy the files out for a new volume: lrcfs extract %s DEST",
-                       QUOTED(path));
+        problem_advise(
+            problem,
+            "A node that the last scrub lacked may have one. Bring it back, and scrub again. "
+            "If it is gone, copy the files out for a new volume: lrcfs extract %s DEST",
+            QUOTED(path));
     else
         problem_advise(problem,
                        "This cannot be mended in place. Copy the files out for a new volume, and "
@@ -164,15 +165,14 @@ static void explain(const char *path, uint64_t faults, struct problem *problem)
                        QUOTED(path));
 }
 
-static void show_faults(struct volume *volume, uint64_t faults)
+static void show_faults(struct volume *volume, uint64_t faults, struct problem *verdict)
 {
-    struct problem problem;
     if (faults == 0) {
         alert_clear(&volume->alerts, ALERT_CATALOG, WHOLE_VOLUME);
         return;
     }
-    explain(pool_path(volume->pool), faults, &problem);
-    alert_raise(&volume->alerts, ALERT_CATALOG, WHOLE_VOLUME, &problem);
+    explain(pool_path(volume->pool), faults, verdict);
+    alert_raise(&volume->alerts, ALERT_CATALOG, WHOLE_VOLUME, verdict);
 }
 
 static int load_faults(struct volume *volume, uint64_t *faults)
@@ -188,7 +188,7 @@ int scrub_recall(struct volume *volume)
     uint64_t faults;
     const int error = load_faults(volume, &faults);
     if (!error)
-        show_faults(volume, faults);
+        show_faults(volume, faults, &(struct problem){0});
     return error;
 }
 
@@ -200,15 +200,15 @@ static int store_faults(struct volume *volume, uint64_t faults)
     return transaction_end(volume, catalog_set(volume->catalog, SETTING_CATALOG_FAULTS, faults));
 }
 
-int scrub_pass_verdict(struct catalog_scrub *scrub, uint64_t checked)
+int scrub_pass_verdict(struct catalog_scrub *scrub)
 {
     struct volume *volume = scrub->volume;
     uint64_t earlier;
     volume_lock(volume);
     int error = load_faults(volume, &earlier);
-    const uint64_t faults = (scrub->mend ? earlier & ~checked : earlier) | scrub->faults;
+    const uint64_t faults = (scrub->mend ? earlier & ~scrub->checked : earlier) | scrub->faults;
     if (!error || faults)
-        show_faults(volume, faults);
+        show_faults(volume, faults, &scrub->verdict);
     if (!error && scrub->mend && faults != earlier)
         error = store_faults(volume, faults);
     volume_unlock(volume);

@@ -14,23 +14,30 @@ enum catalog_fault {
     FAULT_CURABLE = 1 << 4,   /* only a dry run leaves such a one */
 };
 
+#define FAULTS_OF_PAGES (FAULT_PAGE_LOST | FAULT_PAGE_AWAY)
+
 struct catalog_scrub {
     struct volume *volume;
     bool mend;
     struct patience patience;
     struct scrub_totals *totals;
-    uint64_t faults; /* that it has found and left */
+    uint64_t faults;        /* that it has found and left */
+    uint64_t checked;       /* the kinds that it has looked for throughout */
+    struct problem verdict; /* the alert, once that has been raised */
 };
 
-/* All of these are called without the volume's lock. */
+/* Counts and logs a fault that is left. `text` is safe to print. */
+void scrub_complain(struct catalog_scrub *scrub, enum catalog_fault fault, const char *text);
+
+/* The next two are called without the volume's lock. */
 
 /* Checks every copy of every page, then the database's structure, and then the tree. */
 int scrub_catalog(struct catalog_scrub *scrub);
 
 /*
- * Raises or clears the alert and, unless this is a dry run, records the faults. Earlier ones are
- * dropped if they are of the kinds that have been `checked` throughout.
+ * Raises or clears the alert. Unless this is a dry run, it records the faults, and drops earlier
+ * ones of the kinds that have been checked.
  */
-int scrub_pass_verdict(struct catalog_scrub *scrub, uint64_t checked);
+int scrub_pass_verdict(struct catalog_scrub *scrub);
 
 #endif

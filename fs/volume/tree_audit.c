@@ -164,8 +164,8 @@ static int check_ancestry(struct audit *audit, struct inode directory)
 
 static int report_nameless(struct audit *audit, const struct inode *inode, uint64_t other_links)
 {
-    return report(audit,
-                  (struct flaw){FLAW_NAMELESS, {.inode = inode->number}, inode->links, other_links});
+    return report(
+        audit, (struct flaw){FLAW_NAMELESS, {.inode = inode->number}, inode->links, other_links});
 }
 
 static int check_directory(struct audit *audit, const struct inode *directory, uint64_t names)
@@ -294,9 +294,9 @@ void flaw_describe(const struct flaw *flaw, struct problem *description)
     };
     const struct entry *entry = &flaw->entry;
     if (entry->parent)
-        problem_set(description, 0, "the entry %s for inode %" PRIu64 " in directory %" PRIu64 " %s",
-                    QUOTED(entry->name ? entry->name : ""), entry->inode, entry->parent,
-                    texts[flaw->kind]);
+        problem_set(
+            description, 0, "the entry %s for inode %" PRIu64 " in directory %" PRIu64 " %s",
+            QUOTED(entry->name ? entry->name : ""), entry->inode, entry->parent, texts[flaw->kind]);
     else if (entry->inode)
         problem_set(description, 0, "inode %" PRIu64 " %s", entry->inode, texts[flaw->kind]);
     else

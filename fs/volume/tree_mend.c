@@ -78,8 +78,8 @@ static int give_position(struct cure *cure)
     if (!error)
         error = catalog_last_position(cure->catalog, seen->parent, &moved.position);
     if (!error)
-        error = ++moved.position > MAX_POSITION ? -ESTALE
-                                                : catalog_insert_entry(cure->catalog, &moved);
+        error =
+            ++moved.position > MAX_POSITION ? -ESTALE : catalog_insert_entry(cure->catalog, &moved);
     struct inode child;
     if (!error)
         error = inode_load(cure->volume, seen->inode, &child);

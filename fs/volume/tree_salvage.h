@@ -16,7 +16,7 @@ struct salvage {
     bool incomplete;                          /* some names cannot be read */
 };
 
-/* Fails only for lack of memory. It holds the volume's lock throughout, so it is not for a mount. */
+/* Fails only for lack of memory. It holds the lock throughout, so it is not for a mount. */
 int tree_salvage(struct volume *volume, uint64_t directory, struct salvage *salvage);
 void salvage_clear(struct salvage *salvage);
 
