@@ -411,6 +411,16 @@ int writer_sync_end(struct writer *writer, struct wait *wait)
     return 0;
 }
 
+struct blrc_set writer_awaited(const struct writer *writer)
+{
+    struct blrc_set points = writer->doubtful;
+    if (writer->oldest) {
+        struct tally tally = tally_batch(writer, writer->oldest->batch, writer->oldest->sent);
+        points = blrc_set_or(points, writer->stalled ? tally.failed : tally.pending);
+    }
+    return blrc_set_minus(points, writer->broken);
+}
+
 void writer_trust(struct writer *writer, struct blrc_set points, uint32_t rows)
 {
     if (rows == writer->object.rows)

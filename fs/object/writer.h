@@ -85,6 +85,9 @@ int writer_sync_begin(struct writer *writer, struct wait *wait);
 /* 0 if the rows up to the cut are durable on every point that is not broken. */
 int writer_sync_end(struct writer *writer, struct wait *wait);
 
+/* The points that keep a sync from succeeding: the doubtful, and those that it is stalled on. */
+struct blrc_set writer_awaited(const struct writer *writer);
+
 /* Clears points of doubt whose first `rows` rows are known to be durable. */
 void writer_trust(struct writer *writer, struct blrc_set points, uint32_t rows);
 

@@ -231,6 +231,12 @@ void object_unpin(struct volume *volume, uint64_t number);
 /* Unlocked: commits if that is due, and keeps the catalog's copies up. Whether there is more. */
 bool keeper_step(struct volume *volume);
 
+/* obstacle.c */
+
+/* Each says why a commit has failed with this error and what would help, and returns the error. */
+int obstacle_in_shards(struct volume *volume, int error, struct problem *problem);
+int obstacle_in_catalog(struct volume *volume, int error, struct problem *problem);
+
 /* reclaim.c */
 
 struct shard_file {
