@@ -15,8 +15,8 @@ static struct blrc_set missing_at(const struct spans *owed, uint32_t row, uint32
     return missing;
 }
 
-int object_losses(const struct object *object, struct blrc_set absent, const struct spans *owed,
-                  struct spans *losses)
+int object_unsolved(const struct object *object, struct blrc_set points, struct blrc_set absent,
+                    const struct spans *owed, struct spans *losses)
 {
     const struct blrc_code *code = object->layout->coding->code;
     losses->count = 0;
@@ -26,7 +26,7 @@ int object_losses(const struct object *object, struct blrc_set absent, const str
         struct blrc_request request = {.missing = blrc_set_or(absent, missing_at(owed, row, &end))};
         if (blrc_decodable(code, request.missing))
             continue;
-        request.wanted = blrc_set_and(request.missing, object->information);
+        request.wanted = blrc_set_and(request.missing, points);
         struct blrc_plan *plan = NULL;
         error = blrc_plan_repair(code, &request, &plan);
         if (error)
@@ -36,6 +36,12 @@ int object_losses(const struct object *object, struct blrc_set absent, const str
         blrc_plan_free(plan);
     }
     return error;
+}
+
+int object_losses(const struct object *object, struct blrc_set absent, const struct spans *owed,
+                  struct spans *losses)
+{
+    return object_unsolved(object, object->information, absent, owed, losses);
 }
 
 bool object_find_lost(const struct object *object, const struct spans *losses, uint64_t *address,
@@ -59,4 +65,16 @@ bool object_find_lost(const struct object *object, const struct spans *losses, u
         }
     }
     return false;
+}
+
+uint64_t object_count_cells(const struct object *object, const struct spans *spans)
+{
+    uint64_t cells = 0;
+    for (size_t i = 0; i < spans->count; i++) {
+        const struct span *span = &spans->items[i];
+        cells += span->end - span->first;
+        for (unsigned gap = 0; gap < object->gap_count; gap++)
+            cells -= object->gaps[gap] >= span->first && object->gaps[gap] < span->end;
+    }
+    return cells;
 }

@@ -8,11 +8,18 @@
 int object_losses(const struct object *object, struct blrc_set absent, const struct spans *owed,
                   struct spans *losses);
 
+/* The same for the cells of any points. */
+int object_unsolved(const struct object *object, struct blrc_set points, struct blrc_set absent,
+                    const struct spans *owed, struct spans *losses);
+
 /*
  * Finds the first lost bytes between two addresses, and narrows the two to them. False if there are
  * none. Neighbouring finds may touch.
  */
 bool object_find_lost(const struct object *object, const struct spans *losses, uint64_t *address,
                       uint64_t *end);
+
+/* The cells in spans that do not overlap. A gap has none. */
+uint64_t object_count_cells(const struct object *object, const struct spans *spans);
 
 #endif

@@ -22,6 +22,7 @@ struct job {
     struct mending *mending;
     bool copies; /* writes all rows from `first_row` on, not what is owed */
     uint32_t first_row;
+    bool in_part;            /* a copy goes on past rows that cannot be had */
     struct blrc_set targets; /* less those that have failed */
     uint64_t least_size[BLRC_MAX_POINTS];
     struct spans gotten; /* owed rows that are in place, if the sync succeeds */
@@ -62,10 +63,12 @@ static void give_up(struct job *job, unsigned point, int error)
     if (!blrc_set_has(job->targets, point))
         return;
     blrc_set_remove(&job->targets, point);
-    if (error == -ESTALE || error == -ENOENT)
+    if (!job->copies && (error == -ESTALE || error == -ENOENT)) {
         blrc_set_add(&job->mending->cut, point);
-    else
+    } else {
         job->mending->write_error = error;
+        job->mending->refused = point;
+    }
 }
 
 static void land(struct job *job)
@@ -156,7 +159,7 @@ static bool choose_wanted(struct job *job)
         uint64_t rows = window_mask(&job->window, job->first_row, MAX_ROWS);
         BLRC_EACH (point, job->targets)
             job->window.columns[point].wanted = rows;
-        return rows && !job->mending->undecodable;
+        return rows && (job->in_part || !job->mending->undecodable);
     }
     bool any = false;
     for (size_t i = 0; i < job->owed->count; i++) {
@@ -278,15 +281,16 @@ int object_rebuild(const struct shards *shards, const struct object *object,
 }
 
 int object_copy(const struct shards *shards, const struct object *object, const struct spans *owed,
-                const struct layout *target, const struct pace *pace, struct spans *faults)
+                const struct layout *target, bool in_part, const struct pace *pace,
+                struct mending *mending)
 {
     struct blrc_set points = layout_changes(object->layout, target);
-    struct mending mending = {0};
-    struct job job = {shards, object, owed, target, &mending, .copies = true, .targets = points};
+    *mending = (struct mending){0};
+    struct job job = {
+        shards,           object, owed, target, mending, .copies = true, .in_part = in_part,
+        .targets = points};
     int error = run(&job, pace);
-    *faults = mending.faults;
-    free(mending.paid.items);
-    if (!error && mending.undecodable)
+    if (!error && mending->undecodable && !in_part)
         return -EIO;
     return !error && !blrc_set_equal(job.targets, points) ? -EAGAIN : error;
 }

@@ -17,6 +17,7 @@ struct mending {
     bool undecodable;    /* some owed rows cannot be had */
     bool scarred;        /* a header stays bad, as the cell beside it is the only copy */
     int write_error;     /* of some node */
+    unsigned refused;    /* the point that met it */
     uint64_t rows;       /* in which anything was computed */
     uint64_t written[BLRC_MAX_POINTS];
     struct blrc_step steps[BLRC_MAX_POINTS]; /* how each point that was written to was computed */
@@ -32,12 +33,13 @@ int object_rebuild(const struct shards *shards, const struct object *object,
 void mending_clear(struct mending *mending);
 
 /*
- * Writes each shard that `target` puts elsewhere to its new node, whole, and syncs it. A shard is
- * read from its old node if that can be done. -EIO if some rows cannot be had, -EAGAIN if a node
- * did not take them.
+ * Writes each shard that `target` puts elsewhere to its new node, and syncs it. A shard is read
+ * from its old node if that can be done. -EAGAIN if a node did not take it. -EIO if some rows
+ * cannot be had, unless `in_part`: then they are left out, of the copies and of what is `paid`.
  */
 int object_copy(const struct shards *shards, const struct object *object, const struct spans *owed,
-                const struct layout *target, const struct pace *pace, struct spans *faults);
+                const struct layout *target, bool in_part, const struct pace *pace,
+                struct mending *mending);
 
 /*
  * Reads the rows from `first_row` on, which no sync has vouched for, writes them to `points` again

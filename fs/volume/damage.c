@@ -140,6 +140,66 @@ int object_is_damaged(struct volume *volume, uint64_t number, bool *damaged)
     return error;
 }
 
+/* Under the lock. Leaves in `losses` the rows of `points` that cannot be had. */
+static int search_points(struct search *search, const struct object *object, struct blrc_set points)
+{
+    int error = catalog_read_debts(search->volume->catalog, object, &search->owed);
+    return error ? error
+                 : object_unsolved(object, points,
+                                   layout_points_off(object->layout, search->readable),
+                                   &search->owed, &search->losses);
+}
+
+int object_count_lost(struct volume *volume, uint64_t number, struct blrc_set points,
+                      uint64_t *cells)
+{
+    struct search search = search_new(volume, NULL);
+    struct object object;
+    volume_lock(volume);
+    int error = volume_object(volume, number, &object);
+    if (!error)
+        error = search_points(&search, &object, points);
+    volume_unlock(volume);
+    *cells = error ? 0 : object_count_cells(&object, &search.losses);
+    search_clear(&search);
+    return error;
+}
+
+/* Under the lock. Counts the node's cells of a live object, and those that cannot be had. */
+static int search_node(struct search *search, uint64_t number, unsigned slot, uint64_t *cells,
+                       uint64_t *lost)
+{
+    struct object object;
+    struct object_use use;
+    struct blrc_set node = {0};
+    blrc_set_add(&node, slot);
+    int error = catalog_read_object(search->volume->catalog, number, &object, &use);
+    if (error || use.live == 0)
+        return error;
+    struct blrc_set points = layout_points_on(object.layout, node);
+    error = search_points(search, &object, points);
+    *cells += (uint64_t)blrc_set_count(points) * (object.rows - object.gap_count);
+    *lost += object_count_cells(&object, &search->losses);
+    return error;
+}
+
+int node_is_beyond_repair(struct volume *volume, unsigned slot, bool *beyond)
+{
+    uint64_t damaged = 0, cells = 0, lost = 0;
+    int error = volume_count_damaged(volume, 1, &damaged);
+    struct search search = search_new(volume, NULL);
+    for (uint64_t number = 0; !error && damaged > 0 && lost == cells;) {
+        volume_lock(volume);
+        error = catalog_next_object(volume->catalog, OBJECTS_CODED, number, &number);
+        if (!error)
+            error = search_node(&search, number, slot, &cells, &lost);
+        volume_unlock(volume);
+    }
+    search_clear(&search);
+    *beyond = cells > 0 && lost == cells;
+    return error == -ENOENT ? 0 : error;
+}
+
 static int by_file_and_offset(const void *left, const void *right)
 {
     const struct extent *a = left;

@@ -83,6 +83,58 @@ static void fill_queue(struct volume *volume)
     healing->earliest = started + 20 * (volume_now(volume) - started);
 }
 
+void heal_forget_refusal(struct volume *volume, unsigned slot)
+{
+    volume->healing.refusals[slot].error = 0;
+    alert_clear(&volume->alerts, ALERT_HEALING, slot);
+}
+
+/* The first of a pass stands for the rest. That a node is away, its state tells. */
+static void note_refusal(struct turn *turn, unsigned point, int error, uint64_t bytes)
+{
+    struct volume *volume = turn->volume;
+    unsigned slot = turn->object.layout->node_of_point[point];
+    struct refusal refusal = {error, slot, point, turn->object.id, bytes};
+    if (refusal_is_absence(&refusal) || blrc_set_has(volume->healing.refusing, slot))
+        return;
+    blrc_set_add(&volume->healing.refusing, slot);
+    volume->healing.refusals[slot] = refusal;
+    struct problem problem;
+    refusal_describe(volume, &refusal, &problem);
+    problem_introduce(&problem, "healing is stuck");
+    volume_alert(volume, ALERT_HEALING, slot, &problem);
+}
+
+static bool still_stands(struct volume *volume, const struct refusal *refusal)
+{
+    if (!blrc_set_has(pool_readable(volume->pool), refusal->slot) ||
+        (refusal->bytes > 0 && node_has_room(volume, refusal->slot, refusal->bytes)))
+        return false;
+    struct turn turn = {.volume = volume};
+    uint64_t number;
+    volume_lock(volume);
+    int error = catalog_find_object(volume->catalog, &refusal->object, &number);
+    if (!error)
+        error = load_debts(&turn, number);
+    volume_unlock(volume);
+    bool owed = blrc_set_has(spans_points(&turn.owed), refusal->point);
+    free(turn.owed.items);
+    return error ? error != -ENOENT : owed;
+}
+
+void heal_review(struct volume *volume)
+{
+    for (unsigned slot = 0; slot < MAX_NODES; slot++) {
+        const struct refusal *refusal = &volume->healing.refusals[slot];
+        if (!refusal->error || still_stands(volume, refusal))
+            continue;
+        heal_forget_refusal(volume, slot);
+        volume_lock(volume);
+        volume->healing_wanted = true;
+        volume_unlock(volume);
+    }
+}
+
 void heal_begin_pass(struct volume *volume)
 {
     struct healing *healing = &volume->healing;
@@ -92,6 +144,7 @@ void heal_begin_pass(struct volume *volume)
     volume_unlock(volume);
     healing->queue.count = 0;
     healing->cursor = 0;
+    healing->refusing = (struct blrc_set){0};
     fill_queue(volume);
     healing->retry_at = healing->queue.count > 0 ? UINT64_MAX : volume_now(volume) + RETRY_TIME;
 }
@@ -110,7 +163,11 @@ static void narrow_targets(struct turn *turn)
             later = volume->calm_at[slot];
         if (later)
             volume->healing.retry_at = smaller(volume->healing.retry_at, later);
-        if (later || !node_has_room(volume, slot, spans_bytes(&turn->owed, point)))
+        uint64_t bytes = spans_bytes(&turn->owed, point);
+        bool full = !later && !node_has_room(volume, slot, bytes);
+        if (full)
+            note_refusal(turn, point, -ENOSPC, bytes);
+        if (later || full)
             blrc_set_remove(&turn->targets, point);
     }
 }
@@ -224,8 +281,8 @@ static void report_shards(struct turn *turn, const struct mending *mending)
     }
 }
 
-/* Under the lock. */
-static int settle(struct turn *turn, const struct mending *mending)
+/* Under the lock. The debts of the node `unpaid` stay on the books. */
+static int settle(struct turn *turn, const struct mending *mending, unsigned unpaid)
 {
     struct volume *volume = turn->volume;
     int error = volume_note_damage(volume, &turn->object, &mending->faults);
@@ -234,18 +291,30 @@ static int settle(struct turn *turn, const struct mending *mending)
     error = transaction_begin(volume);
     if (error)
         return error;
-    for (size_t i = 0; !error && i < mending->paid.count; i++)
-        error = catalog_pay_debt(volume->catalog, turn->object.number, mending->paid.items[i]);
+    for (size_t i = 0; !error && i < mending->paid.count; i++) {
+        struct span span = mending->paid.items[i];
+        if (turn->object.layout->node_of_point[span.point] != unpaid)
+            error = catalog_pay_debt(volume->catalog, turn->object.number, span);
+    }
     return transaction_end(volume, error);
 }
 
-/* If no file needs the rows that are beyond repair, the rest moves out, and they go. */
-static int condemn_if_whole(struct volume *volume, uint64_t number)
+/*
+ * If no file needs the rows that are beyond repair, the rest moves out, and they go. If one does,
+ * they stay, and only the other files in them move.
+ */
+static int leave_lost_rows(struct volume *volume, uint64_t number)
 {
     bool damaged;
     int error = object_is_damaged(volume, number, &damaged);
-    if (error || damaged)
+    if (error)
         return error;
+    if (damaged) {
+        /* What cannot move now is tried again in the next pass. */
+        while (!volume->stopping && object_salvage(volume, number, SALVAGE_EXPOSED) == 0)
+            continue;
+        return 0;
+    }
     volume_lock(volume);
     error = volume_set_headroom(volume, number, HEADROOM_CONDEMNED);
     volume_unlock(volume);
@@ -261,14 +330,18 @@ static void heal_object(struct turn *turn, uint64_t number)
     turn->step_started = volume_now(volume);
     int error = object_rebuild(&volume->shards, &turn->object, &turn->owed, turn->targets,
                                &(struct pace){pace_step, turn}, &mending);
+    /* An heir's copy may lack what was owed when it was made, and the debt goes with the slot. */
+    unsigned unpaid = heir_copied_from(volume, number);
     volume_lock(volume);
-    int noted = settle(turn, &mending);
+    int noted = settle(turn, &mending, unpaid);
     object_unpin(volume, number);
     volume_unlock(volume);
     if (!error)
         error = noted;
     if (!error && (mending.undecodable || mending.scarred))
-        error = condemn_if_whole(volume, number);
+        error = leave_lost_rows(volume, number);
+    if (mending.write_error)
+        note_refusal(turn, mending.refused, mending.write_error, 0);
 
     struct blrc_set *due = &volume->survey.due[shard_bucket(&turn->object.id)];
     *due = blrc_set_or(*due, layout_nodes_of(turn->object.layout, mending.cut));
@@ -282,6 +355,9 @@ static void end_pass(struct volume *volume)
 {
     /* From the end, or long passes over what cannot be paid would leave no time for other work. */
     volume->healing.retry_at = smaller(volume->healing.retry_at, volume_now(volume) + RETRY_TIME);
+    /* A node that has begun to fail was not asked in this pass. */
+    BLRC_EACH (slot, blrc_set_minus(volume_online(volume), volume->healing.refusing))
+        heal_forget_refusal(volume, slot);
     struct repair_totals *pass = &volume->healing.pass;
     if (pass->shards > 0)
         environment_log(volume->environment, LOG_NOTICE,

@@ -100,9 +100,10 @@ static int copy_object(struct volume *volume, const struct estate *estate, struc
     for (unsigned point = 0; point < layout_points(&target); point++)
         if (target.node_of_point[point] == estate->predecessor)
             target.node_of_point[point] = (uint8_t)estate->heir;
+    /* The old directory is left as it is, so rows that are beyond repair need not hold this up. */
     int error = blrc_set_empty(layout_changes(object->layout, &target))
                     ? 0
-                    : reshape_copy(volume, object, &target, observer);
+                    : transfer_copy(volume, object, &target, true, observer);
     if (error && error != -ENOENT)
         return error;
     volume_lock(volume);
@@ -134,12 +135,15 @@ static void hold_writes(struct volume *volume, bool held)
 /* With writes held and all flushed, only whoever has `work` can make another object. */
 static int hand_over(struct volume *volume, struct estate *estate, const struct observer *observer)
 {
+    struct obstacle obstacle = {OBSTACLE_PASSING, .slot = estate->heir};
     hold_writes(volume, true);
-    int error = volume_commit(volume, NULL) ? -EAGAIN : 0;
+    int error = volume_commit(volume, &obstacle.problem) ? standstill_blame(volume, &obstacle) : 0;
     while (!error)
         error = copy_next(volume, estate, observer);
     if (error == -ENOENT)
-        error = members_succeed(volume, estate->heir, estate->predecessor) ? -EAGAIN : 0;
+        error = members_succeed(volume, estate->heir, estate->predecessor, &obstacle.problem)
+                    ? standstill_blame(volume, &obstacle)
+                    : 0;
     hold_writes(volume, false);
     return error;
 }
@@ -162,7 +166,24 @@ int heir_step(struct volume *volume, const struct observer *observer)
     if (error || !has_heir)
         return error ? error : -ENOENT;
     if (!blrc_set_has(volume_online(volume), estate.heir))
-        return -EAGAIN;
+        return standstill_blame_node(volume, &(struct refusal){-ENOTCONN, .slot = estate.heir});
     error = near_end ? -ENOENT : copy_next(volume, &estate, observer);
     return error == -ENOENT ? hand_over(volume, &estate, observer) : error;
+}
+
+unsigned heir_copied_from(struct volume *volume, uint64_t object)
+{
+    uint64_t predecessor = MAX_NODES, cursor = UINT64_MAX;
+    struct roster roster = {0};
+    bool has_heir = pool_roster(volume->pool, &roster) ||
+                    !blrc_set_empty(members_in_role(&roster, MEMBER_HEIR));
+    roster_clear(&roster);
+    if (!has_heir)
+        return MAX_NODES;
+    volume_lock(volume);
+    int error = catalog_get(volume->catalog, SETTING_PREDECESSOR, &predecessor);
+    if (!error)
+        error = catalog_get(volume->catalog, SETTING_HEIR_CURSOR, &cursor);
+    volume_unlock(volume);
+    return error || object <= cursor ? (unsigned)smaller(predecessor, MAX_NODES) : MAX_NODES;
 }

@@ -10,6 +10,7 @@ fs_libcore_a_SOURCES += \
 	fs/volume/data.h \
 	fs/volume/edit.c \
 	fs/volume/errors.c fs/volume/errors.h \
+	fs/volume/estimate.c \
 	fs/volume/faults.c \
 	fs/volume/forced.c \
 	fs/volume/heal.c \
@@ -18,6 +19,7 @@ fs_libcore_a_SOURCES += \
 	fs/volume/internal.h \
 	fs/volume/members.c \
 	fs/volume/mover.c \
+	fs/volume/obstacles.c \
 	fs/volume/outputs.c \
 	fs/volume/placement.c \
 	fs/volume/ranges.c fs/volume/ranges.h \
@@ -26,13 +28,17 @@ fs_libcore_a_SOURCES += \
 	fs/volume/remodel.c \
 	fs/volume/repair.c \
 	fs/volume/reshape.c \
+	fs/volume/revival.c \
+	fs/volume/salvage.c \
 	fs/volume/scrub.c fs/volume/scrub.h \
 	fs/volume/shape.c fs/volume/shape.h \
 	fs/volume/space.c fs/volume/space.h \
+	fs/volume/standstill.c \
 	fs/volume/status.c fs/volume/status.h \
 	fs/volume/survey.c \
 	fs/volume/symptoms.c fs/volume/symptoms.h \
 	fs/volume/tidy.c \
+	fs/volume/transfer.c \
 	fs/volume/tree.h \
 	fs/volume/tree_attributes.c \
 	fs/volume/tree_list.c \

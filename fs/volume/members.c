@@ -10,9 +10,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define RETRY_AFTER_FAILURE (30 * SECOND)
-#define RETRY_WHILE_DAMAGED SECOND
-
 struct blrc_set members_in_role(const struct roster *roster, enum member_role role)
 {
     struct blrc_set slots = {0};
@@ -53,6 +50,7 @@ static int initialise(struct volume *volume, unsigned slot, struct problem *prob
     volume_lock(volume);
     blrc_set_add(&volume->hollow, slot);
     volume_unlock(volume);
+    heal_forget_refusal(volume, slot);
     return pool_initialise(volume->pool, slot, problem);
 }
 
@@ -132,12 +130,13 @@ static void vacate(struct member *member)
     *member = (struct member){.incarnation = member->incarnation};
 }
 
-int members_succeed(struct volume *volume, unsigned heir, unsigned predecessor)
+int members_succeed(struct volume *volume, unsigned heir, unsigned predecessor,
+                    struct problem *problem)
 {
     struct roster roster = {0};
-    int error = forced_give_up(volume, predecessor, NULL);
-    if (!error)
-        error = pool_roster(volume->pool, &roster);
+    int error = forced_give_up(volume, predecessor, problem);
+    if (!error && pool_roster(volume->pool, &roster))
+        error = problem_set(problem, -ENOMEM, "out of memory");
     if (error)
         return error;
     struct member *old = &roster.members[predecessor];
@@ -145,7 +144,7 @@ int members_succeed(struct volume *volume, unsigned heir, unsigned predecessor)
     /* A commit that failed at an earlier attempt may have been settled since. */
     if (new->role != MEMBER_HEIR) {
         roster_clear(&roster);
-        return -EAGAIN;
+        return problem_set(problem, -EAGAIN, "the replacement is being settled");
     }
     struct member before = *old;
     old->path = new->path;
@@ -155,9 +154,9 @@ int members_succeed(struct volume *volume, unsigned heir, unsigned predecessor)
     new->path = before.path;
     new->mount_point = before.mount_point;
     vacate(new);
-    error = members_change(volume, &roster, NULL);
+    error = members_change(volume, &roster, problem);
     roster_clear(&roster);
-    return error ? error : initialise(volume, predecessor, NULL);
+    return error ? error : initialise(volume, predecessor, problem);
 }
 
 static bool answers(struct volume *volume, unsigned slot)
@@ -173,8 +172,7 @@ static bool answers(struct volume *volume, unsigned slot)
     return !error || error == -ENOENT;
 }
 
-/* Promise 5: a node whose log has not been read gets the benefit of the doubt. */
-static bool may_have_diverged(struct volume *volume, unsigned slot)
+bool members_may_have_diverged(struct volume *volume, unsigned slot)
 {
     /* Commits wait for the keeper, so a node that hangs is found out without it. */
     if (!blrc_set_has(pool_readable(volume->pool), slot) || !answers(volume, slot))
@@ -185,19 +183,21 @@ static bool may_have_diverged(struct volume *volume, unsigned slot)
     return !erasable;
 }
 
-int members_dismiss(struct volume *volume)
+int members_dismiss(struct volume *volume, struct problem *problem)
 {
     struct roster roster = {0};
     int error = pool_roster(volume->pool, &roster);
+    if (error)
+        return problem_set(problem, error, "out of memory");
     struct blrc_set leaving = members_in_role(&roster, MEMBER_LEAVING);
     if (!blrc_set_empty(leaving))
         volume_look_around(volume);
     BLRC_EACH (slot, leaving) {
-        bool spared = may_have_diverged(volume, slot);
+        bool spared = members_may_have_diverged(volume, slot);
         struct node_name name = volume_node_name(volume, slot);
         vacate(&roster.members[slot]);
-        error = error ? error : forced_give_up(volume, slot, NULL);
-        error = error ? error : members_change(volume, &roster, NULL);
+        error = forced_give_up(volume, slot, problem);
+        error = error ? error : members_change(volume, &roster, problem);
         if (error)
             break;
         if (!spared)
@@ -207,89 +207,6 @@ int members_dismiss(struct volume *volume)
     }
     roster_clear(&roster);
     return error;
-}
-
-/* While data is beyond the code's limit, the old disks are the only hope: keep their places. */
-static bool all_decodable(struct volume *volume)
-{
-    uint64_t damaged = 0;
-    return volume_count_damaged(volume, 1, &damaged) == 0 && damaged == 0;
-}
-
-/* One in the same domain is best, as the placements then fit it as they are. */
-static unsigned choose_spare(const struct roster *roster, struct blrc_set spares, unsigned lost)
-{
-    BLRC_EACH (slot, spares)
-        if (strcmp(roster->members[slot].domain, roster->members[lost].domain) == 0)
-            return slot;
-    return blrc_set_next(spares, 0);
-}
-
-static void call_spare(struct volume *volume, struct roster *roster)
-{
-    struct blrc_set online = volume_online(volume);
-    struct blrc_set spares = blrc_set_and(members_in_role(roster, MEMBER_SPARE), online);
-    struct blrc_set lost = blrc_set_minus(members_in_role(roster, MEMBER_ACTIVE), online);
-    uint64_t delay =
-        volume->options.spare_delay ? volume->options.spare_delay : DEFAULT_SPARE_DELAY;
-    if (blrc_set_empty(spares) || !blrc_set_empty(members_in_role(roster, MEMBER_HEIR)))
-        return;
-    BLRC_EACH (slot, lost) {
-        struct node_report report;
-        pool_report(volume->pool, slot, &report);
-        if (volume_now(volume) - report.since < delay || !all_decodable(volume))
-            continue;
-        unsigned spare = choose_spare(roster, spares, slot);
-        roster->members[spare].role = MEMBER_ACTIVE;
-        roster->members[slot].role = MEMBER_LEAVING;
-        if (members_change(volume, roster, NULL) == 0)
-            environment_log(volume->environment, LOG_WARNING, "the spare %s takes over from %s",
-                            SHOWN(volume_node_name(volume, spare).text), SHOWN(report.name));
-        return;
-    }
-}
-
-static unsigned revive(struct volume *volume, struct blrc_set leaving)
-{
-    uint64_t *revive_at = volume->healing.revive_at;
-    struct blrc_set absent = blrc_set_minus(pool_members(volume->pool), pool_online(volume->pool));
-    absent = blrc_set_minus(absent, leaving);
-    bool checked = false;
-    bool decodable = false;
-    unsigned revived = 0;
-    BLRC_EACH (slot, absent) {
-        uint64_t started = volume_now(volume);
-        if (started < revive_at[slot] || !pool_settled(volume->pool, slot))
-            continue;
-        struct node_report report;
-        pool_report(volume->pool, slot, &report);
-        if (report.state != NODE_BLANK && may_have_diverged(volume, slot)) {
-            if (!blrc_set_has(store_diverged(volume->store), slot))
-                environment_log(volume->environment, LOG_WARNING,
-                                "%s is not rebuilt in place while its catalog cannot be read",
-                                SHOWN(report.name));
-            revive_at[slot] = started + RETRY_AFTER_FAILURE;
-            continue;
-        }
-        if (!checked)
-            decodable = all_decodable(volume);
-        checked = true;
-        if (report.state == NODE_BLANK && !decodable) {
-            revive_at[slot] = started + RETRY_WHILE_DAMAGED + 20 * (volume_now(volume) - started);
-            continue;
-        }
-        struct problem problem;
-        if (members_renew(volume, slot, NULL, &problem) == 0) {
-            environment_log(volume->environment, LOG_NOTICE, "rebuilding %s in place",
-                            SHOWN(report.name));
-            revived++;
-        } else {
-            environment_log(volume->environment, LOG_ERR, "cannot rebuild %s: %s. %s",
-                            SHOWN(report.name), problem.cause, problem.advice);
-            revive_at[slot] = volume_now(volume) + RETRY_AFTER_FAILURE;
-        }
-    }
-    return revived;
 }
 
 static int promote(struct volume *volume, struct roster *roster)
@@ -312,12 +229,14 @@ static int promote(struct volume *volume, struct roster *roster)
 unsigned members_step(struct volume *volume, bool rebuild)
 {
     struct roster roster = {0};
+    heal_review(volume);
     if (volume_need_majority(volume, NULL) || pool_roster(volume->pool, &roster))
         return 0;
     int error = promote(volume, &roster);
+    revival_review(volume, &roster);
     if (!error && rebuild)
-        call_spare(volume, &roster);
-    struct blrc_set leaving = members_in_role(&roster, MEMBER_LEAVING);
+        revival_call_spare(volume, &roster);
+    unsigned revived = !error && rebuild ? revival_rebuild(volume, &roster) : 0;
     roster_clear(&roster);
-    return !error && rebuild ? revive(volume, leaving) : 0;
+    return revived;
 }

@@ -291,26 +291,14 @@ int placement_backlog(struct volume *volume, bool even_out, uint64_t *objects, u
     return error;
 }
 
-int placement_check_room(struct volume *volume, const struct shape *shape, bool *fits)
+int placement_usage(struct volume *volume, uint64_t used[MAX_NODES], uint64_t *data)
 {
     struct layout_uses uses = {0};
-    uint64_t used[MAX_NODES], whole[MAX_NODES];
     int error = count_used(volume, &uses, used);
-    uint64_t data = volume_room(volume).object_limit;
+    *data = 0;
     for (size_t i = 0; i < uses.count; i++)
-        data += uses.items[i].rows * layout_row_bytes(uses.items[i].layout);
+        *data += uses.items[i].rows * layout_row_bytes(uses.items[i].layout);
     free(uses.items);
-
-    /* A node that is away is taken to be as large as it needs to be. */
-    struct blrc_set online = blrc_set_and(shape->nodes, volume_online(volume));
-    unsigned away = (blrc_set_count(shape->nodes) - blrc_set_count(online)) * shape->least;
-    nodes_room(volume, online, used, whole);
-    uint64_t per_point = shape_capacity(shape, online, blrc_code_length(shape->code) - away, whole);
-    /* Objects that exist keep their odd points where they are, which may be the smallest node. */
-    if (shape->most > 1)
-        BLRC_EACH (slot, online)
-            per_point = smaller(per_point, whole[slot] / shape->most);
-    *fits = per_point / CELL_BYTES >= data / BLOCK_BYTES / blrc_code_dimension(shape->code);
     return error;
 }
 

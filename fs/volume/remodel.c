@@ -8,52 +8,28 @@
 
 #include <string.h>
 
-#define LONGEST_STANDSTILL (15 * SECOND)
-
-/* A node that the last pass had to wait for, and that no healing brings back; or MAX_NODES. */
-static unsigned find_obstacle(struct volume *volume)
-{
-    const struct reshaping *reshaping = &volume->reshaping;
-    if (reshaping->in_pass || reshaping->moved || !reshaping->failed)
-        return MAX_NODES;
-    BLRC_EACH (slot, blrc_set_and(reshaping->awaited, volume->shape.nodes)) {
-        struct node_report report;
-        pool_report(volume->pool, slot, &report);
-        if (report.state == NODE_MISSING || report.state == NODE_FOREIGN ||
-            (report.state == NODE_BLANK && !volume->options.heal))
-            return slot;
-    }
-    return MAX_NODES;
-}
-
-static int blame_node(struct volume *volume, unsigned slot, struct problem *problem)
-{
-    const char *path = pool_path(volume->pool);
-    struct node_name name = volume_node_name(volume, slot);
-    problem_set(problem, -EAGAIN,
-                "the change is recorded, but its data must wait for %s, which is away",
-                SHOWN(name.text));
-    problem_advise(problem,
-                   "The move goes on by itself once that node is back. If it is dead, either of "
-                   "these finishes the move:\n  lrcfs replace %s %s DIR\n  lrcfs remove %s %s",
-                   QUOTED(path), QUOTED(name.text), QUOTED(path), QUOTED(name.text));
-    return -EAGAIN;
-}
-
 static int stuck(struct volume *volume, struct problem *problem)
 {
     int error = volume_need_majority(volume, problem);
+    if (!error)
+        error = volume_commit(volume, problem);
     if (error)
         return error;
-    unsigned slot = find_obstacle(volume);
-    if (slot < MAX_NODES)
-        return blame_node(volume, slot, problem);
-    problem_set(problem, -EAGAIN,
-                "some data cannot be moved now: a node is away or full, or a file is damaged");
-    problem_advise(problem,
-                   "The move goes on by itself once that is put right. See: lrcfs status %s",
-                   QUOTED(pool_path(volume->pool)));
+    standstill_declare(volume);
+    if (problem) {
+        *problem = volume->reshaping.obstacle.problem;
+        problem_introduce(problem, "the change is recorded, but not finished");
+    }
     return -EAGAIN;
+}
+
+/* Rises whenever shards have been moved or healed. */
+static uint64_t count_advances(struct volume *volume)
+{
+    volume_lock(volume);
+    uint64_t advances = volume->reshaping.advances + volume->healing_written;
+    volume_unlock(volume);
+    return advances;
 }
 
 /* Stands in for the background thread. Called with `work`, which it lets go between its steps. */
@@ -61,11 +37,12 @@ static int see_through(struct volume *volume, const struct observer *observer,
                        struct repair_totals *totals, struct problem *problem)
 {
     struct reshaping *reshaping = &volume->reshaping;
-    uint64_t advances = reshaping->advances;
+    uint64_t advances = count_advances(volume);
     uint64_t advanced_at = volume_now(volume);
     reshaping->totals = (struct repair_totals){.nodes = totals->nodes};
     reshaping->retry_at = 0;
-    reshaping->awaited = (struct blrc_set){0};
+    reshaping->in_pass = false;
+    standstill_end(volume);
     int error = reshape_to(volume, volume->base->coding, problem);
     if (!error)
         error = volume_commit(volume, problem);
@@ -73,13 +50,12 @@ static int see_through(struct volume *volume, const struct observer *observer,
     while (!error) {
         bool more = !volume_is_started(volume) && keeper_step(volume);
         more |= volume_work_step(volume, observer);
-        if (advances != reshaping->advances || volume->healing.queue.count > 0)
+        if (advances != count_advances(volume))
             advanced_at = volume_now(volume);
-        advances = reshaping->advances;
+        advances = count_advances(volume);
         if (!reshaping->due)
             break;
-        if (!more && (volume_now(volume) - advanced_at > LONGEST_STANDSTILL ||
-                      find_obstacle(volume) < MAX_NODES))
+        if (!more && (reshaping->stuck || volume_now(volume) - advanced_at > LONGEST_STANDSTILL))
             error = stuck(volume, problem);
         volume_lock(volume);
         struct progress progress = volume->moving;
@@ -131,6 +107,20 @@ static int end(struct volume *volume, struct roster *roster, int error)
     return error;
 }
 
+static int check_room(struct volume *volume, const struct shape *shape, struct problem *problem)
+{
+    struct estimate estimate;
+    int error = estimate_shape(volume, shape, &estimate);
+    if (error)
+        return problem_set(problem, error, "cannot read the catalog: %s", strerror(-error));
+    if (estimate.after >= estimate.data + estimate.step)
+        return 0;
+    problem_set(problem, 0, "the data would not fit on the %u nodes", blrc_set_count(shape->nodes));
+    problem_advise(problem, "Delete some files, or first add a node: lrcfs add %s DIR",
+                   QUOTED(pool_path(volume->pool)));
+    return -ENOSPC;
+}
+
 /* Whether the data would fit, and survive a loss, with this code on the roster's active nodes. */
 static int check_shape(struct volume *volume, const struct blrc_code *code,
                        const struct roster *roster, struct problem *problem)
@@ -143,28 +133,26 @@ static int check_shape(struct volume *volume, const struct blrc_code *code,
     if (error)
         return error;
     pool_measure(volume->pool, 0);
-    bool fits = false;
-    uint64_t damaged = 0;
-    volume_lock(volume);
-    error = placement_check_room(volume, &shape, &fits);
-    volume_unlock(volume);
-    if (!error)
-        error = volume_count_damaged(volume, 1, &damaged);
-    if (error)
-        return problem_set(problem, error, "cannot read the catalog: %s", strerror(-error));
-    const char *path = pool_path(volume->pool);
-    if (damaged > 0) {
-        error = problem_set(problem, -EIO, "some files cannot be decoded now, and so cannot move");
-        problem_advise(problem,
-                       "Bring the missing nodes back, or delete the files named by: lrcfs scrub %s",
-                       QUOTED(path));
-    } else if (!fits) {
-        error = problem_set(problem, -ENOSPC, "the data would not fit on the %u nodes",
-                            blrc_set_count(shape.nodes));
-        problem_advise(problem, "Delete some files, or first add a node: lrcfs add %s DIR",
-                       QUOTED(path));
+    return check_room(volume, &shape, problem);
+}
+
+/* A few damaged files wait behind. If none of a node's shards can be had, all would. */
+static int check_movable(struct volume *volume, struct blrc_set nodes, struct problem *problem)
+{
+    BLRC_EACH (slot, blrc_set_minus(nodes, pool_readable(volume->pool))) {
+        bool beyond;
+        int error = node_is_beyond_repair(volume, slot, &beyond);
+        if (error)
+            return problem_set(problem, error, "cannot read the catalog: %s", strerror(-error));
+        if (!beyond)
+            continue;
+        problem_set(problem, 0,
+                    "too many nodes are lost to compute the shards of %s, so they cannot move",
+                    SHOWN(volume_node_name(volume, slot).text));
+        advise_on_damaged_files(volume, problem);
+        return -EIO;
     }
-    return error;
+    return 0;
 }
 
 int volume_add(struct volume *volume, const struct new_node *nodes, unsigned count,
@@ -209,6 +197,8 @@ int volume_remove(struct volume *volume, const char *node, const struct observer
     roster.members[slot].role = MEMBER_LEAVING;
     if (!error && role == MEMBER_ACTIVE)
         error = check_shape(volume, volume->base->coding->code, &roster, problem);
+    if (!error && role == MEMBER_ACTIVE)
+        error = check_movable(volume, members_in_role(&roster, MEMBER_LEAVING), problem);
     if (!error && role != MEMBER_LEAVING)
         error = members_change(volume, &roster, problem);
     if (!error) {
@@ -230,6 +220,8 @@ int volume_recode(struct volume *volume, const char *code_name, const struct blr
         error = volume_check_code(code, problem);
     if (!error)
         error = check_shape(volume, code, &roster, problem);
+    if (!error)
+        error = check_movable(volume, roster_members(&roster), problem);
     if (!error) {
         volume_lock(volume);
         error = catalog_provide_coding(volume->catalog, code_name, code, &coding);
@@ -279,7 +271,9 @@ int volume_repair(struct volume *volume, const struct repair_options *options,
                                  : volume_repair_now(volume, &request, problem);
     /* A move that was interrupted is finished too. One that is stuck shows in the status. */
     struct repair_totals moved = {0};
-    if (!error && !options->dry_run && reshape_step(volume, &options->observer))
+    volume->reshaping.retry_at = 0;
+    if (!error && !options->dry_run &&
+        (reshape_step(volume, &options->observer) || volume->reshaping.due))
         error = finish(volume, &options->observer, &moved, problem);
     pthread_mutex_unlock(&volume->work);
     return error == -EAGAIN ? 0 : error;

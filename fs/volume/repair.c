@@ -83,11 +83,14 @@ static struct blrc_set revivable_nodes(struct volume *volume)
 
 int volume_forecast(struct volume *volume, const struct request *request, struct problem *problem)
 {
-    uint64_t damaged = 0;
     int error = survey_all(volume, true);
-    if (!error)
-        error = volume_count_damaged(volume, 1, &damaged);
-    struct blrc_set revivable = damaged ? (struct blrc_set){0} : revivable_nodes(volume);
+    struct blrc_set revivable = revivable_nodes(volume);
+    BLRC_EACH (slot, revivable) {
+        bool beyond = false;
+        error = error ? error : node_is_beyond_repair(volume, slot, &beyond);
+        if (beyond)
+            blrc_set_remove(&revivable, slot);
+    }
     struct forecast forecast = {volume, request->options, request->totals, volume_readable(volume),
                                 blrc_set_or(volume_online(volume), revivable)};
     request->totals->nodes = blrc_set_count(revivable);
@@ -143,6 +146,7 @@ static int run_repair(struct volume *volume, struct request *request)
     while (survey_step(volume))
         continue;
     memset(volume->healing.revive_at, 0, sizeof volume->healing.revive_at);
+    memset(volume->healing.spare_at, 0, sizeof volume->healing.spare_at);
     request->totals->nodes += members_step(volume, true);
     while (keeper_step(volume))
         continue;

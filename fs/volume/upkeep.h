@@ -5,6 +5,7 @@
 #include "catalog/objects.h"
 #include "node/batch.h"
 #include "volume/admin.h"
+#include "volume/alerts.h"
 #include "volume/shape.h"
 
 struct survey {
@@ -19,12 +20,38 @@ struct debtor {
     unsigned points;
 };
 
+/* A shard that a node did not take. */
+struct refusal {
+    int error; /* 0 if there is none; -ENOTCONN if the node is away */
+    unsigned slot, point;
+    struct id object;
+    uint64_t bytes; /* that the node had no room for, if it was not even tried */
+};
+
 struct healing {
     struct ARRAY_OF(struct debtor) queue; /* the most endangered last */
     uint64_t cursor;                      /* where the pass goes on after the queue; 0 at its end */
     uint64_t earliest, retry_at;          /* for the next pass: if it is wanted, and anyway */
-    uint64_t revive_at[MAX_NODES];
-    struct repair_totals pass; /* for the log */
+    uint64_t revive_at[MAX_NODES], spare_at[MAX_NODES];
+    struct refusal refusals[MAX_NODES]; /* one for each ALERT_HEALING */
+    struct blrc_set refusing;           /* the nodes that have refused a shard in this pass */
+    struct repair_totals pass;          /* for the log */
+};
+
+/* A pass reports the last of these that it has met. */
+enum obstacle_kind {
+    OBSTACLE_NONE,
+    OBSTACLE_DAMAGE,  /* all else has moved, unless the pass has met another kind too */
+    OBSTACLE_UNKNOWN, /* this and the next may pass by themselves */
+    OBSTACLE_PASSING,
+    OBSTACLE_LASTING,
+};
+
+/* Why a move has not got further. */
+struct obstacle {
+    enum obstacle_kind kind;
+    unsigned slot; /* or WHOLE_VOLUME */
+    struct problem problem;
 };
 
 struct reshaping {
@@ -32,8 +59,12 @@ struct reshaping {
     bool due;             /* some object may be out of place, or some node leaving */
     bool uneven;          /* nodes were added, and have not got their share yet */
     uint64_t retry_at;
-    bool in_pass, moved, failed;
-    struct blrc_set awaited;  /* nodes that were away when this pass had shards for them */
+    bool in_pass, moved;
+    uint64_t pass_began;
+    struct obstacle obstacle; /* the gravest that this pass has met */
+    uint64_t still_since;     /* the first attempt that got no further, or 0 */
+    bool stuck;               /* ALERT_MOVE is raised */
+    unsigned stuck_on;        /* for this slot */
     uint64_t cursor, last;    /* objects */
     uint64_t inherited_up_to; /* the last object when the heir's round of copying began */
     unsigned inherited_rounds;
@@ -57,9 +88,39 @@ int placement_target(struct volume *volume, const struct object *object, bool ev
                      const struct layout **target);
 /* The objects that are out of place, and about how much moving them writes. */
 int placement_backlog(struct volume *volume, bool even_out, uint64_t *objects, uint64_t *bytes);
-int placement_check_room(struct volume *volume, const struct shape *shape, bool *fits);
+/* The bytes of shards that each node holds, and the `data` in them. */
+int placement_usage(struct volume *volume, uint64_t used[MAX_NODES], uint64_t *data);
 
 /* The rest are unlocked, and need `work`. */
+
+/* estimate.c */
+
+/* What a change of shape does to the room, in bytes of data. */
+struct estimate {
+    uint64_t data;          /* that is stored now */
+    uint64_t before, after; /* that the nodes can hold in all */
+    uint64_t step;          /* the largest object, for which a move needs room */
+};
+
+int estimate_shape(struct volume *volume, const struct shape *shape, struct estimate *estimate);
+/* Whether the room would shrink by more than the error of the estimate. */
+bool estimate_shrinks(const struct estimate *estimate);
+
+/* obstacles.c */
+
+/* Raises the alert, and logs it if it is news. */
+void volume_alert(struct volume *volume, enum alert_kind kind, unsigned slot,
+                  const struct problem *problem);
+/* Puts what follows from the cause before it. */
+void problem_introduce(struct problem *problem, const char *consequence);
+bool refusal_is_absence(const struct refusal *refusal);
+/* Returns whether it will last until the operator acts. */
+bool refusal_describe(struct volume *volume, const struct refusal *refusal,
+                      struct problem *problem);
+/* Advises the remedy, or else the command that does without the node's disk. */
+void advise_other_disk(struct volume *volume, unsigned slot, const char *remedy,
+                       struct problem *problem);
+void advise_on_damaged_files(struct volume *volume, struct problem *problem);
 
 /* survey.c */
 
@@ -89,13 +150,35 @@ int members_change(struct volume *volume, struct roster *roster, struct problem 
 /* Takes new nodes in, in this role unless they are spares. Checks all before it touches one. */
 int members_join(struct volume *volume, const struct new_node *nodes, unsigned count,
                  enum member_role role, struct problem *problem);
-int members_succeed(struct volume *volume, unsigned heir, unsigned predecessor);
+int members_succeed(struct volume *volume, unsigned heir, unsigned predecessor,
+                    struct problem *problem);
 /* Lets the leaving nodes go. No committed layout may name them. */
-int members_dismiss(struct volume *volume);
+int members_dismiss(struct volume *volume, struct problem *problem);
+/* Promise 5: a node whose log has not been read gets the benefit of the doubt. */
+bool members_may_have_diverged(struct volume *volume, unsigned slot);
 /* The slot of the node that the status calls so. */
 int members_find(struct volume *volume, const char *name, unsigned *slot, struct problem *problem);
 /* Gives a slot a new incarnation: where it is, or in the directory `path`. */
 int members_renew(struct volume *volume, unsigned slot, const char *path, struct problem *problem);
+
+/* revival.c */
+
+/* Rebuilds blank and old nodes in place, and counts them. */
+unsigned revival_rebuild(struct volume *volume, const struct roster *roster);
+/* Lets one spare take over, if that is due. Changes `roster` accordingly. */
+void revival_call_spare(struct volume *volume, struct roster *roster);
+/* Clears the alerts of nodes that need neither any more. */
+void revival_review(struct volume *volume, const struct roster *roster);
+
+/* salvage.c */
+
+enum salvage_scope {
+    SALVAGE_EXPOSED, /* whole extents that share a row with lost bytes, and so have no parity */
+    SALVAGE_ALL,
+};
+
+/* Moves some of the sound data out of a damaged object. -ENOENT if none is left. */
+int object_salvage(struct volume *volume, uint64_t number, enum salvage_scope scope);
 
 /* heal.c */
 
@@ -111,6 +194,9 @@ void heal_begin_pass(struct volume *volume);
 bool heal_next(struct volume *volume, struct request *request);
 /* The same in the background, beginning a pass when one is due. */
 bool heal_step(struct volume *volume);
+/* Clears the alerts that the facts have overtaken, and has healing try again. */
+void heal_review(struct volume *volume);
+void heal_forget_refusal(struct volume *volume, unsigned slot);
 
 /* reshape.c */
 
@@ -118,15 +204,42 @@ bool heal_step(struct volume *volume);
 int reshape_to(struct volume *volume, const struct coding *coding, struct problem *problem);
 /* Whether there is more to do right away. `observer` may be NULL. */
 bool reshape_step(struct volume *volume, const struct observer *observer);
-/* Closes and reloads the object, and copies the shards that `target` puts elsewhere. */
-int reshape_copy(struct volume *volume, struct object *object, const struct layout *target,
-                 const struct observer *observer);
+
+/* transfer.c. What fails leaves its obstacle. */
+
+/*
+ * Closes and reloads the object, and copies the shards that `target` puts elsewhere. -EIO if some
+ * rows cannot be had, unless `in_part` and they were known to be lost: then they are debts.
+ */
+int transfer_copy(struct volume *volume, struct object *object, const struct layout *target,
+                  bool in_part, const struct observer *observer);
+/* Brings an object into the layout `target`. Sets `again` if this was only a part of that.
+ * -ENOENT if there is no need. */
+int transfer_object(struct volume *volume, struct object *object, uint64_t live,
+                    const struct layout *target, const struct observer *observer, bool *again);
+
+/* standstill.c */
+
+#define LONGEST_STANDSTILL (15 * SECOND)
+
+/* These three note an obstacle of this pass, and return -EALREADY, which the last passes over. */
+int standstill_blame(struct volume *volume, const struct obstacle *obstacle);
+int standstill_blame_node(struct volume *volume, const struct refusal *refusal);
+int standstill_blame_error(struct volume *volume, int error);
+/* After an attempt that got no further. Raises the alert unless the obstacle may yet pass. */
+void standstill_note(struct volume *volume);
+/* Raises it in any case. */
+void standstill_declare(struct volume *volume);
+/* After progress, or when the matter is to be judged anew. */
+void standstill_end(struct volume *volume);
 
 /* heir.c */
 
 int heir_appoint(struct volume *volume, unsigned slot, const char *path, struct problem *problem);
 /* 0 if it got further, -ENOENT if there is no heir. */
 int heir_step(struct volume *volume, const struct observer *observer);
+/* The slot whose heir has been given its copy of this object already, or MAX_NODES. */
+unsigned heir_copied_from(struct volume *volume, uint64_t object);
 
 /* repair.c */
 
@@ -140,6 +253,11 @@ struct blrc_set volume_readable(struct volume *volume);
 /* Counts, up to `at_most`, the objects in which some file has bytes that cannot be decoded. */
 int volume_count_damaged(struct volume *volume, uint64_t at_most, uint64_t *count);
 int object_is_damaged(struct volume *volume, uint64_t number, bool *damaged);
+/* Counts the cells of these points that can be neither read nor computed. */
+int object_count_lost(struct volume *volume, uint64_t number, struct blrc_set points,
+                      uint64_t *cells);
+/* Whether files are damaged, and not one row of the node's shards can be read or computed. */
+int node_is_beyond_repair(struct volume *volume, unsigned slot, bool *beyond);
 /* Under the lock: lists the files whose latest writes keep commits waiting, as far as they fit. */
 void volume_name_blockers(struct volume *volume, char *text, size_t capacity);
 
