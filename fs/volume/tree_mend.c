@@ -313,17 +313,17 @@ bool flaw_has_cure(const struct flaw *flaw)
     return flaw->kind < COUNT_OF(cures);
 }
 
-static void announce(const struct volume *volume, uint64_t number, const char *name)
+static void announce(const struct tree_listener *listener, uint64_t number, const char *name)
 {
-    const struct volume_options *options = &volume->options;
-    if (!options->tree_mended || number == 0)
+    if (!listener->mended || number == 0)
         return;
     if (name)
-        options->tree_mended(options->context, number, name);
-    options->tree_mended(options->context, number, NULL);
+        listener->mended(listener->context, number, name);
+    listener->mended(listener->context, number, NULL);
 }
 
-int tree_mend(struct volume *volume, const struct flaw *flaw, bool *mended)
+int tree_mend(struct volume *volume, const struct flaw *flaw, const struct tree_listener *listener,
+              bool *mended)
 {
     struct cure cure = {.volume = volume, .catalog = volume_catalog(volume), .flaw = flaw};
     *mended = false;
@@ -336,9 +336,9 @@ int tree_mend(struct volume *volume, const struct flaw *flaw, bool *mended)
     if (error)
         return error == -ENOMEM ? error : 0;
     *mended = true;
-    announce(volume, cure.home.parent, cure.home.text);
-    announce(volume, cure.name.parent, cure.name.text);
-    announce(volume, flaw->entry.parent, flaw->entry.name);
-    announce(volume, flaw->entry.inode, NULL);
+    announce(listener, cure.home.parent, cure.home.text);
+    announce(listener, cure.name.parent, cure.name.text);
+    announce(listener, flaw->entry.parent, flaw->entry.name);
+    announce(listener, flaw->entry.inode, NULL);
     return 0;
 }

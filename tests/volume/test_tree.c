@@ -275,9 +275,10 @@ static void a_cure_allows_for_what_users_have_done_meanwhile(void **state)
     struct disk *disk = specimen_new();
     forge(disk, "UPDATE inode SET links = 9 WHERE number IN (2, 3)");
     struct volume *volume = open_volume(disk, VOLUME_WRITE);
-    volume->options.tree_mended = link_again;
-    volume->options.context = volume;
-    assert_int_equal(scrub(volume, false).mended_inconsistencies, 2);
+    const struct scrub_options options = {.listener = {link_again, volume}};
+    struct scrub_totals totals;
+    assert_int_equal(volume_scrub(volume, &options, &totals, NULL), 0);
+    assert_int_equal(totals.mended_inconsistencies, 2);
     assert_int_equal(select_number(volume, "SELECT links FROM inode WHERE number = 3"), 3);
     close_and_free(volume);
 }
