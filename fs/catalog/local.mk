@@ -9,6 +9,8 @@ fs_libcore_a_SOURCES += \
 	fs/catalog/layouts.c fs/catalog/layouts.h \
 	fs/catalog/objects.c fs/catalog/objects.h \
 	fs/catalog/query.c fs/catalog/query.h \
+	fs/catalog/scans.c fs/catalog/scans.h \
+	fs/catalog/snapshot.c fs/catalog/snapshot.h \
 	fs/catalog/store.c fs/catalog/store.h \
 	fs/catalog/store_commit.c \
 	fs/catalog/store_enlist.c \
