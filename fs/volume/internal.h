@@ -112,6 +112,7 @@ struct volume {
     uint64_t buffered_bytes;
     uint64_t loose_bytes;
     bool orphans_due;
+    uint64_t directory_moves; /* a count of the renames that gave a directory another parent */
     bool free_of_cuts; /* true only if there is none */
 
     struct ARRAY_OF(struct output *) outputs;

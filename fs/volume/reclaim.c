@@ -1,4 +1,5 @@
 /* Destroying what nobody uses any more: orphans, and then the objects that they leave dead. */
+#include "catalog/xattrs.h"
 #include "volume/internal.h"
 
 #include <stdlib.h>
@@ -7,7 +8,7 @@
 #define EXTENTS_PER_STEP 4096
 #define OBJECTS_PER_STEP 256
 
-/* Takes what it does off `budget`. A file of very many extents goes in several steps. */
+/* Takes what it does off `budget`. A file of many extents or attributes takes several steps. */
 static int destroy_orphan(struct volume *volume, uint64_t number, size_t *budget)
 {
     struct file *file = file_find(volume, number);
@@ -24,6 +25,8 @@ static int destroy_orphan(struct volume *volume, uint64_t number, size_t *budget
     }
     *budget -= extents.count;
     free(extents.items);
+    if (!error)
+        error = catalog_shed_xattrs(volume->catalog, number, budget);
     return error || *budget == 0 ? error : catalog_delete_inode(volume->catalog, number);
 }
 
