@@ -4,22 +4,11 @@
 
 #include "volume/admin.h"
 
-/* Hears what a scrub has changed in the tree, so that no cache keeps what was there before. */
-struct tree_listener {
-    /*
-     * With a name, what that stands for in this directory. With NULL, the inode's attributes or
-     * listing. Called with no lock held. May be NULL.
-     */
-    void (*mended)(void *context, uint64_t inode, const char *name);
-    void *context;
-};
-
 struct scrub_options {
     bool dry_run;  /* works on a volume that is open for reading */
     bool restart;  /* do not resume an unfinished scrub */
     uint64_t rate; /* bytes read per second; 0 for no cap */
     struct observer observer;
-    struct tree_listener listener;
 };
 
 struct scrub_totals {

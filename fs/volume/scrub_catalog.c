@@ -55,7 +55,7 @@ static int mend_flaw(void *context, const struct flaw *flaw)
     struct catalog_scrub *scrub = round->scrub;
     bool mended;
     round->found++;
-    const int error = tree_mend(scrub->volume, flaw, &scrub->listener, &mended);
+    const int error = tree_mend(scrub->volume, flaw, &mended);
     if (error || !mended)
         return error;
     struct problem description;

@@ -20,7 +20,6 @@ struct catalog_scrub {
     struct volume *volume;
     bool mend;
     struct patience patience;
-    struct tree_listener listener;
     struct scrub_totals *totals;
     uint64_t faults;        /* that it has found and left */
     uint64_t checked;       /* the kinds that it has looked for throughout */

@@ -100,4 +100,17 @@ int tree_set_xattr(struct volume *volume, uint64_t number, const char *name, con
                    size_t size, int flags);
 int tree_remove_xattr(struct volume *volume, uint64_t number, const char *name);
 
+/* Hears what a scrub changes in the tree, so that no cache keeps what was there before. */
+struct tree_listener {
+    /*
+     * With a name, what that stands for in this directory. With NULL, the inode's attributes or
+     * listing. It runs in the scrub's thread, and the volume serves others meanwhile.
+     */
+    void (*mended)(void *context, uint64_t inode, const char *name);
+    void *context;
+};
+
+/* Replaces the listener, once it has returned from any call. All zeros is none. */
+void tree_listen(struct volume *volume, struct tree_listener listener);
+
 #endif

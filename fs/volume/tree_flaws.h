@@ -3,7 +3,7 @@
 #define LRCFS_VOLUME_TREE_FLAWS_H
 
 #include "catalog/entries.h"
-#include "volume/scrub.h"
+#include "volume/volume.h"
 
 enum flaw_kind {
     /* Of an entry. */
@@ -48,7 +48,6 @@ void flaw_describe(const struct flaw *flaw, struct problem *description);
  * destroyed: what has no name gets one in lost+found. One cure may bring another flaw to light.
  * `mended` is left false if the flaw has gone, or stays. Called without the volume's lock.
  */
-int tree_mend(struct volume *volume, const struct flaw *flaw, const struct tree_listener *listener,
-              bool *mended);
+int tree_mend(struct volume *volume, const struct flaw *flaw, bool *mended);
 
 #endif

@@ -313,6 +313,13 @@ bool flaw_has_cure(const struct flaw *flaw)
     return flaw->kind < COUNT_OF(cures);
 }
 
+void tree_listen(struct volume *volume, struct tree_listener listener)
+{
+    pthread_mutex_lock(&volume->listening);
+    volume->listener = listener;
+    pthread_mutex_unlock(&volume->listening);
+}
+
 static void announce(const struct tree_listener *listener, uint64_t number, const char *name)
 {
     if (!listener->mended || number == 0)
@@ -322,8 +329,7 @@ static void announce(const struct tree_listener *listener, uint64_t number, cons
     listener->mended(listener->context, number, NULL);
 }
 
-int tree_mend(struct volume *volume, const struct flaw *flaw, const struct tree_listener *listener,
-              bool *mended)
+int tree_mend(struct volume *volume, const struct flaw *flaw, bool *mended)
 {
     struct cure cure = {.volume = volume, .catalog = volume_catalog(volume), .flaw = flaw};
     *mended = false;
@@ -336,9 +342,11 @@ int tree_mend(struct volume *volume, const struct flaw *flaw, const struct tree_
     if (error)
         return error == -ENOMEM ? error : 0;
     *mended = true;
-    announce(listener, cure.home.parent, cure.home.text);
-    announce(listener, cure.name.parent, cure.name.text);
-    announce(listener, flaw->entry.parent, flaw->entry.name);
-    announce(listener, flaw->entry.inode, NULL);
+    pthread_mutex_lock(&volume->listening);
+    announce(&volume->listener, cure.home.parent, cure.home.text);
+    announce(&volume->listener, cure.name.parent, cure.name.text);
+    announce(&volume->listener, flaw->entry.parent, flaw->entry.name);
+    announce(&volume->listener, flaw->entry.inode, NULL);
+    pthread_mutex_unlock(&volume->listening);
     return 0;
 }

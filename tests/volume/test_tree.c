@@ -157,6 +157,24 @@ static void no_rename_leaves_a_flaw(void **state)
     close_and_free(volume);
 }
 
+static void a_deep_directory_is_not_moved_into_itself(void **state)
+{
+    (void)state;
+    struct volume *volume = open_volume(specimen_new(), VOLUME_WRITE);
+    uint64_t deepest = INNER;
+    for (unsigned level = 0; level < 2500; level++)
+        deepest = make(volume, deepest, "deeper", S_IFDIR);
+    make(volume, ROOT_INODE, "other", S_IFDIR);
+    assert_int_equal(tree_rename(volume, NULL, ROOT_INODE, "folder", deepest, "moved", 0), -EINVAL);
+    assert_int_equal(tree_rename(volume, NULL, ROOT_INODE, "other", deepest, "moved", 0), 0);
+    assert_int_equal(tree_rename(volume, NULL, deepest, "moved", FOLDER, "inner", 0), -ENOTEMPTY);
+    assert_int_equal(
+        tree_rename(volume, NULL, deepest, "moved", ROOT_INODE, "folder", RENAME_EXCHANGE),
+        -EINVAL);
+    assert_int_equal(scrub(volume, true).inconsistencies, 0);
+    close_and_free(volume);
+}
+
 /* Mending */
 
 #define WHOLE "folder( own inner( ) ) packed loose link again"
@@ -275,10 +293,8 @@ static void a_cure_allows_for_what_users_have_done_meanwhile(void **state)
     struct disk *disk = specimen_new();
     forge(disk, "UPDATE inode SET links = 9 WHERE number IN (2, 3)");
     struct volume *volume = open_volume(disk, VOLUME_WRITE);
-    const struct scrub_options options = {.listener = {link_again, volume}};
-    struct scrub_totals totals;
-    assert_int_equal(volume_scrub(volume, &options, &totals, NULL), 0);
-    assert_int_equal(totals.mended_inconsistencies, 2);
+    tree_listen(volume, (struct tree_listener){link_again, volume});
+    assert_int_equal(scrub(volume, false).mended_inconsistencies, 2);
     assert_int_equal(select_number(volume, "SELECT links FROM inode WHERE number = 3"), 3);
     close_and_free(volume);
 }
@@ -407,6 +423,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(no_rename_leaves_a_flaw),
+        cmocka_unit_test(a_deep_directory_is_not_moved_into_itself),
         cmocka_unit_test(a_scrub_mends_the_tree_and_loses_no_file),
         cmocka_unit_test(names_that_share_a_position_are_listed_before_any_scrub),
         cmocka_unit_test(a_wrong_size_cuts_off_no_names),
