@@ -13,16 +13,20 @@
 /* The work on a mixture makes some fifty changing calls on each node. */
 #define CALLS_BETWEEN_CUTS 60
 
-/* Each side writes other bytes, but the same `plot` makes the same steps. */
+/*
+ * Each side writes other bytes, but the same `plot` makes the same steps. A write makes its file
+ * longer, so that the size tells whether it was kept even where the bytes cannot be read.
+ */
 static void work(struct run *run, uint64_t plot)
 {
     static const enum name names[] = {A, B, D};
+    static const size_t lengths[] = {300, 25 * KIB, 70 * KIB};
     enum name name = names[mix(plot, 1) % COUNT_OF(names)];
-    uint64_t choice = mix(plot, 2) % 4;
-    if (choice == 0)
+    size_t length = lengths[mix(plot, 2) % COUNT_OF(lengths)];
+    if (mix(plot, 9) % 4 == 0)
         unlink_file(run, name);
     else
-        write_file(run, name, 0, choice == 1 ? 300 : choice == 2 ? 25 * KIB : 70 * KIB);
+        write_file(run, name, larger(size_of(run, name) + 1, length) - length, length);
 }
 
 static void end_mount(struct run *run, uint64_t plot)
@@ -170,6 +174,21 @@ static void check_not_healthy(struct run *run)
     volume_status_clear(&status);
 }
 
+/* The operator gives up a node in whose bay the other side's disk stands. */
+static void give_up_node(struct run *run)
+{
+    const struct mixture *mixture = &run->mixture;
+    if (run->side.name != mixture->named || blrc_set_empty(mixture->nodes) ||
+        mixture->way == MIX_BY_LINKING || run->side.plain_nodes > 0 ||
+        !mixture->guarded[run->twin.side.name])
+        return;
+    run->budget.harmed = slots_without(run, run->side.name);
+    if (one_in(run, 2))
+        start_removing(run, pick_node(run, mixture->nodes));
+    else
+        start_replacing(run, pick_node(run, mixture->nodes));
+}
+
 static void work_on_mixture(struct run *run)
 {
     if (one_in(run, 2))
@@ -184,6 +203,8 @@ static void work_on_mixture(struct run *run)
         volume_scrub(run->volume, &(struct scrub_options){.restart = true},
                      &(struct scrub_totals){0}, &(struct problem){0});
     check_not_healthy(run);
+    if (one_in(run, 2))
+        give_up_node(run);
     end_mount(run, disk_random(run->disk));
 }
 

@@ -97,7 +97,7 @@ static void check_side(struct run *run, enum side_name name, struct blrc_set tak
     bring_back(run);
     run->budget.overwhelmed = !is_bearable(run, run->side.lacking);
     mount(run);
-    if (blrc_set_empty(run->side.lacking)) {
+    if (blrc_set_empty(blrc_set_or(run->side.lacking, taken))) {
         if (!run->writable)
             fail(run, "%s has all its nodes, but is only read", side_text(name));
         mend(run, MEND_BY_REPAIR);

@@ -53,6 +53,7 @@ int open_volume(struct run *run, const char *path, enum volume_access access,
         .purpose = "simulated",
         .pack_size = run->campaign->shape->pack_size,
         .heal = !run->noheal,
+        .step_extents = run->step_extents,
     };
     const struct environment *environment = disk_environment(run->disk);
     unsigned faults = faults_met(run);

@@ -5,6 +5,8 @@
  */
 #include "run.h"
 
+#include "base/paths.h"
+
 #define SHELF "/shelf"
 
 static enum side_name opposite(enum side_name name)
@@ -171,8 +173,10 @@ void guard_sides(struct run *run, const struct disk_call *call)
     if (!changes && call->verb != DISK_LOCK)
         return;
     enum side_name place = side_of_path(call->path);
+    const struct side *side = side_named(run, place);
     unsigned node;
-    bool on_node = side_node_of_path(side_named(run, place), call->path, &node);
+    bool on_node = side_node_of_path(side, call->path, &node) &&
+                   path_within(call->path, side_bay(side, node, PATH_BUFFER));
     bool mixed = on_node && blrc_set_has(mixture->nodes, node);
     bool linked = mixture->way == MIX_BY_LINKING;
     if (place != mixture->named && !(mixed && (linked || mixture->under_mount)))

@@ -93,15 +93,32 @@ static unsigned choose_victim(struct run *run)
     return pick_node(run, blrc_set_empty(away) ? run->budget.members : away);
 }
 
+static int dismiss(struct run *run, unsigned node, struct change *change)
+{
+    trace(run, "remove node %u", node);
+    return volume_remove(run->volume, NODE_PATH(run, node), &nobody, &change->totals,
+                         &change->problem);
+}
+
 void remove_node(struct run *run)
 {
     struct change change;
-    if (!begin(run, run->code, node_count(run) - 1, &change))
-        return;
-    unsigned node = choose_victim(run);
-    trace(run, "remove node %u", node);
-    end(run, &change,
-        volume_remove(run->volume, NODE_PATH(run, node), &nobody, &change.totals, &change.problem));
+    if (begin(run, run->code, node_count(run) - 1, &change))
+        end(run, &change, dismiss(run, choose_victim(run), &change));
+}
+
+static void leave_unfinished(struct run *run, const struct change *change, int error)
+{
+    if (error)
+        trace(run, "the change gave up: %s", change->problem.cause);
+    run->unfinished = true;
+}
+
+void start_removing(struct run *run, unsigned node)
+{
+    struct change change;
+    if (begin(run, run->code, node_count(run) - 1, &change))
+        leave_unfinished(run, &change, dismiss(run, node, &change));
 }
 
 static bool begin_replacement(struct run *run, struct change *change)
@@ -134,9 +151,7 @@ bool start_replacing(struct run *run, unsigned node)
     struct change change;
     if (!begin_replacement(run, &change))
         return false;
-    if (replace(run, node, &change))
-        trace(run, "the change gave up: %s", change.problem.cause);
-    run->unfinished = true;
+    leave_unfinished(run, &change, replace(run, node, &change));
     return true;
 }
 

@@ -232,15 +232,15 @@ bool change_end_state(struct run *run, int error, bool grows);
 enum harm {
     HARM_AWAY,
     HARM_UNMOUNTED,
+    HARM_SUPPLANTED, /* somebody's disk is mounted in its bay */
     HARM_DELETED,
-    HARM_NEW_DISK, /* an empty disk is mounted in its bay */
+    HARM_NEW_DISK, /* an empty one is */
     HARM_RESTORED,
     HARM_PARTLY_RESTORED,
     HARM_CORRUPTED,
     HARM_READ_ONLY,
     HARM_FULL,
-    HARM_COUNT,
-    HARM_SUPPLANTED /* somebody's disk is mounted in its bay */
+    HARM_COUNT
 };
 
 /* The node that a path lies in. False if there is none. */
@@ -272,7 +272,8 @@ void bring_back(struct run *run);
 void add_nodes(struct run *run, unsigned count);
 void remove_node(struct run *run);
 void replace_node(struct run *run);
-/* Gives the command and does not see it through. False if the shape does not allow for it. */
+/* These two give the command and do not see it through. False if the shape does not allow it. */
+void start_removing(struct run *run, unsigned node);
 bool start_replacing(struct run *run, unsigned node);
 /* To the shape's other code, or back. */
 void recode(struct run *run);
