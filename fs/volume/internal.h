@@ -28,6 +28,7 @@
 #include "volume/shape.h"
 #include "volume/space.h"
 #include "volume/steps.h"
+#include "volume/tree.h"
 #include "volume/upkeep.h"
 
 #include <pthread.h>
@@ -84,6 +85,9 @@ struct volume {
     atomic_uint waiting;   /* for `lock` */
 
     /* The locks are taken in this order. */
+    pthread_mutex_t listening; /* held while the listener is called or replaced */
+    struct tree_listener listener;
+
     pthread_mutex_t work; /* one background job at a time; guards the next four */
     struct survey survey;
     struct healing healing;
