@@ -117,7 +117,7 @@ struct volume {
     uint64_t loose_bytes;
     bool orphans_due;
     uint64_t directory_moves; /* a count of the renames that gave a directory another parent */
-    bool free_of_cuts; /* true only if there is none */
+    bool free_of_cuts;        /* true only if there is none */
 
     struct ARRAY_OF(struct output *) outputs;
     struct output *pack;
@@ -236,11 +236,11 @@ void object_unpin(struct volume *volume, uint64_t number);
 /* Unlocked: commits if that is due, and keeps the catalog's copies up. Whether there is more. */
 bool keeper_step(struct volume *volume);
 
-/* obstacle.c */
+/* commit_failure.c */
 
 /* Each says why a commit has failed with this error and what would help, and returns the error. */
-int obstacle_in_shards(struct volume *volume, int error, struct problem *problem);
-int obstacle_in_catalog(struct volume *volume, int error, struct problem *problem);
+int commit_explain_shards(struct volume *volume, int error, struct problem *problem);
+int commit_explain_catalog(struct volume *volume, int error, struct problem *problem);
 
 /* reclaim.c */
 

@@ -37,7 +37,7 @@ static struct blrc_set awaited_nodes(const struct volume *volume)
     return nodes;
 }
 
-int obstacle_in_shards(struct volume *volume, int error, struct problem *problem)
+int commit_explain_shards(struct volume *volume, int error, struct problem *problem)
 {
     const char *path = pool_path(volume->pool);
     char files[sizeof problem->advice / 2];
@@ -98,7 +98,7 @@ static void explain_unreadable_catalog(struct volume *volume, struct problem *pr
         tree_paths(volume, file->inode.number, advise_deleting, problem);
 }
 
-int obstacle_in_catalog(struct volume *volume, int error, struct problem *problem)
+int commit_explain_catalog(struct volume *volume, int error, struct problem *problem)
 {
     const char *path = pool_path(volume->pool);
     if (error == -ENOMEM) {
