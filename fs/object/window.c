@@ -242,18 +242,31 @@ int window_advance(struct window *window)
     return error;
 }
 
+/* Cells that are owed were counted against their node when they were found. */
+static void count_bad(const struct window *window, unsigned point, uint64_t cells)
+{
+    for (size_t i = 0; window->owed && i < window->owed->count; i++) {
+        const struct span *span = &window->owed->items[i];
+        if (span->point == point)
+            cells &= ~window_mask(window, span->first, span->end);
+    }
+    if (cells)
+        pool_count_bad(window_pool(window), window->object->layout->node_of_point[point],
+                       (uint64_t)__builtin_popcountll(cells));
+}
+
 int window_check(struct window *window, unsigned point, unsigned index, unsigned count,
                  size_t length)
 {
     struct column *column = &window->columns[point];
     uint32_t row = window->first_row + index;
     unsigned whole = (unsigned)(larger(shard_rows(shard_size(row) + length), row) - row);
-    unsigned bad = 0;
+    uint64_t bad = 0;
     int error = 0;
     if (row == 0 && whole > 0) {
         error = tagger_check_header(&window->tagger, point, column->buffer->bytes);
         if (error == -EBADMSG) {
-            bad++;
+            bad |= mask_of(0, 1);
             error = spans_add(window->faults, point, 0, 1);
         }
     }
@@ -263,12 +276,11 @@ int window_check(struct window *window, unsigned point, unsigned index, unsigned
         if (!error) {
             column->have |= mask_of(index + i, 1);
         } else if (error == -EBADMSG) {
-            bad++;
+            bad |= mask_of(index + i, 1);
             error = spans_add(window->faults, point, row + i, row + i + 1);
         }
     }
-    if (bad > 0)
-        pool_count_bad(window_pool(window), window->object->layout->node_of_point[point], bad);
+    count_bad(window, point, bad);
     if (!error && whole < count)
         error = spans_add(window->faults, point, row + whole, window->object->rows);
     return error;
