@@ -6,6 +6,8 @@ fs_libcore_a_SOURCES += \
 	fs/volume/census.c fs/volume/census.h \
 	fs/volume/change.c \
 	fs/volume/commit.c \
+	fs/volume/commit_failure.c \
+	fs/volume/cuts.c fs/volume/cuts.h \
 	fs/volume/damage.c \
 	fs/volume/data.h \
 	fs/volume/edit.c \
@@ -35,6 +37,7 @@ fs_libcore_a_SOURCES += \
 	fs/volume/space.c fs/volume/space.h \
 	fs/volume/standstill.c \
 	fs/volume/status.c fs/volume/status.h \
+	fs/volume/steps.c fs/volume/steps.h \
 	fs/volume/survey.c \
 	fs/volume/symptoms.c fs/volume/symptoms.h \
 	fs/volume/tidy.c \
