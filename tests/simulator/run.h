@@ -124,8 +124,8 @@ struct run {
 
     struct volume *volume;
     bool writable, noheal;
-    size_t step_extents; /* for the next mount; 0 for the default */
-    uint64_t held_inode; /* an open file, or 0 */
+    unsigned step_extents; /* for the next mount; 0 for the default */
+    uint64_t held_inode;   /* an open file, or 0 */
     struct model_file held;
 
     unsigned depth; /* of power cuts that led here */

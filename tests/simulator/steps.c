@@ -26,7 +26,7 @@ void scatter_files(struct run *run)
     commit(run);
     share_file(run, A, 2 * SPACING, C, 0, 3 * SPACING);
     share_file(run, B, 0, C, 3 * SPACING, 3 * SPACING);
-    run->step_extents = 1 + (size_t)pick(run, 2);
+    run->step_extents = 1 + (unsigned)pick(run, 2);
 }
 
 /* What is cut off must not show again when the file grows, nor take later writes with it. */
