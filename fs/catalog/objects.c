@@ -140,7 +140,8 @@ int catalog_next_object(struct catalog *catalog, enum object_filter filter, uint
         [OBJECTS_DEAD] = ("SELECT number" FROM_DEAD " AND number > ? ORDER BY number"),
         [OBJECTS_IN_DOUBT] = ("SELECT number" FROM_IN_DOUBT " AND number > ? ORDER BY number"),
         [OBJECTS_WASTEFUL] = ("SELECT number" FROM_IN_DOUBT " AND number > ?"
-                              " AND (3 * live < capacity OR headroom <= -(1 << 61))"
+                              " AND (3 * live < capacity OR headroom <= -(1 << 61)"
+                              "  OR (length(gaps) >= 4 * 64 AND 4 * live < 3 * capacity))"
                               " ORDER BY number"),
     };
     return query_next(catalog, sql[filter], after, number);
@@ -221,6 +222,13 @@ int catalog_read_loose(struct catalog *catalog, uint64_t number, uint64_t addres
         query_fixed(&query, bytes, length);
     int error = query_end_found(&query);
     return error == -ENOENT ? -EIO : error;
+}
+
+int catalog_loose_length(struct catalog *catalog, uint64_t number, uint64_t *bytes)
+{
+    struct query query = QUERY(catalog, "SELECT length(bytes) FROM loose WHERE object = ?", number);
+    *bytes = query_row(&query) ? query_number(&query) : 0;
+    return query_end(&query);
 }
 
 int catalog_loose_bytes(struct catalog *catalog, uint64_t *bytes)

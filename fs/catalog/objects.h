@@ -38,7 +38,7 @@ enum object_filter {
     OBJECTS_LOOSE,
     OBJECTS_DEAD,
     OBJECTS_IN_DOUBT,
-    OBJECTS_WASTEFUL, /* in doubt, and condemned or certainly more than two thirds dead */
+    OBJECTS_WASTEFUL, /* in doubt, and condemned, two thirds dead, or a quarter so with many gaps */
 };
 
 /* The lowest number above `after`, or -ENOENT. */
@@ -71,6 +71,8 @@ int catalog_trace_objects(struct catalog *catalog, unsigned bucket, size_t limit
 int catalog_add_loose(struct catalog *catalog, const void *bytes, size_t length, uint64_t *number);
 int catalog_read_loose(struct catalog *catalog, uint64_t number, uint64_t address, void *bytes,
                        size_t length);
+int catalog_loose_length(struct catalog *catalog, uint64_t number, uint64_t *bytes);
+/* Of all loose objects. */
 int catalog_loose_bytes(struct catalog *catalog, uint64_t *bytes);
 
 #endif

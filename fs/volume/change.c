@@ -4,6 +4,12 @@
 /* Beyond this a change waits for a commit, which bounds the memory that they hold. */
 #define MOST_OUTPUTS 128
 
+/*
+ * Users and steps commit long before this. It is reached only by deletions while commits fail, and
+ * leaves room for the buffered writes in the 234 MiB that the log can take at once.
+ */
+#define MOST_UNCOMMITTED (96 * MIB)
+
 #define ALLOWANCE (16 * MIB)
 #define ALLOWANCE_TIME (10 * MILLISECOND)
 
@@ -25,6 +31,8 @@ bool volume_is_quiet(const struct volume *volume)
 
 int transaction_begin(struct volume *volume)
 {
+    if (!volume->sealing && store_uncommitted(volume->store) > MOST_UNCOMMITTED)
+        return volume->commit_error ? volume->commit_error : -EAGAIN;
     volume->undo.count = 0;
     return catalog_begin(volume->catalog);
 }
@@ -135,6 +143,25 @@ int change_admit(struct volume *volume, enum change_kind kind, uint64_t bytes)
     return error;
 }
 
+int change_admit_contents(struct volume *volume, enum change_kind kind, uint64_t bytes,
+                          uint64_t number)
+{
+    int error;
+    do {
+        error = change_admit(volume, kind, bytes);
+        if (error)
+            return error;
+        struct cut cut;
+        error = cut_find(volume, number, &cut);
+        if (!error && cut.end == 0)
+            return 0;
+        if (!error)
+            error = cut_finish(volume, number);
+        volume_unlock(volume);
+    } while (!error);
+    return error;
+}
+
 static int begin_or_unlock(struct volume *volume, int error)
 {
     if (!error)
@@ -150,14 +177,14 @@ int change_begin(struct volume *volume, enum change_kind kind)
     return error ? error : begin_or_unlock(volume, 0);
 }
 
-int change_begin_flushed(struct volume *volume, enum change_kind kind, uint64_t first,
-                         uint64_t second)
+int change_begin_flushed(struct volume *volume, enum change_kind kind, uint64_t source,
+                         uint64_t target)
 {
-    int error = change_admit(volume, kind, 0);
+    int error = change_admit_contents(volume, kind, 0, target);
     if (error)
         return error;
-    error = file_flush_number(volume, first);
-    return begin_or_unlock(volume, error ? error : file_flush_number(volume, second));
+    error = file_flush_lightly(volume, source);
+    return begin_or_unlock(volume, error ? error : file_flush_lightly(volume, target));
 }
 
 int change_begin_resize(struct volume *volume, uint64_t number)
@@ -168,6 +195,16 @@ int change_begin_resize(struct volume *volume, uint64_t number)
 int change_end(struct volume *volume, int error)
 {
     error = transaction_end(volume, error);
+    volume_unlock(volume);
+    return error;
+}
+
+/* The change has been made whatever becomes of the steps. What they leave, reclaim.c resumes. */
+int change_end_cut(struct volume *volume, uint64_t number, int error)
+{
+    error = transaction_end(volume, error);
+    if (!error)
+        cut_finish(volume, number);
     volume_unlock(volume);
     return error;
 }

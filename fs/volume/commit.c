@@ -2,12 +2,10 @@
  * A commit: flush the files, seal the catalog, sync the shards, and only then write the catalog's
  * record. Users go on working while the nodes are waited for, and share the next commit.
  */
-#include "base/text.h"
 #include "object/rebuild.h"
 #include "volume/internal.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 /* Leaves time to finish within the 5 s of promise 2. */
 #define COMMIT_DELAY (3 * SECOND)
@@ -36,13 +34,10 @@ static int abandon_if_unused(struct volume *volume, size_t index)
     if (!writer_dirty(output->writer) || !blrc_set_equal(output->recorded, output->writer->broken))
         return 0;
     struct object object = writer_synced_part(output->writer);
-    struct extents extents = {0};
     int error =
-        catalog_object_extents(volume->catalog, object.number,
-                               object.rows * layout_row_bytes(object.layout), NO_END, &extents);
-    free(extents.items);
-    if (error || extents.count > 0)
-        return error;
+        reclaim_object_end(volume, object.number, object.rows * layout_row_bytes(object.layout));
+    if (error)
+        return error == -EBUSY ? 0 : error;
     error = transaction_begin(volume);
     if (!error)
         error = transaction_end(volume, catalog_update_object(volume->catalog, &object));
@@ -95,35 +90,19 @@ static int seal(struct volume *volume, struct syncs *syncs)
     return error ? error : store_seal(volume->store);
 }
 
-static int shard_problem(struct volume *volume, int error, struct problem *problem)
-{
-    const char *path = pool_path(volume->pool);
-    char files[sizeof problem->advice / 2];
-    volume_name_blockers(volume, files, sizeof files);
-    if (error == -ENOSPC) {
-        problem_set(problem, error, "the nodes of %s are too full for the latest writes",
-                    SHOWN(path));
-        problem_advise(problem, "Free some space on them, or delete the files being written: %s",
-                       files);
-    } else {
-        problem_set(problem, error, "too few nodes of %s took the latest writes", SHOWN(path));
-        problem_advise(problem, "Bring the nodes back, or delete the files being written: %s",
-                       files);
-    }
-    return error;
-}
-
 /* Sets `again` if a node failed on the way, as its debt must then be sealed too. */
 static int seal_and_sync(struct volume *volume, uint64_t *sealed, bool *again,
                          struct problem *problem)
 {
     struct syncs syncs = {0};
     lock_writers(volume);
+    volume->sealing = true;
     int error = seal(volume, &syncs);
+    volume->sealing = false;
     *sealed = volume->changes;
-    unlock_writers(volume);
     if (error)
-        problem_set(problem, error, "cannot update the catalog: %s", strerror(-error));
+        commit_explain_catalog(volume, error, problem);
+    unlock_writers(volume);
 
     for (size_t i = 0; i < syncs.count; i++)
         wait_run(&syncs.items[i]->sync);
@@ -139,7 +118,7 @@ static int seal_and_sync(struct volume *volume, uint64_t *sealed, bool *again,
     }
     volume->commit_repeats |= *again;
     if (failure && !error)
-        error = shard_problem(volume, failure, problem);
+        error = commit_explain_shards(volume, failure, problem);
     unlock_writers(volume);
     free(syncs.items);
     return error;
@@ -270,7 +249,7 @@ bool keeper_step(struct volume *volume)
     uint64_t now = volume_now(volume);
     bool due = volume->changes != volume->committed &&
                (volume->commit_error || now - volume->uncommitted_since >= COMMIT_DELAY ||
-                unsynced_bytes(volume) >= MOST_UNSYNCED_BYTES);
+                unsynced_bytes(volume) >= MOST_UNSYNCED_BYTES || commit_is_large(volume));
     bool idle = now - volume->changed_at >= IDLE_TIME;
     volume_unlock(volume);
     if (due)

@@ -67,27 +67,29 @@ static int advance(struct volume *volume, uint64_t number, struct cut cut)
     return error || !finished ? error : catalog_delete_cut(volume->catalog, number);
 }
 
-/* -ENOENT if the file has no cut. */
 static int take_step(struct volume *volume, uint64_t number)
 {
     struct cut cut;
     int error = cut_find(volume, number, &cut);
     if (error || cut.end == 0)
-        return error ? error : -ENOENT;
+        return error;
     error = transaction_begin(volume);
     return error ? error : transaction_end(volume, advance(volume, number, cut));
 }
 
 int cut_finish(struct volume *volume, uint64_t number)
 {
-    struct cut cut;
-    int error = cut_find(volume, number, &cut);
-    while (!error && cut.end > 0) {
+    for (;;) {
+        struct cut cut;
+        int error = cut_find(volume, number, &cut);
+        if (error || cut.end == 0)
+            return error;
         error = step_pause(volume);
         if (!error)
             error = take_step(volume, number);
+        if (error)
+            return error;
     }
-    return error == -ENOENT ? 0 : error;
 }
 
 /* One that fails, as on a lost page of the catalog, does not hold up the others. */
@@ -96,8 +98,9 @@ bool cuts_resume(struct volume *volume)
     bool any;
     if (look_for_cuts(volume, &any) || !any)
         return false;
+    uint64_t changes = volume->changes;
     for (uint64_t number = 0; catalog_next_cut(volume->catalog, number, &number) == 0;)
-        if (take_step(volume, number) == 0)
+        if (take_step(volume, number) == 0 && volume->changes != changes)
             return true;
     return false;
 }

@@ -13,7 +13,10 @@ void volume_release_file(struct volume *volume, uint64_t number, bool writing);
 int volume_read(struct volume *volume, uint64_t number, uint64_t offset, void *bytes, size_t length,
                 size_t *done);
 
-/* Writes everything or nothing, and sets mtime and ctime. */
+/*
+ * Writes everything or nothing, and sets mtime and ctime. Only a write that replaces more than a
+ * step's worth of extents goes in parts, of which a crash or an error may leave the first few.
+ */
 int volume_write(struct volume *volume, uint64_t number, uint64_t offset, const void *bytes,
                  size_t length);
 

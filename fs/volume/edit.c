@@ -6,7 +6,6 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
-#define EXTENT_STEP 1024
 #define MOST_SHARED_AT_ONCE GIB
 
 static int load_regular(struct volume *volume, uint64_t number, struct inode *inode)
@@ -31,7 +30,7 @@ int inode_resize(struct volume *volume, struct inode *inode, uint64_t size)
     inode->size = size;
     if (size == 0)
         inode->scatter = 0;
-    return cuts ? catalog_punch(volume->catalog, inode->number, size, NO_END, &inode->stored) : 0;
+    return cuts ? cut_begin(volume, inode, (struct cut){size, NO_END}) : 0;
 }
 
 static int allocate(struct volume *volume, uint64_t number, int mode, uint64_t offset, uint64_t end)
@@ -41,7 +40,7 @@ static int allocate(struct volume *volume, uint64_t number, int mode, uint64_t o
     if (error)
         return error;
     if (mode & (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE))
-        error = catalog_punch(volume->catalog, number, offset, end, &inode.stored);
+        error = cut_begin(volume, &inode, (struct cut){offset, end});
     else if (end - offset > inode.stored + volume_room(volume).for_users)
         error = -ENOSPC;
     if (!(mode & FALLOC_FL_KEEP_SIZE))
@@ -64,7 +63,7 @@ int volume_allocate(struct volume *volume, uint64_t number, int mode, uint64_t o
         change_begin_flushed(volume, action ? CHANGE_SHRINKS : CHANGE_GROWS, number, number);
     if (error)
         return error;
-    return change_end(volume, allocate(volume, number, mode, offset, offset + length));
+    return change_end_cut(volume, number, allocate(volume, number, mode, offset, offset + length));
 }
 
 struct share {
@@ -83,8 +82,7 @@ static int copy_extents(struct volume *volume, const struct share *share,
         error = catalog_punch(volume->catalog, share->target, share->target_offset, end,
                               &target.stored);
     for (size_t i = 0; !error && i < extents->count; i++) {
-        struct extent extent = extent_clip(extents->items[i], share->source_offset,
-                                           share->source_offset + share->length);
+        struct extent extent = extents->items[i];
         extent.inode = share->target;
         extent.offset = extent.offset - share->source_offset + share->target_offset;
         target.stored += extent.length;
@@ -110,12 +108,19 @@ static int share_some(struct volume *volume, struct share *share)
     if (share->target_offset > MAX_FILE_SIZE - share->length)
         return -EFBIG;
 
+    struct stretch replaced;
+    error = step_measure(volume, share->target, share->target_offset,
+                         share->target_offset + share->length, &replaced);
+    if (error)
+        return error;
+    share->length = replaced.end - share->target_offset;
+
     struct extents extents = {0};
-    error = catalog_file_extents(volume->catalog, share->source, share->source_offset,
-                                 share->source_offset + share->length, EXTENT_STEP, &extents);
-    if (!error && extents.count == EXTENT_STEP) {
-        const struct extent *last = &extents.items[EXTENT_STEP - 1];
-        share->length = smaller(share->length, last->offset + last->length - share->source_offset);
+    error = file_extents(volume, share->source, share->source_offset,
+                         share->source_offset + share->length, step_extents(volume), &extents);
+    if (!error && extents.count == step_extents(volume)) {
+        const struct extent *last = &extents.items[extents.count - 1];
+        share->length = last->offset + last->length - share->source_offset;
     }
     if (!error)
         error = copy_extents(volume, share, &extents);
@@ -135,26 +140,32 @@ int volume_share(struct volume *volume, uint64_t source, uint64_t source_offset,
     return error;
 }
 
-/* Moves `offset` to the next data, or past the data that it is in. */
-static int seek_extents(struct volume *volume, const struct inode *inode, bool hole,
-                        uint64_t *offset)
+static int seek_data(struct volume *volume, const struct inode *inode, uint64_t *offset)
 {
     struct extents extents = {0};
-    size_t step = hole ? EXTENT_STEP : 1;
-    size_t passed;
+    int error = file_extents(volume, inode->number, *offset, inode->size, 1, &extents);
+    if (!error && extents.count == 0)
+        error = -ENXIO;
+    if (!error)
+        *offset = extents.items[0].offset;
+    free(extents.items);
+    return error;
+}
+
+/* Most holes are near, so it looks at few extents first. */
+static int seek_hole(struct volume *volume, const struct inode *inode, uint64_t *offset)
+{
+    struct extents extents = {0};
     int error;
-    do {
-        error = catalog_file_extents(volume->catalog, inode->number, *offset, inode->size, step,
-                                     &extents);
-        for (passed = 0; hole && passed < extents.count && extents.items[passed].offset <= *offset;
-             passed++)
-            *offset = extents.items[passed].offset + extents.items[passed].length;
-    } while (!error && passed == step);
-    if (!error && !hole) {
-        if (extents.count > 0)
-            *offset = larger(*offset, extents.items[0].offset);
-        else
-            error = -ENXIO;
+    for (size_t limit = 1;; limit = (size_t)smaller(4 * limit, step_extents(volume))) {
+        error = file_extents(volume, inode->number, *offset, inode->size, limit, &extents);
+        size_t passed = 0;
+        while (passed < extents.count && extents.items[passed].offset == *offset)
+            *offset += extents.items[passed++].length;
+        if (error || passed < limit)
+            break;
+        if (limit == step_extents(volume))
+            step_yield(volume);
     }
     free(extents.items);
     return error;
@@ -164,11 +175,13 @@ int volume_seek(struct volume *volume, uint64_t number, uint64_t offset, bool ho
 {
     struct inode inode;
     volume_lock(volume);
-    int error = file_flush_number(volume, number);
+    int error = file_flush_lightly(volume, number);
     if (!error)
         error = load_regular(volume, number, &inode);
+    if (!error && offset >= inode.size)
+        error = -ENXIO;
     if (!error)
-        error = offset < inode.size ? seek_extents(volume, &inode, hole, &offset) : -ENXIO;
+        error = hole ? seek_hole(volume, &inode, &offset) : seek_data(volume, &inode, &offset);
     volume_unlock(volume);
     *found = offset;
     return error;

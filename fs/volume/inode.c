@@ -49,6 +49,8 @@ void file_drop_ranges(struct volume *volume, struct file *file)
     if (file->ranges.count > 0)
         TAILQ_REMOVE(&volume->buffered_files, file, buffered);
     volume->buffered_bytes -= file->ranges.bytes;
+    volume->buffered_rows -= file->ranges.count + file->replaced;
+    file->replaced = 0;
     ranges_clear(&file->ranges);
 }
 
@@ -116,7 +118,8 @@ int inode_store(struct volume *volume, const struct inode *inode)
     if (file && keep_in_file(volume, file, inode))
         return -ENOMEM;
     volume->orphans_due |= inode->links == 0;
-    return catalog_update_inode(volume->catalog, inode);
+    int error = cut_renew(volume, inode);
+    return error ? error : catalog_update_inode(volume->catalog, inode);
 }
 
 int inode_store_attributes(struct volume *volume, const struct inode *inode)

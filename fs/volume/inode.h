@@ -31,6 +31,8 @@ int change_begin(struct volume *volume, enum change_kind kind);
 int change_begin_resize(struct volume *volume, uint64_t number);
 /* Keeps the change if `error` is 0, else undoes it, and unlocks. Returns what came of it. */
 int change_end(struct volume *volume, int error);
+/* As change_end, for a change that may have begun a cut. Then removes what was cut, in steps. */
+int change_end_cut(struct volume *volume, uint64_t number, int error);
 
 /* The rest need the lock. */
 
@@ -43,7 +45,10 @@ int inode_load(struct volume *volume, uint64_t number, struct inode *inode);
 int inode_store(struct volume *volume, const struct inode *inode);
 /* The same where only mode, owners or times have changed: those can go with buffered writes. */
 int inode_store_attributes(struct volume *volume, const struct inode *inode);
-/* Within a change, cuts or extends a regular file. The caller sets the times and stores it. */
+/*
+ * Within a change that ends in change_end_cut, shortens or extends a regular file. The caller sets
+ * the times and stores it.
+ */
 int inode_resize(struct volume *volume, struct inode *inode, uint64_t size);
 /* For st_blocks: the bytes of the file that are no holes, buffered ones included. */
 uint64_t inode_footprint(struct volume *volume, const struct inode *inode);

@@ -10,6 +10,11 @@
  * 4. Shards are rebuilt only under a committed debt, and only in closed objects. (heal.c)
  * 5. Objects never change, so moving extents to a copy is right whatever was written to the files
  *    meanwhile. (mover.c)
+ * 6. The uncommitted pages always fit one commit. A transaction changes a step's worth of extents,
+ *    buffered writes stand for a bounded number of rows, and at a limit no more is begun. (steps.c,
+ *    write.c, change.c)
+ * 7. Extents lie past the end of a file only within its cut, and a file with a cut has no buffered
+ *    writes. (cuts.c, change.c)
  *
  * A function below is called with the volume's lock held, unless it says "unlocked".
  */
@@ -39,6 +44,7 @@ struct file {
     struct inode inode; /* newer than the catalog's while there are ranges */
     unsigned opens, opens_for_writing;
     struct ranges ranges;
+    size_t replaced;       /* at least the extents that end within those */
     struct output *output; /* its own object, while that is open */
     uint64_t stream_end;   /* where a long write and what continues it have ended, or 0 */
     TAILQ_ENTRY(file) buffered;
@@ -62,9 +68,16 @@ struct undo {
     struct inode inode;
 };
 
+/* How far the putting in order of files has got. */
+struct ordering {
+    uint64_t inode;
+    uint64_t offset;      /* 0 once it is done with that file */
+    uint64_t last_object; /* when it began with that file */
+};
+
 struct tidying {
     uint64_t paused_until;
-    uint64_t inode, offset; /* how far a file has been put in order */
+    struct ordering while_quiet, while_busy;
 };
 
 struct background;
@@ -114,7 +127,10 @@ struct volume {
     struct table pins;    /* counts, by object */
     TAILQ_HEAD(, file) buffered_files;
     uint64_t buffered_bytes;
+    size_t buffered_rows; /* the extents that flushing will add or remove */
     uint64_t loose_bytes;
+    uint64_t loose_uncommitted; /* bytes */
+    uint64_t loose_made;        /* objects, since loose data was last coded */
     bool orphans_due;
     uint64_t directory_moves; /* a count of the renames that gave a directory another parent */
     bool free_of_cuts;        /* true only if there is none */
@@ -126,6 +142,7 @@ struct volume {
     uint64_t changes, committed; /* counts */
     uint64_t last_user_change;   /* by that count; the volume's own can be made again */
     uint64_t uncommitted_since, changed_at;
+    bool sealing;        /* the commit's own transactions are never refused */
     bool commit_repeats; /* users then wait, as each new object could make it repeat once more */
     int commit_error;
     struct problem commit_problem;
@@ -172,9 +189,12 @@ int transaction_begin(struct volume *volume);
 int transaction_end(struct volume *volume, int error);
 /* Unlocked: waits until there is room for a user's change of this many bytes, and locks. */
 int change_admit(struct volume *volume, enum change_kind kind, uint64_t bytes);
-/* Unlocked: as change_begin, with the buffered writes of two files flushed first. */
-int change_begin_flushed(struct volume *volume, enum change_kind kind, uint64_t first,
-                         uint64_t second);
+/* Unlocked: the same for a change to the contents of a file, whose cut is finished first. */
+int change_admit_contents(struct volume *volume, enum change_kind kind, uint64_t bytes,
+                          uint64_t number);
+/* Unlocked: as change_begin, for the contents of `target`. Both files are flushed first. */
+int change_begin_flushed(struct volume *volume, enum change_kind kind, uint64_t source,
+                         uint64_t target);
 void change_count(struct volume *volume);
 /* Whether users have changed little for a while. */
 bool volume_is_quiet(const struct volume *volume);
@@ -197,12 +217,17 @@ void inode_free_all(struct volume *volume);
 /* Gives the file's buffered writes their extents. With `ride`, as loose objects. */
 int file_flush(struct volume *volume, struct file *file, bool ride);
 int file_flush_number(struct volume *volume, uint64_t number);
+/* The same, but a few bytes ride along with the next commit. */
+int file_flush_lightly(struct volume *volume, uint64_t number);
 int files_flush_all(struct volume *volume);
 
 /* read.c */
 
-/* The range lies within the file. If `let_go`, the lock is let go while the nodes are read. */
-int file_read(struct volume *volume, uint64_t number, uint64_t offset, void *bytes, size_t length,
+/*
+ * Reads a range within the file, and shortens `length` to what one step covers. If `let_go`, the
+ * lock is let go while the nodes are read.
+ */
+int file_read(struct volume *volume, uint64_t number, uint64_t offset, void *bytes, size_t *length,
               bool let_go);
 /* Unlocked: reads the bytes that the extents name, end to end. -ENOENT if an object is gone. */
 int volume_read_extents(struct volume *volume, const struct extent *extents, size_t count,
@@ -256,7 +281,12 @@ void shard_files_add(struct shard_files *files, const struct id *id, const struc
                      struct blrc_set points);
 /* Unlocked, after a commit that does not have them: removes what it can, and frees the list. */
 void volume_remove_shards(struct volume *volume, struct shard_files *files);
-/* Unlocked: destroys some orphans and dead objects. Whether there may be more. */
+/*
+ * Removes the extents of an object from an address on, if users can see none of them any more.
+ * -EBUSY if they can.
+ */
+int reclaim_object_end(struct volume *volume, uint64_t object, uint64_t address);
+/* Unlocked: destroys some orphans, cut extents and dead objects. Whether there may be more. */
 bool reclaim_step(struct volume *volume);
 
 /* faults.c */

@@ -9,7 +9,6 @@
 #define CHUNK_BYTES MIB
 #define CHUNKS_PER_READ 256
 #define MOST_QUEUED_BYTES (8 * MIB)
-#define CHUNKS_PER_TRANSACTION 64
 
 struct chunk {
     struct extent source;
@@ -24,6 +23,8 @@ struct move {
     size_t unread_count, unread_bytes;
     struct ARRAY_OF(struct chunk) chunks;
     bool unreadable;
+    size_t adopted;          /* chunks whose extents have all been turned */
+    struct object_walk walk; /* over those of the next one */
 };
 
 static int drain(struct writer *writer, uint64_t down_to)
@@ -99,42 +100,56 @@ static int copy(struct move *move, const struct extents *pieces)
     return error || !blrc_set_equal(move->writer->broken, absent) ? -EAGAIN : 0;
 }
 
-/* Turns every extent that starts in the chunk to the copy, as far as the chunk goes. */
-static int turn_extents(struct move *move, const struct chunk *chunk, struct extents *extents)
+/* Turns an extent that starts in the chunk to the copy, as far as the chunk goes. */
+static int turn_extent(struct move *move, const struct chunk *chunk, struct extent extent)
 {
     struct catalog *catalog = move->volume->catalog;
-    const struct extent *source = &chunk->source;
-    uint64_t end = source->address + source->length;
-    int error = catalog_object_extents(catalog, source->object, source->address, end, extents);
-    for (size_t i = 0; !error && i < extents->count; i++) {
-        struct extent extent = extents->items[i];
-        extent.length = smaller(extent.length, end - extent.address);
-        extent.object = move->writer->object.number;
-        extent.address = chunk->address + (extent.address - source->address);
-        uint64_t stored = 0;
-        error = catalog_punch(catalog, extent.inode, extent.offset, extent.offset + extent.length,
-                              &stored);
-        if (!error)
-            error = catalog_add_extent(catalog, &extent);
+    uint64_t skipped = extent.address - chunk->source.address;
+    extent.length = smaller(extent.length, chunk->source.length - skipped);
+    extent.object = move->writer->object.number;
+    extent.address = chunk->address + skipped;
+    uint64_t stored = 0;
+    int error =
+        catalog_punch(catalog, extent.inode, extent.offset, extent.offset + extent.length, &stored);
+    return error ? error : catalog_add_extent(catalog, &extent);
+}
+
+/* Any number of files may share a chunk, so a step can end in the middle of one. */
+static int turn_some(struct move *move)
+{
+    struct object_walk *walk = &move->walk;
+    size_t budget = step_extents(move->volume);
+    int error = 0;
+    while (!error && budget > 0 && move->adopted < move->chunks.count) {
+        const struct chunk *chunk = &move->chunks.items[move->adopted];
+        if (walk->ended) {
+            const struct extent *source = &chunk->source;
+            free(walk->extents.items);
+            *walk =
+                object_walk_over(source->object, source->address, source->address + source->length);
+        }
+        error = catalog_walk_object(move->volume->catalog, walk, budget);
+        for (size_t i = 0; !error && i < walk->extents.count; i++)
+            error = turn_extent(move, chunk, walk->extents.items[i]);
+        budget -= (size_t)larger(walk->extents.count, 1);
+        move->adopted += walk->ended;
     }
     return error;
 }
 
-static int adopt_chunks(struct move *move, size_t first, size_t beyond)
+/* Under the lock. If it stops halfway, each extent is in one of two objects that are both good. */
+static int adopt(struct move *move)
 {
     struct volume *volume = move->volume;
-    struct extents extents = {0};
-    volume_lock(volume);
-    int error = transaction_begin(volume);
-    if (!error) {
-        if (first == 0)
+    int error = 0;
+    for (bool first = true; !error && move->adopted < move->chunks.count; first = false) {
+        error = step_pause(volume) ? -EAGAIN : transaction_begin(volume);
+        if (error)
+            break;
+        if (first)
             error = volume_record_writer(volume, move->writer);
-        for (size_t i = first; !error && i < beyond; i++)
-            error = turn_extents(move, &move->chunks.items[i], &extents);
-        error = transaction_end(volume, error);
+        error = transaction_end(volume, error ? error : turn_some(move));
     }
-    volume_unlock(volume);
-    free(extents.items);
     return error;
 }
 
@@ -159,20 +174,20 @@ int volume_move(struct volume *volume, const struct extents *pieces, enum object
 {
     if (pieces->count == 0)
         return 0;
-    struct move move = {.volume = volume, .bytes = malloc(CHUNK_BYTES)};
+    struct move move = {.volume = volume, .bytes = malloc(CHUNK_BYTES), .walk.ended = true};
     volume_lock(volume);
     int error = move.bytes ? begin(&move, kind) : -ENOMEM;
     volume_unlock(volume);
     if (!error) {
         error = copy(&move, pieces);
-        for (size_t i = 0; !error && i < move.chunks.count; i += CHUNKS_PER_TRANSACTION)
-            error = adopt_chunks(&move, i,
-                                 (size_t)smaller(i + CHUNKS_PER_TRANSACTION, move.chunks.count));
         volume_lock(volume);
+        if (!error)
+            error = adopt(&move);
         object_unpin(volume, move.writer->object.number);
         volume_unlock(volume);
     }
     writer_close(move.writer);
+    free(move.walk.extents.items);
     free(move.chunks.items);
     free(move.bytes);
     return !error && move.unreadable ? -EIO : error;

@@ -26,6 +26,8 @@ struct fetch {
     struct volume *volume;
     struct ARRAY_OF(struct source) sources;
     struct ARRAY_OF(struct piece) pieces;
+    size_t budget; /* of extents */
+    uint64_t end;  /* in the file; it comes nearer when the budget is spent */
 };
 
 static int find_source(struct fetch *fetch, uint64_t number, size_t *index)
@@ -70,15 +72,13 @@ static int plan_stored(struct fetch *fetch, uint64_t number, uint64_t offset, ui
                        unsigned char *bytes)
 {
     struct extents extents = {0};
-    int error =
-        catalog_file_extents(fetch->volume->catalog, number, offset, end, SIZE_MAX, &extents);
+    int error = file_extents(fetch->volume, number, offset, end, fetch->budget + 1, &extents);
+    if (extents.count > fetch->budget)
+        fetch->end = end = extents.items[--extents.count].offset;
+    fetch->budget -= extents.count;
     uint64_t reached = offset;
     for (size_t i = 0; !error && i < extents.count; i++) {
-        struct extent extent = extent_clip(extents.items[i], offset, end);
-        if (extent.offset < reached) {
-            error = -EIO;
-            break;
-        }
+        struct extent extent = extents.items[i];
         memset(bytes + (reached - offset), 0, (size_t)(extent.offset - reached));
         error = plan_extent(fetch, &extent, bytes + (extent.offset - offset));
         reached = extent.offset + extent.length;
@@ -89,22 +89,21 @@ static int plan_stored(struct fetch *fetch, uint64_t number, uint64_t offset, ui
     return error == -ENOENT ? -EIO : error;
 }
 
-static int plan_file(struct fetch *fetch, uint64_t number, uint64_t offset, uint64_t end,
-                     unsigned char *bytes)
+static int plan_file(struct fetch *fetch, uint64_t number, uint64_t offset, unsigned char *bytes)
 {
     static const struct ranges none;
     const struct file *file = file_find(fetch->volume, number);
     const struct ranges *ranges = file ? &file->ranges : &none;
     size_t index = ranges_find(ranges, offset + 1);
     int error = 0;
-    for (uint64_t at = offset, stop; !error && at < end; at = stop) {
+    for (uint64_t at = offset, stop; !error && at < fetch->end; at = stop) {
         const struct range *range = index < ranges->count ? &ranges->items[index] : NULL;
         if (range && range->offset <= at) {
-            stop = smaller(end, range->offset + range->length);
+            stop = smaller(fetch->end, range->offset + range->length);
             memcpy(bytes + (at - offset), range->bytes + (at - range->offset), (size_t)(stop - at));
             index++;
         } else {
-            stop = range ? smaller(end, range->offset) : end;
+            stop = range ? smaller(fetch->end, range->offset) : fetch->end;
             error = plan_stored(fetch, number, at, stop, bytes + (at - offset));
         }
     }
@@ -164,11 +163,14 @@ static int finish(struct fetch *fetch, int error, bool let_go)
     return error == -EIO && switches != volume->switches ? -EAGAIN : error;
 }
 
-int file_read(struct volume *volume, uint64_t number, uint64_t offset, void *bytes, size_t length,
+int file_read(struct volume *volume, uint64_t number, uint64_t offset, void *bytes, size_t *length,
               bool let_go)
 {
-    struct fetch fetch = {.volume = volume};
-    return finish(&fetch, plan_file(&fetch, number, offset, offset + length, bytes), let_go);
+    struct fetch fetch = {
+        .volume = volume, .budget = step_extents(volume), .end = offset + *length};
+    int error = plan_file(&fetch, number, offset, bytes);
+    *length = (size_t)(fetch.end - offset);
+    return finish(&fetch, error, let_go);
 }
 
 int volume_read_extents(struct volume *volume, const struct extent *extents, size_t count,
@@ -184,19 +186,38 @@ int volume_read_extents(struct volume *volume, const struct extent *extents, siz
     return error;
 }
 
+/* Adds to `done`, and sets `ended` at the end of the range or of the file. */
+static int read_step(struct volume *volume, uint64_t number, const struct range *range,
+                     size_t *done, bool *ended)
+{
+    struct inode inode;
+    int error = inode_load(volume, number, &inode);
+    if (error)
+        return error;
+    size_t wanted = (size_t)smaller(range->length, inode.size - smaller(inode.size, range->offset));
+    *done = (size_t)smaller(*done, wanted);
+    size_t length = wanted - *done;
+    if (length > 0)
+        error =
+            file_read(volume, number, range->offset + *done, range->bytes + *done, &length, true);
+    if (error)
+        return error == -EAGAIN ? 0 : error;
+    *done += length;
+    *ended = *done == wanted;
+    return 0;
+}
+
 int volume_read(struct volume *volume, uint64_t number, uint64_t offset, void *bytes, size_t length,
                 size_t *done)
 {
+    struct range range = {offset, length, length, bytes};
+    bool ended = false;
+    int error;
+    *done = 0;
     volume_lock(volume);
     volume->touched_at = volume_now(volume);
-    int error;
-    do {
-        struct inode inode;
-        error = inode_load(volume, number, &inode);
-        *done = error || offset >= inode.size ? 0 : (size_t)smaller(length, inode.size - offset);
-        if (*done > 0)
-            error = file_read(volume, number, offset, bytes, *done, true);
-    } while (error == -EAGAIN);
+    while (!(error = read_step(volume, number, &range, done, &ended)) && !ended)
+        step_yield(volume);
     volume_unlock(volume);
     return error;
 }

@@ -5,7 +5,6 @@
 #include <stdlib.h>
 
 #define ORPHANS_PER_STEP 128
-#define EXTENTS_PER_STEP 4096
 #define OBJECTS_PER_STEP 256
 
 /* Takes what it does off `budget`. A file of many extents or attributes takes several steps. */
@@ -46,7 +45,7 @@ static bool destroy_orphans(struct volume *volume)
     volume->orphans_due = error != -ENOENT;
     if (error || transaction_begin(volume))
         return false;
-    size_t budget = EXTENTS_PER_STEP;
+    size_t budget = step_extents(volume);
     for (unsigned count = 0; !error && budget > 0 && count < ORPHANS_PER_STEP; count++) {
         error = destroy_orphan(volume, number, &budget);
         if (!error)
@@ -57,6 +56,54 @@ static bool destroy_orphans(struct volume *volume)
     /* The files that were damaged may be among them. */
     volume->healing_wanted |= volume->has_debts || !blrc_set_empty(volume->hollow);
     return true;
+}
+
+/* -EBUSY unless the extent is cut, or an orphan's that nobody holds. */
+static int check_unseen(struct volume *volume, const struct extent *extent)
+{
+    struct inode inode;
+    struct cut cut;
+    int error = inode_load(volume, extent->inode, &inode);
+    if (error || (inode.links == 0 && !inode_is_held(volume, inode.number)))
+        return error;
+    error = cut_find(volume, inode.number, &cut);
+    if (error)
+        return error;
+    return cut.offset <= extent->offset && extent->offset + extent->length <= cut.end ? 0 : -EBUSY;
+}
+
+static int remove_extent(struct volume *volume, const struct extent *extent)
+{
+    struct inode inode;
+    int error = inode_load(volume, extent->inode, &inode);
+    if (!error)
+        error = catalog_punch(volume->catalog, inode.number, extent->offset,
+                              extent->offset + extent->length, &inode.stored);
+    return error ? error : inode_store(volume, &inode);
+}
+
+static int for_object_end(struct volume *volume, uint64_t object, uint64_t address,
+                          int (*visit)(struct volume *volume, const struct extent *extent))
+{
+    struct object_walk walk = object_walk_over(object, address, NO_END);
+    int error = 0;
+    while (!error && !walk.ended) {
+        error = catalog_walk_object(volume->catalog, &walk, step_extents(volume));
+        for (size_t i = 0; !error && i < walk.extents.count; i++)
+            error = visit(volume, &walk.extents.items[i]);
+    }
+    free(walk.extents.items);
+    return error;
+}
+
+/* It is asked only about extents that are not committed, whose pages are changed ones already. */
+int reclaim_object_end(struct volume *volume, uint64_t object, uint64_t address)
+{
+    int error = for_object_end(volume, object, address, check_unseen);
+    if (!error)
+        error = transaction_begin(volume);
+    return error ? error
+                 : transaction_end(volume, for_object_end(volume, object, address, remove_extent));
 }
 
 void shard_files_add(struct shard_files *files, const struct id *id, const struct layout *layout,
@@ -70,10 +117,8 @@ void shard_files_add(struct shard_files *files, const struct id *id, const struc
 /* Promise 6 does not rest on a counter alone. A scrub reports one that is wrong. */
 static bool may_be_used(struct volume *volume, uint64_t number)
 {
-    struct extents extents = {0};
-    int error = catalog_object_extents(volume->catalog, number, 0, NO_END, &extents);
-    free(extents.items);
-    return error || extents.count > 0;
+    bool used;
+    return catalog_object_is_used(volume->catalog, number, 0, NO_END, &used) || used;
 }
 
 /* Sets `found` if anything changed. */
@@ -90,6 +135,9 @@ static int forget_dead_object(struct volume *volume, uint64_t number, struct sha
         return 0;
     struct object object;
     int error = catalog_read_object(volume->catalog, number, &object, NULL);
+    uint64_t loose_bytes = 0;
+    if (!error && object.kind == OBJECT_LOOSE)
+        error = catalog_loose_length(volume->catalog, number, &loose_bytes);
     if (!error)
         error = transaction_begin(volume);
     if (!error)
@@ -97,6 +145,7 @@ static int forget_dead_object(struct volume *volume, uint64_t number, struct sha
     if (error)
         return error;
     *found = true;
+    volume->loose_bytes -= smaller(volume->loose_bytes, loose_bytes);
     if (object.kind != OBJECT_LOOSE)
         shard_files_add(doomed, &object.id, object.layout,
                         layout_points_off(object.layout, (struct blrc_set){0}));
@@ -131,7 +180,11 @@ bool reclaim_step(struct volume *volume)
     bool found = false;
     bool must_close = false;
     volume_lock(volume);
-    bool more = destroy_orphans(volume);
+    if (step_pause(volume)) {
+        volume_unlock(volume);
+        return false;
+    }
+    bool more = destroy_orphans(volume) || cuts_resume(volume);
     uint64_t number = 0;
     for (unsigned count = 0; !more && count < OBJECTS_PER_STEP; count++) {
         if (catalog_next_object(volume->catalog, OBJECTS_DEAD, number, &number) ||
@@ -139,12 +192,9 @@ bool reclaim_step(struct volume *volume)
             break;
         must_close |= output_find(volume, number) != NULL;
     }
-    if (found)
-        catalog_loose_bytes(volume->catalog, &volume->loose_bytes); /* only steers policy */
-    bool large = commit_is_large(volume);
     volume_unlock(volume);
 
-    int error = doomed.count > 0 || must_close || large ? volume_commit(volume, NULL) : 0;
+    int error = doomed.count > 0 || must_close ? volume_commit(volume, NULL) : 0;
     if (!error)
         volume_remove_shards(volume, &doomed);
     free(doomed.items);

@@ -46,9 +46,12 @@ int step_measure(struct volume *volume, uint64_t inode, uint64_t offset, uint64_
     size_t most = step_extents(volume);
     struct extents extents = {0};
     int error = catalog_file_extents(volume->catalog, inode, offset, end, most + 1, &extents);
-    *stretch = (struct stretch){end, extents.count};
-    if (extents.count > most)
-        *stretch = (struct stretch){extents.items[most].offset, most};
+    *stretch = (struct stretch){
+        .end = extents.count > most ? extents.items[most].offset : end,
+        .extents = (size_t)smaller(extents.count, most),
+    };
+    for (size_t i = 0; i < stretch->extents; i++)
+        stretch->ending += extents.items[i].offset + extents.items[i].length <= end;
     free(extents.items);
     return error;
 }

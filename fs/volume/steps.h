@@ -28,6 +28,7 @@ int step_pause(struct volume *volume);
 struct stretch {
     uint64_t end;
     size_t extents; /* that overlap it */
+    size_t ending;  /* those of them that do not go on beyond it */
 };
 
 int step_measure(struct volume *volume, uint64_t inode, uint64_t offset, uint64_t end,

@@ -12,12 +12,18 @@
 
 #define LOOSE_WHILE_BUSY (2 * MIB)
 #define LOOSE_WHILE_QUIET (64 * KIB)
+/* The rows of a loose object and of its extent take about this much, however short it is. */
+#define LOOSE_OVERHEAD 128
 
 /* An object is compacted when that frees a quarter of its rows, and at least so many. */
 #define LEAST_ROWS_FREED 8
 
 /* Longer extents read well enough where they are. */
 #define LONGEST_SCATTERED_EXTENT MIB
+
+/* Extents so many and so short cost more in the catalog's copies than their bytes do in shards. */
+#define LEAST_SHREDS 256
+#define LONGEST_SHRED 512
 
 #define PAUSE_AFTER_FAILURE (5 * SECOND)
 
@@ -55,25 +61,38 @@ static int load_add(struct load *load, struct extent piece)
     return ARRAY_PUSH(&load->pieces, piece);
 }
 
-/* Replaces `used` by the ranges of an object that some extent covers, and sums them up. */
-static int find_used(struct volume *volume, uint64_t object, struct extents *used, uint64_t *bytes)
+/* The ranges of an object that some extent covers. */
+struct usage {
+    struct extents ranges; /* the first of them, as many as a move can take */
+    uint64_t bytes;        /* of all */
+    uint64_t reached;      /* the address where the last one ends */
+};
+
+static int usage_add(struct usage *usage, const struct extent *extent)
 {
-    int error = catalog_object_extents(volume->catalog, object, 0, NO_END, used);
-    size_t count = 0;
-    *bytes = 0;
-    for (size_t i = 0; !error && i < used->count; i++) {
-        struct extent extent = used->items[i];
-        struct extent *last = count > 0 ? &used->items[count - 1] : NULL;
-        if (last && extent.address <= last->address + last->length) {
-            uint64_t length = larger(last->length, extent.address + extent.length - last->address);
-            *bytes += length - last->length;
-            last->length = length;
-        } else {
-            *bytes += extent.length;
-            used->items[count++] = extent;
-        }
+    uint64_t end = extent->address + extent->length;
+    usage->bytes += end - smaller(end, larger(usage->reached, extent->address));
+    usage->reached = larger(usage->reached, end);
+    struct extents *ranges = &usage->ranges;
+    struct extent *last = ranges->count > 0 ? &ranges->items[ranges->count - 1] : NULL;
+    if (!last || extent->address > last->address + last->length)
+        return ranges->count < MOST_PIECES_PER_MOVE ? ARRAY_PUSH(ranges, *extent) : 0;
+    last->length = larger(last->length, end - last->address);
+    return 0;
+}
+
+/* May let go of the lock. Without `sum` it stops once it has the ranges for one move. */
+static int find_usage(struct volume *volume, uint64_t object, bool sum, struct usage *usage)
+{
+    struct object_walk walk = object_walk_over(object, 0, NO_END);
+    usage->ranges.count = usage->bytes = usage->reached = 0;
+    int error = 0;
+    while (!error && !walk.ended && (sum || usage->ranges.count < MOST_PIECES_PER_MOVE)) {
+        error = step_walk(volume, &walk);
+        for (size_t i = 0; !error && i < walk.extents.count; i++)
+            error = usage_add(usage, &walk.extents.items[i]);
     }
-    used->count = count;
+    free(walk.extents.items);
     return error;
 }
 
@@ -99,25 +118,48 @@ static int deliver(struct volume *volume, struct load *load, int error)
     return conclude(volume, load, error ? error : volume_move(volume, &load->pieces, load->kind));
 }
 
-int code_loose(struct volume *volume, uint64_t least)
+static int by_place_in_file(const void *left, const void *right)
 {
-    struct extents used = {0};
-    volume_lock(volume);
-    int error = volume->loose_bytes >= least ? 0 : -ENOENT;
-    struct load load = error ? (struct load){0} : load_new(volume, volume->loose_bytes);
-    for (uint64_t number = 0, bytes; !error && !load_is_full(&load);) {
+    const struct extent *a = left;
+    const struct extent *b = right;
+    if (a->inode != b->inode)
+        return a->inode < b->inode ? -1 : 1;
+    return (a->offset > b->offset) - (a->offset < b->offset);
+}
+
+static int load_loose(struct volume *volume, struct load *load)
+{
+    struct usage usage = {0};
+    int error = 0;
+    for (uint64_t number = 0, count = 1; !error && !load_is_full(load); count++) {
         error = catalog_next_object(volume->catalog, OBJECTS_LOOSE, number, &number);
         if (!error)
-            error = find_used(volume, number, &used, &bytes);
+            error = find_usage(volume, number, false, &usage);
         if (!error)
-            error = load_add_all(&load, &used);
+            error = load_add_all(load, &usage.ranges);
+        if (count % step_extents(volume) == 0)
+            step_yield(volume);
     }
+    free(usage.ranges.items);
+    volume->loose_made =
+        error ? 0 : volume->loose_made - smaller(volume->loose_made, load->pieces.count);
+    return error;
+}
+
+int code_loose(struct volume *volume, uint64_t least)
+{
+    volume_lock(volume);
+    int error = volume->loose_bytes + volume->loose_made * LOOSE_OVERHEAD >= least ? 0 : -ENOENT;
+    struct load load = error ? (struct load){0} : load_new(volume, volume->loose_bytes);
+    if (!error)
+        error = load_loose(volume, &load);
     volume_unlock(volume);
-    free(used.items);
     if (load.pieces.count == 0) {
         free(load.pieces.items);
         return error ? error : -ENOSPC;
     }
+    /* The lines that several logs got in turn thus become one extent for each log. */
+    qsort(load.pieces.items, load.pieces.count, sizeof *load.pieces.items, by_place_in_file);
     return deliver(volume, &load, error == -ENOENT ? 0 : error);
 }
 
@@ -130,28 +172,42 @@ static int64_t headroom_of(const struct object *object, uint64_t used)
     return (int64_t)used - (int64_t)(kept * layout_row_bytes(object->layout)) - 1;
 }
 
+static bool must_move(const struct object *object, const struct object_use *use, uint64_t used)
+{
+    return use->headroom <= HEADROOM_CONDEMNED || headroom_of(object, used) < 0;
+}
+
 /* Clears an object of doubt, or adds it to the load. A file's own object keeps to itself. */
-static int examine(struct volume *volume, uint64_t number, struct load *load, struct extents *used)
+static int examine(struct volume *volume, uint64_t number, struct load *load, struct usage *usage,
+                   bool *changed)
 {
     struct object object;
-    struct object_use use;
-    uint64_t bytes;
-    int error = catalog_read_object(volume->catalog, number, &object, &use);
-    if (!error)
-        error = find_used(volume, number, used, &bytes);
+    struct object_use before, use;
+    int error = catalog_read_object(volume->catalog, number, &object, &before);
     if (error || object.kind == OBJECT_LOOSE)
         return error;
-    int64_t headroom = headroom_of(&object, bytes);
-    if (use.headroom > HEADROOM_CONDEMNED && headroom >= 0)
-        return volume_set_headroom(volume, number, headroom);
+    bool certain = must_move(&object, &before, before.live);
+    error = find_usage(volume, number, !certain, usage);
+    /* Users have gone on during the walk, and what they released may have been counted. */
+    if (!error)
+        error = catalog_read_object(volume->catalog, number, &object, &use);
+    if (error)
+        return error;
+    uint64_t released = before.live - smaller(before.live, use.live);
+    uint64_t used = usage->bytes - smaller(usage->bytes, released);
+    if (!certain && !must_move(&object, &use, used)) {
+        *changed = true;
+        return volume_set_headroom(volume, number, headroom_of(&object, used));
+    }
 
     struct output *output = output_find(volume, number);
+    *changed |= output && !output->retired;
     if (output)
         output_retire(volume, output);
     if (output || (object.kind == OBJECT_OWN && load->pieces.count > 0))
         return 0;
     load->kind = object.kind;
-    error = load_add_all(load, used);
+    error = load_add_all(load, &usage->ranges);
     if (object.kind == OBJECT_OWN)
         load->room = 0;
     return error;
@@ -163,41 +219,41 @@ static int examine(struct volume *volume, uint64_t number, struct load *load, st
  */
 static void pass_over(struct volume *volume, const struct extents *pieces)
 {
-    struct extents left = {0};
     uint64_t passed = 0;
     volume_lock(volume);
     for (size_t i = 0; i < pieces->count; i++) {
         const struct extent *piece = &pieces->items[i];
         if (piece->object == passed)
             continue;
-        int error = catalog_object_extents(volume->catalog, piece->object, piece->address,
+        bool left;
+        int error = catalog_object_is_used(volume->catalog, piece->object, piece->address,
                                            piece->address + piece->length, &left);
-        if (error || left.count > 0) {
+        if (error || left) {
             passed = piece->object;
             volume_set_headroom(volume, passed, 0);
         }
     }
     volume_unlock(volume);
-    free(left.items);
 }
 
 static bool compact(struct volume *volume, enum object_filter filter)
 {
-    struct extents used = {0};
+    struct usage usage = {0};
     volume_lock(volume);
     uint64_t number;
     int error = catalog_next_object(volume->catalog, filter, 0, &number);
     struct load load = error ? (struct load){0} : load_new(volume, 0);
-    uint64_t changes = volume->changes;
+    bool achieved = false;
     number = 0;
     for (unsigned count = 0; !error && count < EXAMINED_PER_STEP && !load_is_full(&load); count++) {
         error = catalog_next_object(volume->catalog, filter, number, &number);
         if (!error)
-            error = examine(volume, number, &load, &used);
+            error = examine(volume, number, &load, &usage, &achieved);
+        step_yield(volume);
     }
-    bool achieved = volume->changes != changes || load.pieces.count > 0;
+    achieved |= load.pieces.count > 0;
     volume_unlock(volume);
-    free(used.items);
+    free(usage.ranges.items);
 
     if (!error || error == -ENOENT)
         error = volume_move(volume, &load.pieces, load.kind);
@@ -208,14 +264,14 @@ static bool compact(struct volume *volume, enum object_filter filter)
 
 int compact_object(struct volume *volume, uint64_t number)
 {
-    struct extents used = {0};
+    struct usage usage = {0};
     volume_lock(volume);
     struct load load = load_new(volume, 0);
     int error = volume_set_headroom(volume, number, HEADROOM_CONDEMNED);
     if (!error)
-        error = examine(volume, number, &load, &used);
+        error = examine(volume, number, &load, &usage, &(bool){false});
     volume_unlock(volume);
-    free(used.items);
+    free(usage.ranges.items);
     return deliver(volume, &load, !error && load.pieces.count == 0 ? -EAGAIN : error);
 }
 
@@ -238,61 +294,99 @@ static int clear_scatter(struct volume *volume, struct inode *inode)
     return error ? error : transaction_end(volume, inode_store(volume, inode));
 }
 
-/* Loads the short extents of the next stretch of a scattered file. -ENOENT if there is none. */
-static int load_scattered(struct volume *volume, struct load *load)
+static bool is_shredded(const struct inode *inode)
 {
-    struct tidying *tidying = &volume->tidying;
-    uint64_t number;
-    struct inode inode;
-    int error =
-        catalog_next_scattered(volume->catalog, tidying->inode - (tidying->inode > 0), &number);
-    if (!error)
-        error = inode_load(volume, number, &inode);
-    if (error) {
-        tidying->inode = 0;
-        return error;
-    }
-    if (number != tidying->inode)
-        tidying->offset = 0;
-    tidying->inode = number;
-    load->kind = inode.size >= volume->options.pack_size ? OBJECT_OWN : OBJECT_PACK;
-
-    struct extents extents = {0};
-    error = catalog_file_extents(volume->catalog, number, tidying->offset, NO_END,
-                                 MOST_PIECES_PER_MOVE, &extents);
-    for (size_t i = 0; !error && i < extents.count && !load_is_full(load); i++) {
-        const struct extent *extent = &extents.items[i];
-        if (extent->length < LONGEST_SCATTERED_EXTENT && inode.links > 0)
-            error = load_add(load, *extent);
-        tidying->offset = extent->offset + extent->length;
-    }
-    free(extents.items);
-    if (error || extents.count > 0)
-        return error;
-    tidying->offset = 0;
-    return clear_scatter(volume, &inode);
+    return inode->scatter >= LEAST_SHREDS && inode->scatter >= inode->stored / LONGEST_SHRED;
 }
 
-/* This frees nothing by itself, so it waits for a whole volume with room to spare. */
-static bool put_in_order(struct volume *volume)
+/* Loads the short extents of the next stretch of a scattered file. */
+static int load_stretch(struct volume *volume, struct ordering *ordering, struct inode *inode,
+                        struct load *load)
+{
+    struct extents extents = {0};
+    int error = 0;
+    if (ordering->offset == 0)
+        error = catalog_get(volume->catalog, SETTING_LAST_OBJECT, &ordering->last_object);
+    if (!error && inode->links > 0)
+        error = file_extents(volume, inode->number, ordering->offset, NO_END, step_extents(volume),
+                             &extents);
+    size_t taken = 0;
+    for (; !error && taken < extents.count && !load_is_full(load); taken++) {
+        const struct extent *extent = &extents.items[taken];
+        /* What shares its bytes with an earlier extent has moved along with that. */
+        if (extent->length < LONGEST_SCATTERED_EXTENT && extent->object <= ordering->last_object)
+            error = load_add(load, *extent);
+        ordering->offset = extent->offset + extent->length;
+    }
+    free(extents.items);
+    if (error || taken < extents.count || taken == step_extents(volume))
+        return error;
+    ordering->offset = 0;
+    return clear_scatter(volume, inode);
+}
+
+/* The file that is half done, or the next one. After the last it gives -ENOENT, and starts over. */
+static int next_scattered(struct volume *volume, struct ordering *ordering, struct inode *inode)
+{
+    uint64_t number;
+    int error =
+        catalog_next_scattered(volume->catalog, ordering->inode - (ordering->offset > 0), &number);
+    if (!error)
+        error = inode_load(volume, number, inode);
+    if (error)
+        *ordering = (struct ordering){0};
+    else if (number != ordering->inode)
+        ordering->offset = 0;
+    return error;
+}
+
+/* Small files share an object, as each would fill but a part of a row. A large one gets its own. */
+static int load_scattered(struct volume *volume, bool quiet, struct load *load)
+{
+    struct ordering *ordering = quiet ? &volume->tidying.while_quiet : &volume->tidying.while_busy;
+    int error = 0;
+    for (unsigned count = 0; !error && count < EXAMINED_PER_STEP && !load_is_full(load); count++) {
+        struct inode inode;
+        error = next_scattered(volume, ordering, &inode);
+        if (error)
+            break;
+        bool large = inode.size >= volume->options.pack_size;
+        if (load->pieces.count > 0 && inode.number != ordering->inode &&
+            (large || load->kind == OBJECT_OWN))
+            break;
+        ordering->inode = inode.number;
+        if (!quiet && ordering->offset == 0 && !is_shredded(&inode))
+            continue;
+        load->kind = large ? OBJECT_OWN : OBJECT_PACK;
+        error = load_stretch(volume, ordering, &inode, load);
+        step_yield(volume);
+    }
+    return error;
+}
+
+/* This frees little by itself, so it waits for a whole volume with room to spare. */
+static bool put_in_order(struct volume *volume, bool quiet)
 {
     if (!blrc_set_equal(volume_online(volume), pool_members(volume->pool)))
         return false;
     volume_lock(volume);
     uint64_t number;
-    bool any = catalog_next_scattered(volume->catalog, 0, &number) == 0;
+    bool any = !volume->commit_error && catalog_next_scattered(volume->catalog, 0, &number) == 0;
     struct load load = any ? load_new(volume, 0) : (struct load){0};
     bool roomy = load.room > 0 && volume_room(volume).for_users >= load.room;
-    int error = roomy ? load_scattered(volume, &load) : -ENOENT;
+    int error = roomy ? load_scattered(volume, quiet, &load) : -ENOENT;
     volume_unlock(volume);
-    return error != -ENOENT && deliver(volume, &load, error) == 0;
+    bool more = load.pieces.count > 0 || (quiet && !error);
+    return deliver(volume, &load, error == -ENOENT ? 0 : error) == 0 && more;
 }
 
 static bool vacuum(struct volume *volume)
 {
     bool more = false;
     volume_lock(volume);
-    int error = catalog_vacuum(volume->catalog, &more);
+    int error = step_pause(volume);
+    if (!error)
+        error = catalog_vacuum(volume->catalog, &more);
     if (more)
         change_count(volume);
     volume_unlock(volume);
@@ -309,6 +403,6 @@ bool tidy_step(struct volume *volume)
     if (code_loose(volume, quiet ? LOOSE_WHILE_QUIET : LOOSE_WHILE_BUSY) == 0)
         return true;
     if (!quiet)
-        return compact_worst(volume);
-    return put_in_order(volume) || compact_now(volume) || vacuum(volume);
+        return compact_worst(volume) || put_in_order(volume, false);
+    return put_in_order(volume, true) || compact_now(volume) || vacuum(volume);
 }

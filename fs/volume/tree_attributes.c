@@ -108,11 +108,27 @@ static int set_attributes(struct volume *volume, uint64_t number, unsigned which
     return error;
 }
 
+static int resize(struct volume *volume, uint64_t number, unsigned which, const struct stat *wanted,
+                  struct stat *attributes)
+{
+    int error = change_begin_resize(volume, number);
+    if (error)
+        return error;
+    error =
+        change_end_cut(volume, number, set_attributes(volume, number, which, wanted, attributes));
+    /* The kernel keeps this answer, and st_blocks is exact only now that the cut is finished. */
+    struct stat finished;
+    if (!error && tree_get_attributes(volume, number, &finished) == 0)
+        attributes->st_blocks = finished.st_blocks;
+    return error;
+}
+
 int tree_set_attributes(struct volume *volume, uint64_t number, unsigned which,
                         const struct stat *wanted, struct stat *attributes)
 {
-    const int error = which & ATTRIBUTE_SIZE ? change_begin_resize(volume, number)
-                                             : change_begin(volume, CHANGE_ALTERS);
+    if (which & ATTRIBUTE_SIZE)
+        return resize(volume, number, which, wanted, attributes);
+    const int error = change_begin(volume, CHANGE_ALTERS);
     if (error)
         return error;
     return change_end(volume, set_attributes(volume, number, which, wanted, attributes));

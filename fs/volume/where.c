@@ -6,8 +6,6 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#define EXTENT_STEP 4096
-
 struct use {
     uint64_t object, bytes;
 };
@@ -52,14 +50,14 @@ static int find_uses(struct volume *volume, uint64_t number, struct uses *uses)
     volume_lock(volume);
     int error = file_flush_number(volume, number);
     while (!error) {
-        error =
-            catalog_file_extents(volume->catalog, number, offset, NO_END, EXTENT_STEP, &extents);
+        error = file_extents(volume, number, offset, NO_END, step_extents(volume), &extents);
         for (size_t i = 0; !error && i < extents.count; i++) {
             error = add_use(volume, uses, &extents.items[i]);
             offset = extents.items[i].offset + extents.items[i].length;
         }
-        if (extents.count < EXTENT_STEP)
+        if (extents.count < step_extents(volume))
             break;
+        step_yield(volume);
     }
     volume_unlock(volume);
     free(extents.items);
@@ -70,14 +68,15 @@ static int find_uses(struct volume *volume, uint64_t number, struct uses *uses)
 static int describe(struct volume *volume, uint64_t number, struct object *object,
                     struct object_place *place)
 {
-    struct extents extents = {0};
+    struct object_walk walk = object_walk_over(object->number, 0, NO_END);
     int error = volume_object(volume, object->number, object);
-    if (!error && object->kind == OBJECT_OWN)
-        error = catalog_object_extents(volume->catalog, object->number, 0, NO_END, &extents);
     place->shared = object->kind == OBJECT_PACK;
-    for (size_t i = 0; i < extents.count; i++)
-        place->shared |= extents.items[i].inode != number;
-    free(extents.items);
+    while (!error && object->kind == OBJECT_OWN && !place->shared && !walk.ended) {
+        error = step_walk(volume, &walk);
+        for (size_t i = 0; i < walk.extents.count; i++)
+            place->shared |= walk.extents.items[i].inode != number;
+    }
+    free(walk.extents.items);
     return error;
 }
 

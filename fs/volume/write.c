@@ -9,6 +9,8 @@
 
 #define MOST_BUFFERED_BYTES (24 * MIB)
 #define MOST_RANGES 1024
+/* Flushing a row may change several pages of the catalog, and a commit flushes them all. */
+#define MOST_BUFFERED_ROWS 4096
 
 /* A write of a stream that is this long is not worth buffering, and a range no longer either. */
 #define STREAM_STEP (256 * KIB)
@@ -97,21 +99,25 @@ static int place_ranges(struct volume *volume, struct file *file, struct inode i
 {
     struct extent *extents = calloc(count, sizeof *extents);
     int error = extents ? 0 : -ENOMEM;
-    uint64_t loose = 0;
+    uint64_t loose_bytes = 0, loose_objects = 0;
     for (size_t i = 0; !error && i < count; i++) {
         extents[i] = (struct extent){inode.number, ranges[i].offset, ranges[i].length, 0, 0};
         if (!ride)
             error = append_range(volume, file, &ranges[i], &extents[i]);
         if (ranges[i].length >= volume->options.pack_size || continues_stream(file, &ranges[i]))
             file->stream_end = ranges[i].offset + ranges[i].length;
-        loose += extents[i].object == 0 ? ranges[i].length : 0;
+        loose_bytes += extents[i].object == 0 ? ranges[i].length : 0;
+        loose_objects += extents[i].object == 0;
     }
     if (!error)
         error = transaction_begin(volume);
     if (!error)
         error = transaction_end(volume, record_ranges(volume, &inode, ranges, extents, count));
-    if (!error)
-        volume->loose_bytes += loose;
+    if (!error) {
+        volume->loose_bytes += loose_bytes;
+        volume->loose_uncommitted += loose_bytes;
+        volume->loose_made += loose_objects;
+    }
     free(extents);
     return error;
 }
@@ -140,40 +146,59 @@ int file_flush_number(struct volume *volume, uint64_t number)
     return file ? flush_and_put(volume, file, false) : 0;
 }
 
+/* Whether the next commit has so little data that it is best kept in the catalog. */
+static bool may_ride(const struct volume *volume)
+{
+    bool ride = volume->options.pack_size > 0 && volume->loose_bytes < MOST_LOOSE_BYTES &&
+                volume->buffered_bytes + volume->loose_uncommitted <= MOST_RIDING_BYTES;
+    for (size_t i = 0; ride && i < volume->outputs.count; i++)
+        ride = !writer_dirty(volume->outputs.items[i]->writer);
+    return ride;
+}
+
+int file_flush_lightly(struct volume *volume, uint64_t number)
+{
+    struct file *file = file_find(volume, number);
+    return file ? flush_and_put(volume, file, may_ride(volume)) : 0;
+}
+
 static int flush_down_to(struct volume *volume, uint64_t bytes, bool ride)
 {
     int error = 0;
-    while (!error && volume->buffered_bytes > bytes)
+    while (!error && (volume->buffered_bytes > bytes || volume->buffered_rows > MOST_BUFFERED_ROWS))
         error = flush_and_put(volume, TAILQ_FIRST(&volume->buffered_files), ride);
     return error;
 }
 
 int files_flush_all(struct volume *volume)
 {
-    bool ride = volume->options.pack_size > 0 && volume->buffered_bytes <= MOST_RIDING_BYTES &&
-                volume->loose_bytes < MOST_LOOSE_BYTES;
-    for (size_t i = 0; i < volume->outputs.count; i++)
-        ride &= !writer_dirty(volume->outputs.items[i]->writer);
-    return flush_down_to(volume, 0, ride);
+    int error = flush_down_to(volume, 0, may_ride(volume));
+    volume->loose_uncommitted = 0;
+    return error;
 }
 
-static int buffer_range(struct volume *volume, struct file *file, const struct range *range)
+/* `replaced` is the number of extents that end within the range. */
+static int buffer_range(struct volume *volume, struct file *file, const struct range *range,
+                        size_t replaced)
 {
     struct ranges *ranges = &file->ranges;
-    uint64_t before = ranges->bytes;
+    struct ranges before = *ranges;
     int error = ranges_write(ranges, range->offset, range->bytes, range->length);
     if (error)
         return error;
-    if (before == 0)
+    if (before.count == 0)
         TAILQ_INSERT_TAIL(&volume->buffered_files, file, buffered);
-    volume->buffered_bytes += ranges->bytes - before;
+    file->replaced += replaced;
+    volume->buffered_bytes += ranges->bytes - before.bytes;
+    volume->buffered_rows += ranges->count + replaced - before.count;
     change_count(volume);
     return 0;
 }
 
 /*
  * A commit may have put the start of a growing file into the pack. As the file outgrows the pack,
- * that start is buffered again, so that the whole file gets its own object. A failure leaves it.
+ * that start is buffered again, so that the whole file gets its own object. It is left where it is
+ * after a failure, or if it takes more than a step.
  */
 static void take_back_start(struct volume *volume, struct file *file, const struct range *write)
 {
@@ -182,14 +207,26 @@ static void take_back_start(struct volume *volume, struct file *file, const stru
     if (inode->stored == 0 || inode->size >= threshold || write->offset > inode->size ||
         write->offset + write->length < threshold || inode_footprint(volume, inode) < inode->size)
         return;
+    struct stretch stretch;
+    if (step_measure(volume, inode->number, 0, inode->size, &stretch) || stretch.end < inode->size)
+        return;
     struct range start = {.length = (size_t)inode->size, .bytes = malloc((size_t)inode->size)};
-    if (start.bytes && !file_read(volume, inode->number, 0, start.bytes, start.length, false))
-        buffer_range(volume, file, &start);
+    if (start.bytes && !file_read(volume, inode->number, 0, start.bytes, &start.length, false))
+        buffer_range(volume, file, &start, stretch.ending);
     free(start.bytes);
 }
 
-static int write_file(struct volume *volume, struct file *file, const struct range *write)
+/* Shortens the write to what replaces no more than a step's worth of extents. */
+static int write_file(struct volume *volume, struct file *file, struct range *write)
 {
+    struct stretch stretch = {.end = write->offset + write->length};
+    int error = 0;
+    if (file->inode.stored > 0 && write->offset < file->inode.size)
+        error = step_measure(volume, file->inode.number, write->offset, stretch.end, &stretch);
+    if (error)
+        return error;
+    write->length = (size_t)(stretch.end - write->offset);
+
     take_back_start(volume, file, write);
     struct inode inode = file->inode;
     inode.size = larger(inode.size, write->offset + write->length);
@@ -197,16 +234,42 @@ static int write_file(struct volume *volume, struct file *file, const struct ran
     if (file->ranges.count == 0 && is_streaming(volume, file, write))
         return place_ranges(volume, file, inode, write, 1, false);
 
-    int error = buffer_range(volume, file, write);
+    error = buffer_range(volume, file, write, stretch.ending);
     if (error)
         return error;
     file->inode = inode;
     /* The write is accepted. If this flush fails, a later one reports it. */
     const struct ranges *ranges = &file->ranges;
-    if (ranges->count >= MOST_RANGES ||
+    if (ranges->count >= MOST_RANGES || file->replaced >= step_extents(volume) ||
         is_streaming(volume, file, &ranges->items[ranges_find(ranges, write->offset)]))
         file_flush(volume, file, false);
     return 0;
+}
+
+/* Takes what it writes off the front of `rest`. */
+static int write_step(struct volume *volume, uint64_t number, enum change_kind kind,
+                      struct range *rest)
+{
+    int error = change_admit_contents(volume, kind, rest->length, number);
+    if (error)
+        return error;
+    struct file *file;
+    struct range write = *rest;
+    error = flush_down_to(volume, MOST_BUFFERED_BYTES, false);
+    if (!error)
+        error = file_acquire(volume, number, &file);
+    if (!error) {
+        error = write_file(volume, file, &write);
+        file_release(volume, file);
+    }
+    rest->offset += write.length;
+    rest->bytes += write.length;
+    rest->length -= write.length;
+    if (!error && rest->length > 0)
+        step_yield(volume);
+    volume_unlock(volume);
+    outputs_throttle(volume);
+    return error;
 }
 
 int volume_write(struct volume *volume, uint64_t number, uint64_t offset, const void *bytes,
@@ -214,21 +277,10 @@ int volume_write(struct volume *volume, uint64_t number, uint64_t offset, const 
 {
     if (offset > MAX_FILE_SIZE || length > MAX_FILE_SIZE - offset)
         return -EFBIG;
-    if (length == 0)
-        return 0;
-    int error = change_admit(volume, CHANGE_GROWS, length);
-    if (error)
-        return error;
-    struct file *file;
-    error = flush_down_to(volume, MOST_BUFFERED_BYTES, false);
-    if (!error)
-        error = file_acquire(volume, number, &file);
-    if (!error) {
-        struct range write = {offset, length, length, (unsigned char *)bytes};
-        error = write_file(volume, file, &write);
-        file_release(volume, file);
-    }
-    volume_unlock(volume);
-    outputs_throttle(volume);
+    struct range rest = {offset, length, length, (unsigned char *)bytes};
+    int error = 0;
+    /* The first step has been given the room for all of them. */
+    for (enum change_kind kind = CHANGE_GROWS; !error && rest.length > 0; kind = CHANGE_ALTERS)
+        error = write_step(volume, number, kind, &rest);
     return error;
 }
