@@ -212,7 +212,7 @@ static void work_on_mixture(struct run *run)
  */
 static void try_mixture(struct run *run)
 {
-    turn_to(run, one_in(run, 2) ? SIDE_ORIGINAL : SIDE_CLONE);
+    turn_to(run, any_side(run));
     bool under_mount = one_in(run, 3);
     if (under_mount)
         mount(run);
@@ -265,11 +265,6 @@ static void end_story(struct run *run)
     check_sides(run);
     turn_to(run, SIDE_ORIGINAL);
     mount(run);
-}
-
-static enum side_name any_side(struct run *run)
-{
-    return one_in(run, 2) ? SIDE_ORIGINAL : SIDE_CLONE;
 }
 
 static void use_sides(struct run *run, uint64_t mounts)

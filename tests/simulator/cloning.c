@@ -73,6 +73,11 @@ void turn_to(struct run *run, enum side_name name)
     run->mixture = (struct mixture){.named = name, .chosen = name};
 }
 
+enum side_name any_side(struct run *run)
+{
+    return one_in(run, 2) ? SIDE_ORIGINAL : SIDE_CLONE;
+}
+
 const struct side *side_named(const struct run *run, enum side_name name)
 {
     return run->side.name == name ? &run->side : &run->twin.side;
@@ -87,17 +92,16 @@ bool leave_mark(struct run *run)
     return run->history.items[0].files[C].note == note;
 }
 
-/* A side that has given up more nodes than it can bear has nothing left to promise. */
-static void check_side(struct run *run, enum side_name name, struct blrc_set taken)
+/* A side that has lost more nodes than it can bear has nothing left to promise. */
+static void check_side(struct run *run, enum side_name name, struct blrc_set lost)
 {
     turn_to(run, name);
-    struct blrc_set lost = blrc_set_or(run->budget.harmed, taken);
-    if (!blrc_set_empty(taken) && !is_bearable(run, lost))
+    if (!blrc_set_empty(lost) && !is_bearable(run, blrc_set_or(run->budget.harmed, lost)))
         return;
     bring_back(run);
     run->budget.overwhelmed = !is_bearable(run, run->side.lacking);
     mount(run);
-    if (blrc_set_empty(blrc_set_or(run->side.lacking, taken))) {
+    if (blrc_set_empty(blrc_set_or(run->side.lacking, lost))) {
         if (!run->writable)
             fail(run, "%s has all its nodes, but is only read", side_text(name));
         mend(run, MEND_BY_REPAIR);
@@ -107,8 +111,9 @@ static void check_side(struct run *run, enum side_name name, struct blrc_set tak
 
 void check_sides(struct run *run)
 {
-    struct blrc_set taken = put_nodes_back(run);
-    bool clone_first = one_in(run, 2);
-    check_side(run, clone_first ? SIDE_CLONE : SIDE_ORIGINAL, taken);
-    check_side(run, clone_first ? SIDE_ORIGINAL : SIDE_CLONE, taken);
+    struct blrc_set lost[SIDE_NEITHER] = {0};
+    put_nodes_back(run, lost);
+    enum side_name first = any_side(run);
+    check_side(run, first, lost[first]);
+    check_side(run, side_opposite(first), lost[side_opposite(first)]);
 }

@@ -9,11 +9,6 @@
 
 #define SHELF "/shelf"
 
-static enum side_name opposite(enum side_name name)
-{
-    return name == SIDE_CLONE ? SIDE_ORIGINAL : SIDE_CLONE;
-}
-
 static void exchange_places(struct run *run, unsigned node)
 {
     int (*move)(struct disk *, const char *, const char *) =
@@ -79,10 +74,20 @@ struct blrc_set slots_without(const struct run *run, enum side_name name)
  */
 static bool is_guarded(const struct run *run, enum side_name name)
 {
-    const struct side *side = side_named(run, name), *other = side_named(run, opposite(name));
+    const struct side *side = side_named(run, name), *other = side_named(run, side_opposite(name));
     bool other_forced = other == &run->side ? run->forced : run->twin.forced;
     return side->changed || (is_minority(run, slots_without(run, name)) &&
                              (side->continued || (other->changed && !other_forced)));
+}
+
+static struct blrc_set vacant_slots(struct run *run)
+{
+    const struct side *clone = side_named(run, SIDE_CLONE);
+    struct blrc_set vacant = {0};
+    BLRC_EACH (node, clone->lacking)
+        if (disk_stat(run->disk, side_node(clone, node, PATH_BUFFER), &(struct file_facts){0}))
+            blrc_set_add(&vacant, node);
+    return vacant;
 }
 
 void mix_nodes(struct run *run, struct blrc_set nodes, enum mixing way)
@@ -90,58 +95,67 @@ void mix_nodes(struct run *run, struct blrc_set nodes, enum mixing way)
     static const char *const words[] = {"moving", "copying", "linking"};
     enum side_name named = run->side.name;
     trace(run, "give %s the nodes %#llx of %s, by %s", side_text(named),
-          (unsigned long long)nodes.words[0], side_text(opposite(named)), words[way]);
+          (unsigned long long)nodes.words[0], side_text(side_opposite(named)), words[way]);
     run->mixture = (struct mixture){
         .named = named,
         .nodes = nodes,
+        .vacant = vacant_slots(run),
         .way = way,
         .under_mount = run->volume != NULL,
         .chosen = run->volume || blrc_set_empty(nodes) ? named : SIDE_NEITHER,
     };
     run->mixture.guarded[SIDE_ORIGINAL] = is_guarded(run, SIDE_ORIGINAL);
     run->mixture.guarded[SIDE_CLONE] = is_guarded(run, SIDE_CLONE);
-    bring_in(run, opposite(named));
+    bring_in(run, side_opposite(named));
 }
 
-/* Where both sides hold the same tree, the mount counts as the one that has more nodes in it. */
+static unsigned count_touched(const struct run *run, const struct side *side)
+{
+    return blrc_set_count(run->mixture.touched[side->name]);
+}
+
+/* Where both sides hold the same tree, the mount counts as the one that it has written to more. */
 void follow_mount(struct run *run)
 {
     struct mixture *mixture = &run->mixture;
     bool ours = tree_is_in(run, &run->history), theirs = tree_is_in(run, &run->twin.history);
     if (!ours && !theirs)
         fail(run, "the tree is no state of either side");
+    bool more_ours = count_touched(run, &run->side) >= count_touched(run, &run->twin.side);
     if (mixture->chosen == SIDE_NEITHER)
-        mixture->chosen = ours && (!theirs || is_minority(run, mixture->nodes))
-                              ? run->side.name
-                              : run->twin.side.name;
+        mixture->chosen = ours && (!theirs || more_ours) ? run->side.name : run->twin.side.name;
     if (!(mixture->chosen == run->side.name ? ours : theirs))
         fail(run, "the mount %s %s, but shows %s",
              blrc_set_empty(mixture->nodes) ? "was given" : "has changed nodes of",
-             side_text(mixture->chosen), side_text(opposite(mixture->chosen)));
+             side_text(mixture->chosen), side_text(side_opposite(mixture->chosen)));
     trace(run, "the mount shows %s", side_text(mixture->chosen));
     if (mixture->chosen != run->side.name)
         switch_sides(run);
 }
 
-static struct blrc_set empty_taken_nodes(struct run *run, enum side_name name)
+static void empty_taken_nodes(struct run *run, enum side_name name, struct blrc_set lost[])
 {
     const struct mixture *mixture = &run->mixture;
-    if (name == mixture->chosen)
-        return (struct blrc_set){0};
+    enum side_name taker = side_opposite(name);
+    if (name == mixture->chosen || blrc_set_empty(mixture->touched[name]))
+        return;
     BLRC_EACH (node, mixture->touched[name]) {
         trace(run, "node %u of %s was taken over, and is emptied", node, side_text(name));
         disk_remove(run->disk, side_node(side_named(run, name), node, PATH_BUFFER));
     }
-    return mixture->touched[name];
+    lost[name] = blrc_set_or(lost[name], mixture->touched[name]);
+    /* What the other side wrote meanwhile is now only on those of its own nodes that it used. */
+    lost[taker] =
+        blrc_set_or(lost[taker], blrc_set_minus(run->budget.members, mixture->touched[taker]));
 }
 
-struct blrc_set put_nodes_back(struct run *run)
+void put_nodes_back(struct run *run, struct blrc_set lost[SIDE_NEITHER])
 {
     if (!blrc_set_empty(run->mixture.nodes))
         trace(run, "put the nodes back");
     bring_in(run, run->mixture.named);
-    struct blrc_set taken = empty_taken_nodes(run, SIDE_ORIGINAL);
-    return blrc_set_or(taken, empty_taken_nodes(run, SIDE_CLONE));
+    empty_taken_nodes(run, SIDE_ORIGINAL, lost);
+    empty_taken_nodes(run, SIDE_CLONE, lost);
 }
 
 /* Whoever opens a lock is ready to create it. */
@@ -157,9 +171,9 @@ static void note_change(struct run *run, enum side_name owner, unsigned node, co
 {
     struct mixture *mixture = &run->mixture;
     blrc_set_add(&mixture->touched[owner], node);
-    if (!mixture->guarded[owner])
+    if (!mixture->guarded[owner] || (owner == SIDE_CLONE && blrc_set_has(mixture->vacant, node)))
         return;
-    if (mixture->chosen == opposite(owner))
+    if (mixture->chosen == side_opposite(owner))
         fail(run, "a mount of %s changes %s, in a node of %s", side_text(mixture->chosen), path,
              side_text(owner));
     mixture->chosen = owner;
@@ -183,5 +197,5 @@ void guard_sides(struct run *run, const struct disk_call *call)
         fail(run, "%s is %s, though only %s was named", call->path, changes ? "changed" : "locked",
              side_text(mixture->named));
     if (changes && on_node)
-        note_change(run, mixed && !linked ? opposite(place) : place, node, call->path);
+        note_change(run, mixed && !linked ? side_opposite(place) : place, node, call->path);
 }

@@ -94,6 +94,7 @@ enum mixing {
 struct mixture {
     enum side_name named;
     struct blrc_set nodes;
+    struct blrc_set vacant; /* slots in which the clone has nothing to lose */
     enum mixing way;
     bool under_mount;
     bool guarded[SIDE_NEITHER]; /* its nodes can be told from stale ones of the other side */
@@ -327,6 +328,7 @@ void clone_volume(struct run *run, struct blrc_set nodes);
 /* The volume must be closed, unless it has turned out to be the other side. */
 void switch_sides(struct run *run);
 void turn_to(struct run *run, enum side_name name);
+enum side_name any_side(struct run *run);
 const struct side *side_named(const struct run *run, enum side_name name);
 /* Commits a change that the other side does not have. Returns whether it was acknowledged. */
 bool leave_mark(struct run *run);
@@ -342,8 +344,8 @@ bool can_mix(const struct run *run, enum mixing way);
 struct blrc_set slots_without(const struct run *run, enum side_name name);
 /* Turns to the side that the open volume shows, which must be the one that it has written to. */
 void follow_mount(struct run *run);
-/* Returns the slots in which one side has taken over a node of the other, and empties that node. */
-struct blrc_set put_nodes_back(struct run *run);
+/* A node that the other side has taken over is emptied. Adds to `lost` what that costs each. */
+void put_nodes_back(struct run *run, struct blrc_set lost[SIDE_NEITHER]);
 /* Fails the run if the call changes what was not named, or a node of the other side. */
 void guard_sides(struct run *run, const struct disk_call *call);
 

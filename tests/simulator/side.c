@@ -16,6 +16,11 @@ const char *side_text(enum side_name name)
     return name == SIDE_CLONE ? "the clone" : "the original";
 }
 
+enum side_name side_opposite(enum side_name name)
+{
+    return name == SIDE_CLONE ? SIDE_ORIGINAL : SIDE_CLONE;
+}
+
 enum side_name side_of_path(const char *path)
 {
     return path_within(path, CLONE_ROOT) ? SIDE_CLONE : SIDE_ORIGINAL;

@@ -25,6 +25,7 @@ struct side {
 };
 
 const char *side_text(enum side_name name);
+enum side_name side_opposite(enum side_name name);
 /* The side whose VOLUME and bays a path lies among. */
 enum side_name side_of_path(const char *path);
 bool side_is_plain(const struct side *side, unsigned node);
