@@ -12,6 +12,7 @@ fs_libcore_a_SOURCES += \
 	fs/catalog/scans.c fs/catalog/scans.h \
 	fs/catalog/snapshot.c fs/catalog/snapshot.h \
 	fs/catalog/store.c fs/catalog/store.h \
+	fs/catalog/store_ancestry.c fs/catalog/store_ancestry.h \
 	fs/catalog/store_commit.c \
 	fs/catalog/store_enlist.c \
 	fs/catalog/store_fetch.c \
@@ -26,6 +27,7 @@ fs_libcore_a_SOURCES += \
 	fs/catalog/store_replay.c \
 	fs/catalog/store_round.c \
 	fs/catalog/store_scrub.c \
+	fs/catalog/store_sides.c \
 	fs/catalog/store_supply.c \
 	fs/catalog/store_survey.c \
 	fs/catalog/store_upkeep.c \

@@ -173,8 +173,7 @@ static struct blrc_set voters_of(const struct store *store)
 
 bool store_majority(const struct store *store, struct blrc_set nodes)
 {
-    struct blrc_set voters = voters_of(store);
-    return 2 * blrc_set_count(blrc_set_and(nodes, voters)) > blrc_set_count(voters);
+    return is_majority(nodes, voters_of(store));
 }
 
 const char *store_name_nodes(struct blrc_set nodes, char *text, size_t capacity)

@@ -27,6 +27,8 @@ static bool is_obsolete(const struct store *store, unsigned slot, const char *fi
     if (log_file_parse(file, &epoch, &serial))
         return epoch <= store->state.history.head.epoch &&
                strcmp(file, store->copies[slot].log.name.text) != 0;
+    if (is_ancestry_file(file))
+        return strcmp(file, ancestry_file_name(&store->state.history.token).text) != 0;
     return is_map_file(file) &&
            strcmp(file, map_file_name(&store->state.checkpoint.digest).text) != 0;
 }
@@ -119,13 +121,20 @@ static struct blrc_set prepare(struct store *store, struct blrc_set nodes)
     nodes = store_examine(store, nodes);
     if (blrc_set_empty(nodes))
         return nodes;
-    struct blrc_set promised = pool_promise(store->pool, store->state.history.head.epoch, nodes);
+    const struct history *ours = &store->state.history;
+    struct blrc_set promised = pool_promise(store->pool, ours->head.epoch, nodes);
     BLRC_EACH (slot, nodes) {
         struct copy *copy = &store->copies[slot];
         const struct finding *found = &copy->found;
         copy->error = -EIO;
         copy->pages_size = found->pages_size;
         copy->map = found->has_map ? found->checkpoint.digest : (struct digest){0};
+        copy->has_ancestry =
+            id_equal(&found->history.token, &ours->token) &&
+            found->ancestry_size >= ancestry_file_size(ancestry_count(ours->ancestry));
+        /* The header of `pages` counts in commit numbers, which another branch has used too. */
+        copy->bad_pages |=
+            found->history.head.epoch == 0 || history_excludes(ours, &found->history);
         if (blrc_set_has(promised, slot) && found->debris.text[0])
             remove_file(store, only_node(slot), found->debris.text);
     }
@@ -145,7 +154,8 @@ struct blrc_set store_enlist(struct store *store, struct blrc_set nodes)
     struct supply supply = {.checkpoint = &store->state.checkpoint, .map = store->map};
     going = supply_pages(store, &supply, going, &done);
     going = blrc_set_minus(going, done);
-    struct blrc_set enlisted = begin_logs(store, supply_map(store, &supply, done));
+    done = supply_map(store, &supply, supply_ancestry(store, done));
+    struct blrc_set enlisted = begin_logs(store, done);
 
     struct blrc_set failed = blrc_set_minus(nodes, blrc_set_or(going, enlisted));
     store_leave_behind(store, blrc_set_minus(failed, store->diverged));

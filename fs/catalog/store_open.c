@@ -17,24 +17,26 @@ static void await_all(struct store *store)
 
 /*
  * Surveys the nodes and takes their newest state. Its roster may bring nodes within reach that the
- * labels' did not, and those may know of a newer one still.
+ * labels' did not, and those may know of a newer one still. Outvoted nodes are marked as diverged.
  */
 static int adopt(struct store *store, struct blrc_set *surveyed, struct problem *problem)
 {
-    struct blrc_set asked = {0};
+    struct blrc_set asked = {0}, diverged = {0};
     *surveyed = asked;
     for (;;) {
         store_refresh(store);
         struct blrc_set readable = pool_readable(store->pool);
         struct blrc_set fresh = blrc_set_minus(readable, asked);
-        if (blrc_set_empty(fresh) && !blrc_set_empty(asked))
+        if (blrc_set_empty(fresh) && !blrc_set_empty(asked)) {
+            store->diverged = diverged;
             return 0;
+        }
         asked = blrc_set_or(asked, fresh);
         store->hopeful = readable;
         *surveyed = blrc_set_or(*surveyed, store_survey(store, fresh));
         store->hopeful = *surveyed;
 
-        int error = store_recover(store, *surveyed, problem);
+        int error = store_recover(store, *surveyed, &diverged, problem);
         if (error)
             return error;
         store->voters = roster_voters(&store->state.roster);
@@ -57,23 +59,23 @@ static struct blrc_set witnesses_among(const struct store *store, struct blrc_se
         const struct finding *found = &store->copies[slot].found;
         bool beyond = found->history.fork_count == ours->fork_count &&
                       position_before(ours->head, found->claim);
-        if (found->history.head.epoch != 0 && history_covers(ours, &found->history) && !beyond)
+        if (found->history.head.epoch != 0 && !store_has_diverged(store, found) && !beyond)
             blrc_set_add(&witnesses, slot);
     }
     return witnesses;
 }
 
-/* Those that a force may take in: damaged ones too, but none that went another way. */
+/* Those that may be written to. A force also takes in nodes whose later state cannot be loaded. */
 static struct blrc_set usable_among(const struct store *store, struct blrc_set nodes)
 {
-    const struct history *ours = &store->state.history;
-    struct id lineage = history_lineage(ours);
+    bool force = !store_majority(store, witnesses_among(store, nodes));
+    struct id lineage = history_lineage(&store->state.history);
     struct blrc_set usable = {0};
-    BLRC_EACH (slot, nodes) {
-        const struct history *theirs = &store->copies[slot].found.history;
-        struct id their_lineage = history_lineage(theirs);
-        if (theirs->head.epoch == 0 || id_equal(&lineage, &their_lineage) ||
-            history_covers(ours, theirs))
+    BLRC_EACH (slot, blrc_set_minus(nodes, store->diverged)) {
+        const struct finding *found = &store->copies[slot].found;
+        struct id their_lineage = history_lineage(&found->history);
+        bool same_side = found->history.head.epoch == 0 || id_equal(&lineage, &their_lineage);
+        if (!store_has_diverged(store, found) || (force && same_side))
             blrc_set_add(&usable, slot);
     }
     return usable;
@@ -107,8 +109,8 @@ static int adopt_with_majority(struct store *store, struct blrc_set *nodes, uint
 static int open_epoch(struct store *store, uint64_t epoch, struct problem *problem)
 {
     struct log_state *state = &store->state;
-    int error =
-        store->environment->random(store->environment->context, state->token.bytes, ID_SIZE);
+    int error = store->environment->random(store->environment->context, state->history.token.bytes,
+                                           ID_SIZE);
     if (error)
         return problem_set(problem, error, "cannot get random bytes: %s", strerror(-error));
     state->history.head.epoch = epoch;
@@ -123,10 +125,31 @@ static int open_epoch(struct store *store, uint64_t epoch, struct problem *probl
     return 0;
 }
 
+/* Makes the head's epoch the newest ancestor of the one that is about to be opened. */
+static int close_epoch(struct store *store, struct blrc_set witnesses)
+{
+    struct history *ours = &store->state.history;
+    struct ancestor parent = {.epoch = ours->head.epoch,
+                              .token = ours->token,
+                              .last = ours->head.number,
+                              .witnesses = witnesses};
+    BLRC_EACH (slot, witnesses) {
+        const struct history *theirs = &store->copies[slot].found.history;
+        if (history_same(ours, theirs))
+            parent.holders = blrc_set_or(parent.holders, theirs->holders);
+    }
+    struct buffer *ancestry = ancestry_extend(ours->ancestry, &parent);
+    if (!ancestry)
+        return -ENOMEM;
+    buffer_drop(ours->ancestry);
+    ours->ancestry = ancestry;
+    return 0;
+}
+
 static void make_voters(struct store *store, struct blrc_set voters, struct position from)
 {
     struct log_state *state = &store->state;
-    state->history.forks[state->history.fork_count++] = (struct fork){state->token, from};
+    state->history.forks[state->history.fork_count++] = (struct fork){state->history.token, from};
     state->history.changed = state->history.head;
     for (unsigned slot = 0; slot < state->roster.slots; slot++)
         state->roster.members[slot].voter = blrc_set_has(voters, slot);
@@ -161,7 +184,9 @@ static int take_epoch(struct store *store, struct blrc_set *nodes, uint64_t *epo
         return refuse_count(problem, "epochs", MAX_COUNTER - 1);
     *nodes = pool_promise(store->pool, *epoch, usable_among(store, *nodes));
 
+    store->taking = *epoch;
     error = adopt_with_majority(store, nodes, &highest, problem);
+    store->taking = 0;
     if (!error && highest >= *epoch) {
         problem_set(problem, 0, "another process is writing to the volume");
         problem_advise(problem, "Unmount it there first.");
@@ -177,7 +202,8 @@ static int open_for_writing(struct store *store, uint64_t label_version, struct 
     int error = take_epoch(store, &nodes, &epoch, problem);
     if (error)
         return error;
-    bool force = !store_majority(store, witnesses_among(store, nodes));
+    struct blrc_set witnesses = witnesses_among(store, nodes);
+    bool force = !store_majority(store, witnesses);
     nodes = usable_among(store, nodes);
     if (blrc_set_empty(nodes))
         return problem_set(problem, -EROFS, "no node of the volume can be written to");
@@ -190,6 +216,8 @@ static int open_for_writing(struct store *store, uint64_t label_version, struct 
         store->new_roster = true;
     }
     struct position from = store->state.history.head;
+    if (close_epoch(store, witnesses))
+        return out_of_memory(problem);
     error = open_epoch(store, epoch, problem);
     if (error)
         return error;
@@ -200,6 +228,8 @@ static int open_for_writing(struct store *store, uint64_t label_version, struct 
         store->copies[slot].failed_write = false;
     }
     store->judged = nodes;
+    BLRC_EACH (slot, store->diverged)
+        store_report_diverged(store, slot);
     return store_rally(store, problem);
 }
 
@@ -212,11 +242,10 @@ static int open_for_reading(struct store *store, struct problem *problem)
     const struct history *ours = &store->state.history;
     BLRC_EACH (slot, surveyed) {
         const struct finding *found = &store->copies[slot].found;
-        if (history_covers(&found->history, ours) && history_covers(ours, &found->history) &&
-            found->has_map && !store->copies[slot].bad_map)
+        if (history_same(&found->history, ours) && found->has_map && !store->copies[slot].bad_map)
             blrc_set_add(&store->current, slot);
         if (found->history.fork_count == ours->fork_count &&
-            position_before(ours->head, found->claim))
+            position_before(ours->head, found->claim) && !blrc_set_has(store->diverged, slot))
             environment_log(store->environment, LOG_WARNING,
                             "%s had a newer catalog, but it is damaged", NODE_NAME(slot));
     }
@@ -285,6 +314,8 @@ void store_close(struct store *store)
     for (size_t i = 0; i < store->lingering.count; i++)
         batch_free(store->lingering.items[i]);
     free(store->lingering.items);
+    for (unsigned slot = 0; slot < MAX_NODES; slot++)
+        buffer_drop(store->copies[slot].found.history.ancestry);
     buffer_drop(store->window.buffer);
     buffer_drop(store->map);
     buffer_drop(store->zeros);

@@ -12,7 +12,7 @@
  *  5. Only committed state is written into `pages` or a map. A commit record never depends on
  *     `pages`, so the pages of a node's overlay may be overwritten under its log.
  *  6. The header of `pages` vouches only for pages that were synced before it was written.
- *  7. A log is begun only once its pages and map are durable. Older logs and maps are removed only
+ *  7. A log is begun only once its pages, map and ancestry are durable. Older ones are removed only
  *     once it is durable itself. So a node that holds the last commit never stops holding it.
  *  8. A log is appended to only while every call on it has succeeded, and only while it is the
  *     node's newest. After any doubt the node gets a new log, under a name never used before.
@@ -31,10 +31,11 @@
 struct finding {
     struct history history; /* at epoch 0 where there is no sound log */
     struct position claim;  /* beyond the head where the log is damaged */
+    struct blrc_set voters; /* as of the head */
     struct checkpoint checkpoint;
     struct file_name log;
     struct file_name debris; /* a newer log whose opening was torn, or empty */
-    uint64_t log_size, pages_size;
+    uint64_t log_size, pages_size, ancestry_size;
     bool has_logs; /* sound or not */
     bool has_map;
     bool lists_lost_pages;
@@ -67,17 +68,19 @@ struct open_log {
 /* The keeper's knowledge of one node. */
 struct copy {
     struct finding found;
-    bool examined; /* `found` is fresh, and covered by this history */
+    bool examined;     /* `found` is fresh, and covered by this history */
+    uint64_t promised; /* the epoch on its label when it was surveyed */
 
     struct pages_header header;
     uint64_t pages_size;
     struct pass pass;
     struct digest map; /* the one that it is known to hold */
+    bool has_ancestry; /* that of this epoch */
     struct open_log log;
 
     bool failed_write; /* a sync of `pages` may have failed */
     bool bad_pages;    /* its header is not to be believed */
-    bool bad_map;
+    bool bad_map;      /* or its ancestry */
 
     int error;         /* why its last call failed */
     unsigned failures; /* since it was last enlisted */
@@ -133,6 +136,7 @@ struct store {
     /* The rest is the keeper's alone. */
     bool settled;    /* the head is committed */
     bool new_roster; /* the pool has yet to adopt the head's */
+    uint64_t taking; /* the epoch that was promised, until it is opened */
     uint64_t serial; /* of the last log begun */
     uint64_t audit_at, checkpoint_at;
     struct blrc_set judged;  /* surveyed since they last came within reach */
@@ -159,6 +163,11 @@ static inline struct blrc_set only_node(unsigned slot)
     struct blrc_set nodes = {0};
     blrc_set_add(&nodes, slot);
     return nodes;
+}
+
+static inline bool is_majority(struct blrc_set nodes, struct blrc_set voters)
+{
+    return 2 * blrc_set_count(blrc_set_and(nodes, voters)) > blrc_set_count(voters);
 }
 
 /* Whether the head takes this page from the checkpoint. For the keeper. */
@@ -230,13 +239,32 @@ struct blrc_set store_survey(struct store *store, struct blrc_set nodes);
 /* Reads a whole file, or as much as there is of `size` bytes. */
 int store_read_file(struct store *store, unsigned slot, const char *file, uint64_t size,
                     struct buffer **bytes, size_t *length);
+/* Reads the ancestry that belongs to a surveyed node's log from that node. */
+int store_read_ancestry(struct store *store, unsigned slot, struct buffer **ancestry);
+/* Whether a node's log, or what is left of it, has changes that this history lacks. */
+bool store_has_diverged(const struct store *store, const struct finding *found);
+void store_report_diverged(const struct store *store, unsigned slot);
 /* Surveys nodes, sets aside the diverged ones, and returns those that may be written to. */
 struct blrc_set store_examine(struct store *store, struct blrc_set nodes);
 
+/* store_sides.c */
+
+struct side {
+    unsigned slot;            /* the node whose history is the volume's */
+    struct blrc_set diverged; /* the nodes that it does not cover */
+};
+
+/* The node with the newest history, and of equal ones the quickest. */
+unsigned store_newest(const struct store *store, struct blrc_set nodes);
+/* Chooses among the `logged` nodes, of which there is at least one, or refuses with -ENOTUNIQ. */
+int store_choose_side(const struct store *store, struct blrc_set surveyed, struct blrc_set logged,
+                      struct side *side, struct problem *problem);
+
 /* store_recover.c */
 
-/* Takes the newest state among the surveyed nodes, with its map. */
-int store_recover(struct store *store, struct blrc_set surveyed, struct problem *problem);
+/* Takes the volume's newest state among the surveyed nodes, with its map. */
+int store_recover(struct store *store, struct blrc_set surveyed, struct blrc_set *diverged,
+                  struct problem *problem);
 
 /* store_supply.c: each returns the nodes that came through. */
 
@@ -252,6 +280,7 @@ struct blrc_set supply_begin(struct store *store, struct blrc_set nodes);
 struct blrc_set supply_pages(struct store *store, const struct supply *supply,
                              struct blrc_set nodes, struct blrc_set *done);
 struct blrc_set supply_map(struct store *store, const struct supply *supply, struct blrc_set nodes);
+struct blrc_set supply_ancestry(struct store *store, struct blrc_set nodes);
 
 /* store_enlist.c */
 

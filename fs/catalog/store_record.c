@@ -14,6 +14,7 @@ static const unsigned char zeros[STORE_PAGE_SIZE];
 
 void log_state_clear(struct log_state *state)
 {
+    buffer_drop(state->history.ancestry);
     roster_clear(&state->roster);
     layer_clear(&state->overlay);
     memset(state, 0, sizeof *state);
@@ -123,7 +124,7 @@ int record_encode_opening(const struct id *volume, const struct log_state *state
     put_u32(&fields, state->checkpoint.page_count);
     roster_encode(&fields, &state->roster);
 
-    struct record_header header = {.token = state->token,
+    struct record_header header = {.token = state->history.token,
                                    .kind = RECORD_OPENING,
                                    .position = history->head,
                                    .link = state->hash};
@@ -142,7 +143,7 @@ int record_encode_commit(const struct id *volume, const struct log_state *state,
         roster_encode(&fields, roster);
 
     struct position head = state->history.head;
-    struct record_header header = {.token = state->token,
+    struct record_header header = {.token = state->history.token,
                                    .kind = RECORD_COMMIT,
                                    .position = {head.epoch, head.number + 1},
                                    .link = state->hash};

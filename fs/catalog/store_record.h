@@ -39,7 +39,6 @@ struct record_header {
 /* The whole catalog, given the map and the pages of its checkpoint. All zeros is empty. */
 struct log_state {
     struct history history;
-    struct id token;
     struct digest hash; /* of the commit at the head */
     struct roster roster;
     struct checkpoint checkpoint;

@@ -1,4 +1,4 @@
-/* Chooses among the surveyed nodes' histories, and loads the newest. Writes nothing. */
+/* Loads the volume's newest state from the surveyed nodes. Writes nothing. */
 #include "catalog/store_parts.h"
 
 #include <string.h>
@@ -6,52 +6,6 @@
 static const struct history *history_on(const struct store *store, unsigned slot)
 {
     return &store->copies[slot].found.history;
-}
-
-static unsigned newest_of(const struct store *store, struct blrc_set nodes)
-{
-    unsigned costs[MAX_NODES];
-    pool_costs(store->pool, costs);
-    unsigned best = blrc_set_next(nodes, 0);
-    BLRC_EACH (slot, nodes) {
-        const struct history *history = history_on(store, slot);
-        if (history_before(history_on(store, best), history) ||
-            (!history_before(history, history_on(store, best)) && costs[slot] < costs[best]))
-            best = slot;
-    }
-    return best;
-}
-
-static struct blrc_set not_covered_by(const struct store *store, unsigned by, struct blrc_set nodes)
-{
-    struct blrc_set rest = {0};
-    BLRC_EACH (slot, nodes)
-        if (!history_covers(history_on(store, by), history_on(store, slot)))
-            blrc_set_add(&rest, slot);
-    return rest;
-}
-
-static int refuse_divergence(const struct store *store, struct blrc_set nodes,
-                             struct problem *problem)
-{
-    struct blrc_set second = not_covered_by(store, newest_of(store, nodes), nodes);
-    if (blrc_set_empty(second))
-        return 0;
-    struct blrc_set first =
-        not_covered_by(store, newest_of(store, second), blrc_set_minus(nodes, second));
-    problem_set(problem, 0,
-                "the volume's history has diverged since a repair --force: one side is %s, and "
-                "the other is %s",
-                NODE_NAMES(first), NODE_NAMES(second));
-    problem_advise(
-        problem, "Each side has changes that the other lacks, and they cannot be merged. Delete "
-                 "nothing: older files may need the shards of both.\n"
-                 "To choose a side, unmount the other's disks or move its nodes away, and mount "
-                 "with -o noheal. Then bring those nodes back; they are only read. With -o ro you "
-                 "can copy files from either side in this way.\n"
-                 "To keep the side for good, give each diverged node a new directory with lrcfs "
-                 "replace. Delete the old ones once the volume is healthy.");
-    return -ENOTUNIQ;
 }
 
 static int replay_from(struct store *store, unsigned slot)
@@ -111,6 +65,8 @@ static int load_from(struct store *store, unsigned slot, struct blrc_set nodes)
     int error = replay_from(store, slot);
     if (!error && position_before(store->state.history.head, history_on(store, slot)->head))
         error = -EBADMSG;
+    if (!error && history_on(store, slot)->ancestry)
+        store->state.history.ancestry = buffer_hold(history_on(store, slot)->ancestry);
     if (!error && store->map && digest_equal(&loaded.digest, &store->state.checkpoint.digest) &&
         loaded.page_count == store->state.checkpoint.page_count)
         return 0;
@@ -153,18 +109,23 @@ static int report_nothing(const struct store *store, struct blrc_set surveyed,
     return -ENOENT;
 }
 
-int store_recover(struct store *store, struct blrc_set surveyed, struct problem *problem)
+int store_recover(struct store *store, struct blrc_set surveyed, struct blrc_set *diverged,
+                  struct problem *problem)
 {
     struct blrc_set logged = {0};
     BLRC_EACH (slot, surveyed)
         if (history_on(store, slot)->head.epoch != 0)
             blrc_set_add(&logged, slot);
-    int error = blrc_set_empty(logged) ? 0 : refuse_divergence(store, logged, problem);
+    struct side side = {0};
+    int error =
+        blrc_set_empty(logged) ? 0 : store_choose_side(store, surveyed, logged, &side, problem);
     if (error)
         return error;
+    *diverged = side.diverged;
 
-    for (struct blrc_set untried = logged; !blrc_set_empty(untried);) {
-        unsigned slot = newest_of(store, untried);
+    for (struct blrc_set untried = blrc_set_minus(logged, side.diverged);
+         !blrc_set_empty(untried);) {
+        unsigned slot = blrc_set_has(untried, side.slot) ? side.slot : store_newest(store, untried);
         blrc_set_remove(&untried, slot);
         error = load_from(store, slot, logged);
         if (!error)

@@ -134,7 +134,7 @@ static int take_checkpoint(struct decoder *decoder, struct position head,
 static int apply_opening(struct decoder *decoder, const struct record_header *header,
                          struct log_state *state)
 {
-    state->token = header->token;
+    state->history.token = header->token;
     state->hash = header->link;
     int error = take_history(decoder, header->position, &state->history);
     if (!error)

@@ -30,6 +30,18 @@ static int check_map(struct store *store, unsigned slot)
     return error;
 }
 
+/* A node is known to need one only where some node has the ancestry of its epoch. */
+static int check_ancestry(struct store *store, unsigned slot)
+{
+    const struct finding *found = &store->copies[slot].found;
+    if (!found->history.ancestry && found->ancestry_size == 0)
+        return 0;
+    struct buffer *ancestry = NULL;
+    int error = store_read_ancestry(store, slot, &ancestry);
+    buffer_drop(ancestry);
+    return error;
+}
+
 /* A node that is behind is about to get new ones anyway, unless the store is only read. */
 static int scrub_logs_and_maps(struct store *store, bool mend, struct store_scrub *scrub)
 {
@@ -38,6 +50,8 @@ static int scrub_logs_and_maps(struct store *store, bool mend, struct store_scru
     BLRC_EACH (slot, surveyed) {
         struct copy *copy = &store->copies[slot];
         int error = has_sound_log(store, slot) ? check_map(store, slot) : -EBADMSG;
+        if (!error)
+            error = check_ancestry(store, slot);
         if (error == -ENOMEM)
             return error;
         if (error != -EBADMSG && error != -EIO)

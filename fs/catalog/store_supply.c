@@ -337,6 +337,22 @@ struct blrc_set supply_pages(struct store *store, const struct supply *supply,
     return end_passes(store, supply, passed, done);
 }
 
+static struct blrc_set write_file(struct store *store, struct blrc_set nodes, struct file_name name,
+                                  struct buffer *bytes)
+{
+    struct round round = round_begin(store, nodes, 2);
+    BLRC_EACH (slot, nodes) {
+        round_add(&round, slot, name.text,
+                  (struct call){.verb = CALL_WRITE,
+                                .flags = CALL_CREATE | CALL_AFRESH,
+                                .length = bytes->size,
+                                .buffer = bytes});
+        round_add(&round, slot, name.text,
+                  (struct call){.verb = CALL_SYNC, .least_size = bytes->size});
+    }
+    return round_finish(&round);
+}
+
 struct blrc_set supply_map(struct store *store, const struct supply *supply, struct blrc_set nodes)
 {
     const struct digest *digest = &supply->checkpoint->digest;
@@ -345,21 +361,31 @@ struct blrc_set supply_map(struct store *store, const struct supply *supply, str
         if (store->copies[slot].bad_map || !digest_equal(&store->copies[slot].map, digest))
             blrc_set_add(&lacking, slot);
 
-    struct file_name name = map_file_name(digest);
-    struct round round = round_begin(store, lacking, 2);
-    BLRC_EACH (slot, lacking) {
-        round_add(&round, slot, name.text,
-                  (struct call){.verb = CALL_WRITE,
-                                .flags = CALL_CREATE | CALL_AFRESH,
-                                .length = supply->map->size,
-                                .buffer = supply->map});
-        round_add(&round, slot, name.text,
-                  (struct call){.verb = CALL_SYNC, .least_size = supply->map->size});
-    }
-    struct blrc_set given = round_finish(&round);
+    struct blrc_set given = write_file(store, lacking, map_file_name(digest), supply->map);
     BLRC_EACH (slot, lacking) {
         /* The name may be that of the node's own map, which a failed write leaves in doubt. */
         store->copies[slot].bad_map = !blrc_set_has(given, slot);
     }
+    return blrc_set_or(blrc_set_minus(nodes, lacking), given);
+}
+
+struct blrc_set supply_ancestry(struct store *store, struct blrc_set nodes)
+{
+    const struct history *history = &store->state.history;
+    struct blrc_set lacking = {0};
+    BLRC_EACH (slot, nodes)
+        if (history->ancestry && (store->copies[slot].bad_map || !store->copies[slot].has_ancestry))
+            blrc_set_add(&lacking, slot);
+    if (blrc_set_empty(lacking))
+        return nodes;
+
+    struct buffer *file = ancestry_encode(&store->volume, &history->token, history->ancestry);
+    struct blrc_set given = {0};
+    if (file)
+        given = write_file(store, lacking, ancestry_file_name(&history->token), file);
+    else
+        BLRC_EACH (slot, lacking)
+            store->copies[slot].error = -ENOMEM;
+    buffer_drop(file);
     return blrc_set_or(blrc_set_minus(nodes, lacking), given);
 }

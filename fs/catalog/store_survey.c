@@ -1,5 +1,6 @@
 /* Finds out what nodes hold. Writes nothing. */
 #include "catalog/store_parts.h"
+#include "node/promise.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -98,7 +99,13 @@ static void judge_log(struct survey *survey, unsigned slot)
     }
     found->history = survey->state.history;
     if (position_before(found->history.head, found->claim))
-        found->history.changed = found->claim;
+        found->history.beyond = found->claim;
+    /* A writer that was superseded may have appended after the node had promised a later epoch. */
+    if (survey->store->copies[slot].promised <= epoch)
+        found->history.holders = only_node(slot);
+    found->voters = roster_voters(&survey->state.roster);
+    found->ancestry_size =
+        listed_size(&survey->listings[slot], ancestry_file_name(&found->history.token).text);
     found->checkpoint = survey->state.checkpoint;
     found->has_map =
         listed_size(&survey->listings[slot], map_file_name(&found->checkpoint.digest).text) >=
@@ -166,11 +173,61 @@ static void take_listing(struct survey *survey, struct outcome listing)
     if (listing.error && listing.error != -ENOENT)
         return;
     struct copy *copy = &survey->store->copies[slot];
+    uint64_t promised = pool_label_epoch(survey->store->pool, slot);
+    if (survey->store->taking == 0 || promised != survey->store->taking)
+        copy->promised = promised; /* our own promise says nothing about the node's past */
+    buffer_drop(copy->found.history.ancestry);
     copy->found = (struct finding){.pages_size = listed_size(&listing, PAGES_FILE),
                                    .lists_lost_pages = listed_size(&listing, LOST_FILE) > 0};
     survey->listings[slot] = listing;
     survey->left[slot] = listing.error ? 0 : listing.length;
     blrc_set_add(next_log(survey, slot) ? &survey->open : &survey->done, slot);
+}
+
+int store_read_ancestry(struct store *store, unsigned slot, struct buffer **ancestry)
+{
+    const struct finding *found = &store->copies[slot].found;
+    const struct id *token = &found->history.token;
+    if (found->ancestry_size == 0)
+        return -EBADMSG;
+    struct buffer *file;
+    size_t length = 0;
+    int error = store_read_file(store, slot, ancestry_file_name(token).text,
+                                smaller(found->ancestry_size, ancestry_file_size(MAX_ANCESTORS)),
+                                &file, &length);
+    if (error)
+        return error;
+    error = ancestry_decode(&store->volume, token, file->bytes, length, ancestry);
+    buffer_drop(file);
+    return error;
+}
+
+static void share_ancestry(struct store *store, const struct history *from, struct blrc_set nodes)
+{
+    BLRC_EACH (slot, nodes) {
+        struct history *history = &store->copies[slot].found.history;
+        if (from->ancestry && !history->ancestry && id_equal(&history->token, &from->token))
+            history->ancestry = buffer_hold(from->ancestry);
+    }
+}
+
+/* An epoch has one ancestry, so one good copy serves all its nodes. Some epochs have none. */
+static void read_ancestries(struct survey *survey)
+{
+    struct store *store = survey->store;
+    struct blrc_set nodes = survey->done, failed = {0};
+    share_ancestry(store, &store->state.history, nodes);
+    BLRC_EACH (slot, nodes) {
+        struct history *history = &store->copies[slot].found.history;
+        int error = history->ancestry ? 0 : store_read_ancestry(store, slot, &history->ancestry);
+        if (!error)
+            share_ancestry(store, history, nodes);
+        else if (error != -EBADMSG && error != -EIO)
+            blrc_set_add(&failed, slot);
+    }
+    BLRC_EACH (slot, failed)
+        if (!store->copies[slot].found.history.ancestry)
+            blrc_set_remove(&survey->done, slot);
 }
 
 struct blrc_set store_survey(struct store *store, struct blrc_set nodes)
@@ -196,6 +253,7 @@ struct blrc_set store_survey(struct store *store, struct blrc_set nodes)
         read_logs(survey, next_group(survey));
     }
     round_end(&round);
+    read_ancestries(survey);
 
     struct blrc_set done = survey->done;
     store->hopeful = blrc_set_minus(store->hopeful, blrc_set_minus(nodes, done));
@@ -205,11 +263,21 @@ struct blrc_set store_survey(struct store *store, struct blrc_set nodes)
     return done;
 }
 
-static bool has_diverged(const struct store *store, const struct finding *found)
+bool store_has_diverged(const struct store *store, const struct finding *found)
 {
     const struct history *ours = &store->state.history;
-    return found->claim.epoch > ours->head.epoch ||
+    bool damaged = position_before(found->history.head, found->claim);
+    return (damaged && history_lacks_epoch(ours, found->claim.epoch)) ||
            (found->history.head.epoch != 0 && !history_covers(ours, &found->history));
+}
+
+void store_report_diverged(const struct store *store, unsigned slot)
+{
+    environment_log(store->environment, LOG_ERR,
+                    "%s holds changes that were made apart from this volume, and is left "
+                    "untouched; put the volume's own node back if it has one, or else move that "
+                    "node with lrcfs replace",
+                    NODE_NAME(slot));
 }
 
 struct blrc_set store_examine(struct store *store, struct blrc_set nodes)
@@ -225,12 +293,11 @@ struct blrc_set store_examine(struct store *store, struct blrc_set nodes)
     BLRC_EACH (slot, surveyed) {
         const struct finding *found = &store->copies[slot].found;
         bool known = blrc_set_has(store->diverged, slot);
-        bool diverged = has_diverged(store, found) || (known && found->unread);
+        /* A log of a later epoch would hide ours, even if it changed nothing. */
+        bool diverged = store_has_diverged(store, found) || (known && found->unread) ||
+                        found->claim.epoch > store->state.history.head.epoch;
         if (diverged && !known)
-            environment_log(store->environment, LOG_ERR,
-                            "%s holds changes that were made apart from this volume, and is left "
-                            "untouched; to give them up, move that node with lrcfs replace",
-                            NODE_NAME(slot));
+            store_report_diverged(store, slot);
         store_lock(store);
         (diverged ? blrc_set_add : blrc_set_remove)(&store->diverged, slot);
         store_unlock(store);

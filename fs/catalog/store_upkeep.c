@@ -83,6 +83,12 @@ static bool reads_back(const struct store *store, const struct mark *mark, struc
            digest_equal(&header.hash, &mark->hash);
 }
 
+static bool lists_ancestry(const struct history *history, const struct outcome *listing)
+{
+    return !history->ancestry || listed_size(listing, ancestry_file_name(&history->token).text) >=
+                                     ancestry_file_size(ancestry_count(history->ancestry));
+}
+
 static bool passes_audit(const struct round *round, unsigned slot, const struct audit *audit)
 {
     const struct store *store = round->store;
@@ -93,7 +99,8 @@ static bool passes_audit(const struct round *round, unsigned slot, const struct 
 
     const struct outcome *listing = &outcomes[AUDIT_LISTING];
     struct pages_header header;
-    return listed_size(listing, copy->log.name.text) >= copy->log.size &&
+    return lists_ancestry(&store->state.history, listing) &&
+           listed_size(listing, copy->log.name.text) >= copy->log.size &&
            listed_size(listing, map_file_name(&copy->map).text) >= store->map->size &&
            listed_size(listing, PAGES_FILE) >= copy->pages_size && !outcomes[AUDIT_HEADER].error &&
            pages_header_decode(&store->volume, audit->buffers[AUDIT_HEADER]->bytes,

@@ -1,4 +1,6 @@
 /* Keeps the labels of online nodes in step with the epoch, the roster and the places. */
+#include "node/promise.h"
+
 #include "node/internal.h"
 
 /* Far less than the silence that another host waits for before it takes over. */
@@ -221,4 +223,15 @@ struct blrc_set pool_promise(struct pool *pool, uint64_t epoch, struct blrc_set 
     }
     pool_leave(pool);
     return promised;
+}
+
+uint64_t pool_label_epoch(const struct pool *pool, unsigned slot)
+{
+    pool_lock(pool);
+    const struct node *node = &pool->nodes[slot];
+    bool labelled = (node->state == NODE_ONLINE || node->state == NODE_FAILING) && node->site &&
+                    node->site->sighting.label;
+    uint64_t epoch = labelled ? node->site->sighting.head.epoch : EPOCH_UNKNOWN;
+    pool_unlock(pool);
+    return epoch;
 }

@@ -1,5 +1,6 @@
 /* Promise 9, and what the copies of the catalog cost: catching up, and full nodes. */
 #include "../lib/calls.h"
+#include "catalog/store_ancestry.h"
 #include "node/space.h"
 #include "rig.h"
 
@@ -64,7 +65,7 @@ static void a_mount_reads_one_map_and_no_pages(void **context)
     disk_set_hook(rig->disk, count_call, &meter);
     assert_int_equal(store_open(rig->pool, STORE_WRITE, &rig->store, &rig->problem), 0);
     assert_in_range(meter.read, 40 * MODEL_PAGES, 40 * MODEL_PAGES + 20 * STORE_PAGE_SIZE);
-    assert_int_equal(meter.written, 5 * STORE_PAGE_SIZE);
+    assert_int_equal(meter.written, 5 * (STORE_PAGE_SIZE + ancestry_file_size(1)));
 
     meter.calls = 0;
     assert_false(store_maintain(rig->store, true));

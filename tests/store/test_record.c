@@ -173,7 +173,7 @@ static void a_sound_hash_does_not_make_a_record_fit(void **context)
     expect_refused(sample, &base, &changes, 10 + COMMITS); /* follows some other commit */
 
     base.hash.bytes[0] ^= 1;
-    base.token.bytes[0] ^= 1;
+    base.history.token.bytes[0] ^= 1;
     expect_refused(sample, &base, &changes, 9 + COMMITS); /* may be the bytes of a user's file */
     log_state_clear(&base);
 }
@@ -184,8 +184,10 @@ static void covering_follows_the_lineage(void **context)
     struct history behind = {.head = {2, 5}, .changed = {2, 5}};
     struct history only_mounted = {.head = {9, 8}, .changed = {2, 7}};
     struct history went_on = {.head = {2, 8}, .changed = {2, 8}};
-    struct history forced = {{3, 8}, {3, 8}, 1, {{{{1}}, {2, 7}}}};
-    struct history also_forced = {{3, 8}, {3, 8}, 1, {{{{2}}, {2, 7}}}};
+    struct history forced = {
+        .head = {3, 8}, .changed = {3, 8}, .fork_count = 1, .forks = {{{{1}}, {2, 7}}}};
+    struct history also_forced = {
+        .head = {3, 8}, .changed = {3, 8}, .fork_count = 1, .forks = {{{{2}}, {2, 7}}}};
 
     assert_true(history_covers(&forced, &forced));
     assert_true(history_covers(&forced, &behind));

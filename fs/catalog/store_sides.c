@@ -1,0 +1,178 @@
+/*
+ * Decides which of the surveyed nodes' histories is the volume's, where they may come from clones
+ * or from both sides of a force. Writes nothing.
+ */
+#include "catalog/store_parts.h"
+
+#include "base/text.h"
+
+static const struct history *history_on(const struct store *store, unsigned slot)
+{
+    return &store->copies[slot].found.history;
+}
+
+unsigned store_newest(const struct store *store, struct blrc_set nodes)
+{
+    unsigned costs[MAX_NODES];
+    pool_costs(store->pool, costs);
+    unsigned best = blrc_set_next(nodes, 0);
+    BLRC_EACH (slot, nodes) {
+        const struct history *history = history_on(store, slot);
+        if (history_before(history_on(store, best), history) ||
+            (!history_before(history, history_on(store, best)) && costs[slot] < costs[best]))
+            best = slot;
+    }
+    return best;
+}
+
+static struct blrc_set not_covered_by(const struct store *store, unsigned by, struct blrc_set nodes)
+{
+    struct blrc_set rest = {0};
+    BLRC_EACH (slot, nodes)
+        if (!history_covers(history_on(store, by), history_on(store, slot)))
+            blrc_set_add(&rest, slot);
+    return rest;
+}
+
+/* The nodes that lack this one's changes because they went another way, not by being behind. */
+static struct blrc_set opponents_of(const struct store *store, unsigned of, struct blrc_set nodes)
+{
+    const struct history *history = history_on(store, of);
+    struct blrc_set opponents = {0};
+    BLRC_EACH (slot, nodes)
+        if (!history_covers(history_on(store, slot), history) &&
+            history_excludes(history, history_on(store, slot)))
+            blrc_set_add(&opponents, slot);
+    return opponents;
+}
+
+/* The nodes whose labels and logs show that they never promised this one's epoch. */
+static struct blrc_set strangers_to(const struct store *store, unsigned to, struct blrc_set nodes)
+{
+    uint64_t epoch = history_on(store, to)->head.epoch;
+    struct blrc_set strangers = {0};
+    BLRC_EACH (slot, nodes)
+        if (store->copies[slot].promised < epoch && store->copies[slot].found.claim.epoch < epoch)
+            blrc_set_add(&strangers, slot);
+    return strangers;
+}
+
+/* Each history is judged by its own voters, as they are the ones that it needed. */
+static bool are_majority_for(const struct store *store, unsigned slot, struct blrc_set nodes)
+{
+    return is_majority(nodes, store->copies[slot].found.voters);
+}
+
+static struct blrc_set outvoted_among(const struct store *store, struct blrc_set logged)
+{
+    struct blrc_set outvoted = {0};
+    BLRC_EACH (slot, logged)
+        if (are_majority_for(store, slot, opponents_of(store, slot, logged)))
+            blrc_set_add(&outvoted, slot);
+    return outvoted;
+}
+
+/* Whether too many voters show that this node's history was not made with them. */
+static bool is_disowned(const struct store *store, unsigned slot, struct blrc_set surveyed,
+                        struct blrc_set logged)
+{
+    struct blrc_set opponents = opponents_of(store, slot, logged);
+    struct blrc_set objectors = blrc_set_or(opponents, strangers_to(store, slot, surveyed));
+    /* Half of the nodes may have been restored from a backup, but those would be merely behind. */
+    struct blrc_set rest = blrc_set_minus(store->copies[slot].found.voters, opponents);
+    return are_majority_for(store, slot, objectors) ||
+           (!blrc_set_empty(opponents) && !are_majority_for(store, slot, rest));
+}
+
+static bool any_forced_apart(const struct store *store, unsigned from, struct blrc_set nodes)
+{
+    struct id lineage = history_lineage(history_on(store, from));
+    BLRC_EACH (slot, nodes) {
+        struct id other = history_lineage(history_on(store, slot));
+        if (!id_equal(&lineage, &other))
+            return true;
+    }
+    return false;
+}
+
+static int refuse_forced(struct blrc_set first, struct blrc_set second, struct problem *problem)
+{
+    problem_set(problem, 0,
+                "the volume's history has diverged since a repair --force: one side is %s, and "
+                "the other is %s",
+                NODE_NAMES(first), NODE_NAMES(second));
+    problem_advise(
+        problem, "Each side has changes that the other lacks, and they cannot be merged. Delete "
+                 "nothing: older files may need the shards of both.\n"
+                 "To choose a side, unmount the other's disks or move its nodes away, and mount "
+                 "with -o noheal. Then bring those nodes back; they are only read. With -o ro you "
+                 "can copy files from either side in this way.\n"
+                 "To keep the side for good, give each diverged node a new directory with lrcfs "
+                 "replace. Delete the old ones once the volume is healthy.");
+    return -ENOTUNIQ;
+}
+
+static int refuse_mixture(const struct store *store, struct blrc_set first, struct blrc_set second,
+                          struct problem *problem)
+{
+    problem_set(problem, 0,
+                "the nodes come from copies of the volume that have diverged: one side is %s, and "
+                "the other is %s",
+                NODE_NAMES(first), NODE_NAMES(second));
+    problem_advise(problem,
+                   "Nothing was changed. Take away the nodes of the copy that you do not mean, put "
+                   "this volume's own in their place, and try again.\n"
+                   "If its own are gone and too few are left, go on without them: lrcfs repair "
+                   "--force %s",
+                   QUOTED(pool_path(store->pool)));
+    return -ENOTUNIQ;
+}
+
+static int refuse_strangers(const struct store *store, struct blrc_set newer, struct blrc_set older,
+                            struct problem *problem)
+{
+    problem_set(problem, 0,
+                "the catalog on %s may have diverged: it was written without %s, which it would "
+                "have needed",
+                NODE_NAMES(newer), NODE_NAMES(older));
+    problem_advise(problem,
+                   "Nothing was changed. If the former came from a clone of the volume, take them "
+                   "away, put this volume's own in their place, and try again.\n"
+                   "If the latter were restored from a backup, take those away, and bring them "
+                   "back after: lrcfs repair --force %s",
+                   QUOTED(pool_path(store->pool)));
+    return -ENOTUNIQ;
+}
+
+static int refuse(const struct store *store, struct blrc_set surveyed, struct blrc_set logged,
+                  struct problem *problem)
+{
+    unsigned newest = store_newest(store, logged);
+    struct blrc_set second = not_covered_by(store, newest, logged);
+    if (blrc_set_empty(second))
+        second = opponents_of(store, newest, logged);
+    if (blrc_set_empty(second)) {
+        struct blrc_set older = strangers_to(store, newest, surveyed);
+        return refuse_strangers(store, blrc_set_minus(logged, older), older, problem);
+    }
+    struct blrc_set first =
+        not_covered_by(store, store_newest(store, second), blrc_set_minus(logged, second));
+    return any_forced_apart(store, newest, second) ? refuse_forced(first, second, problem)
+                                                   : refuse_mixture(store, first, second, problem);
+}
+
+int store_choose_side(const struct store *store, struct blrc_set surveyed, struct blrc_set logged,
+                      struct side *side, struct problem *problem)
+{
+    struct blrc_set standing = blrc_set_minus(logged, outvoted_among(store, logged));
+    for (struct blrc_set untried = standing; !blrc_set_empty(untried);) {
+        unsigned slot = store_newest(store, untried);
+        blrc_set_remove(&untried, slot);
+        if (blrc_set_empty(not_covered_by(store, slot, standing)) &&
+            !is_disowned(store, slot, surveyed, logged)) {
+            *side = (struct side){slot, not_covered_by(store, slot, logged)};
+            return 0;
+        }
+    }
+    return refuse(store, surveyed, logged, problem);
+}
