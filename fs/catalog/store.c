@@ -240,6 +240,7 @@ int store_lacks_majority(const struct store *store, struct blrc_set nodes, struc
                    "Bring nodes back. If they are gone for good, unmount and go on without them, "
                    "and without any changes that only they hold: lrcfs repair --force %s",
                    QUOTED(pool_path(store->pool)));
+    pool_advise_naming(store->pool, problem);
     return -EROFS;
 }
 

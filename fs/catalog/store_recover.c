@@ -101,6 +101,7 @@ static int report_nothing(const struct store *store, struct blrc_set surveyed,
     if (damaged) {
         problem_set(problem, 0, "no node within reach has a sound copy of the catalog");
         problem_advise(problem, "One is enough: bring back any node that is away.");
+        pool_advise_naming(store->pool, problem);
         return -EIO;
     }
     problem_set(problem, 0,
