@@ -230,14 +230,7 @@ static void try_mixture(struct run *run)
 
 static void try_mixtures(struct run *run)
 {
-    for (unsigned count = 0; count < TRIALS_AT_ONCE; count++) {
-        struct run branch;
-        run->calls++;
-        if (begin_trial(run, &branch)) {
-            try_mixture(&branch);
-            run_end(&branch);
-        }
-    }
+    try_often(run, try_mixture, TRIALS_AT_ONCE);
 }
 
 static void begin_story(struct run *run, struct blrc_set nodes)

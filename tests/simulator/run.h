@@ -351,8 +351,10 @@ void guard_sides(struct run *run, const struct disk_call *call);
 
 /* trial.c */
 
-/* Branches off at a new place. False if another place is being replayed. */
-bool begin_trial(struct run *run, struct run *branch);
+typedef void trial_fn(struct run *branch);
+
+/* Runs the trial on so many branches, each of which is a place of its own. */
+void try_often(struct run *run, trial_fn *trial, unsigned count);
 /* Cuts the power on a branch, loses nodes, and checks what recovers. */
 void try_power_cut(struct run *run);
 

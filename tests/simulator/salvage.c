@@ -8,25 +8,20 @@ static bool goes_smoothly(const struct run *run)
     return !run->over && faults_met(run) == 0;
 }
 
-/* As many of the other nodes go away as the code bears, so that this one's shards are needed. */
-static void lean_on(struct run *run, unsigned healed)
+/* As many other nodes go away as the code bears, so that the healed one's shards are needed. */
+static void lean_on_healed_node(struct run *run)
 {
-    struct run branch;
-    run->calls++;
-    if (!begin_trial(run, &branch))
-        return;
-    cut_power(&branch);
-    struct blrc_set rest = run->budget.members;
-    for (blrc_set_remove(&rest, healed); !blrc_set_empty(rest);) {
-        unsigned node = pick_node(&branch, rest);
-        struct blrc_set away = branch.budget.away;
+    struct blrc_set rest = blrc_set_minus(run->budget.members, run->budget.harmed);
+    cut_power(run);
+    while (!blrc_set_empty(rest)) {
+        unsigned node = pick_node(run, rest);
+        struct blrc_set away = run->budget.away;
         blrc_set_remove(&rest, node);
         blrc_set_add(&away, node);
         if (is_survivable(run, away))
-            inflict(&branch, node, HARM_AWAY);
+            inflict(run, node, HARM_AWAY);
     }
-    try_mount(&branch, VOLUME_READ);
-    run_end(&branch);
+    try_mount(run, VOLUME_READ);
 }
 
 /* D lies in the object of A, but not in its first row. */
@@ -39,8 +34,8 @@ void heal_around_damage(struct run *run)
     idle(run, 4 * SECOND);
     try_repair(run);
     commit(run);
-    for (unsigned count = 0; count < LEANINGS && goes_smoothly(run); count++)
-        lean_on(run, blrc_set_next(run->budget.harmed, 0));
+    if (goes_smoothly(run))
+        try_often(run, lean_on_healed_node, LEANINGS);
 }
 
 /* A disk is replaced while it is away, and only then turns out to have been needed. */

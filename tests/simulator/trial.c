@@ -45,27 +45,33 @@ static void recover_both_sides(struct run *run)
     check_sides(run);
 }
 
-bool begin_trial(struct run *run, struct run *branch)
+static void try_on_branch(struct run *run, trial_fn *trial)
 {
     struct campaign *campaign = run->campaign;
     bool is_place = run->depth == 0 && campaign->cuts_are_places;
     if (is_place && campaign->only && campaign->only != run->calls)
-        return false;
+        return;
     if (is_place)
         campaign->place = run->calls;
-    run_branch(run, mix(mix(run->seed, run->calls), 1), branch);
-    branch->depth++;
-    trace(branch, "before call %" PRIu64 ":", run->calls);
-    return true;
+    struct allocation_fault *watched = allocations_watch(NULL);
+    struct run branch;
+    run_branch(run, mix(mix(run->seed, run->calls), 1), &branch);
+    branch.depth++;
+    trace(&branch, "before call %" PRIu64 ":", run->calls);
+    trial(&branch);
+    run_end(&branch);
+    allocations_watch(watched);
 }
 
 void try_power_cut(struct run *run)
 {
-    struct allocation_fault *watched = allocations_watch(NULL);
-    struct run branch;
-    if (begin_trial(run, &branch)) {
-        (run->cloned ? recover_both_sides : recover)(&branch);
-        run_end(&branch);
+    try_on_branch(run, run->cloned ? recover_both_sides : recover);
+}
+
+void try_often(struct run *run, trial_fn *trial, unsigned count)
+{
+    while (count-- > 0) {
+        run->calls++;
+        try_on_branch(run, trial);
     }
-    allocations_watch(watched);
 }
