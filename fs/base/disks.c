@@ -1,5 +1,6 @@
 #include "base/disks.h"
 
+#include "base/id.h"
 #include "base/paths.h"
 
 #include <errno.h>
@@ -15,8 +16,10 @@
 
 struct descent {
     const char *sysfs;
-    const struct mount_table *table;
     struct footing *footing;
+    image_fn *found_image; /* may be NULL */
+    void *context;
+    int verdict;
     unsigned steps;
 };
 
@@ -64,6 +67,38 @@ static bool has_entry(const char *folder, const char *name)
     return path_join(path, folder, name) == 0 && access(path, F_OK) == 0;
 }
 
+static bool read_line(const char *folder, const char *name, char line[PATH_MAX])
+{
+    FILE *file = path_join(line, folder, name) == 0 ? fopen(line, "re") : NULL;
+    if (!file)
+        return false;
+    bool read = fgets(line, PATH_MAX, file) != NULL;
+    fclose(file);
+    if (read)
+        line[strcspn(line, "\n")] = '\0';
+    return read;
+}
+
+/*
+ * An image stands for a disk, so loop devices are one only if they have the same file. Its path may
+ * be too long for a name, and is told apart by a digest.
+ */
+static int add_image(struct descent *descent, const char *file)
+{
+    struct digest digest;
+    int error = digest_of(file, strlen(file), &digest);
+    if (error)
+        return error;
+    char name[DISK_NAME_SIZE];
+    const unsigned char *bytes = digest.bytes;
+    snprintf(name, sizeof name, "image %02x%02x%02x%02x %.40s", bytes[0], bytes[1], bytes[2],
+             bytes[3], last_part(file));
+    add_disk(descent->footing, name);
+    if (descent->found_image && !descent->verdict)
+        descent->verdict = descent->found_image(descent->context, file);
+    return 0;
+}
+
 /* `link` leads to a block device's folder in sysfs. That of a partition lies in its disk's. */
 static int descend_device(struct descent *descent, const char *link)
 {
@@ -74,6 +109,9 @@ static int descend_device(struct descent *descent, const char *link)
         return errno == ENOMEM ? -ENOMEM : 0;
     if (has_entry(folder, "partition"))
         *strrchr(folder, '/') = '\0';
+    char image[PATH_MAX];
+    if (read_line(folder, "loop/backing_file", image))
+        return add_image(descent, image);
     int below = descend_links(descent, folder, "slaves");
     if (below == 0)
         add_disk(descent->footing, last_part(folder));
@@ -143,22 +181,37 @@ static const struct mount_entry *keeper_of(const struct mount_table *table,
     return mount;
 }
 
+static int descend_mount(struct descent *descent, const struct mount_entry *mount)
+{
+    char link[PATH_MAX];
+    snprintf(link, sizeof link, "%s/dev/block/%u:%u", descent->sysfs, major(mount->device),
+             minor(mount->device));
+    int error = descend_device(descent, link);
+    if (!error && (descent->footing->disk_count == 0 || strcmp(mount->type, "bcachefs") == 0))
+        error = descend_source(descent, mount);
+    return error;
+}
+
 int footing_of(const char *sysfs, const struct mount_table *table, const struct mount_entry *mount,
                struct footing *footing)
 {
     *footing = (struct footing){0};
-    struct descent descent = {sysfs, table, footing, 0};
     mount = keeper_of(table, mount);
     name_space(mount, footing->space);
-    char link[PATH_MAX];
-    snprintf(link, sizeof link, "%s/dev/block/%u:%u", sysfs, major(mount->device),
-             minor(mount->device));
-    int error = descend_device(&descent, link);
-    if (!error && (footing->disk_count == 0 || strcmp(mount->type, "bcachefs") == 0))
-        error = descend_source(&descent, mount);
+    int error = descend_mount(&(struct descent){.sysfs = sysfs, .footing = footing}, mount);
     if (footing->disk_count == 0)
         add_disk(footing, footing->space);
     return error;
+}
+
+int footing_images(const char *sysfs, const struct mount_entry *mount, image_fn *found,
+                   void *context)
+{
+    struct footing footing = {0};
+    struct descent descent = {
+        .sysfs = sysfs, .footing = &footing, .found_image = found, .context = context};
+    int error = descend_mount(&descent, mount);
+    return error ? error : descent.verdict;
 }
 
 const char *footing_shared_disk(const struct footing *a, const struct footing *b)

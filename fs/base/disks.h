@@ -23,6 +23,11 @@ struct footing {
 int footing_of(const char *sysfs, const struct mount_table *table, const struct mount_entry *mount,
                struct footing *footing);
 
+/* For the file of each loop device below a mount, until one gives a result other than 0. */
+typedef int image_fn(void *context, const char *file);
+int footing_images(const char *sysfs, const struct mount_entry *mount, image_fn *found,
+                   void *context);
+
 /* The name of a disk that both rest on, or NULL. */
 const char *footing_shared_disk(const struct footing *a, const struct footing *b);
 

@@ -13,7 +13,9 @@
 #define LRCFS_NODE_BACKEND_H
 
 #include "base/disks.h"
+#include "base/fstab.h"
 #include "base/id.h"
+#include "base/nesting.h"
 
 #include <limits.h>
 #include <stdbool.h>
@@ -66,6 +68,7 @@ enum admission {
 };
 
 struct filesystem_facts {
+    uint32_t type; /* the back end's own business */
     enum medium medium;
     enum admission admission;
     /* The same under any mount point and device name, and after a reboot. Zeros if not told. */
@@ -73,7 +76,8 @@ struct filesystem_facts {
     struct footing footing;
     uint64_t size, available;
     uint64_t inodes, free_inodes; /* both 0 where they are not limited, or not told */
-    bool shared; /* other hosts may write to it, unseen by this one's locks and caches */
+    bool shared;  /* other hosts may write to it, unseen by this one's locks and caches */
+    bool lagging; /* `available` does not count what has been written but not synced */
     bool read_only;
     bool partial; /* the mount shows only a folder of it, as a bind mount may */
 };
@@ -100,6 +104,9 @@ struct backend {
     ssize_t (*read_cached)(void *context, int file, void *bytes, size_t length, uint64_t offset);
     ssize_t (*write)(void *context, int file, const struct iovec *parts, int count,
                      uint64_t offset);
+
+    /* For MEDIUM_DISK only: as `read`, but from the disk even if the bytes stay cached. */
+    ssize_t (*read_direct)(void *context, int file, void *bytes, size_t length, uint64_t offset);
 
     int (*truncate)(void *context, int file, uint64_t size);
 
@@ -137,7 +144,8 @@ struct backend {
     /* For shared filesystems only: GlusterFS keeps a lock for seconds after the close. */
     void (*unlock)(void *context, int file);
     int (*filesystem)(void *context, int handle, struct filesystem_facts *facts);
-    /* Brings up to date what can change: space, inodes and `read_only`. Costs far less. */
+    /* Brings up to date what can change: space, inodes, `lagging` and `read_only`. Costs far less.
+     */
     int (*measure)(void *context, int handle, struct filesystem_facts *facts);
 
     /* The absolute path, free of links, of something that exists. */
@@ -146,6 +154,9 @@ struct backend {
     int (*mount_point)(void *context, const char *real, char mount_point[PATH_MAX]);
     /* For shared filesystems only: that mount's type, such as "fuse.sshfs". */
     int (*filesystem_type)(void *context, const char *real, char type[FILESYSTEM_TYPE_SIZE]);
+    /* These two are NULL where there is no mount table. The first gives an `enum nesting`. */
+    int (*nesting)(void *context, const char *real, const char *folder);
+    int (*vacancy)(void *context, const char *real, struct vacancy *vacancy);
     int (*process)(void *context, struct process_facts *facts);
 };
 
