@@ -1,5 +1,7 @@
 #include "object/fill.h"
 
+#include "object/former.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -207,7 +209,7 @@ static int run(struct round *round, struct round *rival)
 }
 
 /* Each round ends a race, or turns its cells into had, failed or shunned ones. So this ends. */
-int windows_fill(struct window *const *windows, size_t count)
+static int fill_from_nodes(struct window *const *windows, size_t count)
 {
     struct round rival = {0};
     int error = 0;
@@ -220,5 +222,17 @@ int windows_fill(struct window *const *windows, size_t count)
         round_clear(&round);
     }
     round_clear(&rival);
+    return error;
+}
+
+int windows_fill(struct window *const *windows, size_t count)
+{
+    int error = 0;
+    for (bool found = true; found && !error;) {
+        error = fill_from_nodes(windows, count);
+        found = false;
+        for (size_t i = 0; !error && i < count; i++)
+            error = window_search_former(windows[i], &found);
+    }
     return error;
 }

@@ -275,8 +275,10 @@ int object_rebuild(const struct shards *shards, const struct object *object,
 {
     *mending = (struct mending){0};
     struct job job = {shards, object, owed, object->layout, mending, .targets = targets};
-    BLRC_EACH (point, targets)
+    BLRC_EACH (point, targets) {
         job.least_size[point] = size_without_debts(&job, point);
+        mending->steps[point].line = BLRC_NO_LINE;
+    }
     return run(&job, pace);
 }
 

@@ -18,6 +18,7 @@ struct column {
     uint64_t shunned;  /* read only where no line can stand in */
     uint64_t due;      /* to be read next */
     uint64_t failed;   /* tried, and not to be had */
+    uint64_t searched; /* the part of `failed` that former directories were asked for */
     uint64_t have;     /* verified, or computed from verified cells */
     uint64_t computed; /* the part of `have` whose tags are not filled in */
     struct buffer *buffer;

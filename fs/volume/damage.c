@@ -186,7 +186,9 @@ static int search_node(struct search *search, uint64_t number, unsigned slot, ui
 int node_is_beyond_repair(struct volume *volume, unsigned slot, bool *beyond)
 {
     uint64_t damaged = 0, cells = 0, lost = 0;
-    int error = volume_count_damaged(volume, 1, &damaged);
+    /* What its former directory holds is found out only by reading. */
+    bool has_former = blrc_set_has(pool_former(volume->pool), slot);
+    int error = has_former ? 0 : volume_count_damaged(volume, 1, &damaged);
     struct search search = search_new(volume, NULL);
     for (uint64_t number = 0; !error && damaged > 0 && lost == cells;) {
         volume_lock(volume);

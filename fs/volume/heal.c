@@ -124,15 +124,21 @@ static bool still_stands(struct volume *volume, const struct refusal *refusal)
 
 void heal_review(struct volume *volume)
 {
+    struct healing *healing = &volume->healing;
+    uint64_t former = pool_former_generation(volume->pool);
+    bool news = former != healing->former_generation;
+    healing->former_generation = former;
     for (unsigned slot = 0; slot < MAX_NODES; slot++) {
-        const struct refusal *refusal = &volume->healing.refusals[slot];
-        if (!refusal->error || still_stands(volume, refusal))
+        if (!healing->refusals[slot].error || still_stands(volume, &healing->refusals[slot]))
             continue;
         heal_forget_refusal(volume, slot);
-        volume_lock(volume);
-        volume->healing_wanted = true;
-        volume_unlock(volume);
+        news = true;
     }
+    if (!news)
+        return;
+    volume_lock(volume);
+    volume->healing_wanted = true;
+    volume_unlock(volume);
 }
 
 void heal_begin_pass(struct volume *volume)
@@ -245,6 +251,8 @@ static void log_rebuild(struct volume *volume, const struct rebuild *rebuild, un
     char way[32] = "by elimination";
     if (rebuild->line != BLRC_NO_LINE)
         snprintf(way, sizeof way, "from line %d", rebuild->line);
+    else if (helpers == 0)
+        snprintf(way, sizeof way, "from a replaced disk");
     environment_log(volume->environment, LOG_INFO, "%s: rebuilt %s %s (%s): read %s, wrote %s",
                     SHOWN(volume_node_name(volume, rebuild->slot).text),
                     shard_call(&rebuild->object, rebuild->point, CALL_READ, LANE_READ).name, way,

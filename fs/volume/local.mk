@@ -21,12 +21,12 @@ fs_libcore_a_SOURCES += \
 	fs/volume/internal.h \
 	fs/volume/members.c \
 	fs/volume/mover.c \
-	fs/volume/obstacles.c \
 	fs/volume/outputs.c \
 	fs/volume/placement.c \
 	fs/volume/ranges.c fs/volume/ranges.h \
 	fs/volume/read.c \
 	fs/volume/reclaim.c \
+	fs/volume/refusals.c \
 	fs/volume/remodel.c \
 	fs/volume/repair.c \
 	fs/volume/reshape.c \

@@ -33,6 +33,7 @@ struct healing {
     uint64_t cursor;                      /* where the pass goes on after the queue; 0 at its end */
     uint64_t earliest, retry_at;          /* for the next pass: if it is wanted, and anyway */
     uint64_t revive_at[MAX_NODES], spare_at[MAX_NODES];
+    uint64_t former_generation;
     struct refusal refusals[MAX_NODES]; /* one for each ALERT_HEALING */
     struct blrc_set refusing;           /* the nodes that have refused a shard in this pass */
     struct repair_totals pass;          /* for the log */
@@ -106,7 +107,7 @@ int estimate_shape(struct volume *volume, const struct shape *shape, struct esti
 /* Whether the room would shrink by more than the error of the estimate. */
 bool estimate_shrinks(const struct estimate *estimate);
 
-/* obstacles.c */
+/* refusals.c */
 
 /* Raises the alert, and logs it if it is news. */
 void volume_alert(struct volume *volume, enum alert_kind kind, unsigned slot,
@@ -194,7 +195,8 @@ void heal_begin_pass(struct volume *volume);
 bool heal_next(struct volume *volume, struct request *request);
 /* The same in the background, beginning a pass when one is due. */
 bool heal_step(struct volume *volume);
-/* Clears the alerts that the facts have overtaken, and has healing try again. */
+/* Clears the alerts that the facts have overtaken. Then, or if an old disk is back, wants a pass.
+ */
 void heal_review(struct volume *volume);
 void heal_forget_refusal(struct volume *volume, unsigned slot);
 
