@@ -89,21 +89,12 @@ static void reply_written(fuse_req_t request, int error, uint64_t length)
         fuse_reply_write(request, (size_t)length);
 }
 
-/* O_SYNC has the bit of O_DSYNC too. */
-static int commit_if_synchronous(fuse_req_t request, const struct fuse_file_info *file)
-{
-    return file->flags & O_DSYNC ? volume_commit(volume_of(request), NULL) : 0;
-}
-
 static void handle_write(fuse_req_t request, fuse_ino_t number, const char *bytes, size_t length,
                          off_t offset, struct fuse_file_info *file)
 {
     struct served *served = fuse_req_userdata(request);
     served->write_backs_begun += file->writepage;
-    int error = volume_write(served->volume, number, (uint64_t)offset, bytes, length);
-    /* The kernel follows a synchronous write with an fsync, unless it is direct and queued. */
-    if (!error && (file->flags & O_DIRECT))
-        error = commit_if_synchronous(request, file);
+    const int error = volume_write(served->volume, number, (uint64_t)offset, bytes, length);
     reply_written(request, error, length);
     served->write_backs_ended += file->writepage;
 }
@@ -112,8 +103,12 @@ static void handle_fallocate(fuse_req_t request, fuse_ino_t number, int mode, of
                              off_t length, struct fuse_file_info *file)
 {
     (void)file;
-    fuse_reply_err(request, -volume_allocate(volume_of(request), number, mode, (uint64_t)offset,
-                                             (uint64_t)length));
+    const int error =
+        volume_allocate(volume_of(request), number, mode, (uint64_t)offset, (uint64_t)length);
+    /* The kernel takes a failure to have changed nothing, but part of the range may be gone. */
+    if (error && mode & (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE))
+        drop_cached(request, number, offset, length);
+    fuse_reply_err(request, -error);
 }
 
 static void handle_copy_file_range(fuse_req_t request, fuse_ino_t source, off_t source_offset,
@@ -125,8 +120,11 @@ static void handle_copy_file_range(fuse_req_t request, fuse_ino_t source, off_t 
     uint64_t done = 0;
     int error = volume_share(volume_of(request), source, (uint64_t)source_offset, target,
                              (uint64_t)target_offset, smaller(length, LONGEST_COPY), &done);
-    if (!error)
-        error = commit_if_synchronous(request, target_file);
+    /* The kernel follows a synchronous write with an fsync, but not a copy. O_SYNC has this bit. */
+    if (!error && target_file->flags & O_DSYNC)
+        error = volume_commit(volume_of(request), NULL);
+    if (error && done > 0)
+        drop_cached(request, target, target_offset, (off_t)done);
     reply_written(request, error, done);
 }
 

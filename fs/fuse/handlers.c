@@ -40,6 +40,13 @@ void note_access(fuse_req_t request, fuse_ino_t number)
         tree_note_access(volume_of(request), number);
 }
 
+/* This fails only where the kernel has nothing cached, or has gone. */
+void drop_cached(fuse_req_t request, fuse_ino_t number, off_t offset, off_t length)
+{
+    const struct served *served = fuse_req_userdata(request);
+    (void)fuse_lowlevel_notify_inval_inode(served->session, number, offset, length);
+}
+
 int settle(fuse_req_t request, int error, const struct stat *made)
 {
     if (error || !(options_of(request)->dirsync || options_of(request)->sync))
@@ -62,6 +69,11 @@ static void handle_init(void *context, struct fuse_conn_info *connection)
     connection->want &= ~(unsigned)(FUSE_CAP_HANDLE_KILLPRIV | FUSE_CAP_ATOMIC_O_TRUNC);
     /* Nothing changes behind the kernel's back, and attributes cost a listing next to nothing. */
     connection->want &= ~(unsigned)(FUSE_CAP_AUTO_INVAL_DATA | FUSE_CAP_READDIRPLUS_AUTO);
+    /*
+     * The kernel drops a file's cached pages after a direct write only if it has waited for that
+     * write. What a reader caches while a queued one is under way would stay for good.
+     */
+    connection->want &= ~(unsigned)FUSE_CAP_ASYNC_DIO;
 
     connection->max_readahead = READ_AHEAD;
     connection->max_background = BACKGROUND_REQUESTS;

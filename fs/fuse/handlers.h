@@ -18,6 +18,7 @@
 
 /* The session's user data. Constant while it is served, but for the counts. */
 struct served {
+    struct fuse_session *session;
     struct volume *volume;
     struct mount_options options;
     atomic_uint write_backs_begun, write_backs_ended; /* writes of mapped pages */
@@ -35,6 +36,12 @@ struct fuse_entry_param entry_of(const struct stat *attributes);
 
 /* Notes a read of the inode, unless the mount keeps no access times. */
 void note_access(fuse_req_t request, fuse_ino_t number);
+
+/*
+ * Has the kernel drop the inode's attributes and a range of its pages, to the end if `length` is 0.
+ * Not for a request that the kernel makes with those pages locked: a read, write or truncation.
+ */
+void drop_cached(fuse_req_t request, fuse_ino_t number, off_t offset, off_t length);
 
 /*
  * Passes on the result of a change to a directory, after committing it on a dirsync mount. `made`

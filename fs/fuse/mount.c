@@ -28,7 +28,6 @@
 
 struct mount {
     struct served served;
-    struct fuse_session *session;
     char *point;
     dev_t device;
 
@@ -84,7 +83,7 @@ static struct fuse_session *new_session(struct served *served, const char *sourc
 
 static int attach(struct mount *mount, struct problem *problem)
 {
-    if (fuse_session_mount(mount->session, mount->point)) {
+    if (fuse_session_mount(mount->served.session, mount->point)) {
         problem_set(problem, -EPERM, "the system refused to mount on %s", SHOWN(mount->point));
         problem_advise(problem, "An ordinary user needs fusermount3, from the package fuse3. "
                                 "A container needs --cap-add SYS_ADMIN.");
@@ -92,7 +91,7 @@ static int attach(struct mount *mount, struct problem *problem)
     }
     const int error = device_at(mount->point, &mount->device);
     if (error) {
-        fuse_session_unmount(mount->session);
+        fuse_session_unmount(mount->served.session);
         return problem_set(problem, error, "cannot reach the new mount on %s: %s",
                            SHOWN(mount->point), strerror(-error));
     }
@@ -102,8 +101,8 @@ static int attach(struct mount *mount, struct problem *problem)
 
 static void free_mount(struct mount *mount)
 {
-    if (mount->session)
-        fuse_session_destroy(mount->session);
+    if (mount->served.session)
+        fuse_session_destroy(mount->served.session);
     sem_destroy(&mount->wakeup);
     free(mount->point);
     free(mount);
@@ -118,8 +117,8 @@ static struct mount *new_mount(struct served served, const char *source, const c
     }
     mount->served = served;
     mount->point = strdup(point);
-    mount->session = new_session(&mount->served, source);
-    if (mount->point && mount->session)
+    mount->served.session = new_session(&mount->served, source);
+    if (mount->point && mount->served.session)
         return mount;
     free_mount(mount);
     return NULL;
@@ -197,7 +196,7 @@ static void *run_loop(void *context)
     if (configuration) {
         fuse_loop_cfg_set_max_threads(configuration, WORKER_THREADS);
         fuse_loop_cfg_set_idle_threads(configuration, IDLE_THREADS);
-        mount->loop_result = fuse_session_loop_mt(mount->session, configuration);
+        mount->loop_result = fuse_session_loop_mt(mount->served.session, configuration);
         fuse_loop_cfg_destroy(configuration);
     }
     mount->loop_ended = true;
@@ -222,7 +221,7 @@ static int start_loop(struct mount *mount, pthread_t *loop)
 static void end_loop(struct mount *mount, pthread_t loop)
 {
     while (!mount->loop_ended) {
-        fuse_session_exit(mount->session);
+        fuse_session_exit(mount->served.session);
         pthread_kill(loop, WAKE_SIGNAL);
         nanosleep(&(struct timespec){.tv_nsec = MILLISECOND}, NULL);
     }
@@ -286,7 +285,7 @@ static bool hang_up(const struct mount *mount)
     int ends[2];
     if (pipe2(ends, O_CLOEXEC))
         return false;
-    const bool replaced = dup3(ends[1], fuse_session_fd(mount->session), O_CLOEXEC) >= 0;
+    const bool replaced = dup3(ends[1], fuse_session_fd(mount->served.session), O_CLOEXEC) >= 0;
     close(ends[0]);
     close(ends[1]);
     return replaced;
@@ -296,6 +295,6 @@ void mount_close(struct mount *mount)
 {
     /* While the connection lives, libfuse detaches whatever is mounted at the path. */
     if (is_attached(mount) || hang_up(mount))
-        fuse_session_unmount(mount->session);
+        fuse_session_unmount(mount->served.session);
     free_mount(mount);
 }

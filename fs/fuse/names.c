@@ -2,6 +2,7 @@
 #include "fuse/handlers.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 #define SMALLEST_PAGE (4 * KIB)
@@ -140,12 +141,26 @@ static void handle_rmdir(fuse_req_t request, fuse_ino_t parent, const char *name
     reply_changed(request, tree_rmdir(volume_of(request), parent, name));
 }
 
+/* A directory's cached listing has its "..", and the kernel keeps it when the directory moves. */
+static void drop_listing(fuse_req_t request, fuse_ino_t parent, const char *name)
+{
+    struct stat moved;
+    if (tree_lookup(volume_of(request), parent, name, false, &moved) == 0 && S_ISDIR(moved.st_mode))
+        drop_cached(request, moved.st_ino, 0, 0);
+}
+
 static void handle_rename(fuse_req_t request, fuse_ino_t parent, const char *name,
                           fuse_ino_t new_parent, const char *new_name, unsigned flags)
 {
     const struct maker maker = maker_of(request);
-    reply_changed(request, tree_rename(volume_of(request), &maker, parent, name, new_parent,
-                                       new_name, flags));
+    const int error =
+        tree_rename(volume_of(request), &maker, parent, name, new_parent, new_name, flags);
+    if (!error && new_parent != parent) {
+        drop_listing(request, new_parent, new_name);
+        if (flags & RENAME_EXCHANGE)
+            drop_listing(request, parent, name);
+    }
+    reply_changed(request, error);
 }
 
 /*

@@ -121,3 +121,13 @@ stop_own_daemon() {
     mount_volume
     equal "$(ls mnt)" renamed
 }
+
+@test "cached pages follow direct, queued and mapped writes, copies and holes" {
+    new_volume
+    env -C mnt "$PROGRAMS/coherence" change-beside-reader
+}
+
+@test "a cached listing has the new parent of a directory that was moved or exchanged" {
+    new_volume
+    env -C mnt "$PROGRAMS/coherence" move-listed-directories
+}
