@@ -257,6 +257,7 @@ static int hold_volume_and_notify(struct daemon *daemon)
     if (error)
         return error;
     daemon->settings.volume.state_changed = notifier_note;
+    daemon->settings.volume.errors_found = notifier_note_errors;
     daemon->settings.volume.context = &daemon->notifier;
     error = hold_volume(daemon);
     notifier_close(&daemon->notifier);
