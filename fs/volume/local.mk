@@ -33,6 +33,7 @@ fs_libcore_a_SOURCES += \
 	fs/volume/revival.c \
 	fs/volume/salvage.c \
 	fs/volume/scrub.c fs/volume/scrub.h \
+	fs/volume/scrub_catalog.c fs/volume/scrub_catalog.h \
 	fs/volume/shape.c fs/volume/shape.h \
 	fs/volume/space.c fs/volume/space.h \
 	fs/volume/standstill.c \
@@ -44,10 +45,14 @@ fs_libcore_a_SOURCES += \
 	fs/volume/transfer.c \
 	fs/volume/tree.h \
 	fs/volume/tree_attributes.c \
+	fs/volume/tree_audit.c \
+	fs/volume/tree_flaws.h \
 	fs/volume/tree_list.c \
+	fs/volume/tree_mend.c \
 	fs/volume/tree_names.c \
 	fs/volume/tree_parts.h \
 	fs/volume/tree_rename.c \
+	fs/volume/tree_salvage.c fs/volume/tree_salvage.h \
 	fs/volume/tree_xattrs.c \
 	fs/volume/upkeep.h \
 	fs/volume/volume.c fs/volume/volume.h \
