@@ -4,8 +4,13 @@ if HAVE_CMOCKA
 VOLUME_TESTS = tests/volume/test_catalog tests/volume/test_commits tests/volume/test_forgery \
 	tests/volume/test_object tests/volume/test_parts tests/volume/test_races tests/volume/test_upkeep \
 	tests/volume/test_writes
+VOLUME_TESTS += tests/volume/test_appends tests/volume/test_steps
 check_PROGRAMS += $(VOLUME_TESTS)
 TESTS += $(VOLUME_TESTS)
+
+tests_volume_test_appends_SOURCES = tests/volume/test_appends.c
+tests_volume_test_appends_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
+tests_volume_test_appends_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
 
 tests_volume_test_catalog_SOURCES = tests/volume/test_catalog.c
 tests_volume_test_catalog_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
@@ -30,6 +35,10 @@ tests_volume_test_parts_LDADD = $(CORE_LIBS) $(CMOCKA_LIBS)
 tests_volume_test_races_SOURCES = tests/volume/test_races.c
 tests_volume_test_races_CPPFLAGS = $(AM_CPPFLAGS) $(CMOCKA_CFLAGS)
 tests_volume_test_races_LDADD = $(CORE_LIBS) $(CMOCKA_LIBS)
+
+tests_volume_test_steps_SOURCES = tests/volume/test_steps.c
+tests_volume_test_steps_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
+tests_volume_test_steps_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
 
 tests_volume_test_upkeep_SOURCES = tests/volume/test_upkeep.c
 tests_volume_test_upkeep_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
