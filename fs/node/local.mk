@@ -20,7 +20,7 @@ fs_libcore_a_SOURCES += \
 	fs/node/places.c \
 	fs/node/pool.c fs/node/pool.h \
 	fs/node/posix.c \
-	fs/node/promise.c \
+	fs/node/promise.c fs/node/promise.h \
 	fs/node/pulse.c \
 	fs/node/queue.c \
 	fs/node/report.c \
