@@ -71,6 +71,7 @@ static void rebuild_node(struct run *run, enum side_name name)
     turn_to(run, name);
     mount_side(run);
     harm(run, HARM_DELETED);
+    run->side.rebuilt = blrc_set_or(run->side.rebuilt, run->budget.harmed);
     mend(run, MEND_BY_REPAIR);
     run->side.changed |= leave_mark(run);
     unmount(run);

@@ -70,14 +70,16 @@ struct blrc_set slots_without(const struct run *run, enum side_name name)
 /*
  * A side that has committed under a mount of its own shows that on every node. Any other looks
  * like a backup, or like a commit that missed its majority, unless it is the majority itself. Even
- * then, nodes that were left out of a force look the same.
+ * then, nodes that were left out of a force look the same, and so do those that were rebuilt since.
  */
 static bool is_guarded(const struct run *run, enum side_name name)
 {
     const struct side *side = side_named(run, name), *other = side_named(run, side_opposite(name));
     bool other_forced = other == &run->side ? run->forced : run->twin.forced;
-    return side->changed || (is_minority(run, slots_without(run, name)) &&
-                             (side->continued || (other->changed && !other_forced)));
+    struct blrc_set absent = slots_without(run, name);
+    if (side->changed || (side->continued && is_minority(run, absent)))
+        return true;
+    return other->changed && !other_forced && is_minority(run, blrc_set_or(absent, other->rebuilt));
 }
 
 static struct blrc_set vacant_slots(struct run *run)

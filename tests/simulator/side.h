@@ -22,6 +22,7 @@ struct side {
     bool mounted;
     bool continued; /* it has committed under the mount during which it was cloned */
     bool changed;   /* it has committed under a mount of its own */
+    struct blrc_set rebuilt;
 };
 
 const char *side_text(enum side_name name);
