@@ -19,6 +19,11 @@ struct scan {
     unsigned node_entries, other_entries;
 };
 
+bool is_node_name(const char *name)
+{
+    return strncmp(name, NODE_PREFIX, strlen(NODE_PREFIX)) == 0;
+}
+
 static int note_entry(void *argument, const char *name, enum file_kind kind)
 {
     struct scan *scan = argument;
@@ -26,9 +31,8 @@ static int note_entry(void *argument, const char *name, enum file_kind kind)
     size_t length = strlen(name);
     if (length >= sizeof entry.name || strcmp(name, "lost+found") == 0)
         return 0;
-    if (strncmp(name, NODE_PREFIX, strlen(NODE_PREFIX)) == 0
-            ? ++scan->node_entries > MOST_NODE_ENTRIES
-            : ++scan->other_entries > MOST_OTHER_ENTRIES)
+    if (is_node_name(name) ? ++scan->node_entries > MOST_NODE_ENTRIES
+                           : ++scan->other_entries > MOST_OTHER_ENTRIES)
         return 0;
     memcpy(entry.name, name, length);
     return ARRAY_PUSH(&scan->entries, entry);
@@ -141,6 +145,14 @@ const struct entry *entry_of_site(const struct pool *pool, const struct site *si
 {
     for (size_t i = 0; i < pool->entries.count; i++)
         if (pool->entries.items[i].site == site)
+            return &pool->entries.items[i];
+    return NULL;
+}
+
+const struct entry *entry_named(const struct pool *pool, const char *name)
+{
+    for (size_t i = 0; i < pool->entries.count; i++)
+        if (strcmp(pool->entries.items[i].name, name) == 0)
             return &pool->entries.items[i];
     return NULL;
 }

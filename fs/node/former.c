@@ -1,16 +1,22 @@
 /* Reads the directories that nodes had before they were replaced or removed. */
 #include "node/calls.h"
 
-static bool is_former(const struct pool *pool, const struct site *site)
+/* The slot that the site is a former directory of, or NO_SLOT. */
+static unsigned former_slot(const struct pool *pool, const struct site *site)
 {
-    const struct label_head *head = &site->sighting.head;
-    if (site->sighting.sight != SIGHT_LABELLED && site->sighting.sight != SIGHT_ASIDE)
-        return false;
-    /* In a member's place it is an old node, which ordinary reads reach. */
-    if (site->hung || site->slot != NO_SLOT || !(site->wanted || site->observed) ||
-        scope_is_borrowed(pool, site))
-        return false;
-    return judge_departed(pool, head) || judge_label(pool, head->slot, head) == VERDICT_OLDER;
+    const struct sighting *sighting = &site->sighting;
+    const struct label_head *head = &sighting->head;
+    if (site->hung || !(site->wanted || site->observed) || scope_is_borrowed(pool, site))
+        return NO_SLOT;
+    /* Without a label its slot is a guess, so a rescue looks there for any shard that it lacks. */
+    if (sighting->sight == SIGHT_UNLABELLED && pool->access == POOL_PEEK)
+        return site->slot;
+    bool is_node = site->slot != NO_SLOT && blrc_set_has(pool->readable, site->slot);
+    if (is_node || sighting->sight < SIGHT_ASIDE)
+        return NO_SLOT;
+    return judge_departed(pool, head) || judge_label(pool, head->slot, head) == VERDICT_OLDER
+               ? head->slot
+               : NO_SLOT;
 }
 
 /* Of several, the one that the operator has put into VOLUME goes first, and then the latest. */
@@ -26,8 +32,8 @@ void former_choose(struct pool *pool)
     struct site *chosen[MAX_NODES] = {0};
     for (size_t i = 0; i < pool->sites.count; i++) {
         struct site *site = pool->sites.items[i];
-        unsigned slot = site->sighting.head.slot;
-        if (is_former(pool, site) && (!chosen[slot] || goes_before(site, chosen[slot])))
+        unsigned slot = former_slot(pool, site);
+        if (slot != NO_SLOT && (!chosen[slot] || goes_before(site, chosen[slot])))
             chosen[slot] = site;
     }
     for (unsigned slot = 0; slot < MAX_NODES; slot++) {

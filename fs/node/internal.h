@@ -178,6 +178,7 @@ struct sighting {
     bool is_private;      /* the directory has the mode that we give to nodes */
     bool new_filesystem;  /* whole, and with nothing on it but the way here */
     struct id filesystem; /* its identity */
+    struct id files_of;   /* without a label: another volume that its files name, or zeros */
     uint64_t device, inode;
     uint64_t changed; /* of the directory itself */
     uint64_t shape;   /* a hash of which of a node's parts are there */
@@ -293,9 +294,10 @@ struct pool {
     struct id awaited_token; /* of the former owner, whose pulse is being listened for */
     uint64_t awaited_until;
 
+    bool unlabelled;                  /* no label was found, so the charter is made up */
     bool confined;                    /* to what the user named */
     struct ARRAY_OF(char *) borrowed; /* paths that VOLUME has in common with its original */
-    char original[PATH_MAX];          /* the node which shows that VOLUME is a copy */
+    char original[PATH_MAX];          /* the VOLUME that they belong to */
     uint64_t former_generation;
 
     struct site *given; /* the node that the user named, while the pool is being opened */
@@ -424,7 +426,9 @@ int pool_survey(struct pool *pool, enum survey kind); /* needs `survey_mutex` */
 
 /* entries.c */
 chore_fn scan_chore;
+bool is_node_name(const char *name);
 const struct entry *entry_of_node(const struct pool *pool, unsigned slot);
+const struct entry *entry_named(const struct pool *pool, const char *name);
 const struct entry *entry_of_site(const struct pool *pool, const struct site *site);
 
 /* links.c */
@@ -460,6 +464,12 @@ bool scope_is_borrowed(const struct pool *pool, const struct site *site);
 /* These give up the place of one slot, or of each, unless the user named it. */
 int scope_strike(struct pool *pool, unsigned slot);
 int scope_confine(struct pool *pool);
+
+/* unlabelled.c */
+/* The volume whose files most of the named directories hold, or NULL. */
+const struct id *unlabelled_volume(const struct pool *pool);
+int unlabelled_start(struct pool *pool, struct id volume);
+int unlabelled_adopt(struct pool *pool, const struct roster *roster);
 
 /* former.c */
 void former_choose(struct pool *pool);
@@ -508,8 +518,10 @@ int furnish_problem(struct problem *problem, int error, const char *path,
 /* trial.c */
 chore_fn trial_chore; /* leaves the directory as it was */
 
-/* open.c */
+/* start.c */
 void pool_set_volume(struct pool *pool, const char *real, const char *mount_point);
+
+/* open.c */
 void pool_finish_opening(struct pool *pool);
 
 /* report.c */

@@ -236,6 +236,15 @@ static void set_verdict(struct pool *pool, unsigned slot, enum verdict verdict)
     }
 }
 
+/* Whether the slot's place was given up, and its entry of VOLUME names no other. */
+static bool lacks_name(const struct pool *pool, unsigned slot, const struct site *site,
+                       enum verdict verdict)
+{
+    const char *unnamed = pool->charter.notes[slot].unnamed;
+    return unnamed && (!site || verdict == VERDICT_OTHER_NODE || scope_borrows(pool, unnamed) ||
+                       !entry_named(pool, NODE_NAME(slot)));
+}
+
 /* A node whose label is nowhere is judged by what lies in its place. */
 static enum verdict judge_place(struct pool *pool, unsigned slot)
 {
@@ -247,8 +256,7 @@ static enum verdict judge_place(struct pool *pool, unsigned slot)
         site->slot = slot;
     if (verdict == VERDICT_ONLINE)
         verdict = VERDICT_SILENT;
-    if (pool->charter.notes[slot].unnamed && state_of(verdict) != NODE_OLD &&
-        verdict != VERDICT_BLANK)
+    if (lacks_name(pool, slot, site, verdict))
         verdict = VERDICT_UNNAMED;
     move_node(&pool->nodes[slot], site,
               site && state_of(verdict) == NODE_OLD ? site->sighting.root : NULL);

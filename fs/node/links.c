@@ -15,14 +15,6 @@ struct link_change {
     char target[PATH_MAX];             /* or empty */
 };
 
-static const struct entry *entry_named(const struct pool *pool, const char *name)
-{
-    for (size_t i = 0; i < pool->entries.count; i++)
-        if (strcmp(pool->entries.items[i].name, name) == 0)
-            return &pool->entries.items[i];
-    return NULL;
-}
-
 /* Whether this is what is left of the slot's former directory. */
 static bool is_remnant(const struct pool *pool, const struct site *site, unsigned slot)
 {

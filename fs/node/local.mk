@@ -28,6 +28,8 @@ fs_libcore_a_SOURCES += \
 	fs/node/roster.c fs/node/roster.h \
 	fs/node/scope.c \
 	fs/node/space.c fs/node/space.h \
+	fs/node/start.c fs/node/start.h \
 	fs/node/survey.c \
 	fs/node/trial.c \
-	fs/node/undo.c
+	fs/node/undo.c \
+	fs/node/unlabelled.c

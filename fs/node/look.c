@@ -190,7 +190,8 @@ static int take_inventory(struct job *job, struct sighting *sighting)
     pool_unlock(pool);
 
     sighting->sight = SIGHT_LABELLED;
-    if (error == -ENOENT || error == -EBADMSG)
+    /* A label that cannot be read may be anyone's, which matters only to those who write. */
+    if (error == -ENOENT || error == -EBADMSG || (error == -EIO && pool->access == POOL_PEEK))
         error = classify_unlabelled(&inventory, &sighting->sight);
     if (error)
         return error;
@@ -199,6 +200,7 @@ static int take_inventory(struct job *job, struct sighting *sighting)
     sighting->reserved = has(&inventory, NAME_RESERVE) &&
                          !BACKEND(pool, stat, root->handle, RESERVE_FILE, &reserve) &&
                          reserve.size >= NODE_RESERVE;
+    sighting->files_of = inventory.other_volume;
     sighting->pristine = !inventory.names && !inventory.strangers;
     sighting->lacks_folder =
         !has(&inventory, NAME_CATALOG) || inventory.buckets != (1U << SHARD_BUCKETS) - 1;

@@ -241,6 +241,10 @@ static int adopt_place(struct pool *pool, unsigned slot, const struct member *me
 
 int places_adopt(struct pool *pool, const struct roster *roster, bool *moved)
 {
+    if (pool->unlabelled) {
+        *moved = true;
+        return unlabelled_adopt(pool, roster);
+    }
     bool relocated = has_relocated(pool);
     for (unsigned slot = 0; slot < MAX_NODES; slot++) {
         int error = adopt_place(pool, slot, &roster->members[slot], relocated, moved);

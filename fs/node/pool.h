@@ -68,7 +68,8 @@ void pool_undo_create(struct pool *pool);
  * After a crash on shared nodes it waits some seconds, to tell that the last writer is gone.
  *
  * Where VOLUME or a node is not where the labels say, this may be a copy. Only what `path` names is
- * used then, and the other members are missing.
+ * used then, and the other members are missing. POOL_PEEK also does without any label: the nodes
+ * are then old, and the roster is a guess until the log's is adopted.
  */
 int pool_open(const struct environment *environment, const char *path,
               const struct pool_options *options, struct pool **pool, struct problem *problem);

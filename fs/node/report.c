@@ -123,9 +123,8 @@ static void advise_naming(const struct pool *pool, unsigned slot, struct problem
                        SHOWN(pool->path));
     else if (scope_borrows(pool, place))
         problem_advise(problem,
-                       "%s holds a copy of %s, but links to nodes of the original. Link copies of "
-                       "those instead. If it is to take the original's place, first rename or "
-                       "unmount %s.",
+                       "%s is a copy of %s, but still links to nodes of that. Link copies of those "
+                       "instead. If it is to take the original's place, rename %s first.",
                        SHOWN(pool->path), SHOWN(pool->original), SHOWN(pool->original));
     else
         problem_advise(problem,
@@ -257,6 +256,8 @@ void pool_report(const struct pool *pool, unsigned slot, struct node_report *rep
     name_node(pool, slot, report->name);
     if (node->site)
         path_copy(report->path, node->site->path);
+    else if (pool->charter.notes[slot].unnamed)
+        path_copy(report->path, pool->charter.notes[slot].unnamed);
     else
         path_join(report->path, pool->charter.volume_path, report->name);
     if (blrc_set_has(pool->members, slot))

@@ -93,12 +93,18 @@ static bool volume_displaced(const struct pool *pool, const struct label *label)
     return pool->has_volume && strcmp(label->volume_path, pool->path) != 0;
 }
 
-bool scope_displaced(const struct pool *pool, const struct label *label)
+static bool any_node_displaced(const struct pool *pool, const struct label *label)
 {
     for (unsigned slot = 0; slot < label->roster.slots; slot++)
         if (displaced_node(pool, label, slot))
             return true;
-    return volume_displaced(pool, label) || scope_given_is_copy(pool, label);
+    return false;
+}
+
+bool scope_displaced(const struct pool *pool, const struct label *label)
+{
+    return any_node_displaced(pool, label) || volume_displaced(pool, label) ||
+           scope_given_is_copy(pool, label);
 }
 
 bool scope_is_borrowed(const struct pool *pool, const struct site *site)
@@ -123,9 +129,9 @@ static bool any_place_named(const struct pool *pool, const struct label *label)
     return false;
 }
 
-/* Looks at the places that the displaced nodes come from, and gives each one's site. */
-static int observe_origins(struct pool *pool, const struct label *label,
-                           struct site *origins[MAX_NODES])
+/* Looks at the entries of the VOLUME that the label records, and gives each one's site. */
+static int observe_origin(struct pool *pool, const struct label *label,
+                          struct site *origin[MAX_NODES])
 {
     struct batch *batch = batch_new(pool, label->roster.slots);
     if (!batch)
@@ -134,10 +140,9 @@ static int observe_origins(struct pool *pool, const struct label *label,
     int error = 0;
     for (unsigned slot = 0; !error && slot < label->roster.slots; slot++) {
         char path[PATH_MAX];
-        if (!displaced_node(pool, label, slot) || !recorded_place(label, slot, path) ||
-            names_path(pool, path))
+        if (path_join(path, label->volume_path, NODE_NAME(slot)))
             continue;
-        struct site *site = origins[slot] = site_observe(pool, path);
+        struct site *site = origin[slot] = site_observe(pool, path);
         if (!site)
             error = -ENOMEM;
         else if (!site->hung && !queue_busy(&site->queues[LANE_WATCH]))
@@ -151,26 +156,32 @@ static int observe_origins(struct pool *pool, const struct label *label,
     return error;
 }
 
-/* Whether `origin` is another directory of the node, and no second path to it. */
-static bool is_original(const struct site *origin, const struct site *node)
+/* Whether the site is a node of which the user named another directory, not just another path. */
+static bool was_copied(const struct pool *pool, const struct label *label, const struct site *site)
 {
-    const struct sighting *ours = &node->sighting;
-    const struct sighting *theirs = &origin->sighting;
-    return theirs->sight >= SIGHT_ASIDE && id_equal(&theirs->head.volume, &ours->head.volume) &&
-           (theirs->device != ours->device || theirs->inode != ours->inode);
+    const struct sighting *theirs = &site->sighting;
+    if (theirs->sight < SIGHT_ASIDE || !id_equal(&theirs->head.volume, &label->head.volume))
+        return false;
+    const struct site *ours = displaced_node(pool, label, theirs->head.slot);
+    return ours &&
+           (theirs->device != ours->sighting.device || theirs->inode != ours->sighting.inode);
 }
 
-static int borrow_places(struct pool *pool, const struct label *label)
+/* A link to a disk that is not there now does not show where it leads. */
+static bool origin_leads_to(struct site *const origin[MAX_NODES], unsigned slot, const char *path)
 {
-    for (unsigned slot = 0; slot < label->roster.slots; slot++) {
-        char path[PATH_MAX];
-        if (!recorded_place(label, slot, path) || !names_path(pool, path))
-            continue;
-        char *copy = ARRAY_RESERVE(&pool->borrowed, 1) ? NULL : strdup(path);
-        if (!copy)
-            return -ENOMEM;
-        pool->borrowed.items[pool->borrowed.count++] = copy;
-    }
+    for (unsigned other = 0; other < MAX_NODES; other++)
+        if (origin[other] && strcmp(origin[other]->sighting.real, path) == 0)
+            return true;
+    return origin[slot] && origin[slot]->sighting.sight < SIGHT_ABSENT;
+}
+
+static int borrow(struct pool *pool, const char *path)
+{
+    char *copy = ARRAY_RESERVE(&pool->borrowed, 1) ? NULL : strdup(path);
+    if (!copy)
+        return -ENOMEM;
+    pool->borrowed.items[pool->borrowed.count++] = copy;
     for (size_t i = 0; i < pool->sites.count; i++)
         if (scope_is_borrowed(pool, pool->sites.items[i]))
             sighting_set_aside(&pool->sites.items[i]->sighting);
@@ -179,19 +190,25 @@ static int borrow_places(struct pool *pool, const struct label *label)
 
 /*
  * `cp -a` copies the plain directories of VOLUME, but its links still lead to the original's nodes.
- * That has happened if VOLUME is new and one of its nodes is still in its old place as well.
+ * That has happened if the recorded VOLUME is still there, with some of our nodes and twins of
+ * others.
  */
 static int find_borrowed(struct pool *pool, const struct label *label)
 {
-    struct site *origins[MAX_NODES] = {0};
-    if (!volume_displaced(pool, label) || !any_place_named(pool, label))
+    struct site *origin[MAX_NODES] = {0};
+    if (!volume_displaced(pool, label) || !any_node_displaced(pool, label) ||
+        !any_place_named(pool, label))
         return 0;
-    int error = observe_origins(pool, label, origins);
-    for (unsigned slot = 0; !error && slot < label->roster.slots; slot++) {
-        const struct site *node = origins[slot] ? displaced_node(pool, label, slot) : NULL;
-        if (node && is_original(origins[slot], node)) {
-            path_copy(pool->original, origins[slot]->path);
-            return borrow_places(pool, label);
+    int error = observe_origin(pool, label, origin);
+    bool copied = false;
+    for (unsigned slot = 0; slot < label->roster.slots; slot++)
+        copied |= origin[slot] && was_copied(pool, label, origin[slot]);
+    for (unsigned slot = 0; copied && !error && slot < label->roster.slots; slot++) {
+        char path[PATH_MAX];
+        if (recorded_place(label, slot, path) && names_path(pool, path) &&
+            origin_leads_to(origin, slot, path)) {
+            path_copy(pool->original, label->volume_path);
+            error = borrow(pool, path);
         }
     }
     return error;

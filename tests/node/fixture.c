@@ -1,6 +1,7 @@
 #include "fixture.h"
 
 #include "base/paths.h"
+#include "node/label.h"
 
 #include <stdlib.h>
 
@@ -97,6 +98,29 @@ void reincarnate(struct fixture *fixture, unsigned slot, const char *path)
     roster_clear(&roster);
 }
 
+void drop_notes(struct fixture *fixture)
+{
+    static struct label label;
+    shut(fixture);
+    for (unsigned slot = 0; slot < NODES; slot++) {
+        char path[32];
+        unsigned char file[2 * LABEL_PAGE];
+        snprintf(path, sizeof path, "/pool/node-%02u/label", slot);
+        assert_int_equal(disk_read(fixture->disk, path, 0, file, sizeof file), sizeof file);
+        OK(label_decode(file, sizeof file, &label, &(bool){false}));
+        for (unsigned member = 0; member < MAX_NODES; member++) {
+            free(label.notes[member].former);
+            free(label.notes[member].unnamed);
+            label.notes[member] = (struct notes){0};
+        }
+        struct buffer *bare = label_encode(&label, label.head.slot);
+        assert_non_null(bare);
+        OK(disk_write(fixture->disk, path, 0, bare->bytes, bare->size));
+        buffer_drop(bare);
+        label_clear(&label);
+    }
+}
+
 bool exists(struct fixture *fixture, const char *path)
 {
     return !disk_stat(fixture->disk, path, &(struct file_facts){0});
@@ -145,6 +169,13 @@ void expect_node(struct pool *pool, unsigned slot, enum node_state state, const 
         fail_msg("slot %u has state %d, not %d: %s", slot, report.state, state,
                  report.problem.cause);
     expect_text(report.problem.cause, cause);
+}
+
+void expect_advice(struct pool *pool, unsigned slot, const char *advice)
+{
+    struct node_report report;
+    pool_report(pool, slot, &report);
+    expect_text(report.problem.advice, advice);
 }
 
 void expect_online(struct pool *pool, unsigned count)

@@ -42,6 +42,8 @@ void reopen(struct fixture *fixture, const char *path);
 void settle(struct fixture *fixture);
 /* Adopts a roster in which the slot has its next incarnation, in `path` unless that is NULL. */
 void reincarnate(struct fixture *fixture, unsigned slot, const char *path);
+/* Drops the notes from the labels of /pool, as a mount by the first release does. */
+void drop_notes(struct fixture *fixture);
 
 bool exists(struct fixture *fixture, const char *path);
 size_t entries_in(struct fixture *fixture, const char *path);
@@ -50,6 +52,7 @@ void forbid_changes(struct fixture *fixture, const char *path);
 
 void expect_text(const char *text, const char *part);
 void expect_node(struct pool *pool, unsigned slot, enum node_state state, const char *cause);
+void expect_advice(struct pool *pool, unsigned slot, const char *advice);
 void expect_online(struct pool *pool, unsigned count);
 
 struct call call_on(enum verb verb, const char *name);

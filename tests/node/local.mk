@@ -7,11 +7,13 @@ NODE_TEST_LIBS = tests/node/libfixture.a $(DISK_LIBS) $(CMOCKA_LIBS)
 
 NODE_TESTS = \
 	tests/node/test_calls \
+	tests/node/test_copies \
 	tests/node/test_faults \
 	tests/node/test_finding \
 	tests/node/test_hosts \
 	tests/node/test_label \
 	tests/node/test_opening \
+	tests/node/test_places \
 	tests/node/test_threads
 check_PROGRAMS += $(NODE_TESTS)
 TESTS += $(NODE_TESTS)
@@ -19,6 +21,10 @@ TESTS += $(NODE_TESTS)
 tests_node_test_calls_SOURCES = tests/node/test_calls.c
 tests_node_test_calls_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
 tests_node_test_calls_LDADD = $(NODE_TEST_LIBS)
+
+tests_node_test_copies_SOURCES = tests/node/test_copies.c
+tests_node_test_copies_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
+tests_node_test_copies_LDADD = $(NODE_TEST_LIBS)
 
 tests_node_test_faults_SOURCES = tests/node/test_faults.c
 tests_node_test_faults_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
@@ -40,6 +46,10 @@ tests_node_test_label_LDADD = $(NODE_TEST_LIBS)
 tests_node_test_opening_SOURCES = tests/node/test_opening.c
 tests_node_test_opening_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
 tests_node_test_opening_LDADD = $(NODE_TEST_LIBS)
+
+tests_node_test_places_SOURCES = tests/node/test_places.c
+tests_node_test_places_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
+tests_node_test_places_LDADD = $(NODE_TEST_LIBS)
 
 tests_node_test_threads_SOURCES = tests/node/test_threads.c
 tests_node_test_threads_CPPFLAGS = $(NODE_TEST_CPPFLAGS)

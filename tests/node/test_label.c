@@ -61,6 +61,41 @@ static void the_bytes_are_as_specified(void **state)
     label_clear(&label);
 }
 
+static void notes_follow_the_places(void **state)
+{
+    (void)state;
+    /* clang-format off */
+    static const unsigned char notes[] =
+        "lrcfsNOT" "\x01\0" "\x02\0" "\x10\0" "0123456789abcdef"
+        "lrcfsNOT" "\x02\0" "\x02\0" "\x04\0" "/old"
+        "lrcfsNOT" "\x03\0" "\x02\0" "\x02\0" "/u";
+    /* clang-format on */
+    unsigned char file[2 * LABEL_PAGE];
+    bool damaged;
+    make_file(file, 0, "");
+    OK(label_decode(file, sizeof file, &label, &damaged));
+    label.notes[2].has_filesystem = true;
+    memcpy(label.notes[2].filesystem.bytes, "0123456789abcdef", ID_SIZE);
+    OK(note_set(&label.notes[2].former, "/old"));
+    OK(note_set(&label.notes[2].unnamed, "/u"));
+    struct buffer *noted = label_encode(&label, 2);
+    label_clear(&label);
+    assert_memory_equal(noted->bytes + RECORD_SIZE, notes, sizeof notes - 1);
+
+    /* A kind of note from a later release is skipped. */
+    size_t size = RECORD_SIZE + sizeof notes - 1;
+    struct digest digest;
+    noted->bytes[RECORD_SIZE + MAGIC_SIZE] = 99;
+    OK(digest_of(noted->bytes, size, &digest));
+    memcpy(noted->bytes + size, digest.bytes, DIGEST_SIZE);
+    OK(label_decode(noted->bytes, noted->size, &label, &damaged));
+    assert_false(label.notes[2].has_filesystem);
+    assert_string_equal(label.notes[2].former, "/old");
+    assert_string_equal(label.notes[2].unnamed, "/u");
+    buffer_drop(noted);
+    label_clear(&label);
+}
+
 static void either_copy_serves(void **state)
 {
     (void)state;
@@ -114,6 +149,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_bytes_are_as_specified),
+        cmocka_unit_test(notes_follow_the_places),
         cmocka_unit_test(either_copy_serves),
         cmocka_unit_test(a_place_cannot_lead_out_of_the_volume),
         cmocka_unit_test(a_roster_is_whole_or_refused),
