@@ -31,9 +31,11 @@ static bool continues_stream(const struct file *file, const struct range *range)
 static bool goes_to_own_object(const struct volume *volume, const struct file *file,
                                const struct range *range)
 {
-    if (range->length >= volume->options.pack_size)
-        return true;
+    uint64_t pack_size = volume->options.pack_size;
     uint64_t worth_a_run = larger(STREAM_STEP, LEAST_RUN_ROWS * layout_row_bytes(volume->base));
+    uint64_t least = larger(pack_size, smaller(worth_a_run, file->inode.stored));
+    if (pack_size == 0 || range->length >= least)
+        return true;
     return continues_stream(file, range) &&
            (range->length >= worth_a_run || (file->output && writer_in_run(file->output->writer)));
 }

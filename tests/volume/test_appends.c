@@ -122,6 +122,16 @@ static void large_logs_share_the_padding_of_a_commit(void **state)
     assert_in_range(capacity() - before, 256 * KIB, 320 * KIB);
 }
 
+static void a_low_threshold_for_packing_does_not_change_that(void **state)
+{
+    (void)state;
+    rig.volume->options.pack_size = 4 * KIB;
+    append_in_turn(4, 1, 64 * KIB);
+    assert_int_equal(ask("SELECT count(*) FROM object"), 4);
+    append_in_turn(4, 4, 4 * KIB);
+    assert_int_equal(capacity(), 4 * 80 * KIB);
+}
+
 static void a_stream_keeps_its_object_across_commits(void **state)
 {
     (void)state;
@@ -185,6 +195,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         TEST(large_logs_share_the_padding_of_a_commit),
+        TEST(a_low_threshold_for_packing_does_not_change_that),
         TEST(a_stream_keeps_its_object_across_commits),
         TEST(a_log_that_allocates_ahead_pads_no_rows),
         TEST(padding_is_given_back_while_users_are_busy),
