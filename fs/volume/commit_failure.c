@@ -73,7 +73,7 @@ static int advise_deleting(void *context, const char *path)
     struct problem *problem = context;
     const char *quoted = QUOTED(path);
     size_t used = strlen(problem->advice);
-    static const char words[] = " Deleting this file may let the other changes through: ";
+    static const char words[] = "\nDeleting this file may let the other changes through: ";
     if (used + strlen(words) + strlen(quoted) < sizeof problem->advice)
         snprintf(problem->advice + used, sizeof problem->advice - used, "%s%s", words, quoted);
     return -ECANCELED;
@@ -91,7 +91,10 @@ static void explain_unreadable_catalog(struct volume *volume, struct problem *pr
         problem_advise(problem, "Bring back %s, which may have a good copy.",
                        list_nodes(volume, away).text);
     else
-        problem_advise(problem, "No node has a good copy, so copy the files to a new volume.");
+        problem_advise(problem,
+                       "No node has a good copy. Keep the latest files elsewhere, as they may be "
+                       "lost, and copy out the rest: lrcfs extract --partial %s DEST",
+                       QUOTED(path));
     /* Files are flushed in order, and so the first is the one that could not be. */
     const struct file *file = TAILQ_FIRST(&volume->buffered_files);
     if (file)

@@ -198,5 +198,6 @@ void inode_free_all(struct volume *volume)
         free(file);
     }
     table_clear(&volume->files);
+    table_clear(&volume->bad_orphans);
     table_clear(&volume->lookups);
 }

@@ -132,6 +132,7 @@ struct volume {
     uint64_t loose_uncommitted; /* bytes */
     uint64_t loose_made;        /* objects, since loose data was last coded */
     bool orphans_due;
+    struct table bad_orphans; /* those that could not be destroyed in this pass */
     uint64_t directory_moves; /* a count of the renames that gave a directory another parent */
     bool free_of_cuts;        /* true only if there is none */
 

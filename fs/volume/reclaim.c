@@ -34,7 +34,7 @@ static int next_unheld_orphan(struct volume *volume, uint64_t *number)
     int error;
     do
         error = catalog_next_orphan(volume->catalog, *number, number);
-    while (!error && inode_is_held(volume, *number));
+    while (!error && (inode_is_held(volume, *number) || table_find(&volume->bad_orphans, *number)));
     return error;
 }
 
@@ -42,7 +42,10 @@ static bool destroy_orphans(struct volume *volume)
 {
     uint64_t number = 0;
     int error = volume->orphans_due ? next_unheld_orphan(volume, &number) : -ENOENT;
-    volume->orphans_due = error != -ENOENT;
+    if (error == -ENOENT) {
+        volume->orphans_due = volume->bad_orphans.count > 0;
+        table_clear(&volume->bad_orphans);
+    }
     if (error || transaction_begin(volume))
         return false;
     size_t budget = step_extents(volume);
@@ -51,8 +54,11 @@ static bool destroy_orphans(struct volume *volume)
         if (!error)
             error = next_unheld_orphan(volume, &number);
     }
-    if (transaction_end(volume, error == -ENOENT ? 0 : error))
-        return false;
+    error = transaction_end(volume, error == -ENOENT ? 0 : error);
+    /* One whose rows cannot be read is passed over until the others are gone. */
+    if (error)
+        return error == -EIO && !table_find(&volume->bad_orphans, number) &&
+               table_add(&volume->bad_orphans, number);
     /* The files that were damaged may be among them. */
     volume->healing_wanted |= volume->has_debts || !blrc_set_empty(volume->hollow);
     return true;

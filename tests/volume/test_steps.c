@@ -459,6 +459,26 @@ static void nobody_is_told_to_bring_back_nodes_that_are_there(void **state)
     assert_non_null(strstr(problem.advice, "Bring back node-05"));
 }
 
+static void a_file_with_a_damaged_extent_is_named_and_can_be_deleted(void **state)
+{
+    (void)state;
+    uint64_t damaged = make_file("damaged"), later = make_file("later");
+    OK(volume_write(rig.volume, damaged, 0, "x", 1));
+    OK(volume_commit(rig.volume, NULL));
+    OK(volume_write(rig.volume, damaged, 1, "x", 1));
+    OK(EXECUTE(rig.volume->catalog, "INSERT INTO extent VALUES (?, 2, 0, 1, 0)", damaged));
+    struct problem problem;
+    assert_int_equal(volume_commit(rig.volume, &problem), -EIO);
+    assert_non_null(strstr(problem.cause, "node-00"));
+    assert_non_null(strstr(problem.advice, "damaged"));
+
+    OK(tree_unlink(rig.volume, ROOT_INODE, "damaged"));
+    OK(tree_unlink(rig.volume, ROOT_INODE, "later"));
+    settle(rig.volume);
+    OK(volume_commit(rig.volume, NULL));
+    assert_int_equal(tree_get_attributes(rig.volume, later, &(struct stat){0}), -ENOENT);
+}
+
 static void buffered_writes_stand_for_few_rows(void **state)
 {
     (void)state;
@@ -495,6 +515,7 @@ int main(void)
         TEST(deleting_a_blocker_helps_even_while_steps_wait),
         TEST(a_stuck_commit_names_its_nodes_and_its_file),
         TEST(nobody_is_told_to_bring_back_nodes_that_are_there),
+        TEST(a_file_with_a_damaged_extent_is_named_and_can_be_deleted),
         TEST(buffered_writes_stand_for_few_rows),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
