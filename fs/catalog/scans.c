@@ -1,6 +1,7 @@
 #include "catalog/scans.h"
 
-#include "catalog/query.h"
+#include "catalog/connection.h"
+#include "catalog/vfs.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -92,6 +93,11 @@ int catalog_next_owner(struct catalog *catalog, enum inode_rows rows, uint64_t a
         [ROWS_OF_EXTENTS] = "SELECT inode FROM extent WHERE inode > ? ORDER BY inode LIMIT 1",
     };
     return query_next(catalog, queries[rows], after, number);
+}
+
+void catalog_begin_salvage(struct catalog *catalog)
+{
+    vfs_begin_rescue(catalog->vfs);
 }
 
 static int unless_lost(int error)

@@ -32,6 +32,9 @@ enum inode_rows {
 int catalog_next_owner(struct catalog *catalog, enum inode_rows rows, uint64_t after,
                        uint64_t *number);
 
+/* For a catalog that is only read: opens a way round lost pages that hold no rows themselves. */
+void catalog_begin_salvage(struct catalog *catalog);
+
 /* The next two get past pages that are lost, and may visit an entry more than once. */
 
 /* Visits what is left of a directory, in its table and in the index that repeats it. */

@@ -4,6 +4,7 @@
  */
 #include "catalog/vfs.h"
 
+#include "base/table.h"
 #include "catalog/store_layer.h"
 
 #include <errno.h>
@@ -24,6 +25,8 @@ struct vfs {
     sqlite3_vfs base;
     struct store *store;
     struct snapshot snapshot;
+    bool rescuing;
+    struct table given_up; /* the pages that a rescue has no stand-in for, by number plus 1 */
     char name[32];
 };
 
@@ -59,18 +62,33 @@ static uint32_t page_count(sqlite3_file *file)
                                                   : store_page_count(vfs->store);
 }
 
+/* A rescue comes back to a lost page for every row in it, so the answer is remembered. */
+static int rescue_page(struct vfs *vfs, uint32_t number, void *bytes)
+{
+    if (table_find(&vfs->given_up, (uint64_t)number + 1))
+        return -EIO;
+    int error = store_read(vfs->store, number, bytes);
+    /* The nodes may have failed for only a moment. */
+    if (error == -EIO)
+        error = store_read(vfs->store, number, bytes);
+    if (error == -EIO && !table_add(&vfs->given_up, (uint64_t)number + 1))
+        return -ENOMEM;
+    return error;
+}
+
 static int read_page(sqlite3_file *file, uint32_t number, void *bytes)
 {
     struct vfs *vfs = vfs_of(file);
     if (!((struct database_file *)file)->frozen)
-        return store_read(vfs->store, number, bytes);
+        return vfs->rescuing ? rescue_page(vfs, number, bytes)
+                             : store_read(vfs->store, number, bytes);
     pthread_mutex_lock(vfs->snapshot.lock);
     int error = vfs->snapshot.error;
     const struct page *kept = layer_find(&vfs->snapshot.kept, number);
     if (!error && kept)
         memcpy(bytes, kept->bytes, STORE_PAGE_SIZE);
     else if (!error)
-        error = store_read(vfs->store, number, bytes);
+        error = vfs->snapshot.error = store_read(vfs->store, number, bytes);
     pthread_mutex_unlock(vfs->snapshot.lock);
     return error;
 }
@@ -278,12 +296,18 @@ void vfs_unregister(struct vfs *vfs)
     if (!vfs)
         return;
     sqlite3_vfs_unregister(&vfs->base);
+    table_clear(&vfs->given_up);
     free(vfs);
 }
 
 const char *vfs_name(const struct vfs *vfs)
 {
     return vfs->name;
+}
+
+void vfs_begin_rescue(struct vfs *vfs)
+{
+    vfs->rescuing = true;
 }
 
 void vfs_begin_snapshot(struct vfs *vfs, pthread_mutex_t *lock)

@@ -5,6 +5,7 @@
 #include "cli/work.h"
 #include "control/request.h"
 #include "volume/status.h"
+#include "volume/tree_salvage.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -89,8 +90,11 @@ static int check_plan(struct rescue *rescue, const char *destination)
     error = refuse_overlap(&status, destination, "the destination", rescue->problem);
     volume_status_clear(&status);
     struct stat attributes;
-    for (char *const *path = rescue->paths; !error && *path; path++)
+    for (char *const *path = rescue->paths; !error && *path; path++) {
         error = look_up_path(rescue->volume, *path, &attributes, rescue->problem);
+        /* The copy has more ways to find a name than a lookup has. */
+        error = error == -EIO ? 0 : error;
+    }
     return error;
 }
 
@@ -117,6 +121,7 @@ static int extract(const struct invocation *invocation, struct rescue *rescue)
     if (error)
         return error;
     warn_if_held(invocation->operands[0]);
+    tree_begin_salvage(rescue->volume);
     error = check_plan(rescue, destination);
     if (!error)
         error = fill_destination(rescue, destination);
@@ -138,7 +143,8 @@ static void print_losses(const struct rescue *rescue)
     for (size_t i = 0; i < json_array_size(rescue->failed); i++) {
         const json_t *failure = json_array_get(rescue->failed, i);
         print_label(stdout, i == 0 ? "failed" : "");
-        printf("%s: %s\n", SHOWN(NAME_AT(failure, "path")), text_at(failure, "cause"));
+        const char *path = NAME_AT(failure, "path");
+        printf("%s: %s\n", *path ? SHOWN(path) : ".", text_at(failure, "cause"));
     }
 }
 
@@ -161,6 +167,10 @@ static void print_summary(const struct rescue *rescue)
     if (json_array_size(rescue->damaged) > 0 && !rescue->partial) {
         print_label(stdout, "next");
         puts("Damaged files were left out. --partial saves their readable parts.");
+    }
+    if (rescue->nameless > 0 && !rescue->partial) {
+        print_label(stdout, "next");
+        puts("Files without a name were left out. --partial saves them under their numbers.");
     }
 }
 
@@ -236,10 +246,11 @@ const struct command command_extract = {
     .help = "Copies the volume's files, or only each PATH from its root, into the new or\n"
             "empty directory DEST, with their links, holes and attributes. It works from\n"
             "whatever nodes survive, needs neither FUSE nor root, and writes nothing to the\n"
-            "nodes. Damaged files are named and left out, and the exit status is then 3.\n",
+            "nodes. What is damaged, or lost with part of the catalog, is named and left out,\n"
+            "and the exit status is then 3.\n",
     .options =
         (const struct command_option[]){
-            {"partial", 0, NULL, "save what is left of a damaged file as NAME.partial"},
+            {"partial", 0, NULL, "save damaged files as NAME.partial, nameless ones as #NUMBER"},
             {"verbose", 'v', NULL, "show the log"},
             {0},
         },

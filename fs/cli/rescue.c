@@ -1,6 +1,7 @@
 #include "cli/rescue.h"
 
 #include "base/paths.h"
+#include "volume/tree_salvage.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -9,18 +10,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#define BATCH_SIZE 32
 #define MAX_DEPTH 4096
 #define NUMBER_SIZE 24
-
-struct batch {
-    size_t count;
-    uint64_t next;
-    struct {
-        char name[NAME_MAX + 2]; /* so that a longer one shows */
-        struct stat attributes;
-    } entries[BATCH_SIZE];
-};
 
 static int rescue_entry(struct rescue *rescue, const struct entry *entry);
 
@@ -64,71 +55,108 @@ static bool ends_everything(int error)
            error == -EROFS;
 }
 
+int rescue_note_failure(struct rescue *rescue, const char *cause)
+{
+    json_t *failure = with_name(json_object(), "path", rescue_path(rescue));
+    failure = with_member(failure, "cause", json_string(cause));
+    return json_array_append_new(rescue->failed, failure) == 0 ? 0 : -ENOMEM;
+}
+
+int rescue_catalog_error(int error)
+{
+    return error && error != -ENOMEM ? -EBADMSG : error;
+}
+
 /* Notes an entry's failure, and returns it only if there is no point in going on. */
 static int settle(struct rescue *rescue, int error)
 {
     if (!error || error == -ECANCELED)
         return 0;
-    if (ends_everything(error)) {
-        if (!rescue->problem->cause[0])
-            problem_set(rescue->problem, error, "cannot write %s: %s", SHOWN(rescue_path(rescue)),
-                        strerror(-error));
+    if (error == -EBADMSG)
+        return rescue_note_failure(rescue, "its record in the catalog is lost or damaged");
+    if (!ends_everything(error))
+        return rescue_note_failure(rescue, strerror(-error));
+    if (!rescue->problem->cause[0])
+        problem_set(rescue->problem, error, "cannot write %s: %s", SHOWN(rescue_path(rescue)),
+                    strerror(-error));
+    return error;
+}
+
+/* A directory is known by its entries, and those can be saved without its own record. */
+static int rescue_unknown(struct rescue *rescue, struct entry *entry, uint64_t number)
+{
+    struct salvage salvage;
+    int error = tree_salvage(rescue->volume, number, &salvage);
+    bool has_entries = salvage.entries.count > 0;
+    salvage_clear(&salvage);
+    if (error || !has_entries)
+        return error ? error : -EBADMSG;
+    entry->attributes = (struct stat){.st_ino = number, .st_mode = S_IFDIR | 0700};
+    entry->bare = true;
+    error = rescue_note_failure(rescue, "its owner, mode and times are lost, but not its contents");
+    return error ? error : rescue_entry(rescue, entry);
+}
+
+static int rescue_inode(struct rescue *rescue, struct entry *entry, uint64_t number)
+{
+    int error = tree_get_attributes(rescue->volume, number, &entry->attributes);
+    if (error == -ENOMEM)
         return error;
-    }
-    json_t *cause = error == -ELOOP && rescue->depth == MAX_DEPTH
-                        ? json_sprintf("its contents lie more than %d levels deep", MAX_DEPTH)
-                        : json_string(strerror(-error));
-    json_t *failure = with_name(json_object(), "path", rescue_path(rescue));
-    failure = with_member(failure, "cause", cause);
-    return json_array_append_new(rescue->failed, failure) == 0 ? 0 : -ENOMEM;
+    return error ? rescue_unknown(rescue, entry, number) : rescue_entry(rescue, entry);
 }
 
-static bool take_entry(void *context, const struct listed *listed)
+/* A made-up name must not pass for the real one, so it has to be asked for. */
+static int rescue_nameless(struct rescue *rescue, struct entry *entry, uint64_t number)
 {
-    struct batch *batch = context;
-    if (batch->count == BATCH_SIZE)
-        return false;
-    snprintf(batch->entries[batch->count].name, sizeof(batch->entries[0].name), "%s", listed->name);
-    batch->entries[batch->count++].attributes = listed->attributes;
-    batch->next = listed->next;
-    return true;
+    rescue->nameless++;
+    int error = rescue_note_failure(rescue, rescue->partial ? "its name is lost, so it has this one"
+                                                            : "its name is lost");
+    return error || !rescue->partial ? error : rescue_inode(rescue, entry, number);
 }
 
-static int rescue_child(struct rescue *rescue, const struct entry *entry)
+static int rescue_child(struct rescue *rescue, struct entry entry, const struct salvaged *child)
 {
-    const char *name = entry->name;
-    if (strcmp(name, ".") == 0 || strcmp(name, "..") == 0)
-        return 0;
+    char stand_in[NUMBER_SIZE];
+    snprintf(stand_in, sizeof(stand_in), "#%" PRIu64, child->inode);
+    entry.name = child->name ? child->name : stand_in;
     size_t size = rescue->path.size;
-    int error = meter_stopped(rescue->meter) ? -EINTR : extend_path(rescue, name);
-    if (!error && is_wanted(rescue)) {
-        bool legal = name[0] && !strchr(name, '/') && strlen(name) <= NAME_MAX;
-        error = settle(rescue, legal ? rescue_entry(rescue, entry) : -EBADMSG);
-    }
+    int error = meter_stopped(rescue->meter) ? -EINTR : extend_path(rescue, entry.name);
+    if (!error && is_wanted(rescue))
+        error = settle(rescue, child->name ? rescue_inode(rescue, &entry, child->inode)
+                                           : rescue_nameless(rescue, &entry, child->inode));
     cut_path(rescue, size);
+    return error;
+}
+
+/* Real names go first, so that no made-up one takes the place of any. */
+static int rescue_listed(struct rescue *rescue, const struct salvage *salvage, struct entry parent)
+{
+    int error = 0;
+    for (int nameless = 0; nameless <= 1; nameless++)
+        for (size_t i = 0; !error && i < salvage->entries.count; i++)
+            if ((salvage->entries.items[i].name == NULL) == nameless)
+                error = rescue_child(rescue, parent, &salvage->entries.items[i]);
     return error;
 }
 
 static int rescue_children(struct rescue *rescue, uint64_t number, int directory)
 {
-    if (table_find(&rescue->entered, number) || rescue->depth == MAX_DEPTH)
-        return -ELOOP;
-    struct batch *batch = calloc(1, sizeof(*batch));
-    int error = batch && table_add(&rescue->entered, number) ? 0 : -ENOMEM;
+    if (table_find(&rescue->entered, number))
+        return rescue_note_failure(rescue, "it is a second name for a directory");
+    if (rescue->depth == MAX_DEPTH)
+        return rescue_note_failure(rescue, "its contents lie more than 4096 levels deep");
+    struct salvage salvage = {0};
+    int error = table_add(&rescue->entered, number) ? 0 : -ENOMEM;
+    if (!error)
+        error = tree_salvage(rescue->volume, number, &salvage);
+    if (!error && salvage.incomplete)
+        error = rescue_note_failure(rescue, "some of the names in this directory are lost");
     rescue->depth++;
-    for (bool more = true; !error && more;) {
-        batch->count = 0;
-        int listing = tree_list(rescue->volume, number, batch->next, false, take_entry, batch);
-        for (size_t i = 0; !error && i < batch->count; i++) {
-            struct entry entry = {directory, batch->entries[i].name, number,
-                                  batch->entries[i].attributes};
-            error = rescue_child(rescue, &entry);
-        }
-        error = error ? error : listing;
-        more = batch->count > 0;
-    }
+    if (!error)
+        error = rescue_listed(rescue, &salvage,
+                              (struct entry){.directory = directory, .parent = number});
     rescue->depth--;
-    free(batch);
+    salvage_clear(&salvage);
     return error;
 }
 
@@ -144,7 +172,8 @@ static int rescue_directory(struct rescue *rescue, const struct entry *entry)
         return -errno;
     rescue->directories++;
     int error = rescue_children(rescue, entry->attributes.st_ino, directory);
-    rescue_attributes(rescue, entry, directory);
+    if (!entry->bare)
+        rescue_attributes(rescue, entry, directory);
     close(directory);
     return error;
 }
@@ -156,7 +185,7 @@ static int rescue_special(struct rescue *rescue, const struct entry *entry)
     if (S_ISLNK(attributes->st_mode)) {
         int error = tree_readlink(rescue->volume, attributes->st_ino, target);
         if (error)
-            return error;
+            return rescue_catalog_error(error);
         if (symlinkat(target, entry->directory, entry->name) != 0)
             return -errno;
     } else if (mknodat(entry->directory, entry->name, (attributes->st_mode & S_IFMT) | 0600,
@@ -171,8 +200,6 @@ static int rescue_special(struct rescue *rescue, const struct entry *entry)
 static int rescue_entry(struct rescue *rescue, const struct entry *entry)
 {
     const struct stat *attributes = &entry->attributes;
-    if (attributes->st_ino == 0)
-        return -EBADMSG;
     if (S_ISDIR(attributes->st_mode))
         return rescue_directory(rescue, entry);
     char number[NUMBER_SIZE];
@@ -216,6 +243,25 @@ static int rescue_with_links(struct rescue *rescue, int destination)
     return error;
 }
 
+/* A path that a damaged catalog could not look up beforehand may turn out not to be there. */
+static int check_paths(struct rescue *rescue, int destination)
+{
+    if (json_array_size(rescue->failed) > 0 || json_array_size(rescue->damaged) > 0)
+        return 0;
+    int error = 0;
+    for (char *const *path = rescue->paths; !error && *path; path++) {
+        struct stat made;
+        if (!**path || fstatat(destination, *path, &made, AT_SYMLINK_NOFOLLOW) == 0 ||
+            errno != ENOENT)
+            continue;
+        error = extend_path(rescue, *path);
+        if (!error)
+            error = settle(rescue, -ENOENT);
+        cut_path(rescue, 0);
+    }
+    return error;
+}
+
 int rescue_run(struct rescue *rescue, int destination, bool adopt)
 {
     rescue->problem->cause[0] = '\0';
@@ -227,6 +273,8 @@ int rescue_run(struct rescue *rescue, int destination, bool adopt)
     struct entry root = {.directory = destination, .name = "."};
     if (!error && adopt && tree_get_attributes(rescue->volume, ROOT_INODE, &root.attributes) == 0)
         rescue_attributes(rescue, &root, destination);
+    if (!error)
+        error = rescue->error ? rescue->error : check_paths(rescue, destination);
     if (!error && syncfs(destination) != 0)
         error = -errno;
     if (error && !rescue->problem->cause[0])

@@ -17,12 +17,13 @@ struct rescue {
     struct volume *volume;
     struct meter *meter;
     char *const *paths; /* to take, as "a/b", ending with NULL; none for everything */
-    bool partial;       /* save the readable parts of damaged files */
+    bool partial;       /* save the readable parts of damaged files, and files without a name */
     uint64_t total;     /* bytes to expect, or 0 */
     struct problem *problem;
 
     uint64_t files, directories, others, bytes;
     uint64_t lost_owners, lost_attributes; /* entries that the destination would not give them */
+    uint64_t nameless;                     /* inodes whose names are lost */
     json_t *damaged;                       /* [{path, bytes, ranges, saved_as}] */
     json_t *failed;                        /* [{path, cause}] */
 
@@ -31,6 +32,7 @@ struct rescue {
     struct table entered; /* directories */
     int links;            /* a directory with a link, by inode number, to each file that has more */
     unsigned char *buffer;
+    int error; /* of a note that could not be made */
 };
 
 /*
@@ -48,11 +50,16 @@ struct entry {
     const char *name;
     uint64_t parent; /* in the volume */
     struct stat attributes;
+    bool bare; /* nothing is known of it but its number and its type */
 };
 
 #define RESCUE_BUFFER_SIZE (4 * MIB)
 
 const char *rescue_path(const struct rescue *rescue);
+/* Adds the entry at hand to `failed`. */
+int rescue_note_failure(struct rescue *rescue, const char *cause);
+/* Tells an error of the volume from one of the destination, by turning it into -EBADMSG. */
+int rescue_catalog_error(int error);
 /* Returns -ECANCELED, having noted why, for a file that is damaged. */
 int rescue_file(struct rescue *rescue, const struct entry *entry);
 /* `descriptor` is the entry opened, or -1 for one that must not be. */

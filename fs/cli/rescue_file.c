@@ -42,7 +42,7 @@ static void close_range_of_loss(struct copy *copy)
     copy->ranges = with_item(copy->ranges, range);
 }
 
-static void note_loss(struct copy *copy, uint64_t offset, size_t length)
+static void note_loss(struct copy *copy, uint64_t offset, uint64_t length)
 {
     if (offset != copy->lost_until && json_array_size(copy->ranges) < MAX_LISTED_RANGES - 1) {
         close_range_of_loss(copy);
@@ -91,20 +91,47 @@ static int copy_run(struct copy *copy, uint64_t offset, uint64_t end)
     return error;
 }
 
+/*
+ * Nothing says how much a lost page of extents described, so the steps over it grow with the loss.
+ * That gives up at most a sixteenth more.
+ */
+static uint64_t skip_lost_extents(struct copy *copy, uint64_t offset, uint64_t size)
+{
+    uint64_t so_far = offset == copy->lost_until ? offset - copy->lost_from : 0;
+    uint64_t length = smaller(larger(so_far / 16, FINE_PIECE), size - offset);
+    note_loss(copy, offset, length);
+    return offset + length;
+}
+
+/* Copies the next run of data, and moves `offset` past it. -ENXIO if only a hole is left. */
+static int copy_next_run(struct copy *copy, uint64_t *offset, uint64_t size)
+{
+    struct volume *volume = copy->rescue->volume;
+    uint64_t start = 0, end = 0;
+    int error = volume_seek(volume, copy->number, *offset, false, &start);
+    if (error == -EIO) {
+        *offset = skip_lost_extents(copy, *offset, size);
+        return 0;
+    }
+    if (!error)
+        error = volume_seek(volume, copy->number, start, true, &end);
+    /* The run goes on into extents that cannot be read. Reading it finds out where they begin. */
+    if (error == -EIO)
+        end = start + RESCUE_BUFFER_SIZE;
+    else if (error || end <= *offset)
+        return error ? error : -EBADMSG;
+    *offset = smaller(end, size);
+    return copy_run(copy, start, *offset);
+}
+
 static int copy_contents(struct copy *copy, uint64_t size)
 {
     struct volume *volume = copy->rescue->volume;
     int error = volume_open_file(volume, copy->number, false);
     if (error)
-        return error;
-    for (uint64_t start, end = 0; !error && end < size;) {
-        uint64_t from = end;
-        error = volume_seek(volume, copy->number, from, false, &start);
-        if (!error)
-            error = volume_seek(volume, copy->number, start, true, &end);
-        if (!error)
-            error = end > from ? copy_run(copy, start, smaller(end, size)) : -EBADMSG;
-    }
+        return rescue_catalog_error(error);
+    for (uint64_t offset = 0; !error && offset < size;)
+        error = copy_next_run(copy, &offset, size);
     volume_release_file(volume, copy->number, false);
     if (error && error != -ENXIO)
         return error;
@@ -172,25 +199,28 @@ static bool set_xattr(const struct entry *entry, int descriptor, const char *nam
     return lsetxattr(path, name, value, size, 0) == 0;
 }
 
-/* ACLs go last, as one may take away the permission to set the others. */
-static bool copy_xattrs(struct rescue *rescue, const struct entry *entry, int descriptor)
+/* ACLs go last, as one may take away the permission to set the others. Sets `refused`. */
+static int copy_xattrs(struct rescue *rescue, const struct entry *entry, int descriptor,
+                       bool *refused)
 {
     uint64_t number = entry->attributes.st_ino;
     char *names = (char *)rescue->buffer, *value = names + XATTR_LIST_MAX;
     size_t length = 0, size;
-    if (tree_list_xattrs(rescue->volume, number, true, names, XATTR_LIST_MAX, &length) != 0)
-        return false;
-    bool whole = true;
+    int error = tree_list_xattrs(rescue->volume, number, true, names, XATTR_LIST_MAX, &length);
+    if (error)
+        return error;
     for (int acls = 0; acls <= 1; acls++) {
         for (const char *name = names; name < names + length; name += strlen(name) + 1) {
             if ((strncmp(name, "system.", 7) == 0) != acls)
                 continue;
-            whole &=
-                tree_get_xattr(rescue->volume, number, name, value, XATTR_SIZE_MAX, &size) == 0 &&
-                set_xattr(entry, descriptor, name, value, size);
+            int unread = tree_get_xattr(rescue->volume, number, name, value, XATTR_SIZE_MAX, &size);
+            if (unread)
+                error = unread;
+            else if (!set_xattr(entry, descriptor, name, value, size))
+                *refused = true;
         }
     }
-    return whole;
+    return error;
 }
 
 static bool set_owner(const struct entry *entry, int descriptor, uid_t uid, gid_t gid)
@@ -211,7 +241,15 @@ void rescue_attributes(struct rescue *rescue, const struct entry *entry, int des
         mode &= ~(mode_t)(S_ISUID | S_ISGID);
         rescue->lost_owners++;
     }
-    bool whole = copy_xattrs(rescue, entry, descriptor);
+    bool refused = false;
+    if (copy_xattrs(rescue, entry, descriptor, &refused) != 0) {
+        /* With an ACL, these bits were only a limit, and some users may have been shut out. */
+        mode &= ~(mode_t)(S_IRWXG | S_IRWXO);
+        if (rescue_note_failure(rescue, "it is saved for its owner alone, as extended attributes "
+                                        "are lost that may have held an ACL") != 0)
+            rescue->error = -ENOMEM;
+    }
+    bool whole = !refused;
     if (descriptor >= 0) {
         whole &= fchmod(descriptor, mode) == 0;
         whole &= futimens(descriptor, times) == 0;

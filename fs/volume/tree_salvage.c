@@ -6,6 +6,13 @@
 #include <stdlib.h>
 #include <string.h>
 
+void tree_begin_salvage(struct volume *volume)
+{
+    volume_lock(volume);
+    catalog_begin_salvage(volume_catalog(volume));
+    volume_unlock(volume);
+}
+
 static int keep(void *context, const struct entry *entry)
 {
     struct salvage *salvage = context;

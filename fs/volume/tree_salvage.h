@@ -16,6 +16,9 @@ struct salvage {
     bool incomplete;                          /* some names cannot be read */
 };
 
+/* Makes all later calls reach further in a damaged catalog. The volume is not open for writing. */
+void tree_begin_salvage(struct volume *volume);
+
 /* Fails only for lack of memory. It holds the lock throughout, so it is not for a mount. */
 int tree_salvage(struct volume *volume, uint64_t directory, struct salvage *salvage);
 void salvage_clear(struct salvage *salvage);
