@@ -172,57 +172,6 @@ int catalog_vacuum(struct catalog *catalog, bool *more)
     return run_script(catalog, "PRAGMA incremental_vacuum(" VACUUM_STEP ")");
 }
 
-static int check_snapshot(struct vfs *vfs, void (*complain)(void *context, const char *text),
-                          void *context)
-{
-    sqlite3 *database = NULL;
-    struct query query = {0};
-    int flags = SQLITE_OPEN_READONLY | SQLITE_OPEN_NOMUTEX;
-    query_fail(&query, catalog_error(sqlite3_open_v2("catalog", &database, flags, vfs_name(vfs))));
-    if (!query.error)
-        query.error = confine(database);
-    if (!query.error)
-        query.error = catalog_error(
-            sqlite3_prepare_v2(database,
-                               "SELECT integrity_check || x'00' FROM pragma_integrity_check"
-                               " WHERE integrity_check != 'ok'",
-                               -1, &query.statement, NULL));
-    while (query_row(&query)) {
-        size_t size;
-        const char *text = query_bytes(&query, &size);
-        if (size > 0 && !vfs_snapshot_error(vfs))
-            complain(context, text);
-    }
-    sqlite3_finalize(query.statement);
-    sqlite3_close(database);
-    return query.error;
-}
-
-static void note_complaint(void *complained, const char *text)
-{
-    (void)text;
-    *(bool *)complained = true;
-}
-
-/* SQLite calls a page that it could not get for a moment damaged, so it is asked twice. */
-int catalog_check(struct catalog *catalog, pthread_mutex_t *lock,
-                  void (*complain)(void *context, const char *text), void *context)
-{
-    pthread_mutex_lock(lock);
-    int error = catalog_settle(catalog);
-    if (!error)
-        vfs_begin_snapshot(catalog->vfs, lock);
-    pthread_mutex_unlock(lock);
-    if (error)
-        return error;
-    bool complained = false;
-    error = check_snapshot(catalog->vfs, note_complaint, &complained);
-    if (complained)
-        error = check_snapshot(catalog->vfs, complain, context);
-    int lost = vfs_end_snapshot(catalog->vfs);
-    return lost ? lost : error;
-}
-
 int catalog_get(struct catalog *catalog, enum setting setting, uint64_t *value)
 {
     struct query query = QUERY(catalog, "SELECT value FROM setting WHERE number = ?", setting);

@@ -7,6 +7,8 @@
 
 #include "catalog/catalog.h"
 
+#include <pthread.h>
+
 /* Asked now and then during long work, which ends with -EINTR if it says no. */
 struct patience {
     bool (*go_on)(void *context);

@@ -17,6 +17,18 @@ static void print_mending(const json_t *result, const char *what, const char *fo
         printf(", %" PRIu64 " mended\n", count_at(result, mended_key));
 }
 
+static void print_contradictions(const json_t *result)
+{
+    uint64_t found = count_at(result, "inconsistencies");
+    if (found == 0)
+        return;
+    print_label(stdout, "found");
+    printf("%" PRIu64 " contradiction%s in the catalog", found, plural(found));
+    if (!flag_at(result, "dry_run"))
+        printf(", %" PRIu64 " mended", count_at(result, "mended_inconsistencies"));
+    puts("; the log names each");
+}
+
 static void print_scrub(const json_t *result)
 {
     uint64_t objects = count_at(result, "objects"), rows = count_at(result, "bad_rows");
@@ -36,11 +48,7 @@ static void print_scrub(const json_t *result)
         printf("wrong parity under right tags, %" PRIu64 " time%s: test this machine's memory\n",
                rows, plural(rows));
     }
-    if (inconsistencies > 0) {
-        print_label(stdout, "found");
-        printf("%" PRIu64 " contradiction%s in the catalog; the log names each\n", inconsistencies,
-               plural(inconsistencies));
-    }
+    print_contradictions(result);
     if (!rows && !inconsistencies && !count_at(result, "bad_blocks") &&
         !count_at(result, "bad_pages")) {
         print_label(stdout, "found");
@@ -50,7 +58,8 @@ static void print_scrub(const json_t *result)
 
 static enum exit_status judge_scrub(const json_t *result)
 {
-    if (count_at(result, "bad_rows") || count_at(result, "inconsistencies"))
+    if (count_at(result, "bad_rows") ||
+        count_at(result, "inconsistencies") > count_at(result, "mended_inconsistencies"))
         return EXIT_FAILED;
     bool left = count_at(result, "bad_blocks") > count_at(result, "mended_blocks") ||
                 count_at(result, "bad_pages") > count_at(result, "mended_pages");
@@ -86,9 +95,9 @@ const struct command command_scrub = {
     .name = "scrub",
     .operands = "TARGET",
     .summary = "check every byte, and mend what is wrong",
-    .help = "Reads every shard and every copy of the catalog, checks each tag and the parity\n"
-            "of each line, and mends what it can. Files beyond mending are named with their\n"
-            "byte ranges. A scrub that was interrupted resumes where it stopped.\n",
+    .help = "Reads every shard and every copy of the catalog, checks each tag, the parity of\n"
+            "each line and the tree of names, and mends what it can. Files beyond mending are\n"
+            "named with their byte ranges. An interrupted scrub resumes where it stopped.\n",
     .options =
         (const struct command_option[]){
             {"dry-run", 'n', NULL, "check, but change nothing"},

@@ -5,8 +5,10 @@
 #include "catalog/layouts.h"
 #include "object/rebuild.h"
 #include "volume/internal.h"
+#include "volume/scrub_catalog.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -19,6 +21,7 @@ struct scrub {
     struct volume *volume;
     const struct scrub_options *options;
     struct scrub_totals *totals;
+    struct catalog_scrub catalog;
     struct progress progress;
     uint64_t started;
     uint64_t earlier_faults; /* found before it was interrupted */
@@ -42,60 +45,50 @@ static bool pace_step(void *context, uint64_t read, uint64_t written)
                        &options->observer, &scrub->progress);
 }
 
-static void complain(void *context, const char *text)
+static bool go_on(void *scrub)
 {
-    struct scrub *scrub = context;
-    scrub->totals->inconsistencies++;
-    environment_log(scrub->volume->environment, LOG_ERR, "the catalog is inconsistent: %s",
-                    SHOWN(text));
+    return pace_step(scrub, 0, 0);
 }
 
-static int scrub_catalog(struct scrub *scrub)
+/* Passes on `error`, which comes from the catalog's record of the objects. */
+static int note_unreadable(struct scrub *scrub, int error)
 {
-    struct volume *volume = scrub->volume;
-    struct store_scrub pages = {0};
-    int error = 0;
-    while (!error && !pages.done) {
-        pthread_mutex_lock(&volume->keeper);
-        error = store_scrub(volume->store, !scrub->options->dry_run, &pages);
-        pthread_mutex_unlock(&volume->keeper);
-        if (!error && !pace_step(scrub, 0, 0))
-            error = -EINTR;
-    }
-    scrub->totals->bad_pages = pages.bad;
-    scrub->totals->mended_pages = pages.mended;
-    if (!error)
-        error = catalog_check(volume->catalog, &volume->lock, complain, scrub);
-    if (error != -EAGAIN)
-        return error;
-    scrub->totals->structure_skipped = true;
-    environment_log(volume->environment, LOG_WARNING,
-                    "the catalog changes too fast to have its structure checked now");
-    return 0;
+    if (error == -EIO && !(scrub->catalog.faults & FAULTS_OF_PAGES))
+        scrub_complain(&scrub->catalog, FAULT_OBJECT, "the record of an object makes no sense");
+    return error;
 }
 
-/* Under the lock: the extents of an object must add up to what it says, and lie within it. */
+/*
+ * Under the lock: the extents of an object must add up to what it says, and lie within it. Very
+ * many are read in steps, and their sum tells nothing if something was changed in between.
+ */
 static int check_extents(struct scrub *scrub, const struct object *object, uint64_t live)
 {
     struct volume *volume = scrub->volume;
-    struct extents extents = {0};
-    int error = catalog_object_extents(volume->catalog, object->number, 0, NO_END, &extents);
+    struct object_walk walk = object_walk_over(object->number, 0, NO_END);
+    uint64_t changes = volume->changes;
     bool open = output_find(volume, object->number) != NULL;
     bool inside = true;
-    for (size_t i = 0; i < extents.count; i++) {
-        const struct extent *extent = &extents.items[i];
-        struct place place;
-        live -= extent->length;
-        inside &= open || !object_locate(object, extent->address + extent->length - 1, &place);
+    int error = 0;
+    while (!error && !walk.ended) {
+        error = step_walk(volume, &walk);
+        for (size_t i = 0; i < walk.extents.count; i++) {
+            const struct extent *extent = &walk.extents.items[i];
+            struct place place;
+            live -= extent->length;
+            inside &= open || !object_locate(object, extent->address + extent->length - 1, &place);
+        }
     }
-    free(extents.items);
-    char id[ID_TEXT_SIZE];
-    if (!error && (live != 0 || !inside)) {
-        scrub->totals->inconsistencies++;
-        environment_log(volume->environment, LOG_ERR, "the extents of object %s do not fit it",
-                        id_format(&object->id, id));
+    free(walk.extents.items);
+    bool adds_up = live == 0 || volume->changes != changes;
+    if (!error && (!adds_up || !inside)) {
+        char id[ID_TEXT_SIZE], text[ID_TEXT_SIZE + 40];
+        snprintf(text, sizeof text, "the extents of object %s do not fit it",
+                 id_format(&object->id, id));
+        scrub_complain(&scrub->catalog, FAULT_OBJECT, text);
     }
-    return error;
+    /* Its shards can be checked without the extents. */
+    return note_unreadable(scrub, error) == -EIO ? 0 : error;
 }
 
 /* Under the lock. A dry run mends nothing, but what it finds becomes known. */
@@ -159,15 +152,18 @@ static int pin_next(struct scrub *scrub, uint64_t *number, struct object *object
     if (!error)
         error = catalog_read_object(volume->catalog, *number, object, &use);
     if (!error)
-        error = check_extents(scrub, object, use.live);
+        error = object_pin(volume, *number);
     if (error)
         return error;
     const struct output *output = output_find(volume, *number);
     if (output)
         *object = writer_synced_part(output->writer);
+    error = check_extents(scrub, object, use.live);
+    if (error)
+        object_unpin(volume, *number);
     if (use.live == 0)
         object->rows = object->gap_count = 0;
-    return object_pin(volume, *number);
+    return error;
 }
 
 static int scrub_next(struct scrub *scrub, uint64_t *number)
@@ -175,7 +171,7 @@ static int scrub_next(struct scrub *scrub, uint64_t *number)
     struct volume *volume = scrub->volume;
     struct object object;
     volume_lock(volume);
-    int error = pin_next(scrub, number, &object);
+    int error = note_unreadable(scrub, pin_next(scrub, number, &object));
     volume_unlock(volume);
     if (error)
         return error;
@@ -257,23 +253,43 @@ static int count_mended(struct scrub *scrub)
     return error;
 }
 
+static int verify_objects(struct scrub *scrub, uint64_t number)
+{
+    int error = 0;
+    while (!error)
+        error = scrub_next(scrub, &number);
+    if (error != -ENOENT)
+        return error;
+    volume_lock(scrub->volume);
+    error = save_position(scrub, 0);
+    volume_unlock(scrub->volume);
+    return error;
+}
+
 static int verify_all(struct scrub *scrub)
 {
     struct volume *volume = scrub->volume;
     uint64_t number = 0;
     volume_look_around(volume);
     volume_lock(volume);
-    int error = measure(scrub, &number);
+    int unmeasured = measure(scrub, &number);
     volume_unlock(volume);
+    int error = scrub_catalog(&scrub->catalog);
     if (!error)
-        error = scrub_catalog(scrub);
-    while (!error)
-        error = scrub_next(scrub, &number);
-    if (error != -ENOENT)
-        return error;
-    volume_lock(volume);
-    error = save_position(scrub, 0);
-    volume_unlock(volume);
+        error = unmeasured ? note_unreadable(scrub, unmeasured) : verify_objects(scrub, number);
+    if (!error && !scrub->totals->resumed)
+        scrub->catalog.checked |= FAULT_OBJECT;
+    int unrecorded = scrub_pass_verdict(&scrub->catalog);
+    return error ? error : unrecorded;
+}
+
+static int explain_failure(struct scrub *scrub, int error, struct problem *problem)
+{
+    const struct problem *verdict = &scrub->catalog.verdict;
+    if (error != -EIO || !verdict->cause[0])
+        return problem_set(problem, error, "cannot scrub: %s", strerror(-error));
+    problem_set(problem, error, "the scrub cannot go on: %.900s", verdict->cause);
+    problem_advise(problem, "%s", verdict->advice);
     return error;
 }
 
@@ -298,13 +314,13 @@ static int run_scrub(struct scrub *scrub, struct problem *problem)
         error =
             volume_repair(volume, &(struct repair_options){.observer = scrub->options->observer},
                           &repaired, problem);
-        if (error)
+        if (error && (error != -EIO || !scrub->catalog.faults))
             return error;
         volume_lock(volume);
-        error = count_mended(scrub);
+        error = error ? error : count_mended(scrub);
         volume_unlock(volume);
     }
-    return error ? problem_set(problem, error, "cannot scrub: %s", strerror(-error)) : 0;
+    return error ? explain_failure(scrub, error, problem) : 0;
 }
 
 int volume_scrub(struct volume *volume, const struct scrub_options *options,
@@ -312,6 +328,8 @@ int volume_scrub(struct volume *volume, const struct scrub_options *options,
 {
     struct scrub scrub = {volume, options, totals, .progress.activity = "scrubbing",
                           .started = volume_now(volume)};
+    scrub.catalog = (struct catalog_scrub){
+        .volume = volume, .mend = !options->dry_run, .patience = {go_on, &scrub}, .totals = totals};
     *totals = (struct scrub_totals){0};
     volume_lock(volume);
     bool busy = volume->scrubbing.activity != NULL;

@@ -1,4 +1,5 @@
 /* Catalogs whose checksums hold, but whose rows make no sense. */
+#include "catalog/snapshot.h"
 #include "catalog/vfs.h"
 #include "specimen.h"
 #include "volume/data.h"
@@ -22,12 +23,16 @@ enum {
     PACKED = 4,
 };
 
+/* A status goes on past what it cannot read, and tells of it in an alert. */
 static int get_status(struct volume *volume)
 {
     struct volume_status status;
     int error = volume_status(volume, &status);
-    if (!error)
-        volume_status_clear(&status);
+    if (error)
+        return error;
+    for (size_t i = 0; i < status.alerts.count; i++)
+        error = status.alerts.items[i].kind == ALERT_CATALOG ? -EIO : error;
+    volume_status_clear(&status);
     return error;
 }
 
@@ -239,7 +244,9 @@ static void a_page_that_cannot_be_had_for_a_moment_is_no_inconsistency(void **st
     disk_set_hook(disk, fail_for_a_spell, &spell);
     do {
         spell = (struct spell){.first = spell.first + 1};
-        catalog_check(forgery.catalog, &lock, count_complaint, &spell);
+        struct catalog *snapshot;
+        if (snapshot_open(forgery.catalog, &lock, NULL, &snapshot) == 0)
+            snapshot_close(snapshot, snapshot_check(snapshot, count_complaint, &spell));
         assert_int_equal(spell.complaints, 0);
     } while (spell.reads >= spell.first);
     assert_true(spell.first > 3);
@@ -270,6 +277,7 @@ static void a_false_index_destroys_nothing_and_is_reported(void **state)
         {"inode", "INSERT INTO inode (number, links, scatter, stored) VALUES (99, 0, 32, 0)"},
         {"inode", "UPDATE inode SET scatter = 32"},
         {"object", "UPDATE object SET live = 0"},
+        {"object", "INSERT INTO object VALUES (99, 0, 1, 0, 0, x'01', 0, x'', 0, 0, x'')"},
         {"object", "UPDATE object SET headroom = -1 - headroom"},
     };
     (void)state;
