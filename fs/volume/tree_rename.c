@@ -1,8 +1,19 @@
 /* rename(2), in all its forms. */
 #include "volume/tree_parts.h"
 
+#include "volume/internal.h"
+
 #include <errno.h>
 #include <stdio.h>
+
+/* Directories can lie at any depth, so the way to the root is climbed in steps of this many. */
+#define LEVELS_PER_STEP 1024
+
+/* How far a climb has come. It holds for as long as no directory has moved. */
+struct ascent {
+    uint64_t moves, sought, reached;
+    struct climb climb;
+};
 
 /* The old name or the new one. */
 struct side {
@@ -11,6 +22,7 @@ struct side {
     bool exists;
     struct entry entry;
     struct inode inode;
+    struct ascent ascent; /* from its directory */
 };
 
 static int load_side(struct volume *volume, struct side *side)
@@ -21,25 +33,34 @@ static int load_side(struct volume *volume, struct side *side)
     return error == -ENOENT ? 0 : error;
 }
 
-/* Gives `refusal` if the directory of `lower` is the inode of `upper`, or lies below it. */
-static int refuse_if_below(struct volume *volume, const struct side *lower,
-                           const struct side *upper, int refusal)
+/*
+ * Gives `refusal` if the directory of `lower` is the inode of `upper`, or lies below it, and
+ * -EINPROGRESS if it has to be called again to tell.
+ */
+static int refuse_if_below(struct volume *volume, struct side *lower, const struct side *upper,
+                           int refusal)
 {
-    if (!upper->exists || !S_ISDIR(upper->inode.mode) || lower->directory == upper->directory)
+    if (!upper->exists || !S_ISDIR(upper->inode.mode))
         return 0;
-    struct inode ancestor = *lower->directory;
-    for (struct climb climb = {0}; ancestor.number != upper->inode.number;) {
-        if (ancestor.number == ROOT_INODE)
+    struct ascent *ascent = &lower->ascent;
+    if (ascent->sought != upper->inode.number || ascent->moves != volume->directory_moves)
+        *ascent = (struct ascent){
+            volume->directory_moves, upper->inode.number, lower->directory->number, {0}};
+    for (unsigned level = 0; ascent->reached != ascent->sought; level++) {
+        if (ascent->reached == ROOT_INODE || ascent->reached == upper->directory->number)
             return 0;
-        const int error = tree_climb(volume, &climb, ancestor.parent, &ancestor);
+        if (level == LEVELS_PER_STEP)
+            return -EINPROGRESS;
+        struct inode ancestor;
+        const int error = tree_climb(volume, &ascent->climb, ascent->reached, &ancestor);
         if (error)
             return error;
+        ascent->reached = ancestor.parent;
     }
     return refusal;
 }
 
-static int check(struct volume *volume, const struct side *from, const struct side *to,
-                 unsigned flags)
+static int check(struct volume *volume, struct side *from, struct side *to, unsigned flags)
 {
     const bool exchange = flags & RENAME_EXCHANGE;
     if (!from->exists || (exchange && !to->exists))
@@ -116,8 +137,22 @@ static int rename_between(struct volume *volume, const struct maker *maker, stru
         error = check(volume, from, to, flags);
     if (error || (to->exists && to->inode.number == from->inode.number))
         return error;
+    volume->directory_moves += from->directory != to->directory &&
+                               (S_ISDIR(from->inode.mode) || (flags & RENAME_EXCHANGE));
     error = move(volume, maker, from, to, flags);
     return error ? error : store(volume, from, to);
+}
+
+static int attempt(struct volume *volume, const struct maker *maker, struct side *from,
+                   struct side *to, unsigned flags)
+{
+    int error = change_begin(volume, flags & RENAME_WHITEOUT ? CHANGE_GROWS : CHANGE_ALTERS);
+    if (error)
+        return error;
+    error = tree_load_directory(volume, from->directory->number, from->directory);
+    if (!error && to->directory != from->directory)
+        error = tree_load_directory(volume, to->directory->number, to->directory);
+    return change_end(volume, error ? error : rename_between(volume, maker, from, to, flags));
 }
 
 int tree_rename(struct volume *volume, const struct maker *maker, uint64_t parent, const char *name,
@@ -125,16 +160,15 @@ int tree_rename(struct volume *volume, const struct maker *maker, uint64_t paren
 {
     if (flags != RENAME_EXCHANGE && (flags & ~(unsigned)(RENAME_NOREPLACE | RENAME_WHITEOUT)))
         return -EINVAL;
-    int error = change_begin(volume, flags & RENAME_WHITEOUT ? CHANGE_GROWS : CHANGE_ALTERS);
-    if (error)
-        return error;
-    struct inode directory, new_directory;
+    struct inode directory = {.number = parent}, new_directory = {.number = new_parent};
     struct side from = {.directory = &directory, .name = name};
-    struct side to = {.directory = &directory, .name = new_name};
-    error = tree_load_directory(volume, parent, &directory);
-    if (!error && new_parent != parent) {
-        to.directory = &new_directory;
-        error = tree_load_directory(volume, new_parent, &new_directory);
+    struct side to = {.directory = new_parent == parent ? &directory : &new_directory,
+                      .name = new_name};
+    int error;
+    while ((error = attempt(volume, maker, &from, &to, flags)) == -EINPROGRESS) {
+        volume_lock(volume);
+        step_yield(volume);
+        volume_unlock(volume);
     }
-    return change_end(volume, error ? error : rename_between(volume, maker, &from, &to, flags));
+    return error;
 }
