@@ -6,6 +6,7 @@ fs_libcore_a_SOURCES += \
 	fs/catalog/entries.c fs/catalog/entries.h \
 	fs/catalog/extents.c fs/catalog/extents.h \
 	fs/catalog/inodes.c fs/catalog/inodes.h \
+	fs/catalog/interior.c fs/catalog/interior.h \
 	fs/catalog/layouts.c fs/catalog/layouts.h \
 	fs/catalog/objects.c fs/catalog/objects.h \
 	fs/catalog/query.c fs/catalog/query.h \
