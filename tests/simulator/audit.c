@@ -188,7 +188,7 @@ void mend(struct run *run, enum mending how)
     /* A fault on the way may have come too late to be seen. */
     if (run->over || is_excused(run) || faults_met(run) > faults)
         return;
-    run->budget.harmed = run->budget.illegible = (struct blrc_set){0};
+    run->budget.harmed = run->budget.restored = run->budget.illegible = (struct blrc_set){0};
     run->budget.hidden = run->budget.unknown = false;
 }
 

@@ -186,6 +186,7 @@ void inflict(struct run *run, unsigned node, enum harm harm)
     case HARM_RESTORED:
     case HARM_PARTLY_RESTORED:
         budget->hidden = true;
+        blrc_set_add(&budget->restored, node);
         restore(run, node, harm == HARM_RESTORED);
         break;
     case HARM_CORRUPTED:

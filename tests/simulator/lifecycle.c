@@ -76,6 +76,13 @@ bool try_mount(struct run *run, enum volume_access access)
     trace(run, "mount %s", words[access]);
     struct problem problem = {0};
     int error = open_volume(run, VOLUME_PATH(run), access, &problem);
+    if (error == -ENOTUNIQ && !is_minority(run, run->budget.restored)) {
+        /* Beside a majority from a backup, the rest look like a clone's. The operator knows. */
+        trace(run, "empty the restored nodes, as %s. %s", problem.cause, problem.advice);
+        BLRC_EACH (node, run->budget.restored)
+            inflict(run, node, HARM_DELETED);
+        error = open_volume(run, VOLUME_PATH(run), access, &problem);
+    }
     if (error == -EROFS && access == VOLUME_WRITE && !is_minority(run, run->budget.harmed)) {
         trace(run, "mount for reading, as %s", problem.cause);
         error = open_volume(run, VOLUME_PATH(run), VOLUME_READ, &problem);

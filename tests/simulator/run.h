@@ -58,7 +58,8 @@ struct budget {
     struct blrc_set members;
     struct blrc_set harmed; /* since the volume was last seen to be whole */
     struct blrc_set away, unmounted, unwritable, full;
-    struct blrc_set supplanted;   /* these count as unmounted too */
+    struct blrc_set supplanted; /* these count as unmounted too */
+    struct blrc_set restored;
     struct blrc_set illegible;    /* whose label may give nothing but EIO */
     uint64_t capacity[MAX_NODES]; /* of the full ones */
     unsigned survives, fewest_members;

@@ -268,6 +268,26 @@ static void restoration(struct run *run)
     suffer(run, HARM_RESTORED, MEND_BY_REPAIR);
 }
 
+/* Only some codes can decode that. */
+static void majority_restored(struct run *run)
+{
+    struct blrc_set nodes = {0};
+    BLRC_EACH (node, run->budget.members) {
+        blrc_set_add(&nodes, node);
+        if (!is_survivable(run, nodes))
+            blrc_set_remove(&nodes, node);
+    }
+    if (2 * blrc_set_count(nodes) <= run->disks)
+        return;
+    unmount(run);
+    if (run->over || faults_met(run) > 0)
+        return;
+    run->trap.call = 0;
+    BLRC_EACH (node, nodes)
+        inflict(run, node, HARM_RESTORED);
+    mount(run);
+}
+
 static void corruption(struct run *run)
 {
     harm(run, HARM_CORRUPTED);
@@ -482,6 +502,7 @@ const struct workload workloads[] = {
     {"unrelated-disk", START_FILLED, unrelated_disk},
     {"new-disk", START_FILLED, new_disk},
     {"restoration", START_FILLED, restoration},
+    {"majority-restored", START_FILLED, majority_restored},
     {"corruption", START_FILLED, corruption},
     {"bad-sector", START_FILLED, bad_sector},
     {"read-only-node", START_FILLED, read_only_node},
