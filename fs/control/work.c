@@ -194,6 +194,7 @@ static json_t *scrub_totals_to_json(const struct scrub_totals *totals)
     object = with_count(object, "bad_pages", totals->bad_pages);
     object = with_count(object, "mended_pages", totals->mended_pages);
     object = with_member(object, "structure_skipped", json_boolean(totals->structure_skipped));
+    object = with_count(object, "mended_inconsistencies", totals->mended_inconsistencies);
     return with_count(object, "inconsistencies", totals->inconsistencies);
 }
 
