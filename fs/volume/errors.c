@@ -159,6 +159,9 @@ int errors_open(struct volume *volume)
             error = catalog_get(volume->catalog, setting_of(slot, field), &node->saved[field]);
         memcpy(node->now, node->saved, sizeof node->now);
     }
+    /* A rescue needs no counts. */
+    if (error == -EIO && !volume_is_writable(volume))
+        error = 0;
     if (error)
         free(log);
     else
