@@ -7,7 +7,6 @@
 #ifndef LRCFS_CATALOG_CATALOG_H
 #define LRCFS_CATALOG_CATALOG_H
 
-#include <pthread.h>
 #include <stdbool.h>
 #include <stdint.h>
 
@@ -28,14 +27,6 @@ bool catalog_in_transaction(struct catalog *catalog);
  * half changed, and SQLite finishes it at the next query.
  */
 int catalog_settle(struct catalog *catalog);
-
-/*
- * Has SQLite check the structure of the whole database as it is now. Others may go on using it
- * under `lock`, which is taken for one page at a time; -EAGAIN if they change very much meanwhile.
- * One check runs at a time.
- */
-int catalog_check(struct catalog *catalog, pthread_mutex_t *lock,
-                  void (*complain)(void *context, const char *text), void *context);
 
 /* Gives a bounded number of free pages back. Sets `more` if there were any. */
 int catalog_vacuum(struct catalog *catalog, bool *more);
