@@ -18,6 +18,7 @@
 #include "node/batch.h"
 #include "node/disks.h"
 #include "node/label.h"
+#include "node/offer.h"
 #include "node/pool.h"
 #include "node/space.h"
 
@@ -193,6 +194,7 @@ struct site {
     bool wanted;   /* an entry or a place leads here */
     bool observed; /* looked at even if it is not wanted, but then never used as a node */
     bool vetted;
+    struct offer offer;
     unsigned slot;
 
     struct sighting sighting;

@@ -2,6 +2,7 @@ fs_libcore_a_SOURCES += \
 	fs/node/backend.h \
 	fs/node/batch.c fs/node/batch.h \
 	fs/node/calls.c fs/node/calls.h \
+	fs/node/caution.c \
 	fs/node/contents.c \
 	fs/node/create.c \
 	fs/node/disks.c fs/node/disks.h \
@@ -16,10 +17,12 @@ fs_libcore_a_SOURCES += \
 	fs/node/label.c fs/node/label.h \
 	fs/node/links.c \
 	fs/node/look.c \
+	fs/node/offer.h \
 	fs/node/open.c \
 	fs/node/places.c \
 	fs/node/pool.c fs/node/pool.h \
-	fs/node/posix.c \
+	fs/node/posix.c fs/node/posix.h \
+	fs/node/posix_mounts.c \
 	fs/node/promise.c fs/node/promise.h \
 	fs/node/pulse.c \
 	fs/node/queue.c \
@@ -29,7 +32,9 @@ fs_libcore_a_SOURCES += \
 	fs/node/scope.c \
 	fs/node/space.c fs/node/space.h \
 	fs/node/start.c fs/node/start.h \
+	fs/node/surroundings.c \
 	fs/node/survey.c \
 	fs/node/trial.c \
 	fs/node/undo.c \
-	fs/node/unlabelled.c
+	fs/node/unlabelled.c \
+	fs/node/vet.c fs/node/vet.h
