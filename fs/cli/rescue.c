@@ -143,8 +143,11 @@ static int rescue_children(struct rescue *rescue, uint64_t number, int directory
 {
     if (table_find(&rescue->entered, number))
         return rescue_note_failure(rescue, "it is a second name for a directory");
-    if (rescue->depth == MAX_DEPTH)
-        return rescue_note_failure(rescue, "its contents lie more than 4096 levels deep");
+    if (rescue->depth == MAX_DEPTH) {
+        char cause[64];
+        snprintf(cause, sizeof(cause), "its contents lie more than %d levels deep", MAX_DEPTH);
+        return rescue_note_failure(rescue, cause);
+    }
     struct salvage salvage = {0};
     int error = table_add(&rescue->entered, number) ? 0 : -ENOMEM;
     if (!error)

@@ -275,6 +275,9 @@ static int verify_all(struct scrub *scrub)
     int unmeasured = measure(scrub, &number);
     volume_unlock(volume);
     int error = scrub_catalog(&scrub->catalog);
+    /* The objects may take days, so what has been found is told at once. */
+    if (!error && scrub->catalog.faults)
+        error = scrub_pass_verdict(&scrub->catalog);
     if (!error)
         error = unmeasured ? note_unreadable(scrub, unmeasured) : verify_objects(scrub, number);
     if (!error && !scrub->totals->resumed)

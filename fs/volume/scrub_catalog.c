@@ -6,6 +6,8 @@
 
 /* A cure may uncover a few more flaws. A forged catalog could do so for ever. */
 #define MOST_AUDITS 16
+/* A cure fails if a user has just renamed what it was for. */
+#define MOST_FRUITLESS_AUDITS 2
 
 static int scrub_pages(struct catalog_scrub *scrub)
 {
@@ -56,6 +58,9 @@ static int mend_flaw(void *context, const struct flaw *flaw)
     bool mended;
     round->found++;
     const int error = tree_mend(scrub->volume, flaw, &mended);
+    /* The volume refuses changes. That must not be taken for a lost page. */
+    if (error == -EIO)
+        return -EROFS;
     if (error || !mended)
         return error;
     struct problem description;
@@ -90,7 +95,8 @@ static int audit(struct round *round, flaw_visitor *visit)
 /* Mends until nothing more can be mended, and reports what is left then. */
 static int check_tree(struct catalog_scrub *scrub)
 {
-    for (unsigned count = 0; scrub->mend && count < MOST_AUDITS; count++) {
+    unsigned count = 0, fruitless = 0;
+    while (scrub->mend && count < MOST_AUDITS && fruitless < MOST_FRUITLESS_AUDITS) {
         struct round round = {.scrub = scrub};
         const int error = audit(&round, mend_flaw);
         /* The cures themselves may have been too many changes for the snapshot. */
@@ -98,8 +104,8 @@ static int check_tree(struct catalog_scrub *scrub)
             continue;
         if (error || round.found == 0)
             return error;
-        if (round.mended == 0)
-            break;
+        count++;
+        fruitless += round.mended == 0;
     }
     return audit(&(struct round){.scrub = scrub}, report_flaw);
 }

@@ -23,7 +23,7 @@ struct cure {
     const struct flaw *flaw;
     /* The names that it has made, of which the kernel may remember that there are none. */
     struct made_name {
-        uint64_t parent;
+        uint64_t parent; /* 0 if there is none */
         char text[NAME_MAX + 1];
     } home, name;
 };
@@ -208,7 +208,7 @@ static int provide_lost_and_found(struct cure *cure, struct inode *home)
     struct made_name *name = &cure->home;
     struct inode root = {0};
     int error = tree_load_directory(cure->volume, ROOT_INODE, &root);
-    *name = (struct made_name){ROOT_INODE, LOST_AND_FOUND};
+    *name = (struct made_name){.text = LOST_AND_FOUND};
     for (unsigned attempt = 1; !error; attempt++) {
         struct entry entry;
         error = tree_load_child(cure->volume, &root, name->text, &entry, home);
@@ -221,6 +221,7 @@ static int provide_lost_and_found(struct cure *cure, struct inode *home)
     }
     if (error != -ENOENT || root.links == 0)
         return error;
+    name->parent = ROOT_INODE;
     const struct maker owner = {.uid = root.uid, .gid = root.gid};
     const struct recipe recipe = {.mode = S_IFDIR | 0700};
     error = tree_add_child(cure->volume, &owner, &root, name->text, &recipe, home);
@@ -340,12 +341,14 @@ int tree_mend(struct volume *volume, const struct flaw *flaw, bool *mended)
         return error;
     error = change_end(volume, cures[flaw->kind](&cure));
     if (error)
-        return error == -ENOMEM ? error : 0;
+        return error == -ENOMEM || error == -ENOSPC ? error : 0;
     *mended = true;
     pthread_mutex_lock(&volume->listening);
     announce(&volume->listener, cure.home.parent, cure.home.text);
     announce(&volume->listener, cure.name.parent, cure.name.text);
-    announce(&volume->listener, flaw->entry.parent, flaw->entry.name);
+    /* The kernel unmounts what lies below a name that it drops, so one that stays is spared. */
+    announce(&volume->listener, flaw->entry.parent,
+             flaw->kind == FLAW_SECOND_NAME ? flaw->entry.name : NULL);
     announce(&volume->listener, flaw->entry.inode, NULL);
     pthread_mutex_unlock(&volume->listening);
     return 0;
