@@ -5,6 +5,7 @@
 #include "catalog/vfs.h"
 
 #include "base/table.h"
+#include "catalog/interior.h"
 #include "catalog/store_layer.h"
 
 #include <errno.h>
@@ -68,6 +69,8 @@ static int rescue_page(struct vfs *vfs, uint32_t number, void *bytes)
     if (table_find(&vfs->given_up, (uint64_t)number + 1))
         return -EIO;
     int error = store_read(vfs->store, number, bytes);
+    if (error == -EIO)
+        error = interior_rebuild(vfs->store, number, bytes);
     /* The nodes may have failed for only a moment. */
     if (error == -EIO)
         error = store_read(vfs->store, number, bytes);
