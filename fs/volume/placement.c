@@ -9,6 +9,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define FIRST_LAYOUT 1
+
 /* An appetite below any that a usable node has. */
 #define UNFIT (-1e24)
 
@@ -339,18 +341,30 @@ int placement_establish(struct volume *volume, const struct coding *coding,
     return 0;
 }
 
+static int load_settings(struct volume *volume, uint64_t *layout)
+{
+    uint64_t uneven = 0;
+    int error = catalog_get(volume->catalog, SETTING_LAYOUT, layout);
+    if (!error)
+        error = catalog_get(volume->catalog, SETTING_SHAPE, &volume->reshaping.fingerprint);
+    if (!error)
+        error = catalog_get(volume->catalog, SETTING_UNEVEN, &uneven);
+    volume->reshaping.uneven = uneven;
+    return error;
+}
+
 int placement_load(struct volume *volume, const struct roster *roster)
 {
     uint64_t number;
     const struct layout *base = NULL;
-    int error = catalog_get(volume->catalog, SETTING_LAYOUT, &number);
+    int error = load_settings(volume, &number);
+    /* Each object names its own layout, so reading goes on without the page of the settings. */
+    if (error == -EIO && !volume_is_writable(volume)) {
+        number = FIRST_LAYOUT;
+        error = 0;
+    }
     if (!error)
         error = catalog_layout(volume->catalog, number, &base);
-    if (!error)
-        error = catalog_get(volume->catalog, SETTING_SHAPE, &volume->reshaping.fingerprint);
-    if (!error)
-        error = catalog_get(volume->catalog, SETTING_UNEVEN, &number);
-    volume->reshaping.uneven = !error && number;
     if (error)
         return error;
     struct shape shape = shape_of(base->coding->code, roster);
