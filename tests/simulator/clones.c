@@ -223,6 +223,10 @@ static void try_mixture(struct run *run)
         run->budget.overwhelmed |= !blrc_set_empty(run->mixture.nodes);
     else
         mount_mixture(run);
+    if (!blrc_set_empty(run->mixture.nodes)) {
+        run->campaign->totals->mixtures++;
+        run->campaign->totals->mixtures_written += run->volume && run->writable;
+    }
     if (run->volume)
         work_on_mixture(run);
     run->cut_one_in = 0;

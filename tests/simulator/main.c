@@ -81,8 +81,8 @@ int main(int count, char **arguments)
         return 2;
     }
     printf("%" PRIu64 " cuts, %" PRIu64 " with harmed nodes; %" PRIu64 " failed calls, %" PRIu64
-           " lies, %" PRIu64 " failed allocations\n",
+           " lies, %" PRIu64 " failed allocations; %" PRIu64 " mixtures, %" PRIu64 " written to\n",
            totals.cuts, totals.cuts_with_losses, totals.failed_calls, totals.lies,
-           totals.failed_allocations);
+           totals.failed_allocations, totals.mixtures, totals.mixtures_written);
     return 0;
 }

@@ -33,6 +33,7 @@ struct shape {
 
 struct totals {
     uint64_t cuts, cuts_with_losses, failed_calls, lies, failed_allocations;
+    uint64_t mixtures, mixtures_written; /* of two sides' nodes */
 };
 
 /* One workload on one shape, with one kind of fault at each of its places in turn. */
