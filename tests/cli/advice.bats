@@ -38,7 +38,7 @@ advice() {
 }
 
 advised_commands() {
-    advice | grep -oE '\blrcfs [a-z]+ .*' || true
+    advice | grep -oE '(^ +|: )(lrcfs|mv) .*' | sed -E 's/^:? +//' || true
 }
 
 # Types the commands of the advice as they stand, with a new disk for each DIR and DEST.
@@ -195,4 +195,118 @@ has_alert() {
     contains "$(advice)" "node-01 has had errors"
     follow_advice
     equal "$(advice)" ""
+}
+
+@test "a scrub that was interrupted" {
+    mount_volume
+    lrcfs scrub --rate 100K mnt 3>&- &
+    eventually activity_is scrubbing
+    kill -TERM $! && { wait $! || true; }
+    follow_advice
+    equal "$(volume_status '.scrub | .finished > 0 and (.unfinished | not)')" true
+}
+
+@test "nodes that share a disk" {
+    lrcfs replace pool 1 disk0/second
+    lrcfs replace pool 3 disk0/third
+    run -0 lrcfs status pool
+    contains "$(xargs <<<"$output")" "node-00, node-01 and node-03 fail together"
+    contains "$output" "survives the loss of any 2 nodes"
+    contains "$output" "but not the loss of a whole disk"
+    equal "$(volume_status '[.margin, .disk_margin, .shared_disks[].slots] | @text')" "[2,0,[0,1,3]]"
+    follow_advice
+    contains "$(lrcfs status pool)" "or of any 1 whole disk"
+    follow_advice
+    equal "$(volume_status '[.margin, .disk_margin, .shared_disks] | @text')" "[2,2,[]]"
+}
+
+@test "a disk that is read-only, before anything has been written to it" {
+    mount -o remount,ro disk1
+    has_alert disk
+    ends_healthy
+}
+
+@test "a disk that another program has filled" {
+    mount_volume
+    fill_disk disk1
+    eventually has_alert room
+    ends_healthy
+    seeded 2 1M >mnt/more
+}
+
+@test "healing that is stuck on a full disk" {
+    rm disk1/node/shards/*/*
+    fill_disk disk1
+    run -1 lrcfs repair pool
+    lacks "$output" "lrcfs repair"
+    mount_volume
+    eventually has_alert healing
+    ends_healthy
+}
+
+@test "healing that is stuck on something in a shard's place" {
+    local shard=(disk1/node/shards/*/*)
+    rm "${shard[0]}" && mkdir "${shard[0]}"
+    run -1 lrcfs repair pool
+    lacks "$output" "lrcfs repair"
+    mount_volume
+    eventually has_alert healing
+    follow_advice
+    remount_volume # Healing would try again by itself, but only after 30 s.
+    wait_for_state healthy
+}
+
+@test "a blank node that cannot be rebuilt in place" {
+    rm -r disk1/node
+    mount -o remount,ro disk1
+    run -1 lrcfs repair pool
+    contains "$output" "Read-only"
+    lacks "$output" "lrcfs repair"
+    mount_volume
+    eventually has_alert rebuild
+    ends_healthy
+}
+
+@test "a spare that does not start" {
+    new_disk spare
+    lrcfs add pool --spare spare/node
+    umount spare disk1
+    mount_volume -o spare_after=1s
+    eventually has_alert spare
+    ends_healthy
+}
+
+@test "a replacement whose new disk has gone" {
+    new_disk successor
+    mount_volume -o heal_rate=100K
+    lrcfs replace pool 1 successor/node 3>&- &
+    eventually volume_status .progress.activity
+    kill -TERM $! && { wait $! || true; }
+    umount --lazy successor
+    eventually has_alert move
+    ends_healthy
+}
+
+@test "a copy of the volume that lacks a node" {
+    mv pool original && mkdir pool
+    local number
+    for number in 0 2 3 4 5; do cp -a "disk$number/node" "pool/node-0$number"; done
+    has_alert unnamed
+    ends_healthy
+}
+
+@test "a catalog with a page that is lost is a dead end, but for copying the rest out" {
+    mount_volume
+    seq -f 'mnt/a-long-name-that-soon-fills-a-page-%g' 400 | xargs touch
+    unmount_volume
+    local file at
+    for file in disk?/node/catalog/*; do
+        while IFS=: read -r at _; do flip_byte "$file" "$at"; done < <(grep -abo a-page-200 "$file")
+    done
+    run -3 lrcfs scrub pool
+    state_is damaged
+    has_alert catalog
+    contains "$(advice | xargs)" "cannot be mended"
+    follow_advice
+    cmp big new.*/dest/big
 }
