@@ -36,7 +36,8 @@ int cut_renew(struct volume *volume, const struct inode *inode)
 static int punch_some(struct volume *volume, struct inode *inode, struct cut cut, bool *finished)
 {
     struct stretch stretch;
-    int error = step_measure(volume, inode->number, cut.offset, cut.end, &stretch);
+    int error = step_measure(volume, inode->number, cut.offset, cut.end,
+                             step_extents_that_fit(volume), &stretch);
     if (!error && stretch.extents > 0)
         error =
             catalog_punch(volume->catalog, inode->number, cut.offset, stretch.end, &inode->stored);

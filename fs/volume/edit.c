@@ -108,17 +108,18 @@ static int share_some(struct volume *volume, struct share *share)
     if (share->target_offset > MAX_FILE_SIZE - share->length)
         return -EFBIG;
 
+    size_t most = step_extents_that_fit(volume);
     struct stretch replaced;
     error = step_measure(volume, share->target, share->target_offset,
-                         share->target_offset + share->length, &replaced);
+                         share->target_offset + share->length, most, &replaced);
     if (error)
         return error;
     share->length = replaced.end - share->target_offset;
 
     struct extents extents = {0};
     error = file_extents(volume, share->source, share->source_offset,
-                         share->source_offset + share->length, step_extents(volume), &extents);
-    if (!error && extents.count == step_extents(volume)) {
+                         share->source_offset + share->length, most, &extents);
+    if (!error && extents.count == most) {
         const struct extent *last = &extents.items[extents.count - 1];
         share->length = last->offset + last->length - share->source_offset;
     }

@@ -118,7 +118,7 @@ static int turn_extent(struct move *move, const struct chunk *chunk, struct exte
 static int turn_some(struct move *move)
 {
     struct object_walk *walk = &move->walk;
-    size_t budget = step_extents(move->volume);
+    size_t budget = step_extents_that_fit(move->volume);
     int error = 0;
     while (!error && budget > 0 && move->adopted < move->chunks.count) {
         const struct chunk *chunk = &move->chunks.items[move->adopted];

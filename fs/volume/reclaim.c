@@ -48,7 +48,7 @@ static bool destroy_orphans(struct volume *volume)
     }
     if (error || transaction_begin(volume))
         return false;
-    size_t budget = step_extents(volume);
+    size_t budget = step_extents_that_fit(volume);
     for (unsigned count = 0; !error && budget > 0 && count < ORPHANS_PER_STEP; count++) {
         error = destroy_orphan(volume, number, &budget);
         if (!error)

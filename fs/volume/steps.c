@@ -9,12 +9,27 @@
 /* Steps commit at 8 MiB, well before the size at which every change has to wait for a commit. */
 #define PILE_PER_EXTENT (8 * KIB)
 
+/* An extent may change two pages. The log holds them, and then the checkpoint, beside a pile. */
+#define ROOM_PER_EXTENT (32 * KIB)
+#define LEAST_FITTING_EXTENTS 16
+
 #define YIELD_TIME (MILLISECOND / 10)
 #define MOST_YIELDS 20
 
 size_t step_extents(const struct volume *volume)
 {
     return volume->options.step_extents ? volume->options.step_extents : DEFAULT_STEP_EXTENTS;
+}
+
+size_t step_extents_that_fit(struct volume *volume)
+{
+    uint64_t bytes[MAX_NODES];
+    struct blrc_set nodes = store_current(volume->store);
+    nodes_room(volume, nodes, NULL, bytes);
+    uint64_t count = step_extents(volume);
+    BLRC_EACH (slot, nodes)
+        count = smaller(count, larger(bytes[slot] / ROOM_PER_EXTENT, LEAST_FITTING_EXTENTS));
+    return (size_t)count;
 }
 
 /* A mutex is not fair: whoever unlocks it has it again before a waiter has woken up. */
@@ -40,10 +55,9 @@ int step_pause(struct volume *volume)
     return error;
 }
 
-int step_measure(struct volume *volume, uint64_t inode, uint64_t offset, uint64_t end,
+int step_measure(struct volume *volume, uint64_t inode, uint64_t offset, uint64_t end, size_t most,
                  struct stretch *stretch)
 {
-    size_t most = step_extents(volume);
     struct extents extents = {0};
     int error = catalog_file_extents(volume->catalog, inode, offset, end, most + 1, &extents);
     *stretch = (struct stretch){

@@ -14,6 +14,8 @@ struct volume;
 
 /* The most extents that one step may read or change. */
 size_t step_extents(const struct volume *volume);
+/* The same for work that goes on in a full volume: fewer, where a commit has little room. */
+size_t step_extents_that_fit(struct volume *volume);
 
 /* Between steps that only read: lets go of the lock until those who wait for it have had it. */
 void step_yield(struct volume *volume);
@@ -24,14 +26,14 @@ void step_yield(struct volume *volume);
  */
 int step_pause(struct volume *volume);
 
-/* The start of a range of a file, as far as one step gets. */
+/* The start of a range of a file, as far as a step of `most` extents gets. */
 struct stretch {
     uint64_t end;
     size_t extents; /* that overlap it */
     size_t ending;  /* those of them that do not go on beyond it */
 };
 
-int step_measure(struct volume *volume, uint64_t inode, uint64_t offset, uint64_t end,
+int step_measure(struct volume *volume, uint64_t inode, uint64_t offset, uint64_t end, size_t most,
                  struct stretch *stretch);
 
 /* Gives a walk its next extents. It yields first, unless the walk is at its start. */

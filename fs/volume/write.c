@@ -210,7 +210,8 @@ static void take_back_start(struct volume *volume, struct file *file, const stru
         write->offset + write->length < threshold || inode_footprint(volume, inode) < inode->size)
         return;
     struct stretch stretch;
-    if (step_measure(volume, inode->number, 0, inode->size, &stretch) || stretch.end < inode->size)
+    if (step_measure(volume, inode->number, 0, inode->size, step_extents(volume), &stretch) ||
+        stretch.end < inode->size)
         return;
     struct range start = {.length = (size_t)inode->size, .bytes = malloc((size_t)inode->size)};
     if (start.bytes && !file_read(volume, inode->number, 0, start.bytes, &start.length, false))
@@ -224,7 +225,8 @@ static int write_file(struct volume *volume, struct file *file, struct range *wr
     struct stretch stretch = {.end = write->offset + write->length};
     int error = 0;
     if (file->inode.stored > 0 && write->offset < file->inode.size)
-        error = step_measure(volume, file->inode.number, write->offset, stretch.end, &stretch);
+        error = step_measure(volume, file->inode.number, write->offset, stretch.end,
+                             step_extents(volume), &stretch);
     if (error)
         return error;
     write->length = (size_t)(stretch.end - write->offset);

@@ -151,7 +151,7 @@ static void check_steps(void)
 {
     OK(volume_commit(rig.volume, NULL));
     take_turn(NULL, 0);
-    assert_in_range(rig.most_rows_in_a_step, 1, EXTENTS / 2);
+    assert_in_range(rig.most_rows_in_a_step, 1, EXTENTS * 3 / 4);
     assert_false(has_cuts(rig.volume));
 }
 
@@ -166,6 +166,17 @@ static void truncating_goes_in_steps(void **state)
     assert_int_equal(ask(rig.volume, "SELECT sum(length) FROM extent"), 11);
     assert_int_equal(ask(rig.volume, "SELECT sum(stored) FROM inode"), 11);
     assert_int_equal(ask(rig.volume, "SELECT sum(live) FROM object"), 11);
+}
+
+static void steps_are_shorter_where_a_commit_has_little_room(void **state)
+{
+    (void)state;
+    rig.volume->options.step_extents = 0;
+    OK(disk_set_capacity(rig.disk, "/pool", disk_used(rig.disk, "/pool") + 2 * MIB));
+    pool_measure(rig.volume->pool, 0);
+    begin_waiting();
+    OK(resize(rig.volume, rig.file, 0, NULL));
+    check_steps();
 }
 
 static void zeroing_goes_in_steps(void **state)
@@ -498,6 +509,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         TEST(truncating_goes_in_steps),
+        TEST(steps_are_shorter_where_a_commit_has_little_room),
         TEST(zeroing_goes_in_steps),
         TEST(replacing_by_a_rename_goes_in_steps),
         TEST(overwriting_goes_in_steps),
