@@ -23,10 +23,12 @@ fs_libcore_a_SOURCES += \
 	fs/catalog/store_lost.c \
 	fs/catalog/store_open.c \
 	fs/catalog/store_parts.h \
+	fs/catalog/store_piece.c fs/catalog/store_piece.h \
 	fs/catalog/store_record.c fs/catalog/store_record.h \
 	fs/catalog/store_recover.c \
 	fs/catalog/store_replay.c \
 	fs/catalog/store_round.c \
+	fs/catalog/store_salvage.c \
 	fs/catalog/store_scrub.c \
 	fs/catalog/store_sides.c \
 	fs/catalog/store_supply.c \

@@ -1,5 +1,6 @@
 /* Makes nodes current, by giving each a checkpoint and a new log. Invariants 1, 7, 8 and 9. */
 #include "catalog/store_parts.h"
+#include "node/promise.h"
 
 #include <string.h>
 
@@ -78,6 +79,7 @@ static void make_current(struct store *store, unsigned slot, struct file_name na
     struct mark mark = {0, opening->hash};
     copy->log = (struct open_log){name, opening->size, opening->size, mark, mark};
     copy->map = store->state.checkpoint.digest;
+    copy->synced = store->state.checkpoint.number;
     copy->examined = copy->pass.begun = false;
     copy->failures = 0;
     store_lock(store);
@@ -116,27 +118,35 @@ static struct blrc_set begin_logs(struct store *store, struct blrc_set nodes)
     return begun;
 }
 
+/* Starts afresh from what the survey found on the node. */
+static void take_stock(struct store *store, unsigned slot)
+{
+    const struct history *ours = &store->state.history;
+    struct copy *copy = &store->copies[slot];
+    const struct finding *found = &copy->found;
+    copy->pages_size = found->pages_size;
+    copy->synced = found->checkpoint.number;
+    copy->map = found->has_map ? found->checkpoint.digest : (struct digest){0};
+    copy->has_ancestry = id_equal(&found->history.token, &ours->token) &&
+                         found->ancestry_size >= ancestry_file_size(ancestry_count(ours->ancestry));
+    /* The header of `pages` counts in commit numbers, which another branch has used too. */
+    copy->bad_pages |= found->history.head.epoch == 0 || history_excludes(ours, &found->history);
+}
+
 static struct blrc_set prepare(struct store *store, struct blrc_set nodes)
 {
     nodes = store_examine(store, nodes);
     if (blrc_set_empty(nodes))
         return nodes;
-    const struct history *ours = &store->state.history;
-    struct blrc_set promised = pool_promise(store->pool, ours->head.epoch, nodes);
+    int errors[MAX_NODES] = {0};
+    struct blrc_set promised =
+        pool_promise_with_errors(store->pool, store->state.history.head.epoch, nodes, errors);
     BLRC_EACH (slot, nodes) {
         struct copy *copy = &store->copies[slot];
-        const struct finding *found = &copy->found;
-        copy->error = -EIO;
-        copy->pages_size = found->pages_size;
-        copy->map = found->has_map ? found->checkpoint.digest : (struct digest){0};
-        copy->has_ancestry =
-            id_equal(&found->history.token, &ours->token) &&
-            found->ancestry_size >= ancestry_file_size(ancestry_count(ours->ancestry));
-        /* The header of `pages` counts in commit numbers, which another branch has used too. */
-        copy->bad_pages |=
-            found->history.head.epoch == 0 || history_excludes(ours, &found->history);
-        if (blrc_set_has(promised, slot) && found->debris.text[0])
-            remove_file(store, only_node(slot), found->debris.text);
+        copy->error = errors[slot] ? errors[slot] : -EIO;
+        take_stock(store, slot);
+        if (blrc_set_has(promised, slot) && copy->found.debris.text[0])
+            remove_file(store, only_node(slot), copy->found.debris.text);
     }
     return supply_begin(store, promised);
 }

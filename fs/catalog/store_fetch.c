@@ -141,6 +141,29 @@ static bool take_from_window(const struct window *window, uint32_t page,
     return digest_check(bytes, STORE_PAGE_SIZE, digest) == 0;
 }
 
+/* Nodes that are behind may outvote the others with an older version, so they come in last. */
+static int salvage_page(struct store *store, struct window *window, const struct race *race)
+{
+    struct buffer *page = buffer_new(STORE_PAGE_SIZE);
+    if (!page)
+        return -ENOMEM;
+    struct blrc_set readable = pool_readable(store->pool);
+    struct blrc_set holders = blrc_set_and(race->holders, readable);
+    uint64_t offset = page_offset(race->page);
+    int error =
+        salvage_bytes(store, holders, PAGES_FILE, offset, piece_has_digest, race->digest, page);
+    if (error == -EBADMSG && !blrc_set_equal(holders, readable))
+        error = salvage_bytes(store, readable, PAGES_FILE, offset, piece_has_digest, race->digest,
+                              page);
+    if (error) {
+        buffer_drop(page);
+        return error == -EBADMSG ? -EIO : error;
+    }
+    buffer_drop(window->buffer);
+    *window = (struct window){page, race->page, 1, window->slot};
+    return 0;
+}
+
 static int take_from_nodes(struct store *store, struct window *window, uint32_t ahead,
                            uint32_t page, const struct digest *digest, void *bytes)
 {
@@ -157,6 +180,8 @@ static int take_from_nodes(struct store *store, struct window *window, uint32_t 
         race.reports = false;
         error = run_race(&race, window, CALL_UNCACHED);
     }
+    if (error == -EIO)
+        error = salvage_page(store, window, &race);
     if (!error)
         memcpy(bytes, window->buffer->bytes, STORE_PAGE_SIZE);
     return error;
@@ -238,6 +263,8 @@ unsigned store_mend(struct store *store)
     round_add(&round, slot, PAGES_FILE, (struct call){.verb = CALL_SYNC});
     buffer_drop(buffer);
     if (blrc_set_empty(round_finish(&round))) {
+        for (size_t i = 0; i < count; i++)
+            supply_doubt(store, slot, pages[i]);
         store->copies[slot].bad_pages = true;
         store_leave_behind(store, only_node(slot));
         return 0;

@@ -54,15 +54,16 @@ void lost_prune(struct store *store)
             remove_at(&store->lost, index);
 }
 
-void lost_probe(struct store *store, uint32_t page)
+struct blrc_set lost_probe(struct store *store, uint32_t page)
 {
     if (!store_uses_mapped(store, page))
-        return;
+        return (struct blrc_set){0};
     struct window window = {0};
     struct digest digest = map_digest(store->map, page);
     unsigned char bytes[STORE_PAGE_SIZE];
-    store_fetch(store, &window, 0, page, &digest, bytes);
+    int error = store_fetch(store, &window, 0, page, &digest, bytes);
     buffer_drop(window.buffer);
+    return error ? (struct blrc_set){0} : only_node(window.slot);
 }
 
 void lost_retry(struct store *store)
@@ -74,8 +75,12 @@ void lost_retry(struct store *store)
     for (size_t i = 0; i < count; i++)
         pages[i] = lost->pages[lost->next++ % lost->count];
     store_unlock(store);
-    for (size_t i = 0; i < count; i++)
-        lost_probe(store, pages[i]);
+    for (size_t i = 0; i < count; i++) {
+        struct blrc_set source = lost_probe(store, pages[i]);
+        if (!blrc_set_empty(source))
+            BLRC_EACH (slot, blrc_set_minus(store->current, source))
+                store_suspect(store, slot, pages[i]);
+    }
 }
 
 static void probe_list(struct store *store, struct decoder list)

@@ -33,7 +33,7 @@ static int adopt(struct store *store, struct blrc_set *surveyed, struct problem 
         }
         asked = blrc_set_or(asked, fresh);
         store->hopeful = readable;
-        *surveyed = blrc_set_or(*surveyed, store_survey(store, fresh));
+        *surveyed = blrc_set_or(*surveyed, store_survey_and_salvage(store, fresh));
         store->hopeful = *surveyed;
 
         int error = store_recover(store, *surveyed, &diverged, problem);
@@ -59,7 +59,8 @@ static struct blrc_set witnesses_among(const struct store *store, struct blrc_se
         const struct finding *found = &store->copies[slot].found;
         bool beyond = found->history.fork_count == ours->fork_count &&
                       position_before(ours->head, found->claim);
-        if (found->history.head.epoch != 0 && !store_has_diverged(store, found) && !beyond)
+        if (found->history.head.epoch != 0 && !found->unread && !store_has_diverged(store, found) &&
+            !beyond)
             blrc_set_add(&witnesses, slot);
     }
     return witnesses;
@@ -242,7 +243,8 @@ static int open_for_reading(struct store *store, struct problem *problem)
     const struct history *ours = &store->state.history;
     BLRC_EACH (slot, surveyed) {
         const struct finding *found = &store->copies[slot].found;
-        if (history_same(&found->history, ours) && found->has_map && !store->copies[slot].bad_map)
+        if (history_same(&found->history, ours) && found->has_map && !found->salvaged &&
+            !store->copies[slot].bad_map)
             blrc_set_add(&store->current, slot);
         if (found->history.fork_count == ours->fork_count &&
             position_before(ours->head, found->claim) && !blrc_set_has(store->diverged, slot))
@@ -315,7 +317,7 @@ void store_close(struct store *store)
         batch_free(store->lingering.items[i]);
     free(store->lingering.items);
     for (unsigned slot = 0; slot < MAX_NODES; slot++)
-        buffer_drop(store->copies[slot].found.history.ancestry);
+        finding_clear(&store->copies[slot].found);
     buffer_drop(store->window.buffer);
     buffer_drop(store->map);
     buffer_drop(store->zeros);

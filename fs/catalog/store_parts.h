@@ -23,6 +23,7 @@
 #define LRCFS_CATALOG_STORE_PARTS_H
 
 #include "base/array.h"
+#include "catalog/store_piece.h"
 #include "catalog/store_record.h"
 
 #include <pthread.h>
@@ -39,7 +40,8 @@ struct finding {
     bool has_logs; /* sound or not */
     bool has_map;
     bool lists_lost_pages;
-    bool unread; /* its log gave EIO */
+    bool unread;             /* its log gave EIO */
+    struct buffer *salvaged; /* held: its log, as mended in memory from other nodes' copies */
 };
 
 /* One pass over a node's `pages`, to bring in what it lacks. */
@@ -74,6 +76,10 @@ struct copy {
     struct pages_header header;
     uint64_t pages_size;
     struct pass pass;
+    uint64_t synced; /* the checkpoint of its log: pages up to this stamp were made durable */
+    struct {
+        uint32_t first, end;
+    } doubt;           /* such pages that were written again since, in vain */
     struct digest map; /* the one that it is known to hold */
     bool has_ancestry; /* that of this epoch */
     struct open_log log;
@@ -223,9 +229,9 @@ unsigned store_mend(struct store *store);
 bool lost_note(struct store *store, uint32_t page, bool lost);
 /* Forgets the pages that the head no longer takes from the checkpoint. The caller has the lock. */
 void lost_prune(struct store *store);
-/* Tries to read a page of the checkpoint, only to learn whether it is lost. */
-void lost_probe(struct store *store, uint32_t page);
-/* Probes a few of the lost pages, in turn. */
+/* Reads a page of the checkpoint, to learn whether it is lost. Returns the node that had it. */
+struct blrc_set lost_probe(struct store *store, uint32_t page);
+/* Probes a few of the lost pages, in turn, and has those that turn up mended elsewhere. */
 void lost_retry(struct store *store);
 /* Probes the pages that these surveyed nodes list as lost. */
 void lost_load(struct store *store, struct blrc_set nodes);
@@ -236,16 +242,31 @@ void lost_save(struct store *store);
 
 /* Fills in `found` for each node, and returns those for which it could. */
 struct blrc_set store_survey(struct store *store, struct blrc_set nodes);
+/* The same, and mends flawed logs in memory from each other. */
+struct blrc_set store_survey_and_salvage(struct store *store, struct blrc_set nodes);
+void finding_clear(struct finding *found);
 /* Reads a whole file, or as much as there is of `size` bytes. */
 int store_read_file(struct store *store, unsigned slot, const char *file, uint64_t size,
                     struct buffer **bytes, size_t *length);
 /* Reads the ancestry that belongs to a surveyed node's log from that node. */
 int store_read_ancestry(struct store *store, unsigned slot, struct buffer **ancestry);
-/* Whether a node's log, or what is left of it, has changes that this history lacks. */
-bool store_has_diverged(const struct store *store, const struct finding *found);
-void store_report_diverged(const struct store *store, unsigned slot);
-/* Surveys nodes, sets aside the diverged ones, and returns those that may be written to. */
-struct blrc_set store_examine(struct store *store, struct blrc_set nodes);
+
+/* store_salvage.c */
+
+/* Fills `whole` from the nodes' flawed copies of that part of a file, or gives -EBADMSG. */
+int salvage_bytes(struct store *store, struct blrc_set nodes, const char *file, uint64_t offset,
+                  piece_check_fn *check, const void *context, struct buffer *whole);
+int salvage_ancestry(struct store *store, struct blrc_set nodes, const struct id *token,
+                     size_t size, struct buffer **ancestry);
+
+struct salvaged_log {
+    struct buffer *bytes; /* for the caller to drop; NULL where the node's copy could not be used */
+    bool unread;          /* a part that could not be read may have held further records */
+};
+
+/* Mends each node's copy of a log from the others, in memory. Fails only with -ENOMEM. */
+int salvage_logs(struct store *store, struct blrc_set nodes, const char *file, uint64_t size,
+                 struct salvaged_log logs[MAX_NODES]);
 
 /* store_sides.c */
 
@@ -259,6 +280,12 @@ unsigned store_newest(const struct store *store, struct blrc_set nodes);
 /* Chooses among the `logged` nodes, of which there is at least one, or refuses with -ENOTUNIQ. */
 int store_choose_side(const struct store *store, struct blrc_set surveyed, struct blrc_set logged,
                       struct side *side, struct problem *problem);
+
+/* Whether a node's log, or what is left of it, has changes that this history lacks. */
+bool store_has_diverged(const struct store *store, const struct finding *found);
+void store_report_diverged(const struct store *store, unsigned slot);
+/* Surveys nodes, sets aside the diverged ones, and returns those that may be written to. */
+struct blrc_set store_examine(struct store *store, struct blrc_set nodes);
 
 /* store_recover.c */
 
@@ -281,6 +308,8 @@ struct blrc_set supply_pages(struct store *store, const struct supply *supply,
                              struct blrc_set nodes, struct blrc_set *done);
 struct blrc_set supply_map(struct store *store, const struct supply *supply, struct blrc_set nodes);
 struct blrc_set supply_ancestry(struct store *store, struct blrc_set nodes);
+/* Notes that writing or syncing a page failed, so that it is written again however it reads. */
+void supply_doubt(struct store *store, unsigned slot, uint32_t page);
 
 /* store_enlist.c */
 

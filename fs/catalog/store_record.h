@@ -43,6 +43,7 @@ struct log_state {
     struct roster roster;
     struct checkpoint checkpoint;
     struct layer overlay; /* the pages changed since the checkpoint */
+    size_t replayed;      /* where the last record that was applied ends in its log */
 };
 
 void log_state_clear(struct log_state *state);

@@ -11,12 +11,15 @@ static const struct history *history_on(const struct store *store, unsigned slot
 static int replay_from(struct store *store, unsigned slot)
 {
     const struct finding *found = &store->copies[slot].found;
+    struct position claim = {0};
+    if (found->salvaged)
+        return log_replay(&store->volume, found->salvaged->bytes, found->salvaged->size,
+                          &store->state, &claim);
     struct buffer *bytes;
     size_t size = 0;
     int error = store_read_file(store, slot, found->log.text, found->log_size, &bytes, &size);
     if (error)
         return error;
-    struct position claim = {0};
     error = log_replay(&store->volume, bytes->bytes, size, &store->state, &claim);
     buffer_drop(bytes);
     return error;
@@ -39,6 +42,23 @@ static int read_map_from(struct store *store, unsigned slot)
     return error;
 }
 
+static int salvage_map(struct store *store, struct blrc_set nodes)
+{
+    const struct checkpoint *checkpoint = &store->state.checkpoint;
+    struct buffer *map = buffer_new(map_size(checkpoint->page_count));
+    int error = map ? salvage_bytes(store, nodes, map_file_name(&checkpoint->digest).text, 0,
+                                    piece_has_digest, &checkpoint->digest, map)
+                    : -ENOMEM;
+    if (error) {
+        buffer_drop(map);
+        return error;
+    }
+    environment_log(store->environment, LOG_WARNING,
+                    "every copy of the catalog's map is flawed, but they make a good one together");
+    store->map = map;
+    return 0;
+}
+
 /* Tries the node whose log was taken, and then each other whose log names the same map. */
 static int load_map(struct store *store, unsigned first, struct blrc_set nodes)
 {
@@ -55,7 +75,7 @@ static int load_map(struct store *store, unsigned first, struct blrc_set nodes)
             pool_count_bad(store->pool, slot, 1);
         }
     }
-    return error;
+    return error && error != -ENOMEM ? salvage_map(store, nodes) : error;
 }
 
 static int load_from(struct store *store, unsigned slot, struct blrc_set nodes)
@@ -128,7 +148,7 @@ int store_recover(struct store *store, struct blrc_set surveyed, struct blrc_set
          !blrc_set_empty(untried);) {
         unsigned slot = blrc_set_has(untried, side.slot) ? side.slot : store_newest(store, untried);
         blrc_set_remove(&untried, slot);
-        error = load_from(store, slot, logged);
+        error = load_from(store, slot, surveyed);
         if (!error)
             error = extend(store, surveyed);
         if (!error)

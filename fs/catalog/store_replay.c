@@ -219,7 +219,10 @@ int log_replay(const struct id *volume, const void *bytes, size_t size, struct l
             length = RECORD_HEADER_SIZE + (size_t)header.body_size;
             struct decoder rest =
                 decoder_over(start + RECORD_HEADER_SIZE, size - offset - RECORD_HEADER_SIZE);
+            struct position before = state->history.head;
             error = replay_record(&header, &rest, offset == 0, state, claim);
+            if (!position_equal(before, state->history.head))
+                state->replayed = offset + length;
         }
         if (error == -ENOMEM)
             return error;

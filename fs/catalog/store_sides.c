@@ -1,6 +1,6 @@
 /*
  * Decides which of the surveyed nodes' histories is the volume's, where they may come from clones
- * or from both sides of a force. Writes nothing.
+ * or from both sides of a force, and whether a node that comes later belongs to it. Writes nothing.
  */
 #include "catalog/store_parts.h"
 
@@ -175,4 +175,49 @@ int store_choose_side(const struct store *store, struct blrc_set surveyed, struc
         }
     }
     return refuse(store, surveyed, logged, problem);
+}
+
+bool store_has_diverged(const struct store *store, const struct finding *found)
+{
+    const struct history *ours = &store->state.history;
+    bool damaged = position_before(found->history.head, found->claim);
+    return (damaged && history_lacks_epoch(ours, found->claim.epoch)) ||
+           (found->history.head.epoch != 0 && !history_covers(ours, &found->history));
+}
+
+void store_report_diverged(const struct store *store, unsigned slot)
+{
+    environment_log(store->environment, LOG_ERR,
+                    "%s holds changes that were made apart from this volume, and is left "
+                    "untouched; put the volume's own node back if it has one, or else move that "
+                    "node with lrcfs replace",
+                    NODE_NAME(slot));
+}
+
+struct blrc_set store_examine(struct store *store, struct blrc_set nodes)
+{
+    struct blrc_set unknown = {0};
+    BLRC_EACH (slot, nodes)
+        if (!store->copies[slot].examined)
+            blrc_set_add(&unknown, slot);
+    struct blrc_set surveyed = store_survey(store, unknown);
+    store->judged = blrc_set_or(store->judged, surveyed);
+
+    struct blrc_set fit = blrc_set_minus(nodes, unknown);
+    BLRC_EACH (slot, surveyed) {
+        const struct finding *found = &store->copies[slot].found;
+        bool known = blrc_set_has(store->diverged, slot);
+        /* A log of a later epoch would hide ours, even if it changed nothing. */
+        bool diverged = store_has_diverged(store, found) || (known && found->unread) ||
+                        found->claim.epoch > store->state.history.head.epoch;
+        if (diverged && !known)
+            store_report_diverged(store, slot);
+        store_lock(store);
+        (diverged ? blrc_set_add : blrc_set_remove)(&store->diverged, slot);
+        store_unlock(store);
+        store->copies[slot].examined = !diverged;
+        if (!diverged)
+            blrc_set_add(&fit, slot);
+    }
+    return fit;
 }

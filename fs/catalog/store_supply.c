@@ -136,10 +136,17 @@ static size_t run_at(const struct step *step, size_t first, unsigned slot,
     return end - first;
 }
 
+/*
+ * After a failed sync the cache may hold a page that the disk lacks, and the next sync succeeds
+ * without it. So reading a page back counts only where it is known to have been synced.
+ */
 static bool may_have(const struct step *step, size_t index, unsigned slot)
 {
-    return !from_overlay(step, step->pages[index]) &&
-           page_offset(step->pages[index]) < step->store->copies[slot].pages_size;
+    const struct copy *copy = &step->store->copies[slot];
+    uint32_t page = step->pages[index];
+    return !from_overlay(step, page) && page_offset(page) < copy->pages_size &&
+           map_stamp(step->supply->map, page) <= copy->synced &&
+           !(page >= copy->doubt.first && page < copy->doubt.end);
 }
 
 static bool lacks(const struct step *step, size_t index, unsigned slot)
@@ -227,6 +234,17 @@ static int gather(struct step *step)
     return error;
 }
 
+void supply_doubt(struct store *store, unsigned slot, uint32_t page)
+{
+    struct copy *copy = &store->copies[slot];
+    /* Later pages are not read back anyway, and must not widen the range over good ones. */
+    if (page >= store->state.checkpoint.page_count || map_stamp(store->map, page) > copy->synced ||
+        !store_uses_mapped(store, page))
+        return;
+    copy->doubt.first = copy->doubt.end ? (uint32_t)smaller(copy->doubt.first, page) : page;
+    copy->doubt.end = (uint32_t)larger(copy->doubt.end, page + 1);
+}
+
 /* Syncs even where nothing is written: what was found right may lie only in the cache. */
 static void write_pages(struct step *step)
 {
@@ -249,7 +267,12 @@ static void write_pages(struct step *step)
         round_add(&round, slot, PAGES_FILE,
                   (struct call){.verb = CALL_SYNC, .least_size = copy->pages_size});
     }
-    step->nodes = round_finish(&round);
+    struct blrc_set passed = round_finish(&round);
+    BLRC_EACH (slot, blrc_set_minus(step->nodes, passed))
+        for (size_t i = 0; i < step->count; i++)
+            if (lacks(step, i, slot))
+                supply_doubt(step->store, slot, step->pages[i]);
+    step->nodes = passed;
 }
 
 static struct blrc_set take_step(struct store *store, const struct supply *supply,
@@ -312,6 +335,8 @@ static struct blrc_set end_passes(struct store *store, const struct supply *supp
             copy->header.size = smaller(copy->pages_size, page_offset(checkpoint->page_count));
             blrc_set_add(&to_write, slot);
         }
+        if (!copy->pass.gaps)
+            copy->doubt.end = 0;
         if (copy->pass.target == checkpoint->number)
             blrc_set_add(&finished, slot);
         copy->pass.since = larger(copy->pass.since, copy->pass.target);
@@ -353,6 +378,14 @@ static struct blrc_set write_file(struct store *store, struct blrc_set nodes, st
     return round_finish(&round);
 }
 
+static bool all_maps_are_bad(const struct store *store, struct blrc_set nodes)
+{
+    BLRC_EACH (slot, blrc_set_or(nodes, store->current))
+        if (!store->copies[slot].bad_map)
+            return false;
+    return true;
+}
+
 struct blrc_set supply_map(struct store *store, const struct supply *supply, struct blrc_set nodes)
 {
     const struct digest *digest = &supply->checkpoint->digest;
@@ -361,7 +394,14 @@ struct blrc_set supply_map(struct store *store, const struct supply *supply, str
         if (store->copies[slot].bad_map || !digest_equal(&store->copies[slot].map, digest))
             blrc_set_add(&lacking, slot);
 
-    struct blrc_set given = write_file(store, lacking, map_file_name(digest), supply->map);
+    /* If all the copies are flawed, a power cut must not tear them all before one is good. */
+    struct blrc_set given = {0}, rest = lacking;
+    while (blrc_set_empty(given) && !blrc_set_empty(rest) && all_maps_are_bad(store, nodes)) {
+        struct blrc_set first = only_node(blrc_set_next(rest, 0));
+        given = write_file(store, first, map_file_name(digest), supply->map);
+        rest = blrc_set_minus(rest, first);
+    }
+    given = blrc_set_or(given, write_file(store, rest, map_file_name(digest), supply->map));
     BLRC_EACH (slot, lacking) {
         /* The name may be that of the node's own map, which a failed write leaves in doubt. */
         store->copies[slot].bad_map = !blrc_set_has(given, slot);

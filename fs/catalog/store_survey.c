@@ -15,12 +15,20 @@ struct survey {
     struct blrc_set open, done;
     struct outcome listings[MAX_NODES];
     size_t left[MAX_NODES]; /* files of the listing that were not tried yet; the newest is last */
+    struct blrc_set flawed; /* their newest log has more in it than could be replayed */
     struct log_state state;
     /* The last log replayed. Most nodes have the very same bytes. */
     struct buffer *replayed;
     size_t replayed_size;
     struct position claim;
 };
+
+void finding_clear(struct finding *found)
+{
+    buffer_drop(found->history.ancestry);
+    buffer_drop(found->salvaged);
+    *found = (struct finding){0};
+}
 
 int store_read_file(struct store *store, unsigned slot, const char *file, uint64_t size,
                     struct buffer **bytes, size_t *length)
@@ -82,26 +90,31 @@ static int replay(struct survey *survey, struct buffer *bytes, size_t size)
     return error;
 }
 
-static void judge_log(struct survey *survey, unsigned slot)
+/* Under the name of a later epoch, a log would hide every one that is written after it. */
+static bool replayed_well(const struct survey *survey, const char *name)
+{
+    uint64_t epoch, serial;
+    return survey->state.history.head.epoch != 0 && log_file_parse(name, &epoch, &serial) &&
+           epoch == survey->state.history.head.epoch;
+}
+
+static bool replayed_all(const struct survey *survey)
+{
+    size_t start = divide_up(survey->state.replayed, RECORD_ALIGNMENT) * RECORD_ALIGNMENT;
+    for (size_t at = start; at < survey->replayed_size; at++)
+        if (survey->replayed->bytes[at] != 0)
+            return false;
+    return true;
+}
+
+static void take_state(struct survey *survey, unsigned slot)
 {
     struct finding *found = &survey->store->copies[slot].found;
-    if (position_before(found->claim, survey->claim))
-        found->claim = survey->claim;
-    /* Under the name of a later epoch, a log would hide every one that is written after it. */
-    uint64_t epoch = survey->state.history.head.epoch, named_epoch, serial;
-    if (epoch == 0 || !log_file_parse(found->log.text, &named_epoch, &serial) ||
-        named_epoch != epoch) {
-        if (survey->claim.epoch == 0)
-            found->debris = found->log;
-        if (!next_log(survey, slot))
-            conclude(survey, slot);
-        return;
-    }
     found->history = survey->state.history;
     if (position_before(found->history.head, found->claim))
         found->history.beyond = found->claim;
     /* A writer that was superseded may have appended after the node had promised a later epoch. */
-    if (survey->store->copies[slot].promised <= epoch)
+    if (survey->store->copies[slot].promised <= found->history.head.epoch && !found->salvaged)
         found->history.holders = only_node(slot);
     found->voters = roster_voters(&survey->state.roster);
     found->ancestry_size =
@@ -110,7 +123,24 @@ static void judge_log(struct survey *survey, unsigned slot)
     found->has_map =
         listed_size(&survey->listings[slot], map_file_name(&found->checkpoint.digest).text) >=
         map_size(found->checkpoint.page_count);
-    conclude(survey, slot);
+}
+
+static void judge_log(struct survey *survey, unsigned slot)
+{
+    struct finding *found = &survey->store->copies[slot].found;
+    if (position_before(found->claim, survey->claim))
+        found->claim = survey->claim;
+    if (!replayed_all(survey))
+        blrc_set_add(&survey->flawed, slot);
+    if (replayed_well(survey, found->log.text)) {
+        take_state(survey, slot);
+        conclude(survey, slot);
+        return;
+    }
+    if (survey->claim.epoch == 0)
+        found->debris = found->log;
+    if (!next_log(survey, slot))
+        conclude(survey, slot);
 }
 
 static void take_log(struct survey *survey, struct outcome outcome, struct buffer *bytes)
@@ -122,6 +152,7 @@ static void take_log(struct survey *survey, struct outcome outcome, struct buffe
         judge_log(survey, outcome.slot);
     } else if (copy->unreadable_logs >= READ_ATTEMPTS) {
         copy->found.unread = true;
+        blrc_set_add(&survey->flawed, outcome.slot);
         conclude(survey, outcome.slot);
     } else if (error != -EIO) {
         copy->error = error;
@@ -176,12 +207,76 @@ static void take_listing(struct survey *survey, struct outcome listing)
     uint64_t promised = pool_label_epoch(survey->store->pool, slot);
     if (survey->store->taking == 0 || promised != survey->store->taking)
         copy->promised = promised; /* our own promise says nothing about the node's past */
-    buffer_drop(copy->found.history.ancestry);
-    copy->found = (struct finding){.pages_size = listed_size(&listing, PAGES_FILE),
-                                   .lists_lost_pages = listed_size(&listing, LOST_FILE) > 0};
+    finding_clear(&copy->found);
+    copy->found.pages_size = listed_size(&listing, PAGES_FILE);
+    copy->found.lists_lost_pages = listed_size(&listing, LOST_FILE) > 0;
     survey->listings[slot] = listing;
     survey->left[slot] = listing.error ? 0 : listing.length;
     blrc_set_add(next_log(survey, slot) ? &survey->open : &survey->done, slot);
+}
+
+/* The name is empty where the node has no log. */
+static struct file_name newest_log(const struct outcome *listing)
+{
+    uint64_t epoch, serial;
+    for (size_t i = listing->error ? 0 : listing->length; i > 0; i--)
+        if (log_file_parse(listing->files[i - 1].name, &epoch, &serial))
+            return log_file_name(epoch, serial);
+    return (struct file_name){0};
+}
+
+static int take_salvaged(struct survey *survey, unsigned slot, struct file_name name,
+                         struct salvaged_log log)
+{
+    struct finding *found = &survey->store->copies[slot].found;
+    int error = replay(survey, log.bytes, log.bytes->size);
+    if (error || !replayed_well(survey, name.text) ||
+        !position_before(found->history.head, survey->state.history.head))
+        return error;
+    if (position_before(found->claim, survey->claim))
+        found->claim = survey->claim;
+    found->log = name;
+    found->debris = (struct file_name){0};
+    found->salvaged = buffer_hold(log.bytes);
+    found->unread = log.unread;
+    take_state(survey, slot);
+    return 0;
+}
+
+/* Logs of one name were begun together, and so have the same records in the same places. */
+static void salvage_group(struct survey *survey, struct file_name name)
+{
+    struct blrc_set group = {0};
+    uint64_t size = 0;
+    BLRC_EACH (slot, survey->done) {
+        if (strcmp(newest_log(&survey->listings[slot]).text, name.text) != 0)
+            continue;
+        blrc_set_add(&group, slot);
+        size = larger(size, listed_size(&survey->listings[slot], name.text));
+    }
+    struct blrc_set flawed = blrc_set_and(group, survey->flawed);
+    survey->flawed = blrc_set_minus(survey->flawed, group);
+
+    struct salvaged_log logs[MAX_NODES] = {0};
+    int error = salvage_logs(survey->store, group, name.text, smaller(size, MAX_LOG_SIZE), logs);
+    BLRC_EACH (slot, group) {
+        if (!error && logs[slot].bytes && blrc_set_has(flawed, slot))
+            error = take_salvaged(survey, slot, name, logs[slot]);
+        buffer_drop(logs[slot].bytes);
+    }
+    if (!error)
+        return;
+    /* Without memory it stays unknown what they hold. */
+    BLRC_EACH (slot, flawed)
+        survey->store->copies[slot].error = error;
+    survey->done = blrc_set_minus(survey->done, flawed);
+}
+
+static void salvage(struct survey *survey)
+{
+    survey->flawed = blrc_set_and(survey->flawed, survey->done);
+    while (!blrc_set_empty(survey->flawed))
+        salvage_group(survey, newest_log(&survey->listings[blrc_set_next(survey->flawed, 0)]));
 }
 
 int store_read_ancestry(struct store *store, unsigned slot, struct buffer **ancestry)
@@ -211,6 +306,19 @@ static void share_ancestry(struct store *store, const struct history *from, stru
     }
 }
 
+/* Turns to the other nodes' copies if the node's own is flawed. */
+static int read_any_ancestry(struct store *store, unsigned slot, struct blrc_set nodes)
+{
+    struct finding *found = &store->copies[slot].found;
+    struct history *history = &found->history;
+    int error = store_read_ancestry(store, slot, &history->ancestry);
+    if (found->ancestry_size == 0 || (error != -EBADMSG && error != -EIO))
+        return error;
+    return salvage_ancestry(store, nodes, &history->token,
+                            smaller(found->ancestry_size, ancestry_file_size(MAX_ANCESTORS)),
+                            &history->ancestry);
+}
+
 /* An epoch has one ancestry, so one good copy serves all its nodes. Some epochs have none. */
 static void read_ancestries(struct survey *survey)
 {
@@ -219,7 +327,7 @@ static void read_ancestries(struct survey *survey)
     share_ancestry(store, &store->state.history, nodes);
     BLRC_EACH (slot, nodes) {
         struct history *history = &store->copies[slot].found.history;
-        int error = history->ancestry ? 0 : store_read_ancestry(store, slot, &history->ancestry);
+        int error = history->ancestry ? 0 : read_any_ancestry(store, slot, nodes);
         if (!error)
             share_ancestry(store, history, nodes);
         else if (error != -EBADMSG && error != -EIO)
@@ -230,7 +338,7 @@ static void read_ancestries(struct survey *survey)
             blrc_set_remove(&survey->done, slot);
 }
 
-struct blrc_set store_survey(struct store *store, struct blrc_set nodes)
+static struct blrc_set survey_nodes(struct store *store, struct blrc_set nodes, bool salvages)
 {
     struct survey *survey = blrc_set_empty(nodes) ? NULL : calloc(1, sizeof *survey);
     if (!survey) {
@@ -252,6 +360,8 @@ struct blrc_set store_survey(struct store *store, struct blrc_set nodes)
         store->hopeful = blrc_set_minus(store->hopeful, lost);
         read_logs(survey, next_group(survey));
     }
+    if (salvages)
+        salvage(survey);
     round_end(&round);
     read_ancestries(survey);
 
@@ -263,47 +373,12 @@ struct blrc_set store_survey(struct store *store, struct blrc_set nodes)
     return done;
 }
 
-bool store_has_diverged(const struct store *store, const struct finding *found)
+struct blrc_set store_survey(struct store *store, struct blrc_set nodes)
 {
-    const struct history *ours = &store->state.history;
-    bool damaged = position_before(found->history.head, found->claim);
-    return (damaged && history_lacks_epoch(ours, found->claim.epoch)) ||
-           (found->history.head.epoch != 0 && !history_covers(ours, &found->history));
+    return survey_nodes(store, nodes, false);
 }
 
-void store_report_diverged(const struct store *store, unsigned slot)
+struct blrc_set store_survey_and_salvage(struct store *store, struct blrc_set nodes)
 {
-    environment_log(store->environment, LOG_ERR,
-                    "%s holds changes that were made apart from this volume, and is left "
-                    "untouched; put the volume's own node back if it has one, or else move that "
-                    "node with lrcfs replace",
-                    NODE_NAME(slot));
-}
-
-struct blrc_set store_examine(struct store *store, struct blrc_set nodes)
-{
-    struct blrc_set unknown = {0};
-    BLRC_EACH (slot, nodes)
-        if (!store->copies[slot].examined)
-            blrc_set_add(&unknown, slot);
-    struct blrc_set surveyed = store_survey(store, unknown);
-    store->judged = blrc_set_or(store->judged, surveyed);
-
-    struct blrc_set fit = blrc_set_minus(nodes, unknown);
-    BLRC_EACH (slot, surveyed) {
-        const struct finding *found = &store->copies[slot].found;
-        bool known = blrc_set_has(store->diverged, slot);
-        /* A log of a later epoch would hide ours, even if it changed nothing. */
-        bool diverged = store_has_diverged(store, found) || (known && found->unread) ||
-                        found->claim.epoch > store->state.history.head.epoch;
-        if (diverged && !known)
-            store_report_diverged(store, slot);
-        store_lock(store);
-        (diverged ? blrc_set_add : blrc_set_remove)(&store->diverged, slot);
-        store_unlock(store);
-        store->copies[slot].examined = !diverged;
-        if (!diverged)
-            blrc_set_add(&fit, slot);
-    }
-    return fit;
+    return survey_nodes(store, nodes, true);
 }

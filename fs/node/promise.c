@@ -175,6 +175,7 @@ static struct blrc_set promised_among(const struct pool *pool, struct blrc_set n
 struct promise {
     struct pool *pool;
     uint64_t revision;
+    int *errors; /* by slot, or NULL */
 };
 
 static bool majority_promised(void *context, struct blrc_set absent)
@@ -203,10 +204,16 @@ static void write_labels(struct promise *promise, struct blrc_set nodes)
     if (batch->count > 0)
         links_start(batch);
     batch_await(batch, majority_promised, promise);
+    for (size_t i = 0; promise->errors && i < batch->count; i++) {
+        const struct outcome *outcome = &batch->jobs[i].outcome;
+        if (outcome->slot != NO_SLOT && outcome->error)
+            promise->errors[outcome->slot] = outcome->error;
+    }
     batch_abandon(batch);
 }
 
-struct blrc_set pool_promise(struct pool *pool, uint64_t epoch, struct blrc_set nodes)
+struct blrc_set pool_promise_with_errors(struct pool *pool, uint64_t epoch, struct blrc_set nodes,
+                                         int errors[MAX_NODES])
 {
     struct blrc_set promised = {0};
     pool_lock(pool);
@@ -217,12 +224,18 @@ struct blrc_set pool_promise(struct pool *pool, uint64_t epoch, struct blrc_set 
         pool->promising = true;
         head->epoch = epoch;
         pool->highest_epoch = larger(pool->highest_epoch, epoch);
-        struct promise promise = {pool, head->revision};
+        struct promise promise = {.pool = pool, .revision = head->revision};
+        promise.errors = errors;
         write_labels(&promise, nodes);
         promised = promised_among(pool, nodes, promise.revision);
     }
     pool_leave(pool);
     return promised;
+}
+
+struct blrc_set pool_promise(struct pool *pool, uint64_t epoch, struct blrc_set nodes)
+{
+    return pool_promise_with_errors(pool, epoch, nodes, NULL);
 }
 
 uint64_t pool_label_epoch(const struct pool *pool, unsigned slot)

@@ -1,5 +1,6 @@
 if HAVE_CMOCKA
 STORE_TESTS = \
+	tests/store/test_clones \
 	tests/store/test_copies \
 	tests/store/test_crashes \
 	tests/store/test_damage \
@@ -7,6 +8,7 @@ STORE_TESTS = \
 	tests/store/test_histories \
 	tests/store/test_memory \
 	tests/store/test_record \
+	tests/store/test_salvage \
 	tests/store/test_threads
 check_PROGRAMS += $(STORE_TESTS)
 TESTS += $(STORE_TESTS)
@@ -16,6 +18,8 @@ STORE_TEST_LIBS = tests/store/librig.a $(DISK_LIBS) $(CMOCKA_LIBS)
 check_LIBRARIES += tests/store/librig.a
 tests_store_librig_a_SOURCES = tests/store/rig.c tests/store/rig.h
 tests_store_librig_a_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
+tests_store_test_clones_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
+tests_store_test_clones_LDADD = $(STORE_TEST_LIBS)
 tests_store_test_copies_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
 tests_store_test_copies_LDADD = $(STORE_TEST_LIBS)
 tests_store_test_crashes_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
@@ -31,6 +35,8 @@ tests_store_test_memory_LDADD = $(STORE_TEST_LIBS)
 tests_store_test_memory_LDFLAGS = -Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc
 tests_store_test_record_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
 tests_store_test_record_LDADD = $(STORE_TEST_LIBS)
+tests_store_test_salvage_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
+tests_store_test_salvage_LDADD = $(STORE_TEST_LIBS)
 tests_store_test_threads_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
 tests_store_test_threads_LDADD = $(STORE_TEST_LIBS)
 endif

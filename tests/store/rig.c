@@ -212,6 +212,14 @@ void rig_maintain(struct rig *rig, bool idle)
         assert_true(steps < 100);
 }
 
+struct store_scrub rig_scrub(struct rig *rig, bool mend)
+{
+    struct store_scrub scrub = {0};
+    while (!scrub.done)
+        assert_int_equal(store_scrub(rig->store, mend, &scrub), 0);
+    return scrub;
+}
+
 int rig_set_voter(struct rig *rig, unsigned slot, bool voter)
 {
     struct roster roster;

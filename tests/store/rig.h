@@ -13,6 +13,7 @@
 
 #define VOLUME "/volume"
 #define MODEL_PAGES 2048
+#define PAGE_AT(page) (((uint64_t)(page) + 1) * STORE_PAGE_SIZE)
 
 /* A page's bytes follow from its number and its version. Version 0 is zeros. */
 struct contents {
@@ -57,6 +58,7 @@ int rig_commit(struct rig *rig);
 void rig_change(struct rig *rig, uint32_t first, uint32_t count);
 /* Lets some time pass, probes, and maintains until there is nothing to do. */
 void rig_maintain(struct rig *rig, bool idle);
+struct store_scrub rig_scrub(struct rig *rig, bool mend);
 int rig_set_voter(struct rig *rig, unsigned slot, bool voter);
 void rig_check_pages(struct rig *rig);
 

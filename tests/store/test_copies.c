@@ -144,6 +144,24 @@ static void a_commit_that_finds_no_space_is_completed_later(void **context)
     rig_free(rig);
 }
 
+static void a_node_that_cannot_catch_up_tells_why(void **context)
+{
+    (void)context;
+    static const char *const parts[] = {"/2/label", "/2/catalog/ancestry-", "/2/catalog/log-"};
+    for (size_t i = 0; i < COUNT_OF(parts); i++) {
+        struct rig *rig = rig_with_history(3);
+        struct meter meter = {.part = parts[i], .fault = -ENOSPC};
+        disk_set_hook(rig->disk, count_call, &meter);
+        rig_reopen(rig, STORE_WRITE);
+        store_maintain(rig->store, true);
+        assert_int_equal(store_node_error(rig->store, 2), -ENOSPC);
+        meter.fault = 0;
+        rig_check_healed(rig);
+        assert_int_equal(store_node_error(rig->store, 2), 0);
+        rig_free(rig);
+    }
+}
+
 static void a_checkpoint_that_finds_no_space_gives_back_what_it_took(void **context)
 {
     (void)context;
@@ -190,6 +208,7 @@ int main(void)
         cmocka_unit_test(an_idle_store_gives_space_back),
         cmocka_unit_test(full_nodes_take_small_commits_for_ever),
         cmocka_unit_test(a_commit_that_finds_no_space_is_completed_later),
+        cmocka_unit_test(a_node_that_cannot_catch_up_tells_why),
         cmocka_unit_test(a_checkpoint_that_finds_no_space_gives_back_what_it_took),
         cmocka_unit_test(reading_writes_nothing_and_uses_nodes_that_appear),
     };

@@ -3,16 +3,6 @@
 
 #include <string.h>
 
-#define PAGE_AT(page) (((uint64_t)(page) + 1) * STORE_PAGE_SIZE)
-
-static struct store_scrub scrub_all(struct rig *rig, bool mend)
-{
-    struct store_scrub scrub = {0};
-    while (!scrub.done)
-        assert_int_equal(store_scrub(rig->store, mend, &scrub), 0);
-    return scrub;
-}
-
 static void damage_on_every_node_is_pieced_together(void **context)
 {
     (void)context;
@@ -29,7 +19,7 @@ static void damage_on_every_node_is_pieced_together(void **context)
     }
     rig_reopen(rig, STORE_WRITE);
     rig_maintain(rig, false);
-    struct store_scrub scrub = scrub_all(rig, true);
+    struct store_scrub scrub = rig_scrub(rig, true);
     assert_int_equal(scrub.mended, scrub.bad);
     rig_check_healed(rig);
     rig_free(rig);
@@ -58,7 +48,7 @@ static void a_page_lost_everywhere_gives_an_error_and_stops_nothing_else(void **
     for (unsigned i = 0; i < 3; i++)
         rig_maintain(rig, true);
     assert_int_equal(rig_current(rig), rig_all(rig));
-    struct store_scrub scrub = scrub_all(rig, true);
+    struct store_scrub scrub = rig_scrub(rig, true);
     assert_int_equal(scrub.bad, 3);
     assert_int_equal(scrub.mended, 0);
     rig_change(rig, 20, 1);
@@ -66,24 +56,107 @@ static void a_page_lost_everywhere_gives_an_error_and_stops_nothing_else(void **
     rig_free(rig);
 }
 
+static void a_lost_page_is_known_until_it_is_rewritten_or_found(void **context)
+{
+    (void)context;
+    struct rig *rig = rig_with_history(3);
+    for (unsigned slot = 0; slot < 3; slot++) {
+        rig_flip(rig, slot, "pages", PAGE_AT(20));
+        rig_flip(rig, slot, "pages", PAGE_AT(21));
+    }
+    assert_int_equal(store_lost_pages(rig->store), 0);
+    rig_scrub(rig, false);
+    assert_int_equal(store_lost_pages(rig->store), 2);
+
+    for (enum store_mode mode = STORE_READ; mode <= STORE_WRITE; mode++) {
+        store_close(rig->store);
+        assert_int_equal(store_open(rig->pool, mode, &rig->store, &rig->problem), 0);
+        assert_int_equal(store_lost_pages(rig->store), 2);
+    }
+    rig_change(rig, 20, 1);
+    assert_int_equal(store_lost_pages(rig->store), 1);
+    rig_flip(rig, 1, "pages", PAGE_AT(21));
+    rig_maintain(rig, false);
+    assert_int_equal(store_lost_pages(rig->store), 0);
+    rig_check_healed(rig);
+    rig_free(rig);
+}
+
+struct cache {
+    struct rig *rig;
+    unsigned char page[STORE_PAGE_SIZE];
+    unsigned writes; /* of page 20 on the first node */
+    bool failed;
+};
+
+/* The first sync of page 20 fails, but the page goes on reading right, as from a cache. */
+static int fail_one_sync(void *argument, const struct disk_call *call)
+{
+    struct cache *cache = argument;
+    if (strcmp(call->path, "/disks/0/catalog/pages") != 0)
+        return 0;
+    if (call->verb == DISK_READ && cache->failed && cache->writes == 1)
+        disk_write(cache->rig->disk, call->path, PAGE_AT(20), cache->page, STORE_PAGE_SIZE);
+    cache->writes += call->verb == DISK_WRITE && call->offset <= PAGE_AT(20) &&
+                     call->offset + call->length > PAGE_AT(20);
+    if (call->verb != DISK_SYNC || cache->writes == 0 || cache->failed)
+        return 0;
+    cache->failed = true;
+    return -EIO;
+}
+
+static void a_page_whose_sync_failed_is_written_again_however_it_reads(void **context)
+{
+    (void)context;
+    enum {
+        CATCHING_UP,
+        ACROSS_MOUNTS,
+        MENDING,
+        OCCASIONS
+    };
+    for (unsigned occasion = 0; occasion < OCCASIONS; occasion++) {
+        struct rig *rig = rig_with_history(3);
+        rig_set_away(rig, occasion == MENDING ? 0 : 0x01);
+        rig_change(rig, 10, 30);
+        rig_maintain(rig, true);
+        rig_set_away(rig, 0);
+        struct cache cache = {.rig = rig};
+        assert_int_equal(store_read(rig->store, 20, cache.page), 0);
+        disk_set_hook(rig->disk, fail_one_sync, &cache);
+        if (occasion == MENDING) {
+            rig_flip(rig, 0, "pages", PAGE_AT(20));
+            rig_scrub(rig, true);
+        } else if (occasion == ACROSS_MOUNTS) {
+            rig_reopen(rig, STORE_WRITE);
+            assert_int_equal(store_node_error(rig->store, 0), -EIO);
+            rig_reopen(rig, STORE_WRITE);
+        }
+        rig_maintain(rig, false);
+        rig_check_healed(rig);
+        assert_int_equal(cache.writes, 2);
+        assert_int_equal(store_node_error(rig->store, 0), 0);
+        rig_free(rig);
+    }
+}
+
 static void a_scrub_counts_and_mends_each_kind_of_file(void **context)
 {
     (void)context;
     struct rig *rig = rig_with_history(5);
-    assert_int_equal(scrub_all(rig, true).bad, 0);
+    assert_int_equal(rig_scrub(rig, true).bad, 0);
     rig_flip(rig, 1, "log-", STORE_PAGE_SIZE + 500);
     rig_flip(rig, 2, "map-", 500);
     rig_flip(rig, 3, "pages", PAGE_AT(63) + 4095);
 
     struct rig *copy = rig_copy(rig);
     rig_reopen(copy, STORE_READ);
-    assert_int_equal(scrub_all(copy, false).bad, 3);
+    assert_int_equal(rig_scrub(copy, false).bad, 3);
     rig_free(copy);
 
-    struct store_scrub scrub = scrub_all(rig, true);
+    struct store_scrub scrub = rig_scrub(rig, true);
     assert_int_equal(scrub.bad, 3);
     assert_int_equal(scrub.mended, 3);
-    assert_int_equal(scrub_all(rig, false).bad, 0);
+    assert_int_equal(rig_scrub(rig, false).bad, 0);
     rig_check_healed(rig);
     rig_free(rig);
 }
@@ -119,7 +192,7 @@ static void a_disk_that_lies_is_outvoted_and_mended(void **context)
         rig_cut_power(rig);
         rig_reopen(rig, STORE_WRITE);
         rig_maintain(rig, false);
-        scrub_all(rig, true);
+        rig_scrub(rig, true);
         rig_check_healed(rig);
         rig_free(rig);
     }
@@ -195,6 +268,8 @@ int main(void)
         cmocka_unit_test(damage_on_every_node_is_pieced_together),
         cmocka_unit_test(a_page_that_a_read_finds_bad_is_mended),
         cmocka_unit_test(a_page_lost_everywhere_gives_an_error_and_stops_nothing_else),
+        cmocka_unit_test(a_lost_page_is_known_until_it_is_rewritten_or_found),
+        cmocka_unit_test(a_page_whose_sync_failed_is_written_again_however_it_reads),
         cmocka_unit_test(a_scrub_counts_and_mends_each_kind_of_file),
         cmocka_unit_test(a_log_under_a_later_name_hides_no_commit),
         cmocka_unit_test(a_disk_that_lies_is_outvoted_and_mended),
