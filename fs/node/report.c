@@ -99,8 +99,9 @@ static void describe_unrelated(const struct pool *pool, unsigned slot, const cha
                                struct problem *problem)
 {
     const struct sighting *sighting = &pool->nodes[slot].site->sighting;
-    problem_set(problem, 0, "%s is %s, and the filesystem on %s %s", SHOWN(sighting->real),
-                sighting->sight == SIGHT_ABSENT ? "gone" : "empty", SHOWN(sighting->mount_point),
+    problem_set(problem, 0, "%s is %s, and the filesystem on %s %s; is the right disk mounted?",
+                SHOWN(sighting->real), sighting->sight == SIGHT_ABSENT ? "gone" : "empty",
+                SHOWN(sighting->mount_point),
                 pool->charter.notes[slot].has_filesystem
                     ? "is neither the one that it lay on nor a new one"
                     : "is in other use, and not known to be the one that it lay on");

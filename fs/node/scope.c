@@ -163,8 +163,10 @@ static bool was_copied(const struct pool *pool, const struct label *label, const
     if (theirs->sight < SIGHT_ASIDE || !id_equal(&theirs->head.volume, &label->head.volume))
         return false;
     const struct site *ours = displaced_node(pool, label, theirs->head.slot);
-    return ours &&
-           (theirs->device != ours->sighting.device || theirs->inode != ours->sighting.inode);
+    /* The directory that the node was made in is no copy, whatever has been mounted since. */
+    if (!ours || path_equal(ours->sighting.real, label->roster.members[theirs->head.slot].path))
+        return false;
+    return theirs->device != ours->sighting.device || theirs->inode != ours->sighting.inode;
 }
 
 /* A link to a disk that is not there now does not show where it leads. */
@@ -206,7 +208,7 @@ static int find_borrowed(struct pool *pool, const struct label *label)
     for (unsigned slot = 0; copied && !error && slot < label->roster.slots; slot++) {
         char path[PATH_MAX];
         if (recorded_place(label, slot, path) && names_path(pool, path) &&
-            origin_leads_to(origin, slot, path)) {
+            !path_entry(path, pool->path) && origin_leads_to(origin, slot, path)) {
             path_copy(pool->original, label->volume_path);
             error = borrow(pool, path);
         }

@@ -162,6 +162,19 @@ static void a_copied_link_is_left_to_the_original(void **state)
     expect_online(f->pool, NODES);
 }
 
+static void a_volume_keeps_its_own_directories(void **state)
+{
+    struct fixture *f = *state;
+    shut(f);
+    OK(disk_copy_tree(f->disk, "/pool", f->disk, "/copy"));
+    OK(disk_move(f->disk, "/pool", "/renamed"));
+    link_node(f, "/copy", 1, "/renamed/node-01");
+    reopen(f, "/copy");
+    expect_online(f->pool, NODES);
+    reopen(f, "/renamed");
+    expect_online(f->pool, NODES);
+}
+
 static void moved_and_reordered_disks_are_all_found(void **state)
 {
     struct fixture *f = *state;
@@ -266,6 +279,7 @@ int main(void)
         LINKED(a_clone_in_another_bay_is_used_alone),
         LINKED(links_that_were_followed_make_a_volume_of_their_own),
         PLAIN(a_copied_link_is_left_to_the_original),
+        PLAIN(a_volume_keeps_its_own_directories),
         LINKED(moved_and_reordered_disks_are_all_found),
         LINKED(an_heir_succeeds_where_it_is_now),
         LINKED(the_log_leads_no_copy_to_the_original),
