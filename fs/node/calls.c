@@ -4,6 +4,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #define MOST_MERGED_BYTES (4 * MIB)
 #define STREAM_STEP MIB
@@ -13,12 +14,15 @@
 #define LARGEST_POLLED (32 * KIB)
 #define MOST_UNPOLLED 255
 
-ssize_t read_fully(struct pool *pool, int file, void *bytes, size_t length, uint64_t offset)
+typedef ssize_t read_fn(void *context, int file, void *bytes, size_t length, uint64_t offset);
+
+static ssize_t read_with(struct pool *pool, read_fn *read_some, int file, void *bytes,
+                         size_t length, uint64_t offset)
 {
     size_t done = 0;
     while (done < length) {
-        ssize_t count =
-            BACKEND(pool, read, file, (char *)bytes + done, length - done, offset + done);
+        ssize_t count = read_some(pool->backend->context, file, (char *)bytes + done, length - done,
+                                  offset + done);
         if (count < 0)
             return count;
         if (count == 0)
@@ -26,6 +30,11 @@ ssize_t read_fully(struct pool *pool, int file, void *bytes, size_t length, uint
         done += (size_t)count;
     }
     return (ssize_t)done;
+}
+
+ssize_t read_fully(struct pool *pool, int file, void *bytes, size_t length, uint64_t offset)
+{
+    return read_with(pool, pool->backend->read, file, bytes, length, offset);
 }
 
 int write_fully(struct pool *pool, int file, struct iovec *parts, int count, uint64_t *offset)
@@ -147,6 +156,24 @@ static bool descriptor_lost(const struct job *job, ssize_t result)
     return result == -EIO && job->root->filesystem.shared;
 }
 
+/*
+ * The kernel keeps a folio that a drop covers only in part. Folios are aligned to their size, and
+ * none is larger than what one page of page table entries maps. What is dirty, mapped or being read
+ * stays cached all the same, so a disk is read directly.
+ */
+static ssize_t read_uncached(struct job *job, enum medium medium, int file)
+{
+    struct pool *pool = job->pool;
+    const struct call *call = &job->call;
+    uint64_t page = (uint64_t)sysconf(_SC_PAGESIZE);
+    uint64_t folio = page * (page / sizeof(uint64_t));
+    uint64_t start = call->offset / folio * folio;
+    uint64_t end = divide_up(call->offset + call->length, folio) * folio;
+    BACKEND(pool, uncache, file, start, end - start);
+    read_fn *read_some = medium == MEDIUM_DISK ? pool->backend->read_direct : pool->backend->read;
+    return read_with(pool, read_some, file, bytes_of(call), call->length, call->offset);
+}
+
 static int run_read(struct job *job)
 {
     struct pool *pool = job->pool;
@@ -156,10 +183,11 @@ static int run_read(struct job *job)
     int error = files_get(job, OPEN_READ, uncached, &file);
     if (error)
         return error;
+    enum medium medium = job->root->filesystem.medium;
     pool_unlock(pool);
-    if (uncached)
-        BACKEND(pool, uncache, file->handle, call->offset, call->length);
-    ssize_t count = read_fully(pool, file->handle, bytes_of(call), call->length, call->offset);
+    ssize_t count =
+        uncached ? read_uncached(job, medium, file->handle)
+                 : read_fully(pool, file->handle, bytes_of(call), call->length, call->offset);
     pool_lock(pool);
     if (count == -ESTALE || descriptor_lost(job, count))
         files_disown(job, file);
@@ -235,6 +263,7 @@ static int try_writes(struct job **jobs, size_t count, uint64_t *end)
     pool_lock(pool);
 
     file->writes += !descriptor_lost(job, error);
+    file->bytes_written += *end - call->offset;
     if (!file->cached || descriptor_lost(job, error))
         files_disown(job, file);
     else if (!error && (jobs[count - 1]->call.flags & CALL_WRITE_BACK))

@@ -1,15 +1,47 @@
 #include "node/disks.h"
 
-#include "node/internal.h"
+#include "node/vet.h"
 
 #include <string.h>
 #include <sys/stat.h>
 
+static struct seat seat_of_root(const struct root *root)
+{
+    return (struct seat){&root->filesystem, root->facts.device, root->exposed};
+}
+
+struct seat seat_of(const struct pool *pool, const struct roster *roster, struct blrc_set newcomers,
+                    unsigned slot)
+{
+    if (!blrc_set_has(newcomers, slot))
+        return blrc_set_has(pool->readable, slot) ? seat_of_root(pool->nodes[slot].root)
+                                                  : (struct seat){0};
+    const char *path = roster->members[slot].path;
+    const struct site *site = path ? site_find(pool, path) : NULL;
+    if (!site)
+        return (struct seat){0};
+    return (struct seat){&site->offer.filesystem, site->offer.device, site->offer.exposed};
+}
+
+bool seats_share_space(struct seat a, struct seat b)
+{
+    if (!a.filesystem || !b.filesystem)
+        return false;
+    const char *space = a.filesystem->footing.space;
+    return a.device == b.device || (space[0] && strcmp(space, b.filesystem->footing.space) == 0);
+}
+
+const char *seats_shared_disk(struct seat a, struct seat b)
+{
+    if (!a.filesystem || !b.filesystem)
+        return NULL;
+    const char *name = footing_shared_disk(&a.filesystem->footing, &b.filesystem->footing);
+    return name || !seats_share_space(a, b) ? name : a.filesystem->footing.disks[0];
+}
+
 bool roots_share_space(const struct root *a, const struct root *b)
 {
-    const char *space = a->filesystem.footing.space;
-    return a->facts.device == b->facts.device ||
-           (space[0] && strcmp(space, b->filesystem.footing.space) == 0);
+    return seats_share_space(seat_of_root(a), seat_of_root(b));
 }
 
 bool root_exposes(const struct root *root, uint32_t mode)
@@ -35,15 +67,14 @@ static void gather_disks(const struct pool *pool, struct node_disk disks[MAX_NOD
         disks[slot] = (struct node_disk){.disk = slot};
     BLRC_EACH (slot, pool->readable) {
         const struct root *root = pool->nodes[slot].root;
-        const struct footing *footing = &root->filesystem.footing;
-        const char *name = footing->disks[0];
+        const char *name = root->filesystem.footing.disks[0];
         BLRC_EACH (other, pool->readable) {
-            const struct root *peer = pool->nodes[other].root;
-            const char *shared = footing_shared_disk(footing, &peer->filesystem.footing);
-            if (other == slot || (!shared && !roots_share_space(root, peer)))
+            const char *shared =
+                seats_shared_disk(seat_of_root(root), seat_of_root(pool->nodes[other].root));
+            if (other == slot || !shared)
                 continue;
             join(disks, slot, other);
-            name = shared ? shared : name;
+            name = shared;
         }
         memcpy(disks[slot].name, name, DISK_NAME_SIZE);
         disks[slot].identity = root->filesystem.identity;

@@ -107,6 +107,7 @@ int files_sync(struct job *job, struct file *file)
     if (file->data_durable && !dirty(file))
         return 0;
     uint64_t writes = file->writes;
+    uint64_t bytes = file->bytes_written;
     file->syncing = true;
     pool_unlock(pool);
     int error = BACKEND(pool, sync, file->handle);
@@ -119,8 +120,17 @@ int files_sync(struct job *job, struct file *file)
         return error;
     }
     file->writes_synced = writes;
+    file->bytes_synced = bytes;
     file->data_durable = true;
     return 0;
+}
+
+uint64_t files_unsynced(const struct root *root)
+{
+    uint64_t bytes = 0;
+    for (const struct file *file = root->newest; file; file = file->older)
+        bytes += file->bytes_written - file->bytes_synced;
+    return bytes;
 }
 
 void files_put(struct job *job, struct file *file)

@@ -27,6 +27,7 @@ struct file {
     bool name_durable;
     uint64_t era;
     uint64_t writes, writes_synced;
+    uint64_t bytes_written, bytes_synced;
     uint64_t written_back;
     struct file_facts facts;
     struct doubt *doubt; /* in store, so that recording one cannot fail */
@@ -50,6 +51,8 @@ void files_forget(struct job *job, const char *name);
 void files_verify(struct job *job, const char *folder);
 /* Closes all but `keep` files, as far as they are not in use. */
 void files_trim(struct job *job, struct root *root, size_t keep);
+/* The bytes that have been written to open files since their last syncs. */
+uint64_t files_unsynced(const struct root *root);
 size_t files_budget(const struct pool *pool);
 
 /* The node is leaving its root: what is not synced by now may never be. */

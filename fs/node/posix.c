@@ -1,10 +1,7 @@
 /* The back end that makes system calls. Handles are file descriptors. */
-#include "node/backend.h"
+#include "node/posix.h"
 
 #include "base/common.h"
-#include "base/identity.h"
-#include "base/mounts.h"
-#include "base/paths.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -16,7 +13,6 @@
 #include <sys/file.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
-#include <sys/statvfs.h>
 #include <sys/sysmacros.h>
 #include <sys/vfs.h>
 #include <unistd.h>
@@ -165,6 +161,42 @@ static ssize_t posix_read_cached(void *context, int file, void *bytes, size_t le
 {
     (void)context;
     return counted(preadv2(file, &(struct iovec){bytes, length}, 1, (off_t)offset, RWF_NOWAIT));
+}
+
+static ssize_t read_whole_pages(int file, void *bytes, size_t length, uint64_t offset)
+{
+    size_t page = (size_t)sysconf(_SC_PAGESIZE);
+    size_t lead = (size_t)(offset % page);
+    size_t size = (size_t)divide_up(lead + length, page) * page;
+    char *pages = aligned_alloc(page, size);
+    if (!pages)
+        return -ENOMEM;
+    ssize_t count = counted(TEMP_FAILURE_RETRY(pread(file, pages, size, (off_t)(offset - lead))));
+    if (count > 0) {
+        count = (ssize_t)smaller((size_t)count - smaller((size_t)count, lead), length);
+        memcpy(bytes, pages + lead, (size_t)count);
+    }
+    free(pages);
+    return count;
+}
+
+/*
+ * O_DIRECT takes a descriptor of its own, as other threads use this one. A filesystem may refuse
+ * it, or quietly go through the cache, and then the caller's drop has to do.
+ */
+static ssize_t posix_read_direct(void *context, int file, void *bytes, size_t length,
+                                 uint64_t offset)
+{
+    char name[32];
+    snprintf(name, sizeof name, "/proc/self/fd/%d", file);
+    int direct = (int)TEMP_FAILURE_RETRY(open(name, O_RDONLY | O_DIRECT | O_CLOEXEC));
+    ssize_t count = -EINVAL;
+    if (direct >= 0) {
+        posix_fadvise(direct, 0, 0, POSIX_FADV_RANDOM);
+        count = read_whole_pages(direct, bytes, length, offset);
+        close(direct);
+    }
+    return count == -EINVAL ? posix_read(context, file, bytes, length, offset) : count;
 }
 
 static ssize_t posix_write(void *context, int file, const struct iovec *parts, int count,
@@ -398,122 +430,10 @@ static void posix_unlock(void *context, int file)
     flock(file, LOCK_UN);
 }
 
-static enum medium medium_of(uint32_t type)
-{
-    switch (type) {
-    case TMPFS_MAGIC:
-    case RAMFS_MAGIC:
-        return MEDIUM_MEMORY;
-    case EXT4_SUPER_MAGIC:
-    case XFS_SUPER_MAGIC:
-    case BTRFS_SUPER_MAGIC:
-    case F2FS_SUPER_MAGIC:
-    case ZFS_SUPER_MAGIC:
-    case BCACHEFS_MAGIC:
-    case MSDOS_SUPER_MAGIC:
-    case EXFAT_MAGIC:
-    case OVERLAYFS_SUPER_MAGIC:
-        return MEDIUM_DISK;
-    default:
-        return MEDIUM_REMOTE;
-    }
-}
-
-static void note_space(const struct statfs *status, struct filesystem_facts *facts)
-{
-    uint64_t unit = (uint64_t)(status->f_frsize ? status->f_frsize : status->f_bsize);
-    facts->size = status->f_blocks * unit;
-    facts->available = status->f_bavail * unit;
-    facts->read_only = status->f_flags & ST_RDONLY;
-    /* A server that does not count free inodes may say that there are none. */
-    bool told = status->f_files > 0 && (status->f_ffree > 0 || !facts->shared);
-    facts->inodes = told ? status->f_files : 0;
-    facts->free_inodes = told ? status->f_ffree : 0;
-}
-
-static int posix_measure(void *context, int handle, struct filesystem_facts *facts)
-{
-    (void)context;
-    struct statfs status;
-    if (fstatfs(handle, &status) != 0)
-        return -errno;
-    note_space(&status, facts);
-    return 0;
-}
-
-/* Unless the kernel is told to check modes, SSHFS and rclone serve all users as the one. */
-static enum admission admission_of(const struct mount_entry *mount)
-{
-    if (!mount || strncmp(mount->type, "fuse", 4) != 0)
-        return ADMIT_BY_MODE;
-    if (!mount_entry_has_option(mount, "allow_other"))
-        return ADMIT_OWNER;
-    bool trusting =
-        strcmp(mount->type, "fuse.sshfs") == 0 || strcmp(mount->type, "fuse.rclone") == 0;
-    return trusting && !mount_entry_has_option(mount, "default_permissions") ? ADMIT_ALL
-                                                                             : ADMIT_BY_MODE;
-}
-
-/* Without /proc a filesystem is still usable, though less is known of it. */
-static int recognise(int handle, const struct statfs *status, struct filesystem_facts *facts)
-{
-    struct mount_table table;
-    const struct mount_entry *mount = NULL;
-    int error = mount_table_read(&table);
-    if (!error || error == -ENOENT || error == -EACCES)
-        error = mount_table_of_descriptor(&table, handle, &mount);
-    if (!error)
-        error = filesystem_identity(handle, status, mount, &facts->identity);
-    if (!error && mount)
-        error = footing_of("/sys", &table, mount, &facts->footing);
-    facts->partial = mount && mount_entry_partial(mount);
-    facts->admission = admission_of(mount);
-    mount_table_clear(&table);
-    return error;
-}
-
-static int posix_filesystem(void *context, int handle, struct filesystem_facts *facts)
-{
-    (void)context;
-    struct statfs status;
-    if (fstatfs(handle, &status) != 0)
-        return -errno;
-    *facts = (struct filesystem_facts){.medium = medium_of((uint32_t)status.f_type)};
-    facts->shared = facts->medium == MEDIUM_REMOTE;
-    note_space(&status, facts);
-    return recognise(handle, &status, facts);
-}
-
 static int posix_real_path(void *context, const char *path, char real[PATH_MAX])
 {
     (void)context;
     return realpath(path, real) ? 0 : -errno;
-}
-
-/* Device numbers would not do: a bind mount has the number of its source. */
-static int find_mount(const char *real, char point[PATH_MAX], char type[FILESYSTEM_TYPE_SIZE])
-{
-    struct mount_table table;
-    int error = mount_table_read(&table);
-    if (error)
-        return error == -ENOENT ? -ENOSYS : error;
-    const struct mount_entry *mount = mount_table_holder(&table, real);
-    path_copy(point, mount ? mount->point : "/");
-    snprintf(type, FILESYSTEM_TYPE_SIZE, "%s", mount ? mount->type : "");
-    mount_table_clear(&table);
-    return 0;
-}
-
-static int posix_mount_point(void *context, const char *real, char mount_point[PATH_MAX])
-{
-    (void)context;
-    return find_mount(real, mount_point, (char[FILESYSTEM_TYPE_SIZE]){0});
-}
-
-static int posix_filesystem_type(void *context, const char *real, char type[FILESYSTEM_TYPE_SIZE])
-{
-    (void)context;
-    return find_mount(real, (char[PATH_MAX]){0}, type);
 }
 
 static int posix_process(void *context, struct process_facts *facts)
@@ -535,6 +455,7 @@ const struct backend *backend_posix(void)
         .close = posix_close,
         .read = posix_read,
         .read_cached = posix_read_cached,
+        .read_direct = posix_read_direct,
         .write = posix_write,
         .truncate = posix_truncate,
         .sync = posix_sync,
@@ -559,6 +480,8 @@ const struct backend *backend_posix(void)
         .real_path = posix_real_path,
         .mount_point = posix_mount_point,
         .filesystem_type = posix_filesystem_type,
+        .nesting = posix_nesting,
+        .vacancy = posix_vacancy,
         .process = posix_process,
     };
     return &posix;

@@ -1,5 +1,6 @@
 /* Free space, and the reserve that each node keeps. */
-#include "node/internal.h"
+#include "node/files.h"
+#include "node/vet.h"
 
 /* Per node. A checkpoint or a new label needs new files, and so does every deletion in the end. */
 #define INODES_KEPT 8
@@ -13,10 +14,12 @@ static int measure_chore(struct job *job)
     struct pool *pool = job->pool;
     struct root *root = job->root;
     pool_lock(pool);
+    struct filesystem_facts facts = root->filesystem;
     uint64_t ended = root->bytes_ended;
+    if (facts.lagging)
+        ended -= smaller(ended, files_unsynced(root));
     pool_unlock(pool);
-    struct filesystem_facts facts;
-    int error = BACKEND(pool, filesystem, root->handle, &facts);
+    int error = BACKEND(pool, measure, root->handle, &facts);
     if (error)
         return error;
     pool_lock(pool);
@@ -86,7 +89,7 @@ void pool_measure(struct pool *pool, uint64_t age)
     pool_leave(pool);
 }
 
-/* Of the measurements of one filesystem, the latest counts. */
+/* Of the measurements of one filesystem, the latest counts, unless a quota sets a node apart. */
 static void gather_space(const struct pool *pool, struct node_space space[MAX_NODES])
 {
     const struct root *latest[MAX_NODES] = {0};
@@ -106,6 +109,9 @@ static void gather_space(const struct pool *pool, struct node_space space[MAX_NO
     BLRC_EACH (slot, pool->readable) {
         unsigned first = space[slot].filesystem;
         const struct filesystem_facts *facts = &latest[first]->filesystem;
+        const struct filesystem_facts *own = &pool->nodes[slot].root->filesystem;
+        if (own->size != facts->size && own->available < facts->available)
+            facts = own;
         space[slot].size = facts->size;
         space[slot].available = facts->available - smaller(facts->available, written[first]);
         space[slot].short_of_inodes = is_short_of_inodes(facts, sharers[first]);
@@ -117,6 +123,50 @@ void pool_space(const struct pool *pool, struct node_space space[MAX_NODES])
     pool_lock(pool);
     gather_space(pool, space);
     pool_unlock(pool);
+}
+
+/* The first of `known` that shares its space with `slot`, or MAX_NODES. */
+static unsigned first_sharer(const struct pool *pool, const struct roster *roster,
+                             struct blrc_set newcomers, struct blrc_set known, unsigned slot)
+{
+    struct seat seat = seat_of(pool, roster, newcomers, slot);
+    BLRC_EACH (other, known)
+        if (seats_share_space(seat, seat_of(pool, roster, newcomers, other)))
+            return other;
+    return MAX_NODES;
+}
+
+static int add_newcomers(const struct pool *pool, const struct roster *roster,
+                         struct blrc_set newcomers, struct node_space space[MAX_NODES])
+{
+    struct blrc_set known = blrc_set_minus(pool->readable, newcomers);
+    /* A node that moves can no longer stand for the filesystem that it leaves. */
+    BLRC_EACH (slot, known)
+        space[slot].filesystem = first_sharer(pool, roster, newcomers, known, slot);
+    BLRC_EACH (slot, newcomers) {
+        const struct filesystem_facts *facts = seat_of(pool, roster, newcomers, slot).filesystem;
+        if (!facts)
+            return -ESTALE;
+        unsigned sharer = first_sharer(pool, roster, newcomers, known, slot);
+        space[slot] = sharer < MAX_NODES ? space[sharer]
+                                         : (struct node_space){slot, facts->size, facts->available,
+                                                               is_short_of_inodes(facts, 1)};
+        blrc_set_add(&known, slot);
+        BLRC_EACH (other, known)
+            if (space[other].filesystem == space[slot].filesystem)
+                space[other].available -= smaller(space[other].available, NODE_RESERVE);
+    }
+    return 0;
+}
+
+int pool_space_with(struct pool *pool, const struct roster *roster, struct blrc_set newcomers,
+                    struct node_space space[MAX_NODES])
+{
+    pool_lock(pool);
+    gather_space(pool, space);
+    int error = add_newcomers(pool, roster, newcomers, space);
+    pool_unlock(pool);
+    return error;
 }
 
 static void note_reserve(struct job *job, bool reserved)

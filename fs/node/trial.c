@@ -1,8 +1,6 @@
 /* Tries, in a directory that is offered as a node, all that lrcfs will ask of its filesystem. */
 #include "node/calls.h"
 
-#include "base/text.h"
-
 #include <string.h>
 
 /* A file of zeros is given this mark, out of order and across its end, and then cut within it. */
@@ -104,7 +102,9 @@ static const struct requirement {
      "Writes are admitted against the free space that df shows. Give it a size, or use another."},
 };
 
-static int try_requirements(struct job *job, struct root *root, struct errand *errand)
+/* Describes a file as that filesystem makes it. */
+static int try_requirements(struct job *job, struct root *root, struct errand *errand,
+                            struct file_facts *file)
 {
     int error = 0;
     for (size_t i = 0; !error && i < COUNT_OF(requirements); i++) {
@@ -114,21 +114,34 @@ static int try_requirements(struct job *job, struct root *root, struct errand *e
             errand->advice = requirements[i].advice;
         job_progress(job);
     }
+    if (!error) {
+        *errand = (struct errand){.step = "examine a file in"};
+        error = BACKEND(job->pool, stat, root->handle, TRIAL_FILE, file);
+    }
     BACKEND(job->pool, unlink, root->handle, NEW_LABEL_FILE);
     BACKEND(job->pool, unlink, root->handle, TRIAL_FILE);
     return error;
 }
 
 /* No trial short of a power cut shows whether a sync is honest, so this goes by name. */
-static void warn_of_false_syncs(struct pool *pool, const struct sighting *sighting)
+static bool ignores_syncs(struct pool *pool, const struct sighting *sighting)
 {
     char type[FILESYSTEM_TYPE_SIZE];
-    if (root_is_shared(sighting->root) && !BACKEND(pool, filesystem_type, sighting->real, type) &&
-        strcmp(type, "fuse.rclone") == 0)
-        environment_log(pool->environment, LOG_WARNING,
-                        "%s is on an rclone mount, which ignores fsync and uploads only closed "
-                        "files; if this host fails, that node loses its latest writes",
-                        SHOWN(sighting->real));
+    return root_is_shared(sighting->root) &&
+           !BACKEND(pool, filesystem_type, sighting->real, type) &&
+           strcmp(type, "fuse.rclone") == 0;
+}
+
+static void note_offer(struct job *job, const struct sighting *sighting, uint32_t mode)
+{
+    bool ignoring = ignores_syncs(job->pool, sighting);
+    pool_lock(job->pool);
+    struct offer *offer = &job->site->offer;
+    offer->filesystem = sighting->root->filesystem;
+    offer->device = sighting->root->facts.device;
+    offer->exposed = root_exposes(sighting->root, mode);
+    offer->ignores_syncs = ignoring;
+    pool_unlock(job->pool);
 }
 
 int trial_chore(struct job *job)
@@ -136,6 +149,7 @@ int trial_chore(struct job *job)
     struct pool *pool = job->pool;
     struct errand *errand = job->batch->payload;
     struct sighting sighting = {0};
+    struct file_facts file = {0};
     errand->step = "make the directory";
     int error = BACKEND(pool, make_folder, BY_PATH, job->site->path);
     bool made = !error;
@@ -144,9 +158,9 @@ int trial_chore(struct job *job)
     if (!error && sighting.sight != SIGHT_EMPTY)
         error = sighting.error ? sighting.error : -ESTALE;
     if (!error)
-        error = try_requirements(job, sighting.root, errand);
+        error = try_requirements(job, sighting.root, errand, &file);
     if (!error)
-        warn_of_false_syncs(pool, &sighting);
+        note_offer(job, &sighting, file.ownership.mode);
     if (made)
         BACKEND(pool, remove_folder, BY_PATH, job->site->path);
     pool_lock(pool);

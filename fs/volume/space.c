@@ -1,4 +1,5 @@
 /* How much more fits. Data is admitted against this, lest writes fail later: promise 9. */
+#include "base/text.h"
 #include "catalog/layouts.h"
 #include "volume/internal.h"
 
@@ -11,6 +12,9 @@
 /* A commit this small fits the reserve of a full node. */
 #define SMALL_COMMIT (256 * KIB)
 #define LARGEST_COMMIT (32 * MIB)
+
+/* The most that the kernel hands over in one write. */
+#define LARGEST_WRITE MIB
 
 #define SMALLEST_OBJECT_LIMIT (2 * MIB)
 #define LARGEST_OBJECT_LIMIT (256 * MIB)
@@ -27,14 +31,14 @@ static uint64_t data_in(const struct layout *layout, uint64_t shard_bytes)
 }
 
 /* Nodes on one filesystem share its space. */
-static void share_out(struct volume *volume, const struct node_space *space, struct blrc_set nodes,
-                      const uint64_t *used, uint64_t bytes[MAX_NODES])
+void nodes_room_in(struct volume *volume, const struct node_space *space, struct blrc_set nodes,
+                   const uint64_t *used, uint64_t bytes[MAX_NODES])
 {
     uint8_t tenants[MAX_NODES] = {0};
     uint8_t sharers[MAX_NODES] = {0};
     uint64_t held[MAX_NODES] = {0};
-    struct blrc_set online = volume_online(volume);
-    BLRC_EACH (slot, online) {
+    struct blrc_set present = blrc_set_or(volume_online(volume), nodes);
+    BLRC_EACH (slot, present) {
         tenants[space[slot].filesystem]++;
         held[space[slot].filesystem] += used ? used[slot] : 0;
     }
@@ -55,7 +59,7 @@ void nodes_room(struct volume *volume, struct blrc_set nodes, const uint64_t *us
 {
     struct node_space space[MAX_NODES];
     pool_space(volume->pool, space);
-    share_out(volume, space, nodes, used, bytes);
+    nodes_room_in(volume, space, nodes, used, bytes);
 }
 
 bool commit_is_large(struct volume *volume)
@@ -118,7 +122,7 @@ struct room volume_room(struct volume *volume)
     uint64_t bytes[MAX_NODES];
     struct blrc_set online = blrc_set_and(shape->nodes, volume_online(volume));
     pool_space(volume->pool, space);
-    share_out(volume, space, online, NULL, bytes);
+    nodes_room_in(volume, space, online, NULL, bytes);
     unsigned all = layout_points(volume->base);
     unsigned points = (unsigned)smaller(all, blrc_set_count(online) * shape->most);
     uint64_t size = size_per_point(shape, space, online, points);
@@ -142,6 +146,58 @@ bool node_has_room(struct volume *volume, unsigned slot, uint64_t bytes)
     struct node_space space[MAX_NODES];
     pool_space(volume->pool, space);
     return space[slot].available >= bytes + CATALOG_ROOM / 2;
+}
+
+/* The nodes that keep users from writing while others have plenty of room. */
+static struct blrc_set find_bottlenecks(struct volume *volume, const struct node_space *space)
+{
+    struct blrc_set full = {0};
+    struct room room = volume_room(volume);
+    if (room.for_users >= LARGEST_WRITE)
+        return full;
+    uint64_t bytes[MAX_NODES];
+    struct blrc_set online = blrc_set_and(volume->shape.nodes, volume_online(volume));
+    nodes_room_in(volume, space, online, NULL, bytes);
+    uint64_t rows = divide_up(room.object_limit + LARGEST_WRITE + promised(volume),
+                              layout_row_bytes(volume->base));
+    uint64_t needed = rows * CELL_BYTES * volume->shape.most;
+    bool room_elsewhere = false;
+    BLRC_EACH (slot, online) {
+        if (bytes[slot] <= needed || space[slot].short_of_inodes)
+            blrc_set_add(&full, slot);
+        else
+            room_elsewhere |= bytes[slot] > 4 * needed;
+    }
+    return room_elsewhere ? full : (struct blrc_set){0};
+}
+
+static void alert_full(struct volume *volume, unsigned slot, const struct node_space *space)
+{
+    struct node_report node;
+    struct problem problem;
+    pool_report(volume->pool, slot, &node);
+    problem_set(&problem, 0, "writes are refused, as the disk of %s has run out of %s",
+                SHOWN(node.name), space->short_of_inodes ? "inodes" : "space");
+    problem_advise(&problem,
+                   "Delete files on the disk that holds %s, outside that directory or through the "
+                   "mount. Or move the node to a disk with more room: lrcfs replace %s %s DIR",
+                   SHOWN(node.path), QUOTED(pool_path(volume->pool)), QUOTED(node.name));
+    if (alert_raise(&volume->alerts, ALERT_ROOM, slot, &problem))
+        environment_log(volume->environment, LOG_WARNING, "%s", problem.cause);
+}
+
+void volume_check_room(struct volume *volume)
+{
+    struct node_space space[MAX_NODES];
+    volume_lock(volume);
+    pool_space(volume->pool, space);
+    struct blrc_set full = find_bottlenecks(volume, space);
+    volume_unlock(volume);
+    for (unsigned slot = 0; slot < MAX_NODES; slot++)
+        if (blrc_set_has(full, slot))
+            alert_full(volume, slot, &space[slot]);
+        else
+            alert_clear(&volume->alerts, ALERT_ROOM, slot);
 }
 
 static bool has_room(struct volume *volume, uint64_t bytes)

@@ -19,6 +19,14 @@ uint64_t layout_room(struct volume *volume, const struct layout *layout);
 /* The bytes that each of `nodes` has for more shards or, given what is `used`, for all. */
 void nodes_room(struct volume *volume, struct blrc_set nodes, const uint64_t *used,
                 uint64_t bytes[MAX_NODES]);
+/* The same, by these measurements. */
+void nodes_room_in(struct volume *volume, const struct node_space *space, struct blrc_set nodes,
+                   const uint64_t *used, uint64_t bytes[MAX_NODES]);
+/*
+ * Unlocked: raises ALERT_ROOM for each node whose full disk stops writing, by the last measurement,
+ * and clears it for the others. A volume that is full on all its disks has no fault.
+ */
+void volume_check_room(struct volume *volume);
 /* Unlocked: frees what can be freed at once, until users have `bytes` of room. */
 void volume_make_room(struct volume *volume, uint64_t bytes);
 /* Unlocked: whether a node can take this much more of shards. */

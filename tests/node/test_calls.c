@@ -287,7 +287,7 @@ static void the_last_inodes_are_left_to_the_catalog(void **state)
     struct environment *environment = disk_environment(f->disk);
     shut(f);
     backend = *environment->backend;
-    backend.filesystem = count_inodes;
+    backend.filesystem = backend.measure = count_inodes;
     environment->backend = &backend;
     free_inodes = 9;
     reopen(f, "/pool");
