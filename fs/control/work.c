@@ -173,7 +173,7 @@ int request_repair(struct task *task)
     struct repair_watch watch = {.observer = &task->listener->observer};
     struct repair_options options = {
         .dry_run = flag_at(task->request, "dry_run"),
-        .observer = {pass_progress, &watch},
+        .observer = {.report = pass_progress, .context = &watch},
         .rebuild = note_rebuild,
     };
     struct repair_totals totals = {0};

@@ -210,6 +210,7 @@ int volume_status(struct volume *volume, struct volume_status *status)
     if (!error)
         error = bear_loss(status, volume_space(volume, &status->space));
     if (!error) {
+        volume_check_room(volume);
         volume_lock(volume);
         error = bear_loss(status, add_facts(volume, status));
         volume_unlock(volume);
