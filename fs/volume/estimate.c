@@ -1,31 +1,69 @@
 /* How much data the nodes would hold in another shape. Nothing here changes anything. */
 #include "volume/internal.h"
 
-/* Under the lock. A node that is away is taken to be as large as it needs to be. */
-static uint64_t capacity_of(struct volume *volume, const struct shape *shape,
-                            const uint64_t used[MAX_NODES])
+struct measures {
+    struct node_space space[MAX_NODES];
+    struct blrc_set known; /* the nodes that have been measured */
+    uint64_t used[MAX_NODES];
+};
+
+static uint64_t data_in(const struct shape *shape, uint64_t bytes_per_point)
 {
-    uint64_t whole[MAX_NODES];
-    struct blrc_set online = blrc_set_and(shape->nodes, volume_online(volume));
-    unsigned away = (blrc_set_count(shape->nodes) - blrc_set_count(online)) * shape->least;
-    nodes_room(volume, online, used, whole);
-    uint64_t per_point = shape_capacity(shape, online, blrc_code_length(shape->code) - away, whole);
-    /* Objects that exist keep their odd points where they are, which may be the smallest node. */
-    if (shape->most > 1)
-        BLRC_EACH (slot, online)
-            per_point = smaller(per_point, whole[slot] / shape->most);
-    return per_point / CELL_BYTES * BLOCK_BYTES * blrc_code_dimension(shape->code);
+    return bytes_per_point / CELL_BYTES * BLOCK_BYTES * blrc_code_dimension(shape->code);
 }
 
-int estimate_shape(struct volume *volume, const struct shape *shape, struct estimate *estimate)
+/* Under the lock. A node that is away is taken to be as large as it needs to be. */
+static uint64_t capacity_of(struct volume *volume, const struct shape *shape,
+                            const struct measures *measures, uint64_t room[MAX_NODES])
 {
-    uint64_t used[MAX_NODES];
+    struct blrc_set known = blrc_set_and(shape->nodes, measures->known);
+    unsigned away = (blrc_set_count(shape->nodes) - blrc_set_count(known)) * shape->least;
+    nodes_room_in(volume, measures->space, known, measures->used, room);
+    if (blrc_set_empty(known))
+        return 0;
+    return data_in(shape, shape_capacity(shape, known, blrc_code_length(shape->code) - away, room));
+}
+
+static int measure(struct volume *volume, const struct prospect *prospect,
+                   struct measures *measures)
+{
+    measures->known = blrc_set_or(volume_online(volume), prospect->newcomers);
+    if (!blrc_set_empty(prospect->newcomers))
+        return pool_space_with(volume->pool, prospect->roster, prospect->newcomers,
+                               measures->space);
+    pool_space(volume->pool, measures->space);
+    return 0;
+}
+
+int estimate_prospect(struct volume *volume, const struct prospect *prospect,
+                      struct estimate *estimate)
+{
+    struct shape shape = shape_of(prospect->code, prospect->roster);
+    struct measures now, then;
+    int error = measure(volume, &(struct prospect){0}, &now);
+    if (!error)
+        error = measure(volume, prospect, &then);
+    if (error)
+        return error;
+
     volume_lock(volume);
-    int error = placement_usage(volume, used, &estimate->data);
-    estimate->before = capacity_of(volume, &volume->shape, used);
-    estimate->after = capacity_of(volume, shape, used);
+    error = placement_usage(volume, estimate->used, &estimate->data);
+    for (unsigned slot = 0; slot < MAX_NODES; slot++) {
+        estimate->free[slot] = then.space[slot].available;
+        now.used[slot] = estimate->used[slot];
+        then.used[slot] = blrc_set_has(prospect->newcomers, slot) ? 0 : estimate->used[slot];
+    }
+    estimate->before = capacity_of(volume, &volume->shape, &now, estimate->room);
+    estimate->after = capacity_of(volume, &shape, &then, estimate->room);
     estimate->step = volume_room(volume).object_limit;
     volume_unlock(volume);
+
+    struct blrc_set known = blrc_set_and(shape.nodes, then.known);
+    estimate->at_worst = estimate->after;
+    if (shape.most > 1)
+        BLRC_EACH (slot, known)
+            estimate->at_worst =
+                smaller(estimate->at_worst, data_in(&shape, estimate->room[slot] / shape.most));
     return error;
 }
 

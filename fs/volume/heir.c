@@ -48,7 +48,7 @@ static int load(struct volume *volume, const struct roster *roster, struct estat
     return predecessor < MAX_NODES ? error : -EIO;
 }
 
-int heir_appoint(struct volume *volume, unsigned slot, const char *path, struct problem *problem)
+int heir_appoint(struct volume *volume, unsigned slot, struct problem *problem)
 {
     volume_lock(volume);
     int error = save(volume, &(struct estate){.predecessor = slot});
@@ -59,8 +59,7 @@ int heir_appoint(struct volume *volume, unsigned slot, const char *path, struct 
     volume->reshaping.due = true;
     volume->reshaping.inherited_up_to = 0;
     volume->reshaping.inherited_rounds = 0;
-    return error ? error
-                 : members_join(volume, &(struct new_node){.path = path}, 1, MEMBER_HEIR, problem);
+    return error;
 }
 
 /* Under the lock. */

@@ -1,6 +1,7 @@
 fs_libcore_a_SOURCES += \
 	fs/volume/acl.c fs/volume/acl.h \
 	fs/volume/admin.h \
+	fs/volume/admission.c \
 	fs/volume/alerts.c fs/volume/alerts.h \
 	fs/volume/background.c \
 	fs/volume/census.c fs/volume/census.h \

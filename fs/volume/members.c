@@ -2,7 +2,6 @@
  * Nodes that join, leave or are rebuilt. A rebuilt node has forgotten what it promised, so it first
  * ceases to vote, and votes again once it has the catalog and its debts are committed.
  */
-#include "base/paths.h"
 #include "base/text.h"
 #include "volume/internal.h"
 
@@ -54,29 +53,28 @@ static int initialise(struct volume *volume, unsigned slot, struct problem *prob
     return pool_initialise(volume->pool, slot, problem);
 }
 
-int members_renew(struct volume *volume, unsigned slot, const char *path, struct problem *problem)
+int members_join(struct volume *volume, struct roster *roster, struct blrc_set newcomers,
+                 struct problem *problem)
 {
-    struct roster roster = {0};
-    int error = pool_roster(volume->pool, &roster);
-    if (error)
-        return problem_set(problem, error, "out of memory");
-    struct member *member = &roster.members[slot];
-    member->incarnation++;
-    member->voter = false;
-    if (path)
-        error = pool_vet(volume->pool, path, member, problem);
-    if (!error)
-        error = forced_give_up(volume, slot, problem);
-    if (!error)
-        error = members_change(volume, &roster, problem);
-    roster_clear(&roster);
-    if (error)
-        return error;
-    return initialise(volume, slot, problem);
+    int error = members_change(volume, roster, problem);
+    BLRC_EACH (slot, newcomers)
+        error = error ? error : initialise(volume, slot, problem);
+    return error;
 }
 
-static int vet_newcomer(struct volume *volume, struct roster *roster, const struct new_node *node,
-                        enum member_role role, struct blrc_set *slots, struct problem *problem)
+int members_renew(struct volume *volume, struct roster *roster, unsigned slot,
+                  struct problem *problem)
+{
+    struct blrc_set node = {0};
+    blrc_set_add(&node, slot);
+    roster->members[slot].incarnation++;
+    roster->members[slot].voter = false;
+    int error = forced_give_up(volume, slot, problem);
+    return error ? error : members_join(volume, roster, node, problem);
+}
+
+int members_propose(struct volume *volume, struct roster *roster, const struct new_node *node,
+                    enum member_role role, struct blrc_set *newcomers, struct problem *problem)
 {
     unsigned slot = blrc_set_next(members_in_role(roster, MEMBER_NONE), 0);
     const char *domain = node->domain ? node->domain : "";
@@ -91,35 +89,8 @@ static int vet_newcomer(struct volume *volume, struct roster *roster, const stru
     member->incarnation++;
     snprintf(member->domain, sizeof member->domain, "%s", domain);
     roster->slots = (unsigned)larger(roster->slots, slot + 1);
-    int error = pool_vet(volume->pool, node->path, member, problem);
-    BLRC_EACH (other, *slots) {
-        const char *path = roster->members[other].path;
-        if (!error && path && member->path &&
-            (path_within(path, member->path) || path_within(member->path, path)))
-            error =
-                problem_set(problem, -EINVAL, "%s is given twice, or with a directory inside it",
-                            SHOWN(node->path));
-    }
-    blrc_set_add(slots, slot);
-    return error;
-}
-
-int members_join(struct volume *volume, const struct new_node *nodes, unsigned count,
-                 enum member_role role, struct problem *problem)
-{
-    struct roster roster = {0};
-    struct blrc_set slots = {0};
-    int error = pool_roster(volume->pool, &roster);
-    if (error)
-        return problem_set(problem, error, "out of memory");
-    for (unsigned i = 0; !error && i < count; i++)
-        error = vet_newcomer(volume, &roster, &nodes[i], role, &slots, problem);
-    if (!error)
-        error = members_change(volume, &roster, problem);
-    roster_clear(&roster);
-    BLRC_EACH (slot, slots)
-        error = error ? error : initialise(volume, slot, problem);
-    return error;
+    blrc_set_add(newcomers, slot);
+    return pool_vet(volume->pool, node->path, member, problem);
 }
 
 /* The slot keeps its count of incarnations, lest its old directory be taken for a new one. */

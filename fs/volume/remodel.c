@@ -4,6 +4,7 @@
  */
 #include "base/text.h"
 #include "catalog/layouts.h"
+#include "node/disks.h"
 #include "volume/internal.h"
 
 #include <string.h>
@@ -107,52 +108,12 @@ static int end(struct volume *volume, struct roster *roster, int error)
     return error;
 }
 
-static int check_room(struct volume *volume, const struct shape *shape, struct problem *problem)
+/* `replaced` is the node that would leave in favour of the newcomer, or MAX_NODES. */
+static int review(struct volume *volume, const struct prospect *prospect, unsigned replaced,
+                  const struct observer *observer, struct problem *problem)
 {
-    struct estimate estimate;
-    int error = estimate_shape(volume, shape, &estimate);
-    if (error)
-        return problem_set(problem, error, "cannot read the catalog: %s", strerror(-error));
-    if (estimate.after >= estimate.data + estimate.step)
-        return 0;
-    problem_set(problem, 0, "the data would not fit on the %u nodes", blrc_set_count(shape->nodes));
-    problem_advise(problem, "Delete some files, or first add a node: lrcfs add %s DIR",
-                   QUOTED(pool_path(volume->pool)));
-    return -ENOSPC;
-}
-
-/* Whether the data would fit, and survive a loss, with this code on the roster's active nodes. */
-static int check_shape(struct volume *volume, const struct blrc_code *code,
-                       const struct roster *roster, struct problem *problem)
-{
-    struct shape shape = shape_of(code, roster);
-    struct placement placement;
-    int error = shape_design(&shape, &placement, problem);
-    if (!error)
-        error = volume_commit(volume, problem); /* so that all data is counted */
-    if (error)
-        return error;
-    pool_measure(volume->pool, 0);
-    return check_room(volume, &shape, problem);
-}
-
-/* A few damaged files wait behind. If none of a node's shards can be had, all would. */
-static int check_movable(struct volume *volume, struct blrc_set nodes, struct problem *problem)
-{
-    BLRC_EACH (slot, blrc_set_minus(nodes, pool_readable(volume->pool))) {
-        bool beyond;
-        int error = node_is_beyond_repair(volume, slot, &beyond);
-        if (error)
-            return problem_set(problem, error, "cannot read the catalog: %s", strerror(-error));
-        if (!beyond)
-            continue;
-        problem_set(problem, 0,
-                    "too many nodes are lost to compute the shards of %s, so they cannot move",
-                    SHOWN(volume_node_name(volume, slot).text));
-        advise_on_damaged_files(volume, problem);
-        return -EIO;
-    }
-    return 0;
+    return pool_review(volume->pool, prospect->roster, prospect->newcomers, replaced, NULL,
+                       observer->context, problem);
 }
 
 int volume_add(struct volume *volume, const struct new_node *nodes, unsigned count,
@@ -161,10 +122,19 @@ int volume_add(struct volume *volume, const struct new_node *nodes, unsigned cou
 {
     struct roster roster;
     int error = begin(volume, &roster, totals, problem);
+    struct prospect prospect = {volume->base->coding->code, .roster = &roster};
+    for (unsigned i = 0; !error && i < count; i++)
+        error = members_propose(volume, &roster, &nodes[i], MEMBER_ACTIVE, &prospect.newcomers,
+                                problem);
     if (!error)
-        error = members_join(volume, nodes, count, MEMBER_ACTIVE, problem);
+        error = review(volume, &prospect, MAX_NODES, observer, problem);
+    if (!error)
+        error = admit_addition(volume, &prospect, problem);
+    if (!error)
+        error = members_join(volume, &roster, prospect.newcomers, problem);
     if (!error) {
         totals->nodes = count;
+        pool_measure(volume->pool, 0);
         error = finish(volume, observer, totals, problem);
     }
     return end(volume, &roster, error);
@@ -195,10 +165,9 @@ int volume_remove(struct volume *volume, const char *node, const struct observer
     if (!error && role != MEMBER_HEIR)
         error = refuse_during_replacement(volume, &roster, problem);
     roster.members[slot].role = MEMBER_LEAVING;
+    struct prospect prospect = {volume->base->coding->code, .roster = &roster};
     if (!error && role == MEMBER_ACTIVE)
-        error = check_shape(volume, volume->base->coding->code, &roster, problem);
-    if (!error && role == MEMBER_ACTIVE)
-        error = check_movable(volume, members_in_role(&roster, MEMBER_LEAVING), problem);
+        error = admit_removal(volume, &prospect, slot, problem);
     if (!error && role != MEMBER_LEAVING)
         error = members_change(volume, &roster, problem);
     if (!error) {
@@ -219,9 +188,7 @@ int volume_recode(struct volume *volume, const char *code_name, const struct blr
     if (!error)
         error = volume_check_code(code, problem);
     if (!error)
-        error = check_shape(volume, code, &roster, problem);
-    if (!error)
-        error = check_movable(volume, roster_members(&roster), problem);
+        error = admit_recoding(volume, &(struct prospect){code, .roster = &roster}, problem);
     if (!error) {
         volume_lock(volume);
         error = catalog_provide_coding(volume->catalog, code_name, code, &coding);
@@ -237,6 +204,38 @@ int volume_recode(struct volume *volume, const char *code_name, const struct blr
     return end(volume, &roster, error);
 }
 
+/* The node stays in service until its heir has everything. */
+static int replace_working(struct volume *volume, struct roster *roster, unsigned slot,
+                           const char *path, const struct observer *observer,
+                           struct problem *problem)
+{
+    struct prospect prospect = {volume->base->coding->code, .roster = roster};
+    int error = refuse_during_replacement(volume, roster, problem);
+    if (!error)
+        error = members_propose(volume, roster, &(struct new_node){.path = path}, MEMBER_HEIR,
+                                &prospect.newcomers, problem);
+    if (!error)
+        error = review(volume, &prospect, slot, observer, problem);
+    if (!error)
+        error = admit_replacement(volume, &prospect, slot, problem);
+    if (!error)
+        error = heir_appoint(volume, slot, problem);
+    return error ? error : members_join(volume, roster, prospect.newcomers, problem);
+}
+
+static int replace_lost(struct volume *volume, struct roster *roster, unsigned slot,
+                        const char *path, const struct observer *observer, struct problem *problem)
+{
+    struct prospect prospect = {volume->base->coding->code, .roster = roster};
+    blrc_set_add(&prospect.newcomers, slot);
+    int error = pool_vet(volume->pool, path, &roster->members[slot], problem);
+    if (!error)
+        error = review(volume, &prospect, MAX_NODES, observer, problem);
+    if (!error)
+        error = admit_replacement(volume, &prospect, slot, problem);
+    return error ? error : members_renew(volume, roster, slot, problem);
+}
+
 int volume_replace(struct volume *volume, const char *node, const char *path,
                    const struct observer *observer, struct repair_totals *totals,
                    struct problem *problem)
@@ -246,12 +245,10 @@ int volume_replace(struct volume *volume, const char *node, const char *path,
     int error = begin(volume, &roster, totals, problem);
     if (!error)
         error = members_find(volume, node, &slot, problem);
-    bool works = blrc_set_has(pool_readable(volume->pool), slot);
-    if (!error && works)
-        error = refuse_during_replacement(volume, &roster, problem);
-    if (!error)
-        error = works ? heir_appoint(volume, slot, path, problem)
-                      : members_renew(volume, slot, path, problem);
+    if (!error && blrc_set_has(pool_readable(volume->pool), slot))
+        error = replace_working(volume, &roster, slot, path, observer, problem);
+    else if (!error)
+        error = replace_lost(volume, &roster, slot, path, observer, problem);
     if (!error) {
         totals->nodes = 1;
         pool_measure(volume->pool, 0);

@@ -132,6 +132,9 @@ static void let_nodes_settle(struct volume *volume)
 
 static bool wants_healing(struct volume *volume)
 {
+    /* Setting a node up may have brought a replaced directory to light. */
+    pool_probe(volume->pool);
+    heal_review(volume);
     volume_lock(volume);
     bool wanted = volume->healing_wanted;
     volume_unlock(volume);

@@ -44,6 +44,18 @@ static void put_off(struct volume *volume, enum alert_kind kind, unsigned slot, 
 
 /* Rebuilding in place */
 
+/* On a roster of its own, as the caller's may have had a change that was not committed. */
+static int renew(struct volume *volume, unsigned slot, struct problem *problem)
+{
+    struct roster roster = {0};
+    int error = pool_roster(volume->pool, &roster);
+    if (error)
+        return problem_set(problem, error, "out of memory");
+    error = members_renew(volume, &roster, slot, problem);
+    roster_clear(&roster);
+    return error;
+}
+
 static int rebuild_in_place(struct volume *volume, unsigned slot, struct problem *problem)
 {
     struct node_report report;
@@ -61,7 +73,7 @@ static int rebuild_in_place(struct volume *volume, unsigned slot, struct problem
                           problem);
         return -EBUSY;
     }
-    int error = members_renew(volume, slot, NULL, problem);
+    int error = renew(volume, slot, problem);
     if (error) {
         struct problem reason = *problem;
         advise_other_disk(volume, slot, reason.advice[0] ? reason.advice : "Check its disk.",
@@ -126,10 +138,10 @@ static int check_spare(struct volume *volume, struct roster *roster, unsigned sp
     struct estimate estimate;
     roster->members[spare].role = MEMBER_ACTIVE;
     roster->members[lost].role = MEMBER_LEAVING;
-    struct shape shape = shape_of(volume->base->coding->code, roster);
+    struct prospect prospect = {volume->base->coding->code, .roster = roster};
+    int error = estimate_prospect(volume, &prospect, &estimate);
     roster->members[spare].role = MEMBER_SPARE;
     roster->members[lost].role = MEMBER_ACTIVE;
-    int error = estimate_shape(volume, &shape, &estimate);
     if (error)
         return problem_set(problem, error, "cannot read the catalog: %s", strerror(-error));
     if (estimate.after < estimate.data && estimate_shrinks(&estimate))

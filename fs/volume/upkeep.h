@@ -96,16 +96,41 @@ int placement_usage(struct volume *volume, uint64_t used[MAX_NODES], uint64_t *d
 
 /* estimate.c */
 
-/* What a change of shape does to the room, in bytes of data. */
-struct estimate {
-    uint64_t data;          /* that is stored now */
-    uint64_t before, after; /* that the nodes can hold in all */
-    uint64_t step;          /* the largest object, for which a move needs room */
+/* A shape that is being considered. */
+struct prospect {
+    const struct blrc_code *code;
+    const struct roster *roster;
+    struct blrc_set newcomers; /* whose directories have been vetted, but are no nodes yet */
 };
 
-int estimate_shape(struct volume *volume, const struct shape *shape, struct estimate *estimate);
+/* What it would do to the room. */
+struct estimate {
+    /* In bytes of data. */
+    uint64_t data;          /* that is stored now */
+    uint64_t before, after; /* that the nodes can hold in all */
+    uint64_t at_worst;      /* afterwards, if the smallest node got the odd points of all objects */
+    uint64_t step;          /* the largest object, for which a move needs room */
+
+    /* In bytes of shards. */
+    uint64_t used[MAX_NODES]; /* now */
+    uint64_t free[MAX_NODES]; /* on the node's disk, before anything has moved */
+    uint64_t room[MAX_NODES]; /* afterwards, with what is used */
+};
+
+int estimate_prospect(struct volume *volume, const struct prospect *prospect,
+                      struct estimate *estimate);
 /* Whether the room would shrink by more than the error of the estimate. */
 bool estimate_shrinks(const struct estimate *estimate);
+
+/* admission.c */
+
+int admit_addition(struct volume *volume, const struct prospect *prospect, struct problem *problem);
+/* The one newcomer is the slot `replaced` itself, or its heir. */
+int admit_replacement(struct volume *volume, const struct prospect *prospect, unsigned replaced,
+                      struct problem *problem);
+int admit_removal(struct volume *volume, const struct prospect *prospect, unsigned removed,
+                  struct problem *problem);
+int admit_recoding(struct volume *volume, const struct prospect *prospect, struct problem *problem);
 
 /* refusals.c */
 
@@ -148,9 +173,12 @@ unsigned members_step(struct volume *volume, bool rebuild);
 /* Under any lock or none. */
 struct blrc_set members_in_role(const struct roster *roster, enum member_role role);
 int members_change(struct volume *volume, struct roster *roster, struct problem *problem);
-/* Takes new nodes in, in this role unless they are spares. Checks all before it touches one. */
-int members_join(struct volume *volume, const struct new_node *nodes, unsigned count,
-                 enum member_role role, struct problem *problem);
+/* Checks a directory, and gives it a free slot of `roster`, in this role unless it is a spare. */
+int members_propose(struct volume *volume, struct roster *roster, const struct new_node *node,
+                    enum member_role role, struct blrc_set *newcomers, struct problem *problem);
+/* Commits a roster in which the `newcomers` are new incarnations, and sets their directories up. */
+int members_join(struct volume *volume, struct roster *roster, struct blrc_set newcomers,
+                 struct problem *problem);
 int members_succeed(struct volume *volume, unsigned heir, unsigned predecessor,
                     struct problem *problem);
 /* Lets the leaving nodes go. No committed layout may name them. */
@@ -159,8 +187,9 @@ int members_dismiss(struct volume *volume, struct problem *problem);
 bool members_may_have_diverged(struct volume *volume, unsigned slot);
 /* The slot of the node that the status calls so. */
 int members_find(struct volume *volume, const char *name, unsigned *slot, struct problem *problem);
-/* Gives a slot a new incarnation: where it is, or in the directory `path`. */
-int members_renew(struct volume *volume, unsigned slot, const char *path, struct problem *problem);
+/* Gives a slot a new incarnation: where it is, or where pool_vet has put it in `roster`. */
+int members_renew(struct volume *volume, struct roster *roster, unsigned slot,
+                  struct problem *problem);
 
 /* revival.c */
 
@@ -237,7 +266,8 @@ void standstill_end(struct volume *volume);
 
 /* heir.c */
 
-int heir_appoint(struct volume *volume, unsigned slot, const char *path, struct problem *problem);
+/* Comes before the heir of this slot joins. */
+int heir_appoint(struct volume *volume, unsigned slot, struct problem *problem);
 /* 0 if it got further, -ENOENT if there is no heir. */
 int heir_step(struct volume *volume, const struct observer *observer);
 /* The slot whose heir has been given its copy of this object already, or MAX_NODES. */

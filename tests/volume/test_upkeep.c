@@ -1,149 +1,9 @@
 /* What the background and the operator's commands do in rare states, on the simulated disk. */
-#include "sim/disk.h"
-#include "volume/data.h"
-#include "volume/internal.h"
-#include "volume/status.h"
-#include "volume/tree.h"
+#include "fixture.h"
 
-#include <setjmp.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-
-#include <cmocka.h>
-
-#define OK(call) assert_int_equal((call), 0)
-#define NODES 6
-#define ALL_NODES ((1U << NODES) - 1)
-
-static const struct observer nobody;
-
-/* Sets of nodes are bit masks here. Point i is on node i, which has a disk of its own. */
-struct fixture {
-    struct disk *disk;
-    struct volume *volume;
-    unsigned away;
-    unsigned changes; /* of node 0, while they are counted */
-    unsigned half;    /* three nodes that can decode all data */
-};
-
-struct path {
-    char text[128];
-};
-
-static struct path on_node(unsigned node, const char *rest)
-{
-    struct path path;
-    snprintf(path.text, sizeof path.text, "/disk%u%s", node, rest);
-    return path;
-}
-
-static void mount(struct fixture *fixture, enum volume_access access)
-{
-    struct volume_options options = {.access = access, .pack_size = MAX_PACK_SIZE, .heal = true};
-    if (fixture->volume)
-        OK(volume_close(fixture->volume, NULL));
-    OK(volume_open(disk_environment(fixture->disk), "/pool", &options, &fixture->volume, NULL));
-}
-
-static void unmount(struct fixture *fixture)
-{
-    OK(volume_close(fixture->volume, NULL));
-    fixture->volume = NULL;
-}
-
-static int start(void **state)
-{
-    struct fixture *fixture = *state = calloc(1, sizeof *fixture);
-    assert_non_null(fixture);
-    fixture->disk = disk_new(1);
-    struct path paths[NODES];
-    struct new_node nodes[NODES] = {0};
-    for (unsigned node = 0; node < NODES; node++) {
-        paths[node] = on_node(node, "");
-        nodes[node].path = paths[node].text;
-        OK(disk_mount(fixture->disk, nodes[node].path, 32 * MIB));
-    }
-    struct blrc_code *code;
-    OK(blrc_code_from_name("pairs-4", &code, NULL));
-    fixture->half = (unsigned)blrc_information_set(code, 0).words[0];
-    OK(volume_create(disk_environment(fixture->disk), "/pool",
-                     &(struct volume_plan){code, "pairs-4", nodes, NODES, 0, 0}, NULL));
-    blrc_code_free(code);
-    mount(fixture, VOLUME_WRITE);
-    return 0;
-}
-
-static int finish(void **state)
-{
-    struct fixture *fixture = *state;
-    if (fixture->volume)
-        unmount(fixture);
-    disk_free(fixture->disk);
-    free(fixture);
-    return 0;
-}
-
-/* All other nodes become reachable. */
-static void set_away(struct fixture *fixture, unsigned away)
-{
-    for (unsigned node = 0; node < NODES; node++)
-        if ((away ^ fixture->away) >> node & 1)
-            OK(disk_set_mounted(fixture->disk, on_node(node, "").text, !(away >> node & 1)));
-    fixture->away = away;
-    if (fixture->volume)
-        pool_probe(fixture->volume->pool);
-}
-
-static void idle(struct fixture *fixture)
-{
-    for (unsigned tick = 0; tick < 20; tick++) {
-        disk_advance(fixture->disk, 5 * SECOND);
-        while (volume_work(fixture->volume))
-            continue;
-    }
-}
-
-static uint64_t write_file(struct fixture *fixture, const char *name, size_t size)
-{
-    struct stat made;
-    void *bytes = calloc(1, size);
-    OK(tree_make(fixture->volume, &(struct maker){0}, ROOT_INODE, name, S_IFREG, 0, &made));
-    OK(volume_write(fixture->volume, made.st_ino, 0, bytes, size));
-    free(bytes);
-    return made.st_ino;
-}
-
-/* Gives the object that holds the file and no other. Leaves the volume mounted anew. */
-static struct object store_file(struct fixture *fixture, const char *name, size_t size)
-{
-    uint64_t inode = write_file(fixture, name, size);
-    mount(fixture, VOLUME_WRITE);
-    struct extents extents = {0};
-    struct object object;
-    OK(catalog_file_extents(fixture->volume->catalog, inode, 0, NO_END, 1, &extents));
-    OK(catalog_read_object(fixture->volume->catalog, extents.items[0].object, &object, NULL));
-    free(extents.items);
-    return object;
-}
-
-static struct path shard_path(const struct object *object, unsigned point, unsigned node)
-{
-    char rest[96];
-    snprintf(rest, sizeof rest, "/%s", shard_call(&object->id, point, CALL_READ, LANE_READ).name);
-    return on_node(node, rest);
-}
-
-static unsigned nodes_with_shard(struct fixture *fixture, const struct object *object)
-{
-    unsigned nodes = 0;
-    struct file_facts facts;
-    for (unsigned node = 0; node < NODES; node++)
-        if (disk_stat(fixture->disk, shard_path(object, node, node).text, &facts) == 0)
-            nodes |= 1U << node;
-    return nodes;
-}
 
 static unsigned first_of(unsigned nodes)
 {
@@ -155,10 +15,10 @@ static void force(struct fixture *fixture, unsigned nodes)
     if (fixture->volume)
         unmount(fixture);
     set_away(fixture, ALL_NODES & ~nodes);
-    mount(fixture, VOLUME_FORCE);
+    mount_volume(fixture, VOLUME_FORCE);
     OK(volume_repair(fixture->volume, &(struct repair_options){0}, &(struct repair_totals){0},
                      NULL));
-    mount(fixture, VOLUME_WRITE);
+    mount_volume(fixture, VOLUME_WRITE);
     idle(fixture);
 }
 
@@ -187,7 +47,7 @@ static void sweeping_resumes_when_the_nodes_left_out_of_a_force_return(void **st
     assert_int_equal(nodes_with_shard(fixture, &early), ALL_NODES & ~fixture->half);
     idle(fixture);
     assert_int_equal(nodes_with_shard(fixture, &early), 0);
-    mount(fixture, VOLUME_WRITE);
+    mount_volume(fixture, VOLUME_WRITE);
     check_deletion_is_swept(fixture, "late", &late, 0);
 }
 
@@ -216,7 +76,7 @@ static void the_shards_of_the_other_half_outlast_its_replacement(void **state)
                           &(struct repair_totals){0}, NULL));
         idle(fixture);
     }
-    mount(fixture, VOLUME_WRITE);
+    mount_volume(fixture, VOLUME_WRITE);
     check_deletion_is_swept(fixture, "ours", &ours, ALL_NODES & ~fixture->half);
     assert_int_equal(nodes_with_shard(fixture, &theirs), fixture->half);
 }
@@ -235,7 +95,7 @@ static void diverge(struct fixture *fixture)
     force(fixture, 1);
     unmount(fixture);
     set_away(fixture, 1);
-    mount(fixture, VOLUME_WRITE);
+    mount_volume(fixture, VOLUME_WRITE);
     write_file(fixture, "apart", 1);
     OK(volume_commit(fixture->volume, NULL));
 }
@@ -279,7 +139,7 @@ static void diverge_unseen(struct fixture *fixture, bool replaced)
     }
     disk_set_hook(fixture->disk, count_changes_and_fail_logs, fixture);
     if (replaced)
-        mount(fixture, VOLUME_WRITE);
+        mount_volume(fixture, VOLUME_WRITE);
     set_away(fixture, 0);
 }
 
@@ -329,7 +189,7 @@ static void a_node_that_is_locked_elsewhere_is_not_emptied(void **state)
     struct fixture *fixture = *state;
     const struct backend *backend = disk_environment(fixture->disk)->backend;
     set_away(fixture, 1);
-    mount(fixture, VOLUME_WRITE);
+    mount_volume(fixture, VOLUME_WRITE);
     OK(disk_set_mounted(fixture->disk, "/disk0", true));
     int lock = backend->open(backend->context, BY_PATH, "/disk0/lock", OPEN_WRITE);
     OK(backend->lock(backend->context, lock, false));
@@ -337,13 +197,6 @@ static void a_node_that_is_locked_elsewhere_is_not_emptied(void **state)
     OK(backend->close(backend->context, lock));
     struct file_facts facts;
     OK(disk_stat(fixture->disk, "/disk0/catalog/pages", &facts));
-}
-
-static enum volume_state state_now(struct fixture *fixture)
-{
-    enum volume_state state;
-    OK(volume_state(fixture->volume, &state));
-    return state;
 }
 
 /* The forced node cannot decode the file alone. The others are judged before they are listed. */
@@ -354,7 +207,7 @@ static void the_shards_of_diverged_nodes_count(void **state)
     diverge(fixture);
     unmount(fixture);
     set_away(fixture, ALL_NODES & ~1U);
-    mount(fixture, VOLUME_WRITE);
+    mount_volume(fixture, VOLUME_WRITE);
     assert_int_equal(state_now(fixture), VOLUME_DAMAGED);
     set_away(fixture, 0);
     volume_look_around(fixture->volume);
@@ -387,7 +240,10 @@ static void listing_an_old_incarnation_does_not_vouch_for_the_new(void **state)
     struct volume *volume = fixture->volume;
     idle(fixture);
     OK(disk_set_unwritable(fixture->disk, "/disk2", -EROFS));
-    assert_int_not_equal(members_renew(volume, 2, NULL, NULL), 0);
+    struct roster roster = {0};
+    OK(pool_roster(volume->pool, &roster));
+    assert_int_not_equal(members_renew(volume, &roster, 2, NULL), 0);
+    roster_clear(&roster);
     pool_probe(volume->pool);
     assert_true(blrc_set_has(pool_readable(volume->pool), 2));
     OK(survey_all(volume, true));
@@ -405,7 +261,7 @@ static void a_blank_node_is_not_rebuilt_before_the_others_are_listed(void **stat
         OK(disk_remove(fixture->disk, shard_path(&object, node, node).text));
     for (unsigned by_command = 0; by_command < 2; by_command++) {
         struct fixture copy = {.disk = disk_copy(fixture->disk)};
-        mount(&copy, VOLUME_WRITE);
+        mount_volume(&copy, VOLUME_WRITE);
         for (unsigned look = 0; look < 3; look++) {
             disk_advance(copy.disk, 5 * SECOND);
             pool_probe(copy.volume->pool);
@@ -485,7 +341,7 @@ static void removing_a_dead_node_names_another_that_is_in_the_way(void **state)
         struct problem problem;
         char command[64];
         set_away(&copy, 1 | 1U << other);
-        mount(&copy, VOLUME_WRITE);
+        mount_volume(&copy, VOLUME_WRITE);
         uint64_t started = volume_now(copy.volume);
         if (volume_remove(copy.volume, "node-00", &nobody, &totals, &problem)) {
             refusals++;
@@ -500,8 +356,6 @@ static void removing_a_dead_node_names_another_that_is_in_the_way(void **state)
     }
     assert_true(refusals > 0);
 }
-
-#define TEST(test) cmocka_unit_test_setup_teardown(test, start, finish)
 
 int main(void)
 {
