@@ -1,10 +1,12 @@
 SPECIMEN = tests/volume/specimen.c tests/volume/specimen.h
+VOLUME_FIXTURE = tests/volume/fixture.c tests/volume/fixture.h
 
 if HAVE_CMOCKA
 VOLUME_TESTS = tests/volume/test_catalog tests/volume/test_commits tests/volume/test_forgery \
 	tests/volume/test_object tests/volume/test_parts tests/volume/test_races tests/volume/test_upkeep \
 	tests/volume/test_writes
 VOLUME_TESTS += tests/volume/test_appends tests/volume/test_steps
+VOLUME_TESTS += tests/volume/test_healing
 check_PROGRAMS += $(VOLUME_TESTS)
 TESTS += $(VOLUME_TESTS)
 
@@ -24,6 +26,10 @@ tests_volume_test_forgery_SOURCES = tests/volume/test_forgery.c $(SPECIMEN)
 tests_volume_test_forgery_CPPFLAGS = $(DISK_CPPFLAGS) $(SQLITE_CFLAGS) $(CMOCKA_CFLAGS)
 tests_volume_test_forgery_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
 
+tests_volume_test_healing_SOURCES = tests/volume/test_healing.c $(VOLUME_FIXTURE)
+tests_volume_test_healing_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
+tests_volume_test_healing_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
+
 tests_volume_test_object_SOURCES = tests/volume/test_object.c
 tests_volume_test_object_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
 tests_volume_test_object_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
@@ -40,7 +46,7 @@ tests_volume_test_steps_SOURCES = tests/volume/test_steps.c
 tests_volume_test_steps_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
 tests_volume_test_steps_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
 
-tests_volume_test_upkeep_SOURCES = tests/volume/test_upkeep.c
+tests_volume_test_upkeep_SOURCES = tests/volume/test_upkeep.c $(VOLUME_FIXTURE)
 tests_volume_test_upkeep_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
 tests_volume_test_upkeep_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
 
