@@ -251,12 +251,14 @@ static void log_rebuild(struct volume *volume, const struct rebuild *rebuild, un
     char way[32] = "by elimination";
     if (rebuild->line != BLRC_NO_LINE)
         snprintf(way, sizeof way, "from line %d", rebuild->line);
-    else if (helpers == 0)
-        snprintf(way, sizeof way, "from a replaced disk");
+    if (helpers == 0) {
+        snprintf(way, sizeof way, "by copying");
+        snprintf(names, sizeof names, "a replaced disk");
+    }
     environment_log(volume->environment, LOG_INFO, "%s: rebuilt %s %s (%s): read %s, wrote %s",
                     SHOWN(volume_node_name(volume, rebuild->slot).text),
                     shard_call(&rebuild->object, rebuild->point, CALL_READ, LANE_READ).name, way,
-                    names, BYTES(rebuild->bytes * helpers), BYTES(rebuild->bytes));
+                    names, BYTES(rebuild->bytes * larger(helpers, 1)), BYTES(rebuild->bytes));
 }
 
 static void report_shards(struct turn *turn, const struct mending *mending)

@@ -6,12 +6,12 @@
 #include "catalog/debts.h"
 #include "object/loss.h"
 #include "volume/internal.h"
+#include "volume/steps.h"
 
 #include <stdlib.h>
 
 #define MOST_BYTES_PER_MOVE (64 * MIB)
 #define MOST_PIECES_PER_MOVE 1024
-#define EXTENTS_PER_LOCK 256
 
 /* Less than this between two losses stays, or a lost node would shatter every file. */
 #define SHORTEST_ISLAND MIB
@@ -40,16 +40,19 @@ static bool touches(const struct salvage *salvage, const struct spans *spans,
     return object_find_lost(&salvage->object, spans, &address, &end);
 }
 
-/* The mover turns only the extents that start within a piece. */
+/*
+ * The mover turns only the extents that start within a piece. An extent that is added joins the one
+ * before it and never the one after, so putting back the byte before `address` leaves a seam.
+ */
 static int split_extent(struct volume *volume, const struct extent *extent, uint64_t address)
 {
-    uint64_t end = extent->offset + extent->length, stored = 0;
-    struct extent tail = extent_clip(*extent, extent->offset + (address - extent->address), end);
+    uint64_t seam = extent->offset + (address - extent->address), stored = 0;
+    struct extent byte = extent_clip(*extent, seam - 1, seam);
     int error = transaction_begin(volume);
     if (error)
         return error;
-    error = catalog_punch(volume->catalog, tail.inode, tail.offset, end, &stored);
-    return transaction_end(volume, error ? error : catalog_add_extent(volume->catalog, &tail));
+    error = catalog_punch(volume->catalog, byte.inode, byte.offset, seam, &stored);
+    return transaction_end(volume, error ? error : catalog_add_extent(volume->catalog, &byte));
 }
 
 /* Pieces ascend. What lies before the last one, as a shared extent may, waits for the next move. */
@@ -105,14 +108,14 @@ static int find_pieces(struct salvage *salvage)
 {
     struct volume *volume = salvage->volume;
     struct object_walk walk = object_walk_over(salvage->object.number, 0, NO_END);
-    int error = 0;
+    volume_lock(volume);
+    int error = step_pause(volume) ? -EAGAIN : 0;
     while (!error && !walk.ended && !is_full(salvage)) {
-        volume_lock(volume);
-        error = catalog_walk_object(volume->catalog, &walk, EXTENTS_PER_LOCK);
+        error = step_walk(volume, &walk);
         for (size_t i = 0; !error && i < walk.extents.count && !is_full(salvage); i++)
             error = consider(salvage, &walk.extents.items[i]);
-        volume_unlock(volume);
     }
+    volume_unlock(volume);
     free(walk.extents.items);
     return error;
 }
@@ -147,6 +150,24 @@ static int find_losses(struct salvage *salvage, uint64_t number)
     return error;
 }
 
+static uint64_t live_bytes(struct volume *volume, uint64_t number)
+{
+    struct object object;
+    struct object_use use;
+    volume_lock(volume);
+    int error = catalog_read_object(volume->catalog, number, &object, &use);
+    volume_unlock(volume);
+    return error ? 0 : use.live;
+}
+
+/* The callers go on for as long as this succeeds, so it does only if some extent has left. */
+static int move_pieces(const struct salvage *salvage)
+{
+    uint64_t before = live_bytes(salvage->volume, salvage->object.number);
+    int error = volume_move(salvage->volume, &salvage->pieces, salvage->object.kind);
+    return error || live_bytes(salvage->volume, salvage->object.number) < before ? error : -EAGAIN;
+}
+
 int object_salvage(struct volume *volume, uint64_t number, enum salvage_scope scope)
 {
     struct salvage salvage = {.volume = volume, .scope = scope};
@@ -156,7 +177,7 @@ int object_salvage(struct volume *volume, uint64_t number, enum salvage_scope sc
     if (!error && salvage.pieces.count == 0)
         error = salvage.wanting ? -ENOSPC : -ENOENT;
     if (!error)
-        error = volume_move(volume, &salvage.pieces, salvage.object.kind);
+        error = move_pieces(&salvage);
     free(salvage.losses.items);
     free(salvage.exposed.items);
     free(salvage.pieces.items);
