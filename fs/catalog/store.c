@@ -2,6 +2,7 @@
 #include "catalog/store_parts.h"
 
 #include "base/text.h"
+#include "node/promise.h"
 
 #include <assert.h>
 #include <stdio.h>
@@ -145,6 +146,15 @@ struct blrc_set store_current(const struct store *store)
 struct blrc_set store_diverged(const struct store *store)
 {
     return still_there(store, &store->diverged, pool_readable(store->pool));
+}
+
+struct blrc_set store_trusted(const struct store *store)
+{
+    struct blrc_set trusted = pool_online(store->pool);
+    if (store->mode != STORE_READ)
+        trusted =
+            blrc_set_or(pool_promised(store->pool), still_there(store, &store->covered, trusted));
+    return blrc_set_minus(trusted, store_diverged(store));
 }
 
 int store_node_error(const struct store *store, unsigned slot)

@@ -100,6 +100,8 @@ bool store_writable(const struct store *store, struct problem *problem);
 unsigned store_forced_epochs(const struct store *store);
 /* Readable nodes whose history has diverged from this one. Nobody may write to them. */
 struct blrc_set store_diverged(const struct store *store);
+/* The online nodes but for those that have diverged, or that have just appeared and may have. */
+struct blrc_set store_trusted(const struct store *store);
 /*
  * Why the node last fell behind or failed to catch up: a call's negative errno, -ESTALE where its
  * files changed under us, -EINPROGRESS where it was late, -ENOTUNIQ where it has diverged. 0 for a

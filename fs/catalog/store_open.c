@@ -228,7 +228,7 @@ static int open_for_writing(struct store *store, uint64_t label_version, struct 
         store->copies[slot].examined = true;
         store->copies[slot].failed_write = false;
     }
-    store->judged = nodes;
+    store->judged = store->covered = nodes;
     BLRC_EACH (slot, store->diverged)
         store_report_diverged(store, slot);
     return store_rally(store, problem);

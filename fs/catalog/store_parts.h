@@ -132,7 +132,8 @@ struct store {
     struct table suspects; /* copies of pages that a read found bad */
     struct lost_pages lost;
     struct blrc_set voters, current, diverged;
-    int setbacks[MAX_NODES];         /* why each node was last left behind */
+    struct blrc_set covered; /* examined since they last came within reach, and not diverged */
+    int setbacks[MAX_NODES]; /* why each node was last left behind */
     uint64_t generations[MAX_NODES]; /* at which each node was last judged */
     size_t unsettled_pages;          /* of the head, while it is not committed */
     bool unborn;                     /* created, and without its first commit */

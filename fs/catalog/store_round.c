@@ -165,6 +165,7 @@ void store_refresh(struct store *store)
         blrc_set_remove(&store->judged, slot);
         store_lock(store);
         blrc_set_remove(&store->diverged, slot);
+        blrc_set_remove(&store->covered, slot);
         store->setbacks[slot] = 0;
         store->generations[slot] = generation;
         store_unlock(store);

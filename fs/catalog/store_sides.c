@@ -214,6 +214,7 @@ struct blrc_set store_examine(struct store *store, struct blrc_set nodes)
             store_report_diverged(store, slot);
         store_lock(store);
         (diverged ? blrc_set_add : blrc_set_remove)(&store->diverged, slot);
+        (diverged ? blrc_set_remove : blrc_set_add)(&store->covered, slot);
         store_unlock(store);
         store->copies[slot].examined = !diverged;
         if (!diverged)

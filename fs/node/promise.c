@@ -248,3 +248,14 @@ uint64_t pool_label_epoch(const struct pool *pool, unsigned slot)
     pool_unlock(pool);
     return epoch;
 }
+
+struct blrc_set pool_promised(const struct pool *pool)
+{
+    struct blrc_set promised = {0};
+    pool_lock(pool);
+    BLRC_EACH (slot, pool->online)
+        if (bears_our_name(pool, &pool->nodes[slot].site->sighting.head))
+            blrc_set_add(&promised, slot);
+    pool_unlock(pool);
+    return promised;
+}

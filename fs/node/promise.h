@@ -9,6 +9,9 @@
 /* The epoch on the label of the member's present incarnation, or EPOCH_UNKNOWN. Never waits. */
 uint64_t pool_label_epoch(const struct pool *pool, unsigned slot);
 
+/* The online nodes whose label this process wrote. Never waits. */
+struct blrc_set pool_promised(const struct pool *pool);
+
 /* As pool_promise, and sets the entry of each node whose label could not be written. */
 struct blrc_set pool_promise_with_errors(struct pool *pool, uint64_t epoch, struct blrc_set nodes,
                                          int errors[MAX_NODES]);

@@ -199,6 +199,10 @@ static void a_node_that_appears_under_a_mount_is_left_alone(void **context)
         put_nodes(original, clone, 0x01);
         struct guard guard = {.nodes = 0x01};
         disk_set_hook(original->disk, count_changes, &guard);
+        for (unsigned probes = 0; probes < 2; probes++) {
+            pool_probe(original->pool);
+            assert_int_equal(store_trusted(original->store).words[0], 0x06);
+        }
         rig_maintain(original, true);
         rig_change(original, 0, 1);
         assert_int_equal(store_node_error(original->store, 0), -ENOTUNIQ);
