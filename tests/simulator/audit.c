@@ -143,7 +143,7 @@ static int note_damage(void *context, const char *path, uint64_t offset, uint64_
 static void bury_doomed(struct run *run)
 {
     unsigned named = 0, faults = faults_met(run);
-    if (!scrub(run, false, &(struct scrub_totals){0}) ||
+    if (!scrub(run, false, &(struct scrub_totals){0}) || !repair(run) ||
         !succeeded(run, volume_damage(run->volume, note_damage, &named), "listing damage", NULL))
         return;
     unsigned unreadable = unreadable_names(run);
