@@ -147,8 +147,8 @@ static void empty_taken_nodes(struct run *run, enum side_name name, struct blrc_
     }
     lost[name] = blrc_set_or(lost[name], mixture->touched[name]);
     /* What the other side wrote meanwhile is now only on those of its own nodes that it used. */
-    lost[taker] =
-        blrc_set_or(lost[taker], blrc_set_minus(run->budget.members, mixture->touched[taker]));
+    struct blrc_set used = blrc_set_minus(mixture->touched[taker], mixture->touched[name]);
+    lost[taker] = blrc_set_or(lost[taker], blrc_set_minus(run->budget.members, used));
 }
 
 void put_nodes_back(struct run *run, struct blrc_set lost[SIDE_NEITHER])
