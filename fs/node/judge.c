@@ -142,6 +142,9 @@ static void move_node(struct node *node, struct site *site, struct root *root)
         return;
     if (node->root && node->root != root)
         files_abandon(node);
+    /* Another directory never had our promise, so a higher epoch there need not be a takeover. */
+    if (node->root != root)
+        node->promised = false;
     root_hold(root);
     root_drop(node->root);
     node->site = site;
