@@ -5,6 +5,7 @@
 #include "catalog/store_parts.h"
 
 #include "base/text.h"
+#include "node/promise.h"
 
 static const struct history *history_on(const struct store *store, unsigned slot)
 {
@@ -194,6 +195,42 @@ void store_report_diverged(const struct store *store, unsigned slot)
                     NODE_NAME(slot));
 }
 
+/* A majority promised our epoch. If one now has not, the disks were exchanged for a backup's. */
+static bool nodes_were_exchanged(const struct store *store)
+{
+    struct blrc_set strangers = {0};
+    BLRC_EACH (slot, store->voters)
+        if (pool_label_epoch(store->pool, slot) < store->state.history.head.epoch)
+            blrc_set_add(&strangers, slot);
+    return store_majority(store, strangers);
+}
+
+/* Records the verdict on a node that was just surveyed, and returns whether it may be written to.
+ */
+static bool admit(struct store *store, unsigned slot)
+{
+    struct copy *copy = &store->copies[slot];
+    const struct finding *found = &copy->found;
+    uint64_t epoch = store->state.history.head.epoch;
+    bool stranger = copy->promised < epoch && found->claim.epoch < epoch;
+    bool known = blrc_set_has(store->diverged, slot);
+    /* A log of a later epoch would hide ours, even if it changed nothing. */
+    bool diverged = store_has_diverged(store, found) || found->claim.epoch > epoch ||
+                    (known && found->unread) || (stranger && nodes_were_exchanged(store));
+    if (diverged && !known)
+        store_report_diverged(store, slot);
+    /* While none of our own nodes is there, this may be the first disk of such an exchange. */
+    copy->examined = !diverged && !(stranger && blrc_set_empty(pool_promised(store->pool)));
+    if (!copy->examined)
+        copy->error = -ESTALE;
+
+    store_lock(store);
+    (diverged ? blrc_set_add : blrc_set_remove)(&store->diverged, slot);
+    (copy->examined ? blrc_set_add : blrc_set_remove)(&store->covered, slot);
+    store_unlock(store);
+    return copy->examined;
+}
+
 struct blrc_set store_examine(struct store *store, struct blrc_set nodes)
 {
     struct blrc_set unknown = {0};
@@ -204,21 +241,8 @@ struct blrc_set store_examine(struct store *store, struct blrc_set nodes)
     store->judged = blrc_set_or(store->judged, surveyed);
 
     struct blrc_set fit = blrc_set_minus(nodes, unknown);
-    BLRC_EACH (slot, surveyed) {
-        const struct finding *found = &store->copies[slot].found;
-        bool known = blrc_set_has(store->diverged, slot);
-        /* A log of a later epoch would hide ours, even if it changed nothing. */
-        bool diverged = store_has_diverged(store, found) || (known && found->unread) ||
-                        found->claim.epoch > store->state.history.head.epoch;
-        if (diverged && !known)
-            store_report_diverged(store, slot);
-        store_lock(store);
-        (diverged ? blrc_set_add : blrc_set_remove)(&store->diverged, slot);
-        (diverged ? blrc_set_remove : blrc_set_add)(&store->covered, slot);
-        store_unlock(store);
-        store->copies[slot].examined = !diverged;
-        if (!diverged)
+    BLRC_EACH (slot, surveyed)
+        if (admit(store, slot))
             blrc_set_add(&fit, slot);
-    }
     return fit;
 }

@@ -212,6 +212,32 @@ static void a_node_that_appears_under_a_mount_is_left_alone(void **context)
     }
 }
 
+static void a_backup_that_takes_the_place_of_the_nodes_is_left_alone(void **context)
+{
+    (void)context;
+    struct rig *rig = rig_with_history(3);
+    struct rig *backup = rig_copy(rig);
+    rig_reopen(rig, STORE_WRITE);
+    rig_change(rig, 0, 1);
+    struct rig *own = rig_copy(rig);
+    put_nodes(rig, backup, 0x07);
+    struct guard guard = {.nodes = 0x07};
+    disk_set_hook(rig->disk, count_changes, &guard);
+    for (unsigned present = 1; present <= 3; present++) {
+        rig_set_away(rig, rig_all(rig) << present);
+        rig_maintain(rig, true);
+        assert_int_equal(store_trusted(rig->store).words[0], 0);
+    }
+    assert_int_equal(guard.changes, 0);
+
+    put_nodes(rig, own, 0x03);
+    rig_maintain(rig, true);
+    rig_check_healed(rig);
+    rig_free(own);
+    rig_free(backup);
+    rig_free(rig);
+}
+
 static void a_node_of_a_clone_that_changed_nothing_catches_up(void **context)
 {
     (void)context;
@@ -239,6 +265,7 @@ int main(void)
         cmocka_unit_test(an_epoch_that_the_majority_never_promised_is_refused),
         cmocka_unit_test(without_ancestry_tokens_and_numbers_still_tell),
         cmocka_unit_test(a_node_that_appears_under_a_mount_is_left_alone),
+        cmocka_unit_test(a_backup_that_takes_the_place_of_the_nodes_is_left_alone),
         cmocka_unit_test(a_node_of_a_clone_that_changed_nothing_catches_up),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
