@@ -21,6 +21,7 @@ tests_simulator_simulate_SOURCES = \
 	tests/simulator/run.c tests/simulator/run.h \
 	tests/simulator/salvage.c \
 	tests/simulator/side.c tests/simulator/side.h \
+	tests/simulator/starts.c \
 	tests/simulator/steps.c \
 	tests/simulator/trial.c \
 	tests/simulator/workloads.c tests/simulator/workloads.h

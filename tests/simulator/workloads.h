@@ -22,6 +22,8 @@ struct workload {
 extern const struct workload workloads[];
 extern const struct shape shapes[];
 
+/* starts.c */
+
 /* Brings a new run to where the workload starts, and leaves the volume closed. */
 void prepare(struct run *run, enum start start);
 

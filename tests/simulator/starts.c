@@ -1,0 +1,67 @@
+/* The shapes of volume, and what lies in one when a workload starts. */
+#include "workloads.h"
+
+const struct shape shapes[] = {
+    {"pairs-4", "pairs-4", "plane-2", 6, 2, 64 * KIB, false},
+    {"pairs-4-unpacked", "pairs-4", "grid-3", 6, 2, 0, true},
+    {"plane-2", "plane-2", "pairs-4", 7, 3, 16 * KIB, false},
+    {"grid-3", "grid-3", "pairs-5", 9, 3, 128 * KIB, false},
+    {"grid-4", "grid-4", "grid-3", 16, 3, DEFAULT_PACK_SIZE, true},
+    {"pairs-4-on-3", "pairs-4", "grid-4", 3, 1, 64 * KIB, false},
+    {"pairs-4-on-8", "pairs-4", "plane-2", 8, 2, 32 * KIB, false},
+    {"grid-4-on-5", "grid-4", "pairs-4", 5, 2, 64 * KIB, false},
+    {0},
+};
+
+size_t large(const struct run *run)
+{
+    return (size_t)larger(run->campaign->shape->pack_size, 100 * KIB) + 1234;
+}
+
+/* The loose bytes make the log long enough for a checkpoint at the first unmount. */
+static void fill_volume(struct run *run)
+{
+    for (unsigned count = 0; count < 4; count++) {
+        write_file(run, D, 0, 30 * KIB);
+        commit(run);
+    }
+    unlink_file(run, D);
+    make_directory(run, 1);
+    make_directory(run, 2);
+    write_file(run, A, 0, large(run));
+    write_file(run, B, 0, 9000);
+    write_file(run, E, 0, 40 * KIB);
+    write_file(run, F, 0, 5000);
+    unmount(run);
+    back_up(run);
+    mount(run);
+    write_file(run, B, 3000, 40 * KIB);
+    unlink_file(run, F);
+    link_file(run, E, I);
+    commit(run);
+    write_file(run, C, 100, 700);
+    set_note(run, C, 1);
+}
+
+static void write_few_files(struct run *run)
+{
+    write_file(run, A, 0, 70 * KIB);
+    write_file(run, B, 0, 9000);
+    commit(run);
+    write_file(run, C, 0, 700);
+}
+
+void prepare(struct run *run, enum start start)
+{
+    if (start == START_NOTHING)
+        return;
+    create(run);
+    mount(run);
+    if (start == START_FILLED)
+        fill_volume(run);
+    if (start == START_SCATTERED)
+        scatter_files(run);
+    if (start == START_TO_CLONE)
+        write_few_files(run);
+    unmount(run);
+}
