@@ -180,3 +180,39 @@ has_shards() {
     wait_for_state healthy
     files_are_intact
 }
+
+@test "a disk that would fill the volume is refused, and one of the advised size is taken" {
+    local number advised
+    for number in 0 1 2 3; do small_disk "$number" 24M; done
+    small_disk 4 5M
+    create_on 4 --code grid-4
+    mount_volume
+    seeded 1 12M >"$MNT/file"
+    run -3 add_disks 4 4
+    contains "$output" "too small"
+    equal "$(ls -A disks/4)" ""
+    advised=$(grep -o 'at least [0-9]*' <<<"$output")
+    mount -o "remount,size=${advised##* }M" disks/4
+    add_disks 4 4
+    seeded 2 1M >"$MNT/more"
+    wait_for_state healthy
+}
+
+@test "a move names the path that is in its way, and goes on once that is gone" {
+    create_on 4 --code grid-4
+    mount_volume
+    fill 1
+    unmount_volume
+    local shard number
+    for shard in disks/3/shards/*/*; do
+        for number in 0 1 2; do mkdir "disks/$number/${shard#disks/3/}"; done
+    done
+    run -3 lrcfs remove "$POOL" node-03
+    contains "$output" "stands where a shard belongs"
+    run -1 lrcfs repair --json "$POOL"
+    equal "$(grep '^[{} ]' <<<"$output" | jq -r '.status.alerts[].kind')" move
+    find disks/{0,1,2}/shards -mindepth 2 -type d -delete
+    lrcfs repair "$POOL"
+    mount_volume
+    shape_is grid-4 3 1
+}
