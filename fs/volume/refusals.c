@@ -144,7 +144,7 @@ bool refusal_describe(struct volume *volume, const struct refusal *refusal, stru
 void advise_on_damaged_files(struct volume *volume, struct problem *problem)
 {
     problem_advise(problem,
-                   "Bring the lost nodes back, or delete the damaged files. Their names are under "
-                   "\"damaged\" in:\n  lrcfs scrub --dry-run %s",
+                   "Bring the lost nodes back, or delete the damaged files. To list them:\n"
+                   "  lrcfs repair --dry-run %s",
                    QUOTED(pool_path(volume->pool)));
 }

@@ -21,6 +21,8 @@ static int stuck(struct volume *volume, struct problem *problem)
         *problem = volume->reshaping.obstacle.problem;
         problem_introduce(problem, "the change is recorded, but not finished");
     }
+    if (volume->reshaping.obstacle.kind == OBSTACLE_DAMAGE)
+        advise_on_damaged_files(volume, problem);
     return -EAGAIN;
 }
 

@@ -52,7 +52,10 @@ static void end_pass(struct volume *volume)
         return;
     if (reshaping->obstacle.kind != OBSTACLE_NONE) {
         uint64_t rest = REST_FACTOR * (volume_now(volume) - reshaping->pass_began);
-        reshaping->retry_at = volume_now(volume) + smaller(larger(rest, RETRY_TIME), LONGEST_REST);
+        /* Damaged files may stay for months. */
+        if (reshaping->obstacle.kind != OBSTACLE_DAMAGE)
+            rest = smaller(rest, LONGEST_REST);
+        reshaping->retry_at = volume_now(volume) + larger(rest, RETRY_TIME);
         standstill_note(volume);
         return;
     }
@@ -151,7 +154,9 @@ int reshape_to(struct volume *volume, const struct coding *coding, struct proble
     if (error)
         return problem_set(problem, error, "out of memory");
     struct shape shape = shape_of(coding->code, &roster);
-    bool shrinks = !blrc_set_empty(members_in_role(&roster, MEMBER_LEAVING));
+    /* A node may be leaving for long, on account of damaged files, while others are added. */
+    bool grows = blrc_set_count(shape.nodes) > blrc_set_count(volume->shape.nodes);
+    bool shrinks = !grows && !blrc_set_empty(members_in_role(&roster, MEMBER_LEAVING));
     roster_clear(&roster);
     bool same_nodes = shape_fingerprint(&shape) == volume->reshaping.fingerprint;
     if (same_nodes && volume->base && coding == volume->base->coding)

@@ -21,7 +21,7 @@ static int check_gain(struct volume *volume, unsigned slot, struct problem *prob
     if (!hopeless)
         return 0;
     problem_set(problem, 0, "too many nodes are lost to compute any of its shards");
-    advise_on_damaged_files(volume, problem);
+    problem_advise(problem, WAITS_FOR_DAMAGED_FILES);
     return -EAGAIN;
 }
 

@@ -40,6 +40,9 @@ void standstill_declare(struct volume *volume)
     problem_introduce(&problem, "a change of shape is not finished");
     if (reshaping->stuck && reshaping->stuck_on != reshaping->obstacle.slot)
         alert_clear(&volume->alerts, ALERT_MOVE, reshaping->stuck_on);
+    volume_lock(volume);
+    volume->moving.activity = NULL;
+    volume_unlock(volume);
     reshaping->stuck = true;
     reshaping->stuck_on = reshaping->obstacle.slot;
     volume_alert(volume, ALERT_MOVE, reshaping->stuck_on, &problem);

@@ -218,7 +218,7 @@ static int blame_damage(struct volume *volume, const struct object *object)
         problem_set(&obstacle.problem, 0,
                     "the lost bytes of damaged files cannot move, so %s stays a member for them",
                     SHOWN(volume_node_name(volume, obstacle.slot).text));
-    advise_on_damaged_files(volume, &obstacle.problem);
+    problem_advise(&obstacle.problem, WAITS_FOR_DAMAGED_FILES);
     return standstill_blame(volume, &obstacle);
 }
 

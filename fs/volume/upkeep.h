@@ -146,6 +146,10 @@ bool refusal_describe(struct volume *volume, const struct refusal *refusal,
 /* Advises the remedy, or else the command that does without the node's disk. */
 void advise_other_disk(struct volume *volume, unsigned slot, const char *remedy,
                        struct problem *problem);
+/* A status gives the remedies for damage anyway, so an alert says only this. */
+#define WAITS_FOR_DAMAGED_FILES                                                                    \
+    "The rest goes on by itself once the damaged files are whole or deleted."
+/* For a command that fails, and so prints no status. */
 void advise_on_damaged_files(struct volume *volume, struct problem *problem);
 
 /* survey.c */
