@@ -9,6 +9,8 @@
 #define CHUNK_BYTES MIB
 #define CHUNKS_PER_READ 256
 #define MOST_QUEUED_BYTES (8 * MIB)
+/* Enough for an ordinary move. One of bytes that millions of extents share can take minutes. */
+#define MOST_STEPS_WHILE_STOPPING 64
 
 struct chunk {
     struct extent source;
@@ -142,11 +144,13 @@ static int adopt(struct move *move)
 {
     struct volume *volume = move->volume;
     int error = 0;
-    for (bool first = true; !error && move->adopted < move->chunks.count; first = false) {
+    for (uint64_t steps = 0; !error && move->adopted < move->chunks.count; steps++) {
+        if (volume->stopping && steps >= MOST_STEPS_WHILE_STOPPING)
+            return -EAGAIN;
         error = step_pause(volume) ? -EAGAIN : transaction_begin(volume);
         if (error)
             break;
-        if (first)
+        if (steps == 0)
             error = volume_record_writer(volume, move->writer);
         error = transaction_end(volume, error ? error : turn_some(move));
     }

@@ -6,11 +6,9 @@
 
 #define DEFAULT_STEP_EXTENTS 1024
 
-/* Steps commit at 8 MiB, well before the size at which every change has to wait for a commit. */
-#define PILE_PER_EXTENT (8 * KIB)
-
-/* An extent may change two pages. The log holds them, and then the checkpoint, beside a pile. */
-#define ROOM_PER_EXTENT (32 * KIB)
+/* An extent may change two pages, and a commit may take a quarter of a node's room. */
+#define CHANGE_PER_EXTENT (2 * (uint64_t)STORE_PAGE_SIZE)
+#define ROOM_PER_EXTENT (4 * CHANGE_PER_EXTENT)
 #define LEAST_FITTING_EXTENTS 16
 
 #define YIELD_TIME (MILLISECOND / 10)
@@ -41,13 +39,22 @@ void step_yield(struct volume *volume)
     volume_lock(volume);
 }
 
+/*
+ * Steps often change the same pages of the index again, so each early commit would write those once
+ * more. Only whoever has chosen a size for the steps gets commits to match.
+ */
+static bool commit_is_due(struct volume *volume)
+{
+    uint64_t chosen = volume->options.step_extents * CHANGE_PER_EXTENT;
+    return commit_is_large(volume) || (chosen > 0 && store_uncommitted(volume->store) >= chosen);
+}
+
 int step_pause(struct volume *volume)
 {
     step_yield(volume);
     if (volume->commit_error)
         return commit_is_large(volume) ? volume->commit_error : 0;
-    if (!commit_is_large(volume) &&
-        store_uncommitted(volume->store) < step_extents(volume) * PILE_PER_EXTENT)
+    if (!commit_is_due(volume))
         return 0;
     volume_unlock(volume);
     int error = volume_commit(volume, NULL);
