@@ -42,7 +42,8 @@ int store_read_file(struct store *store, unsigned slot, const char *file, uint64
         *length = batch_outcome(round.batch, call).length;
     if (blrc_set_empty(round_end(&round))) {
         buffer_drop(buffer);
-        return store->copies[slot].error;
+        int error = store->copies[slot].error;
+        return error ? error : -EIO;
     }
     *bytes = buffer;
     return 0;
