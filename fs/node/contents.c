@@ -157,14 +157,23 @@ int contents_empty_folder(struct job *job, struct root *root, const char *folder
     return error;
 }
 
-static const unsigned char zeros[32 * KIB];
+static const unsigned char zeros[LABEL_PAGE];
 
+/* Zeros would take no room on a filesystem that compresses. This is Marsaglia's xorshift. */
 int contents_write_reserve(struct root *root)
 {
-    struct iovec parts[NODE_RESERVE / sizeof zeros];
-    for (size_t i = 0; i < COUNT_OF(parts); i++)
-        parts[i] = (struct iovec){(void *)zeros, sizeof zeros};
-    return write_new_file(root, RESERVE_FILE, parts, (int)COUNT_OF(parts));
+    uint64_t *noise = malloc(NODE_RESERVE);
+    if (!noise)
+        return -ENOMEM;
+    uint64_t word = UINT64_C(0x9e3779b97f4a7c15);
+    for (size_t i = 0; i < NODE_RESERVE / sizeof word; i++) {
+        word ^= word << 13;
+        word ^= word >> 7;
+        noise[i] = word ^= word << 17;
+    }
+    int error = write_new_file(root, RESERVE_FILE, &(struct iovec){noise, NODE_RESERVE}, 1);
+    free(noise);
+    return error;
 }
 
 /* -ENOSPC unless that frees something. */
