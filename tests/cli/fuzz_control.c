@@ -58,7 +58,7 @@ static int take_item(void *context, const char *list, json_t *item)
 
 static void handle(const json_t *message)
 {
-    const struct listener listener = {{take_progress, NULL}, take_item, NULL};
+    const struct listener listener = {{.report = take_progress}, take_item, NULL};
     struct exchange exchange = {.socket = -1};
     struct problem problem = {0};
     check_name(message);
