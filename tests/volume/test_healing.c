@@ -203,11 +203,6 @@ static void flip_first_row(struct fixture *fixture, const struct object *object,
             OK(disk_flip(fixture->disk, shard_path(object, node, node).text, HEADER_BYTES + 9, 0));
 }
 
-static unsigned node_of_neighbour(const struct casualty *casualty)
-{
-    return blrc_set_next(casualty->pack.information, 0);
-}
-
 static struct casualty damage_a_file(struct fixture *fixture)
 {
     struct casualty casualty = {.neighbour = write_file(fixture, "neighbour", BLOCK_BYTES)};
@@ -219,7 +214,9 @@ static struct casualty damage_a_file(struct fixture *fixture)
     mount_volume(fixture, VOLUME_WRITE);
     casualty.pack = object_of(fixture, casualty.neighbour);
     assert_int_equal(object_of(fixture, casualty.sound).number, casualty.pack.number);
-    casualty.spoilt = ALL_NODES & ~(1U << node_of_neighbour(&casualty));
+    struct blrc_set spoilt = {{ALL_NODES}};
+    blrc_set_remove(&spoilt, blrc_set_next(casualty.pack.information, 0));
+    casualty.spoilt = (unsigned)spoilt.words[0];
     flip_first_row(fixture, &casualty.pack, casualty.spoilt);
     OK(volume_scrub(fixture->volume, &(struct scrub_options){0}, &(struct scrub_totals){0}, NULL));
     assert_int_equal(state_now(fixture), VOLUME_DAMAGED);
