@@ -253,6 +253,15 @@ static void wait_for_stop(struct mount *mount)
         collect_write_backs(mount);
 }
 
+/* These fail only where the kernel has nothing cached, or has gone. */
+static void drop_mended(void *session, uint64_t number, const char *name)
+{
+    if (name)
+        (void)fuse_lowlevel_notify_inval_entry(session, number, name, strlen(name));
+    else
+        (void)fuse_lowlevel_notify_inval_inode(session, number, 0, 0);
+}
+
 int mount_serve(struct mount *mount, void (*ready)(void *context), void *context,
                 struct problem *problem)
 {
@@ -260,11 +269,14 @@ int mount_serve(struct mount *mount, void (*ready)(void *context), void *context
     int error = start_loop(mount, &loop);
     if (error)
         return problem_set(problem, error, "cannot start a thread: %s", strerror(-error));
+    tree_listen(mount->served.volume, (struct tree_listener){drop_mended, mount->served.session});
     error = visit_from_child(mount, stat_root);
     if (!error) {
         ready(context);
         wait_for_stop(mount);
     }
+    /* The kernel may need the answer to a request before it drops a name, so the loop ends last. */
+    tree_listen(mount->served.volume, (struct tree_listener){0});
     end_loop(mount, loop);
     if (!error && mount->loop_result < 0)
         error = mount->loop_result;

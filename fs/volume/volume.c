@@ -2,6 +2,7 @@
 #include "catalog/debts.h"
 #include "catalog/layouts.h"
 #include "volume/internal.h"
+#include "volume/scrub.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -76,6 +77,7 @@ static struct volume *volume_new(const struct environment *environment,
         .environment = environment,
         .options = *options,
         .alerts.lock = PTHREAD_MUTEX_INITIALIZER,
+        .listening = PTHREAD_MUTEX_INITIALIZER,
         .work = PTHREAD_MUTEX_INITIALIZER,
         .keeper = PTHREAD_MUTEX_INITIALIZER,
         .flow = PTHREAD_MUTEX_INITIALIZER,
@@ -198,6 +200,16 @@ int volume_create(const struct environment *environment, const char *path,
     return error;
 }
 
+static int load_hints(struct volume *volume)
+{
+    uint64_t number;
+    int error = catalog_next_debtor(volume->catalog, 0, &number);
+    volume->has_debts = !error;
+    if (error && error != -ENOENT)
+        return error;
+    return catalog_loose_bytes(volume->catalog, &volume->loose_bytes);
+}
+
 static int load(struct volume *volume)
 {
     struct roster roster = {0};
@@ -210,13 +222,14 @@ static int load(struct volume *volume)
         error = placement_load(volume, &roster);
     roster_clear(&roster);
     if (!error)
-        error = catalog_loose_bytes(volume->catalog, &volume->loose_bytes);
+        error = scrub_recall(volume);
     if (error)
         return error;
-    uint64_t number;
-    error = catalog_next_debtor(volume->catalog, 0, &number);
-    volume->has_debts = !error;
-    return error && error != -ENOENT ? error : background_open(volume);
+    error = load_hints(volume);
+    /* Reading needs neither hint, so a page that they lack must not keep the files shut in. */
+    if (error == -EIO && !volume_is_writable(volume))
+        error = 0;
+    return error ? error : background_open(volume);
 }
 
 int volume_open(const struct environment *environment, const char *path,
