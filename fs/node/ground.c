@@ -47,6 +47,18 @@ static int describe_filesystem(struct pool *pool, const struct sighting *sightin
     return error;
 }
 
+/* A disk that was mounted during the look would be taken for as empty as its bare mount point. */
+static int check_unchanged(struct pool *pool, const struct sighting *sighting)
+{
+    struct file_facts facts;
+    int error = BACKEND(pool, stat, BY_PATH, sighting->real, &facts);
+    if (sighting->sight == SIGHT_ABSENT)
+        return error == -ENOENT ? 0 : error ? error : -ESTALE;
+    if (error)
+        return error;
+    return facts.device == sighting->device && facts.inode == sighting->inode ? 0 : -ESTALE;
+}
+
 int ground_examine(struct job *job, struct sighting *sighting)
 {
     struct filesystem_facts facts;
@@ -55,8 +67,10 @@ int ground_examine(struct job *job, struct sighting *sighting)
         return error;
     sighting->filesystem = facts.identity;
     sighting->new_filesystem = false;
-    /* A bind mount of an empty folder says nothing about the rest of its disk. */
-    if (sighting->sight > SIGHT_EMPTY || facts.partial || !sighting->mount_point[0])
+    if (sighting->sight > SIGHT_EMPTY)
         return 0;
-    return check_unused(job, sighting, &sighting->new_filesystem);
+    /* A bind mount of an empty folder says nothing about the rest of its disk. */
+    if (!facts.partial && sighting->mount_point[0])
+        error = check_unused(job, sighting, &sighting->new_filesystem);
+    return error ? error : check_unchanged(job->pool, sighting);
 }

@@ -142,6 +142,42 @@ static void opening_waits_for_a_late_disk(void **state)
     expect_online(f->pool, NODES);
 }
 
+struct arrival {
+    struct disk *disk;
+    uint64_t call;
+};
+
+static int mount_at_call(void *argument, const struct disk_call *call)
+{
+    const struct arrival *arrival = argument;
+    if (call->number != arrival->call)
+        return 0;
+    OK(disk_set_mounted(arrival->disk, "/mnt/3", true));
+    OK(disk_set_mounted(arrival->disk, "/mnt/4", true));
+    return 0;
+}
+
+static void a_disk_that_arrives_during_a_look_is_not_blank(void **state)
+{
+    struct fixture *f = *state;
+    for (uint64_t delay = 1, calls = 1; delay <= calls; delay++) {
+        OK(disk_set_mounted(f->disk, "/mnt/3", false));
+        OK(disk_set_mounted(f->disk, "/mnt/4", false));
+        pool_probe(f->pool);
+        uint64_t before = disk_calls(f->disk);
+        struct arrival arrival = {f->disk, before + delay};
+        disk_set_hook(f->disk, mount_at_call, &arrival);
+        pool_probe(f->pool);
+        disk_set_hook(f->disk, NULL, NULL);
+        calls = disk_calls(f->disk) - before;
+        for (unsigned slot = 3; slot < NODES; slot++) {
+            struct node_report report;
+            pool_report(f->pool, slot, &report);
+            assert_int_not_equal(report.state, NODE_BLANK);
+        }
+    }
+}
+
 static void what_is_no_volume_is_said_to_be_none(void **state)
 {
     struct fixture *f = *state;
@@ -177,6 +213,7 @@ int main(void)
         LINKED(one_process_owns_a_volume),
         PLAIN(a_takeover_is_noticed_without_locks),
         PLAIN(a_failed_attempt_on_one_node_is_no_takeover),
+        LINKED(a_disk_that_arrives_during_a_look_is_not_blank),
         LINKED(opening_waits_for_a_late_disk),
         EMPTY(what_is_no_volume_is_said_to_be_none),
         LINKED(a_disk_that_holds_a_node_is_no_volume),
