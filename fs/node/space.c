@@ -53,7 +53,7 @@ bool space_may_create(struct job *job)
 
 static bool is_short_of_inodes(const struct filesystem_facts *facts, uint64_t nodes)
 {
-    uint64_t promised = smaller(INODES_PROMISED * nodes, facts->inodes / 8);
+    uint64_t promised = smaller(INODES_PROMISED * nodes, facts->inodes / 10);
     return facts->inodes > 0 && facts->free_inodes <= INODES_KEPT * nodes + promised;
 }
 
