@@ -4,6 +4,9 @@
 #include "volume/internal.h"
 #include "volume/tree_flaws.h"
 
+/* A table of this many inodes takes 16 MiB. */
+#define AUDIT_ROOM 750000
+
 /* A cure may uncover a few more flaws. A forged catalog could do so for ever. */
 #define MOST_AUDITS 16
 /* A cure fails if a user has just renamed what it was for. */
@@ -89,7 +92,7 @@ static int audit(struct round *round, flaw_visitor *visit)
     struct volume *volume = scrub->volume;
     struct catalog *snapshot;
     const int error = snapshot_open(volume->catalog, &volume->lock, &scrub->patience, &snapshot);
-    return error ? error : snapshot_close(snapshot, tree_audit(snapshot, visit, round));
+    return error ? error : snapshot_close(snapshot, tree_audit(snapshot, AUDIT_ROOM, visit, round));
 }
 
 /* Mends until nothing more can be mended, and reports what is left then. */

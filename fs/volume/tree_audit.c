@@ -11,13 +11,11 @@
 #include <stdio.h>
 #include <string.h>
 
-/* Each table then takes 16 MiB. With more hard links than this, the entries are read again. */
-#define MOST_REMEMBERED 750000
-
 struct audit {
     struct catalog *catalog;
     flaw_visitor *visit;
     void *context;
+    size_t room;
     uint64_t first, last;       /* the inodes whose names are being counted */
     struct table further_names; /* counts, of those that are not where their inode says */
     struct table climbed;       /* directories yet to come, with the one that they were met from */
@@ -79,7 +77,7 @@ static int count_further_name(void *context, const struct entry *entry)
     if (!slot)
         return -ENOMEM;
     slot->number++;
-    return audit->further_names.count < MOST_REMEMBERED ? 0 : narrow(audit);
+    return audit->further_names.count < audit->room ? 0 : narrow(audit);
 }
 
 /* The names that are where the inode says. The root stands for its own. */
@@ -141,7 +139,7 @@ static int check_ancestry(struct audit *audit, struct inode directory)
         table_remove(&audit->climbed, start);
         return 0;
     }
-    if (audit->climbed.count >= MOST_REMEMBERED)
+    if (audit->climbed.count >= audit->room)
         table_clear(&audit->climbed);
     for (;;) {
         uint64_t names;
@@ -261,9 +259,9 @@ static int check_owners(struct audit *audit, enum inode_rows rows)
     return error == -ENOENT ? 0 : error;
 }
 
-int tree_audit(struct catalog *snapshot, flaw_visitor *visit, void *context)
+int tree_audit(struct catalog *snapshot, size_t room, flaw_visitor *visit, void *context)
 {
-    struct audit audit = {.catalog = snapshot, .visit = visit, .context = context};
+    struct audit audit = {.catalog = snapshot, .visit = visit, .context = context, .room = room};
     int error = check_inodes(&audit);
     for (enum inode_rows rows = ROWS_OF_ENTRIES; !error && rows <= ROWS_OF_EXTENTS; rows++)
         error = check_owners(&audit, rows);

@@ -35,8 +35,11 @@ struct flaw {
 /* An error ends the audit. */
 typedef int flaw_visitor(void *context, const struct flaw *flaw);
 
-/* Reads the whole tree from a snapshot whose structure is sound, in bounded memory. */
-int tree_audit(struct catalog *snapshot, flaw_visitor *visit, void *context);
+/*
+ * Reads the whole tree from a snapshot whose structure is sound. It remembers about `room` inodes,
+ * at least 2, and reads the entries again where more than that have hard links.
+ */
+int tree_audit(struct catalog *snapshot, size_t room, flaw_visitor *visit, void *context);
 
 /* Whether tree_mend is worth a try. */
 bool flaw_has_cure(const struct flaw *flaw);

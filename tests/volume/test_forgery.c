@@ -23,15 +23,14 @@ enum {
     PACKED = 4,
 };
 
-/* A status goes on past what it cannot read, and tells of it in an alert. */
+/* A status goes on past what it cannot read, and says so. */
 static int get_status(struct volume *volume)
 {
     struct volume_status status;
     int error = volume_status(volume, &status);
     if (error)
         return error;
-    for (size_t i = 0; i < status.alerts.count; i++)
-        error = status.alerts.items[i].kind == ALERT_CATALOG ? -EIO : error;
+    error = status.catalog_damaged ? -EIO : 0;
     volume_status_clear(&status);
     return error;
 }

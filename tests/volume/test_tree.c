@@ -1,9 +1,11 @@
 /* The tree's tables: what keeps them consistent, and how a scrub mends them when they are not. */
+#include "catalog/snapshot.h"
 #include "specimen.h"
 #include "volume/data.h"
 #include "volume/scrub.h"
 #include "volume/status.h"
 #include "volume/tree.h"
+#include "volume/tree_flaws.h"
 
 #include <linux/limits.h>
 #include <setjmp.h>
@@ -279,6 +281,38 @@ static void a_wrong_size_cuts_off_no_names(void **state)
     close_and_free(volume);
 }
 
+static int add_up_links(void *sum, const struct flaw *flaw)
+{
+    assert_int_equal(flaw->kind, FLAW_LINKS);
+    *(uint64_t *)sum += flaw->counted;
+    return 0;
+}
+
+static void links_are_counted_in_any_amount_of_memory(void **state)
+{
+    (void)state;
+    struct disk *disk = specimen_new();
+    struct volume *volume = open_volume(disk, VOLUME_WRITE);
+    for (unsigned number = 0; number < 40; number++) {
+        char name[16];
+        snprintf(name, sizeof name, "%u", number);
+        uint64_t file = make(volume, INNER, name, S_IFREG);
+        assert_int_equal(tree_link(volume, file, FOLDER, name, false, &(struct stat){0}), 0);
+    }
+    assert_int_equal(volume_close(volume, NULL), 0);
+    forge(disk, "UPDATE inode SET links = 1 WHERE number > 7 AND number % 2");
+    volume = open_volume(disk, VOLUME_READ);
+    for (size_t room = 2; room < 50; room += 5) {
+        struct catalog *snapshot;
+        uint64_t sum = 0;
+        assert_int_equal(snapshot_open(volume->catalog, &volume->lock, NULL, &snapshot), 0);
+        assert_int_equal(snapshot_close(snapshot, tree_audit(snapshot, room, add_up_links, &sum)),
+                         0);
+        assert_int_equal(sum, 20 * 2);
+    }
+    close_and_free(volume);
+}
+
 /* A user links the file again after the snapshot has been taken, and before its count is mended. */
 static void link_again(void *context, uint64_t inode, const char *name)
 {
@@ -427,6 +461,7 @@ int main(void)
         cmocka_unit_test(a_scrub_mends_the_tree_and_loses_no_file),
         cmocka_unit_test(names_that_share_a_position_are_listed_before_any_scrub),
         cmocka_unit_test(a_wrong_size_cuts_off_no_names),
+        cmocka_unit_test(links_are_counted_in_any_amount_of_memory),
         cmocka_unit_test(a_cure_allows_for_what_users_have_done_meanwhile),
         cmocka_unit_test(what_cannot_be_mended_is_remembered_until_a_clean_scrub),
         cmocka_unit_test(an_attribute_costs_little_among_many),
