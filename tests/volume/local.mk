@@ -7,6 +7,7 @@ VOLUME_TESTS = tests/volume/test_catalog tests/volume/test_commits tests/volume/
 	tests/volume/test_writes
 VOLUME_TESTS += tests/volume/test_appends tests/volume/test_steps
 VOLUME_TESTS += tests/volume/test_healing
+VOLUME_TESTS += tests/volume/test_tree
 check_PROGRAMS += $(VOLUME_TESTS)
 TESTS += $(VOLUME_TESTS)
 
@@ -45,6 +46,10 @@ tests_volume_test_races_LDADD = $(CORE_LIBS) $(CMOCKA_LIBS)
 tests_volume_test_steps_SOURCES = tests/volume/test_steps.c
 tests_volume_test_steps_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
 tests_volume_test_steps_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
+
+tests_volume_test_tree_SOURCES = tests/volume/test_tree.c $(SPECIMEN)
+tests_volume_test_tree_CPPFLAGS = $(DISK_CPPFLAGS) $(SQLITE_CFLAGS) $(CMOCKA_CFLAGS)
+tests_volume_test_tree_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
 
 tests_volume_test_upkeep_SOURCES = tests/volume/test_upkeep.c $(VOLUME_FIXTURE)
 tests_volume_test_upkeep_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
