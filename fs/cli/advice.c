@@ -93,6 +93,10 @@ static void advise_on_damage(struct advisor *advisor)
 {
     advise(advisor, "Bring lost nodes back if you can: nothing is deleted meanwhile, and\n"
                     "damaged files are whole again once enough nodes return.");
+    advise(advisor,
+           "A disk that was replaced or removed may help too. To have it read, mount\n"
+           "it in its old place, or put a link to its node in %s.",
+           advisor->volume);
     if (advisor->last == LAST_STATUS)
         advise(advisor, "To list the damaged files:\n  lrcfs repair --dry-run %s", advisor->volume);
     advise(advisor, "To copy out all that can be read:\n  lrcfs extract --partial %s DEST",
