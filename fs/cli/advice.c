@@ -64,6 +64,16 @@ static bool has_alert(const json_t *status, const json_t *node)
     return false;
 }
 
+/* Whether nodes may be missing for no other reason than that VOLUME does not lead to them. */
+static bool has_unnamed_nodes(const json_t *status)
+{
+    EACH_AT (alert, status, "alerts") {
+        if (text_is(alert, "kind", "unnamed"))
+            return true;
+    }
+    return false;
+}
+
 /* Comes before a command that writes. */
 static void advise_unmounting(struct advisor *advisor)
 {
@@ -142,7 +152,7 @@ static void advise_on_lost_nodes(struct advisor *advisor)
     if (alien)
         advise(advisor, "A foreign or diverged node is never written to. Is the right disk\n"
                         "mounted there? Empty none before the volume is healthy.");
-    if (away)
+    if (away && !has_unnamed_nodes(advisor->status))
         advise(advisor, "A node that works again catches up by itself%s.",
                is_mounted(advisor->status) ? "" : " at the next mount");
     if (!replaceable)
