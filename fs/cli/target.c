@@ -32,6 +32,12 @@ static uint64_t now(const struct invocation *invocation)
 static int collect_item(void *context, const char *name, json_t *item)
 {
     json_t *lists = ((struct run *)context)->lists;
+    /* The work may take hours, and the operator may want to stop it. */
+    if (strcmp(name, "warnings") == 0) {
+        struct problem warning;
+        problem_from_json(item, &warning);
+        print_problem(&warning);
+    }
     if (!json_object_get(lists, name))
         (void)json_object_set_new(lists, name, json_array());
     return json_array_append_new(json_object_get(lists, name), item) == 0 ? 0 : -ENOMEM;
@@ -248,7 +254,9 @@ int job_run(const struct invocation *invocation, const struct job *job, json_t *
 {
     struct run run = {invocation, job, .lists = json_object(), .problem = problem};
     run.listener =
-        (struct listener){{job->purpose ? meter_report : carry_on, &run.meter}, collect_item, &run};
+        (struct listener){{.report = job->purpose ? meter_report : carry_on, .context = &run.meter},
+                          collect_item,
+                          &run};
     if (job->purpose)
         meter_start(&run.meter, &invocation->logger->environment);
     int error = job->request && run.lists ? persist(&run) : -ENOMEM;

@@ -161,7 +161,7 @@ static json_t *answer_request(struct client *client, const json_t *request)
         problem_advise(&problem, "Try again once that has ended; lrcfs status shows its progress.");
         return reply_of(-EBUSY, NULL, &problem);
     }
-    struct listener listener = {{send_progress, client}, send_item, client};
+    struct listener listener = {{.report = send_progress, .context = client}, send_item, client};
     json_t *result = NULL;
     int error = request_run(server->service, request, &listener, &result, &problem);
     announce_again(server, result);
