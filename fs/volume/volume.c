@@ -46,7 +46,7 @@ bool volume_is_writable(const struct volume *volume)
 
 struct blrc_set volume_online(const struct volume *volume)
 {
-    return blrc_set_minus(pool_online(volume->pool), store_diverged(volume->store));
+    return store_trusted(volume->store);
 }
 
 int volume_need_majority(struct volume *volume, struct problem *problem)
