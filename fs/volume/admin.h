@@ -14,6 +14,8 @@ struct progress {
 struct observer {
     bool (*report)(void *context, const struct progress *progress);
     void *context;
+    /* Of a new node that is accepted all the same. May be NULL. */
+    void (*warn)(void *context, const struct problem *warning);
 };
 
 /* One shard, or part of one, that is rebuilt. */
