@@ -78,7 +78,7 @@ static int take_step(struct volume *volume, uint64_t number)
     return error ? error : transaction_end(volume, advance(volume, number, cut));
 }
 
-int cut_finish(struct volume *volume, uint64_t number)
+static int take_all_steps(struct volume *volume, uint64_t number)
 {
     for (;;) {
         struct cut cut;
@@ -93,11 +93,22 @@ int cut_finish(struct volume *volume, uint64_t number)
     }
 }
 
-/* One that fails, as on a lost page of the catalog, does not hold up the others. */
+int cut_finish(struct volume *volume, uint64_t number)
+{
+    volume->cutters++;
+    int error = take_all_steps(volume, number);
+    volume->cutters--;
+    return error;
+}
+
+/*
+ * It waits while callers are at work on cuts, as others would have two steps to wait for. One that
+ * fails, as on a lost page of the catalog, does not hold up the rest.
+ */
 bool cuts_resume(struct volume *volume)
 {
     bool any;
-    if (look_for_cuts(volume, &any) || !any)
+    if (volume->cutters > 0 || look_for_cuts(volume, &any) || !any)
         return false;
     uint64_t changes = volume->changes;
     for (uint64_t number = 0; catalog_next_cut(volume->catalog, number, &number) == 0;)

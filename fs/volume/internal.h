@@ -134,6 +134,7 @@ struct volume {
     bool orphans_due;
     struct table bad_orphans; /* those that could not be destroyed in this pass */
     uint64_t directory_moves; /* a count of the renames that gave a directory another parent */
+    unsigned cutters;         /* callers in cut_finish */
     bool free_of_cuts;        /* true only if there is none */
 
     struct ARRAY_OF(struct output *) outputs;

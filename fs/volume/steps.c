@@ -10,6 +10,7 @@
 #define CHANGE_PER_EXTENT (2 * (uint64_t)STORE_PAGE_SIZE)
 #define ROOM_PER_EXTENT (4 * CHANGE_PER_EXTENT)
 #define LEAST_FITTING_EXTENTS 16
+#define MOST_FITTING_EXTENTS 256
 
 #define YIELD_TIME (MILLISECOND / 10)
 #define MOST_YIELDS 20
@@ -24,7 +25,7 @@ size_t step_extents_that_fit(struct volume *volume)
     uint64_t bytes[MAX_NODES];
     struct blrc_set nodes = store_current(volume->store);
     nodes_room(volume, nodes, NULL, bytes);
-    uint64_t count = step_extents(volume);
+    uint64_t count = smaller(step_extents(volume), MOST_FITTING_EXTENTS);
     BLRC_EACH (slot, nodes)
         count = smaller(count, larger(bytes[slot] / ROOM_PER_EXTENT, LEAST_FITTING_EXTENTS));
     return (size_t)count;

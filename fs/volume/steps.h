@@ -14,7 +14,8 @@ struct volume;
 
 /* The most extents that one step may read or change. */
 size_t step_extents(const struct volume *volume);
-/* The same for work that goes on in a full volume: fewer, where a commit has little room. */
+/* For long runs of changes: fewer, and fewer still where the nodes have little room for a commit.
+ */
 size_t step_extents_that_fit(struct volume *volume);
 
 /* Between steps that only read: lets go of the lock until those who wait for it have had it. */

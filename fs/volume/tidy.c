@@ -398,7 +398,7 @@ bool tidy_step(struct volume *volume)
     if (volume_now(volume) < volume->tidying.paused_until || volume_need_majority(volume, NULL))
         return false;
     volume_lock(volume);
-    bool quiet = volume_is_quiet(volume);
+    bool quiet = volume_is_quiet(volume) && volume->cutters == 0;
     volume_unlock(volume);
     if (code_loose(volume, quiet ? LOOSE_WHILE_QUIET : LOOSE_WHILE_BUSY) == 0)
         return true;
