@@ -3,6 +3,7 @@
 #include "cli/logger.h"
 #include "cli/meter.h"
 #include "control/client.h"
+#include "control/glance.h"
 #include "control/server.h"
 
 #include <inttypes.h>
@@ -207,11 +208,84 @@ static int run_here(struct run *run, bool *busy)
     return error ? error : run_on_volume(run, &service);
 }
 
+/* The rest can harm nothing, and so may be given any path that exists in a mount. */
+static bool reshapes(const struct job *job)
+{
+    return job->access > VOLUME_READ &&
+           (job->access == VOLUME_FORCE || !(text_is(job->request, "command", "repair") ||
+                                             text_is(job->request, "command", "scrub")));
+}
+
+static int refuse_inner_path(const struct location *location, int error, struct problem *problem)
+{
+    const struct mount_entry *mount = location->mount;
+    if (error)
+        problem_set(problem, 0, "cannot look at %s: %s", SHOWN(location->path), strerror(-error));
+    else if (location_is_top(location))
+        problem_set(problem, 0, "%s is where one volume is mounted, and holds another",
+                    SHOWN(location->path));
+    else
+        problem_set(problem, 0, "%s is no volume, but lies inside a mounted one",
+                    SHOWN(location->path));
+    problem_advise(problem, "If you mean the volume that is mounted on %s, name it: %s",
+                   SHOWN(mount->point), QUOTED(mount->source));
+    return error == -ENOENT ? error : -EINVAL;
+}
+
+/* A path in a mount may be another volume, which the location then stands for, or a slip. */
+static int tell_inner_from_outer(const struct job *job, struct location *location,
+                                 struct problem *problem)
+{
+    bool top = location_is_top(location);
+    if (!location->mount || !location->post || (top && !reshapes(job)))
+        return 0;
+    struct glance glance = {0};
+    int error = location->silent ? -ETIMEDOUT : glance_at_entries(location->path, &glance);
+    if (error == -ENOTDIR && glance_at_attributes(location->path, &glance) == 0)
+        error = 0;
+    if (top)
+        return glance.like_volume ? refuse_inner_path(location, 0, problem) : 0;
+    if (glance.like_volume) {
+        location->mount = NULL;
+        location->post = NULL;
+        return 0;
+    }
+    return error || reshapes(job) ? refuse_inner_path(location, error, problem) : 0;
+}
+
+/* If this fails, the path counts as another volume's, and the nodes' locks have the last word. */
+static void renew_notice(const struct invocation *invocation, const struct post *post)
+{
+    struct problem ignored;
+    struct job job = {.request = json_pack("{sssb}", "command", "status", "renew_notice", true)};
+    struct run run = {invocation, &job, .problem = &ignored};
+    if (job.request && run_there(&run, post) == 0)
+        json_decref(run.result);
+    json_decref(job.request);
+}
+
+/* Another directory in a holder's place may be the same disk, mounted anew. The holder knows. */
+static int locate_target(struct run *run, struct location *location)
+{
+    int error = locate(run->job->target, location, run->problem);
+    if (!error && location->former && (!location->post || location->mount)) {
+        renew_notice(run->invocation, location->former);
+        location_clear(location);
+        error = locate(run->job->target, location, run->problem);
+    }
+    if (error)
+        return error;
+    error = tell_inner_from_outer(run->job, location, run->problem);
+    if (error)
+        location_clear(location);
+    return error;
+}
+
 /* Sets `again` where the volume is changing hands. */
 static int attempt(struct run *run, bool *again)
 {
     struct location location;
-    int error = locate(run->job->target, &location, run->problem);
+    int error = locate_target(run, &location);
     if (error)
         return error;
     json_object_clear(run->lists);

@@ -85,6 +85,23 @@ static int unmount_with_daemon(struct unmounting *job)
     return error;
 }
 
+static bool is_covered(const struct location *location, const struct mount_entry *mount)
+{
+    return mount_table_holder(&location->mounts, mount->point) != mount;
+}
+
+/* Unmounting goes by path, and would take whatever lies on top. */
+static int refuse_covered(const struct location *location, const struct mount_entry *mount,
+                          struct problem *problem)
+{
+    const struct mount_entry *cover = mount_table_holder(&location->mounts, mount->point);
+    problem_set(problem, 0, "%s is mounted on %s, but another mount covers it",
+                SHOWN(mount->source), SHOWN(mount->point));
+    problem_advise(problem, "Unmount that first: umount %s",
+                   QUOTED(cover ? cover->point : mount->point));
+    return -EBUSY;
+}
+
 static int choose_mount(struct unmounting *job, const struct location *location)
 {
     job->post = location->post;
@@ -97,13 +114,16 @@ static int choose_mount(struct unmounting *job, const struct location *location)
     }
     for (size_t i = 0; !job->mount && i < location->mounts.count; i++) {
         const struct mount_entry *mount = &location->mounts.items[i];
-        if (mount->lrcfs && strcmp(mount->source, location->path) == 0 && mount_is_dead(mount)) {
+        if (mount->lrcfs && strcmp(mount->source, location->path) == 0 &&
+            !is_covered(location, mount) && mount_is_dead(mount)) {
             job->mount = mount;
             job->post = NULL;
         }
     }
     if (job->mount)
-        return 0;
+        return is_covered(location, job->mount)
+                   ? refuse_covered(location, job->mount, &job->problem)
+                   : 0;
     problem_set(&job->problem, 0, "no lrcfs volume is mounted on %s", SHOWN(location->path));
     problem_advise(&job->problem, "To list those that are: findmnt -t fuse.lrcfs");
     return -EINVAL;

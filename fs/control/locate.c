@@ -1,107 +1,41 @@
 #include "control/locate.h"
 
 #include "base/text.h"
+#include "control/glance.h"
+#include "control/places.h"
 
-#include <pthread.h>
-#include <stdatomic.h>
-#include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <sys/vfs.h>
 #include <unistd.h>
 
 #define MAX_LINKS 40
 
-/* A look at a path from a thread that may hang. Whoever lets go of it last frees it. */
-struct look {
-    atomic_uint references;
-    bool filesystem;
-    int error;
-    uid_t owner;
-    char path[PATH_MAX];
-};
-
-static void look_drop(struct look *look)
-{
-    if (atomic_fetch_sub(&look->references, 1) == 1)
-        free(look);
-}
-
-static void *look_run(void *argument)
-{
-    struct look *look = argument;
-    struct statfs space;
-    struct stat status = {0};
-    int failed = look->filesystem ? statfs(look->path, &space) : stat(look->path, &status);
-    look->error = failed ? -errno : 0;
-    look->owner = status.st_uid;
-    look_drop(look);
-    return NULL;
-}
-
-static int look_briefly(const char *path, bool filesystem, uid_t *owner)
-{
-    struct look *look = calloc(1, sizeof(*look));
-    if (!look)
-        return -ENOMEM;
-    atomic_init(&look->references, 2);
-    look->filesystem = filesystem;
-    snprintf(look->path, sizeof(look->path), "%s", path);
-    pthread_t thread;
-    int error = -pthread_create(&thread, NULL, look_run, look);
-    if (error) {
-        free(look);
-        return error;
-    }
-    struct timespec deadline = {0};
-    clock_gettime(CLOCK_REALTIME, &deadline);
-    deadline.tv_sec++;
-    error = -pthread_timedjoin_np(thread, NULL, &deadline);
-    if (error) {
-        pthread_detach(thread);
-    } else {
-        error = look->error;
-        *owner = look->owner;
-    }
-    look_drop(look);
-    return error;
-}
-
-/* The kernel answers stat from its cache, but never statfs. */
 bool mount_is_dead(const struct mount_entry *mount)
 {
-    uid_t owner;
-    int error = look_briefly(mount->point, true, &owner);
+    int error = glance_at_filesystem(mount->point);
     return error == -ENOTCONN || error == -ECONNABORTED;
-}
-
-static bool notice_names(const struct location *location, const json_t *notice)
-{
-    const json_t *places = json_object_get(notice, "places");
-    for (size_t i = 0; i < json_array_size(places); i++) {
-        const char *place = NAME_AT(json_array_get(places, i), "path");
-        if (place[0] == '/' && mount_table_same(&location->mounts, place, location->path))
-            return true;
-    }
-    return false;
 }
 
 /* Anybody can write a notice, so root believes a user's only about that user's own directories. */
 static bool may_speak_for(const struct post *post, const char *path)
 {
-    uid_t owner;
+    struct glance glance;
     return post->owner == geteuid() ||
-           (look_briefly(path, false, &owner) == 0 && owner == post->owner);
+           (glance_at_attributes(path, &glance) == 0 && glance.owner == post->owner);
 }
 
-static const struct post *post_of_place(const struct location *location)
+static void find_post_of_place(struct location *location)
 {
-    for (size_t i = 0; i < location->posts.count; i++) {
+    for (size_t i = 0; !location->post && i < location->posts.count; i++) {
         const struct post *post = &location->posts.items[i];
-        if (notice_names(location, post->notice) && may_speak_for(post, location->path))
-            return post;
+        enum place_match match = places_match(json_object_get(post->notice, "places"),
+                                              &location->mounts, location->path);
+        if (match == PLACE_NONE || !may_speak_for(post, location->path))
+            continue;
+        if (match == PLACE_SAME)
+            location->post = post;
+        else
+            location->former = post;
     }
-    return NULL;
 }
 
 /* A device number is reused at once, so a daemon that is closing may claim that of a new mount. */
@@ -128,11 +62,20 @@ static const struct post *post_of_mount(const struct location *location)
     return NULL;
 }
 
+bool location_is_top(const struct location *location)
+{
+    return location->mount && strcmp(location->mount->point, location->path) == 0 &&
+           strcmp(location->mount->root, "/") == 0;
+}
+
+/* The top of a mount stands for that mount, even if another volume keeps its files there. */
 static void judge(struct location *location)
 {
     const struct mount_entry *mount = mount_table_holder(&location->mounts, location->path);
     location->mount = mount && mount->lrcfs ? mount : NULL;
-    location->post = post_of_place(location);
+    location->post = location->former = NULL;
+    if (!location_is_top(location))
+        find_post_of_place(location);
     if (location->post)
         location->mount = NULL;
     else if (location->mount)
@@ -155,23 +98,42 @@ static int go_down(char path[PATH_MAX], const char *name, size_t length)
     return 0;
 }
 
-/* If the path so far is a link, puts its target before what is still to be walked. */
-static int follow(char path[PATH_MAX], char rest[PATH_MAX], unsigned *links)
+/* The length of the target, or 0 if the path so far is no link that should be followed. */
+static size_t read_link(struct location *location, char target[PATH_MAX])
 {
-    char target[PATH_MAX];
-    ssize_t length = readlink(path, target, sizeof(target));
-    if (length <= 0)
+    if (!location->mount) {
+        ssize_t length = location->post ? 0 : readlink(location->path, target, PATH_MAX);
+        return length > 0 ? (size_t)length : 0;
+    }
+    if (location->silent || strcmp(location->mount->point, location->path) == 0)
+        return 0;
+    struct glance glance;
+    int error = glance_at_link(location->path, &glance);
+    location->silent = error == -ETIMEDOUT;
+    if (error)
+        return 0;
+    memcpy(target, glance.target, PATH_MAX);
+    return strlen(target);
+}
+
+/* If the path so far is a link, puts its target before what is still to be walked. */
+static int follow(struct location *location, char rest[PATH_MAX], unsigned *links)
+{
+    char *path = location->path, target[PATH_MAX];
+    size_t length = read_link(location, target);
+    if (length == 0)
         return 0;
     if (++*links > MAX_LINKS)
         return -ELOOP;
     size_t rest_size = strlen(rest) + 1;
-    if ((size_t)length + rest_size > PATH_MAX)
+    if (length + rest_size > PATH_MAX)
         return -ENAMETOOLONG;
     memmove(rest + length, rest, rest_size);
-    memcpy(rest, target, (size_t)length);
+    memcpy(rest, target, length);
     go_up(path);
     if (target[0] == '/')
         path[1] = '\0';
+    judge(location);
     return 0;
 }
 
@@ -191,10 +153,9 @@ static int walk(struct location *location, char rest[PATH_MAX])
             go_up(path);
         memmove(rest, name + length, strlen(name + length) + 1);
         judge(location);
-        if (!error && !dots && !location->mount && !location->post)
-            error = follow(path, rest, &links);
+        if (!error && !dots)
+            error = follow(location, rest, &links);
     }
-    judge(location);
     return error;
 }
 
@@ -233,5 +194,5 @@ void location_clear(struct location *location)
     mount_table_clear(&location->mounts);
     post_list_clear(&location->posts);
     location->mount = NULL;
-    location->post = NULL;
+    location->post = location->former = NULL;
 }

@@ -2,6 +2,7 @@
 
 #include "base/mounts.h"
 #include "control/message.h"
+#include "control/places.h"
 #include "control/post.h"
 
 #include <poll.h>
@@ -38,10 +39,12 @@ struct server {
     int close_error; /* set before `closed` */
     struct problem close_problem;
 
+    pthread_mutex_t announcing; /* guards the next two */
+    json_t *notice, *places;    /* the latter without their identities */
+
     pthread_mutex_t lock; /* guards the rest, and is never held across a call to the volume */
     pthread_cond_t idle;
     unsigned users; /* of the volume */
-    json_t *notice;
 };
 
 static bool happened(int event)
@@ -72,54 +75,33 @@ static void leave_volume(struct server *server)
     pthread_mutex_unlock(&server->lock);
 }
 
-static json_t *with_place(json_t *places, const char *path)
-{
-    return with_item(places, with_name(json_object(), "path", path));
-}
-
-/* Every path that stands for the volume. */
-static json_t *places_of(const json_t *status)
-{
-    const char *volume = NAME_AT(status, "path");
-    const json_t *nodes = json_object_get(status, "nodes");
-    json_t *places = with_place(json_array(), volume);
-    for (size_t i = 0; i < json_array_size(nodes); i++) {
-        const json_t *node = json_array_get(nodes, i);
-        char entry[2 * PATH_MAX];
-        snprintf(entry, sizeof(entry), "%s/%s", volume, text_at(node, "name"));
-        /* What lies in a foreign node's place may be a volume in its own right. */
-        if (text_is(node, "state", "foreign"))
-            continue;
-        places = with_place(places, entry);
-        if (strcmp(entry, NAME_AT(node, "path")) != 0)
-            places = with_place(places, NAME_AT(node, "path"));
-    }
-    return places;
-}
-
-static int announce(struct server *server, const json_t *status)
+/* Unless `afresh`, the directories are looked at only if the places have changed. */
+static int announce(struct server *server, const json_t *status, bool afresh)
 {
     json_t *places = places_of(status);
-    int error = 0;
-    pthread_mutex_lock(&server->lock);
-    if (!json_equal(places, json_object_get(server->notice, "places"))) {
-        error = json_object_set(server->notice, "places", places) != 0
+    int error = places ? 0 : -ENOMEM;
+    pthread_mutex_lock(&server->announcing);
+    if (!error && (afresh || !json_equal(places, server->places))) {
+        json_t *identified = places_identified(places, json_object_get(server->notice, "places"));
+        error = json_object_set_new(server->notice, "places", identified) != 0
                     ? -ENOMEM
                     : post_announce(&server->post, server->notice);
+        json_decref(server->places);
+        server->places = error ? NULL : json_incref(places);
     }
-    pthread_mutex_unlock(&server->lock);
     json_decref(places);
+    pthread_mutex_unlock(&server->announcing);
     return error;
 }
 
 /* Nodes move, so each status that passes by renews the notice. The old one serves on failure. */
-static void announce_again(struct server *server, const json_t *result)
+static void announce_again(struct server *server, const json_t *request, const json_t *result)
 {
     const json_t *status = json_object_get(result, "status");
     if (!status)
         status = result;
     if (json_is_array(json_object_get(status, "nodes")))
-        (void)announce(server, status);
+        (void)announce(server, status, flag_at(request, "renew_notice"));
 }
 
 static int tell(const struct client *client, json_t *message)
@@ -164,7 +146,7 @@ static json_t *answer_request(struct client *client, const json_t *request)
     struct listener listener = {{.report = send_progress, .context = client}, send_item, client};
     json_t *result = NULL;
     int error = request_run(server->service, request, &listener, &result, &problem);
-    announce_again(server, result);
+    announce_again(server, request, result);
     return reply_of(error, result, &problem);
 }
 
@@ -306,7 +288,7 @@ static int announce_first(struct server *server)
     if (!error)
         error = request_status(&task);
     if (!error)
-        error = task.result && server->notice ? announce(server, task.result) : -ENOMEM;
+        error = task.result && server->notice ? announce(server, task.result, true) : -ENOMEM;
     json_decref(task.result);
     return error;
 }
@@ -320,6 +302,8 @@ static void server_free(struct server *server)
     if (server->closed >= 0)
         close(server->closed);
     json_decref(server->notice);
+    json_decref(server->places);
+    pthread_mutex_destroy(&server->announcing);
     pthread_cond_destroy(&server->idle);
     pthread_mutex_destroy(&server->lock);
     free(server);
@@ -334,6 +318,7 @@ int server_start(const struct service *service, const char *purpose, struct serv
     *server = (struct server){
         .service = service,
         .purpose = purpose,
+        .announcing = PTHREAD_MUTEX_INITIALIZER,
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .idle = PTHREAD_COND_INITIALIZER,
     };

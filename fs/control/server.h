@@ -4,7 +4,8 @@
  *
  * Besides those of request.h there is the request "unmount". The server says "waiting", the client
  * unmounts and shuts its side down, and the result comes once all is on disk: {"closed": true}, or
- * false if the volume is still mounted somewhere else.
+ * false if the volume is still mounted somewhere else. A status with "renew_notice" has the places
+ * in the notice looked at again.
  */
 #ifndef LRCFS_CONTROL_SERVER_H
 #define LRCFS_CONTROL_SERVER_H

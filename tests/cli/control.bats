@@ -129,3 +129,52 @@ claim_roots_volume() {
     done
     state_is healthy
 }
+
+node_count() {
+    lrcfs status --json "$1" | jq '.nodes | length'
+}
+
+@test "a volume inside a mount is not taken for the one around it" {
+    need_root
+    lrcfs create --code pairs-4 pool {a..f}
+    mount_volume
+    lrcfs create --code pairs-4 mnt/inner mnt/{a..e}
+    mkdir bound && mount --bind mnt/inner bound && ln -s inner mnt/link
+    local target
+    for target in mnt/inner mnt/inner/node-01 mnt/c mnt/link bound; do
+        equal "$(node_count "$target")" 5
+    done
+    umount --internal-only bound
+    lrcfs remove mnt/inner node-03
+    equal "$(node_count mnt/inner) $(node_count mnt)" "4 6"
+}
+
+@test "a slip in a path inside a mount changes nothing" {
+    lrcfs create --code pairs-4 pool {a..f}
+    mount_volume
+    mkdir mnt/folder
+    refused 3 "mnt/typo" "No such file" "$POOL" -- lrcfs remove mnt/typo node-03
+    refused 3 "mnt/typo" -- lrcfs status mnt/typo
+    refused 3 "is no volume" -- lrcfs remove mnt/folder node-03
+    lrcfs scrub mnt/folder
+    equal "$(node_count mnt)" 6
+}
+
+@test "a volume that has taken a mounted one's path does not reach its daemon" {
+    lrcfs create --code pairs-4 pool {a..f}
+    mount_volume
+    mv pool moved
+    lrcfs create --code pairs-4 pool {v..z}
+    equal "$(mount_point_of pool) $(node_count pool)" "null 5"
+    refused 3 "no lrcfs volume is mounted" -- lrcfs unmount pool
+    is_mounted "$MNT"
+}
+
+@test "unmounting a volume leaves alone what is mounted over it" {
+    need_root
+    new_volume
+    mount -t tmpfs cover mnt && touch mnt/kept
+    refused 3 "another mount covers it" -- lrcfs unmount pool
+    [[ -e mnt/kept ]]
+    umount mnt
+}
