@@ -1,11 +1,13 @@
 #include "cli/daemon.h"
 
 #include "base/paths.h"
+#include "cli/latecomers.h"
 #include "cli/logger.h"
 #include "cli/notify.h"
 #include "cli/overlap.h"
 #include "cli/stopper.h"
 #include "cli/target.h"
+#include "cli/utab.h"
 #include "control/server.h"
 #include "volume/status.h"
 
@@ -24,10 +26,13 @@ struct daemon {
     struct notifier notifier;
     struct service service;
     struct server *server;
+    struct mount *mount;
+    struct latecomers late;
+    struct utab_keeper utab;
     enum volume_state state; /* when it was opened */
     bool absent;             /* there is no volume at the path */
     bool served;
-    struct problem problem, refusal;
+    struct problem problem;
 };
 
 static int check_mount_point(struct daemon *daemon)
@@ -121,6 +126,32 @@ static void announce(const struct daemon *daemon, const char *text)
         print_warning("%s", text);
 }
 
+/* The daemon leaves its working directory, and a link among the nodes must stay one. */
+static int await_latecomers(struct daemon *daemon)
+{
+    struct latecomers *late = &daemon->late;
+    const char *path = daemon->invocation->operands[0];
+    char directory[PATH_MAX] = "/";
+    int error = path[0] == '/' || getcwd(directory, sizeof(directory))
+                    ? path_join(late->path, directory, path)
+                    : -errno;
+    if (error)
+        return problem_set(&daemon->problem, error, "cannot follow the path %s: %s", SHOWN(path),
+                           strerror(-error));
+    late->environment = daemon->environment;
+    late->options = daemon->settings.volume;
+    late->options.purpose = daemon->purpose;
+    late->options.lock_wait = LOCK_ATTEMPT;
+    late->options.node_wait = 0;
+    latecomers_note(late, &daemon->problem);
+    daemon->settings.volume.refusal = &late->refusal;
+    daemon->settings.mount.provisional = true;
+    error = open_patiently(daemon, VOLUME_READ, 0);
+    if (!error)
+        late->changes = volume_node_changes(daemon->service.volume);
+    return error;
+}
+
 static int open_as_far_as_possible(struct daemon *daemon)
 {
     struct settings *settings = &daemon->settings;
@@ -129,13 +160,9 @@ static int open_as_far_as_possible(struct daemon *daemon)
     if (error == -EROFS && access == VOLUME_WRITE) {
         announce(daemon, daemon->problem.cause);
         announce(daemon, "mounting read-only");
-        problem_set(&daemon->refusal, 0, "when it was mounted, %s", daemon->problem.cause);
-        problem_advise(&daemon->refusal, "Once that is put right, unmount and mount again.");
-        settings->volume.refusal = &daemon->refusal;
-        settings->mount.read_only = true;
-        error = open_patiently(daemon, VOLUME_READ, 0);
+        error = await_latecomers(daemon);
     }
-    daemon->service.writable = !settings->mount.read_only;
+    daemon->service.writable = !settings->mount.read_only && !settings->mount.provisional;
     return error;
 }
 
@@ -200,6 +227,12 @@ static void on_ready(void *context)
                         SHOWN(daemon->program), strerror(-error));
 }
 
+static void on_tick(void *context)
+{
+    struct daemon *daemon = context;
+    latecomers_admit(&daemon->late, &daemon->service, daemon->server, daemon->mount);
+}
+
 static int serve(struct daemon *daemon)
 {
     struct problem *problem = &daemon->problem;
@@ -210,20 +243,21 @@ static int serve(struct daemon *daemon)
     error = inspect_volume(daemon);
     if (error)
         return error;
-    struct mount *mount;
     stopper_aim(&daemon->stopper, NULL);
     error = mount_open(daemon->service.volume, daemon->source, daemon->mount_point,
-                       &daemon->settings.mount, &mount, problem);
+                       &daemon->settings.mount, &daemon->mount, problem);
     if (error)
         return error;
-    stopper_aim(&daemon->stopper, mount);
+    stopper_aim(&daemon->stopper, daemon->mount);
+    utab_keeper_start(&daemon->utab, daemon->environment, daemon->mount_point);
     error = server_start(&daemon->service, daemon->purpose, &daemon->server, problem);
     if (!error)
-        error = mount_serve(mount, on_ready, daemon, problem);
+        error = mount_serve(daemon->mount, on_ready, on_tick, daemon, problem);
     if (!error && !daemon->served)
         error = problem_set(problem, -EINTR, "stopped before the mount worked");
     stopper_aim(&daemon->stopper, NULL);
-    mount_close(mount);
+    mount_close(daemon->mount);
+    utab_keeper_end(&daemon->utab);
     return error;
 }
 

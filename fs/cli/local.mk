@@ -19,6 +19,7 @@ fs_libcli_a_SOURCES = \
 	fs/cli/detach.c fs/cli/detach.h \
 	fs/cli/drawing.c \
 	fs/cli/extract.c \
+	fs/cli/latecomers.c fs/cli/latecomers.h \
 	fs/cli/logger.c fs/cli/logger.h \
 	fs/cli/meter.c fs/cli/meter.h \
 	fs/cli/metrics.c \
@@ -38,6 +39,7 @@ fs_libcli_a_SOURCES = \
 	fs/cli/stopper.c fs/cli/stopper.h \
 	fs/cli/target.c fs/cli/target.h \
 	fs/cli/unmount.c \
+	fs/cli/utab.c fs/cli/utab.h \
 	fs/cli/where.c \
 	fs/cli/words.c \
 	fs/cli/work.c fs/cli/work.h

@@ -76,7 +76,7 @@ const struct command command_mount = {
     .operands = "VOLUME MOUNTPOINT",
     .summary = "mount a volume",
     .help = "Mounts the volume, and returns once the mount works. Without more than half of\n"
-            "its nodes, it is mounted read-only.\n\n" MOUNT_OPTIONS_HELP,
+            "its nodes, it is read-only until enough of them have come.\n\n" MOUNT_OPTIONS_HELP,
     .options =
         (const struct command_option[]){
             {"options", 'o', "LIST", "mount options; may be given more than once"},

@@ -2,6 +2,7 @@
 #include "cli/detach.h"
 #include "cli/logger.h"
 #include "cli/target.h"
+#include "cli/utab.h"
 #include "control/client.h"
 
 #include <inttypes.h>
@@ -23,8 +24,12 @@ struct unmounting {
 
 static int detach_mount(struct unmounting *job, int more_flags)
 {
-    return detach(&job->invocation->logger->environment, job->mount->point, job->flags | more_flags,
-                  &job->problem);
+    int error = detach(&job->invocation->logger->environment, job->mount->point,
+                       job->flags | more_flags, &job->problem);
+    /* A daemon that has died cannot do this. An entry that stays does no harm. */
+    if (!error)
+        (void)utab_update(job->mount->point);
+    return error;
 }
 
 /* Listens until the daemon's next word. With --force it is not waited for. */

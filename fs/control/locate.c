@@ -27,8 +27,7 @@ static void find_post_of_place(struct location *location)
 {
     for (size_t i = 0; !location->post && i < location->posts.count; i++) {
         const struct post *post = &location->posts.items[i];
-        enum place_match match = places_match(json_object_get(post->notice, "places"),
-                                              &location->mounts, location->path);
+        enum place_match match = places_match(post->notice, &location->mounts, location->path);
         if (match == PLACE_NONE || !may_speak_for(post, location->path))
             continue;
         if (match == PLACE_SAME)

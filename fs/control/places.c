@@ -37,65 +37,73 @@ json_t *places_of(const json_t *status)
 }
 
 /* A place that cannot be looked at gets none, and is known by its path alone. */
-static json_t *with_identity_of(json_t *place, const char *path)
+static json_t *with_identity(json_t *identities, const char *place, const char *directory)
 {
     struct glance glance;
-    bool seen = path[0] && glance_at_attributes(path, &glance) == 0;
-    return seen ? with_name(place, "identity", glance.identity) : place;
+    if (!directory[0] || glance_at_attributes(directory, &glance) != 0)
+        return identities;
+    json_t *identity = with_name(json_object(), "place", place);
+    return with_item(identities, with_name(identity, "identity", glance.identity));
 }
 
-static bool leads_to_a_node(const char *volume, const json_t *places)
+static json_t *identity_of(const json_t *identities, const char *place)
 {
-    for (size_t i = 0; i < json_array_size(places); i++) {
-        const json_t *place = json_array_get(places, i);
-        const char *path = NAME_AT(place, "path"), *identity = text_at(place, "identity");
+    for (size_t i = 0; i < json_array_size(identities); i++)
+        if (strcmp(NAME_AT(json_array_get(identities, i), "place"), place) == 0)
+            return json_array_get(identities, i);
+    return NULL;
+}
+
+static bool leads_to_a_node(const char *volume, const json_t *identities)
+{
+    for (size_t i = 0; i < json_array_size(identities); i++) {
+        const json_t *known = json_array_get(identities, i);
+        const char *place = NAME_AT(known, "place");
         struct glance glance;
-        if (identity[0] && path_entry(path, volume) && glance_at_attributes(path, &glance) == 0 &&
-            strcmp(glance.identity, identity) == 0)
+        if (path_entry(place, volume) && glance_at_attributes(place, &glance) == 0 &&
+            text_is(known, "identity", glance.identity))
             return true;
     }
     return false;
 }
 
 /* Another directory has become VOLUME only if it leads to the nodes. */
-json_t *places_identified(const json_t *places, const json_t *before)
+json_t *places_identify(const json_t *places, const json_t *before)
 {
-    json_t *identified = json_array();
+    json_t *identities = json_array();
     for (size_t i = 1; i < json_array_size(places); i++) {
         const json_t *place = json_array_get(places, i);
-        identified =
-            with_item(identified, with_identity_of(json_deep_copy(place), NAME_AT(place, "node")));
+        identities = with_identity(identities, NAME_AT(place, "path"), NAME_AT(place, "node"));
     }
-    const char *path = NAME_AT(json_array_get(places, 0), "path");
-    json_t *volume = !before || leads_to_a_node(path, identified)
-                         ? with_identity_of(json_deep_copy(json_array_get(places, 0)), path)
-                         : json_deep_copy(json_array_get(before, 0));
-    if (json_array_insert_new(identified, 0, volume) == 0)
-        return identified;
-    json_decref(identified);
-    return NULL;
+    const char *volume = NAME_AT(json_array_get(places, 0), "path");
+    json_t *known = identity_of(before, volume);
+    return known && !leads_to_a_node(volume, identities)
+               ? with_item(identities, json_incref(known))
+               : with_identity(identities, volume, volume);
 }
 
 /* A path that is gone or hangs can be no other volume for a command to mean. */
-static bool has_changed(const json_t *place, const char *path)
+static bool has_changed(const json_t *notice, const json_t *place, const char *path)
 {
     struct glance glance;
     if (flag_at(place, "vacant"))
         return glance_at_attributes(path, &glance) == 0 && glance_at_entries(path, &glance) == 0 &&
                glance.like_volume;
-    const char *identity = text_at(place, "identity");
-    return identity[0] && glance_at_attributes(path, &glance) == 0 &&
-           strcmp(glance.identity, identity) != 0;
+    const json_t *known =
+        identity_of(json_object_get(notice, "identities"), NAME_AT(place, "path"));
+    return known && glance_at_attributes(path, &glance) == 0 &&
+           !text_is(known, "identity", glance.identity);
 }
 
-enum place_match places_match(const json_t *places, const struct mount_table *mounts,
+enum place_match places_match(const json_t *notice, const struct mount_table *mounts,
                               const char *path)
 {
+    const json_t *places = json_object_get(notice, "places");
     for (size_t i = 0; i < json_array_size(places); i++) {
         const json_t *place = json_array_get(places, i);
         const char *listed = NAME_AT(place, "path");
         if (listed[0] == '/' && mount_table_same(mounts, listed, path))
-            return has_changed(place, path) ? PLACE_CHANGED : PLACE_SAME;
+            return has_changed(notice, place, path) ? PLACE_CHANGED : PLACE_SAME;
     }
     return PLACE_NONE;
 }

@@ -9,11 +9,11 @@
 #include "base/mounts.h"
 #include "control/json.h"
 
-/* The places by a status, as yet without identities. NULL without memory. */
+/* The notice's "places", by a status. NULL without memory. */
 json_t *places_of(const json_t *status);
 
-/* A copy with the identities that the places have now. `before` is an earlier result, or NULL. */
-json_t *places_identified(const json_t *places, const json_t *before);
+/* Its "identities", as they are now. `before` is an earlier result, or NULL. */
+json_t *places_identify(const json_t *places, const json_t *before);
 
 enum place_match {
     PLACE_NONE,
@@ -21,7 +21,7 @@ enum place_match {
     PLACE_SAME,
 };
 
-enum place_match places_match(const json_t *places, const struct mount_table *mounts,
+enum place_match places_match(const json_t *notice, const struct mount_table *mounts,
                               const char *path);
 
 #endif

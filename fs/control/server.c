@@ -7,6 +7,7 @@
 
 #include <poll.h>
 #include <pthread.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/eventfd.h>
@@ -39,12 +40,14 @@ struct server {
     int close_error; /* set before `closed` */
     struct problem close_problem;
 
-    pthread_mutex_t announcing; /* guards the next two */
-    json_t *notice, *places;    /* the latter without their identities */
+    pthread_mutex_t announcing; /* guards the notice */
+    json_t *notice;
 
     pthread_mutex_t lock; /* guards the rest, and is never held across a call to the volume */
     pthread_cond_t idle;
     unsigned users; /* of the volume */
+    bool paused;
+    atomic_bool insisting; /* on a pause */
 };
 
 static bool happened(int event)
@@ -61,6 +64,8 @@ static void await(int event)
 static bool enter_volume(struct server *server)
 {
     pthread_mutex_lock(&server->lock);
+    while (server->paused)
+        pthread_cond_wait(&server->idle, &server->lock);
     bool open = !happened(server->closing);
     server->users += open;
     pthread_mutex_unlock(&server->lock);
@@ -81,13 +86,12 @@ static int announce(struct server *server, const json_t *status, bool afresh)
     json_t *places = places_of(status);
     int error = places ? 0 : -ENOMEM;
     pthread_mutex_lock(&server->announcing);
-    if (!error && (afresh || !json_equal(places, server->places))) {
-        json_t *identified = places_identified(places, json_object_get(server->notice, "places"));
-        error = json_object_set_new(server->notice, "places", identified) != 0
-                    ? -ENOMEM
-                    : post_announce(&server->post, server->notice);
-        json_decref(server->places);
-        server->places = error ? NULL : json_incref(places);
+    json_t *notice = server->notice;
+    if (!error && (afresh || !json_equal(places, json_object_get(notice, "places")))) {
+        json_t *identities = places_identify(places, json_object_get(notice, "identities"));
+        bool failed = json_object_set_new(notice, "identities", identities) != 0 ||
+                      json_object_set(notice, "places", places) != 0;
+        error = failed ? -ENOMEM : post_announce(&server->post, notice);
     }
     json_decref(places);
     pthread_mutex_unlock(&server->announcing);
@@ -118,7 +122,8 @@ static bool send_progress(void *context, const struct progress *progress)
         report = with_count(with_count(report, "done", progress->done), "total", progress->total);
         (void)tell(client, with_member(json_object(), "progress", report));
     }
-    return !descriptor_ready(client->socket, POLLRDHUP, 0) && !happened(client->server->closing);
+    return !descriptor_ready(client->socket, POLLRDHUP, 0) && !client->server->insisting &&
+           !happened(client->server->closing);
 }
 
 static int send_item(void *context, const char *list, json_t *item)
@@ -302,7 +307,6 @@ static void server_free(struct server *server)
     if (server->closed >= 0)
         close(server->closed);
     json_decref(server->notice);
-    json_decref(server->places);
     pthread_mutex_destroy(&server->announcing);
     pthread_cond_destroy(&server->idle);
     pthread_mutex_destroy(&server->lock);
@@ -339,6 +343,31 @@ int server_start(const struct service *service, const char *purpose, struct serv
     }
     *started = server;
     return 0;
+}
+
+bool server_pause(struct server *server, bool insist)
+{
+    struct timespec deadline = {0};
+    clock_gettime(CLOCK_MONOTONIC, &deadline);
+    deadline.tv_sec++;
+    pthread_mutex_lock(&server->lock);
+    server->paused = insist || server->users == 0;
+    server->insisting = insist;
+    for (int late = 0; server->paused && server->users > 0 && !late;)
+        late = pthread_cond_clockwait(&server->idle, &server->lock, CLOCK_MONOTONIC, &deadline);
+    bool idle = server->users == 0;
+    pthread_mutex_unlock(&server->lock);
+    if (!idle)
+        server_resume(server);
+    return idle;
+}
+
+void server_resume(struct server *server)
+{
+    pthread_mutex_lock(&server->lock);
+    server->paused = server->insisting = false;
+    pthread_cond_broadcast(&server->idle);
+    pthread_mutex_unlock(&server->lock);
 }
 
 int server_close_volume(struct server *server, struct problem *problem)

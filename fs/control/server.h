@@ -19,6 +19,13 @@ int server_start(const struct service *service, const char *purpose, struct serv
                  struct problem *problem);
 
 /*
+ * Holds requests back until server_resume, so that the service may be changed. False if running
+ * ones do not end soon. With `insist`, long work is told to stop.
+ */
+bool server_pause(struct server *server, bool insist);
+void server_resume(struct server *server);
+
+/*
  * Stops running requests, closes the volume, tells those who wait for that how it went, and frees
  * the server. Returns as volume_close does.
  */

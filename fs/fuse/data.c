@@ -18,7 +18,7 @@
 static int open_file(fuse_req_t request, fuse_ino_t number, struct fuse_file_info *file)
 {
     file->fh = (file->flags & O_ACCMODE) == O_RDWR;
-    file->keep_cache = true;
+    file->keep_cache = cache_seconds(request) > 0;
     return volume_open_file(volume_of(request), number, file->fh);
 }
 
@@ -54,7 +54,7 @@ static void handle_create(fuse_req_t request, fuse_ino_t parent, const char *nam
         fuse_reply_err(request, -error);
         return;
     }
-    const struct fuse_entry_param entry = entry_of(&made);
+    const struct fuse_entry_param entry = entry_of(request, &made);
     fuse_reply_create(request, &entry, file);
 }
 

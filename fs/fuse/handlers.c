@@ -25,13 +25,19 @@ struct maker maker_of(fuse_req_t request)
         .uid = caller->uid, .gid = caller->gid, .umask = caller->umask, .counted = true};
 }
 
+double cache_seconds(fuse_req_t request)
+{
+    const struct served *served = fuse_req_userdata(request);
+    return served->provisional ? 0 : CACHE_SECONDS;
+}
+
 /* Inode numbers are never reused, so one generation does for all. */
-struct fuse_entry_param entry_of(const struct stat *attributes)
+struct fuse_entry_param entry_of(fuse_req_t request, const struct stat *attributes)
 {
     return (struct fuse_entry_param){.ino = attributes->st_ino,
                                      .attr = *attributes,
-                                     .attr_timeout = CACHE_SECONDS,
-                                     .entry_timeout = CACHE_SECONDS};
+                                     .attr_timeout = cache_seconds(request),
+                                     .entry_timeout = cache_seconds(request)};
 }
 
 void note_access(fuse_req_t request, fuse_ino_t number)

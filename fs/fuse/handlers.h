@@ -16,11 +16,12 @@
 /* Every change comes through the mount, so nothing that the kernel caches goes stale. */
 #define CACHE_SECONDS 1e9
 
-/* The session's user data. Constant while it is served, but for the counts. */
+/* The session's user data. Constant while a request is handled, but for the atomic fields. */
 struct served {
     struct fuse_session *session;
     struct volume *volume;
     struct mount_options options;
+    atomic_bool provisional; /* another history may come, so the kernel must keep nothing */
     atomic_uint write_backs_begun, write_backs_ended; /* writes of mapped pages */
 };
 
@@ -32,7 +33,9 @@ void add_xattr_handlers(struct fuse_lowlevel_ops *handlers);
 struct volume *volume_of(fuse_req_t request);
 const struct mount_options *options_of(fuse_req_t request);
 struct maker maker_of(fuse_req_t request);
-struct fuse_entry_param entry_of(const struct stat *attributes);
+/* How long the kernel may keep an answer: 0 for not at all. */
+double cache_seconds(fuse_req_t request);
+struct fuse_entry_param entry_of(fuse_req_t request, const struct stat *attributes);
 
 /* Notes a read of the inode, unless the mount keeps no access times. */
 void note_access(fuse_req_t request, fuse_ino_t number);

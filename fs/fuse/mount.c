@@ -3,6 +3,7 @@
 
 #include "base/text.h"
 #include "fuse/handlers.h"
+#include "fuse/interim.h"
 #include "fuse/options.h"
 
 #include <errno.h>
@@ -20,6 +21,7 @@
 #include <unistd.h>
 
 #define IDLE_THREADS 12
+#define TICK (250 * MILLISECOND)
 #define WAKE_SIGNAL SIGURG
 
 /* A minute or more in all, as a program may dirty its pages again without end. */
@@ -32,6 +34,9 @@ struct mount {
     dev_t device;
 
     sem_t wakeup; /* for the supervisor: the loop has ended, or is to */
+    struct interim interim;
+    pthread_t loop; /* takes over from the interim workers */
+    bool looping;
     atomic_bool loop_ended;
     int loop_result;
 };
@@ -116,6 +121,7 @@ static struct mount *new_mount(struct served served, const char *source, const c
         return NULL;
     }
     mount->served = served;
+    mount->served.provisional = served.options.provisional;
     mount->point = strdup(point);
     mount->served.session = new_session(&mount->served, source);
     if (mount->point && mount->served.session)
@@ -209,23 +215,27 @@ static void do_nothing(int signal)
     (void)signal;
 }
 
-static int start_loop(struct mount *mount, pthread_t *loop)
+static int start_loop(struct mount *mount)
 {
     const struct sigaction interrupt = {.sa_handler = do_nothing};
     if (sigaction(WAKE_SIGNAL, &interrupt, NULL))
         return -EINVAL;
-    return -pthread_create(loop, NULL, run_loop, mount);
+    const int error = -pthread_create(&mount->loop, NULL, run_loop, mount);
+    mount->looping = !error;
+    return error;
 }
 
 /* libfuse looks at its exit flag only when a signal interrupts its wait. */
-static void end_loop(struct mount *mount, pthread_t loop)
+static void end_loop(struct mount *mount)
 {
+    if (!mount->looping)
+        return;
     while (!mount->loop_ended) {
         fuse_session_exit(mount->served.session);
-        pthread_kill(loop, WAKE_SIGNAL);
+        pthread_kill(mount->loop, WAKE_SIGNAL);
         nanosleep(&(struct timespec){.tv_nsec = MILLISECOND}, NULL);
     }
-    pthread_join(loop, NULL);
+    pthread_join(mount->loop, NULL);
 }
 
 /*
@@ -244,9 +254,17 @@ static void collect_write_backs(struct mount *mount)
     }
 }
 
-static void wait_for_stop(struct mount *mount)
+static void wait_for_stop(struct mount *mount, void (*tick)(void *context), void *context)
 {
-    while (sem_wait(&mount->wakeup) && errno == EINTR)
+    while (mount->interim.running > 0) {
+        if (mount->interim.ended)
+            return;
+        if (sem_trywait(&mount->wakeup) == 0)
+            break;
+        tick(context);
+        nanosleep(&(struct timespec){.tv_nsec = mount->looping ? 0 : TICK}, NULL);
+    }
+    while (mount->interim.running == 0 && sem_wait(&mount->wakeup) && errno == EINTR)
         continue;
     /* If this fails the mount is busy, and mount_close cuts its users off. */
     if (!mount->loop_ended && is_attached(mount) && visit_from_child(mount, sync_and_unmount))
@@ -262,22 +280,63 @@ static void drop_mended(void *session, uint64_t number, const char *name)
         (void)fuse_lowlevel_notify_inval_inode(session, number, 0, 0);
 }
 
-int mount_serve(struct mount *mount, void (*ready)(void *context), void *context,
-                struct problem *problem)
+static int start_workers(struct mount *mount, bool provisional)
 {
-    pthread_t loop;
-    int error = start_loop(mount, &loop);
+    struct served *served = &mount->served;
+    const int error =
+        provisional ? interim_start(&mount->interim, served->session) : start_loop(mount);
+    if (!error)
+        tree_listen(served->volume, (struct tree_listener){drop_mended, served->session});
+    return error;
+}
+
+void mount_pause(struct mount *mount)
+{
+    mount->loop_result = interim_stop(&mount->interim);
+}
+
+/* Names and attributes were never cached, but open files have their pages. */
+static int drop_held(const struct served *served)
+{
+    uint64_t *numbers;
+    size_t count;
+    const int error = volume_held_inodes(served->volume, &numbers, &count);
+    drop_mended(served->session, ROOT_INODE, NULL);
+    for (size_t index = 0; index < count; index++)
+        drop_mended(served->session, numbers[index], NULL);
+    free(numbers);
+    return error;
+}
+
+/* The workers start first, as the kernel drops no page that is waiting to be read. */
+void mount_resume(struct mount *mount, struct volume *volume, bool writable)
+{
+    mount->served.volume = volume;
+    const int error = mount->loop_result ? mount->loop_result : start_workers(mount, !writable);
+    if (error) {
+        mount->loop_result = error;
+        mount->loop_ended = true;
+        mount_stop(mount);
+    } else if (drop_held(&mount->served) == 0) {
+        mount->served.provisional = !writable;
+    }
+}
+
+int mount_serve(struct mount *mount, void (*ready)(void *context), void (*tick)(void *context),
+                void *context, struct problem *problem)
+{
+    int error = start_workers(mount, mount->served.provisional);
     if (error)
         return problem_set(problem, error, "cannot start a thread: %s", strerror(-error));
-    tree_listen(mount->served.volume, (struct tree_listener){drop_mended, mount->served.session});
     error = visit_from_child(mount, stat_root);
     if (!error) {
         ready(context);
-        wait_for_stop(mount);
+        wait_for_stop(mount, tick, context);
     }
     /* The kernel may need the answer to a request before it drops a name, so the loop ends last. */
     tree_listen(mount->served.volume, (struct tree_listener){0});
-    end_loop(mount, loop);
+    (void)interim_stop(&mount->interim);
+    end_loop(mount);
     if (!error && mount->loop_result < 0)
         error = mount->loop_result;
     if (error)

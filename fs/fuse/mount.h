@@ -14,6 +14,7 @@
 /* All zeros is the default: rw, nosuid, nodev, exec, async, relatime, xattr, owner only. */
 struct mount_options {
     bool read_only;
+    bool provisional; /* the volume is only read, until mount_resume brings a writable one */
     bool allow_other, allow_root;
     bool suid, dev; /* only root gets these */
     bool noexec;
@@ -40,10 +41,18 @@ int mount_open(struct volume *volume, const char *source, const char *mount_poin
 
 /*
  * Serves until the volume is unmounted, or mount_stop has had its effect. Calls `ready`, in the
- * caller's thread, once a request has gone through the mount and been answered.
+ * caller's thread, once a request has gone through the mount and been answered, and then
+ * `tick` a few times a second for as long as the mount is provisional.
  */
-int mount_serve(struct mount *mount, void (*ready)(void *context), void *context,
-                struct problem *problem);
+int mount_serve(struct mount *mount, void (*ready)(void *context), void (*tick)(void *context),
+                void *context, struct problem *problem);
+
+/*
+ * For `tick`. No request reaches the volume between the two calls. The second goes on with
+ * `volume`, which may have another history.
+ */
+void mount_pause(struct mount *mount);
+void mount_resume(struct mount *mount, struct volume *volume, bool writable);
 
 /*
  * Asks mount_serve to collect the kernel's dirty pages, unmount and return. Programs that still

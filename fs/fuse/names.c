@@ -13,7 +13,7 @@ static void reply_entry(fuse_req_t request, int error, const struct stat *attrib
         fuse_reply_err(request, -error);
         return;
     }
-    const struct fuse_entry_param entry = entry_of(attributes);
+    const struct fuse_entry_param entry = entry_of(request, attributes);
     fuse_reply_entry(request, &entry);
 }
 
@@ -32,7 +32,7 @@ static void reply_attributes(fuse_req_t request, int error, const struct stat *a
     if (error)
         fuse_reply_err(request, -error);
     else
-        fuse_reply_attr(request, attributes, CACHE_SECONDS);
+        fuse_reply_attr(request, attributes, cache_seconds(request));
 }
 
 static void handle_lookup(fuse_req_t request, fuse_ino_t parent, const char *name)
@@ -176,7 +176,7 @@ static void handle_opendir(fuse_req_t request, fuse_ino_t number, struct fuse_fi
         return;
     }
     file->cache_readdir = file->keep_cache =
-        (uint64_t)directory.st_size + 2 * ENTRY_SIZE < SMALLEST_PAGE;
+        cache_seconds(request) > 0 && (uint64_t)directory.st_size + 2 * ENTRY_SIZE < SMALLEST_PAGE;
     fuse_reply_open(request, file);
 }
 
@@ -190,7 +190,7 @@ struct page {
 static bool add_to_page(void *context, const struct listed *listed)
 {
     struct page *page = context;
-    const struct fuse_entry_param entry = entry_of(&listed->attributes);
+    const struct fuse_entry_param entry = entry_of(page->request, &listed->attributes);
     char *end = page->bytes + page->size;
     const size_t room = page->capacity - page->size;
     const off_t next = (off_t)listed->next;

@@ -318,3 +318,103 @@ int volume_close(struct volume *volume, struct problem *problem)
     pool_close(pool);
     return error;
 }
+
+/* A file that the other history lacks gives errors from now on. */
+static int take_over_files(struct volume *volume, const struct table *files)
+{
+    for (size_t i = 0; i < files->capacity; i++) {
+        if (!files->slots[i].key)
+            continue;
+        const struct file *former = files->slots[i].pointer;
+        struct file *file;
+        int error = file_acquire(volume, former->inode.number, &file);
+        if (error == -ENOMEM)
+            return error;
+        if (!error)
+            file->opens = former->opens;
+    }
+    return 0;
+}
+
+/* A commit that only a minority had may be undone, but the kernel knows its inode numbers. */
+static int retire_numbers(struct volume *volume, const struct table *lookups)
+{
+    uint64_t last = 0, highest = 0;
+    for (size_t i = 0; i < lookups->capacity; i++)
+        highest = larger(highest, lookups->slots[i].key);
+    int error = catalog_get(volume->catalog, SETTING_LAST_INODE, &last);
+    if (error || highest <= last)
+        return error;
+    error = transaction_begin(volume);
+    return error
+               ? error
+               : transaction_end(volume, catalog_set(volume->catalog, SETTING_LAST_INODE, highest));
+}
+
+static int take_over(struct volume *volume, struct volume *former, struct problem *problem)
+{
+    struct id ours = pool_volume_id(volume->pool), theirs = pool_volume_id(former->pool);
+    if (!id_equal(&ours, &theirs))
+        return problem_set(problem, -EXDEV, "%s is another volume now",
+                           SHOWN(pool_path(volume->pool)));
+    volume_lock(former);
+    int error = take_over_files(volume, &former->files);
+    if (!error && volume_is_writable(volume))
+        error = retire_numbers(volume, &former->lookups);
+    if (!error) {
+        volume->lookups = former->lookups;
+        former->lookups = (struct table){0};
+    }
+    volume_unlock(former);
+    return error ? catalog_problem(volume, error, problem) : 0;
+}
+
+int volume_succeed(struct volume *opened, struct volume **volume, struct problem *problem)
+{
+    struct volume *former = *volume;
+    int error = take_over(opened, former, problem);
+    if (!error) {
+        background_close(former);
+        opened->options.known_state = former->options.known_state;
+        *volume = opened;
+    }
+    struct volume *left = error ? opened : former;
+    struct pool *pool = left->pool;
+    volume_free(left);
+    pool_close(pool);
+    return error;
+}
+
+uint64_t volume_node_changes(struct volume *volume)
+{
+    uint64_t digest = 0;
+    struct blrc_set members = pool_members(volume->pool);
+    BLRC_EACH (slot, members) {
+        struct node_report report;
+        pool_report(volume->pool, slot, &report);
+        digest = 31 * digest + report.state + 1;
+    }
+    return digest;
+}
+
+bool volume_has_majority(struct volume *volume)
+{
+    struct roster roster = {0};
+    bool majority =
+        !pool_roster(volume->pool, &roster) && roster_majority(&roster, pool_online(volume->pool));
+    roster_clear(&roster);
+    return majority;
+}
+
+int volume_held_inodes(struct volume *volume, uint64_t **numbers, size_t *count)
+{
+    volume_lock(volume);
+    const struct table *lookups = &volume->lookups;
+    *numbers = calloc(lookups->capacity + 1, sizeof **numbers);
+    *count = 0;
+    for (size_t i = 0; *numbers && i < lookups->capacity; i++)
+        if (lookups->slots[i].key)
+            (*numbers)[(*count)++] = lookups->slots[i].key;
+    volume_unlock(volume);
+    return *numbers ? 0 : -ENOMEM;
+}

@@ -59,11 +59,25 @@ struct volume_options {
     /* The same when nodes have had new errors, with their names between spaces. May be NULL. */
     void (*errors_found)(void *context, enum volume_state now, const char *nodes);
     void *context;
+    enum volume_state known_state; /* the last that `state_changed` was told of */
 };
 
 int volume_open(const struct environment *environment, const char *path,
                 const struct volume_options *options, struct volume **volume,
                 struct problem *problem);
+
+/*
+ * Puts `opened`, which is not started, in the place of `*volume`, which is only read and not in
+ * use. It takes over the open files and lookup counts. Whichever is left over is closed.
+ */
+int volume_succeed(struct volume *opened, struct volume **volume, struct problem *problem);
+
+/* Differs, but for chance, whenever a node has come or gone, or is in another state. */
+uint64_t volume_node_changes(struct volume *volume);
+bool volume_has_majority(struct volume *volume);
+
+/* The inodes that have a lookup count. The caller frees `numbers`. */
+int volume_held_inodes(struct volume *volume, uint64_t **numbers, size_t *count);
 
 /* Starts the threads that commit, watch the nodes, heal and clean up. */
 int volume_start(struct volume *volume);

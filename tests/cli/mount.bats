@@ -154,3 +154,42 @@ load helpers
     grep -E '^[0-9-]{10} [0-9:]{8} .*node-03.*line' log
     equal "$(stat -c %a log)" 600
 }
+
+@test "late nodes make the mount writable, and their newer history replaces what was cached" {
+    need_root
+    lrcfs create --code pairs-4 pool {a..e}
+    mount_volume
+    echo old >mnt/changed && echo old >mnt/deleted
+    unmount_volume
+    nodes_away 0
+    mount_volume
+    echo newer >mnt/changed && echo new >mnt/added && rm mnt/deleted
+    unmount_volume
+    nodes_back 0
+    nodes_away 1 2 3 4
+    mount_volume
+    exec {held}<mnt/changed
+    equal "$(cat mnt/changed mnt/deleted | xargs)" "old old"
+    [[ ! -e mnt/added ]]
+    run -1 touch mnt/written
+
+    MNT=nowhere nodes_back 1 2 3 4
+    eventually touch mnt/written
+    equal "$(cat <&"$held") $(cat mnt/added)" "newer new"
+    exec {held}<&-
+    [[ ! -e mnt/deleted ]]
+    wait_for_state healthy
+    remount_volume
+    equal "$(echo mnt/*)" "mnt/added mnt/changed mnt/written"
+}
+
+@test "late nodes leave a mount read-only that was asked to be" {
+    need_root
+    lrcfs create --code pairs-4 pool {a..d}
+    nodes_away 2 3
+    mount_volume -o ro
+    nodes_back 2 3
+    sleep 2
+    run -1 touch mnt/written
+    equal "$(volume_status .mounted_read_only)" true
+}

@@ -96,3 +96,17 @@ completions() {
     # 28 is the facility "daemon" at the level "warning".
     grep -E '<28>[^<]* lrcfs\[[0-9]+\]: [^<]*node-03' syslog
 }
+
+@test "umount by an absolute path waits for the daemon, and leaves nothing in utab" {
+    lrcfs create pool && mkdir mnt bound && touch utab
+    # shellcheck disable=SC2016
+    LIBMOUNT_UTAB=$SCRATCH/utab with_helpers '
+        mount -t fuse.lrcfs -o _netdev "$PWD/pool" mnt; grep -q _netdev utab
+        echo 1 >mnt/first; umount "$PWD/mnt"; lrcfs extract pool one 2>warnings
+        lrcfs mount pool mnt; mount --bind mnt bound
+        until grep -q bound utab; do sleep 0.05; done
+        umount "$PWD/mnt"; echo 2 >bound/second; umount "$PWD/bound"
+        lrcfs extract pool two 2>>warnings
+        mount -t fuse.lrcfs -o _netdev "$PWD/pool" mnt; lrcfs unmount mnt'
+    equal "$(cat one/first two/second warnings utab | xargs)" "1 2"
+}
