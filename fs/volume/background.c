@@ -31,7 +31,6 @@ struct background {
 
     /* The watcher's own. */
     uint64_t probe_at, judge_at, trimmed_after;
-    enum volume_state state;
 };
 
 static struct timespec after(clockid_t clock, uint64_t nanoseconds)
@@ -109,10 +108,10 @@ static void judge_state(struct volume *volume)
     if (started < background->judge_at || volume_state(volume, &state))
         return;
     background->judge_at = started + 20 * (volume_now(volume) - started);
-    enum volume_state before = background->state;
+    enum volume_state before = volume->options.known_state;
     if (state == before)
         return;
-    background->state = state;
+    volume->options.known_state = state;
     environment_log(volume->environment, levels[state], "the volume is %s",
                     volume_state_name(state));
     if (volume->options.state_changed)
@@ -142,7 +141,7 @@ static bool watch_step(struct volume *volume)
     if (volume_is_writable(volume))
         pool_restore_reserve(volume->pool);
     judge_state(volume);
-    errors_announce(volume, background->state);
+    errors_announce(volume, volume->options.known_state);
     trim_if_idle(volume);
     return false;
 }
@@ -187,7 +186,6 @@ int background_open(struct volume *volume)
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .stop = PTHREAD_COND_INITIALIZER,
         .chores = {{volume, watch_step}, {volume, keep_step}, {volume, work_step}},
-        .state = VOLUME_HEALTHY,
     };
     volume->background = background;
     return errors_open(volume);
