@@ -42,6 +42,23 @@ int requested_node(const struct task *task, char node[PATH_MAX])
     return 0;
 }
 
+static bool pass_progress(void *context, const struct progress *progress)
+{
+    const struct observer *observer = &((struct task *)context)->listener->observer;
+    return observer->report(observer->context, progress);
+}
+
+/* A warning that cannot be sent is still in the log. */
+static void pass_warning(void *context, const struct problem *warning)
+{
+    (void)task_list(context, "warnings", problem_to_json(warning));
+}
+
+static struct observer with_warnings(struct task *task)
+{
+    return (struct observer){.report = pass_progress, .context = task, .warn = pass_warning};
+}
+
 int request_replace(struct task *task)
 {
     char node[PATH_MAX];
@@ -52,8 +69,9 @@ int request_replace(struct task *task)
     if (error)
         return error;
     struct repair_totals totals = {0};
-    int outcome = volume_replace(task->service->volume, node, path, &task->listener->observer,
-                                 &totals, task->problem);
+    struct observer observer = with_warnings(task);
+    int outcome =
+        volume_replace(task->service->volume, node, path, &observer, &totals, task->problem);
     return work_finish(task, outcome, repair_totals_to_json(&totals));
 }
 
@@ -81,9 +99,10 @@ int request_add(struct task *task)
         error = check_new_path(task, nodes[i].path);
     }
     struct repair_totals totals = {0};
+    struct observer observer = with_warnings(task);
     if (!error)
-        error = volume_add(task->service->volume, nodes, (unsigned)count, &task->listener->observer,
-                           &totals, task->problem);
+        error = volume_add(task->service->volume, nodes, (unsigned)count, &observer, &totals,
+                           task->problem);
     free(words);
     return work_finish(task, error, repair_totals_to_json(&totals));
 }

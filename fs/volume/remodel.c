@@ -114,8 +114,8 @@ static int end(struct volume *volume, struct roster *roster, int error)
 static int review(struct volume *volume, const struct prospect *prospect, unsigned replaced,
                   const struct observer *observer, struct problem *problem)
 {
-    return pool_review(volume->pool, prospect->roster, prospect->newcomers, replaced, NULL,
-                       observer->context, problem);
+    return pool_review(volume->pool, prospect->roster, prospect->newcomers, replaced,
+                       observer->warn, observer->context, problem);
 }
 
 int volume_add(struct volume *volume, const struct new_node *nodes, unsigned count,
