@@ -265,3 +265,141 @@ check_failing_disk() {
     store_sample later 7
     wait_for_state healthy
 }
+
+# on_memory DISK...: each is a filesystem of its own.
+on_memory() {
+    local disk
+    need_root
+    for disk; do
+        mkdir "$disk"
+        mount -t tmpfs -o size=24M "$disk" "$disk"
+    done
+}
+
+# on_image DISK SIZE MKFS...
+on_image() {
+    need_root
+    need_command "$3"
+    mkdir "$1"
+    truncate -s "$2" "$1.image"
+    "${@:3}" "$1.image" >/dev/null 2>&1
+    mount -o loop "$1.image" "$1" || skip "cannot mount what $3 makes"
+}
+
+@test "add and replace warn of a disk that is in use, mounted or not, and of no other" {
+    on_memory a b c d e
+    run -0 lrcfs create pool {a,b,c,d}/node
+    [[ $output != *"same device as"* ]]
+    run -0 lrcfs add pool --spare a/spare
+    contains "$output" "a/spare is on the same device as 1 other node;"
+    mount_volume
+    run -0 lrcfs replace mnt node-01 e/node
+    [[ $output != *"same device as"* ]]
+    run -0 lrcfs replace mnt node-01 e/beside
+    [[ $output != *"same device as"* ]]
+    run -0 lrcfs replace mnt node-02 d/second
+    contains "$output" "d/second is on the same device as 1 other node;"
+}
+
+@test "no node may lie inside the mount or a node, by whatever path" {
+    on_memory a b c d e
+    lrcfs create pool {a,b,c,d}/node
+    mount_volume
+    mkdir mnt/folder e/inner folder shards twin
+    mount --bind mnt/folder folder
+    mount --bind a/node/shards shards
+    mount --bind e/inner twin
+    run -3 lrcfs add mnt --spare folder/node
+    contains "$output" "inside the volume's own mount"
+    run -3 lrcfs replace mnt node-01 folder/node
+    contains "$output" "inside the volume's own mount"
+    run -3 lrcfs add mnt shards/node
+    contains "$output" "lies inside $PWD/a/node"
+    run -3 lrcfs add mnt e/inner/node twin/node
+    contains "$output" "would serve twice"
+    run -3 lrcfs create other a/node/nested e/one e/two
+    contains "$output" "which is a node of a volume"
+    equal "$(volume_status '.nodes | length')" 4
+    equal "$(find mnt/folder e/inner -mindepth 1)" ""
+}
+
+@test "the bare mount point of a disk in fstab is refused, and one in other use draws a warning" {
+    on_memory a b c
+    [[ -f /etc/fstab ]] || skip "there is no fstab"
+    mkdir "bay 4"
+    printf 'LABEL=four %s/bay\\0404/ ext4 nofail 0 2\n' "$PWD" >fstab
+    # shellcheck disable=SC2016 # The inner shell expands this.
+    local with_fstab=(unshare -m sh -c 'mount --bind fstab /etc/fstab && exec lrcfs "$@"' -)
+    run -3 "${with_fstab[@]}" create pool {a,b,c,"bay 4"}/node
+    contains "$output" "bay 4, which is not mounted"
+    equal "$(find a b c "bay 4" -mindepth 1)" ""
+    touch "bay 4/in-use"
+    run -0 "${with_fstab[@]}" create pool {a,b,c,"bay 4"}/node
+    contains "$output" "bay 4, which is not mounted"
+}
+
+@test "a filesystem that lets every user in draws a warning" {
+    on_memory a b
+    need_command ntfs-3g
+    on_image windows 16M mkfs.ntfs -F -f
+    run -0 lrcfs create pool {a,b,windows}/node
+    equal "$(grep -c "other users can read" <<<"$output")" 1
+    contains "$output" "kept in $PWD/windows/node"
+}
+
+@test "subvolumes of one btrfs are one disk, and all that it accepts is kept" {
+    local part closed=0 offered
+    on_image disk 130M mkfs.btrfs
+    for part in 1 2 3 4; do
+        btrfs subvolume create "disk/$part"
+    done
+    run -0 lrcfs create pool disk/{1..4}/node
+    contains "$output" "same device as 3 other nodes"
+    mount_volume
+    offered=$(df -B1 --output=avail mnt | tail -1)
+    at_most $((2 * offered)) $(($(df -B1 --output=avail disk | tail -1)))
+    seeded 1 2M >sample
+    while cp sample "mnt/$closed"; do
+        closed=$((closed + 1))
+    done
+    ((closed >= 5))
+    remount_volume
+    while ((closed-- > 0)); do
+        cmp sample "mnt/$closed"
+    done
+}
+
+@test "a scrub finds rot on the medium under a page that stays cached" {
+    local shard block
+    need_command python3 filefrag
+    on_image disk 128M mkfs.ext4 -b 4096
+    lrcfs create disk/pool
+    POOL=$PWD/disk/pool mount_volume
+    seeded 1 2M | dd of=mnt/file bs=1M iflag=fullblock conv=fsync status=none
+    shard=$(shard_path mnt/file 0)
+    block=$(filefrag -e -b4096 "$shard" | awk -F '[:.]+' '$1 + 0 == 0 && $5 > $4 { print $4 + 1; exit }')
+    flip_byte disk.image $((block * 4096 + 100))
+    # No drop takes a page that is mapped.
+    run python3 -c 'import mmap, subprocess, sys
+with open(sys.argv[1]) as file, mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as pages:
+    pages.read()
+    subprocess.run(["lrcfs", "scrub", "mnt"])' "$shard"
+    equal "$(awk '$1 == "found" { print $2 }' <<<"$output")" 1
+}
+
+@test "one full disk that stops writing is a fault, which both of the advised steps mend" {
+    on_memory a b c d e
+    lrcfs create pool {a,b,c,d}/node
+    mount_volume
+    fill c/other
+    run -1 lrcfs status mnt
+    contains "$output" "disk of node-02 has run out"
+    rm c/other
+    wait_for_state healthy
+    fill c/other
+    run -1 lrcfs status mnt
+    lrcfs replace mnt node-02 e/node
+    wait_for_state healthy
+    fill mnt/filler
+    equal "$(lrcfs status mnt | grep -c "has run out")" 0
+}
