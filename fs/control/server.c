@@ -365,7 +365,8 @@ bool server_pause(struct server *server, bool insist)
 void server_resume(struct server *server)
 {
     pthread_mutex_lock(&server->lock);
-    server->paused = server->insisting = false;
+    server->paused = false;
+    server->insisting = false;
     pthread_cond_broadcast(&server->idle);
     pthread_mutex_unlock(&server->lock);
 }
