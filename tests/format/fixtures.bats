@@ -31,6 +31,12 @@ read_as_it_is() {
     for_each_fixture read_as_it_is
 }
 
+@test "the error counts that it keeps are there" {
+    need_root
+    tar -xf "$BATS_TEST_DIRNAME/fixtures/format-1-additions.tar.xz"
+    equal "$(volume_status '[.nodes[] | select(.bad_blocks > 0) | .name] | @text')" '["node-04"]'
+}
+
 read_by_the_specification() {
     "$BATS_TEST_DIRNAME/reader.py" owed "$POOL"/node-* | cmp - <(seq 20000)
 }
