@@ -50,6 +50,7 @@ static int bear_loss(struct volume_status *status, int error)
 static int assess(struct census *census, uint64_t most_damaged, struct volume_status *status)
 {
     struct volume *volume = census->volume;
+    volume_check_room(volume);
     int error = bear_loss(status, census_take(census));
     if (!error)
         error =
@@ -210,7 +211,6 @@ int volume_status(struct volume *volume, struct volume_status *status)
     if (!error)
         error = bear_loss(status, volume_space(volume, &status->space));
     if (!error) {
-        volume_check_room(volume);
         volume_lock(volume);
         error = bear_loss(status, add_facts(volume, status));
         volume_unlock(volume);

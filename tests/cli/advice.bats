@@ -229,7 +229,8 @@ has_alert() {
 @test "a disk that another program has filled" {
     mount_volume
     fill_disk disk1
-    eventually has_alert room
+    eventually grep -q "the volume is degraded" "$LOG" # The daemon notices by itself.
+    has_alert room
     ends_healthy
     seeded 2 1M >mnt/more
 }
