@@ -31,7 +31,7 @@ const struct command command_clear = {
     .name = "clear",
     .operands = "TARGET [NODE]",
     .summary = "count a disk's errors from zero again",
-    .help = "Forgets the failed reads, failed writes and bad blocks of NODE, or of every node.\n"
+    .help = "Forgets the failed reads, failed writes and bad blocks of NODE, or of all nodes.\n"
             "The counts last across mounts until then, or until the node gets another disk.\n"
             "This mends nothing, and does not change the volume's state.\n" NODE_FORMS,
     .run = run_clear,

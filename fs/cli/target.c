@@ -1,5 +1,6 @@
 #include "cli/target.h"
 
+#include "base/paths.h"
 #include "cli/logger.h"
 #include "cli/meter.h"
 #include "control/client.h"
@@ -208,7 +209,7 @@ static int run_here(struct run *run, bool *busy)
     return error ? error : run_on_volume(run, &service);
 }
 
-/* The rest can harm nothing, and so may be given any path that exists in a mount. */
+/* The rest could do no harm even to the wrong volume. */
 static bool reshapes(const struct job *job)
 {
     return job->access > VOLUME_READ &&
@@ -232,6 +233,21 @@ static int refuse_inner_path(const struct location *location, int error, struct 
     return error == -ENOENT ? error : -EINVAL;
 }
 
+/* Whether a folder between the path and the top of its mount is, or may be, a volume or a node. */
+static bool lies_in_inner_volume(const struct location *location)
+{
+    char path[PATH_MAX], parent[PATH_MAX], leaf[PATH_MAX];
+    for (path_copy(path, location->path);; path_copy(path, parent)) {
+        struct glance glance = {0};
+        path_split(path, parent, leaf);
+        if (!path_below(parent, location->mount->point) ||
+            path_equal(parent, location->mount->point))
+            return false;
+        if (glance_at_entries(parent, &glance) != 0 || glance.like_volume)
+            return true;
+    }
+}
+
 /* A path in a mount may be another volume, which the location then stands for, or a slip. */
 static int tell_inner_from_outer(const struct job *job, struct location *location,
                                  struct problem *problem)
@@ -250,7 +266,9 @@ static int tell_inner_from_outer(const struct job *job, struct location *locatio
         location->post = NULL;
         return 0;
     }
-    return error || reshapes(job) ? refuse_inner_path(location, error, problem) : 0;
+    /* An empty directory may be where an inner volume is mounted at other times. */
+    bool doubtful = !error && reshapes(job) && (glance.empty || lies_in_inner_volume(location));
+    return error || doubtful ? refuse_inner_path(location, error, problem) : 0;
 }
 
 /* If this fails, the path counts as another volume's, and the nodes' locks have the last word. */

@@ -4,6 +4,7 @@
 #include "node/batch.h"
 #include "node/roster.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
@@ -15,6 +16,7 @@
 #include <unistd.h>
 
 /* In seconds. The longer is for looks whose failure makes a command fail. */
+#define DOT_ENTRIES 2
 #define SHORT_PATIENCE 1
 #define LONG_PATIENCE 5
 
@@ -105,7 +107,18 @@ static int look_at_entries(const char *path, struct glance *glance)
         snprintf(name, sizeof(name), "node-%02u", slot);
         glance->like_volume = has_entry(directory, name);
     }
-    close(directory);
+    DIR *listing = fdopendir(directory);
+    if (!listing) {
+        int error = -errno;
+        close(directory);
+        return error;
+    }
+    /* An error ends the listing too, and to take a directory for empty is the safe mistake. */
+    unsigned entries = 0;
+    while (entries <= DOT_ENTRIES && readdir(listing))
+        entries++;
+    glance->empty = entries <= DOT_ENTRIES;
+    closedir(listing);
     return 0;
 }
 

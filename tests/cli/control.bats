@@ -157,7 +157,18 @@ node_count() {
     refused 3 "mnt/typo" -- lrcfs status mnt/typo
     refused 3 "is no volume" -- lrcfs remove mnt/folder node-03
     lrcfs scrub mnt/folder
+    lrcfs create --code pairs-4 mnt/folder/inner
+    refused 3 "is no volume" -- lrcfs remove mnt/folder/inner/node-00/catalog node-03
     equal "$(node_count mnt)" 6
+}
+
+@test "an ordinary file or folder in a mount stands for that mount" {
+    lrcfs create --code pairs-4 pool {a..f}
+    mount_volume
+    mkdir -p mnt/deep/folder && touch mnt/deep/folder/file
+    lrcfs add mnt/deep/folder g
+    lrcfs add mnt/deep/folder/file h
+    equal "$(node_count mnt)" 8
 }
 
 @test "a volume that has taken a mounted one's path does not reach its daemon" {
