@@ -45,10 +45,11 @@ static struct position horizon(const struct history *history)
     return (struct position){oldest->epoch, oldest->last};
 }
 
-bool history_lacks_epoch(const struct history *history, uint64_t epoch)
+bool history_lacks_epoch(const struct history *history, uint64_t epoch, const struct id *token)
 {
     struct ancestor found;
-    return epoch > horizon(history).epoch && !find_epoch(history, epoch, &found);
+    return find_epoch(history, epoch, &found) ? !id_equal(&found.token, token)
+                                              : epoch > horizon(history).epoch;
 }
 
 /* Commit numbers run on across epochs, so no ancestor's is above a descendant's. */

@@ -40,8 +40,8 @@ struct id history_lineage(const struct history *history);
 /* Whether both have the very same head. */
 bool history_same(const struct history *a, const struct history *b);
 
-/* Whether this epoch is known to be no part of the history. */
-bool history_lacks_epoch(const struct history *history, uint64_t epoch);
+/* Whether the epoch with this number and token is known to be no part of the history. */
+bool history_lacks_epoch(const struct history *history, uint64_t epoch, const struct id *token);
 
 /* Whether the history is known not to have come through the head of `other`. */
 bool history_excludes(const struct history *history, const struct history *other);

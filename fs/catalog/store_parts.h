@@ -32,6 +32,7 @@
 struct finding {
     struct history history; /* at epoch 0 where there is no sound log */
     struct position claim;  /* beyond the head where the log is damaged */
+    struct id claim_token;  /* of the claim's epoch */
     struct blrc_set voters; /* as of the head */
     struct checkpoint checkpoint;
     struct file_name log;

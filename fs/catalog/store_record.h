@@ -66,6 +66,9 @@ int record_encode_commit(const struct id *volume, const struct log_state *state,
 int record_decode_header(const struct id *volume, const void *bytes, size_t size,
                          struct record_header *header);
 
+/* Finds the token of the epoch that wrote a log, in its first sound header. False without one. */
+bool log_token(const struct id *volume, const void *bytes, size_t size, struct id *token);
+
 /*
  * Advances `state` by every record of a log that follows on from it. An empty state takes the
  * opening record, and stays at epoch 0 if that is damaged. Raises `claim` to the last position

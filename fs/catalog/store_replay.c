@@ -198,6 +198,19 @@ static int replay_record(const struct record_header *header, struct decoder *res
     return follows(header, state) ? apply_commit(&decoder, header, state) : 0;
 }
 
+bool log_token(const struct id *volume, const void *bytes, size_t size, struct id *token)
+{
+    for (size_t offset = 0; offset < size; offset += RECORD_ALIGNMENT) {
+        const unsigned char *start = (const unsigned char *)bytes + offset;
+        struct record_header header;
+        if (record_decode_header(volume, start, size - offset, &header) == 0) {
+            *token = header.token;
+            return true;
+        }
+    }
+    return false;
+}
+
 int log_replay(const struct id *volume, const void *bytes, size_t size, struct log_state *state,
                struct position *claim)
 {

@@ -154,6 +154,15 @@ static bool resembles(const unsigned char *copy, const unsigned char *record, si
     return 2 * kept > telling;
 }
 
+/* A clone, or the other side of a force, may have begun a log of the same name. */
+static bool is_foreign(const struct store *store, const struct buffer *copy,
+                       const struct buffer *log)
+{
+    struct id theirs, ours;
+    return log_token(&store->volume, copy->bytes, copy->size, &theirs) &&
+           log_token(&store->volume, log->bytes, log->size, &ours) && !id_equal(&theirs, &ours);
+}
+
 /*
  * Mends each copy in memory, up to the last record that it shows to have had. A node's log is its
  * testimony, so it must not come to show more than the node took.
@@ -175,6 +184,8 @@ static int mend_remains(const struct store *store, struct remains *remains,
                 ends[i] = offset + length;
     }
     for (size_t i = 0; error != -ENOMEM && i < remains->count; i++) {
+        if (is_foreign(store, remains->buffers[i], log))
+            continue;
         memcpy(remains->buffers[i]->bytes, log->bytes, ends[i]);
         logs[remains->slots[i]] = (struct salvaged_log){
             .bytes = buffer_hold(remains->buffers[i]),

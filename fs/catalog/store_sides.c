@@ -182,7 +182,7 @@ bool store_has_diverged(const struct store *store, const struct finding *found)
 {
     const struct history *ours = &store->state.history;
     bool damaged = position_before(found->history.head, found->claim);
-    return (damaged && history_lacks_epoch(ours, found->claim.epoch)) ||
+    return (damaged && history_lacks_epoch(ours, found->claim.epoch, &found->claim_token)) ||
            (found->history.head.epoch != 0 && !history_covers(ours, &found->history));
 }
 

@@ -21,6 +21,7 @@ struct survey {
     struct buffer *replayed;
     size_t replayed_size;
     struct position claim;
+    struct id claim_token;
 };
 
 void finding_clear(struct finding *found)
@@ -84,6 +85,7 @@ static int replay(struct survey *survey, struct buffer *bytes, size_t size)
     survey->claim = (struct position){0};
     int error =
         log_replay(&survey->store->volume, bytes->bytes, size, &survey->state, &survey->claim);
+    log_token(&survey->store->volume, bytes->bytes, size, &survey->claim_token);
     layer_clear(&survey->state.overlay);
     buffer_drop(survey->replayed);
     survey->replayed = error ? NULL : buffer_hold(bytes);
@@ -108,6 +110,14 @@ static bool replayed_all(const struct survey *survey)
     return true;
 }
 
+static void take_claim(const struct survey *survey, struct finding *found)
+{
+    if (!position_before(found->claim, survey->claim))
+        return;
+    found->claim = survey->claim;
+    found->claim_token = survey->claim_token;
+}
+
 static void take_state(struct survey *survey, unsigned slot)
 {
     struct finding *found = &survey->store->copies[slot].found;
@@ -129,8 +139,7 @@ static void take_state(struct survey *survey, unsigned slot)
 static void judge_log(struct survey *survey, unsigned slot)
 {
     struct finding *found = &survey->store->copies[slot].found;
-    if (position_before(found->claim, survey->claim))
-        found->claim = survey->claim;
+    take_claim(survey, found);
     if (!replayed_all(survey))
         blrc_set_add(&survey->flawed, slot);
     if (replayed_well(survey, found->log.text)) {
@@ -234,8 +243,7 @@ static int take_salvaged(struct survey *survey, unsigned slot, struct file_name 
     if (error || !replayed_well(survey, name.text) ||
         !position_before(found->history.head, survey->state.history.head))
         return error;
-    if (position_before(found->claim, survey->claim))
-        found->claim = survey->claim;
+    take_claim(survey, found);
     found->log = name;
     found->debris = (struct file_name){0};
     found->salvaged = buffer_hold(log.bytes);

@@ -130,6 +130,34 @@ static void one_commit_after_a_snapshot_is_not_taken_for_a_dropped_one(void **co
     rig_free(original);
 }
 
+/* Both sides took the same epoch, so their logs have the same name and much the same bytes. */
+static void a_flawed_log_is_not_mended_from_the_other_side(void **context)
+{
+    (void)context;
+    struct rig *original = rig_with_history(3);
+    rig_change(original, 0, 64);
+    rig_maintain(original, true);
+    struct rig *clone = rig_copy(original);
+    disk_reseed(clone->disk, 99);
+    use(original, 1, 3);
+    use(clone, 1, 4);
+    /* The opening record is the first block, as a checkpoint has emptied the overlay. */
+    for (uint64_t block = 0; block < 4; block += 2) {
+        struct rig *mixed = rig_copy(clone);
+        put_nodes(mixed, original, 0x04);
+        rig_flip(mixed, 2, "log-", block * STORE_PAGE_SIZE + 150);
+        struct guard guard = {.nodes = 0x04};
+        disk_set_hook(mixed->disk, count_changes, &guard);
+        rig_reopen(mixed, STORE_WRITE);
+        rig_maintain(mixed, true);
+        assert_int_equal(guard.changes, 0);
+        assert_int_equal(store_node_error(mixed->store, 2), -ENOTUNIQ);
+        rig_free(mixed);
+    }
+    rig_free(clone);
+    rig_free(original);
+}
+
 static void stale_nodes_take_no_side(void **context)
 {
     (void)context;
@@ -261,6 +289,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(neither_side_overwrites_the_other_whatever_their_numbers),
         cmocka_unit_test(one_commit_after_a_snapshot_is_not_taken_for_a_dropped_one),
+        cmocka_unit_test(a_flawed_log_is_not_mended_from_the_other_side),
         cmocka_unit_test(stale_nodes_take_no_side),
         cmocka_unit_test(an_epoch_that_the_majority_never_promised_is_refused),
         cmocka_unit_test(without_ancestry_tokens_and_numbers_still_tell),
