@@ -1,6 +1,8 @@
 /* Gives each node that lives elsewhere its link in VOLUME, and clears away what is outdated. */
 #include "node/internal.h"
 
+#include "base/text.h"
+
 #include <stdio.h>
 #include <string.h>
 
@@ -35,7 +37,7 @@ static bool plan_clearing(const struct pool *pool, unsigned slot, const struct e
     const struct site *site = entry->site;
     if (!site)
         return false;
-    /* Once the labels say that VOLUME belongs here, nothing would tell whose node that is. */
+    /* It has come back since links_disown, and the next writer would use the node. */
     if (scope_is_borrowed(pool, site))
         return change->remove = entry->link;
     if (!blrc_set_has(pool->members, slot))
@@ -172,6 +174,54 @@ void links_start(struct batch *batch)
     if (pool->has_volume && !home->hung &&
         !(home->slow && queue_holds(&home->queues[LANE_WATCH], links_chore)))
         batch_chore(batch, home, LANE_WATCH, PACE_OTHER, links_chore);
+}
+
+static bool is_borrowed_link(const struct pool *pool, const struct entry *entry)
+{
+    return entry->link && entry->site && scope_is_borrowed(pool, entry->site);
+}
+
+/* Whatever their names are: after a swap, or by the operator's choice, they are not the slots'. */
+static int unlink_borrowed(struct pool *pool, int volume)
+{
+    char name[NAME_MAX + 1];
+    for (size_t i = 0;; i++) {
+        pool_lock(pool);
+        const struct entry *entry = i < pool->entries.count ? &pool->entries.items[i] : NULL;
+        bool borrowed = entry && is_borrowed_link(pool, entry);
+        if (borrowed)
+            memcpy(name, entry->name, sizeof name);
+        pool_unlock(pool);
+        if (!entry)
+            return 0;
+        int error = borrowed ? BACKEND(pool, unlink, volume, name) : 0;
+        if (error && error != -ENOENT)
+            return error;
+    }
+}
+
+static int disown_chore(struct job *job)
+{
+    struct pool *pool = job->pool;
+    int volume = BACKEND(pool, open, BY_PATH, job->site->path, OPEN_FOLDER);
+    if (volume < 0)
+        return volume;
+    int error = unlink_borrowed(pool, volume);
+    if (!error)
+        error = BACKEND(pool, sync_folder, volume, ".");
+    BACKEND(pool, close, volume);
+    return error ? error : scan_chore(job);
+}
+
+int links_disown(struct pool *pool)
+{
+    int error = pool->borrowed.count > 0 ? site_run(pool, pool->home, disown_chore, NULL) : 0;
+    if (error)
+        environment_log(pool->environment, LOG_ERR,
+                        "cannot remove the links in %s that lead to nodes of %s: %s; remove them, "
+                        "or make that directory writable",
+                        SHOWN(pool->path), SHOWN(pool->original), strerror(-error));
+    return error;
 }
 
 void links_restore(struct pool *pool)

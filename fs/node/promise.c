@@ -218,7 +218,12 @@ struct blrc_set pool_promise_with_errors(struct pool *pool, uint64_t epoch, stru
     struct blrc_set promised = {0};
     pool_lock(pool);
     struct label_head *head = &pool->charter.head;
-    if (pool->access == POOL_EXCLUSIVE && (!pool->promising || epoch >= head->epoch)) {
+    /* Once a label says that a copy belongs here, nothing tells whose nodes its links lead to. */
+    int error = pool->access == POOL_EXCLUSIVE && !pool->promising ? links_disown(pool) : 0;
+    if (error && errors)
+        BLRC_EACH (slot, nodes)
+            errors[slot] = error;
+    if (!error && pool->access == POOL_EXCLUSIVE && (!pool->promising || epoch >= head->epoch)) {
         for (unsigned slot = 0; slot < MAX_NODES && epoch != head->epoch; slot++)
             pool->nodes[slot].promised = false;
         pool->promising = true;

@@ -74,3 +74,29 @@ fingerprint_disks() {
     done
     fingerprint_disks | diff before -
 }
+
+@test "a copy is not written to while it has a link to its original's node" {
+    lrcfs create --code net-4-3 plain
+    mv plain/node-03 disk-3/linked
+    ln -s "$SCRATCH/disk-3/linked" plain/node-03
+    lrcfs repair plain
+    cp -a plain copy
+    mv copy/node-03 copy/node-other
+    fingerprint_disks >before
+
+    # VOLUME becomes read-only, even for root, while its nodes stay writable.
+    local node
+    for node in copy/node-0?; do mount --bind "$node" "$node"; done
+    mount --rbind copy copy
+    mount -o remount,bind,ro copy
+    for _ in first second; do
+        run ! lrcfs repair copy
+        contains "$output" "cannot remove the links"
+    done
+    umount -l copy
+    umount copy/node-0?
+
+    for _ in first second; do run -1 lrcfs repair copy; done
+    [[ ! -L copy/node-other ]]
+    fingerprint_disks | diff before -
+}
