@@ -437,7 +437,7 @@ const struct entry *entry_of_site(const struct pool *pool, const struct site *si
 chore_fn links_chore, settled_links_chore;
 void links_start(struct batch *batch); /* adds at most one job */
 void links_restore(struct pool *pool);
-/* Durably removes the links that a copy of VOLUME has to its original's nodes. Unlocks meanwhile. */
+/* Durably removes a copy's links to its original's nodes. Unlocks meanwhile. */
 int links_disown(struct pool *pool);
 
 /* places.c */
