@@ -341,7 +341,7 @@ static void heal_object(struct turn *turn, uint64_t number)
     int error = object_rebuild(&volume->shards, &turn->object, &turn->owed, turn->targets,
                                &(struct pace){pace_step, turn}, &mending);
     /* An heir's copy may lack what was owed when it was made, and the debt goes with the slot. */
-    unsigned unpaid = heir_copied_from(volume, number);
+    unsigned unpaid = heir_lacking_from(volume, number);
     volume_lock(volume);
     int noted = settle(turn, &mending, unpaid);
     object_unpin(volume, number);

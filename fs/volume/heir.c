@@ -18,6 +18,7 @@ struct estate {
     unsigned heir, predecessor;
     uint64_t incarnation; /* of the heir that has the copies up to the cursor */
     uint64_t cursor;
+    uint64_t last_partial; /* the copies of the objects after this one are whole */
 };
 
 /* Under the lock. */
@@ -31,6 +32,8 @@ static int save(struct volume *volume, const struct estate *estate)
         error = catalog_set(volume->catalog, SETTING_HEIR_INCARNATION, estate->incarnation);
     if (!error)
         error = catalog_set(volume->catalog, SETTING_HEIR_CURSOR, estate->cursor);
+    if (!error)
+        error = catalog_set(volume->catalog, SETTING_HEIR_PARTIAL, estate->last_partial);
     return transaction_end(volume, error);
 }
 
@@ -44,6 +47,8 @@ static int load(struct volume *volume, const struct roster *roster, struct estat
         error = catalog_get(volume->catalog, SETTING_HEIR_INCARNATION, &incarnation);
     if (!error && incarnation == estate->incarnation)
         error = catalog_get(volume->catalog, SETTING_HEIR_CURSOR, &estate->cursor);
+    if (!error && incarnation == estate->incarnation)
+        error = catalog_get(volume->catalog, SETTING_HEIR_PARTIAL, &estate->last_partial);
     estate->predecessor = (unsigned)predecessor;
     return predecessor < MAX_NODES ? error : -EIO;
 }
@@ -92,19 +97,22 @@ static int is_near_end(struct volume *volume, const struct estate *estate, bool 
     return error;
 }
 
-static int copy_object(struct volume *volume, const struct estate *estate, struct object *object,
+static int copy_object(struct volume *volume, struct estate *estate, struct object *object,
                        const struct observer *observer)
 {
     struct layout target = *object->layout;
     for (unsigned point = 0; point < layout_points(&target); point++)
         if (target.node_of_point[point] == estate->predecessor)
             target.node_of_point[point] = (uint8_t)estate->heir;
+    bool partial = false;
     /* The old directory is left as it is, so rows that are beyond repair need not hold this up. */
     int error = blrc_set_empty(layout_changes(object->layout, &target))
                     ? 0
-                    : transfer_copy(volume, object, &target, true, observer);
+                    : transfer_copy(volume, object, &target, &partial, observer);
     if (error && error != -ENOENT)
         return error;
+    if (partial)
+        estate->last_partial = estate->cursor;
     volume_lock(volume);
     error = save(volume, estate);
     volume_unlock(volume);
@@ -170,9 +178,9 @@ int heir_step(struct volume *volume, const struct observer *observer)
     return error == -ENOENT ? hand_over(volume, &estate, observer) : error;
 }
 
-unsigned heir_copied_from(struct volume *volume, uint64_t object)
+unsigned heir_lacking_from(struct volume *volume, uint64_t object)
 {
-    uint64_t predecessor = MAX_NODES, cursor = UINT64_MAX;
+    uint64_t predecessor = MAX_NODES, last_partial = 0;
     struct roster roster = {0};
     bool has_heir = pool_roster(volume->pool, &roster) ||
                     !blrc_set_empty(members_in_role(&roster, MEMBER_HEIR));
@@ -182,7 +190,7 @@ unsigned heir_copied_from(struct volume *volume, uint64_t object)
     volume_lock(volume);
     int error = catalog_get(volume->catalog, SETTING_PREDECESSOR, &predecessor);
     if (!error)
-        error = catalog_get(volume->catalog, SETTING_HEIR_CURSOR, &cursor);
+        error = catalog_get(volume->catalog, SETTING_HEIR_PARTIAL, &last_partial);
     volume_unlock(volume);
-    return error || object <= cursor ? (unsigned)smaller(predecessor, MAX_NODES) : MAX_NODES;
+    return error || object <= last_partial ? (unsigned)smaller(predecessor, MAX_NODES) : MAX_NODES;
 }

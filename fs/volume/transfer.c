@@ -126,13 +126,13 @@ static int copy_pinned(struct copying *copying, const struct object *object,
 }
 
 int transfer_copy(struct volume *volume, struct object *object, const struct layout *target,
-                  bool in_part, const struct observer *observer)
+                  bool *partial, const struct observer *observer)
 {
     struct spans owed = {0};
     struct blrc_set points = layout_changes(object->layout, target);
     uint64_t lost = 0;
     int error = check_takers(volume, object, target);
-    if (!error && in_part)
+    if (!error && partial)
         error = object_count_lost(volume, object->number, points, &lost);
     if (!error)
         error = pin_closed(volume, object, &owed);
@@ -140,6 +140,8 @@ int transfer_copy(struct volume *volume, struct object *object, const struct lay
         error = copy_pinned(&(struct copying){volume, observer, volume_now(volume)}, object, &owed,
                             target, lost);
     free(owed.items);
+    if (partial)
+        *partial = lost > 0;
     if (!error)
         volume->reshaping.totals.shards += blrc_set_count(points);
     return error;
@@ -167,7 +169,7 @@ static int switch_layout(struct volume *volume, struct object object, const stru
 static int move_shards(struct volume *volume, struct object *object, const struct layout *target,
                        const struct observer *observer)
 {
-    int error = transfer_copy(volume, object, target, false, observer);
+    int error = transfer_copy(volume, object, target, NULL, observer);
     if (!error)
         error = switch_layout(volume, *object, target);
     if (!error)

@@ -244,10 +244,11 @@ bool reshape_step(struct volume *volume, const struct observer *observer);
 
 /*
  * Closes and reloads the object, and copies the shards that `target` puts elsewhere. -EIO if some
- * rows cannot be had, unless `in_part` and they were known to be lost: then they are debts.
+ * rows cannot be had, unless they were known to be lost and `partial` is not NULL: then they are
+ * debts, and it is set.
  */
 int transfer_copy(struct volume *volume, struct object *object, const struct layout *target,
-                  bool in_part, const struct observer *observer);
+                  bool *partial, const struct observer *observer);
 /* Brings an object into the layout `target`. Sets `again` if this was only a part of that.
  * -ENOENT if there is no need. */
 int transfer_object(struct volume *volume, struct object *object, uint64_t live,
@@ -274,8 +275,8 @@ void standstill_end(struct volume *volume);
 int heir_appoint(struct volume *volume, unsigned slot, struct problem *problem);
 /* 0 if it got further, -ENOENT if there is no heir. */
 int heir_step(struct volume *volume, const struct observer *observer);
-/* The slot whose heir has been given its copy of this object already, or MAX_NODES. */
-unsigned heir_copied_from(struct volume *volume, uint64_t object);
+/* The slot whose heir may have been given only a part of this object, or MAX_NODES. */
+unsigned heir_lacking_from(struct volume *volume, uint64_t object);
 
 /* repair.c */
 

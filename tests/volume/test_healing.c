@@ -285,6 +285,51 @@ static void a_working_node_is_replaced_beside_a_damaged_file(void **state)
     OK(volume_scrub(fixture->volume, &(struct scrub_options){0}, &(struct scrub_totals){0}, NULL));
 }
 
+static int refuse_new_shard(void *name, const struct disk_call *call)
+{
+    return strstr(call->path, name) ? refuse_new_shards(&(int){-ENOSPC}, call) : 0;
+}
+
+/* The heir gets all objects but a last one, until the hook is taken away. */
+static void replace_all_but_the_end(struct fixture *fixture, unsigned node)
+{
+    static struct path last;
+    struct object object = store_file(fixture, "last", LARGE);
+    last = shard_path(&object, node, node);
+    OK(disk_mount(fixture->disk, NEW_DISK, 32 * MIB));
+    disk_set_hook(fixture->disk, refuse_new_shard, strrchr(last.text, '/'));
+    assert_int_equal(replace(fixture, NODE_NAME(node), NULL), -EAGAIN);
+}
+
+static void a_node_that_is_being_replaced_is_mended_only_once(void **state)
+{
+    struct fixture *fixture = *state;
+    struct object object = store_file(fixture, "file", LARGE);
+    flip_first_row(fixture, &object, 1U << 1);
+    replace_all_but_the_end(fixture, 1);
+    idle(fixture);
+    uint64_t written = fixture->volume->healing_written;
+    assert_true(written > 0);
+    idle(fixture);
+    assert_int_equal(fixture->volume->healing_written, written);
+}
+
+static void what_an_heir_lacks_stays_owed_when_its_predecessor_is_mended(void **state)
+{
+    struct fixture *fixture = *state;
+    struct casualty casualty = damage_a_file(fixture);
+    unsigned node = (unsigned)__builtin_ctz(casualty.spoilt);
+    replace_all_but_the_end(fixture, node);
+    mount_volume(fixture, VOLUME_WRITE);
+    flip_first_row(fixture, &casualty.pack, casualty.spoilt & ~(1U << node));
+    idle(fixture);
+    disk_set_hook(fixture->disk, NULL, NULL);
+    check_it_heals(fixture);
+    struct scrub_totals totals;
+    OK(volume_scrub(fixture->volume, &(struct scrub_options){0}, &totals, NULL));
+    assert_int_equal(totals.bad_blocks, 0);
+}
+
 static void a_removal_ends_once_the_damaged_file_is_deleted(void **state)
 {
     struct fixture *fixture = *state;
@@ -411,6 +456,8 @@ int main(void)
         TEST(a_spare_takes_over_beside_a_damaged_file),
         TEST(a_node_is_rebuilt_in_place_beside_a_damaged_file),
         TEST(a_working_node_is_replaced_beside_a_damaged_file),
+        TEST(a_node_that_is_being_replaced_is_mended_only_once),
+        TEST(what_an_heir_lacks_stays_owed_when_its_predecessor_is_mended),
         TEST(a_removal_ends_once_the_damaged_file_is_deleted),
         TEST(all_but_the_lost_bytes_are_recoded),
         TEST(a_replaced_disk_saves_a_file_and_is_never_written),
