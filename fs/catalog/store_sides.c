@@ -132,6 +132,9 @@ static int refuse_mixture(const struct store *store, struct blrc_set first, stru
 static int refuse_strangers(const struct store *store, struct blrc_set newer, struct blrc_set older,
                             struct problem *problem)
 {
+    /* With these away, the rest of the older nodes are no majority, and count as merely behind. */
+    struct blrc_set voters = store->copies[store_newest(store, newer)].found.voters;
+    unsigned excess = blrc_set_count(blrc_set_and(older, voters)) - blrc_set_count(voters) / 2;
     problem_set(problem, 0,
                 "the catalog on %s may have diverged: it was written without %s, which it would "
                 "have needed",
@@ -139,9 +142,10 @@ static int refuse_strangers(const struct store *store, struct blrc_set newer, st
     problem_advise(problem,
                    "Nothing was changed. If the former came from a clone of the volume, take them "
                    "away, put this volume's own in their place, and try again.\n"
-                   "If the latter were restored from a backup, take those away, and bring them "
-                   "back after: lrcfs repair --force %s",
-                   QUOTED(pool_path(store->pool)));
+                   "If the latter were restored from a backup, take %u of them away. The volume "
+                   "can then be read. To go on writing, bring back what you took away after: "
+                   "lrcfs repair %s",
+                   excess, QUOTED(pool_path(store->pool)));
     return -ENOTUNIQ;
 }
 

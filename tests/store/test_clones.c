@@ -188,7 +188,7 @@ static void an_epoch_that_the_majority_never_promised_is_refused(void **context)
         }
         check_refused(original, clone, 0x01, "without node-01 to node-03");
 
-        /* The advice for the other reading of it: the three were restored from a backup. */
+        /* A force also settles the other reading of it: the three were restored from a backup. */
         put_nodes(clone, original, used ? 0 : 0x0e);
         rig_set_away(clone, 0x0e);
         rig_reopen(clone, STORE_FORCE);
@@ -197,6 +197,28 @@ static void an_epoch_that_the_majority_never_promised_is_refused(void **context)
         rig_free(clone);
         rig_free(original);
     }
+}
+
+static void a_restored_majority_can_be_read_and_mended_without_force(void **context)
+{
+    (void)context;
+    struct rig *backup = rig_with_history(5);
+    struct rig *rig = rig_copy(backup);
+    use(rig, 1, 1);
+    put_nodes(rig, backup, 0x1e);
+    assert_int_equal(rig_open(rig, STORE_READ), -ENOTUNIQ);
+    assert_non_null(strstr(rig->problem.advice, "take 2 of them away"));
+
+    rig_set_away(rig, 0x06);
+    rig_reopen(rig, STORE_READ);
+    rig_reopen(rig, STORE_WRITE);
+    rig_close(rig);
+    rig_set_away(rig, 0);
+    rig_reopen(rig, STORE_WRITE);
+    rig_check_healed(rig);
+    assert_int_equal(store_forced_epochs(rig->store), 0);
+    rig_free(rig);
+    rig_free(backup);
 }
 
 static void without_ancestry_tokens_and_numbers_still_tell(void **context)
@@ -292,6 +314,7 @@ int main(void)
         cmocka_unit_test(a_flawed_log_is_not_mended_from_the_other_side),
         cmocka_unit_test(stale_nodes_take_no_side),
         cmocka_unit_test(an_epoch_that_the_majority_never_promised_is_refused),
+        cmocka_unit_test(a_restored_majority_can_be_read_and_mended_without_force),
         cmocka_unit_test(without_ancestry_tokens_and_numbers_still_tell),
         cmocka_unit_test(a_node_that_appears_under_a_mount_is_left_alone),
         cmocka_unit_test(a_backup_that_takes_the_place_of_the_nodes_is_left_alone),
