@@ -54,11 +54,12 @@ static bool needs_hands(const json_t *node)
            !text_is(node, "state", "blank") && !text_is(node, "state", "old");
 }
 
-/* An alert has a next step of its own. */
-static bool has_alert(const json_t *status, const json_t *node)
+/* An alert has a next step of its own. Without a `kind`, any counts. */
+static bool has_alert(const json_t *status, const json_t *node, const char *kind)
 {
     EACH_AT (alert, status, "alerts") {
-        if (text_is(alert, "node", text_at(node, "name")))
+        if (text_is(alert, "node", text_at(node, "name")) &&
+            (!kind || text_is(alert, "kind", kind)))
             return true;
     }
     return false;
@@ -175,7 +176,7 @@ static bool lacks_room(const json_t *node)
 static void advise_on_full_nodes(struct advisor *advisor)
 {
     EACH_AT (node, advisor->status, "nodes") {
-        if (!lacks_room(node) || has_alert(advisor->status, node))
+        if (!lacks_room(node) || has_alert(advisor->status, node, "healing"))
             continue;
         advise_unmounting(advisor);
         advise(advisor,
@@ -205,7 +206,7 @@ static bool awaits_repair(const json_t *status, const json_t *node)
     if (text_is(node, "role", "leaving") && needs_hands(node))
         return length_at(status, "alerts") == 0;
     return !text_is(node, "state", "online") && !needs_hands(node) && !lacks_room(node) &&
-           !has_alert(status, node);
+           !has_alert(status, node, NULL);
 }
 
 /* For what a repair has just left undone, without saying why. */

@@ -140,7 +140,7 @@ has_alert() {
     for number in 0 2 3 4 5; do new_disk "disk$number"; done
     run lrcfs repair --force alone
     for number in 0 2 3 4 5; do umount "disk$number"; done
-    new_disk disk1
+    new_disk disk1 && touch "disk1/somebody's file"
     mount_volume
     touch mnt/ours && sync mnt/ours
     umount --lazy disk1
