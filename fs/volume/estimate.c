@@ -7,11 +7,6 @@ struct measures {
     uint64_t used[MAX_NODES];
 };
 
-static uint64_t data_in(const struct shape *shape, uint64_t bytes_per_point)
-{
-    return bytes_per_point / CELL_BYTES * BLOCK_BYTES * blrc_code_dimension(shape->code);
-}
-
 /* Under the lock. A node that is away is taken to be as large as it needs to be. */
 static uint64_t capacity_of(struct volume *volume, const struct shape *shape,
                             const struct measures *measures, uint64_t room[MAX_NODES])
@@ -21,7 +16,8 @@ static uint64_t capacity_of(struct volume *volume, const struct shape *shape,
     nodes_room_in(volume, measures->space, known, measures->used, room);
     if (blrc_set_empty(known))
         return 0;
-    return data_in(shape, shape_capacity(shape, known, blrc_code_length(shape->code) - away, room));
+    return shape_data_in(shape,
+                         shape_capacity(shape, known, blrc_code_length(shape->code) - away, room));
 }
 
 static int measure(struct volume *volume, const struct prospect *prospect,
@@ -55,15 +51,16 @@ int estimate_prospect(struct volume *volume, const struct prospect *prospect,
     }
     estimate->before = capacity_of(volume, &volume->shape, &now, estimate->room);
     estimate->after = capacity_of(volume, &shape, &then, estimate->room);
-    estimate->step = volume_room(volume).object_limit;
+    uint64_t largest_now = smaller(volume_room(volume).object_limit, estimate->data);
     volume_unlock(volume);
 
     struct blrc_set known = blrc_set_and(shape.nodes, then.known);
+    estimate->step = larger(largest_now, object_limit_in(&shape, then.space, known));
     estimate->at_worst = estimate->after;
     if (shape.most > 1)
         BLRC_EACH (slot, known)
-            estimate->at_worst =
-                smaller(estimate->at_worst, data_in(&shape, estimate->room[slot] / shape.most));
+            estimate->at_worst = smaller(estimate->at_worst,
+                                         shape_data_in(&shape, estimate->room[slot] / shape.most));
     return error;
 }
 

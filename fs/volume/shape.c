@@ -1,5 +1,7 @@
 #include "volume/shape.h"
 
+#include "object/object.h"
+
 #include <errno.h>
 #include <placement.h>
 #include <string.h>
@@ -249,6 +251,11 @@ uint64_t shape_capacity(const struct shape *shape, struct blrc_set nodes, unsign
         }
     }
     return limit;
+}
+
+uint64_t shape_data_in(const struct shape *shape, uint64_t bytes_per_point)
+{
+    return bytes_per_point / CELL_BYTES * BLOCK_BYTES * blrc_code_dimension(shape->code);
 }
 
 static double shares_at(const struct shape *shape, const uint64_t bytes[MAX_NODES], double level,

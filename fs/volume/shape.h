@@ -55,6 +55,8 @@ struct placement shape_adapt(const struct shape *shape, const uint8_t *old, cons
  */
 uint64_t shape_capacity(const struct shape *shape, struct blrc_set nodes, unsigned points,
                         const uint64_t bytes[MAX_NODES]);
+/* The data that fits where each point has this many bytes of shards. */
+uint64_t shape_data_in(const struct shape *shape, uint64_t bytes_per_point);
 
 /* The mean number of points for each node with which all fill at the same pace, or nearly. */
 void shape_shares(const struct shape *shape, const uint64_t bytes[MAX_NODES],

@@ -102,9 +102,13 @@ static uint64_t promised(const struct volume *volume)
     return bytes;
 }
 
-/* What the disks could hold if they were empty. */
-static uint64_t size_per_point(const struct shape *shape, const struct node_space *space,
-                               struct blrc_set nodes, unsigned points)
+static unsigned points_held(const struct shape *shape, struct blrc_set nodes)
+{
+    return (unsigned)smaller(blrc_code_length(shape->code), blrc_set_count(nodes) * shape->most);
+}
+
+uint64_t object_limit_in(const struct shape *shape, const struct node_space *space,
+                         struct blrc_set nodes)
 {
     uint8_t sharers[MAX_NODES] = {0};
     uint64_t sizes[MAX_NODES];
@@ -112,7 +116,9 @@ static uint64_t size_per_point(const struct shape *shape, const struct node_spac
         sharers[space[slot].filesystem]++;
     BLRC_EACH (slot, nodes)
         sizes[slot] = space[slot].size / sharers[space[slot].filesystem];
-    return shape_capacity(shape, nodes, points, sizes);
+    uint64_t if_empty =
+        shape_data_in(shape, shape_capacity(shape, nodes, points_held(shape, nodes), sizes));
+    return smaller(larger(if_empty / 64, SMALLEST_OBJECT_LIMIT), LARGEST_OBJECT_LIMIT);
 }
 
 struct room volume_room(struct volume *volume)
@@ -123,16 +129,13 @@ struct room volume_room(struct volume *volume)
     struct blrc_set online = blrc_set_and(shape->nodes, volume_online(volume));
     pool_space(volume->pool, space);
     nodes_room_in(volume, space, online, NULL, bytes);
-    unsigned all = layout_points(volume->base);
-    unsigned points = (unsigned)smaller(all, blrc_set_count(online) * shape->most);
-    uint64_t size = size_per_point(shape, space, online, points);
+    unsigned points = points_held(shape, online);
 
     /* An object frees its space only when all of it has moved, so one must always fit. */
     struct room room = {
         .for_moves = less(data_in(volume->base, shape_capacity(shape, online, points, bytes)),
                           promised(volume)),
-        .object_limit = smaller(larger(data_in(volume->base, size) / 64, SMALLEST_OBJECT_LIMIT),
-                                LARGEST_OBJECT_LIMIT),
+        .object_limit = object_limit_in(shape, space, online),
     };
     room.for_users = less(room.for_moves, room.object_limit);
     BLRC_EACH (slot, online)
@@ -180,7 +183,7 @@ static void alert_full(struct volume *volume, unsigned slot, const struct node_s
                 SHOWN(node.name), space->short_of_inodes ? "inodes" : "space");
     problem_advise(&problem,
                    "Delete files on the disk that holds %s, outside that directory or through the "
-                   "mount. Or move the node to a disk with more room: lrcfs replace %s %s DIR",
+                   "mount. Or move the node to a disk with more room:\n  lrcfs replace %s %s DIR",
                    SHOWN(node.path), QUOTED(pool_path(volume->pool)), QUOTED(node.name));
     if (alert_raise(&volume->alerts, ALERT_ROOM, slot, &problem))
         environment_log(volume->environment, LOG_WARNING, "%s", problem.cause);

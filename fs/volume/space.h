@@ -3,6 +3,7 @@
 #define LRCFS_VOLUME_SPACE_H
 
 #include "node/space.h"
+#include "volume/shape.h"
 #include "volume/volume.h"
 
 struct room {
@@ -12,6 +13,9 @@ struct room {
 };
 
 struct room volume_room(struct volume *volume);
+/* Where an object would roll over on these nodes: at a small part of what they hold when empty. */
+uint64_t object_limit_in(const struct shape *shape, const struct node_space *space,
+                         struct blrc_set nodes);
 /* Whether the uncommitted pages are as many as memory, or the fullest node, should hold. */
 bool commit_is_large(struct volume *volume);
 /* How much more data the nodes of one layout can take. */
