@@ -11,6 +11,7 @@ fs_libcore_a_SOURCES += \
 	fs/base/memory.c fs/base/memory.h \
 	fs/base/mounts.c fs/base/mounts.h \
 	fs/base/nesting.c fs/base/nesting.h \
+	fs/base/node_set.h \
 	fs/base/paths.c fs/base/paths.h \
 	fs/base/problem.c fs/base/problem.h \
 	fs/base/table.c fs/base/table.h \

@@ -127,40 +127,40 @@ uint64_t store_room(const struct store *store)
 }
 
 /* Those of the keeper's `nodes` that are still in `reach`, and have not been away since. */
-static struct blrc_set still_there(const struct store *store, const struct blrc_set *nodes,
-                                   struct blrc_set reach)
+static struct node_set still_there(const struct store *store, const struct node_set *nodes,
+                                   struct node_set reach)
 {
     uint64_t generations[MAX_NODES];
     store_lock(store);
-    struct blrc_set there = blrc_set_and(*nodes, reach);
+    struct node_set there = node_set_and(*nodes, reach);
     memcpy(generations, store->generations, sizeof generations);
     store_unlock(store);
     return pool_unchanged(store->pool, there, generations);
 }
 
-struct blrc_set store_current(const struct store *store)
+struct node_set store_current(const struct store *store)
 {
     return still_there(store, &store->current, pool_online(store->pool));
 }
 
-struct blrc_set store_diverged(const struct store *store)
+struct node_set store_diverged(const struct store *store)
 {
     return still_there(store, &store->diverged, pool_readable(store->pool));
 }
 
-struct blrc_set store_trusted(const struct store *store)
+struct node_set store_trusted(const struct store *store)
 {
-    struct blrc_set trusted = pool_online(store->pool);
+    struct node_set trusted = pool_online(store->pool);
     if (store->mode != STORE_READ)
         trusted =
-            blrc_set_or(pool_promised(store->pool), still_there(store, &store->covered, trusted));
-    return blrc_set_minus(trusted, store_diverged(store));
+            node_set_or(pool_promised(store->pool), still_there(store, &store->covered, trusted));
+    return node_set_minus(trusted, store_diverged(store));
 }
 
 int store_node_error(const struct store *store, unsigned slot)
 {
     store_lock(store);
-    int error = blrc_set_has(store->diverged, slot) ? -ENOTUNIQ : store->setbacks[slot];
+    int error = node_set_has(store->diverged, slot) ? -ENOTUNIQ : store->setbacks[slot];
     store_unlock(store);
     return error;
 }
@@ -173,47 +173,47 @@ unsigned store_forced_epochs(const struct store *store)
     return forced;
 }
 
-static struct blrc_set voters_of(const struct store *store)
+static struct node_set voters_of(const struct store *store)
 {
     store_lock(store);
-    struct blrc_set voters = store->voters;
+    struct node_set voters = store->voters;
     store_unlock(store);
     return voters;
 }
 
-bool store_majority(const struct store *store, struct blrc_set nodes)
+bool store_majority(const struct store *store, struct node_set nodes)
 {
     return is_majority(nodes, voters_of(store));
 }
 
-const char *store_name_nodes(struct blrc_set nodes, char *text, size_t capacity)
+const char *store_name_nodes(struct node_set nodes, char *text, size_t capacity)
 {
     assert(capacity > 2 * NODE_NAME_SIZE + 16);
     size_t length = 0;
     text[0] = '\0';
-    for (unsigned first = blrc_set_next(nodes, 0); first < MAX_NODES;) {
+    for (unsigned first = node_set_next(nodes, 0); first < MAX_NODES;) {
         if (capacity - length < 2 * NODE_NAME_SIZE + 16) {
             snprintf(text + length, capacity - length, " and more");
             break;
         }
         unsigned last = first;
-        while (last + 1 < MAX_NODES && blrc_set_has(nodes, last + 1))
+        while (last + 1 < MAX_NODES && node_set_has(nodes, last + 1))
             last++;
         if (last < first + 2)
             last = first;
         length += (size_t)snprintf(text + length, capacity - length, "%s%s%s%s", length ? ", " : "",
                                    NODE_NAME(first), last > first ? " to " : "",
                                    last > first ? NODE_NAME(last) : "");
-        first = blrc_set_next(nodes, last + 1);
+        first = node_set_next(nodes, last + 1);
     }
     return text;
 }
 
 /* Nodes that are there but take no writes call for another remedy than those that are away. */
-static void name_unwritable(const struct store *store, struct blrc_set nodes,
+static void name_unwritable(const struct store *store, struct node_set nodes,
                             struct problem *problem)
 {
-    BLRC_EACH (slot, nodes) {
+    EACH_NODE (slot, nodes) {
         struct node_report report;
         pool_report(store->pool, slot, &report);
         if (report.state == NODE_FAILING) {
@@ -224,26 +224,26 @@ static void name_unwritable(const struct store *store, struct blrc_set nodes,
     }
 }
 
-int store_lacks_majority(const struct store *store, struct blrc_set nodes, struct problem *problem)
+int store_lacks_majority(const struct store *store, struct node_set nodes, struct problem *problem)
 {
     if (pool_superseded(store->pool, problem))
         return -EROFS;
     store_lock(store);
-    struct blrc_set voters = store->voters;
+    struct node_set voters = store->voters;
     bool full = store->full;
     store_unlock(store);
 
-    struct blrc_set absent = blrc_set_minus(voters, nodes);
+    struct node_set absent = node_set_minus(voters, nodes);
     if (full) {
         problem_set(problem, 0, "there is no space for the catalog on %s", NODE_NAMES(absent));
         problem_advise(problem, "Free some space on those disks.");
         return -ENOSPC;
     }
-    unsigned count = blrc_set_count(voters);
+    unsigned count = node_set_count(voters);
     problem_set(problem, 0,
                 "only %u of %u nodes can keep the catalog, and writing needs %u; not among "
                 "them: %s",
-                count - blrc_set_count(absent), count, count / 2 + 1, NODE_NAMES(absent));
+                count - node_set_count(absent), count, count / 2 + 1, NODE_NAMES(absent));
     if (problem)
         name_unwritable(store, absent, problem);
     problem_advise(problem,
@@ -261,6 +261,6 @@ bool store_writable(const struct store *store, struct problem *problem)
     store_lock(store);
     bool unborn = store->unborn;
     store_unlock(store);
-    struct blrc_set nodes = unborn ? pool_online(store->pool) : store_current(store);
+    struct node_set nodes = unborn ? pool_online(store->pool) : store_current(store);
     return store_majority(store, nodes) || !store_lacks_majority(store, nodes, problem);
 }

@@ -93,15 +93,15 @@ int store_scrub(struct store *store, bool mend, struct store_scrub *scrub);
 /* Any thread may ask these, and they never wait. */
 
 /* The online nodes that hold the last commit. */
-struct blrc_set store_current(const struct store *store);
+struct node_set store_current(const struct store *store);
 /* Whether a majority is current, and otherwise why not. */
 bool store_writable(const struct store *store, struct problem *problem);
 /* How often this history was made the volume by force. */
 unsigned store_forced_epochs(const struct store *store);
 /* Readable nodes whose history has diverged from this one. Nobody may write to them. */
-struct blrc_set store_diverged(const struct store *store);
+struct node_set store_diverged(const struct store *store);
 /* The online nodes but for those that have diverged, or that have just appeared and may have. */
-struct blrc_set store_trusted(const struct store *store);
+struct node_set store_trusted(const struct store *store);
 /*
  * Why the node last fell behind or failed to catch up: a call's negative errno, -ESTALE where its
  * files changed under us, -EINPROGRESS where it was late, -ENOTUNIQ where it has diverged. 0 for a

@@ -69,7 +69,7 @@ size_t ancestry_file_size(size_t count)
     return HEADER_SIZE + count * ENTRY_SIZE + DIGEST_SIZE;
 }
 
-static void put_set(struct encoder *encoder, struct blrc_set nodes)
+static void put_set(struct encoder *encoder, struct node_set nodes)
 {
     for (size_t i = 0; i < COUNT_OF(nodes.words); i++)
         put_u64(encoder, nodes.words[i]);
@@ -104,9 +104,9 @@ struct buffer *ancestry_encode(const struct id *volume, const struct id *token,
     return file;
 }
 
-static struct blrc_set take_set(struct decoder *decoder)
+static struct node_set take_set(struct decoder *decoder)
 {
-    struct blrc_set nodes;
+    struct node_set nodes;
     for (size_t i = 0; i < COUNT_OF(nodes.words); i++)
         nodes.words[i] = take_u64(decoder);
     return nodes;

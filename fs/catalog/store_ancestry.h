@@ -12,8 +12,8 @@ struct ancestor {
     uint64_t epoch;
     struct id token;
     uint64_t last;             /* the number of the commit that the next epoch adopted */
-    struct blrc_set witnesses; /* nodes that were then seen to have no later one */
-    struct blrc_set holders;   /* nodes whose head was that commit, from the writer that made it */
+    struct node_set witnesses; /* nodes that were then seen to have no later one */
+    struct node_set holders;   /* nodes whose head was that commit, from the writer that made it */
 };
 
 /* An ancestry is a buffer of ancestors, oldest first, that never changes. NULL is an empty one. */

@@ -16,15 +16,15 @@ struct commit {
     void *context;
 };
 
-static bool can_go_without(void *context, struct blrc_set absent)
+static bool can_go_without(void *context, struct node_set absent)
 {
     const struct commit *commit = context;
     const struct store *store = commit->store;
-    struct blrc_set having = blrc_set_minus(store->current, absent);
+    struct node_set having = node_set_minus(store->current, absent);
     return store_majority(store, having) &&
            (!commit->can_spare ||
             commit->can_spare(commit->context,
-                              blrc_set_minus(roster_members(&store->state.roster), having)));
+                              node_set_minus(roster_members(&store->state.roster), having)));
 }
 
 static void extend_log(struct round *round, unsigned slot)
@@ -50,7 +50,7 @@ static void append(struct commit *commit, const struct record *record, uint64_t 
     struct store *store = commit->store;
     bool extends = record->size < LEAST_EXTENSION && allowance == LARGEST_ALLOWANCE;
     struct round round = round_begin(store, store->current, 3);
-    BLRC_EACH (slot, store->current) {
+    EACH_NODE (slot, store->current) {
         struct open_log *log = &store->copies[slot].log;
         round_add(&round, slot, log->name.text,
                   (struct call){.verb = CALL_WRITE,
@@ -69,7 +69,7 @@ static void append(struct commit *commit, const struct record *record, uint64_t 
                   (struct call){.verb = CALL_SYNC, .least_size = log->size});
     }
     round_wait(&round, can_go_without, commit);
-    store_leave_behind(store, blrc_set_minus(store->current, round_end(&round)));
+    store_leave_behind(store, node_set_minus(store->current, round_end(&round)));
 }
 
 /* Makes the changes the head, in memory. `roster`, if any, is emptied. */
@@ -112,7 +112,7 @@ static int advance(struct store *store, struct layer *changes, struct roster *ro
 /* A log that a reader would refuse must never be written. A new one holds only the overlay. */
 static void leave_long_logs(struct store *store, const struct record *record)
 {
-    BLRC_EACH (slot, store->current) {
+    EACH_NODE (slot, store->current) {
         if (store->copies[slot].log.end + record->size > MAX_LOG_SIZE) {
             store->copies[slot].error = -EFBIG;
             store_leave_behind(store, only_node(slot));
@@ -157,7 +157,7 @@ static int begin(struct store *store, struct problem *problem)
         return problem_set(problem, -EROFS, "the volume was opened for reading only");
     store_refresh(store);
     if (!store->unborn)
-        store->awaited = (struct blrc_set){0};
+        store->awaited = (struct node_set){0};
     return 0;
 }
 
@@ -178,16 +178,16 @@ static int check_change(const struct store *store, const struct roster *roster,
                         struct problem *problem)
 {
     const struct roster *old = &store->state.roster;
-    struct blrc_set voters = roster_voters(roster);
-    struct blrc_set added = blrc_set_minus(voters, store->voters);
-    struct blrc_set removed = blrc_set_minus(store->voters, voters);
-    if (blrc_set_count(added) + blrc_set_count(removed) > 1)
+    struct node_set voters = roster_voters(roster);
+    struct node_set added = node_set_minus(voters, store->voters);
+    struct node_set removed = node_set_minus(store->voters, voters);
+    if (node_set_count(added) + node_set_count(removed) > 1)
         return problem_set(problem, -EINVAL, "only one node can join or leave at a time");
-    BLRC_EACH (slot, voters)
+    EACH_NODE (slot, voters)
         if (roster->members[slot].incarnation != old->members[slot].incarnation)
             return problem_set(problem, -EINVAL, "%s cannot vote while it is being replaced",
                                NODE_NAME(slot));
-    if (!blrc_set_empty(blrc_set_minus(added, store->current)))
+    if (!node_set_empty(node_set_minus(added, store->current)))
         return problem_set(problem, -EAGAIN, "%s does not have the whole catalog yet",
                            NODE_NAMES(added));
     if (!roster_majority(roster, store->current)) {

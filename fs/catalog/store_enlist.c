@@ -14,10 +14,10 @@ static void let_go(struct round *round)
     batch_free(round->batch);
 }
 
-static void remove_file(struct store *store, struct blrc_set nodes, const char *file)
+static void remove_file(struct store *store, struct node_set nodes, const char *file)
 {
     struct round round = round_begin(store, nodes, 1);
-    BLRC_EACH (slot, nodes)
+    EACH_NODE (slot, nodes)
         round_add(&round, slot, file, (struct call){.verb = CALL_REMOVE});
     let_go(&round);
 }
@@ -47,18 +47,18 @@ static void trim_pages(struct round *round, unsigned slot)
 }
 
 /* Removes what the nodes' logs do not need. */
-static void tidy(struct store *store, struct blrc_set nodes)
+static void tidy(struct store *store, struct node_set nodes)
 {
     size_t calls[MAX_NODES], most_files = 0;
     struct round listing = round_begin(store, nodes, 1);
-    BLRC_EACH (slot, nodes)
+    EACH_NODE (slot, nodes)
         calls[slot] = round_list(&listing, slot);
     nodes = round_wait(&listing, NULL, NULL);
-    BLRC_EACH (slot, nodes)
+    EACH_NODE (slot, nodes)
         most_files = larger(most_files, batch_outcome(listing.batch, calls[slot]).length);
 
     struct round removal = round_begin(store, nodes, most_files + 1);
-    BLRC_EACH (slot, nodes) {
+    EACH_NODE (slot, nodes) {
         struct outcome outcome = batch_outcome(listing.batch, calls[slot]);
         if (listed_size(&outcome, store->copies[slot].log.name.text) == 0)
             continue; /* no longer the folder that was written to */
@@ -83,22 +83,22 @@ static void make_current(struct store *store, unsigned slot, struct file_name na
     copy->examined = copy->pass.begun = false;
     copy->failures = 0;
     store_lock(store);
-    blrc_set_add(&store->current, slot);
+    node_set_add(&store->current, slot);
     store->setbacks[slot] = 0;
     store_unlock(store);
 }
 
-static struct blrc_set begin_logs(struct store *store, struct blrc_set nodes)
+static struct node_set begin_logs(struct store *store, struct node_set nodes)
 {
     struct record opening;
-    if (blrc_set_empty(nodes) || record_encode_opening(&store->volume, &store->state, &opening)) {
-        BLRC_EACH (slot, nodes)
+    if (node_set_empty(nodes) || record_encode_opening(&store->volume, &store->state, &opening)) {
+        EACH_NODE (slot, nodes)
             store->copies[slot].error = -ENOMEM;
-        return (struct blrc_set){0};
+        return (struct node_set){0};
     }
     struct file_name name = log_file_name(store->state.history.head.epoch, ++store->serial);
     struct round round = round_begin(store, nodes, 2);
-    BLRC_EACH (slot, nodes) {
+    EACH_NODE (slot, nodes) {
         round_add(&round, slot, name.text,
                   (struct call){.verb = CALL_WRITE,
                                 .flags = CALL_CREATE,
@@ -107,13 +107,13 @@ static struct blrc_set begin_logs(struct store *store, struct blrc_set nodes)
         round_add(&round, slot, name.text,
                   (struct call){.verb = CALL_SYNC, .least_size = opening.size});
     }
-    struct blrc_set begun = round_finish(&round);
-    BLRC_EACH (slot, begun)
+    struct node_set begun = round_finish(&round);
+    EACH_NODE (slot, begun)
         make_current(store, slot, name, &opening);
     buffer_drop(opening.buffer);
 
     /* Nothing counts on a log that failed, and it may hold the space that the next one needs. */
-    remove_file(store, blrc_set_minus(blrc_set_minus(nodes, begun), round.late), name.text);
+    remove_file(store, node_set_minus(node_set_minus(nodes, begun), round.late), name.text);
     tidy(store, begun);
     return begun;
 }
@@ -133,51 +133,51 @@ static void take_stock(struct store *store, unsigned slot)
     copy->bad_pages |= found->history.head.epoch == 0 || history_excludes(ours, &found->history);
 }
 
-static struct blrc_set prepare(struct store *store, struct blrc_set nodes)
+static struct node_set prepare(struct store *store, struct node_set nodes)
 {
     nodes = store_examine(store, nodes);
-    if (blrc_set_empty(nodes))
+    if (node_set_empty(nodes))
         return nodes;
     int errors[MAX_NODES] = {0};
-    struct blrc_set promised =
+    struct node_set promised =
         pool_promise_with_errors(store->pool, store->state.history.head.epoch, nodes, errors);
-    BLRC_EACH (slot, nodes) {
+    EACH_NODE (slot, nodes) {
         struct copy *copy = &store->copies[slot];
         copy->error = errors[slot] ? errors[slot] : -EIO;
         take_stock(store, slot);
-        if (blrc_set_has(promised, slot) && copy->found.debris.text[0])
+        if (node_set_has(promised, slot) && copy->found.debris.text[0])
             remove_file(store, only_node(slot), copy->found.debris.text);
     }
     return supply_begin(store, promised);
 }
 
-struct blrc_set store_enlist(struct store *store, struct blrc_set nodes)
+struct node_set store_enlist(struct store *store, struct node_set nodes)
 {
-    store->hopeful = blrc_set_or(store->current, nodes);
-    struct blrc_set fresh = {0}, done = {0};
-    BLRC_EACH (slot, nodes)
+    store->hopeful = node_set_or(store->current, nodes);
+    struct node_set fresh = {0}, done = {0};
+    EACH_NODE (slot, nodes)
         if (!store->copies[slot].pass.begun)
-            blrc_set_add(&fresh, slot);
-    struct blrc_set going = blrc_set_or(blrc_set_minus(nodes, fresh), prepare(store, fresh));
-    store->hopeful = blrc_set_or(store->current, going);
+            node_set_add(&fresh, slot);
+    struct node_set going = node_set_or(node_set_minus(nodes, fresh), prepare(store, fresh));
+    store->hopeful = node_set_or(store->current, going);
 
     struct supply supply = {.checkpoint = &store->state.checkpoint, .map = store->map};
     going = supply_pages(store, &supply, going, &done);
-    going = blrc_set_minus(going, done);
+    going = node_set_minus(going, done);
     done = supply_map(store, &supply, supply_ancestry(store, done));
-    struct blrc_set enlisted = begin_logs(store, done);
+    struct node_set enlisted = begin_logs(store, done);
 
-    struct blrc_set failed = blrc_set_minus(nodes, blrc_set_or(going, enlisted));
-    store_leave_behind(store, blrc_set_minus(failed, store->diverged));
+    struct node_set failed = node_set_minus(nodes, node_set_or(going, enlisted));
+    store_leave_behind(store, node_set_minus(failed, store->diverged));
     return going;
 }
 
 static bool short_of_space(const struct store *store)
 {
-    struct blrc_set willing = store->current;
-    BLRC_EACH (slot, pool_online(store->pool))
+    struct node_set willing = store->current;
+    EACH_NODE (slot, pool_online(store->pool))
         if (store->copies[slot].error == -ENOSPC || store->copies[slot].error == -EDQUOT)
-            blrc_set_add(&willing, slot);
+            node_set_add(&willing, slot);
     return store_majority(store, willing);
 }
 
@@ -212,13 +212,13 @@ int store_rally(struct store *store, struct problem *problem)
         if (store_majority(store, store->current))
             break;
         store_refresh(store);
-        struct blrc_set online = blrc_set_minus(pool_online(store->pool), store->diverged);
+        struct node_set online = node_set_minus(pool_online(store->pool), store->diverged);
         if (!store_majority(store, online))
             break;
-        struct blrc_set going = blrc_set_minus(online, store->current);
+        struct node_set going = node_set_minus(online, store->current);
         do
             going = store_enlist(store, going);
-        while (!blrc_set_empty(going) && !store_majority(store, store->current));
+        while (!node_set_empty(going) && !store_majority(store, store->current));
     }
     int error = store_settle(store);
     if (error == -EROFS || error == -ENOSPC)
@@ -229,12 +229,12 @@ int store_rally(struct store *store, struct problem *problem)
     return 0;
 }
 
-static struct blrc_set supply_all(struct store *store, const struct supply *supply)
+static struct node_set supply_all(struct store *store, const struct supply *supply)
 {
-    struct blrc_set going = supply_begin(store, store->current), done = {0};
-    while (!blrc_set_empty(going)) {
+    struct node_set going = supply_begin(store, store->current), done = {0};
+    while (!node_set_empty(going)) {
         going = supply_pages(store, supply, going, &done);
-        going = blrc_set_minus(going, done);
+        going = node_set_minus(going, done);
     }
     return supply_map(store, supply, done);
 }
@@ -242,8 +242,8 @@ static struct blrc_set supply_all(struct store *store, const struct supply *supp
 /* The old logs are untouched, and so every node that is not still at work stays current. */
 static void abandon(struct store *store)
 {
-    store_leave_behind(store, blrc_set_and(store->current, store_busy(store)));
-    BLRC_EACH (slot, store->current) {
+    store_leave_behind(store, node_set_and(store->current, store_busy(store)));
+    EACH_NODE (slot, store->current) {
         struct copy *copy = &store->copies[slot];
         copy->failed_write = true;
         copy->pass.begun = false;
@@ -266,13 +266,13 @@ int store_checkpoint(struct store *store)
         return error;
 
     store->hopeful = store->current;
-    struct blrc_set supplied = supply_all(store, &supply);
+    struct node_set supplied = supply_all(store, &supply);
     if (!store_majority(store, supplied)) {
         buffer_drop(supply.map);
         abandon(store);
         return -EIO;
     }
-    store_leave_behind(store, blrc_set_minus(store->current, supplied));
+    store_leave_behind(store, node_set_minus(store->current, supplied));
 
     struct layer overlay = state->overlay;
     struct buffer *old_map = store->map;
@@ -284,6 +284,6 @@ int store_checkpoint(struct store *store)
     layer_clear(&overlay);
     buffer_drop(old_map);
 
-    store_leave_behind(store, blrc_set_minus(supplied, begin_logs(store, supplied)));
+    store_leave_behind(store, node_set_minus(supplied, begin_logs(store, supplied)));
     return 0;
 }

@@ -13,7 +13,7 @@ struct race {
     struct batch *batch;
     uint32_t page, count;
     const struct digest *digest;
-    struct blrc_set holders, untried;
+    struct node_set holders, untried;
     bool reports;                      /* bad copies become suspects */
     struct buffer *buffers[MAX_NODES]; /* by call; NULL once it has been judged */
 };
@@ -43,14 +43,14 @@ bool store_has_suspects(const struct store *store)
 /* Staying with one node lets its kernel read ahead, so another must be clearly cheaper. */
 static unsigned next_node(const struct race *race, unsigned last_used)
 {
-    struct blrc_set choice = blrc_set_and(race->untried, race->holders);
-    if (blrc_set_empty(choice))
+    struct node_set choice = node_set_and(race->untried, race->holders);
+    if (node_set_empty(choice))
         choice = race->untried;
     unsigned costs[MAX_NODES];
     pool_costs(race->store->pool, costs);
     costs[last_used] /= 2;
-    unsigned best = blrc_set_has(choice, last_used) ? last_used : blrc_set_next(choice, 0);
-    BLRC_EACH (slot, choice)
+    unsigned best = node_set_has(choice, last_used) ? last_used : node_set_next(choice, 0);
+    EACH_NODE (slot, choice)
         if (costs[slot] < costs[best])
             best = slot;
     return best;
@@ -69,15 +69,15 @@ static int start_read(struct race *race, unsigned slot, unsigned flags)
                         .length = buffer->size,
                         .buffer = buffer};
     race->buffers[batch_add(race->batch, slot, &call)] = buffer;
-    blrc_set_remove(&race->untried, slot);
+    node_set_remove(&race->untried, slot);
     return 0;
 }
 
-static bool others_remain(void *context, struct blrc_set absent)
+static bool others_remain(void *context, struct node_set absent)
 {
     (void)absent;
     const struct race *race = context;
-    return !blrc_set_empty(race->untried);
+    return !node_set_empty(race->untried);
 }
 
 /* Moves the first right answer into the window. -EIO while there is none. */
@@ -102,7 +102,7 @@ static int judge_answers(struct race *race, struct window *window)
         }
         buffer_drop(buffer);
         if ((error == -EBADMSG || error == -EIO) && race->reports &&
-            blrc_set_has(race->holders, outcome.slot))
+            node_set_has(race->holders, outcome.slot))
             store_suspect(race->store, outcome.slot, race->page);
     }
     return -EIO;
@@ -111,13 +111,13 @@ static int judge_answers(struct race *race, struct window *window)
 static int run_race(struct race *race, struct window *window, unsigned flags)
 {
     race->untried = pool_readable(race->store->pool);
-    if (blrc_set_empty(race->untried))
+    if (node_set_empty(race->untried))
         return -EIO;
-    race->batch = batch_new(race->store->pool, blrc_set_count(race->untried));
+    race->batch = batch_new(race->store->pool, node_set_count(race->untried));
     if (!race->batch)
         return -ENOMEM;
     int error = -EIO;
-    while (error == -EIO && !blrc_set_empty(race->untried)) {
+    while (error == -EIO && !node_set_empty(race->untried)) {
         error = start_read(race, next_node(race, window->slot), flags);
         if (!error) {
             batch_wait_unless_late(race->batch, others_remain, race);
@@ -147,12 +147,12 @@ static int salvage_page(struct store *store, struct window *window, const struct
     struct buffer *page = buffer_new(STORE_PAGE_SIZE);
     if (!page)
         return -ENOMEM;
-    struct blrc_set readable = pool_readable(store->pool);
-    struct blrc_set holders = blrc_set_and(race->holders, readable);
+    struct node_set readable = pool_readable(store->pool);
+    struct node_set holders = node_set_and(race->holders, readable);
     uint64_t offset = page_offset(race->page);
     int error =
         salvage_bytes(store, holders, PAGES_FILE, offset, piece_has_digest, race->digest, page);
-    if (error == -EBADMSG && !blrc_set_equal(holders, readable))
+    if (error == -EBADMSG && !node_set_equal(holders, readable))
         error = salvage_bytes(store, readable, PAGES_FILE, offset, piece_has_digest, race->digest,
                               page);
     if (error) {
@@ -244,7 +244,7 @@ unsigned store_mend(struct store *store)
     if (count == 0)
         return 0;
     struct buffer *buffer =
-        blrc_set_has(store->current, slot) ? buffer_new(count * STORE_PAGE_SIZE) : NULL;
+        node_set_has(store->current, slot) ? buffer_new(count * STORE_PAGE_SIZE) : NULL;
     if (!buffer) {
         store->copies[slot].bad_pages = true;
         return 0;
@@ -262,7 +262,7 @@ unsigned store_mend(struct store *store)
                                 .least_size = store->copies[slot].pages_size});
     round_add(&round, slot, PAGES_FILE, (struct call){.verb = CALL_SYNC});
     buffer_drop(buffer);
-    if (blrc_set_empty(round_finish(&round))) {
+    if (node_set_empty(round_finish(&round))) {
         for (size_t i = 0; i < count; i++)
             supply_doubt(store, slot, pages[i]);
         store->copies[slot].bad_pages = true;

@@ -74,7 +74,7 @@ bool history_excludes(const struct history *history, const struct history *other
 static bool was_dropped(const struct ancestor *ours, const struct ancestor *theirs, uint64_t number)
 {
     return number - 1 == ours->last &&
-           blrc_set_empty(blrc_set_and(ours->witnesses, theirs->holders));
+           node_set_empty(node_set_and(ours->witnesses, theirs->holders));
 }
 
 /* Whether the last change of `other` is one of the history's, or was never acknowledged. */

@@ -27,7 +27,7 @@ struct history {
     struct buffer *ancestry;      /* held: the epochs before that one, as far as they are known */
 
     /* Of a history that was found on a node. */
-    struct blrc_set holders; /* that node, if it has its head from the writer that made it */
+    struct node_set holders; /* that node, if it has its head from the writer that made it */
     struct position beyond;  /* the last commit that its log shows past damage, or zeros */
 };
 

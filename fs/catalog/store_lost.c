@@ -54,16 +54,16 @@ void lost_prune(struct store *store)
             remove_at(&store->lost, index);
 }
 
-struct blrc_set lost_probe(struct store *store, uint32_t page)
+struct node_set lost_probe(struct store *store, uint32_t page)
 {
     if (!store_uses_mapped(store, page))
-        return (struct blrc_set){0};
+        return (struct node_set){0};
     struct window window = {0};
     struct digest digest = map_digest(store->map, page);
     unsigned char bytes[STORE_PAGE_SIZE];
     int error = store_fetch(store, &window, 0, page, &digest, bytes);
     buffer_drop(window.buffer);
-    return error ? (struct blrc_set){0} : only_node(window.slot);
+    return error ? (struct node_set){0} : only_node(window.slot);
 }
 
 void lost_retry(struct store *store)
@@ -76,9 +76,9 @@ void lost_retry(struct store *store)
         pages[i] = lost->pages[lost->next++ % lost->count];
     store_unlock(store);
     for (size_t i = 0; i < count; i++) {
-        struct blrc_set source = lost_probe(store, pages[i]);
-        if (!blrc_set_empty(source))
-            BLRC_EACH (slot, blrc_set_minus(store->current, source))
+        struct node_set source = lost_probe(store, pages[i]);
+        if (!node_set_empty(source))
+            EACH_NODE (slot, node_set_minus(store->current, source))
                 store_suspect(store, slot, pages[i]);
     }
 }
@@ -99,9 +99,9 @@ static void probe_list(struct store *store, struct decoder list)
     }
 }
 
-void lost_load(struct store *store, struct blrc_set nodes)
+void lost_load(struct store *store, struct node_set nodes)
 {
-    BLRC_EACH (slot, nodes) {
+    EACH_NODE (slot, nodes) {
         if (!store->copies[slot].found.lists_lost_pages)
             continue;
         store->lost.unsaved = true;
@@ -135,14 +135,14 @@ static unsigned encode_list(struct store *store, struct buffer *block)
 void lost_save(struct store *store)
 {
     store_lock(store);
-    bool due = store->lost.unsaved && store->mode != STORE_READ && !blrc_set_empty(store->current);
+    bool due = store->lost.unsaved && store->mode != STORE_READ && !node_set_empty(store->current);
     store_unlock(store);
     struct buffer *block = due ? buffer_new(STORE_PAGE_SIZE) : NULL;
     if (!block)
         return;
     unsigned count = encode_list(store, block);
     struct round round = round_begin(store, store->current, 2);
-    BLRC_EACH (slot, store->current) {
+    EACH_NODE (slot, store->current) {
         if (count == 0) {
             round_add(&round, slot, LOST_FILE, (struct call){.verb = CALL_REMOVE});
             continue;

@@ -19,21 +19,21 @@ static void await_all(struct store *store)
  * Surveys the nodes and takes their newest state. Its roster may bring nodes within reach that the
  * labels' did not, and those may know of a newer one still. Outvoted nodes are marked as diverged.
  */
-static int adopt(struct store *store, struct blrc_set *surveyed, struct problem *problem)
+static int adopt(struct store *store, struct node_set *surveyed, struct problem *problem)
 {
-    struct blrc_set asked = {0}, diverged = {0};
+    struct node_set asked = {0}, diverged = {0};
     *surveyed = asked;
     for (;;) {
         store_refresh(store);
-        struct blrc_set readable = pool_readable(store->pool);
-        struct blrc_set fresh = blrc_set_minus(readable, asked);
-        if (blrc_set_empty(fresh) && !blrc_set_empty(asked)) {
+        struct node_set readable = pool_readable(store->pool);
+        struct node_set fresh = node_set_minus(readable, asked);
+        if (node_set_empty(fresh) && !node_set_empty(asked)) {
             store->diverged = diverged;
             return 0;
         }
-        asked = blrc_set_or(asked, fresh);
+        asked = node_set_or(asked, fresh);
         store->hopeful = readable;
-        *surveyed = blrc_set_or(*surveyed, store_survey_and_salvage(store, fresh));
+        *surveyed = node_set_or(*surveyed, store_survey_and_salvage(store, fresh));
         store->hopeful = *surveyed;
 
         int error = store_recover(store, *surveyed, &diverged, problem);
@@ -51,56 +51,56 @@ static int adopt(struct store *store, struct blrc_set *surveyed, struct problem 
  * A node without a log has forgotten what it acknowledged, and one that shows a commit beyond the
  * head knows that the head is old. Neither can testify that no later commit exists.
  */
-static struct blrc_set witnesses_among(const struct store *store, struct blrc_set nodes)
+static struct node_set witnesses_among(const struct store *store, struct node_set nodes)
 {
     const struct history *ours = &store->state.history;
-    struct blrc_set witnesses = {0};
-    BLRC_EACH (slot, nodes) {
+    struct node_set witnesses = {0};
+    EACH_NODE (slot, nodes) {
         const struct finding *found = &store->copies[slot].found;
         bool beyond = found->history.fork_count == ours->fork_count &&
                       position_before(ours->head, found->claim);
         if (found->history.head.epoch != 0 && !found->unread && !store_has_diverged(store, found) &&
             !beyond)
-            blrc_set_add(&witnesses, slot);
+            node_set_add(&witnesses, slot);
     }
     return witnesses;
 }
 
 /* Those that may be written to. A force also takes in nodes whose later state cannot be loaded. */
-static struct blrc_set usable_among(const struct store *store, struct blrc_set nodes)
+static struct node_set usable_among(const struct store *store, struct node_set nodes)
 {
     bool force = !store_majority(store, witnesses_among(store, nodes));
     struct id lineage = history_lineage(&store->state.history);
-    struct blrc_set usable = {0};
-    BLRC_EACH (slot, blrc_set_minus(nodes, store->diverged)) {
+    struct node_set usable = {0};
+    EACH_NODE (slot, node_set_minus(nodes, store->diverged)) {
         const struct finding *found = &store->copies[slot].found;
         struct id their_lineage = history_lineage(&found->history);
         bool same_side = found->history.head.epoch == 0 || id_equal(&lineage, &their_lineage);
         if (!store_has_diverged(store, found) || (force && same_side))
-            blrc_set_add(&usable, slot);
+            node_set_add(&usable, slot);
     }
     return usable;
 }
 
 /* As adopt, and narrows `nodes` to the online ones that were surveyed. */
-static int adopt_with_majority(struct store *store, struct blrc_set *nodes, uint64_t *highest_epoch,
+static int adopt_with_majority(struct store *store, struct node_set *nodes, uint64_t *highest_epoch,
                                struct problem *problem)
 {
     for (;;) {
-        struct blrc_set surveyed;
+        struct node_set surveyed;
         int error = adopt(store, &surveyed, problem);
-        struct blrc_set here =
-            blrc_set_and(*nodes, blrc_set_and(surveyed, pool_online(store->pool)));
-        struct blrc_set witnesses = witnesses_among(store, here);
+        struct node_set here =
+            node_set_and(*nodes, node_set_and(surveyed, pool_online(store->pool)));
+        struct node_set witnesses = witnesses_among(store, here);
         if (!error && store->mode != STORE_FORCE && !store_majority(store, witnesses))
             error = store_lacks_majority(store, witnesses, problem);
-        if (error && error != -ENOTUNIQ && blrc_set_empty(store->awaited)) {
+        if (error && error != -ENOTUNIQ && node_set_empty(store->awaited)) {
             await_all(store); /* a node that was passed over as late may make the difference */
             continue;
         }
         *nodes = here;
         *highest_epoch = 0;
-        BLRC_EACH (slot, surveyed)
+        EACH_NODE (slot, surveyed)
             *highest_epoch = larger(*highest_epoch, store->copies[slot].found.claim.epoch);
         return error;
     }
@@ -127,17 +127,17 @@ static int open_epoch(struct store *store, uint64_t epoch, struct problem *probl
 }
 
 /* Makes the head's epoch the newest ancestor of the one that is about to be opened. */
-static int close_epoch(struct store *store, struct blrc_set witnesses)
+static int close_epoch(struct store *store, struct node_set witnesses)
 {
     struct history *ours = &store->state.history;
     struct ancestor parent = {.epoch = ours->head.epoch,
                               .token = ours->token,
                               .last = ours->head.number,
                               .witnesses = witnesses};
-    BLRC_EACH (slot, witnesses) {
+    EACH_NODE (slot, witnesses) {
         const struct history *theirs = &store->copies[slot].found.history;
         if (history_same(ours, theirs))
-            parent.holders = blrc_set_or(parent.holders, theirs->holders);
+            parent.holders = node_set_or(parent.holders, theirs->holders);
     }
     struct buffer *ancestry = ancestry_extend(ours->ancestry, &parent);
     if (!ancestry)
@@ -147,13 +147,13 @@ static int close_epoch(struct store *store, struct blrc_set witnesses)
     return 0;
 }
 
-static void make_voters(struct store *store, struct blrc_set voters, struct position from)
+static void make_voters(struct store *store, struct node_set voters, struct position from)
 {
     struct log_state *state = &store->state;
     state->history.forks[state->history.fork_count++] = (struct fork){state->history.token, from};
     state->history.changed = state->history.head;
     for (unsigned slot = 0; slot < state->roster.slots; slot++)
-        state->roster.members[slot].voter = blrc_set_has(voters, slot);
+        state->roster.members[slot].voter = node_set_has(voters, slot);
     state->roster.version++;
     store->voters = voters;
     store->new_roster = true;
@@ -172,7 +172,7 @@ static int refuse_count(struct problem *problem, const char *what, uint64_t most
  * The first reading only tells whether there is a point in promising, as a refused mount should
  * write nothing. The one that counts comes after the promise.
  */
-static int take_epoch(struct store *store, struct blrc_set *nodes, uint64_t *epoch,
+static int take_epoch(struct store *store, struct node_set *nodes, uint64_t *epoch,
                       struct problem *problem)
 {
     uint64_t highest;
@@ -198,15 +198,15 @@ static int take_epoch(struct store *store, struct blrc_set *nodes, uint64_t *epo
 
 static int open_for_writing(struct store *store, uint64_t label_version, struct problem *problem)
 {
-    struct blrc_set nodes;
+    struct node_set nodes;
     uint64_t epoch = 0;
     int error = take_epoch(store, &nodes, &epoch, problem);
     if (error)
         return error;
-    struct blrc_set witnesses = witnesses_among(store, nodes);
+    struct node_set witnesses = witnesses_among(store, nodes);
     bool force = !store_majority(store, witnesses);
     nodes = usable_among(store, nodes);
-    if (blrc_set_empty(nodes))
+    if (node_set_empty(nodes))
         return problem_set(problem, -EROFS, "no node of the volume can be written to");
     if (force && store->state.history.fork_count == MAX_FORKS)
         return refuse_count(problem, "forced repairs", MAX_FORKS);
@@ -224,30 +224,30 @@ static int open_for_writing(struct store *store, uint64_t label_version, struct 
         return error;
     if (force)
         make_voters(store, nodes, from);
-    BLRC_EACH (slot, nodes) {
+    EACH_NODE (slot, nodes) {
         store->copies[slot].examined = true;
         store->copies[slot].failed_write = false;
     }
     store->judged = store->covered = nodes;
-    BLRC_EACH (slot, store->diverged)
+    EACH_NODE (slot, store->diverged)
         store_report_diverged(store, slot);
     return store_rally(store, problem);
 }
 
 static int open_for_reading(struct store *store, struct problem *problem)
 {
-    struct blrc_set surveyed;
+    struct node_set surveyed;
     int error = adopt(store, &surveyed, problem);
     if (error)
         return error;
     const struct history *ours = &store->state.history;
-    BLRC_EACH (slot, surveyed) {
+    EACH_NODE (slot, surveyed) {
         const struct finding *found = &store->copies[slot].found;
         if (history_same(&found->history, ours) && found->has_map && !found->salvaged &&
             !store->copies[slot].bad_map)
-            blrc_set_add(&store->current, slot);
+            node_set_add(&store->current, slot);
         if (found->history.fork_count == ours->fork_count &&
-            position_before(ours->head, found->claim) && !blrc_set_has(store->diverged, slot))
+            position_before(ours->head, found->claim) && !node_set_has(store->diverged, slot))
             environment_log(store->environment, LOG_WARNING,
                             "%s had a newer catalog, but it is damaged", NODE_NAME(slot));
     }
@@ -264,7 +264,7 @@ static int create(struct store *store, struct problem *problem)
     store_refresh(store);
     store->unborn = true;
     uint64_t epoch = pool_epoch(store->pool) + 1;
-    struct blrc_set promised = pool_promise(store->pool, epoch, pool_online(store->pool));
+    struct node_set promised = pool_promise(store->pool, epoch, pool_online(store->pool));
     if (!store_majority(store, promised))
         return store_lacks_majority(store, promised, problem);
     return open_epoch(store, epoch, problem);

@@ -33,7 +33,7 @@ struct finding {
     struct history history; /* at epoch 0 where there is no sound log */
     struct position claim;  /* beyond the head where the log is damaged */
     struct id claim_token;  /* of the claim's epoch */
-    struct blrc_set voters; /* as of the head */
+    struct node_set voters; /* as of the head */
     struct checkpoint checkpoint;
     struct file_name log;
     struct file_name debris; /* a newer log whose opening was torn, or empty */
@@ -132,8 +132,8 @@ struct store {
     struct buffer *map;
     struct table suspects; /* copies of pages that a read found bad */
     struct lost_pages lost;
-    struct blrc_set voters, current, diverged;
-    struct blrc_set covered; /* examined since they last came within reach, and not diverged */
+    struct node_set voters, current, diverged;
+    struct node_set covered; /* examined since they last came within reach, and not diverged */
     int setbacks[MAX_NODES]; /* why each node was last left behind */
     uint64_t generations[MAX_NODES]; /* at which each node was last judged */
     size_t unsettled_pages;          /* of the head, while it is not committed */
@@ -147,9 +147,9 @@ struct store {
     uint64_t taking; /* the epoch that was promised, until it is opened */
     uint64_t serial; /* of the last log begun */
     uint64_t audit_at, checkpoint_at;
-    struct blrc_set judged;  /* surveyed since they last came within reach */
-    struct blrc_set hopeful; /* a late node is given up on if the rest of these are a majority, */
-    struct blrc_set awaited; /* unless it is one of these */
+    struct node_set judged;  /* surveyed since they last came within reach */
+    struct node_set hopeful; /* a late node is given up on if the rest of these are a majority, */
+    struct node_set awaited; /* unless it is one of these */
     struct ARRAY_OF(struct batch *) lingering; /* with calls that were given up on */
     struct buffer *zeros;
     struct copy copies[MAX_NODES];
@@ -159,23 +159,23 @@ struct store {
 
 void store_lock(const struct store *store);
 void store_unlock(const struct store *store);
-bool store_majority(const struct store *store, struct blrc_set nodes);
+bool store_majority(const struct store *store, struct node_set nodes);
 /* Explains why `nodes` are no majority. -EROFS, or -ENOSPC where that is the cause. */
-int store_lacks_majority(const struct store *store, struct blrc_set nodes, struct problem *problem);
+int store_lacks_majority(const struct store *store, struct node_set nodes, struct problem *problem);
 /* Such as "node-01, node-04 to node-07". */
-const char *store_name_nodes(struct blrc_set nodes, char *text, size_t capacity);
+const char *store_name_nodes(struct node_set nodes, char *text, size_t capacity);
 #define NODE_NAMES(nodes) store_name_nodes((nodes), (char[400]){0}, 400)
 
-static inline struct blrc_set only_node(unsigned slot)
+static inline struct node_set only_node(unsigned slot)
 {
-    struct blrc_set nodes = {0};
-    blrc_set_add(&nodes, slot);
+    struct node_set nodes = {0};
+    node_set_add(&nodes, slot);
     return nodes;
 }
 
-static inline bool is_majority(struct blrc_set nodes, struct blrc_set voters)
+static inline bool is_majority(struct node_set nodes, struct node_set voters)
 {
-    return 2 * blrc_set_count(blrc_set_and(nodes, voters)) > blrc_set_count(voters);
+    return 2 * node_set_count(node_set_and(nodes, voters)) > node_set_count(voters);
 }
 
 /* Whether the head takes this page from the checkpoint. For the keeper. */
@@ -190,28 +190,28 @@ static inline bool store_uses_mapped(const struct store *store, uint32_t page)
 struct round {
     struct store *store;
     struct batch *batch; /* NULL without memory: then every node fails */
-    struct blrc_set nodes, late;
+    struct node_set nodes, late;
 };
 
-struct round round_begin(struct store *store, struct blrc_set nodes, size_t calls_each);
+struct round round_begin(struct store *store, struct node_set nodes, size_t calls_each);
 size_t round_add(struct round *round, unsigned slot, const char *file, struct call call);
 size_t round_read(struct round *round, unsigned slot, const char *file, struct buffer *buffer,
                   uint64_t offset);
 size_t round_list(struct round *round, unsigned slot);
 /* Waits, and returns the nodes whose calls have all ended. `can_spare` may be NULL. */
-struct blrc_set round_wait(struct round *round, batch_spare_fn *can_spare, void *context);
+struct node_set round_wait(struct round *round, batch_spare_fn *can_spare, void *context);
 /* Frees the round and returns the nodes whose calls have all succeeded. */
-struct blrc_set round_end(struct round *round);
+struct node_set round_end(struct round *round);
 /* Both of the above. */
-struct blrc_set round_finish(struct round *round);
+struct node_set round_finish(struct round *round);
 
 /* The size of a file in the outcome of round_list, or 0. */
 uint64_t listed_size(const struct outcome *listing, const char *file);
 
 /* Nodes with a call that was given up on and has not ended. */
-struct blrc_set store_busy(struct store *store);
+struct node_set store_busy(struct store *store);
 /* Forgets what was known of these nodes: they will have to be enlisted. */
-void store_leave_behind(struct store *store, struct blrc_set nodes);
+void store_leave_behind(struct store *store, struct node_set nodes);
 /* Leaves behind the nodes that went away, or that came back. */
 void store_refresh(struct store *store);
 
@@ -232,20 +232,20 @@ bool lost_note(struct store *store, uint32_t page, bool lost);
 /* Forgets the pages that the head no longer takes from the checkpoint. The caller has the lock. */
 void lost_prune(struct store *store);
 /* Reads a page of the checkpoint, to learn whether it is lost. Returns the node that had it. */
-struct blrc_set lost_probe(struct store *store, uint32_t page);
+struct node_set lost_probe(struct store *store, uint32_t page);
 /* Probes a few of the lost pages, in turn, and has those that turn up mended elsewhere. */
 void lost_retry(struct store *store);
 /* Probes the pages that these surveyed nodes list as lost. */
-void lost_load(struct store *store, struct blrc_set nodes);
+void lost_load(struct store *store, struct node_set nodes);
 /* Brings the current nodes' lists up to date. */
 void lost_save(struct store *store);
 
 /* store_survey.c */
 
 /* Fills in `found` for each node, and returns those for which it could. */
-struct blrc_set store_survey(struct store *store, struct blrc_set nodes);
+struct node_set store_survey(struct store *store, struct node_set nodes);
 /* The same, and mends flawed logs in memory from each other. */
-struct blrc_set store_survey_and_salvage(struct store *store, struct blrc_set nodes);
+struct node_set store_survey_and_salvage(struct store *store, struct node_set nodes);
 void finding_clear(struct finding *found);
 /* Reads a whole file, or as much as there is of `size` bytes. */
 int store_read_file(struct store *store, unsigned slot, const char *file, uint64_t size,
@@ -256,9 +256,9 @@ int store_read_ancestry(struct store *store, unsigned slot, struct buffer **ance
 /* store_salvage.c */
 
 /* Fills `whole` from the nodes' flawed copies of that part of a file, or gives -EBADMSG. */
-int salvage_bytes(struct store *store, struct blrc_set nodes, const char *file, uint64_t offset,
+int salvage_bytes(struct store *store, struct node_set nodes, const char *file, uint64_t offset,
                   piece_check_fn *check, const void *context, struct buffer *whole);
-int salvage_ancestry(struct store *store, struct blrc_set nodes, const struct id *token,
+int salvage_ancestry(struct store *store, struct node_set nodes, const struct id *token,
                      size_t size, struct buffer **ancestry);
 
 struct salvaged_log {
@@ -267,32 +267,32 @@ struct salvaged_log {
 };
 
 /* Mends each node's copy of a log from the others, in memory. Fails only with -ENOMEM. */
-int salvage_logs(struct store *store, struct blrc_set nodes, const char *file, uint64_t size,
+int salvage_logs(struct store *store, struct node_set nodes, const char *file, uint64_t size,
                  struct salvaged_log logs[MAX_NODES]);
 
 /* store_sides.c */
 
 struct side {
     unsigned slot;            /* the node whose history is the volume's */
-    struct blrc_set diverged; /* the nodes that it does not cover */
+    struct node_set diverged; /* the nodes that it does not cover */
 };
 
 /* The node with the newest history, and of equal ones the quickest. */
-unsigned store_newest(const struct store *store, struct blrc_set nodes);
+unsigned store_newest(const struct store *store, struct node_set nodes);
 /* Chooses among the `logged` nodes, of which there is at least one, or refuses with -ENOTUNIQ. */
-int store_choose_side(const struct store *store, struct blrc_set surveyed, struct blrc_set logged,
+int store_choose_side(const struct store *store, struct node_set surveyed, struct node_set logged,
                       struct side *side, struct problem *problem);
 
 /* Whether a node's log, or what is left of it, has changes that this history lacks. */
 bool store_has_diverged(const struct store *store, const struct finding *found);
 void store_report_diverged(const struct store *store, unsigned slot);
 /* Surveys nodes, sets aside the diverged ones, and returns those that may be written to. */
-struct blrc_set store_examine(struct store *store, struct blrc_set nodes);
+struct node_set store_examine(struct store *store, struct node_set nodes);
 
 /* store_recover.c */
 
 /* Takes the volume's newest state among the surveyed nodes, with its map. */
-int store_recover(struct store *store, struct blrc_set surveyed, struct blrc_set *diverged,
+int store_recover(struct store *store, struct node_set surveyed, struct node_set *diverged,
                   struct problem *problem);
 
 /* store_supply.c: each returns the nodes that came through. */
@@ -304,19 +304,19 @@ struct supply {
     bool takes_overlay;
 };
 
-struct blrc_set supply_begin(struct store *store, struct blrc_set nodes);
+struct node_set supply_begin(struct store *store, struct node_set nodes);
 /* Does a bounded part of each node's pass, and adds to `done` those that have all the pages. */
-struct blrc_set supply_pages(struct store *store, const struct supply *supply,
-                             struct blrc_set nodes, struct blrc_set *done);
-struct blrc_set supply_map(struct store *store, const struct supply *supply, struct blrc_set nodes);
-struct blrc_set supply_ancestry(struct store *store, struct blrc_set nodes);
+struct node_set supply_pages(struct store *store, const struct supply *supply,
+                             struct node_set nodes, struct node_set *done);
+struct node_set supply_map(struct store *store, const struct supply *supply, struct node_set nodes);
+struct node_set supply_ancestry(struct store *store, struct node_set nodes);
 /* Notes that writing or syncing a page failed, so that it is written again however it reads. */
 void supply_doubt(struct store *store, unsigned slot, uint32_t page);
 
 /* store_enlist.c */
 
 /* Takes each node a bounded step towards being current. Returns those that need further steps. */
-struct blrc_set store_enlist(struct store *store, struct blrc_set nodes);
+struct node_set store_enlist(struct store *store, struct node_set nodes);
 /* Enlists nodes until a majority holds the head. */
 int store_rally(struct store *store, struct problem *problem);
 /* Declares the head committed if a majority holds it, and lets the pool have its roster. */

@@ -42,7 +42,7 @@ static int read_map_from(struct store *store, unsigned slot)
     return error;
 }
 
-static int salvage_map(struct store *store, struct blrc_set nodes)
+static int salvage_map(struct store *store, struct node_set nodes)
 {
     const struct checkpoint *checkpoint = &store->state.checkpoint;
     struct buffer *map = buffer_new(map_size(checkpoint->page_count));
@@ -60,13 +60,13 @@ static int salvage_map(struct store *store, struct blrc_set nodes)
 }
 
 /* Tries the node whose log was taken, and then each other whose log names the same map. */
-static int load_map(struct store *store, unsigned first, struct blrc_set nodes)
+static int load_map(struct store *store, unsigned first, struct node_set nodes)
 {
     int error = -EBADMSG;
     for (unsigned i = 0; error && error != -ENOMEM && i < MAX_NODES; i++) {
         unsigned slot = (first + i) % MAX_NODES;
         struct copy *copy = &store->copies[slot];
-        if (!blrc_set_has(nodes, slot) || !copy->found.has_map ||
+        if (!node_set_has(nodes, slot) || !copy->found.has_map ||
             !digest_equal(&copy->found.checkpoint.digest, &store->state.checkpoint.digest))
             continue;
         error = read_map_from(store, slot);
@@ -78,7 +78,7 @@ static int load_map(struct store *store, unsigned first, struct blrc_set nodes)
     return error && error != -ENOMEM ? salvage_map(store, nodes) : error;
 }
 
-static int load_from(struct store *store, unsigned slot, struct blrc_set nodes)
+static int load_from(struct store *store, unsigned slot, struct node_set nodes)
 {
     struct checkpoint loaded = store->state.checkpoint;
     log_state_clear(&store->state);
@@ -96,12 +96,12 @@ static int load_from(struct store *store, unsigned slot, struct blrc_set nodes)
 }
 
 /* Where logs are damaged in different places, each may hold the records that another lacks. */
-static int extend(struct store *store, struct blrc_set nodes)
+static int extend(struct store *store, struct node_set nodes)
 {
     struct position before;
     do {
         before = store->state.history.head;
-        BLRC_EACH (slot, nodes) {
+        EACH_NODE (slot, nodes) {
             struct position claim = store->copies[slot].found.claim;
             struct position head = store->state.history.head;
             if (claim.epoch == head.epoch && claim.number > head.number &&
@@ -112,11 +112,11 @@ static int extend(struct store *store, struct blrc_set nodes)
     return 0;
 }
 
-static int report_nothing(const struct store *store, struct blrc_set surveyed,
+static int report_nothing(const struct store *store, struct node_set surveyed,
                           struct problem *problem)
 {
-    bool damaged = !blrc_set_equal(surveyed, pool_members(store->pool));
-    BLRC_EACH (slot, surveyed)
+    bool damaged = !node_set_equal(surveyed, pool_members(store->pool));
+    EACH_NODE (slot, surveyed)
         damaged |= store->copies[slot].found.has_logs;
     if (damaged) {
         problem_set(problem, 0, "no node within reach has a sound copy of the catalog");
@@ -130,24 +130,24 @@ static int report_nothing(const struct store *store, struct blrc_set surveyed,
     return -ENOENT;
 }
 
-int store_recover(struct store *store, struct blrc_set surveyed, struct blrc_set *diverged,
+int store_recover(struct store *store, struct node_set surveyed, struct node_set *diverged,
                   struct problem *problem)
 {
-    struct blrc_set logged = {0};
-    BLRC_EACH (slot, surveyed)
+    struct node_set logged = {0};
+    EACH_NODE (slot, surveyed)
         if (history_on(store, slot)->head.epoch != 0)
-            blrc_set_add(&logged, slot);
+            node_set_add(&logged, slot);
     struct side side = {0};
     int error =
-        blrc_set_empty(logged) ? 0 : store_choose_side(store, surveyed, logged, &side, problem);
+        node_set_empty(logged) ? 0 : store_choose_side(store, surveyed, logged, &side, problem);
     if (error)
         return error;
     *diverged = side.diverged;
 
-    for (struct blrc_set untried = blrc_set_minus(logged, side.diverged);
-         !blrc_set_empty(untried);) {
-        unsigned slot = blrc_set_has(untried, side.slot) ? side.slot : store_newest(store, untried);
-        blrc_set_remove(&untried, slot);
+    for (struct node_set untried = node_set_minus(logged, side.diverged);
+         !node_set_empty(untried);) {
+        unsigned slot = node_set_has(untried, side.slot) ? side.slot : store_newest(store, untried);
+        node_set_remove(&untried, slot);
         error = load_from(store, slot, surveyed);
         if (!error)
             error = extend(store, surveyed);

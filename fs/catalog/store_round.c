@@ -6,11 +6,11 @@
 
 #define LONGEST_PAUSE (16 * SECOND)
 
-struct round round_begin(struct store *store, struct blrc_set nodes, size_t calls_each)
+struct round round_begin(struct store *store, struct node_set nodes, size_t calls_each)
 {
     struct round round = {.store = store, .nodes = nodes};
-    if (!blrc_set_empty(nodes) && ARRAY_RESERVE(&store->lingering, 2) == 0)
-        round.batch = batch_new(store->pool, blrc_set_count(nodes) * calls_each);
+    if (!node_set_empty(nodes) && ARRAY_RESERVE(&store->lingering, 2) == 0)
+        round.batch = batch_new(store->pool, node_set_count(nodes) * calls_each);
     return round;
 }
 
@@ -39,54 +39,54 @@ size_t round_list(struct round *round, unsigned slot)
     return round_add(round, slot, "", (struct call){.verb = CALL_LIST});
 }
 
-static bool leaves_majority(void *context, struct blrc_set absent)
+static bool leaves_majority(void *context, struct node_set absent)
 {
     const struct store *store = context;
-    return blrc_set_empty(blrc_set_and(absent, store->awaited)) &&
-           store_majority(store, blrc_set_minus(store->hopeful, absent));
+    return node_set_empty(node_set_and(absent, store->awaited)) &&
+           store_majority(store, node_set_minus(store->hopeful, absent));
 }
 
-struct blrc_set round_wait(struct round *round, batch_spare_fn *can_spare, void *context)
+struct node_set round_wait(struct round *round, batch_spare_fn *can_spare, void *context)
 {
     if (!round->batch)
-        return (struct blrc_set){0};
-    struct blrc_set late =
+        return (struct node_set){0};
+    struct node_set late =
         can_spare ? batch_wait_unless_late(round->batch, can_spare, context)
                   : batch_wait_unless_late(round->batch, leaves_majority, round->store);
     round->late = late;
-    return blrc_set_minus(round->nodes, late);
+    return node_set_minus(round->nodes, late);
 }
 
-struct blrc_set round_end(struct round *round)
+struct node_set round_end(struct round *round)
 {
     struct store *store = round->store;
     if (!round->batch) {
-        BLRC_EACH (slot, round->nodes)
+        EACH_NODE (slot, round->nodes)
             store->copies[slot].error = -ENOMEM;
-        return (struct blrc_set){0};
+        return (struct node_set){0};
     }
-    struct blrc_set failed = round->late;
-    BLRC_EACH (slot, failed)
+    struct node_set failed = round->late;
+    EACH_NODE (slot, failed)
         store->copies[slot].error = -EINPROGRESS;
     for (size_t i = 0; i < batch_count(round->batch); i++) {
         struct outcome outcome = batch_outcome(round->batch, i);
-        if (outcome.error && !blrc_set_has(failed, outcome.slot)) {
+        if (outcome.error && !node_set_has(failed, outcome.slot)) {
             store->copies[outcome.slot].error = outcome.error;
-            blrc_set_add(&failed, outcome.slot);
+            node_set_add(&failed, outcome.slot);
         }
     }
-    if (blrc_set_empty(round->late) || ARRAY_PUSH(&store->lingering, round->batch))
+    if (node_set_empty(round->late) || ARRAY_PUSH(&store->lingering, round->batch))
         batch_free(round->batch);
     round->batch = NULL;
-    return blrc_set_minus(round->nodes, failed);
+    return node_set_minus(round->nodes, failed);
 }
 
-struct blrc_set round_finish(struct round *round)
+struct node_set round_finish(struct round *round)
 {
     round_wait(round, NULL, NULL);
-    struct blrc_set passed = round_end(round);
+    struct node_set passed = round_end(round);
     struct store *store = round->store;
-    store->hopeful = blrc_set_minus(store->hopeful, blrc_set_minus(round->nodes, passed));
+    store->hopeful = node_set_minus(store->hopeful, node_set_minus(round->nodes, passed));
     return passed;
 }
 
@@ -98,15 +98,15 @@ uint64_t listed_size(const struct outcome *listing, const char *file)
     return 0;
 }
 
-struct blrc_set store_busy(struct store *store)
+struct node_set store_busy(struct store *store)
 {
-    struct blrc_set busy = {0};
+    struct node_set busy = {0};
     size_t kept = 0;
     for (size_t i = 0; i < store->lingering.count; i++) {
         struct batch *batch = store->lingering.items[i];
-        struct blrc_set pending = batch_pending(batch);
-        busy = blrc_set_or(busy, pending);
-        if (blrc_set_empty(pending))
+        struct node_set pending = batch_pending(batch);
+        busy = node_set_or(busy, pending);
+        if (node_set_empty(pending))
             batch_free(batch);
         else
             store->lingering.items[kept++] = batch;
@@ -122,7 +122,7 @@ static void forget(struct store *store, unsigned slot)
     copy->pass.begun = false;
     copy->failed_write = true;
     store_lock(store);
-    blrc_set_remove(&store->current, slot);
+    node_set_remove(&store->current, slot);
     store_unlock(store);
 }
 
@@ -132,11 +132,11 @@ static uint64_t pause_after(unsigned failures)
     return failures < 2 ? 0 : smaller(LONGEST_PAUSE, (SECOND / 4) << smaller(failures - 2, 8));
 }
 
-void store_leave_behind(struct store *store, struct blrc_set nodes)
+void store_leave_behind(struct store *store, struct node_set nodes)
 {
-    BLRC_EACH (slot, nodes) {
+    EACH_NODE (slot, nodes) {
         struct copy *copy = &store->copies[slot];
-        if (blrc_set_has(store->current, slot) && copy->error != -EINPROGRESS)
+        if (node_set_has(store->current, slot) && copy->error != -EINPROGRESS)
             environment_log(store->environment, LOG_INFO, "%s: the catalog falls behind: %s",
                             NODE_NAME(slot), strerror(-copy->error));
         forget(store, slot);
@@ -150,22 +150,22 @@ void store_leave_behind(struct store *store, struct blrc_set nodes)
 
 void store_refresh(struct store *store)
 {
-    struct blrc_set reach =
+    struct node_set reach =
         store->mode == STORE_READ ? pool_readable(store->pool) : pool_online(store->pool);
-    BLRC_EACH (slot, blrc_set_or(pool_members(store->pool), store->current)) {
+    EACH_NODE (slot, node_set_or(pool_members(store->pool), store->current)) {
         uint64_t generation = pool_generation(store->pool, slot);
         bool returned = generation != store->generations[slot];
-        if (returned || (blrc_set_has(store->current, slot) && !blrc_set_has(reach, slot)))
+        if (returned || (node_set_has(store->current, slot) && !node_set_has(reach, slot)))
             forget(store, slot);
         if (!returned)
             continue;
         struct copy *copy = &store->copies[slot];
         copy->failures = 0;
         copy->retry_at = 0;
-        blrc_set_remove(&store->judged, slot);
+        node_set_remove(&store->judged, slot);
         store_lock(store);
-        blrc_set_remove(&store->diverged, slot);
-        blrc_set_remove(&store->covered, slot);
+        node_set_remove(&store->diverged, slot);
+        node_set_remove(&store->covered, slot);
         store->setbacks[slot] = 0;
         store->generations[slot] = generation;
         store_unlock(store);

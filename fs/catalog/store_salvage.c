@@ -75,13 +75,13 @@ static void remains_clear(struct remains *remains)
 }
 
 /* -EBADMSG unless there are at least two. */
-static int gather_remains(struct store *store, struct blrc_set nodes, const char *file,
+static int gather_remains(struct store *store, struct node_set nodes, const char *file,
                           uint64_t offset, size_t size, struct remains *remains)
 {
     *remains = (struct remains){.size = size};
-    if (blrc_set_count(nodes) < 2 || size == 0)
+    if (node_set_count(nodes) < 2 || size == 0)
         return -EBADMSG;
-    BLRC_EACH (slot, nodes) {
+    EACH_NODE (slot, nodes) {
         if (remains->count >= larger(LEAST_COPIES, SALVAGE_MEMORY / size))
             break;
         struct buffer *buffer = buffer_new(size);
@@ -109,7 +109,7 @@ static int piece_range(const struct remains *remains, size_t offset, size_t size
     return piece_together(copies, remains->count, size, check, context, whole->bytes + offset);
 }
 
-int salvage_bytes(struct store *store, struct blrc_set nodes, const char *file, uint64_t offset,
+int salvage_bytes(struct store *store, struct node_set nodes, const char *file, uint64_t offset,
                   piece_check_fn *check, const void *context, struct buffer *whole)
 {
     struct remains remains;
@@ -196,7 +196,7 @@ static int mend_remains(const struct store *store, struct remains *remains,
     return error;
 }
 
-int salvage_logs(struct store *store, struct blrc_set nodes, const char *file, uint64_t size,
+int salvage_logs(struct store *store, struct node_set nodes, const char *file, uint64_t size,
                  struct salvaged_log logs[MAX_NODES])
 {
     struct remains remains;
@@ -220,7 +220,7 @@ static int is_ancestry(const void *context, const void *bytes, size_t size)
     return error;
 }
 
-int salvage_ancestry(struct store *store, struct blrc_set nodes, const struct id *token,
+int salvage_ancestry(struct store *store, struct node_set nodes, const struct id *token,
                      size_t size, struct buffer **ancestry)
 {
     struct ancestry_owner owner = {&store->volume, token};

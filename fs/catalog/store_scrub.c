@@ -9,7 +9,7 @@
 static bool has_sound_log(const struct store *store, unsigned slot)
 {
     const struct finding *found = &store->copies[slot].found;
-    if (blrc_set_has(store->current, slot))
+    if (node_set_has(store->current, slot))
         return position_equal(found->history.head, store->state.history.head);
     return found->history.head.epoch != 0 && position_equal(found->history.head, found->claim);
 }
@@ -45,9 +45,9 @@ static int check_ancestry(struct store *store, unsigned slot)
 /* A node that is behind is about to get new ones anyway, unless the store is only read. */
 static int scrub_logs_and_maps(struct store *store, bool mend, struct store_scrub *scrub)
 {
-    struct blrc_set nodes = store->mode == STORE_READ ? pool_readable(store->pool) : store->current;
-    struct blrc_set surveyed = store_survey(store, nodes), damaged = {0};
-    BLRC_EACH (slot, surveyed) {
+    struct node_set nodes = store->mode == STORE_READ ? pool_readable(store->pool) : store->current;
+    struct node_set surveyed = store_survey(store, nodes), damaged = {0};
+    EACH_NODE (slot, surveyed) {
         struct copy *copy = &store->copies[slot];
         int error = has_sound_log(store, slot) ? check_map(store, slot) : -EBADMSG;
         if (!error)
@@ -58,16 +58,16 @@ static int scrub_logs_and_maps(struct store *store, bool mend, struct store_scru
             continue;
         copy->bad_map = true;
         copy->error = error;
-        blrc_set_add(&damaged, slot);
+        node_set_add(&damaged, slot);
         pool_count_bad(store->pool, slot, 1);
         scrub->bad++;
     }
     if (!mend)
         return 0;
     store_leave_behind(store, damaged);
-    for (struct blrc_set going = damaged; !blrc_set_empty(going);)
+    for (struct node_set going = damaged; !node_set_empty(going);)
         going = store_enlist(store, going);
-    scrub->mended += blrc_set_count(blrc_set_and(damaged, store->current));
+    scrub->mended += node_set_count(node_set_and(damaged, store->current));
     return 0;
 }
 
@@ -89,7 +89,7 @@ static int check_alone(struct store *store, unsigned slot, uint32_t page,
     struct round round = round_begin(store, only_node(slot), 1);
     size_t call = round_read(&round, slot, PAGES_FILE, bytes, page_offset(page));
     int error = round.batch ? -EBADMSG : -ENOMEM;
-    if (!blrc_set_empty(round_wait(&round, NULL, NULL)))
+    if (!node_set_empty(round_wait(&round, NULL, NULL)))
         error = digest_check(bytes->bytes, batch_outcome(round.batch, call).length, digest);
     round_end(&round);
     buffer_drop(bytes);
@@ -131,8 +131,8 @@ static int scrub_pages(struct store *store, uint32_t count, bool mend, struct st
     struct buffer *buffers[MAX_NODES] = {0};
     size_t calls[MAX_NODES];
     struct round round = round_begin(store, store->current, 1);
-    int error = round.batch || blrc_set_empty(store->current) ? 0 : -ENOMEM;
-    BLRC_EACH (slot, round.nodes) {
+    int error = round.batch || node_set_empty(store->current) ? 0 : -ENOMEM;
+    EACH_NODE (slot, round.nodes) {
         buffers[slot] = buffer_new((size_t)count * STORE_PAGE_SIZE);
         if (buffers[slot])
             calls[slot] =
@@ -140,9 +140,9 @@ static int scrub_pages(struct store *store, uint32_t count, bool mend, struct st
         else
             error = -ENOMEM;
     }
-    struct blrc_set ended = round_wait(&round, NULL, NULL);
-    BLRC_EACH (slot, round.nodes) {
-        if (!error && blrc_set_has(ended, slot))
+    struct node_set ended = round_wait(&round, NULL, NULL);
+    EACH_NODE (slot, round.nodes) {
+        if (!error && node_set_has(ended, slot))
             error = check_pages(store, batch_outcome(round.batch, calls[slot]), buffers[slot], mend,
                                 scrub);
         buffer_drop(buffers[slot]);
@@ -162,7 +162,7 @@ int store_scrub(struct store *store, bool mend, struct store_scrub *scrub)
 
     uint32_t total = store->state.checkpoint.page_count;
     uint32_t count = (uint32_t)smaller(total - smaller(total, scrub->next_page),
-                                       SCRUBBED_PAGES / larger(blrc_set_count(store->current), 4));
+                                       SCRUBBED_PAGES / larger(node_set_count(store->current), 4));
     if (!error && count > 0)
         error = scrub_pages(store, count, mend, scrub);
     if (error)

@@ -12,12 +12,12 @@ static const struct history *history_on(const struct store *store, unsigned slot
     return &store->copies[slot].found.history;
 }
 
-unsigned store_newest(const struct store *store, struct blrc_set nodes)
+unsigned store_newest(const struct store *store, struct node_set nodes)
 {
     unsigned costs[MAX_NODES];
     pool_costs(store->pool, costs);
-    unsigned best = blrc_set_next(nodes, 0);
-    BLRC_EACH (slot, nodes) {
+    unsigned best = node_set_next(nodes, 0);
+    EACH_NODE (slot, nodes) {
         const struct history *history = history_on(store, slot);
         if (history_before(history_on(store, best), history) ||
             (!history_before(history, history_on(store, best)) && costs[slot] < costs[best]))
@@ -26,69 +26,69 @@ unsigned store_newest(const struct store *store, struct blrc_set nodes)
     return best;
 }
 
-static struct blrc_set not_covered_by(const struct store *store, unsigned by, struct blrc_set nodes)
+static struct node_set not_covered_by(const struct store *store, unsigned by, struct node_set nodes)
 {
-    struct blrc_set rest = {0};
-    BLRC_EACH (slot, nodes)
+    struct node_set rest = {0};
+    EACH_NODE (slot, nodes)
         if (!history_covers(history_on(store, by), history_on(store, slot)))
-            blrc_set_add(&rest, slot);
+            node_set_add(&rest, slot);
     return rest;
 }
 
 /* The nodes that lack this one's changes because they went another way, not by being behind. */
-static struct blrc_set opponents_of(const struct store *store, unsigned of, struct blrc_set nodes)
+static struct node_set opponents_of(const struct store *store, unsigned of, struct node_set nodes)
 {
     const struct history *history = history_on(store, of);
-    struct blrc_set opponents = {0};
-    BLRC_EACH (slot, nodes)
+    struct node_set opponents = {0};
+    EACH_NODE (slot, nodes)
         if (!history_covers(history_on(store, slot), history) &&
             history_excludes(history, history_on(store, slot)))
-            blrc_set_add(&opponents, slot);
+            node_set_add(&opponents, slot);
     return opponents;
 }
 
 /* The nodes whose labels and logs show that they never promised this one's epoch. */
-static struct blrc_set strangers_to(const struct store *store, unsigned to, struct blrc_set nodes)
+static struct node_set strangers_to(const struct store *store, unsigned to, struct node_set nodes)
 {
     uint64_t epoch = history_on(store, to)->head.epoch;
-    struct blrc_set strangers = {0};
-    BLRC_EACH (slot, nodes)
+    struct node_set strangers = {0};
+    EACH_NODE (slot, nodes)
         if (store->copies[slot].promised < epoch && store->copies[slot].found.claim.epoch < epoch)
-            blrc_set_add(&strangers, slot);
+            node_set_add(&strangers, slot);
     return strangers;
 }
 
 /* Each history is judged by its own voters, as they are the ones that it needed. */
-static bool are_majority_for(const struct store *store, unsigned slot, struct blrc_set nodes)
+static bool are_majority_for(const struct store *store, unsigned slot, struct node_set nodes)
 {
     return is_majority(nodes, store->copies[slot].found.voters);
 }
 
-static struct blrc_set outvoted_among(const struct store *store, struct blrc_set logged)
+static struct node_set outvoted_among(const struct store *store, struct node_set logged)
 {
-    struct blrc_set outvoted = {0};
-    BLRC_EACH (slot, logged)
+    struct node_set outvoted = {0};
+    EACH_NODE (slot, logged)
         if (are_majority_for(store, slot, opponents_of(store, slot, logged)))
-            blrc_set_add(&outvoted, slot);
+            node_set_add(&outvoted, slot);
     return outvoted;
 }
 
 /* Whether too many voters show that this node's history was not made with them. */
-static bool is_disowned(const struct store *store, unsigned slot, struct blrc_set surveyed,
-                        struct blrc_set logged)
+static bool is_disowned(const struct store *store, unsigned slot, struct node_set surveyed,
+                        struct node_set logged)
 {
-    struct blrc_set opponents = opponents_of(store, slot, logged);
-    struct blrc_set objectors = blrc_set_or(opponents, strangers_to(store, slot, surveyed));
+    struct node_set opponents = opponents_of(store, slot, logged);
+    struct node_set objectors = node_set_or(opponents, strangers_to(store, slot, surveyed));
     /* Half of the nodes may have been restored from a backup, but those would be merely behind. */
-    struct blrc_set rest = blrc_set_minus(store->copies[slot].found.voters, opponents);
+    struct node_set rest = node_set_minus(store->copies[slot].found.voters, opponents);
     return are_majority_for(store, slot, objectors) ||
-           (!blrc_set_empty(opponents) && !are_majority_for(store, slot, rest));
+           (!node_set_empty(opponents) && !are_majority_for(store, slot, rest));
 }
 
-static bool any_forced_apart(const struct store *store, unsigned from, struct blrc_set nodes)
+static bool any_forced_apart(const struct store *store, unsigned from, struct node_set nodes)
 {
     struct id lineage = history_lineage(history_on(store, from));
-    BLRC_EACH (slot, nodes) {
+    EACH_NODE (slot, nodes) {
         struct id other = history_lineage(history_on(store, slot));
         if (!id_equal(&lineage, &other))
             return true;
@@ -96,7 +96,7 @@ static bool any_forced_apart(const struct store *store, unsigned from, struct bl
     return false;
 }
 
-static int refuse_forced(struct blrc_set first, struct blrc_set second, struct problem *problem)
+static int refuse_forced(struct node_set first, struct node_set second, struct problem *problem)
 {
     problem_set(problem, 0,
                 "the volume's history has diverged since a repair --force: one side is %s, and "
@@ -113,7 +113,7 @@ static int refuse_forced(struct blrc_set first, struct blrc_set second, struct p
     return -ENOTUNIQ;
 }
 
-static int refuse_mixture(const struct store *store, struct blrc_set first, struct blrc_set second,
+static int refuse_mixture(const struct store *store, struct node_set first, struct node_set second,
                           struct problem *problem)
 {
     problem_set(problem, 0,
@@ -129,12 +129,12 @@ static int refuse_mixture(const struct store *store, struct blrc_set first, stru
     return -ENOTUNIQ;
 }
 
-static int refuse_strangers(const struct store *store, struct blrc_set newer, struct blrc_set older,
+static int refuse_strangers(const struct store *store, struct node_set newer, struct node_set older,
                             struct problem *problem)
 {
     /* With these away, the rest of the older nodes are no majority, and count as merely behind. */
-    struct blrc_set voters = store->copies[store_newest(store, newer)].found.voters;
-    unsigned excess = blrc_set_count(blrc_set_and(older, voters)) - blrc_set_count(voters) / 2;
+    struct node_set voters = store->copies[store_newest(store, newer)].found.voters;
+    unsigned excess = node_set_count(node_set_and(older, voters)) - node_set_count(voters) / 2;
     problem_set(problem, 0,
                 "the catalog on %s may have diverged: it was written without %s, which it would "
                 "have needed",
@@ -149,31 +149,31 @@ static int refuse_strangers(const struct store *store, struct blrc_set newer, st
     return -ENOTUNIQ;
 }
 
-static int refuse(const struct store *store, struct blrc_set surveyed, struct blrc_set logged,
+static int refuse(const struct store *store, struct node_set surveyed, struct node_set logged,
                   struct problem *problem)
 {
     unsigned newest = store_newest(store, logged);
-    struct blrc_set second = not_covered_by(store, newest, logged);
-    if (blrc_set_empty(second))
+    struct node_set second = not_covered_by(store, newest, logged);
+    if (node_set_empty(second))
         second = opponents_of(store, newest, logged);
-    if (blrc_set_empty(second)) {
-        struct blrc_set older = strangers_to(store, newest, surveyed);
-        return refuse_strangers(store, blrc_set_minus(logged, older), older, problem);
+    if (node_set_empty(second)) {
+        struct node_set older = strangers_to(store, newest, surveyed);
+        return refuse_strangers(store, node_set_minus(logged, older), older, problem);
     }
-    struct blrc_set first =
-        not_covered_by(store, store_newest(store, second), blrc_set_minus(logged, second));
+    struct node_set first =
+        not_covered_by(store, store_newest(store, second), node_set_minus(logged, second));
     return any_forced_apart(store, newest, second) ? refuse_forced(first, second, problem)
                                                    : refuse_mixture(store, first, second, problem);
 }
 
-int store_choose_side(const struct store *store, struct blrc_set surveyed, struct blrc_set logged,
+int store_choose_side(const struct store *store, struct node_set surveyed, struct node_set logged,
                       struct side *side, struct problem *problem)
 {
-    struct blrc_set standing = blrc_set_minus(logged, outvoted_among(store, logged));
-    for (struct blrc_set untried = standing; !blrc_set_empty(untried);) {
+    struct node_set standing = node_set_minus(logged, outvoted_among(store, logged));
+    for (struct node_set untried = standing; !node_set_empty(untried);) {
         unsigned slot = store_newest(store, untried);
-        blrc_set_remove(&untried, slot);
-        if (blrc_set_empty(not_covered_by(store, slot, standing)) &&
+        node_set_remove(&untried, slot);
+        if (node_set_empty(not_covered_by(store, slot, standing)) &&
             !is_disowned(store, slot, surveyed, logged)) {
             *side = (struct side){slot, not_covered_by(store, slot, logged)};
             return 0;
@@ -202,10 +202,10 @@ void store_report_diverged(const struct store *store, unsigned slot)
 /* A majority promised our epoch. If one now has not, the disks were exchanged for a backup's. */
 static bool nodes_were_exchanged(const struct store *store)
 {
-    struct blrc_set strangers = {0};
-    BLRC_EACH (slot, store->voters)
+    struct node_set strangers = {0};
+    EACH_NODE (slot, store->voters)
         if (pool_label_epoch(store->pool, slot) < store->state.history.head.epoch)
-            blrc_set_add(&strangers, slot);
+            node_set_add(&strangers, slot);
     return store_majority(store, strangers);
 }
 
@@ -217,36 +217,36 @@ static bool admit(struct store *store, unsigned slot)
     const struct finding *found = &copy->found;
     uint64_t epoch = store->state.history.head.epoch;
     bool stranger = copy->promised < epoch && found->claim.epoch < epoch;
-    bool known = blrc_set_has(store->diverged, slot);
+    bool known = node_set_has(store->diverged, slot);
     /* A log of a later epoch would hide ours, even if it changed nothing. */
     bool diverged = store_has_diverged(store, found) || found->claim.epoch > epoch ||
                     (known && found->unread) || (stranger && nodes_were_exchanged(store));
     if (diverged && !known)
         store_report_diverged(store, slot);
     /* While none of our own nodes is there, this may be the first disk of such an exchange. */
-    copy->examined = !diverged && !(stranger && blrc_set_empty(pool_promised(store->pool)));
+    copy->examined = !diverged && !(stranger && node_set_empty(pool_promised(store->pool)));
     if (!copy->examined)
         copy->error = -ESTALE;
 
     store_lock(store);
-    (diverged ? blrc_set_add : blrc_set_remove)(&store->diverged, slot);
-    (copy->examined ? blrc_set_add : blrc_set_remove)(&store->covered, slot);
+    (diverged ? node_set_add : node_set_remove)(&store->diverged, slot);
+    (copy->examined ? node_set_add : node_set_remove)(&store->covered, slot);
     store_unlock(store);
     return copy->examined;
 }
 
-struct blrc_set store_examine(struct store *store, struct blrc_set nodes)
+struct node_set store_examine(struct store *store, struct node_set nodes)
 {
-    struct blrc_set unknown = {0};
-    BLRC_EACH (slot, nodes)
+    struct node_set unknown = {0};
+    EACH_NODE (slot, nodes)
         if (!store->copies[slot].examined)
-            blrc_set_add(&unknown, slot);
-    struct blrc_set surveyed = store_survey(store, unknown);
-    store->judged = blrc_set_or(store->judged, surveyed);
+            node_set_add(&unknown, slot);
+    struct node_set surveyed = store_survey(store, unknown);
+    store->judged = node_set_or(store->judged, surveyed);
 
-    struct blrc_set fit = blrc_set_minus(nodes, unknown);
-    BLRC_EACH (slot, surveyed)
+    struct node_set fit = node_set_minus(nodes, unknown);
+    EACH_NODE (slot, surveyed)
         if (admit(store, slot))
-            blrc_set_add(&fit, slot);
+            node_set_add(&fit, slot);
     return fit;
 }

@@ -16,25 +16,25 @@
 struct step {
     struct store *store;
     const struct supply *supply;
-    struct blrc_set nodes;
+    struct node_set nodes;
     bool gaps;
     size_t count;
     uint32_t end; /* the pass goes on from here */
     uint32_t pages[STEP_PAGES];
-    struct blrc_set lacking[STEP_PAGES];
+    struct node_set lacking[STEP_PAGES];
     struct buffer *bytes;
 };
 
-static struct blrc_set write_headers(struct store *store, struct blrc_set nodes, unsigned flags)
+static struct node_set write_headers(struct store *store, struct node_set nodes, unsigned flags)
 {
-    struct blrc_set encoded = nodes;
+    struct node_set encoded = nodes;
     struct round round = round_begin(store, nodes, 2);
-    BLRC_EACH (slot, nodes) {
+    EACH_NODE (slot, nodes) {
         struct copy *copy = &store->copies[slot];
         struct buffer *block = pages_header_encode(&store->volume, &copy->header);
         if (!block) {
             copy->error = -ENOMEM;
-            blrc_set_remove(&encoded, slot);
+            node_set_remove(&encoded, slot);
             continue;
         }
         round_add(&round, slot, PAGES_FILE,
@@ -47,7 +47,7 @@ static struct blrc_set write_headers(struct store *store, struct blrc_set nodes,
         copy->pages_size = larger(copy->pages_size, block->size);
         buffer_drop(block);
     }
-    return blrc_set_and(encoded, round_finish(&round));
+    return node_set_and(encoded, round_finish(&round));
 }
 
 /* Commit numbers mean nothing across a forced epoch, and a cut file vouches for nothing. */
@@ -65,32 +65,32 @@ static bool take_header(struct store *store, struct outcome outcome, const struc
     return false;
 }
 
-struct blrc_set supply_begin(struct store *store, struct blrc_set nodes)
+struct node_set supply_begin(struct store *store, struct node_set nodes)
 {
     struct buffer *blocks[MAX_NODES] = {0};
     size_t calls[MAX_NODES];
     struct round round = round_begin(store, nodes, 1);
-    BLRC_EACH (slot, nodes) {
+    EACH_NODE (slot, nodes) {
         blocks[slot] = buffer_new(STORE_PAGE_SIZE);
         if (blocks[slot])
             calls[slot] = round_read(&round, slot, PAGES_FILE, blocks[slot], 0);
         else
             store->copies[slot].error = -ENOMEM;
     }
-    struct blrc_set ended = round_wait(&round, NULL, NULL);
-    struct blrc_set ready = {0}, to_write = {0};
-    BLRC_EACH (slot, nodes) {
-        if (blocks[slot] && blrc_set_has(ended, slot)) {
+    struct node_set ended = round_wait(&round, NULL, NULL);
+    struct node_set ready = {0}, to_write = {0};
+    EACH_NODE (slot, nodes) {
+        if (blocks[slot] && node_set_has(ended, slot)) {
             bool sound = take_header(store, batch_outcome(round.batch, calls[slot]), blocks[slot]);
-            blrc_set_add(sound && !store->copies[slot].failed_write ? &ready : &to_write, slot);
+            node_set_add(sound && !store->copies[slot].failed_write ? &ready : &to_write, slot);
         }
         buffer_drop(blocks[slot]);
     }
     round_end(&round);
 
     /* A header that is not believed is replaced before any page changes beneath it. */
-    ready = blrc_set_or(ready, write_headers(store, to_write, CALL_CREATE | CALL_AFRESH));
-    BLRC_EACH (slot, ready) {
+    ready = node_set_or(ready, write_headers(store, to_write, CALL_CREATE | CALL_AFRESH));
+    EACH_NODE (slot, ready) {
         struct copy *copy = &store->copies[slot];
         copy->failed_write = copy->bad_pages = false;
         copy->pass = (struct pass){.begun = true, .since = copy->header.vouched};
@@ -106,7 +106,7 @@ static const struct page *from_overlay(const struct step *step, uint32_t page)
 static void choose_pages(struct step *step, const struct pass *pass)
 {
     const struct supply *supply = step->supply;
-    size_t compared = 0, most_compared = COMPARED_PAGES / blrc_set_count(step->nodes);
+    size_t compared = 0, most_compared = COMPARED_PAGES / node_set_count(step->nodes);
     uint32_t page = pass->next_page;
     for (; page < supply->checkpoint->page_count; page++) {
         if (map_stamp(supply->map, page) <= pass->since)
@@ -151,7 +151,7 @@ static bool may_have(const struct step *step, size_t index, unsigned slot)
 
 static bool lacks(const struct step *step, size_t index, unsigned slot)
 {
-    return blrc_set_has(step->lacking[index], slot);
+    return node_set_has(step->lacking[index], slot);
 }
 
 struct comparison {
@@ -164,7 +164,7 @@ static void compare_run(struct step *step, const struct comparison *run, struct 
     for (size_t i = 0; !outcome.error && i < outcome.length / STORE_PAGE_SIZE; i++) {
         struct digest digest = map_digest(step->supply->map, step->pages[run->first + i]);
         if (digest_check(run->bytes->bytes + i * STORE_PAGE_SIZE, STORE_PAGE_SIZE, &digest) == 0)
-            blrc_set_remove(&step->lacking[run->first + i], outcome.slot);
+            node_set_remove(&step->lacking[run->first + i], outcome.slot);
     }
 }
 
@@ -174,7 +174,7 @@ static int compare(struct step *step)
     struct ARRAY_OF(struct comparison) runs = {0};
     struct round round = round_begin(step->store, step->nodes, step->count);
     int error = round.batch ? 0 : -ENOMEM;
-    BLRC_EACH (slot, step->nodes) {
+    EACH_NODE (slot, step->nodes) {
         for (size_t first = 0, length; !error && first < step->count; first += larger(length, 1)) {
             length = run_at(step, first, slot, may_have);
             if (length == 0)
@@ -201,14 +201,14 @@ static int compare(struct step *step)
 static void do_without(struct step *step, size_t index)
 {
     struct store *store = step->store;
-    BLRC_EACH (slot, blrc_set_and(step->lacking[index], step->nodes)) {
+    EACH_NODE (slot, node_set_and(step->lacking[index], step->nodes)) {
         struct copy *copy = &store->copies[slot];
         copy->pass.gaps = true;
         copy->error = -EIO;
-        if (!blrc_set_has(store->current, slot) && copy->failures < ATTEMPTS_AT_PAGE)
-            blrc_set_remove(&step->nodes, slot);
+        if (!node_set_has(store->current, slot) && copy->failures < ATTEMPTS_AT_PAGE)
+            node_set_remove(&step->nodes, slot);
     }
-    step->lacking[index] = (struct blrc_set){0};
+    step->lacking[index] = (struct node_set){0};
 }
 
 static int gather(struct step *step)
@@ -221,7 +221,7 @@ static int gather(struct step *step)
         const struct page *page = from_overlay(step, step->pages[i]);
         if (page) {
             memcpy(bytes, page->bytes, STORE_PAGE_SIZE);
-        } else if (!blrc_set_empty(blrc_set_and(step->lacking[i], step->nodes))) {
+        } else if (!node_set_empty(node_set_and(step->lacking[i], step->nodes))) {
             struct digest digest = map_digest(step->supply->map, step->pages[i]);
             error = store_fetch(step->store, &window, PAGES_AHEAD, step->pages[i], &digest, bytes);
         }
@@ -249,7 +249,7 @@ void supply_doubt(struct store *store, unsigned slot, uint32_t page)
 static void write_pages(struct step *step)
 {
     struct round round = round_begin(step->store, step->nodes, step->count + 1);
-    BLRC_EACH (slot, step->nodes) {
+    EACH_NODE (slot, step->nodes) {
         struct copy *copy = &step->store->copies[slot];
         for (size_t first = 0, length; first < step->count; first += larger(length, 1)) {
             length = run_at(step, first, slot, lacks);
@@ -267,16 +267,16 @@ static void write_pages(struct step *step)
         round_add(&round, slot, PAGES_FILE,
                   (struct call){.verb = CALL_SYNC, .least_size = copy->pages_size});
     }
-    struct blrc_set passed = round_finish(&round);
-    BLRC_EACH (slot, blrc_set_minus(step->nodes, passed))
+    struct node_set passed = round_finish(&round);
+    EACH_NODE (slot, node_set_minus(step->nodes, passed))
         for (size_t i = 0; i < step->count; i++)
             if (lacks(step, i, slot))
                 supply_doubt(step->store, slot, step->pages[i]);
     step->nodes = passed;
 }
 
-static struct blrc_set take_step(struct store *store, const struct supply *supply,
-                                 struct blrc_set group)
+static struct node_set take_step(struct store *store, const struct supply *supply,
+                                 struct node_set group)
 {
     struct step *step = calloc(1, sizeof *step);
     int error = step ? 0 : -ENOMEM;
@@ -284,7 +284,7 @@ static struct blrc_set take_step(struct store *store, const struct supply *suppl
         step->store = store;
         step->supply = supply;
         step->nodes = group;
-        choose_pages(step, &store->copies[blrc_set_next(group, 0)].pass);
+        choose_pages(step, &store->copies[node_set_next(group, 0)].pass);
     }
     if (!error && step->count > 0) {
         error = compare(step);
@@ -294,8 +294,8 @@ static struct blrc_set take_step(struct store *store, const struct supply *suppl
             write_pages(step);
         buffer_drop(step->bytes);
     }
-    struct blrc_set passed = error ? (struct blrc_set){0} : step->nodes;
-    BLRC_EACH (slot, group) {
+    struct node_set passed = error ? (struct node_set){0} : step->nodes;
+    EACH_NODE (slot, group) {
         struct copy *copy = &store->copies[slot];
         if (error) {
             copy->error = error;
@@ -308,65 +308,65 @@ static struct blrc_set take_step(struct store *store, const struct supply *suppl
     return passed;
 }
 
-static struct blrc_set level_with(const struct store *store, unsigned first, struct blrc_set nodes)
+static struct node_set level_with(const struct store *store, unsigned first, struct node_set nodes)
 {
     const struct pass *model = &store->copies[first].pass;
-    struct blrc_set group = {0};
-    BLRC_EACH (slot, nodes) {
+    struct node_set group = {0};
+    EACH_NODE (slot, nodes) {
         const struct pass *pass = &store->copies[slot].pass;
         if (pass->since == model->since && pass->next_page == model->next_page)
-            blrc_set_add(&group, slot);
+            node_set_add(&group, slot);
     }
     return group;
 }
 
 /* A checkpoint that was made during a pass may have changed pages behind it: another follows. */
-static struct blrc_set end_passes(struct store *store, const struct supply *supply,
-                                  struct blrc_set nodes, struct blrc_set *done)
+static struct node_set end_passes(struct store *store, const struct supply *supply,
+                                  struct node_set nodes, struct node_set *done)
 {
     const struct checkpoint *checkpoint = supply->checkpoint;
-    struct blrc_set finished = {0}, to_write = {0};
-    BLRC_EACH (slot, nodes) {
+    struct node_set finished = {0}, to_write = {0};
+    EACH_NODE (slot, nodes) {
         struct copy *copy = &store->copies[slot];
         if (copy->pass.next_page < checkpoint->page_count)
             continue;
         if (!copy->pass.gaps && copy->pass.target > copy->header.vouched) {
             copy->header.vouched = copy->pass.target;
             copy->header.size = smaller(copy->pages_size, page_offset(checkpoint->page_count));
-            blrc_set_add(&to_write, slot);
+            node_set_add(&to_write, slot);
         }
         if (!copy->pass.gaps)
             copy->doubt.end = 0;
         if (copy->pass.target == checkpoint->number)
-            blrc_set_add(&finished, slot);
+            node_set_add(&finished, slot);
         copy->pass.since = larger(copy->pass.since, copy->pass.target);
         copy->pass.next_page = 0;
     }
-    struct blrc_set failed = blrc_set_minus(to_write, write_headers(store, to_write, 0));
-    *done = blrc_set_or(*done, blrc_set_minus(finished, failed));
-    return blrc_set_minus(nodes, failed);
+    struct node_set failed = node_set_minus(to_write, write_headers(store, to_write, 0));
+    *done = node_set_or(*done, node_set_minus(finished, failed));
+    return node_set_minus(nodes, failed);
 }
 
-struct blrc_set supply_pages(struct store *store, const struct supply *supply,
-                             struct blrc_set nodes, struct blrc_set *done)
+struct node_set supply_pages(struct store *store, const struct supply *supply,
+                             struct node_set nodes, struct node_set *done)
 {
-    BLRC_EACH (slot, nodes)
+    EACH_NODE (slot, nodes)
         if (store->copies[slot].pass.next_page == 0)
             store->copies[slot].pass.target = supply->checkpoint->number;
-    struct blrc_set passed = {0};
-    while (!blrc_set_empty(nodes)) {
-        struct blrc_set group = level_with(store, blrc_set_next(nodes, 0), nodes);
-        nodes = blrc_set_minus(nodes, group);
-        passed = blrc_set_or(passed, take_step(store, supply, group));
+    struct node_set passed = {0};
+    while (!node_set_empty(nodes)) {
+        struct node_set group = level_with(store, node_set_next(nodes, 0), nodes);
+        nodes = node_set_minus(nodes, group);
+        passed = node_set_or(passed, take_step(store, supply, group));
     }
     return end_passes(store, supply, passed, done);
 }
 
-static struct blrc_set write_file(struct store *store, struct blrc_set nodes, struct file_name name,
+static struct node_set write_file(struct store *store, struct node_set nodes, struct file_name name,
                                   struct buffer *bytes)
 {
     struct round round = round_begin(store, nodes, 2);
-    BLRC_EACH (slot, nodes) {
+    EACH_NODE (slot, nodes) {
         round_add(&round, slot, name.text,
                   (struct call){.verb = CALL_WRITE,
                                 .flags = CALL_CREATE | CALL_AFRESH,
@@ -378,54 +378,54 @@ static struct blrc_set write_file(struct store *store, struct blrc_set nodes, st
     return round_finish(&round);
 }
 
-static bool all_maps_are_bad(const struct store *store, struct blrc_set nodes)
+static bool all_maps_are_bad(const struct store *store, struct node_set nodes)
 {
-    BLRC_EACH (slot, blrc_set_or(nodes, store->current))
+    EACH_NODE (slot, node_set_or(nodes, store->current))
         if (!store->copies[slot].bad_map)
             return false;
     return true;
 }
 
-struct blrc_set supply_map(struct store *store, const struct supply *supply, struct blrc_set nodes)
+struct node_set supply_map(struct store *store, const struct supply *supply, struct node_set nodes)
 {
     const struct digest *digest = &supply->checkpoint->digest;
-    struct blrc_set lacking = {0};
-    BLRC_EACH (slot, nodes)
+    struct node_set lacking = {0};
+    EACH_NODE (slot, nodes)
         if (store->copies[slot].bad_map || !digest_equal(&store->copies[slot].map, digest))
-            blrc_set_add(&lacking, slot);
+            node_set_add(&lacking, slot);
 
     /* If all the copies are flawed, a power cut must not tear them all before one is good. */
-    struct blrc_set given = {0}, rest = lacking;
-    while (blrc_set_empty(given) && !blrc_set_empty(rest) && all_maps_are_bad(store, nodes)) {
-        struct blrc_set first = only_node(blrc_set_next(rest, 0));
+    struct node_set given = {0}, rest = lacking;
+    while (node_set_empty(given) && !node_set_empty(rest) && all_maps_are_bad(store, nodes)) {
+        struct node_set first = only_node(node_set_next(rest, 0));
         given = write_file(store, first, map_file_name(digest), supply->map);
-        rest = blrc_set_minus(rest, first);
+        rest = node_set_minus(rest, first);
     }
-    given = blrc_set_or(given, write_file(store, rest, map_file_name(digest), supply->map));
-    BLRC_EACH (slot, lacking) {
+    given = node_set_or(given, write_file(store, rest, map_file_name(digest), supply->map));
+    EACH_NODE (slot, lacking) {
         /* The name may be that of the node's own map, which a failed write leaves in doubt. */
-        store->copies[slot].bad_map = !blrc_set_has(given, slot);
+        store->copies[slot].bad_map = !node_set_has(given, slot);
     }
-    return blrc_set_or(blrc_set_minus(nodes, lacking), given);
+    return node_set_or(node_set_minus(nodes, lacking), given);
 }
 
-struct blrc_set supply_ancestry(struct store *store, struct blrc_set nodes)
+struct node_set supply_ancestry(struct store *store, struct node_set nodes)
 {
     const struct history *history = &store->state.history;
-    struct blrc_set lacking = {0};
-    BLRC_EACH (slot, nodes)
+    struct node_set lacking = {0};
+    EACH_NODE (slot, nodes)
         if (history->ancestry && (store->copies[slot].bad_map || !store->copies[slot].has_ancestry))
-            blrc_set_add(&lacking, slot);
-    if (blrc_set_empty(lacking))
+            node_set_add(&lacking, slot);
+    if (node_set_empty(lacking))
         return nodes;
 
     struct buffer *file = ancestry_encode(&store->volume, &history->token, history->ancestry);
-    struct blrc_set given = {0};
+    struct node_set given = {0};
     if (file)
         given = write_file(store, lacking, ancestry_file_name(&history->token), file);
     else
-        BLRC_EACH (slot, lacking)
+        EACH_NODE (slot, lacking)
             store->copies[slot].error = -ENOMEM;
     buffer_drop(file);
-    return blrc_set_or(blrc_set_minus(nodes, lacking), given);
+    return node_set_or(node_set_minus(nodes, lacking), given);
 }

@@ -12,10 +12,10 @@
 
 struct survey {
     struct store *store;
-    struct blrc_set open, done;
+    struct node_set open, done;
     struct outcome listings[MAX_NODES];
     size_t left[MAX_NODES]; /* files of the listing that were not tried yet; the newest is last */
-    struct blrc_set flawed; /* their newest log has more in it than could be replayed */
+    struct node_set flawed; /* their newest log has more in it than could be replayed */
     struct log_state state;
     /* The last log replayed. Most nodes have the very same bytes. */
     struct buffer *replayed;
@@ -39,9 +39,9 @@ int store_read_file(struct store *store, unsigned slot, const char *file, uint64
         return -ENOMEM;
     struct round round = round_begin(store, only_node(slot), 1);
     size_t call = round_read(&round, slot, file, buffer, 0);
-    if (!blrc_set_empty(round_wait(&round, NULL, NULL)))
+    if (!node_set_empty(round_wait(&round, NULL, NULL)))
         *length = batch_outcome(round.batch, call).length;
-    if (blrc_set_empty(round_end(&round))) {
+    if (node_set_empty(round_end(&round))) {
         buffer_drop(buffer);
         int error = store->copies[slot].error;
         return error ? error : -EIO;
@@ -72,8 +72,8 @@ static bool next_log(struct survey *survey, unsigned slot)
 
 static void conclude(struct survey *survey, unsigned slot)
 {
-    blrc_set_remove(&survey->open, slot);
-    blrc_set_add(&survey->done, slot);
+    node_set_remove(&survey->open, slot);
+    node_set_add(&survey->done, slot);
 }
 
 static int replay(struct survey *survey, struct buffer *bytes, size_t size)
@@ -141,7 +141,7 @@ static void judge_log(struct survey *survey, unsigned slot)
     struct finding *found = &survey->store->copies[slot].found;
     take_claim(survey, found);
     if (!replayed_all(survey))
-        blrc_set_add(&survey->flawed, slot);
+        node_set_add(&survey->flawed, slot);
     if (replayed_well(survey, found->log.text)) {
         take_state(survey, slot);
         conclude(survey, slot);
@@ -162,34 +162,34 @@ static void take_log(struct survey *survey, struct outcome outcome, struct buffe
         judge_log(survey, outcome.slot);
     } else if (copy->unreadable_logs >= READ_ATTEMPTS) {
         copy->found.unread = true;
-        blrc_set_add(&survey->flawed, outcome.slot);
+        node_set_add(&survey->flawed, outcome.slot);
         conclude(survey, outcome.slot);
     } else if (error != -EIO) {
         copy->error = error;
-        blrc_set_remove(&survey->open, outcome.slot);
+        node_set_remove(&survey->open, outcome.slot);
     }
 }
 
-static struct blrc_set next_group(const struct survey *survey)
+static struct node_set next_group(const struct survey *survey)
 {
-    struct blrc_set group = {0};
+    struct node_set group = {0};
     uint64_t memory = 0;
-    BLRC_EACH (slot, survey->open) {
+    EACH_NODE (slot, survey->open) {
         memory += survey->store->copies[slot].found.log_size;
-        if (memory > SURVEY_MEMORY && !blrc_set_empty(group))
+        if (memory > SURVEY_MEMORY && !node_set_empty(group))
             break;
-        blrc_set_add(&group, slot);
+        node_set_add(&group, slot);
     }
     return group;
 }
 
-static void read_logs(struct survey *survey, struct blrc_set group)
+static void read_logs(struct survey *survey, struct node_set group)
 {
     struct store *store = survey->store;
     struct buffer *buffers[MAX_NODES] = {0};
     size_t calls[MAX_NODES];
     struct round round = round_begin(store, group, 1);
-    BLRC_EACH (slot, group) {
+    EACH_NODE (slot, group) {
         struct finding *found = &store->copies[slot].found;
         buffers[slot] = buffer_new(found->log_size);
         if (buffers[slot])
@@ -197,12 +197,12 @@ static void read_logs(struct survey *survey, struct blrc_set group)
         else
             store->copies[slot].error = -ENOMEM;
     }
-    struct blrc_set ended = round_wait(&round, NULL, NULL);
-    BLRC_EACH (slot, group) {
-        if (buffers[slot] && blrc_set_has(ended, slot))
+    struct node_set ended = round_wait(&round, NULL, NULL);
+    EACH_NODE (slot, group) {
+        if (buffers[slot] && node_set_has(ended, slot))
             take_log(survey, batch_outcome(round.batch, calls[slot]), buffers[slot]);
         else
-            blrc_set_remove(&survey->open, slot);
+            node_set_remove(&survey->open, slot);
         buffer_drop(buffers[slot]);
     }
     round_end(&round);
@@ -222,7 +222,7 @@ static void take_listing(struct survey *survey, struct outcome listing)
     copy->found.lists_lost_pages = listed_size(&listing, LOST_FILE) > 0;
     survey->listings[slot] = listing;
     survey->left[slot] = listing.error ? 0 : listing.length;
-    blrc_set_add(next_log(survey, slot) ? &survey->open : &survey->done, slot);
+    node_set_add(next_log(survey, slot) ? &survey->open : &survey->done, slot);
 }
 
 /* The name is empty where the node has no log. */
@@ -255,37 +255,37 @@ static int take_salvaged(struct survey *survey, unsigned slot, struct file_name 
 /* Logs of one name were begun together, and so have the same records in the same places. */
 static void salvage_group(struct survey *survey, struct file_name name)
 {
-    struct blrc_set group = {0};
+    struct node_set group = {0};
     uint64_t size = 0;
-    BLRC_EACH (slot, survey->done) {
+    EACH_NODE (slot, survey->done) {
         if (strcmp(newest_log(&survey->listings[slot]).text, name.text) != 0)
             continue;
-        blrc_set_add(&group, slot);
+        node_set_add(&group, slot);
         size = larger(size, listed_size(&survey->listings[slot], name.text));
     }
-    struct blrc_set flawed = blrc_set_and(group, survey->flawed);
-    survey->flawed = blrc_set_minus(survey->flawed, group);
+    struct node_set flawed = node_set_and(group, survey->flawed);
+    survey->flawed = node_set_minus(survey->flawed, group);
 
     struct salvaged_log logs[MAX_NODES] = {0};
     int error = salvage_logs(survey->store, group, name.text, smaller(size, MAX_LOG_SIZE), logs);
-    BLRC_EACH (slot, group) {
-        if (!error && logs[slot].bytes && blrc_set_has(flawed, slot))
+    EACH_NODE (slot, group) {
+        if (!error && logs[slot].bytes && node_set_has(flawed, slot))
             error = take_salvaged(survey, slot, name, logs[slot]);
         buffer_drop(logs[slot].bytes);
     }
     if (!error)
         return;
     /* Without memory it stays unknown what they hold. */
-    BLRC_EACH (slot, flawed)
+    EACH_NODE (slot, flawed)
         survey->store->copies[slot].error = error;
-    survey->done = blrc_set_minus(survey->done, flawed);
+    survey->done = node_set_minus(survey->done, flawed);
 }
 
 static void salvage(struct survey *survey)
 {
-    survey->flawed = blrc_set_and(survey->flawed, survey->done);
-    while (!blrc_set_empty(survey->flawed))
-        salvage_group(survey, newest_log(&survey->listings[blrc_set_next(survey->flawed, 0)]));
+    survey->flawed = node_set_and(survey->flawed, survey->done);
+    while (!node_set_empty(survey->flawed))
+        salvage_group(survey, newest_log(&survey->listings[node_set_next(survey->flawed, 0)]));
 }
 
 int store_read_ancestry(struct store *store, unsigned slot, struct buffer **ancestry)
@@ -306,9 +306,9 @@ int store_read_ancestry(struct store *store, unsigned slot, struct buffer **ance
     return error;
 }
 
-static void share_ancestry(struct store *store, const struct history *from, struct blrc_set nodes)
+static void share_ancestry(struct store *store, const struct history *from, struct node_set nodes)
 {
-    BLRC_EACH (slot, nodes) {
+    EACH_NODE (slot, nodes) {
         struct history *history = &store->copies[slot].found.history;
         if (from->ancestry && !history->ancestry && id_equal(&history->token, &from->token))
             history->ancestry = buffer_hold(from->ancestry);
@@ -316,7 +316,7 @@ static void share_ancestry(struct store *store, const struct history *from, stru
 }
 
 /* Turns to the other nodes' copies if the node's own is flawed. */
-static int read_any_ancestry(struct store *store, unsigned slot, struct blrc_set nodes)
+static int read_any_ancestry(struct store *store, unsigned slot, struct node_set nodes)
 {
     struct finding *found = &store->copies[slot].found;
     struct history *history = &found->history;
@@ -332,41 +332,41 @@ static int read_any_ancestry(struct store *store, unsigned slot, struct blrc_set
 static void read_ancestries(struct survey *survey)
 {
     struct store *store = survey->store;
-    struct blrc_set nodes = survey->done, failed = {0};
+    struct node_set nodes = survey->done, failed = {0};
     share_ancestry(store, &store->state.history, nodes);
-    BLRC_EACH (slot, nodes) {
+    EACH_NODE (slot, nodes) {
         struct history *history = &store->copies[slot].found.history;
         int error = history->ancestry ? 0 : read_any_ancestry(store, slot, nodes);
         if (!error)
             share_ancestry(store, history, nodes);
         else if (error != -EBADMSG && error != -EIO)
-            blrc_set_add(&failed, slot);
+            node_set_add(&failed, slot);
     }
-    BLRC_EACH (slot, failed)
+    EACH_NODE (slot, failed)
         if (!store->copies[slot].found.history.ancestry)
-            blrc_set_remove(&survey->done, slot);
+            node_set_remove(&survey->done, slot);
 }
 
-static struct blrc_set survey_nodes(struct store *store, struct blrc_set nodes, bool salvages)
+static struct node_set survey_nodes(struct store *store, struct node_set nodes, bool salvages)
 {
-    struct survey *survey = blrc_set_empty(nodes) ? NULL : calloc(1, sizeof *survey);
+    struct survey *survey = node_set_empty(nodes) ? NULL : calloc(1, sizeof *survey);
     if (!survey) {
-        BLRC_EACH (slot, nodes)
+        EACH_NODE (slot, nodes)
             store->copies[slot].error = -ENOMEM;
-        return (struct blrc_set){0};
+        return (struct node_set){0};
     }
     survey->store = store;
     size_t calls[MAX_NODES];
     struct round round = round_begin(store, nodes, 1);
-    BLRC_EACH (slot, nodes)
+    EACH_NODE (slot, nodes)
         calls[slot] = round_list(&round, slot);
-    struct blrc_set ended = round_wait(&round, NULL, NULL);
-    BLRC_EACH (slot, ended)
+    struct node_set ended = round_wait(&round, NULL, NULL);
+    EACH_NODE (slot, ended)
         take_listing(survey, batch_outcome(round.batch, calls[slot]));
 
-    while (!blrc_set_empty(survey->open)) {
-        struct blrc_set lost = blrc_set_minus(nodes, blrc_set_or(survey->open, survey->done));
-        store->hopeful = blrc_set_minus(store->hopeful, lost);
+    while (!node_set_empty(survey->open)) {
+        struct node_set lost = node_set_minus(nodes, node_set_or(survey->open, survey->done));
+        store->hopeful = node_set_minus(store->hopeful, lost);
         read_logs(survey, next_group(survey));
     }
     if (salvages)
@@ -374,20 +374,20 @@ static struct blrc_set survey_nodes(struct store *store, struct blrc_set nodes, 
     round_end(&round);
     read_ancestries(survey);
 
-    struct blrc_set done = survey->done;
-    store->hopeful = blrc_set_minus(store->hopeful, blrc_set_minus(nodes, done));
+    struct node_set done = survey->done;
+    store->hopeful = node_set_minus(store->hopeful, node_set_minus(nodes, done));
     log_state_clear(&survey->state);
     buffer_drop(survey->replayed);
     free(survey);
     return done;
 }
 
-struct blrc_set store_survey(struct store *store, struct blrc_set nodes)
+struct node_set store_survey(struct store *store, struct node_set nodes)
 {
     return survey_nodes(store, nodes, false);
 }
 
-struct blrc_set store_survey_and_salvage(struct store *store, struct blrc_set nodes)
+struct node_set store_survey_and_salvage(struct store *store, struct node_set nodes)
 {
     return survey_nodes(store, nodes, true);
 }

@@ -16,10 +16,10 @@ uint64_t store_log_allowance(const struct store *store)
     struct node_space space[MAX_NODES];
     pool_space(store->pool, space);
     unsigned sharers[MAX_NODES] = {0};
-    BLRC_EACH (slot, store->current)
+    EACH_NODE (slot, store->current)
         sharers[space[slot].filesystem]++;
     uint64_t allowance = LARGEST_ALLOWANCE;
-    BLRC_EACH (slot, store->current) {
+    EACH_NODE (slot, store->current) {
         uint64_t share = space[slot].available / larger(sharers[space[slot].filesystem], 1);
         allowance = smaller(allowance, share / ALLOWANCE_SHARE);
     }
@@ -32,7 +32,7 @@ void store_checkpoint_beyond(struct store *store, uint64_t size)
     uint32_t mapped = state->checkpoint.page_count;
     uint64_t freed = mapped - smaller(mapped, state->overlay.page_count);
     uint64_t largest = (state->overlay.pages.count + freed) * STORE_PAGE_SIZE;
-    BLRC_EACH (slot, store->current)
+    EACH_NODE (slot, store->current)
         largest = larger(largest, store->copies[slot].log.size);
     /* With nothing since the last one, a log is as short as it can be. */
     if (largest <= size || state->checkpoint.number == state->history.head.number ||
@@ -116,23 +116,23 @@ void store_audit(struct store *store)
 {
     store->audit_at = environment_now(store->environment) + AUDIT_PERIOD;
     struct audit audits[MAX_NODES] = {0};
-    struct blrc_set started = {0}, changed = {0};
+    struct node_set started = {0}, changed = {0};
     store->hopeful = store->current;
     struct round round = round_begin(store, store->current, AUDIT_CALLS);
-    BLRC_EACH (slot, store->current)
+    EACH_NODE (slot, store->current)
         if (start_audit(&round, slot, &audits[slot]))
-            blrc_set_add(&started, slot);
-    struct blrc_set ended = round_wait(&round, NULL, NULL);
-    BLRC_EACH (slot, blrc_set_and(started, ended)) {
+            node_set_add(&started, slot);
+    struct node_set ended = round_wait(&round, NULL, NULL);
+    EACH_NODE (slot, node_set_and(started, ended)) {
         struct copy *copy = &store->copies[slot];
         if (passes_audit(&round, slot, &audits[slot])) {
             copy->log.audited = copy->log.last;
         } else {
             copy->error = -ESTALE;
-            blrc_set_add(&changed, slot);
+            node_set_add(&changed, slot);
         }
     }
-    BLRC_EACH (slot, store->current)
+    EACH_NODE (slot, store->current)
         for (size_t i = 0; i < AUDIT_CALLS; i++)
             buffer_drop(audits[slot].buffers[i]);
     batch_free(round.batch); /* a node that is late with these reads has done nothing wrong */
@@ -144,37 +144,37 @@ static void inspect(struct store *store)
 {
     store_audit(store);
     lost_retry(store);
-    store->judged = blrc_set_minus(store->judged, store->diverged);
+    store->judged = node_set_minus(store->judged, store->diverged);
 }
 
-static void judge(struct store *store, struct blrc_set nodes)
+static void judge(struct store *store, struct node_set nodes)
 {
     store->hopeful = store->current;
     store_examine(store, nodes);
-    store->judged = blrc_set_or(store->judged, nodes);
-    BLRC_EACH (slot, nodes)
+    store->judged = node_set_or(store->judged, nodes);
+    EACH_NODE (slot, nodes)
         store->copies[slot].examined = false; /* it may be long until they are enlisted */
 }
 
 /* Nodes that cannot be enlisted are still examined, so that a diverged one is named. */
-static void judge_others(struct store *store, struct blrc_set busy)
+static void judge_others(struct store *store, struct node_set busy)
 {
-    struct blrc_set others = blrc_set_minus(
-        pool_readable(store->pool), blrc_set_minus(pool_online(store->pool), store->diverged));
-    judge(store, blrc_set_minus(others, blrc_set_or(store->judged, busy)));
+    struct node_set others = node_set_minus(
+        pool_readable(store->pool), node_set_minus(pool_online(store->pool), store->diverged));
+    judge(store, node_set_minus(others, node_set_or(store->judged, busy)));
 }
 
 bool store_may_erase(struct store *store, unsigned slot)
 {
     store_refresh(store);
-    if (blrc_set_has(store->current, slot))
+    if (node_set_has(store->current, slot))
         return true;
-    if (blrc_set_has(store_busy(store), slot))
+    if (node_set_has(store_busy(store), slot))
         return false;
     store->hopeful = store->current;
     store->awaited = only_node(slot);
-    bool covered = !blrc_set_empty(store_examine(store, only_node(slot)));
-    store->awaited = (struct blrc_set){0};
+    bool covered = !node_set_empty(store_examine(store, only_node(slot)));
+    store->awaited = (struct node_set){0};
     store->copies[slot].examined = false;
     return covered;
 }
@@ -184,31 +184,31 @@ void store_inspect(struct store *store)
     if (store->mode == STORE_READ || store->unborn)
         return;
     store_refresh(store);
-    store->awaited = (struct blrc_set){0};
+    store->awaited = (struct node_set){0};
     inspect(store);
-    struct blrc_set busy = store_busy(store);
+    struct node_set busy = store_busy(store);
     judge_others(store, busy);
-    struct blrc_set unjudged = blrc_set_minus(pool_online(store->pool), store->judged);
-    judge(store, blrc_set_minus(unjudged, blrc_set_or(busy, store->current)));
+    struct node_set unjudged = node_set_minus(pool_online(store->pool), store->judged);
+    judge(store, node_set_minus(unjudged, node_set_or(busy, store->current)));
 }
 
 /*
  * Enlisting holds up commits, so a slow node waits for an idle moment. One that was given up on
  * but did answer in the end is waited for next time, or it might never catch up.
  */
-static struct blrc_set due_for_enlisting(struct store *store, bool idle)
+static struct node_set due_for_enlisting(struct store *store, bool idle)
 {
-    struct blrc_set due = blrc_set_minus(pool_online(store->pool), store->current);
-    due = blrc_set_minus(due, blrc_set_or(store->diverged, store_busy(store)));
+    struct node_set due = node_set_minus(pool_online(store->pool), store->current);
+    due = node_set_minus(due, node_set_or(store->diverged, store_busy(store)));
     if (!idle && store_majority(store, store->current))
-        due = blrc_set_minus(due, pool_slow(store->pool));
+        due = node_set_minus(due, pool_slow(store->pool));
     uint64_t now = environment_now(store->environment);
-    BLRC_EACH (slot, due) {
+    EACH_NODE (slot, due) {
         const struct copy *copy = &store->copies[slot];
         if (now < copy->retry_at)
-            blrc_set_remove(&due, slot);
+            node_set_remove(&due, slot);
         else if (idle ? copy->failures > 0 : copy->failures > 1)
-            blrc_set_add(&store->awaited, slot);
+            node_set_add(&store->awaited, slot);
     }
     return due;
 }
@@ -218,19 +218,19 @@ bool store_maintain(struct store *store, bool idle)
     if (store->mode == STORE_READ || store->unborn)
         return false;
     store_refresh(store);
-    store->awaited = (struct blrc_set){0};
+    store->awaited = (struct node_set){0};
     if (environment_now(store->environment) >= store->audit_at)
         inspect(store);
     judge_others(store, store_busy(store));
 
-    struct blrc_set due = due_for_enlisting(store, idle);
-    if (!blrc_set_empty(due))
+    struct node_set due = due_for_enlisting(store, idle);
+    if (!node_set_empty(due))
         store_enlist(store, due);
-    store->awaited = (struct blrc_set){0};
+    store->awaited = (struct node_set){0};
     if (store_settle(store) == 0)
         store_checkpoint_beyond(store, idle ? IDLE_SLACK : store_log_allowance(store));
     store->hopeful = store->current;
     store_mend(store);
     lost_save(store);
-    return store_has_suspects(store) || !blrc_set_empty(due_for_enlisting(store, idle));
+    return store_has_suspects(store) || !node_set_empty(due_for_enlisting(store, idle));
 }

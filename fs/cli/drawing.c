@@ -48,7 +48,7 @@ static size_t line_count(const struct figure *figure)
 
 static struct blrc_set line_points(const struct figure *figure, size_t line)
 {
-    return set_from_json(json_array_get(figure->lines, line));
+    return points_from_json(json_array_get(figure->lines, line));
 }
 
 static void draw_node(struct figure *figure, const json_t *node)

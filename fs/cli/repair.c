@@ -14,7 +14,7 @@ static void print_route(const json_t *status, const json_t *route)
     uint64_t shards = count_at(route, "shards");
     print_node_name(status, count_at(route, "slot"));
     const char *sign = " = ";
-    BLRC_EACH (slot, set_from_json(json_object_get(route, "helper_slots"))) {
+    EACH_NODE (slot, nodes_from_json(json_object_get(route, "helper_slots"))) {
         fputs(sign, stdout);
         print_node_name(status, slot);
         sign = " ^ ";

@@ -12,7 +12,7 @@ size_t length_at(const json_t *object, const char *key)
     return json_array_size(json_object_get(object, key));
 }
 
-struct blrc_set set_from_json(const json_t *array)
+struct blrc_set points_from_json(const json_t *array)
 {
     struct blrc_set set = {0};
     for (size_t i = 0; i < json_array_size(array); i++) {
@@ -21,6 +21,11 @@ struct blrc_set set_from_json(const json_t *array)
             blrc_set_add(&set, (unsigned)member);
     }
     return set;
+}
+
+struct node_set nodes_from_json(const json_t *array)
+{
+    return node_set_numbered(points_from_json(array));
 }
 
 enum exit_status exit_for_state(const json_t *status)
@@ -110,10 +115,10 @@ void print_domain_safety(FILE *out, const json_t *status)
 }
 
 /* Prints "node-00, node-01 and node-02", or for a longer list its start and its length. */
-static void print_node_names(FILE *out, const json_t *status, struct blrc_set slots)
+static void print_node_names(FILE *out, const json_t *status, struct node_set slots)
 {
-    unsigned count = blrc_set_count(slots), shown = 0;
-    BLRC_EACH (slot, slots) {
+    unsigned count = node_set_count(slots), shown = 0;
+    EACH_NODE (slot, slots) {
         if (shown == MOST_NAMES && count > shown + 1) {
             fprintf(out, " and %u more", count - shown);
             return;
@@ -125,7 +130,7 @@ static void print_node_names(FILE *out, const json_t *status, struct blrc_set sl
 }
 
 /* A row that begins with the nodes' names. */
-static void print_warning_row(FILE *out, const json_t *status, struct blrc_set slots,
+static void print_warning_row(FILE *out, const json_t *status, struct node_set slots,
                               const char *predicate)
 {
     char text[2048] = "";
@@ -145,14 +150,14 @@ static void print_disk_warnings(FILE *out, const json_t *status)
         char predicate[256];
         snprintf(predicate, sizeof predicate, "fail together: they are on the same disk%s%.128s",
                  name[0] ? ", " : "", name);
-        print_warning_row(out, status, set_from_json(json_object_get(disk, "slots")), predicate);
+        print_warning_row(out, status, nodes_from_json(json_object_get(disk, "slots")), predicate);
     }
-    struct blrc_set exposed = {0};
+    struct node_set exposed = {0};
     EACH_AT (node, status, "nodes") {
-        if (flag_at(node, "open_to_others") && count_at(node, "slot") < BLRC_MAX_POINTS)
-            blrc_set_add(&exposed, (unsigned)count_at(node, "slot"));
+        if (flag_at(node, "open_to_others") && count_at(node, "slot") < MAX_NODES)
+            node_set_add(&exposed, (unsigned)count_at(node, "slot"));
     }
-    if (!blrc_set_empty(exposed))
+    if (!node_set_empty(exposed))
         print_warning_row(out, status, exposed, "can be read by other users of this host");
 }
 

@@ -2,6 +2,7 @@
 #ifndef LRCFS_CLI_REPORT_H
 #define LRCFS_CLI_REPORT_H
 
+#include "base/node_set.h"
 #include "cli/cli.h"
 
 /* Runs the next statement with `json_t *item` set to each element of the array at `key`. */
@@ -12,8 +13,9 @@
              item##_index++)
 
 size_t length_at(const json_t *object, const char *key);
-/* The numbers in an array that can be points or slots. */
-struct blrc_set set_from_json(const json_t *array);
+/* The numbers in an array that can be points, or slots. */
+struct blrc_set points_from_json(const json_t *array);
+struct node_set nodes_from_json(const json_t *array);
 
 enum exit_status exit_for_state(const json_t *status);
 enum style style_for_node(const json_t *node);

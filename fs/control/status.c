@@ -65,13 +65,13 @@ static json_t *geometry_to_json(const struct volume_status *status)
 /* The points on nodes that lack something. */
 static void find_losses(const struct volume_status *status, struct blrc_set *lost)
 {
-    struct blrc_set slots = {0};
+    struct node_set slots = {0};
     for (size_t i = 0; i < status->nodes.count; i++) {
         if (!status->nodes.items[i].whole)
-            blrc_set_add(&slots, status->nodes.items[i].slot);
+            node_set_add(&slots, status->nodes.items[i].slot);
     }
     for (unsigned point = 0; point < blrc_code_length(status->code); point++) {
-        if (blrc_set_has(slots, status->node_of_point[point]))
+        if (node_set_has(slots, status->node_of_point[point]))
             blrc_set_add(lost, point);
     }
 }
@@ -148,18 +148,18 @@ static json_t *alerts_to_json(const struct volume_status *status)
 }
 
 /* The nodes on this disk, or none if they are all simulated, and so are meant to share it. */
-static struct blrc_set nodes_sharing(const struct volume_status *status, unsigned disk)
+static struct node_set nodes_sharing(const struct volume_status *status, unsigned disk)
 {
-    struct blrc_set slots = {0};
+    struct node_set slots = {0};
     bool given = false;
     for (size_t i = 0; i < status->nodes.count; i++) {
         const struct node_status *node = &status->nodes.items[i];
         if (node->disk.disk != disk)
             continue;
-        blrc_set_add(&slots, node->slot);
+        node_set_add(&slots, node->slot);
         given |= !node->simulated;
     }
-    return given ? slots : (struct blrc_set){0};
+    return given ? slots : (struct node_set){0};
 }
 
 static json_t *shared_disks_to_json(const struct volume_status *status)
@@ -167,11 +167,11 @@ static json_t *shared_disks_to_json(const struct volume_status *status)
     json_t *disks = json_array();
     for (size_t i = 0; i < status->nodes.count; i++) {
         const struct node_status *first = &status->nodes.items[i];
-        struct blrc_set slots = nodes_sharing(status, first->slot);
-        if (blrc_set_count(slots) < 2)
+        struct node_set slots = nodes_sharing(status, first->slot);
+        if (node_set_count(slots) < 2)
             continue;
         json_t *disk = with_name(json_object(), "disk", first->disk.name);
-        disks = with_item(disks, with_member(disk, "slots", set_to_json(slots)));
+        disks = with_item(disks, with_member(disk, "slots", set_to_json(node_set_numbers(slots))));
     }
     return disks;
 }

@@ -114,7 +114,7 @@ struct repair_watch {
 static bool same_route(const struct rebuild *a, const struct rebuild *b)
 {
     return a->slot == b->slot && a->possible == b->possible &&
-           (!a->possible || (a->line == b->line && blrc_set_equal(a->helpers, b->helpers)));
+           (!a->possible || (a->line == b->line && node_set_equal(a->helpers, b->helpers)));
 }
 
 static void note_rebuild(void *context, const struct rebuild *rebuild)
@@ -147,7 +147,8 @@ static json_t *route_to_json(const struct route *route)
     object = with_member(object, "possible", json_boolean(like->possible));
     object = with_member(object, "line", by_line ? json_integer(like->line) : json_null());
     return with_member(object, "helper_slots",
-                       like->possible ? set_to_json(like->helpers) : json_array());
+                       like->possible ? set_to_json(node_set_numbers(like->helpers))
+                                      : json_array());
 }
 
 static int compare_routes(const void *a, const void *b)

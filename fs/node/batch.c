@@ -168,7 +168,7 @@ static int refusal(const struct pool *pool, unsigned slot, const struct call *ca
     bool reads = call->verb == CALL_READ || call->verb == CALL_LIST;
     if (!reads && pool->access != POOL_EXCLUSIVE)
         return -EROFS;
-    if (!blrc_set_has(reads ? pool->readable : pool->online, slot))
+    if (!node_set_has(reads ? pool->readable : pool->online, slot))
         return pool->nodes[slot].state == NODE_HUNG ? -ETIMEDOUT : -ENOTCONN;
     return swamped(pool, pool->nodes[slot].site, call->lane) ? -ENOTCONN : 0;
 }
@@ -251,19 +251,19 @@ struct outcome batch_outcome(struct batch *batch, size_t index)
     return outcome;
 }
 
-static struct blrc_set unended_nodes(const struct batch *batch, bool or_failed)
+static struct node_set unended_nodes(const struct batch *batch, bool or_failed)
 {
-    struct blrc_set nodes = {0};
+    struct node_set nodes = {0};
     for (const struct job *job = batch->jobs; job < batch->jobs + batch->count; job++)
         if (job->outcome.slot != NO_SLOT && job->outcome.error && (pending(job) || or_failed))
-            blrc_set_add(&nodes, job->outcome.slot);
+            node_set_add(&nodes, job->outcome.slot);
     return nodes;
 }
 
-struct blrc_set batch_pending(struct batch *batch)
+struct node_set batch_pending(struct batch *batch)
 {
     pool_lock(batch->pool);
-    struct blrc_set nodes = unended_nodes(batch, false);
+    struct node_set nodes = unended_nodes(batch, false);
     pool_unlock(batch->pool);
     return nodes;
 }
@@ -281,7 +281,7 @@ static uint64_t grace_left(const struct batch *batch, uint64_t now)
 
 static bool give_up(struct batch *batch, batch_spare_fn *can_spare, void *context, uint64_t now)
 {
-    struct blrc_set absent = unended_nodes(batch, true);
+    struct node_set absent = unended_nodes(batch, true);
     pool_unlock(batch->pool);
     bool agreed = can_spare(context, absent);
     pool_lock(batch->pool);
@@ -298,7 +298,7 @@ static void wake_for_gathered(const struct batch *batch)
             pthread_cond_signal(&job->queue->work);
 }
 
-struct blrc_set batch_await(struct batch *batch, batch_spare_fn *can_spare, void *context)
+struct node_set batch_await(struct batch *batch, batch_spare_fn *can_spare, void *context)
 {
     struct pool *pool = batch->pool;
     wake_for_gathered(batch);
@@ -320,18 +320,18 @@ struct blrc_set batch_await(struct batch *batch, batch_spare_fn *can_spare, void
     return unended_nodes(batch, false);
 }
 
-bool spare_any(void *context, struct blrc_set absent)
+bool spare_any(void *context, struct node_set absent)
 {
     (void)context;
     (void)absent;
     return true;
 }
 
-struct blrc_set batch_wait_unless_late(struct batch *batch, batch_spare_fn *can_spare,
+struct node_set batch_wait_unless_late(struct batch *batch, batch_spare_fn *can_spare,
                                        void *context)
 {
     pool_lock(batch->pool);
-    struct blrc_set late = batch_await(batch, can_spare, context);
+    struct node_set late = batch_await(batch, can_spare, context);
     pool_leave(batch->pool);
     return late;
 }

@@ -104,22 +104,22 @@ size_t batch_count(const struct batch *batch);
 struct outcome batch_outcome(struct batch *batch, size_t index);
 
 /* The nodes with a call that has not ended. */
-struct blrc_set batch_pending(struct batch *batch);
+struct node_set batch_pending(struct batch *batch);
 
 /* Waits until every call has ended. A hung node ends its calls at the pool's deadline. */
 void batch_wait(struct batch *batch);
 
 /* Whether the caller can do without the nodes in `absent`. */
-typedef bool batch_spare_fn(void *context, struct blrc_set absent);
+typedef bool batch_spare_fn(void *context, struct node_set absent);
 /* Always agrees: for work that can be left for later. */
-bool spare_any(void *context, struct blrc_set absent);
+bool spare_any(void *context, struct node_set absent);
 
 /*
  * As batch_wait, but gives up on the pending nodes as soon as all of them are late, next to how
  * the other nodes answer, and `can_spare` agrees to the loss of these and the failed ones. Returns
  * the nodes given up on. It may be called again, to wait further.
  */
-struct blrc_set batch_wait_unless_late(struct batch *batch, batch_spare_fn *can_spare,
+struct node_set batch_wait_unless_late(struct batch *batch, batch_spare_fn *can_spare,
                                        void *context);
 
 /* From now on a wait for `batch` also ends as soon as the last call of `rival` does. */

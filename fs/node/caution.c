@@ -9,9 +9,9 @@
 struct review {
     const struct pool *pool;
     const struct roster *roster;
-    struct blrc_set offered; /* known by their offers, as they have not joined yet */
-    struct blrc_set peers;
-    struct blrc_set told; /* of their shared disk */
+    struct node_set offered; /* known by their offers, as they have not joined yet */
+    struct node_set peers;
+    struct node_set told; /* of their shared disk */
     struct cautions *cautions;
 };
 
@@ -29,15 +29,15 @@ static bool in_one_domain(const struct roster *roster, unsigned slot, unsigned o
 
 static int caution_sharing(struct review *review, unsigned slot, const char *path)
 {
-    if (blrc_set_has(review->told, slot))
+    if (node_set_has(review->told, slot))
         return 0;
     unsigned others = 0;
     const char *disk = "";
-    BLRC_EACH (other, review->peers) {
+    EACH_NODE (other, review->peers) {
         const char *shared = seats_shared_disk(seat_in(review, slot), seat_in(review, other));
         if (other == slot || !shared || in_one_domain(review->roster, slot, other))
             continue;
-        blrc_set_add(&review->told, other);
+        node_set_add(&review->told, other);
         disk = shared;
         others++;
     }
@@ -86,7 +86,7 @@ static int caution_site(struct review *review, unsigned slot, const struct site 
 }
 
 int caution_newcomers(const struct pool *pool, const struct roster *roster,
-                      struct blrc_set newcomers, unsigned replaced, struct cautions *cautions)
+                      struct node_set newcomers, unsigned replaced, struct cautions *cautions)
 {
     struct review review = {.pool = pool,
                             .roster = roster,
@@ -94,9 +94,9 @@ int caution_newcomers(const struct pool *pool, const struct roster *roster,
                             .peers = roster_members(roster),
                             .cautions = cautions};
     if (replaced < MAX_NODES)
-        blrc_set_remove(&review.peers, replaced);
+        node_set_remove(&review.peers, replaced);
     int error = 0;
-    BLRC_EACH (slot, newcomers) {
+    EACH_NODE (slot, newcomers) {
         const char *path = roster->members[slot].path;
         const struct site *site = path ? site_find(pool, path) : NULL;
         if (site && !error)
@@ -117,11 +117,11 @@ void caution_creation(const struct pool *pool)
     struct cautions cautions = {0};
     const struct roster *roster = &pool->charter.roster;
     struct review review = {.pool = pool, .roster = roster, .cautions = &cautions};
-    BLRC_EACH (slot, pool->members)
+    EACH_NODE (slot, pool->members)
         if (roster->members[slot].path)
-            blrc_set_add(&review.peers, slot);
+            node_set_add(&review.peers, slot);
     int error = 0;
-    BLRC_EACH (slot, pool->members)
+    EACH_NODE (slot, pool->members)
         error = error ? error : caution_site(&review, slot, pool->nodes[slot].site);
     for (size_t i = 0; i < cautions.count; i++)
         caution_log(pool, &cautions.items[i]);

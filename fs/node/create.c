@@ -124,7 +124,7 @@ static int furnish_all(struct creation *creation)
     int error = pool_survey(pool, SURVEY_PATIENT);
     if (error)
         return vet_refuse_unusable(pool->path, error, creation->problem);
-    BLRC_EACH (slot, pool->members) {
+    EACH_NODE (slot, pool->members) {
         struct site *site = pool->nodes[slot].site;
         struct errand errand = {0};
         error = site_run(pool, site, furnish_chore, &errand);
@@ -132,7 +132,7 @@ static int furnish_all(struct creation *creation)
             return furnish_problem(creation->problem, error, site->path, &errand);
     }
     pool_judge(pool);
-    BLRC_EACH (slot, blrc_set_minus(pool->members, pool->online)) {
+    EACH_NODE (slot, node_set_minus(pool->members, pool->online)) {
         describe_node(pool, slot, creation->problem);
         return -ENOTCONN;
     }

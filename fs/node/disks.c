@@ -10,11 +10,11 @@ static struct seat seat_of_root(const struct root *root)
     return (struct seat){&root->filesystem, root->facts.device, root->exposed};
 }
 
-struct seat seat_of(const struct pool *pool, const struct roster *roster, struct blrc_set newcomers,
+struct seat seat_of(const struct pool *pool, const struct roster *roster, struct node_set newcomers,
                     unsigned slot)
 {
-    if (!blrc_set_has(newcomers, slot))
-        return blrc_set_has(pool->readable, slot) ? seat_of_root(pool->nodes[slot].root)
+    if (!node_set_has(newcomers, slot))
+        return node_set_has(pool->readable, slot) ? seat_of_root(pool->nodes[slot].root)
                                                   : (struct seat){0};
     const char *path = roster->members[slot].path;
     const struct site *site = path ? site_find(pool, path) : NULL;
@@ -65,10 +65,10 @@ static void gather_disks(const struct pool *pool, struct node_disk disks[MAX_NOD
 {
     for (unsigned slot = 0; slot < MAX_NODES; slot++)
         disks[slot] = (struct node_disk){.disk = slot};
-    BLRC_EACH (slot, pool->readable) {
+    EACH_NODE (slot, pool->readable) {
         const struct root *root = pool->nodes[slot].root;
         const char *name = root->filesystem.footing.disks[0];
-        BLRC_EACH (other, pool->readable) {
+        EACH_NODE (other, pool->readable) {
             const char *shared =
                 seats_shared_disk(seat_of_root(root), seat_of_root(pool->nodes[other].root));
             if (other == slot || !shared)

@@ -28,7 +28,7 @@ typedef void pool_warn_fn(void *context, const struct problem *warning);
  * pool_create does, and tells `warn` unless that is NULL. `replaced` is a slot that will leave in
  * their favour, or MAX_NODES.
  */
-int pool_review(struct pool *pool, const struct roster *roster, struct blrc_set newcomers,
+int pool_review(struct pool *pool, const struct roster *roster, struct node_set newcomers,
                 unsigned replaced, pool_warn_fn *warn, void *context, struct problem *problem);
 
 /* The rest is for the node layer. */

@@ -13,7 +13,7 @@ size_t files_budget(const struct pool *pool)
 {
     uint64_t limit = pool->descriptor_limit;
     uint64_t share =
-        (limit - smaller(limit, DESCRIPTORS_ELSEWHERE)) / larger(blrc_set_count(pool->members), 1);
+        (limit - smaller(limit, DESCRIPTORS_ELSEWHERE)) / larger(node_set_count(pool->members), 1);
     share -= smaller(share, DESCRIPTORS_PER_NODE);
     return (size_t)larger(FEWEST_FILES, smaller(share, MOST_FILES));
 }

@@ -11,7 +11,7 @@ static unsigned former_slot(const struct pool *pool, const struct site *site)
     /* Without a label its slot is a guess, so a rescue looks there for any shard that it lacks. */
     if (sighting->sight == SIGHT_UNLABELLED && pool->access == POOL_PEEK)
         return site->slot;
-    bool is_node = site->slot != NO_SLOT && blrc_set_has(pool->readable, site->slot);
+    bool is_node = site->slot != NO_SLOT && node_set_has(pool->readable, site->slot);
     if (is_node || sighting->sight < SIGHT_ASIDE)
         return NO_SLOT;
     return judge_departed(pool, head) || judge_label(pool, head->slot, head) == VERDICT_OLDER
@@ -61,13 +61,13 @@ int former_read_chore(struct job *job)
     return count < 0 ? (int)count : 0;
 }
 
-struct blrc_set pool_former(const struct pool *pool)
+struct node_set pool_former(const struct pool *pool)
 {
-    struct blrc_set slots = {0};
+    struct node_set slots = {0};
     pool_lock(pool);
     for (unsigned slot = 0; slot < MAX_NODES; slot++)
         if (pool->nodes[slot].former)
-            blrc_set_add(&slots, slot);
+            node_set_add(&slots, slot);
     pool_unlock(pool);
     return slots;
 }

@@ -182,7 +182,7 @@ int furnish_problem(struct problem *problem, int error, const char *path,
  */
 static struct errand errand_for(const struct pool *pool, const struct site *site)
 {
-    unsigned peer = blrc_set_next(pool->online, 0);
+    unsigned peer = node_set_next(pool->online, 0);
     if (!site->vetted || peer == MAX_NODES || pool->nodes[peer].root->facts.ownership.user == 0)
         return (struct errand){0};
     return (struct errand){.inherits = true, .ownership = pool->nodes[peer].root->facts.ownership};
@@ -193,7 +193,7 @@ static int initialise(struct pool *pool, unsigned slot, struct problem *problem)
     const struct node *node = &pool->nodes[slot];
     if (pool->access != POOL_EXCLUSIVE || pool->superseded)
         return problem_set(problem, -EROFS, "the volume is not open for writing");
-    if (!blrc_set_has(pool->members, slot))
+    if (!node_set_has(pool->members, slot))
         return problem_set(problem, -EINVAL, "%s is no member of the volume", NODE_NAME(slot));
     if (node->state == NODE_ONLINE)
         return problem_set(problem, -EEXIST, "%s is in use", NODE_NAME(slot));

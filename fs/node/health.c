@@ -59,7 +59,7 @@ static uint64_t peers_latency(const struct job *job)
 {
     uint64_t times[MAX_NODES];
     size_t count = 0;
-    BLRC_EACH (slot, job->pool->readable) {
+    EACH_NODE (slot, job->pool->readable) {
         const struct site *site = job->pool->nodes[slot].site;
         if (site != job->site && site->latency[job->pace] > 0)
             times[count++] = site->latency[job->pace];
@@ -70,13 +70,13 @@ static uint64_t peers_latency(const struct job *job)
     return times[(count - 1) / 2];
 }
 
-static struct blrc_set slow_nodes(const struct pool *pool, bool or_raced)
+static struct node_set slow_nodes(const struct pool *pool, bool or_raced)
 {
-    struct blrc_set slow = {0};
-    BLRC_EACH (slot, pool->members) {
+    struct node_set slow = {0};
+    EACH_NODE (slot, pool->members) {
         const struct site *site = pool->nodes[slot].site;
         if (site && (site->slow || (or_raced && site->raced > 0)))
-            blrc_set_add(&slow, slot);
+            node_set_add(&slow, slot);
     }
     return slow;
 }
@@ -88,7 +88,7 @@ static void mark_slow(struct pool *pool, struct site *site)
     if (site->slow || pool->closing)
         return;
     if (site->slot != NO_SLOT &&
-        2 * (blrc_set_count(slow_nodes(pool, false)) + 1) >= blrc_set_count(pool->members))
+        2 * (node_set_count(slow_nodes(pool, false)) + 1) >= node_set_count(pool->members))
         return;
     site->slow = true;
     bool relapse = site->quick_since && pool_now(pool) - site->quick_since < RECOVERED_AFTER;
@@ -246,18 +246,18 @@ void health_note_trial(struct pool *pool, struct node *node, int error)
         back_off(node, pool_now(pool));
 }
 
-struct blrc_set pool_slow(const struct pool *pool)
+struct node_set pool_slow(const struct pool *pool)
 {
     pool_lock(pool);
-    struct blrc_set slow = slow_nodes(pool, false);
+    struct node_set slow = slow_nodes(pool, false);
     pool_unlock(pool);
     return slow;
 }
 
-struct blrc_set pool_lagging(const struct pool *pool)
+struct node_set pool_lagging(const struct pool *pool)
 {
     pool_lock(pool);
-    struct blrc_set lagging = slow_nodes(pool, true);
+    struct node_set lagging = slow_nodes(pool, true);
     pool_unlock(pool);
     return lagging;
 }
@@ -276,7 +276,7 @@ void pool_costs(const struct pool *pool, unsigned costs[MAX_NODES])
 {
     pool_lock(pool);
     for (unsigned slot = 0; slot < MAX_NODES; slot++)
-        costs[slot] = blrc_set_has(pool->readable, slot) ? cost_of(&pool->nodes[slot])
+        costs[slot] = node_set_has(pool->readable, slot) ? cost_of(&pool->nodes[slot])
                                                          : (unsigned)(10 * SECOND / 1000);
     pool_unlock(pool);
 }

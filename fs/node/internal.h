@@ -311,7 +311,7 @@ struct pool {
     uint64_t round;
 
     struct node nodes[MAX_NODES];
-    struct blrc_set members, online, readable;
+    struct node_set members, online, readable;
 };
 
 /* What a chore that answers to the operator is given, and leaves behind. */
@@ -365,7 +365,7 @@ struct job *batch_chore(struct batch *batch, struct site *site, unsigned lane, e
 struct job *batch_node_chore(struct batch *batch, unsigned slot, unsigned lane, enum pace pace,
                              chore_fn *chore);
 /* Unlocks while it waits. Without `can_spare`, waits for all. */
-struct blrc_set batch_await(struct batch *batch, batch_spare_fn *can_spare, void *context);
+struct node_set batch_await(struct batch *batch, batch_spare_fn *can_spare, void *context);
 void batch_abandon(struct batch *batch);
 /* Runs one chore and waits for it, up to the deadline. `errand` may be NULL. */
 int site_run(struct pool *pool, struct site *site, chore_fn *chore, struct errand *errand);
@@ -449,7 +449,7 @@ bool place_holds(const struct pool *pool, unsigned slot, const struct sighting *
 bool place_may_be_filled(const struct pool *pool, unsigned slot, const struct sighting *sighting);
 /* For a place that the operator has named: notes the filesystem that was last seen there. */
 int place_record(struct pool *pool, unsigned slot, const char *real, const char *mount_point);
-void place_observe(struct pool *pool, unsigned slot, struct blrc_set found);
+void place_observe(struct pool *pool, unsigned slot, struct node_set found);
 /* Follows a new roster where it gives a slot another directory, or none. */
 int places_adopt(struct pool *pool, const struct roster *roster, bool *moved);
 

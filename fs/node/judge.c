@@ -35,7 +35,7 @@ static enum node_state state_of(enum verdict verdict)
 bool judge_departed(const struct pool *pool, const struct label_head *head)
 {
     return id_equal(&head->volume, &pool->charter.head.volume) && label_supported(head, true) &&
-           !blrc_set_has(pool->members, head->slot) &&
+           !node_set_has(pool->members, head->slot) &&
            head->incarnation <= pool->charter.roster.members[head->slot].incarnation;
 }
 
@@ -47,7 +47,7 @@ enum verdict judge_label(const struct pool *pool, unsigned slot, const struct la
         return VERDICT_UNSUPPORTED;
     if (head->slot != slot && judge_departed(pool, head))
         return VERDICT_OLDER;
-    if (head->slot != slot || !blrc_set_has(pool->members, slot))
+    if (head->slot != slot || !node_set_has(pool->members, slot))
         return VERDICT_OTHER_NODE;
     uint32_t incarnation = pool->charter.roster.members[slot].incarnation;
     if (head->incarnation == incarnation)
@@ -105,9 +105,9 @@ static bool bears_current_label(const struct pool *pool, const struct site *site
 }
 
 /* A copy that was seen beside its original stays a copy, until it takes the original's place. */
-static struct blrc_set find_by_label(struct pool *pool, struct site *chosen[MAX_NODES])
+static struct node_set find_by_label(struct pool *pool, struct site *chosen[MAX_NODES])
 {
-    struct blrc_set found = {0};
+    struct node_set found = {0};
     for (size_t i = 0; i < pool->sites.count; i++) {
         struct site *site = pool->sites.items[i];
         const struct label_head *head = &site->sighting.head;
@@ -118,7 +118,7 @@ static struct blrc_set find_by_label(struct pool *pool, struct site *chosen[MAX_
             continue;
         if (!chosen[head->slot] || outranks(pool, site, chosen[head->slot]))
             chosen[head->slot] = site;
-        blrc_set_add(&found, head->slot);
+        node_set_add(&found, head->slot);
     }
     for (size_t i = 0; i < pool->sites.count && !pool->opening; i++) {
         const struct site *site = pool->sites.items[i];
@@ -180,9 +180,9 @@ void pool_supersede(struct pool *pool, const struct owner *rival)
  */
 static bool weigh_rival(struct pool *pool, struct node *node)
 {
-    struct blrc_set loyal = {0};
+    struct node_set loyal = {0};
     bool looking = false;
-    BLRC_EACH (slot, pool->members) {
+    EACH_NODE (slot, pool->members) {
         const struct site *site = pool->nodes[slot].site;
         if (!site || !pool->nodes[slot].promised)
             continue;
@@ -190,7 +190,7 @@ static bool weigh_rival(struct pool *pool, struct node *node)
             looking |= !site->hung;
         else if (site->sighting.label &&
                  id_equal(&site->sighting.head.owner.token, &pool->charter.head.owner.token))
-            blrc_set_add(&loyal, slot);
+            node_set_add(&loyal, slot);
     }
     const struct owner *rival = &node->site->sighting.head.owner;
     if (!node->promised && roster_majority(&pool->charter.roster, loyal))
@@ -229,11 +229,11 @@ static void set_verdict(struct pool *pool, unsigned slot, enum verdict verdict)
     node->verdict = verdict;
     node->state = state;
     if (state == NODE_ONLINE)
-        blrc_set_add(&pool->online, slot);
+        node_set_add(&pool->online, slot);
     if (readable)
-        blrc_set_add(&pool->readable, slot);
+        node_set_add(&pool->readable, slot);
     if (state != node->logged_state && verdict != VERDICT_UNCLAIMED && !pool->opening &&
-        blrc_set_has(pool->members, slot)) {
+        node_set_has(pool->members, slot)) {
         node->logged_state = state;
         log_node(pool, slot);
     }
@@ -251,7 +251,7 @@ static bool lacks_name(const struct pool *pool, unsigned slot, const struct site
 /* A node whose label is nowhere is judged by what lies in its place. */
 static enum verdict judge_place(struct pool *pool, unsigned slot)
 {
-    struct site *site = blrc_set_has(pool->members, slot) ? place_site(pool, slot) : NULL;
+    struct site *site = node_set_has(pool->members, slot) ? place_site(pool, slot) : NULL;
     enum verdict verdict = site ? judge_sighting(pool, slot, &site->sighting) : VERDICT_NO_PLACE;
     if (site && site->slot != NO_SLOT)
         verdict = VERDICT_OTHER_NODE;
@@ -268,15 +268,15 @@ static enum verdict judge_place(struct pool *pool, unsigned slot)
 
 static void note_shared_disks(struct pool *pool)
 {
-    BLRC_EACH (slot, pool->readable) {
+    EACH_NODE (slot, pool->readable) {
         const struct root *root = pool->nodes[slot].root;
         pool->shared |= root->filesystem.shared;
         unsigned sharing = 0;
-        BLRC_EACH (other, pool->readable)
+        EACH_NODE (other, pool->readable)
             if (roots_share_space(pool->nodes[other].root, root) && sharing++ == 0)
                 pool->nodes[slot].filesystem = other;
         pool->nodes[slot].on_one_disk =
-            root->filesystem.medium != MEDIUM_REMOTE && 2 * sharing > blrc_set_count(pool->members);
+            root->filesystem.medium != MEDIUM_REMOTE && 2 * sharing > node_set_count(pool->members);
     }
 }
 
@@ -285,28 +285,28 @@ void pool_judge(struct pool *pool)
     if (!pool->identified || pool->closing)
         return;
     struct site *chosen[MAX_NODES] = {0};
-    struct blrc_set found = find_by_label(pool, chosen);
+    struct node_set found = find_by_label(pool, chosen);
     for (size_t i = 0; i < pool->sites.count; i++)
         pool->sites.items[i]->slot = NO_SLOT;
-    BLRC_EACH (slot, found) {
+    EACH_NODE (slot, found) {
         chosen[slot]->slot = slot;
         move_node(&pool->nodes[slot], chosen[slot], chosen[slot]->sighting.root);
         place_observe(pool, slot, found);
     }
 
-    struct blrc_set disputed = {0};
-    BLRC_EACH (slot, found)
+    struct node_set disputed = {0};
+    EACH_NODE (slot, found)
         if (judge_rival(pool, chosen[slot], &chosen[slot]->sighting.head) &&
             weigh_rival(pool, &pool->nodes[slot]))
-            blrc_set_add(&disputed, slot);
+            node_set_add(&disputed, slot);
 
-    pool->online = pool->readable = (struct blrc_set){0};
+    pool->online = pool->readable = (struct node_set){0};
     for (unsigned slot = 0; slot < MAX_NODES; slot++) {
         struct node *node = &pool->nodes[slot];
-        if (!node->site && !blrc_set_has(pool->members, slot))
+        if (!node->site && !node_set_has(pool->members, slot))
             continue;
         enum verdict verdict = chosen[slot] ? judge_health(pool, node) : judge_place(pool, slot);
-        if (blrc_set_has(disputed, slot))
+        if (node_set_has(disputed, slot))
             verdict = VERDICT_UNCLAIMED;
         set_verdict(pool, slot, node->site && node->site->hung ? VERDICT_HUNG : verdict);
     }

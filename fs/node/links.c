@@ -40,10 +40,10 @@ static bool plan_clearing(const struct pool *pool, unsigned slot, const struct e
     /* It has come back since links_disown, and the next writer would use the node. */
     if (scope_is_borrowed(pool, site))
         return change->remove = entry->link;
-    if (!blrc_set_has(pool->members, slot))
+    if (!node_set_has(pool->members, slot))
         return change->remove =
                    entry->link && (site->slot != NO_SLOT || is_remnant(pool, site, slot));
-    if (!blrc_set_has(pool->online, slot) || !is_remnant(pool, site, slot))
+    if (!node_set_has(pool->online, slot) || !is_remnant(pool, site, slot))
         return false;
     if (entry->link)
         return change->remove = true;
@@ -60,7 +60,7 @@ static bool plan_clearing(const struct pool *pool, unsigned slot, const struct e
 /* After a swap, the name that is free is the other node's. */
 static bool find_free_name(const struct pool *pool, char name[NODE_NAME_SIZE])
 {
-    BLRC_EACH (other, pool->members)
+    EACH_NODE (other, pool->members)
         if (!entry_named(pool, roster_name(other, name)) && entry_of_node(pool, other))
             return true;
     return false;

@@ -106,7 +106,7 @@ static int gather(struct pool *pool, struct label_head *adopted, struct problem 
 
 static const struct node *locked_node(const struct pool *pool)
 {
-    BLRC_EACH (slot, pool->members)
+    EACH_NODE (slot, pool->members)
         if (pool->nodes[slot].verdict == VERDICT_LOCKED)
             return &pool->nodes[slot];
     return NULL;
@@ -138,7 +138,7 @@ static void stand_back(struct pool *pool)
 static bool nodes_awaited(const struct pool *pool, uint64_t started, uint64_t node_wait)
 {
     uint64_t waited = pool_now(pool) - started;
-    BLRC_EACH (slot, pool->members)
+    EACH_NODE (slot, pool->members)
         if (pool->nodes[slot].state == NODE_MISSING && waited < node_wait)
             return true;
     return waited < SPIN_UP_TIME && looks_pending(pool) &&

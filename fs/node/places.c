@@ -43,7 +43,7 @@ static bool gives_same_mount_point(const struct pool *pool, unsigned slot, unsig
 /* Whether a node that was put on one filesystem with this one is on the sighted one now. */
 static bool has_neighbour(const struct pool *pool, unsigned slot, const struct sighting *sighting)
 {
-    BLRC_EACH (other, pool->members) {
+    EACH_NODE (other, pool->members) {
         const struct site *site = pool->nodes[other].site;
         if (other != slot && site && site->sighting.sight == SIGHT_LABELLED &&
             judge_label(pool, other, &site->sighting.head) == VERDICT_ONLINE &&
@@ -122,12 +122,12 @@ int place_record(struct pool *pool, unsigned slot, const char *real, const char 
 }
 
 /* A node that has moved into the place of one that is not `found` leaves that one its own. */
-static void trade_places(struct pool *pool, unsigned slot, struct blrc_set found)
+static void trade_places(struct pool *pool, unsigned slot, struct node_set found)
 {
     const struct sighting *sighting = &pool->nodes[slot].site->sighting;
     struct place *places = pool->charter.places;
     const struct notes *notes = &pool->charter.notes[slot];
-    BLRC_EACH (other, blrc_set_minus(pool->members, found)) {
+    EACH_NODE (other, node_set_minus(pool->members, found)) {
         char path[PATH_MAX];
         if (!place_resolve(pool, places[other].path, path) || strcmp(path, sighting->real) != 0)
             continue;
@@ -143,7 +143,7 @@ static void trade_places(struct pool *pool, unsigned slot, struct blrc_set found
 }
 
 /* Without memory the place stays as it was, until the next time. */
-void place_observe(struct pool *pool, unsigned slot, struct blrc_set found)
+void place_observe(struct pool *pool, unsigned slot, struct node_set found)
 {
     const struct sighting *sighting = &pool->nodes[slot].site->sighting;
     if (!sighting->mount_point[0])
@@ -160,14 +160,14 @@ void place_observe(struct pool *pool, unsigned slot, struct blrc_set found)
 static void note_former(struct pool *pool, unsigned slot)
 {
     const char *path = pool->charter.places[slot].path;
-    if (path && path[0] == '/' && !blrc_set_has(pool->online, slot))
+    if (path && path[0] == '/' && !node_set_has(pool->online, slot))
         note_set(&pool->charter.notes[slot].former, path);
 }
 
 /* The heir whose directory the member takes over, or NO_SLOT. */
 static unsigned find_heir(const struct pool *pool, unsigned slot, const struct member *member)
 {
-    BLRC_EACH (other, pool->members) {
+    EACH_NODE (other, pool->members) {
         const struct member *heir = &pool->charter.roster.members[other];
         if (other != slot && heir->role == MEMBER_HEIR && member_same_directory(heir, member))
             return other;
@@ -187,7 +187,7 @@ static int inherit_place(struct pool *pool, unsigned slot, unsigned heir)
 /* Whether some node has left the directory that it was given, as all of a copy's nodes have. */
 static bool has_relocated(const struct pool *pool)
 {
-    BLRC_EACH (slot, pool->members) {
+    EACH_NODE (slot, pool->members) {
         const char *given = pool->charter.roster.members[slot].path;
         char path[PATH_MAX];
         if (given && !(place_resolve(pool, pool->charter.places[slot].path, path) &&
@@ -251,7 +251,7 @@ int places_adopt(struct pool *pool, const struct roster *roster, bool *moved)
         if (error)
             return error;
     }
-    BLRC_EACH (slot, blrc_set_minus(pool->members, roster_members(roster))) {
+    EACH_NODE (slot, node_set_minus(pool->members, roster_members(roster))) {
         pool->nodes[slot].former_site = pool->nodes[slot].site;
         note_former(pool, slot);
         record(pool, slot, NULL, NULL, NULL);

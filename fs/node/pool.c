@@ -227,7 +227,7 @@ void pool_close(struct pool *pool)
     pool->closing = true;
     wake_all_threads(pool);
     pool_await_quiet(pool);
-    pool->online = pool->readable = (struct blrc_set){0};
+    pool->online = pool->readable = (struct node_set){0};
     for (size_t i = 0; i <= pool->sites.count; i++) {
         struct site *site = site_at(pool, i);
         for (unsigned lane = 0; lane <= LANE_WATCH; lane++)
@@ -277,10 +277,10 @@ static uint64_t read_number(const struct pool *pool, const uint64_t *number)
     return value;
 }
 
-static struct blrc_set read_set(const struct pool *pool, const struct blrc_set *set)
+static struct node_set read_set(const struct pool *pool, const struct node_set *set)
 {
     pool_lock(pool);
-    struct blrc_set value = *set;
+    struct node_set value = *set;
     pool_unlock(pool);
     return value;
 }
@@ -295,28 +295,28 @@ uint64_t pool_generation(const struct pool *pool, unsigned slot)
     return read_number(pool, &pool->nodes[slot].generation);
 }
 
-struct blrc_set pool_unchanged(const struct pool *pool, struct blrc_set nodes,
+struct node_set pool_unchanged(const struct pool *pool, struct node_set nodes,
                                const uint64_t generations[MAX_NODES])
 {
     pool_lock(pool);
-    BLRC_EACH (slot, nodes)
+    EACH_NODE (slot, nodes)
         if (pool->nodes[slot].generation != generations[slot])
-            blrc_set_remove(&nodes, slot);
+            node_set_remove(&nodes, slot);
     pool_unlock(pool);
     return nodes;
 }
 
-struct blrc_set pool_members(const struct pool *pool)
+struct node_set pool_members(const struct pool *pool)
 {
     return read_set(pool, &pool->members);
 }
 
-struct blrc_set pool_online(const struct pool *pool)
+struct node_set pool_online(const struct pool *pool)
 {
     return read_set(pool, &pool->online);
 }
 
-struct blrc_set pool_readable(const struct pool *pool)
+struct node_set pool_readable(const struct pool *pool)
 {
     return read_set(pool, &pool->readable);
 }

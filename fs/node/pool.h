@@ -101,7 +101,7 @@ uint64_t pool_epoch(const struct pool *pool);
  * in `nodes` that does not have them yet, and restores VOLUME's links. Returns the nodes of
  * `nodes` that have them now. Labels are written in LANE_CATALOG.
  */
-struct blrc_set pool_promise(struct pool *pool, uint64_t epoch, struct blrc_set nodes);
+struct node_set pool_promise(struct pool *pool, uint64_t epoch, struct node_set nodes);
 
 /*
  * Whether a label has shown that another process took the volume over: it has a higher epoch, or
@@ -145,21 +145,21 @@ int pool_vet(struct pool *pool, const char *path, struct member *member, struct 
  */
 int pool_dismiss(struct pool *pool, unsigned slot);
 
-struct blrc_set pool_members(const struct pool *pool);
-struct blrc_set pool_online(const struct pool *pool);
-struct blrc_set pool_readable(const struct pool *pool); /* online, failing or old */
+struct node_set pool_members(const struct pool *pool);
+struct node_set pool_online(const struct pool *pool);
+struct node_set pool_readable(const struct pool *pool); /* online, failing or old */
 /*
  * The slots, members or not, of which a directory from before a replacement or removal is within
  * reach: in its old place, or as any entry of VOLUME. It is no node, and only CALL_FORMER reads it.
  */
-struct blrc_set pool_former(const struct pool *pool);
+struct node_set pool_former(const struct pool *pool);
 /* Rises whenever such a directory appears. */
 uint64_t pool_former_generation(const struct pool *pool);
 /* Nodes whose recent calls took far longer than the others', until probes find them quick again. */
-struct blrc_set pool_slow(const struct pool *pool);
+struct node_set pool_slow(const struct pool *pool);
 
 /* The slow nodes, and those that are still at work on a read that was late. */
-struct blrc_set pool_lagging(const struct pool *pool);
+struct node_set pool_lagging(const struct pool *pool);
 
 /* Per slot, the microseconds that a read may be expected to take. */
 void pool_costs(const struct pool *pool, unsigned costs[MAX_NODES]);
@@ -167,7 +167,7 @@ void pool_costs(const struct pool *pool, unsigned costs[MAX_NODES]);
 /* Rises whenever the node comes online or becomes readable, as its files may have changed. */
 uint64_t pool_generation(const struct pool *pool, unsigned slot);
 /* Those of `nodes` that are still at these generations. */
-struct blrc_set pool_unchanged(const struct pool *pool, struct blrc_set nodes,
+struct node_set pool_unchanged(const struct pool *pool, struct node_set nodes,
                                const uint64_t generations[MAX_NODES]);
 
 struct node_report {

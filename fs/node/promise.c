@@ -36,11 +36,11 @@ static int check_label(struct job *job, const struct sighting *found)
     if (!judge_rival(pool, job->site, &found->head))
         return 0;
     /* A node that never had our epoch is for the next probe to weigh. */
-    struct blrc_set promised = {0};
-    BLRC_EACH (slot, pool->members)
+    struct node_set promised = {0};
+    EACH_NODE (slot, pool->members)
         if (pool->nodes[slot].promised)
-            blrc_set_add(&promised, slot);
-    if (blrc_set_has(promised, job->outcome.slot) ||
+            node_set_add(&promised, slot);
+    if (node_set_has(promised, job->outcome.slot) ||
         !roster_majority(&pool->charter.roster, promised)) {
         pool->highest_epoch = larger(pool->highest_epoch, found->head.epoch);
         pool_supersede(pool, &found->head.owner);
@@ -151,7 +151,7 @@ static bool being_labelled(const struct pool *pool, unsigned slot)
 /* A label that was damaged, or whose places are out of date, need not wait for a commit. */
 void promise_refresh(struct pool *pool)
 {
-    BLRC_EACH (slot, pool->online) {
+    EACH_NODE (slot, pool->online) {
         if (!has_promise(pool, slot, 0) || label_fresh(pool, slot) || being_labelled(pool, slot))
             continue;
         struct batch *batch = batch_new(pool, 1);
@@ -162,13 +162,13 @@ void promise_refresh(struct pool *pool)
     }
 }
 
-static struct blrc_set promised_among(const struct pool *pool, struct blrc_set nodes,
+static struct node_set promised_among(const struct pool *pool, struct node_set nodes,
                                       uint64_t revision)
 {
-    struct blrc_set promised = {0};
-    BLRC_EACH (slot, blrc_set_and(nodes, pool->online))
+    struct node_set promised = {0};
+    EACH_NODE (slot, node_set_and(nodes, pool->online))
         if (has_promise(pool, slot, revision))
-            blrc_set_add(&promised, slot);
+            node_set_add(&promised, slot);
     return promised;
 }
 
@@ -178,26 +178,26 @@ struct promise {
     int *errors; /* by slot, or NULL */
 };
 
-static bool majority_promised(void *context, struct blrc_set absent)
+static bool majority_promised(void *context, struct node_set absent)
 {
     const struct promise *promise = context;
     struct pool *pool = promise->pool;
     pool_lock(pool);
-    struct blrc_set promised = promised_among(pool, pool->members, promise->revision);
-    bool enough = blrc_set_empty(absent) || roster_majority(&pool->charter.roster, promised);
+    struct node_set promised = promised_among(pool, pool->members, promise->revision);
+    bool enough = node_set_empty(absent) || roster_majority(&pool->charter.roster, promised);
     pool_unlock(pool);
     return enough;
 }
 
-static void write_labels(struct promise *promise, struct blrc_set nodes)
+static void write_labels(struct promise *promise, struct node_set nodes)
 {
     struct pool *pool = promise->pool;
-    struct batch *batch = batch_new(pool, blrc_set_count(nodes) + 1);
+    struct batch *batch = batch_new(pool, node_set_count(nodes) + 1);
     if (!batch)
         return;
     /* One node is asked for when it is to catch up, and then it is wanted however slow it is. */
-    batch->patient = blrc_set_count(nodes) == 1;
-    BLRC_EACH (slot, blrc_set_and(nodes, pool->online))
+    batch->patient = node_set_count(nodes) == 1;
+    EACH_NODE (slot, node_set_and(nodes, pool->online))
         if (!label_fresh(pool, slot) &&
             !(pool->nodes[slot].site->slow && being_labelled(pool, slot)))
             batch_node_chore(batch, slot, LANE_CATALOG, PACE_SYNC, label_chore);
@@ -212,16 +212,16 @@ static void write_labels(struct promise *promise, struct blrc_set nodes)
     batch_abandon(batch);
 }
 
-struct blrc_set pool_promise_with_errors(struct pool *pool, uint64_t epoch, struct blrc_set nodes,
+struct node_set pool_promise_with_errors(struct pool *pool, uint64_t epoch, struct node_set nodes,
                                          int errors[MAX_NODES])
 {
-    struct blrc_set promised = {0};
+    struct node_set promised = {0};
     pool_lock(pool);
     struct label_head *head = &pool->charter.head;
     /* Once a label says that a copy belongs here, nothing tells whose nodes its links lead to. */
     int error = pool->access == POOL_EXCLUSIVE && !pool->promising ? links_disown(pool) : 0;
     if (error && errors)
-        BLRC_EACH (slot, nodes)
+        EACH_NODE (slot, nodes)
             errors[slot] = error;
     if (!error && pool->access == POOL_EXCLUSIVE && (!pool->promising || epoch >= head->epoch)) {
         for (unsigned slot = 0; slot < MAX_NODES && epoch != head->epoch; slot++)
@@ -238,7 +238,7 @@ struct blrc_set pool_promise_with_errors(struct pool *pool, uint64_t epoch, stru
     return promised;
 }
 
-struct blrc_set pool_promise(struct pool *pool, uint64_t epoch, struct blrc_set nodes)
+struct node_set pool_promise(struct pool *pool, uint64_t epoch, struct node_set nodes)
 {
     return pool_promise_with_errors(pool, epoch, nodes, NULL);
 }
@@ -254,13 +254,13 @@ uint64_t pool_label_epoch(const struct pool *pool, unsigned slot)
     return epoch;
 }
 
-struct blrc_set pool_promised(const struct pool *pool)
+struct node_set pool_promised(const struct pool *pool)
 {
-    struct blrc_set promised = {0};
+    struct node_set promised = {0};
     pool_lock(pool);
-    BLRC_EACH (slot, pool->online)
+    EACH_NODE (slot, pool->online)
         if (bears_our_name(pool, &pool->nodes[slot].site->sighting.head))
-            blrc_set_add(&promised, slot);
+            node_set_add(&promised, slot);
     pool_unlock(pool);
     return promised;
 }

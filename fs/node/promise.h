@@ -10,10 +10,10 @@
 uint64_t pool_label_epoch(const struct pool *pool, unsigned slot);
 
 /* The online nodes whose label this process wrote. Never waits. */
-struct blrc_set pool_promised(const struct pool *pool);
+struct node_set pool_promised(const struct pool *pool);
 
 /* As pool_promise, and sets the entry of each node whose label could not be written. */
-struct blrc_set pool_promise_with_errors(struct pool *pool, uint64_t epoch, struct blrc_set nodes,
+struct node_set pool_promise_with_errors(struct pool *pool, uint64_t epoch, struct node_set nodes,
                                          int errors[MAX_NODES]);
 
 #endif

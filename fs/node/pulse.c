@@ -85,7 +85,7 @@ void pulse_listen(struct root *root)
 enum presence pulse_judge(struct pool *pool, const struct owner *owner)
 {
     enum presence presence = OWNER_GONE;
-    BLRC_EACH (slot, pool->readable) {
+    EACH_NODE (slot, pool->readable) {
         const struct root *root = pool->nodes[slot].root;
         if (!id_equal(&root->last_heard.token, &owner->token))
             continue;

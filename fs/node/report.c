@@ -149,7 +149,7 @@ bool pool_advise_naming(const struct pool *pool, struct problem *problem)
 {
     pool_lock(pool);
     unsigned unnamed = NO_SLOT;
-    BLRC_EACH (slot, pool->members)
+    EACH_NODE (slot, pool->members)
         if (unnamed == NO_SLOT && pool->nodes[slot].verdict == VERDICT_UNNAMED)
             unnamed = slot;
     if (unnamed != NO_SLOT)
@@ -261,7 +261,7 @@ void pool_report(const struct pool *pool, unsigned slot, struct node_report *rep
         path_copy(report->path, pool->charter.notes[slot].unnamed);
     else
         path_join(report->path, pool->charter.volume_path, report->name);
-    if (blrc_set_has(pool->members, slot))
+    if (node_set_has(pool->members, slot))
         describe_node(pool, slot, &report->problem);
     else
         problem_set(&report->problem, 0, "%s is no member of the volume", NODE_NAME(slot));
@@ -272,10 +272,10 @@ static bool is_stranger(const struct pool *pool, const struct entry *entry)
 {
     if (entry->site && scope_is_borrowed(pool, entry->site))
         return false;
-    BLRC_EACH (slot, pool->members)
+    EACH_NODE (slot, pool->members)
         if (entry->site && entry->site->slot == slot)
             return entry_of_node(pool, slot) != entry;
-    BLRC_EACH (slot, pool->readable)
+    EACH_NODE (slot, pool->readable)
         if (entry->site && entry->site->sighting.root == pool->nodes[slot].root)
             return entry_of_node(pool, slot) != entry;
     return true;

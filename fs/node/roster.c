@@ -14,28 +14,28 @@ const char *roster_name(unsigned slot, char name[NODE_NAME_SIZE])
     return name;
 }
 
-struct blrc_set roster_members(const struct roster *roster)
+struct node_set roster_members(const struct roster *roster)
 {
-    struct blrc_set members = {0};
+    struct node_set members = {0};
     for (unsigned slot = 0; slot < roster->slots; slot++)
         if (roster->members[slot].role != MEMBER_NONE)
-            blrc_set_add(&members, slot);
+            node_set_add(&members, slot);
     return members;
 }
 
-struct blrc_set roster_voters(const struct roster *roster)
+struct node_set roster_voters(const struct roster *roster)
 {
-    struct blrc_set voters = {0};
+    struct node_set voters = {0};
     for (unsigned slot = 0; slot < roster->slots; slot++)
         if (roster->members[slot].role != MEMBER_NONE && roster->members[slot].voter)
-            blrc_set_add(&voters, slot);
+            node_set_add(&voters, slot);
     return voters;
 }
 
-bool roster_majority(const struct roster *roster, struct blrc_set nodes)
+bool roster_majority(const struct roster *roster, struct node_set nodes)
 {
-    struct blrc_set voters = roster_voters(roster);
-    return 2 * blrc_set_count(blrc_set_and(voters, nodes)) > blrc_set_count(voters);
+    struct node_set voters = roster_voters(roster);
+    return 2 * node_set_count(node_set_and(voters, nodes)) > node_set_count(voters);
 }
 
 static int duplicate(const char *text, char **copy)

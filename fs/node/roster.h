@@ -7,11 +7,8 @@
 
 #include "base/bytes.h"
 #include "base/id.h"
+#include "base/node_set.h"
 
-#include <blrc.h>
-
-/* A struct blrc_set also serves as a set of slots. */
-#define MAX_NODES BLRC_MAX_POINTS
 #define NODE_NAME_SIZE 32
 #define DOMAIN_NAME_SIZE 64
 
@@ -42,10 +39,10 @@ struct roster {
 const char *roster_name(unsigned slot, char name[NODE_NAME_SIZE]);
 #define NODE_NAME(slot) roster_name((slot), (char[NODE_NAME_SIZE]){0})
 
-struct blrc_set roster_members(const struct roster *roster);
-struct blrc_set roster_voters(const struct roster *roster);
+struct node_set roster_members(const struct roster *roster);
+struct node_set roster_voters(const struct roster *roster);
 /* Whether `nodes` holds more than half of the voters. */
-bool roster_majority(const struct roster *roster, struct blrc_set nodes);
+bool roster_majority(const struct roster *roster, struct node_set nodes);
 
 /* Whether the two have the same directory, or both have none. */
 bool member_same_directory(const struct member *a, const struct member *b);

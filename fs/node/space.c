@@ -33,7 +33,7 @@ static int measure_chore(struct job *job)
 static uint64_t nodes_on_filesystem(const struct pool *pool, unsigned slot)
 {
     uint64_t count = 0;
-    BLRC_EACH (other, pool->readable)
+    EACH_NODE (other, pool->readable)
         count += pool->nodes[other].filesystem == pool->nodes[slot].filesystem;
     return count;
 }
@@ -58,12 +58,12 @@ static bool is_short_of_inodes(const struct filesystem_facts *facts, uint64_t no
 }
 
 /* Does not wait for a late node, nor pile work up on it. */
-static void run_on_nodes(struct pool *pool, struct blrc_set nodes, unsigned lane, chore_fn *chore)
+static void run_on_nodes(struct pool *pool, struct node_set nodes, unsigned lane, chore_fn *chore)
 {
-    struct batch *batch = blrc_set_empty(nodes) ? NULL : batch_new(pool, blrc_set_count(nodes));
+    struct batch *batch = node_set_empty(nodes) ? NULL : batch_new(pool, node_set_count(nodes));
     if (!batch)
         return;
-    BLRC_EACH (slot, nodes) {
+    EACH_NODE (slot, nodes) {
         const struct site *site = pool->nodes[slot].site;
         if (!site->slow || !queue_holds(&site->queues[lane], chore))
             batch_node_chore(batch, slot, lane, PACE_OTHER, chore);
@@ -74,11 +74,11 @@ static void run_on_nodes(struct pool *pool, struct blrc_set nodes, unsigned lane
 
 static void measure(struct pool *pool, uint64_t age)
 {
-    struct blrc_set due = {0};
+    struct node_set due = {0};
     uint64_t now = pool_now(pool);
-    BLRC_EACH (slot, pool->online)
+    EACH_NODE (slot, pool->online)
         if (now - smaller(now, pool->nodes[slot].root->measured) >= age)
-            blrc_set_add(&due, slot);
+            node_set_add(&due, slot);
     run_on_nodes(pool, due, LANE_WATCH, measure_chore);
 }
 
@@ -96,7 +96,7 @@ static void gather_space(const struct pool *pool, struct node_space space[MAX_NO
     uint64_t written[MAX_NODES] = {0}, sharers[MAX_NODES] = {0};
     for (unsigned slot = 0; slot < MAX_NODES; slot++)
         space[slot] = (struct node_space){.filesystem = slot};
-    BLRC_EACH (slot, pool->readable) {
+    EACH_NODE (slot, pool->readable) {
         const struct root *root = pool->nodes[slot].root;
         unsigned first = space[slot].filesystem = pool->nodes[slot].filesystem;
         sharers[first]++;
@@ -106,7 +106,7 @@ static void gather_space(const struct pool *pool, struct node_space space[MAX_NO
         if (!latest[first] || root->measured >= latest[first]->measured)
             latest[first] = root;
     }
-    BLRC_EACH (slot, pool->readable) {
+    EACH_NODE (slot, pool->readable) {
         unsigned first = space[slot].filesystem;
         const struct filesystem_facts *facts = &latest[first]->filesystem;
         const struct filesystem_facts *own = &pool->nodes[slot].root->filesystem;
@@ -127,23 +127,23 @@ void pool_space(const struct pool *pool, struct node_space space[MAX_NODES])
 
 /* The first of `known` that shares its space with `slot`, or MAX_NODES. */
 static unsigned first_sharer(const struct pool *pool, const struct roster *roster,
-                             struct blrc_set newcomers, struct blrc_set known, unsigned slot)
+                             struct node_set newcomers, struct node_set known, unsigned slot)
 {
     struct seat seat = seat_of(pool, roster, newcomers, slot);
-    BLRC_EACH (other, known)
+    EACH_NODE (other, known)
         if (seats_share_space(seat, seat_of(pool, roster, newcomers, other)))
             return other;
     return MAX_NODES;
 }
 
 static int add_newcomers(const struct pool *pool, const struct roster *roster,
-                         struct blrc_set newcomers, struct node_space space[MAX_NODES])
+                         struct node_set newcomers, struct node_space space[MAX_NODES])
 {
-    struct blrc_set known = blrc_set_minus(pool->readable, newcomers);
+    struct node_set known = node_set_minus(pool->readable, newcomers);
     /* A node that moves can no longer stand for the filesystem that it leaves. */
-    BLRC_EACH (slot, known)
+    EACH_NODE (slot, known)
         space[slot].filesystem = first_sharer(pool, roster, newcomers, known, slot);
-    BLRC_EACH (slot, newcomers) {
+    EACH_NODE (slot, newcomers) {
         const struct filesystem_facts *facts = seat_of(pool, roster, newcomers, slot).filesystem;
         if (!facts)
             return -ESTALE;
@@ -151,15 +151,15 @@ static int add_newcomers(const struct pool *pool, const struct roster *roster,
         space[slot] = sharer < MAX_NODES ? space[sharer]
                                          : (struct node_space){slot, facts->size, facts->available,
                                                                is_short_of_inodes(facts, 1)};
-        blrc_set_add(&known, slot);
-        BLRC_EACH (other, known)
+        node_set_add(&known, slot);
+        EACH_NODE (other, known)
             if (space[other].filesystem == space[slot].filesystem)
                 space[other].available -= smaller(space[other].available, NODE_RESERVE);
     }
     return 0;
 }
 
-int pool_space_with(struct pool *pool, const struct roster *roster, struct blrc_set newcomers,
+int pool_space_with(struct pool *pool, const struct roster *roster, struct node_set newcomers,
                     struct node_space space[MAX_NODES])
 {
     pool_lock(pool);
@@ -187,40 +187,40 @@ static int restore_chore(struct job *job)
     return error;
 }
 
-static struct blrc_set without_reserve(const struct pool *pool)
+static struct node_set without_reserve(const struct pool *pool)
 {
-    struct blrc_set lacking = {0};
-    BLRC_EACH (slot, pool->online) {
+    struct node_set lacking = {0};
+    EACH_NODE (slot, pool->online) {
         const struct sighting *sighting = &pool->nodes[slot].site->sighting;
         if (!sighting->reserved && !sighting->incomplete)
-            blrc_set_add(&lacking, slot);
+            node_set_add(&lacking, slot);
     }
     return lacking;
 }
 
 /* A missing reserve already counts as taken once. */
-static struct blrc_set with_room(const struct pool *pool, struct blrc_set nodes)
+static struct node_set with_room(const struct pool *pool, struct node_set nodes)
 {
     struct node_space space[MAX_NODES];
     gather_space(pool, space);
-    BLRC_EACH (slot, nodes) {
+    EACH_NODE (slot, nodes) {
         uint64_t *available = &space[space[slot].filesystem].available;
         if (*available >= NODE_RESERVE)
             *available -= NODE_RESERVE;
         else
-            blrc_set_remove(&nodes, slot);
+            node_set_remove(&nodes, slot);
     }
     return nodes;
 }
 
 void space_restore_reserve(struct pool *pool)
 {
-    if (pool->access != POOL_EXCLUSIVE || blrc_set_empty(without_reserve(pool)))
+    if (pool->access != POOL_EXCLUSIVE || node_set_empty(without_reserve(pool)))
         return;
     measure(pool, 0);
-    struct blrc_set nodes = with_room(pool, without_reserve(pool));
+    struct node_set nodes = with_room(pool, without_reserve(pool));
     run_on_nodes(pool, nodes, LANE_BACKGROUND, restore_chore);
-    if (!blrc_set_empty(nodes))
+    if (!node_set_empty(nodes))
         measure(pool, 0);
 }
 

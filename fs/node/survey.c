@@ -37,7 +37,7 @@ static int choose_sites(struct pool *pool)
     struct site *former[MAX_NODES] = {0};
     for (unsigned slot = 0; slot < pool->charter.roster.slots; slot++) {
         char path[PATH_MAX];
-        if (blrc_set_has(pool->members, slot) &&
+        if (node_set_has(pool->members, slot) &&
             place_resolve(pool, pool->charter.places[slot].path, path) &&
             !(placed[slot] = site_get(pool, path)))
             return -ENOMEM;

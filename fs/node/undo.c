@@ -81,7 +81,7 @@ static int dismiss_chore(struct job *job)
     const struct errand *errand = job->batch->payload;
     if (!error && (!is_departed(pool, job->site, &sighting) || sighting.head.slot != errand->slot))
         error = -ENOENT;
-    BLRC_EACH (slot, pool->members)
+    EACH_NODE (slot, pool->members)
         if (!error && pool->nodes[slot].root == sighting.root)
             error = -ENOENT;
     pool_unlock(pool);
@@ -118,7 +118,7 @@ int pool_dismiss(struct pool *pool, unsigned slot)
 {
     pool_lock(pool);
     int error = pool->access != POOL_EXCLUSIVE || pool->superseded ? -EROFS : 0;
-    if (!error && blrc_set_has(pool->members, slot))
+    if (!error && node_set_has(pool->members, slot))
         error = -EBUSY;
     if (!error) {
         struct site *site = former_site(pool, slot);

@@ -70,7 +70,7 @@ int unlabelled_adopt(struct pool *pool, const struct roster *roster)
     if (!pool->has_volume && !gives_path(roster, pool->path))
         return 0;
     int error = 0;
-    BLRC_EACH (slot, roster_members(roster)) {
+    EACH_NODE (slot, roster_members(roster)) {
         const char *path = pool->has_volume ? NULL : roster->members[slot].path;
         if (!error)
             error = place_set(&pool->charter.places[slot], path ? path : NODE_NAME(slot), NULL);

@@ -137,8 +137,8 @@ static int check_apart_from_nodes(struct pool *pool, const char *path, struct pr
     int error = 0;
     if (!path_entry(path, pool->path) && (pool->has_volume || strcmp(path, pool->path) != 0))
         error = check_apart(pool, path, pool->path, false, problem);
-    struct blrc_set members = pool->members;
-    BLRC_EACH (slot, members) {
+    struct node_set members = pool->members;
+    EACH_NODE (slot, members) {
         char place[PATH_MAX];
         if (!error && place_resolve(pool, pool->charter.places[slot].path, place))
             error = check_apart(pool, path, place, true, problem);
@@ -178,23 +178,23 @@ int pool_vet(struct pool *pool, const char *path, struct member *member, struct 
     return error;
 }
 
-static int review(struct pool *pool, const struct roster *roster, struct blrc_set newcomers,
+static int review(struct pool *pool, const struct roster *roster, struct node_set newcomers,
                   struct problem *problem)
 {
     int error = 0;
-    BLRC_EACH (slot, newcomers) {
+    EACH_NODE (slot, newcomers) {
         const char *path = roster->members[slot].path;
         struct site *site = path ? site_get(pool, path) : NULL;
         if (path && !site)
             return vet_refuse_unusable(path, -ENOMEM, problem);
-        BLRC_EACH (other, newcomers)
+        EACH_NODE (other, newcomers)
             if (site && !error && other < slot && roster->members[other].path)
                 error = vet_apart(pool, site, roster->members[other].path, problem);
     }
     return error;
 }
 
-int pool_review(struct pool *pool, const struct roster *roster, struct blrc_set newcomers,
+int pool_review(struct pool *pool, const struct roster *roster, struct node_set newcomers,
                 unsigned replaced, pool_warn_fn *warn, void *context, struct problem *problem)
 {
     struct cautions cautions = {0};

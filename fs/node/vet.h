@@ -30,7 +30,7 @@ struct seat {
     bool exposed;
 };
 
-struct seat seat_of(const struct pool *pool, const struct roster *roster, struct blrc_set newcomers,
+struct seat seat_of(const struct pool *pool, const struct roster *roster, struct node_set newcomers,
                     unsigned slot);
 bool seats_share_space(struct seat a, struct seat b);
 /* The name of a disk that both are on, which may be empty, or NULL. */
@@ -39,7 +39,7 @@ const char *seats_shared_disk(struct seat a, struct seat b);
 /* caution.c */
 struct cautions ARRAY_OF(struct problem);
 int caution_newcomers(const struct pool *pool, const struct roster *roster,
-                      struct blrc_set newcomers, unsigned replaced, struct cautions *cautions);
+                      struct node_set newcomers, unsigned replaced, struct cautions *cautions);
 void caution_log(const struct pool *pool, const struct problem *caution);
 /* Logs the same about the nodes of a volume that has just been made. */
 void caution_creation(const struct pool *pool);

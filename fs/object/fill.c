@@ -71,7 +71,7 @@ static unsigned node_of(const struct read *read)
     return read->window->object->layout->node_of_point[read->point];
 }
 
-static bool can_do_without(const struct window *window, struct blrc_set nodes)
+static bool can_do_without(const struct window *window, struct node_set nodes)
 {
     struct blrc_set lost = layout_points_on(window->object->layout, nodes);
     uint64_t rows = mask_of(0, window->rows);
@@ -82,12 +82,12 @@ static bool can_do_without(const struct window *window, struct blrc_set nodes)
            blrc_decodable(window->object->layout->coding->code, lost);
 }
 
-static bool can_read_around(void *context, struct blrc_set nodes)
+static bool can_read_around(void *context, struct node_set nodes)
 {
     const struct round *round = context;
     for (size_t i = 0; i < round->reads.count; i++) {
         const struct read *read = &round->reads.items[i];
-        if (blrc_set_has(nodes, node_of(read)) && !can_do_without(read->window, nodes))
+        if (node_set_has(nodes, node_of(read)) && !can_do_without(read->window, nodes))
             return false;
     }
     return true;
@@ -193,7 +193,7 @@ static int run(struct round *round, struct round *rival)
     batch_wait_unless_late(round->batch, can_read_around, round);
 
     /* In this order: the rival's cells must not go into a buffer that a read still writes to. */
-    bool outrun = rival->batch && blrc_set_empty(batch_pending(rival->batch));
+    bool outrun = rival->batch && node_set_empty(batch_pending(rival->batch));
     bool unfinished, rival_unfinished;
     int error = harvest(round, !outrun, &unfinished);
     if (!error)

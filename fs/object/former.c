@@ -71,13 +71,13 @@ int window_search_former(struct window *window, bool *found)
     uint64_t rows = incomplete_rows(window);
     if (rows == 0)
         return 0;
-    struct blrc_set slots = pool_former(window_pool(window));
+    struct node_set slots = pool_former(window_pool(window));
     int error = 0;
     for (unsigned point = 0; !error && point < window->points; point++) {
         struct column *column = &window->columns[point];
         uint64_t sought = rows & column->failed & ~column->searched;
         column->searched |= sought;
-        BLRC_EACH (slot, slots)
+        EACH_NODE (slot, slots)
             if (!error && (sought & ~column->have))
                 error = inquire(window, slot, point, sought & ~column->have, found);
     }

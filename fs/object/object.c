@@ -36,25 +36,25 @@ unsigned layout_points(const struct layout *layout)
     return blrc_code_length(layout->coding->code);
 }
 
-struct blrc_set layout_points_on(const struct layout *layout, struct blrc_set nodes)
+struct blrc_set layout_points_on(const struct layout *layout, struct node_set nodes)
 {
     struct blrc_set points = {0};
     for (unsigned point = layout_points(layout); point-- > 0;)
-        if (blrc_set_has(nodes, layout->node_of_point[point]))
+        if (node_set_has(nodes, layout->node_of_point[point]))
             blrc_set_add(&points, point);
     return points;
 }
 
-struct blrc_set layout_points_off(const struct layout *layout, struct blrc_set nodes)
+struct blrc_set layout_points_off(const struct layout *layout, struct node_set nodes)
 {
-    return layout_points_on(layout, (struct blrc_set){{~nodes.words[0], ~nodes.words[1]}});
+    return layout_points_on(layout, (struct node_set){{~nodes.words[0], ~nodes.words[1]}});
 }
 
-struct blrc_set layout_nodes_of(const struct layout *layout, struct blrc_set points)
+struct node_set layout_nodes_of(const struct layout *layout, struct blrc_set points)
 {
-    struct blrc_set nodes = {0};
+    struct node_set nodes = {0};
     BLRC_EACH (point, points)
-        blrc_set_add(&nodes, layout->node_of_point[point]);
+        node_set_add(&nodes, layout->node_of_point[point]);
     return nodes;
 }
 

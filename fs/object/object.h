@@ -75,9 +75,9 @@ uint64_t spans_bytes(const struct spans *spans, unsigned point);
 
 unsigned layout_points(const struct layout *layout);
 /* The points that lie on `nodes`, those that lie elsewhere, and the nodes that hold `points`. */
-struct blrc_set layout_points_on(const struct layout *layout, struct blrc_set nodes);
-struct blrc_set layout_points_off(const struct layout *layout, struct blrc_set nodes);
-struct blrc_set layout_nodes_of(const struct layout *layout, struct blrc_set points);
+struct blrc_set layout_points_on(const struct layout *layout, struct node_set nodes);
+struct blrc_set layout_points_off(const struct layout *layout, struct node_set nodes);
+struct node_set layout_nodes_of(const struct layout *layout, struct blrc_set points);
 /* How many more nodes, up to `at_most`, may fail after the points `lost`; -1 if those may not. */
 int layout_margin(const struct layout *layout, struct blrc_set lost, int at_most);
 /* The points of `after` that lie elsewhere in `before`, or all if the codes differ. */

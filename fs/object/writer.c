@@ -32,7 +32,7 @@ static const struct layout *layout_of(const struct writer *writer)
 
 static struct blrc_set working_points(const struct layout *layout, struct blrc_set broken)
 {
-    return blrc_set_minus(layout_points_off(layout, (struct blrc_set){0}), broken);
+    return blrc_set_minus(layout_points_off(layout, (struct node_set){0}), broken);
 }
 
 static struct buffer *new_stripe_buffer(const struct writer *writer, unsigned height)
@@ -323,7 +323,7 @@ static bool break_off(struct writer *writer, struct blrc_set points)
     return true;
 }
 
-void writer_reap(struct writer *writer, struct blrc_set late)
+void writer_reap(struct writer *writer, struct node_set late)
 {
     break_off(writer, layout_points_on(layout_of(writer), late));
     writer->stalled = 0;
@@ -368,7 +368,7 @@ static int resend_failed(struct writer *writer)
 
 int writer_sync_begin(struct writer *writer, struct wait *wait)
 {
-    writer_reap(writer, (struct blrc_set){0});
+    writer_reap(writer, (struct node_set){0});
     int error = writer->stalled ? resend_failed(writer) : 0;
     if (!error)
         error = writer_cut(writer);
@@ -402,7 +402,7 @@ int writer_sync_end(struct writer *writer, struct wait *wait)
         blrc_set_or(blrc_set_or(tally.failed, tally.pending), writer->doubtful);
     bool enough = break_off(writer, failed);
     writer->doubtful = enough ? (struct blrc_set){0} : failed;
-    writer_reap(writer, (struct blrc_set){0});
+    writer_reap(writer, (struct node_set){0});
     if (!enough || (writer->oldest && writer->oldest->first_row < wait->rows))
         return writer->stalled ? writer->stalled : tally.error;
     writer->synced_rows = wait->rows;
@@ -427,7 +427,7 @@ void writer_trust(struct writer *writer, struct blrc_set points, uint32_t rows)
         writer->doubtful = blrc_set_minus(writer->doubtful, points);
 }
 
-static bool can_spare(void *context, struct blrc_set nodes)
+static bool can_spare(void *context, struct node_set nodes)
 {
     const struct wait *wait = context;
     struct blrc_set lost = blrc_set_or(wait->broken, layout_points_on(wait->layout, nodes));

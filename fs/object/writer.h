@@ -41,7 +41,7 @@ struct wait {
     struct batch *batch;
     const struct layout *layout;
     struct blrc_set broken; /* points */
-    struct blrc_set late;   /* nodes that wait_run gave up on */
+    struct node_set late;   /* nodes that wait_run gave up on */
     uint32_t rows;
 };
 
@@ -75,7 +75,7 @@ int writer_cut(struct writer *writer);
 size_t writer_peek(const struct writer *writer, uint64_t address, void *bytes, size_t length);
 
 /* Lets go of the stripes that are written, after breaking off the points on `late` nodes. */
-void writer_reap(struct writer *writer, struct blrc_set late);
+void writer_reap(struct writer *writer, struct node_set late);
 
 /* A wait for the oldest stripe, valid until the next reap or sync. False if there is none. */
 bool writer_oldest(const struct writer *writer, struct wait *wait);

@@ -25,7 +25,7 @@ struct rebuild {
     uint64_t bytes;
     bool possible;
     int line;                /* of the object's code, or BLRC_NO_LINE */
-    struct blrc_set helpers; /* the slots of the shards that it is the XOR of */
+    struct node_set helpers; /* the slots of the shards that it is the XOR of */
 };
 
 struct repair_options {

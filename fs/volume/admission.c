@@ -40,7 +40,7 @@ static void describe_shortage(const struct shape *shape, const struct estimate *
     problem_set(problem, 0,
                 "the data would not fit on the %u nodes: it needs %s with room to work in, and "
                 "they would hold %s, where the volume now holds %s",
-                blrc_set_count(shape->nodes), BYTES(room_needed(estimate)), BYTES(capacity),
+                node_set_count(shape->nodes), BYTES(room_needed(estimate)), BYTES(capacity),
                 BYTES(estimate->before));
 }
 
@@ -70,9 +70,9 @@ static int check_newcomers(const struct prospect *prospect, const struct estimat
     if (!would_fill(estimate))
         return 0;
     struct shape shape = shape_of(prospect->code, prospect->roster);
-    struct blrc_set newcomers = blrc_set_and(prospect->newcomers, shape.nodes);
-    unsigned smallest = blrc_set_next(newcomers, 0);
-    BLRC_EACH (slot, newcomers)
+    struct node_set newcomers = node_set_and(prospect->newcomers, shape.nodes);
+    unsigned smallest = node_set_next(newcomers, 0);
+    EACH_NODE (slot, newcomers)
         smallest = estimate->room[slot] < estimate->room[smallest] ? slot : smallest;
     uint64_t rows =
         divide_up(room_needed(estimate), (uint64_t)BLOCK_BYTES * blrc_code_dimension(shape.code));
@@ -82,7 +82,7 @@ static int check_newcomers(const struct prospect *prospect, const struct estimat
 int admit_addition(struct volume *volume, const struct prospect *prospect, struct problem *problem)
 {
     struct shape shape = shape_of(prospect->code, prospect->roster);
-    if (blrc_set_empty(blrc_set_and(prospect->newcomers, shape.nodes)))
+    if (node_set_empty(node_set_and(prospect->newcomers, shape.nodes)))
         return 0;
     struct placement placement;
     struct estimate estimate;
@@ -96,7 +96,7 @@ int admit_replacement(struct volume *volume, const struct prospect *prospect, un
                       struct problem *problem)
 {
     /* An heir is weighed in the place of its node. The roster in between owns no strings. */
-    unsigned slot = blrc_set_next(prospect->newcomers, 0);
+    unsigned slot = node_set_next(prospect->newcomers, 0);
     struct roster afterwards = *prospect->roster;
     afterwards.members[replaced].role = MEMBER_LEAVING;
     afterwards.members[slot].role = prospect->roster->members[replaced].role;
@@ -131,9 +131,9 @@ static int check_room(struct volume *volume, const struct shape *shape,
 }
 
 /* A few damaged files wait behind. If none of a node's shards can be had, all would. */
-static int check_sources(struct volume *volume, struct blrc_set nodes, struct problem *problem)
+static int check_sources(struct volume *volume, struct node_set nodes, struct problem *problem)
 {
-    BLRC_EACH (slot, blrc_set_minus(nodes, pool_readable(volume->pool))) {
+    EACH_NODE (slot, node_set_minus(nodes, pool_readable(volume->pool))) {
         bool beyond;
         int error = node_is_beyond_repair(volume, slot, &beyond);
         if (error)
@@ -150,9 +150,9 @@ static int check_sources(struct volume *volume, struct blrc_set nodes, struct pr
 }
 
 /* Refuses if one of the `takers` is away, and is not about to be rebuilt. */
-static int check_takers(struct volume *volume, struct blrc_set takers, struct problem *problem)
+static int check_takers(struct volume *volume, struct node_set takers, struct problem *problem)
 {
-    BLRC_EACH (slot, blrc_set_minus(takers, volume_online(volume))) {
+    EACH_NODE (slot, node_set_minus(takers, volume_online(volume))) {
         struct node_report report;
         pool_report(volume->pool, slot, &report);
         if (report.state != NODE_MISSING && report.state != NODE_FOREIGN)
@@ -187,8 +187,8 @@ int admit_removal(struct volume *volume, const struct prospect *prospect, unsign
     struct shape shape;
     struct placement placement;
     uint64_t data;
-    struct blrc_set takers = {0}, node = {0};
-    blrc_set_add(&node, removed);
+    struct node_set takers = {0}, node = {0};
+    node_set_add(&node, removed);
     int error = admit_shape(volume, prospect, &shape, &placement, &data, problem);
     if (!error)
         error = check_sources(volume, node, problem);
@@ -196,13 +196,13 @@ int admit_removal(struct volume *volume, const struct prospect *prospect, unsign
      * With more nodes than points, those that are away can be avoided. And of two dead nodes, each
      * of which is in the other's way, one must be let go first.
      */
-    if (error || data == 0 || shape.least == 0 || !blrc_set_has(volume_online(volume), removed))
+    if (error || data == 0 || shape.least == 0 || !node_set_has(volume_online(volume), removed))
         return error;
     const uint8_t *old = volume->base->node_of_point;
     placement = shape_adapt(&shape, old, placement.node_of_point, (double[MAX_NODES]){0});
     for (unsigned point = 0; point < blrc_code_length(shape.code); point++)
         if (placement.node_of_point[point] != old[point])
-            blrc_set_add(&takers, placement.node_of_point[point]);
+            node_set_add(&takers, placement.node_of_point[point]);
     return check_takers(volume, takers, problem);
 }
 
@@ -218,9 +218,10 @@ int admit_recoding(struct volume *volume, const struct prospect *prospect, struc
         return error;
 
     /* The mover makes no copy that could not bear one more loss. */
-    struct blrc_set absent = {0}, online = volume_online(volume);
+    struct blrc_set absent = {0};
+    struct node_set online = volume_online(volume);
     for (unsigned point = 0; point < blrc_code_length(shape.code); point++)
-        if (!blrc_set_has(online, placement.node_of_point[point]))
+        if (!node_set_has(online, placement.node_of_point[point]))
             blrc_set_add(&absent, point);
     return blrc_placement_margin(shape.code, placement.node_of_point, absent, 1) < 1
                ? check_takers(volume, shape.nodes, problem)

@@ -39,7 +39,7 @@ static int count_debtor(struct census *census, uint64_t number, struct spans *ow
     for (size_t i = 0; !error && i < owed->count; i++) {
         const struct span *span = &owed->items[i];
         unsigned slot = object.layout->node_of_point[span->point];
-        if (!blrc_set_has(census->present, slot))
+        if (!node_set_has(census->present, slot))
             continue;
         census->owed_shards[slot] += i == 0 || span->point != span[-1].point;
         census->owed_bytes[slot] += shard_size(span->end) - shard_size(span->first);
@@ -62,10 +62,10 @@ int census_take(struct census *census)
 {
     struct volume *volume = census->volume;
     volume_lock(volume);
-    census->present = blrc_set_minus(volume_online(volume), volume->hollow);
-    BLRC_EACH (slot, census->present)
+    census->present = node_set_minus(volume_online(volume), volume->hollow);
+    EACH_NODE (slot, census->present)
         if (volume->listed[slot] != pool_generation(volume->pool, slot))
-            blrc_set_remove(&census->present, slot);
+            node_set_remove(&census->present, slot);
     census->current = store_current(volume->store);
     int error = add_pattern(census, volume->layout, (struct blrc_set){0});
     if (!error)
@@ -98,8 +98,8 @@ void census_clear(struct census *census)
 
 bool census_is_whole(const struct census *census, unsigned slot)
 {
-    return blrc_set_has(census->present, slot) && census->owed_shards[slot] == 0 &&
-           blrc_set_has(census->current, slot);
+    return node_set_has(census->present, slot) && census->owed_shards[slot] == 0 &&
+           node_set_has(census->current, slot);
 }
 
 int census_healthy_margin(const struct census *census)
@@ -112,9 +112,9 @@ int census_healthy_margin(const struct census *census)
 }
 
 /* What is in the catalog alone lasts as long as one copy of that does. */
-static int within_copies(int margin, struct blrc_set copies)
+static int within_copies(int margin, struct node_set copies)
 {
-    int spare_copies = (int)blrc_set_count(copies) - 1;
+    int spare_copies = (int)node_set_count(copies) - 1;
     margin = margin < spare_copies ? margin : spare_copies;
     return margin < 0 ? 0 : margin;
 }
@@ -140,8 +140,8 @@ int census_group_margin(const struct census *census, const uint8_t group_of_node
             group_of_point[point] = group_of_node[layout->node_of_point[point]];
         margin = blrc_placement_margin(layout->coding->code, group_of_point, pattern->lost, margin);
     }
-    struct blrc_set copies = {0};
-    BLRC_EACH (slot, census->current)
-        blrc_set_add(&copies, group_of_node[slot]);
+    struct node_set copies = {0};
+    EACH_NODE (slot, census->current)
+        node_set_add(&copies, group_of_node[slot]);
     return within_copies(margin, copies);
 }

@@ -15,8 +15,8 @@ struct pattern {
 
 struct census {
     struct volume *volume;
-    struct blrc_set present; /* online nodes whose debts are known */
-    struct blrc_set current; /* nodes with the last commit */
+    struct node_set present; /* online nodes whose debts are known */
+    struct node_set current; /* nodes with the last commit */
     struct shape shape;
     uint64_t misplaced;
     struct layout_uses uses;

@@ -124,7 +124,7 @@ static int seal_and_sync(struct volume *volume, uint64_t *sealed, bool *again,
     return error;
 }
 
-static bool can_spare_nodes(void *context, struct blrc_set absent)
+static bool can_spare_nodes(void *context, struct node_set absent)
 {
     const struct layout *layout = context;
     return layout_margin(layout, layout_points_on(layout, absent), 1) >= 1;

@@ -11,12 +11,12 @@ struct node_list {
     char text[MOST_NAMED_NODES * (NODE_NAME_SIZE + sizeof ", ") + sizeof " and 128 more"];
 };
 
-static struct node_list list_nodes(const struct volume *volume, struct blrc_set nodes)
+static struct node_list list_nodes(const struct volume *volume, struct node_set nodes)
 {
     struct node_list list = {""};
     size_t used = 0;
     unsigned count = 0;
-    BLRC_EACH (slot, nodes)
+    EACH_NODE (slot, nodes)
         if (count++ < MOST_NAMED_NODES)
             used += (size_t)snprintf(list.text + used, sizeof list.text - used, "%s%s",
                                      used > 0 ? ", " : "", volume_node_name(volume, slot).text);
@@ -27,12 +27,12 @@ static struct node_list list_nodes(const struct volume *volume, struct blrc_set 
 }
 
 /* The nodes whose return would help. One that a writer has broken off is not asked again. */
-static struct blrc_set awaited_nodes(const struct volume *volume)
+static struct node_set awaited_nodes(const struct volume *volume)
 {
-    struct blrc_set nodes = {0};
+    struct node_set nodes = {0};
     for (size_t i = 0; i < volume->outputs.count; i++) {
         const struct writer *writer = volume->outputs.items[i]->writer;
-        nodes = blrc_set_or(nodes, layout_nodes_of(writer->object.layout, writer_awaited(writer)));
+        nodes = node_set_or(nodes, layout_nodes_of(writer->object.layout, writer_awaited(writer)));
     }
     return nodes;
 }
@@ -42,8 +42,8 @@ int commit_explain_shards(struct volume *volume, int error, struct problem *prob
     const char *path = pool_path(volume->pool);
     char files[sizeof problem->advice / 2];
     volume_name_blockers(volume, files, sizeof files);
-    struct blrc_set nodes = awaited_nodes(volume);
-    struct blrc_set away = blrc_set_minus(nodes, pool_readable(volume->pool));
+    struct node_set nodes = awaited_nodes(volume);
+    struct node_set away = node_set_minus(nodes, pool_readable(volume->pool));
     struct node_list all = list_nodes(volume, nodes);
     if (error == -ENOSPC) {
         problem_set(problem, error, "nodes of %s are too full for the latest writes: %s",
@@ -55,7 +55,7 @@ int commit_explain_shards(struct volume *volume, int error, struct problem *prob
     }
     problem_set(problem, error, "too few nodes of %s took the latest writes, which failed on %s",
                 SHOWN(path), all.text);
-    if (!blrc_set_empty(away))
+    if (!node_set_empty(away))
         problem_advise(problem, "Bring back %s, or delete the files being written: %s",
                        list_nodes(volume, away).text, files);
     else
@@ -82,12 +82,12 @@ static int advise_deleting(void *context, const char *path)
 static void explain_unreadable_catalog(struct volume *volume, struct problem *problem)
 {
     const char *path = pool_path(volume->pool);
-    struct blrc_set present = pool_readable(volume->pool);
-    struct blrc_set away = blrc_set_minus(pool_members(volume->pool), present);
+    struct node_set present = pool_readable(volume->pool);
+    struct node_set away = node_set_minus(pool_members(volume->pool), present);
     problem_set(problem, -EIO,
                 "the latest changes to %s need a part of the catalog that is damaged on %s",
                 SHOWN(path), list_nodes(volume, present).text);
-    if (!blrc_set_empty(away))
+    if (!node_set_empty(away))
         problem_advise(problem, "Bring back %s, which may have a good copy.",
                        list_nodes(volume, away).text);
     else

@@ -14,7 +14,7 @@
 
 struct search {
     struct volume *volume;
-    struct blrc_set readable;
+    struct node_set readable;
     struct extents *found; /* gains the damaged ranges of files; may be NULL */
     struct spans owed, losses;
     struct extents extents;
@@ -32,12 +32,12 @@ static void search_clear(struct search *search)
     free(search->extents.items);
 }
 
-struct blrc_set volume_readable(struct volume *volume)
+struct node_set volume_readable(struct volume *volume)
 {
     volume_lock(volume);
     /* A node that is not online yet still has what it had, as an heir does. */
-    struct blrc_set empty = blrc_set_and(volume->hollow, pool_online(volume->pool));
-    struct blrc_set nodes = blrc_set_minus(pool_readable(volume->pool), empty);
+    struct node_set empty = node_set_and(volume->hollow, pool_online(volume->pool));
+    struct node_set nodes = node_set_minus(pool_readable(volume->pool), empty);
     volume_unlock(volume);
     return nodes;
 }
@@ -171,8 +171,8 @@ static int search_node(struct search *search, uint64_t number, unsigned slot, ui
 {
     struct object object;
     struct object_use use;
-    struct blrc_set node = {0};
-    blrc_set_add(&node, slot);
+    struct node_set node = {0};
+    node_set_add(&node, slot);
     int error = catalog_read_object(search->volume->catalog, number, &object, &use);
     if (error || use.live == 0)
         return error;
@@ -187,7 +187,7 @@ int node_is_beyond_repair(struct volume *volume, unsigned slot, bool *beyond)
 {
     uint64_t damaged = 0, cells = 0, lost = 0;
     /* What its former directory holds is found out only by reading. */
-    bool has_former = blrc_set_has(pool_former(volume->pool), slot);
+    bool has_former = node_set_has(pool_former(volume->pool), slot);
     int error = has_former ? 0 : volume_count_damaged(volume, 1, &damaged);
     struct search search = search_new(volume, NULL);
     for (uint64_t number = 0; !error && damaged > 0 && lost == cells;) {

@@ -151,9 +151,9 @@ int errors_open(struct volume *volume)
     struct error_log *log = calloc(1, sizeof *log);
     if (!log)
         return -ENOMEM;
-    struct blrc_set members = pool_members(volume->pool);
+    struct node_set members = pool_members(volume->pool);
     int error = 0;
-    BLRC_EACH (slot, members) {
+    EACH_NODE (slot, members) {
         struct node_errors *node = &log->nodes[slot];
         for (enum field field = 0; !error && field < FIELDS; field++)
             error = catalog_get(volume->catalog, setting_of(slot, field), &node->saved[field]);

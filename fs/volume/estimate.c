@@ -3,7 +3,7 @@
 
 struct measures {
     struct node_space space[MAX_NODES];
-    struct blrc_set known; /* the nodes that have been measured */
+    struct node_set known; /* the nodes that have been measured */
     uint64_t used[MAX_NODES];
 };
 
@@ -11,10 +11,10 @@ struct measures {
 static uint64_t capacity_of(struct volume *volume, const struct shape *shape,
                             const struct measures *measures, uint64_t room[MAX_NODES])
 {
-    struct blrc_set known = blrc_set_and(shape->nodes, measures->known);
-    unsigned away = (blrc_set_count(shape->nodes) - blrc_set_count(known)) * shape->least;
+    struct node_set known = node_set_and(shape->nodes, measures->known);
+    unsigned away = (node_set_count(shape->nodes) - node_set_count(known)) * shape->least;
     nodes_room_in(volume, measures->space, known, measures->used, room);
-    if (blrc_set_empty(known))
+    if (node_set_empty(known))
         return 0;
     return shape_data_in(shape,
                          shape_capacity(shape, known, blrc_code_length(shape->code) - away, room));
@@ -23,8 +23,8 @@ static uint64_t capacity_of(struct volume *volume, const struct shape *shape,
 static int measure(struct volume *volume, const struct prospect *prospect,
                    struct measures *measures)
 {
-    measures->known = blrc_set_or(volume_online(volume), prospect->newcomers);
-    if (!blrc_set_empty(prospect->newcomers))
+    measures->known = node_set_or(volume_online(volume), prospect->newcomers);
+    if (!node_set_empty(prospect->newcomers))
         return pool_space_with(volume->pool, prospect->roster, prospect->newcomers,
                                measures->space);
     pool_space(volume->pool, measures->space);
@@ -47,18 +47,18 @@ int estimate_prospect(struct volume *volume, const struct prospect *prospect,
     for (unsigned slot = 0; slot < MAX_NODES; slot++) {
         estimate->free[slot] = then.space[slot].available;
         now.used[slot] = estimate->used[slot];
-        then.used[slot] = blrc_set_has(prospect->newcomers, slot) ? 0 : estimate->used[slot];
+        then.used[slot] = node_set_has(prospect->newcomers, slot) ? 0 : estimate->used[slot];
     }
     estimate->before = capacity_of(volume, &volume->shape, &now, estimate->room);
     estimate->after = capacity_of(volume, &shape, &then, estimate->room);
     uint64_t largest_now = smaller(volume_room(volume).object_limit, estimate->data);
     volume_unlock(volume);
 
-    struct blrc_set known = blrc_set_and(shape.nodes, then.known);
+    struct node_set known = node_set_and(shape.nodes, then.known);
     estimate->step = larger(largest_now, object_limit_in(&shape, then.space, known));
     estimate->at_worst = estimate->after;
     if (shape.most > 1)
-        BLRC_EACH (slot, known)
+        EACH_NODE (slot, known)
             estimate->at_worst = smaller(estimate->at_worst,
                                          shape_data_in(&shape, estimate->room[slot] / shape.most));
     return error;

@@ -32,8 +32,8 @@ int volume_note_faults(struct volume *volume, uint64_t object, const struct layo
         return error;
     volume->has_debts = volume->healing_wanted = true;
     volume->debts_changed = volume->changes;
-    struct blrc_set nodes = blrc_set_minus(layout_nodes_of(layout, points), volume->hollow);
-    BLRC_EACH (slot, nodes)
+    struct node_set nodes = node_set_minus(layout_nodes_of(layout, points), volume->hollow);
+    EACH_NODE (slot, nodes)
         volume->calm_at[slot] = volume_now(volume) + CALM_TIME;
     if (fresh)
         *fresh = points;

@@ -33,7 +33,7 @@ static int save(struct volume *volume, enum setting setting, struct problem *pro
 
 int forced_give_up(struct volume *volume, unsigned slot, struct problem *problem)
 {
-    if (!forced_is_open(volume) || blrc_set_has(store_current(volume->store), slot))
+    if (!forced_is_open(volume) || node_set_has(store_current(volume->store), slot))
         return 0;
     return save(volume, SETTING_FORCES_ABANDONED, problem);
 }
@@ -42,7 +42,7 @@ int forced_give_up(struct volume *volume, unsigned slot, struct problem *problem
 void forced_close(struct volume *volume)
 {
     if (volume->options.access != VOLUME_WRITE || !forced_is_open(volume) ||
-        !blrc_set_equal(store_current(volume->store), pool_members(volume->pool)))
+        !node_set_equal(store_current(volume->store), pool_members(volume->pool)))
         return;
     uint64_t closed = 0, abandoned = 0;
     volume_lock(volume);

@@ -95,9 +95,9 @@ static void note_refusal(struct turn *turn, unsigned point, int error, uint64_t 
     struct volume *volume = turn->volume;
     unsigned slot = turn->object.layout->node_of_point[point];
     struct refusal refusal = {error, slot, point, turn->object.id, bytes};
-    if (refusal_is_absence(&refusal) || blrc_set_has(volume->healing.refusing, slot))
+    if (refusal_is_absence(&refusal) || node_set_has(volume->healing.refusing, slot))
         return;
-    blrc_set_add(&volume->healing.refusing, slot);
+    node_set_add(&volume->healing.refusing, slot);
     volume->healing.refusals[slot] = refusal;
     struct problem problem;
     refusal_describe(volume, &refusal, &problem);
@@ -107,7 +107,7 @@ static void note_refusal(struct turn *turn, unsigned point, int error, uint64_t 
 
 static bool still_stands(struct volume *volume, const struct refusal *refusal)
 {
-    if (!blrc_set_has(pool_readable(volume->pool), refusal->slot) ||
+    if (!node_set_has(pool_readable(volume->pool), refusal->slot) ||
         (refusal->bytes > 0 && node_has_room(volume, refusal->slot, refusal->bytes)))
         return false;
     struct turn turn = {.volume = volume};
@@ -150,7 +150,7 @@ void heal_begin_pass(struct volume *volume)
     volume_unlock(volume);
     healing->queue.count = 0;
     healing->cursor = 0;
-    healing->refusing = (struct blrc_set){0};
+    healing->refusing = (struct node_set){0};
     fill_queue(volume);
     healing->retry_at = healing->queue.count > 0 ? UINT64_MAX : volume_now(volume) + RETRY_TIME;
 }
@@ -159,11 +159,11 @@ void heal_begin_pass(struct volume *volume)
 static void narrow_targets(struct turn *turn)
 {
     struct volume *volume = turn->volume;
-    struct blrc_set slow = pool_slow(volume->pool);
+    struct node_set slow = pool_slow(volume->pool);
     BLRC_EACH (point, turn->targets) {
         unsigned slot = turn->object.layout->node_of_point[point];
         uint64_t later = 0;
-        if (!turn->request && blrc_set_has(slow, slot))
+        if (!turn->request && node_set_has(slow, slot))
             later = volume_now(volume) + SHORT_RETRY_TIME;
         else if (!turn->request && volume_now(volume) < volume->calm_at[slot])
             later = volume->calm_at[slot];
@@ -244,7 +244,7 @@ static void log_rebuild(struct volume *volume, const struct rebuild *rebuild, un
 {
     char names[1024] = "";
     size_t used = 0;
-    BLRC_EACH (slot, rebuild->helpers)
+    EACH_NODE (slot, rebuild->helpers)
         if (used < sizeof names)
             used += (size_t)snprintf(names + used, sizeof names - used, "%s%s", used ? ", " : "",
                                      SHOWN(volume_node_name(volume, slot).text));
@@ -353,8 +353,8 @@ static void heal_object(struct turn *turn, uint64_t number)
     if (mending.write_error)
         note_refusal(turn, mending.refused, mending.write_error, 0);
 
-    struct blrc_set *due = &volume->survey.due[shard_bucket(&turn->object.id)];
-    *due = blrc_set_or(*due, layout_nodes_of(turn->object.layout, mending.cut));
+    struct node_set *due = &volume->survey.due[shard_bucket(&turn->object.id)];
+    *due = node_set_or(*due, layout_nodes_of(turn->object.layout, mending.cut));
     if (error || !blrc_set_empty(mending.cut))
         volume->healing.retry_at = volume_now(volume) + SHORT_RETRY_TIME;
     report_shards(turn, &mending);
@@ -366,7 +366,7 @@ static void end_pass(struct volume *volume)
     /* From the end, or long passes over what cannot be paid would leave no time for other work. */
     volume->healing.retry_at = smaller(volume->healing.retry_at, volume_now(volume) + RETRY_TIME);
     /* A node that has begun to fail was not asked in this pass. */
-    BLRC_EACH (slot, blrc_set_minus(volume_online(volume), volume->healing.refusing))
+    EACH_NODE (slot, node_set_minus(volume_online(volume), volume->healing.refusing))
         heal_forget_refusal(volume, slot);
     struct repair_totals *pass = &volume->healing.pass;
     if (pass->shards > 0)

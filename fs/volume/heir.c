@@ -71,8 +71,8 @@ int heir_appoint(struct volume *volume, unsigned slot, struct problem *problem)
 static int begin(struct volume *volume, const struct estate *estate)
 {
     struct layout_uses uses = {0};
-    struct blrc_set node = {0};
-    blrc_set_add(&node, estate->predecessor);
+    struct node_set node = {0};
+    node_set_add(&node, estate->predecessor);
     int error = catalog_layout_uses(volume->catalog, &uses);
     for (size_t i = 0; i < uses.count; i++)
         volume->moving.total += uses.items[i].rows * CELL_BYTES *
@@ -159,7 +159,7 @@ int heir_step(struct volume *volume, const struct observer *observer)
 {
     struct roster roster = {0};
     int error = pool_roster(volume->pool, &roster);
-    struct estate estate = {.heir = blrc_set_next(members_in_role(&roster, MEMBER_HEIR), 0)};
+    struct estate estate = {.heir = node_set_next(members_in_role(&roster, MEMBER_HEIR), 0)};
     bool has_heir = estate.heir < MAX_NODES;
     bool near_end = false;
     if (has_heir) {
@@ -172,7 +172,7 @@ int heir_step(struct volume *volume, const struct observer *observer)
     roster_clear(&roster);
     if (error || !has_heir)
         return error ? error : -ENOENT;
-    if (!blrc_set_has(volume_online(volume), estate.heir))
+    if (!node_set_has(volume_online(volume), estate.heir))
         return standstill_blame_node(volume, &(struct refusal){-ENOTCONN, .slot = estate.heir});
     error = near_end ? -ENOENT : copy_next(volume, &estate, observer);
     return error == -ENOENT ? hand_over(volume, &estate, observer) : error;
@@ -183,7 +183,7 @@ unsigned heir_lacking_from(struct volume *volume, uint64_t object)
     uint64_t predecessor = MAX_NODES, last_partial = 0;
     struct roster roster = {0};
     bool has_heir = pool_roster(volume->pool, &roster) ||
-                    !blrc_set_empty(members_in_role(&roster, MEMBER_HEIR));
+                    !node_set_empty(members_in_role(&roster, MEMBER_HEIR));
     roster_clear(&roster);
     if (!has_heir)
         return MAX_NODES;

@@ -160,7 +160,7 @@ struct volume {
     uint64_t debts_changed;      /* by the count of changes */
     bool healing_wanted;         /* something has happened that a pass could act on */
     uint64_t calm_at[MAX_NODES]; /* when a node that is losing files may be written to again */
-    struct blrc_set hollow;      /* new incarnations whose debts are not known yet */
+    struct node_set hollow;      /* new incarnations whose debts are not known yet */
     uint64_t listed[MAX_NODES];  /* the generation of each node whose debts are known */
     struct progress progress, scrubbing, moving;
     uint64_t healing_read, healing_written;
@@ -171,7 +171,7 @@ struct volume {
 uint64_t volume_now(const struct volume *volume);
 bool volume_is_writable(const struct volume *volume);
 /* Unlocked or not: the nodes that may be given shards. */
-struct blrc_set volume_online(const struct volume *volume);
+struct node_set volume_online(const struct volume *volume);
 /* -EROFS, with the reason, unless the volume is open for writing and has a majority. */
 int volume_need_majority(struct volume *volume, struct problem *problem);
 

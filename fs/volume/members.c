@@ -9,12 +9,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-struct blrc_set members_in_role(const struct roster *roster, enum member_role role)
+struct node_set members_in_role(const struct roster *roster, enum member_role role)
 {
-    struct blrc_set slots = {0};
+    struct node_set slots = {0};
     for (unsigned slot = 0; slot < MAX_NODES; slot++)
         if (roster->members[slot].role == role)
-            blrc_set_add(&slots, slot);
+            node_set_add(&slots, slot);
     return slots;
 }
 
@@ -29,8 +29,8 @@ int members_change(struct volume *volume, struct roster *roster, struct problem 
 
 int members_find(struct volume *volume, const char *name, unsigned *slot, struct problem *problem)
 {
-    struct blrc_set members = pool_members(volume->pool);
-    BLRC_EACH (member, members) {
+    struct node_set members = pool_members(volume->pool);
+    EACH_NODE (member, members) {
         struct node_report report;
         pool_report(volume->pool, member, &report);
         if (strcmp(report.name, name) == 0 || strcmp(report.path, name) == 0) {
@@ -47,17 +47,17 @@ int members_find(struct volume *volume, const char *name, unsigned *slot, struct
 static int initialise(struct volume *volume, unsigned slot, struct problem *problem)
 {
     volume_lock(volume);
-    blrc_set_add(&volume->hollow, slot);
+    node_set_add(&volume->hollow, slot);
     volume_unlock(volume);
     heal_forget_refusal(volume, slot);
     return pool_initialise(volume->pool, slot, problem);
 }
 
-int members_join(struct volume *volume, struct roster *roster, struct blrc_set newcomers,
+int members_join(struct volume *volume, struct roster *roster, struct node_set newcomers,
                  struct problem *problem)
 {
     int error = members_change(volume, roster, problem);
-    BLRC_EACH (slot, newcomers)
+    EACH_NODE (slot, newcomers)
         error = error ? error : initialise(volume, slot, problem);
     return error;
 }
@@ -65,8 +65,8 @@ int members_join(struct volume *volume, struct roster *roster, struct blrc_set n
 int members_renew(struct volume *volume, struct roster *roster, unsigned slot,
                   struct problem *problem)
 {
-    struct blrc_set node = {0};
-    blrc_set_add(&node, slot);
+    struct node_set node = {0};
+    node_set_add(&node, slot);
     roster->members[slot].incarnation++;
     roster->members[slot].voter = false;
     int error = forced_give_up(volume, slot, problem);
@@ -74,9 +74,9 @@ int members_renew(struct volume *volume, struct roster *roster, unsigned slot,
 }
 
 int members_propose(struct volume *volume, struct roster *roster, const struct new_node *node,
-                    enum member_role role, struct blrc_set *newcomers, struct problem *problem)
+                    enum member_role role, struct node_set *newcomers, struct problem *problem)
 {
-    unsigned slot = blrc_set_next(members_in_role(roster, MEMBER_NONE), 0);
+    unsigned slot = node_set_next(members_in_role(roster, MEMBER_NONE), 0);
     const char *domain = node->domain ? node->domain : "";
     if (slot == MAX_NODES)
         return problem_set(problem, -E2BIG, "a volume has at most %d nodes", MAX_NODES);
@@ -89,7 +89,7 @@ int members_propose(struct volume *volume, struct roster *roster, const struct n
     member->incarnation++;
     snprintf(member->domain, sizeof member->domain, "%s", domain);
     roster->slots = (unsigned)larger(roster->slots, slot + 1);
-    blrc_set_add(newcomers, slot);
+    node_set_add(newcomers, slot);
     return pool_vet(volume->pool, node->path, member, problem);
 }
 
@@ -146,7 +146,7 @@ static bool answers(struct volume *volume, unsigned slot)
 bool members_may_have_diverged(struct volume *volume, unsigned slot)
 {
     /* Commits wait for the keeper, so a node that hangs is found out without it. */
-    if (!blrc_set_has(pool_readable(volume->pool), slot) || !answers(volume, slot))
+    if (!node_set_has(pool_readable(volume->pool), slot) || !answers(volume, slot))
         return true;
     pthread_mutex_lock(&volume->keeper);
     bool erasable = store_may_erase(volume->store, slot);
@@ -160,10 +160,10 @@ int members_dismiss(struct volume *volume, struct problem *problem)
     int error = pool_roster(volume->pool, &roster);
     if (error)
         return problem_set(problem, error, "out of memory");
-    struct blrc_set leaving = members_in_role(&roster, MEMBER_LEAVING);
-    if (!blrc_set_empty(leaving))
+    struct node_set leaving = members_in_role(&roster, MEMBER_LEAVING);
+    if (!node_set_empty(leaving))
         volume_look_around(volume);
-    BLRC_EACH (slot, leaving) {
+    EACH_NODE (slot, leaving) {
         bool spared = members_may_have_diverged(volume, slot);
         struct node_name name = volume_node_name(volume, slot);
         vacate(&roster.members[slot]);
@@ -182,14 +182,14 @@ int members_dismiss(struct volume *volume, struct problem *problem)
 
 static int promote(struct volume *volume, struct roster *roster)
 {
-    struct blrc_set ready = blrc_set_minus(store_current(volume->store), roster_voters(roster));
-    ready = blrc_set_and(ready, blrc_set_or(members_in_role(roster, MEMBER_ACTIVE),
+    struct node_set ready = node_set_minus(store_current(volume->store), roster_voters(roster));
+    ready = node_set_and(ready, node_set_or(members_in_role(roster, MEMBER_ACTIVE),
                                             members_in_role(roster, MEMBER_SPARE)));
     volume_lock(volume);
-    ready = blrc_set_minus(ready, volume->hollow);
+    ready = node_set_minus(ready, volume->hollow);
     volume_unlock(volume);
-    int error = blrc_set_empty(ready) ? 0 : volume_commit(volume, NULL);
-    BLRC_EACH (slot, ready) {
+    int error = node_set_empty(ready) ? 0 : volume_commit(volume, NULL);
+    EACH_NODE (slot, ready) {
         roster->members[slot].voter = true;
         error = error ? error : members_change(volume, roster, NULL);
     }

@@ -32,10 +32,10 @@ struct move {
 static int drain(struct writer *writer, uint64_t down_to)
 {
     struct wait wait;
-    writer_reap(writer, (struct blrc_set){0});
+    writer_reap(writer, (struct node_set){0});
     while (writer->queued_bytes > down_to && writer_oldest(writer, &wait)) {
         batch_wait(wait.batch);
-        writer_reap(writer, (struct blrc_set){0});
+        writer_reap(writer, (struct node_set){0});
     }
     return writer->stalled ? -EAGAIN : 0;
 }

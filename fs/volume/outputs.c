@@ -47,8 +47,8 @@ int volume_record_writer(struct volume *volume, const struct writer *writer)
     if (grew) {
         volume->has_debts = true;
         volume->debts_changed = volume->changes + 1;
-        volume->healing_wanted |= !blrc_set_empty(
-            blrc_set_and(layout_nodes_of(object->layout, writer->broken), volume_online(volume)));
+        volume->healing_wanted |= !node_set_empty(
+            node_set_and(layout_nodes_of(object->layout, writer->broken), volume_online(volume)));
     }
     return error;
 }
@@ -108,9 +108,9 @@ static bool is_spent(struct volume *volume, const struct output *output, uint64_
 {
     const struct writer *writer = output->writer;
     const struct layout *layout = writer->object.layout;
-    struct blrc_set fit = blrc_set_minus(volume_online(volume), pool_slow(volume->pool));
+    struct node_set fit = node_set_minus(volume_online(volume), pool_slow(volume->pool));
     bool enough_fit =
-        blrc_set_count(blrc_set_and(fit, volume->shape.nodes)) >= layout_points(layout);
+        node_set_count(node_set_and(fit, volume->shape.nodes)) >= layout_points(layout);
     bool could_be_safer =
         !blrc_set_empty(blrc_set_and(writer->broken, layout_points_on(layout, fit))) ||
         (enough_fit && !blrc_set_empty(layout_points_off(layout, volume_online(volume))) &&
@@ -159,7 +159,7 @@ static struct writer *find_congestion(struct volume *volume)
     uint64_t queued = 0;
     for (size_t i = 0; i < volume->outputs.count; i++) {
         struct writer *writer = volume->outputs.items[i]->writer;
-        writer_reap(writer, (struct blrc_set){0});
+        writer_reap(writer, (struct node_set){0});
         queued += writer->queued_bytes;
         if (!longest || writer->queued_bytes > longest->queued_bytes)
             longest = writer;

@@ -54,7 +54,7 @@ static int weigh(struct volume *volume, struct balance *balance)
     uint64_t used[MAX_NODES], spare[MAX_NODES], whole[MAX_NODES];
     *balance = (struct balance){0};
     int error = count_used(volume, &balance->uses, used);
-    struct blrc_set online = blrc_set_and(shape->nodes, volume_online(volume));
+    struct node_set online = node_set_and(shape->nodes, volume_online(volume));
     nodes_room(volume, online, NULL, spare);
     nodes_room(volume, online, used, whole);
 
@@ -68,7 +68,7 @@ static int weigh(struct volume *volume, struct balance *balance)
     uint64_t left = shape_capacity(shape, online, points, spare);
     for (unsigned slot = 0; slot < MAX_NODES; slot++) {
         balance->appetite[slot] = shares[slot] * per_point - (double)used[slot];
-        if (!blrc_set_has(online, slot))
+        if (!node_set_has(online, slot))
             balance->appetite[slot] = 2 * UNFIT;
         else if (spare[slot] < smaller(step, left / 2) * shape->most)
             balance->appetite[slot] = UNFIT;
@@ -123,10 +123,10 @@ static double gain(const struct balance *balance, unsigned points, const uint8_t
 }
 
 /* The node of `nodes` with the highest appetite, or with `sign` -1 the lowest. */
-static unsigned hungriest(const struct balance *balance, struct blrc_set nodes, int sign)
+static unsigned hungriest(const struct balance *balance, struct node_set nodes, int sign)
 {
-    unsigned best = blrc_set_next(nodes, 0);
-    BLRC_EACH (slot, nodes)
+    unsigned best = node_set_next(nodes, 0);
+    EACH_NODE (slot, nodes)
         if (sign * balance->appetite[slot] > sign * balance->appetite[best])
             best = slot;
     return best;
@@ -160,21 +160,21 @@ static struct placement improve(const struct shape *shape, const struct balance 
 {
     struct placement placement = placement_of(layout);
     unsigned loads[MAX_NODES] = {0};
-    struct blrc_set heavy = {0};
+    struct node_set heavy = {0};
     for (unsigned point = 0; point < layout_points(layout); point++)
         if (++loads[layout->node_of_point[point]] == shape->most)
-            blrc_set_add(&heavy, layout->node_of_point[point]);
-    struct blrc_set light = blrc_set_minus(shape->nodes, heavy);
-    while (!blrc_set_empty(heavy)) {
+            node_set_add(&heavy, layout->node_of_point[point]);
+    struct node_set light = node_set_minus(shape->nodes, heavy);
+    while (!node_set_empty(heavy)) {
         unsigned from = hungriest(balance, heavy, -1);
-        blrc_set_remove(&heavy, from);
-        for (struct blrc_set rest = light; !blrc_set_empty(rest);) {
+        node_set_remove(&heavy, from);
+        for (struct node_set rest = light; !node_set_empty(rest);) {
             unsigned to = hungriest(balance, rest, 1);
-            blrc_set_remove(&rest, to);
+            node_set_remove(&rest, to);
             if (!is_worth(balance, from, to, bytes))
                 break;
             if (trade(shape, &placement, from, to)) {
-                blrc_set_remove(&light, to);
+                node_set_remove(&light, to);
                 break;
             }
         }

@@ -60,7 +60,7 @@ static bool destroy_orphans(struct volume *volume)
         return error == -EIO && !table_find(&volume->bad_orphans, number) &&
                table_add(&volume->bad_orphans, number);
     /* The files that were damaged may be among them. */
-    volume->healing_wanted |= volume->has_debts || !blrc_set_empty(volume->hollow);
+    volume->healing_wanted |= volume->has_debts || !node_set_empty(volume->hollow);
     return true;
 }
 
@@ -154,7 +154,7 @@ static int forget_dead_object(struct volume *volume, uint64_t number, struct sha
     volume->loose_bytes -= smaller(volume->loose_bytes, loose_bytes);
     if (object.kind != OBJECT_LOOSE)
         shard_files_add(doomed, &object.id, object.layout,
-                        layout_points_off(object.layout, (struct blrc_set){0}));
+                        layout_points_off(object.layout, (struct node_set){0}));
     return 0;
 }
 
@@ -162,11 +162,11 @@ static int forget_dead_object(struct volume *volume, uint64_t number, struct sha
 void volume_remove_shards(struct volume *volume, struct shard_files *files)
 {
     struct batch *batch = files->count > 0 ? batch_new(volume->pool, files->count) : NULL;
-    struct blrc_set current = store_current(volume->store);
+    struct node_set current = store_current(volume->store);
     for (size_t i = 0; batch && i < files->count; i++) {
         const struct shard_file *file = &files->items[i];
         struct call call = shard_call(&file->id, file->point, CALL_REMOVE, LANE_BACKGROUND);
-        if (blrc_set_has(current, file->slot))
+        if (node_set_has(current, file->slot))
             batch_add(batch, file->slot, &call);
     }
     if (batch) {

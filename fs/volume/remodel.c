@@ -145,7 +145,7 @@ int volume_add(struct volume *volume, const struct new_node *nodes, unsigned cou
 static int refuse_during_replacement(struct volume *volume, const struct roster *roster,
                                      struct problem *problem)
 {
-    unsigned heir = blrc_set_next(members_in_role(roster, MEMBER_HEIR), 0);
+    unsigned heir = node_set_next(members_in_role(roster, MEMBER_HEIR), 0);
     if (heir == MAX_NODES)
         return 0;
     const char *path = pool_path(volume->pool);
@@ -229,7 +229,7 @@ static int replace_lost(struct volume *volume, struct roster *roster, unsigned s
                         const char *path, const struct observer *observer, struct problem *problem)
 {
     struct prospect prospect = {volume->base->coding->code, .roster = roster};
-    blrc_set_add(&prospect.newcomers, slot);
+    node_set_add(&prospect.newcomers, slot);
     int error = pool_vet(volume->pool, path, &roster->members[slot], problem);
     if (!error)
         error = review(volume, &prospect, MAX_NODES, observer, problem);
@@ -247,7 +247,7 @@ int volume_replace(struct volume *volume, const char *node, const char *path,
     int error = begin(volume, &roster, totals, problem);
     if (!error)
         error = members_find(volume, node, &slot, problem);
-    if (!error && blrc_set_has(pool_readable(volume->pool), slot))
+    if (!error && node_set_has(pool_readable(volume->pool), slot))
         error = replace_working(volume, &roster, slot, path, observer, problem);
     else if (!error)
         error = replace_lost(volume, &roster, slot, path, observer, problem);

@@ -14,7 +14,7 @@ struct forecast {
     struct volume *volume;
     const struct repair_options *options;
     struct repair_totals *totals;
-    struct blrc_set readable, writable; /* nodes; the latter once blank ones are rebuilt */
+    struct node_set readable, writable; /* nodes; the latter once blank ones are rebuilt */
 };
 
 static void forecast_shard(const struct forecast *forecast, const struct object *object,
@@ -69,14 +69,14 @@ static int forecast_object(const struct forecast *forecast, const struct object 
 }
 
 /* The nodes that would be rebuilt in place once they have settled. */
-static struct blrc_set revivable_nodes(struct volume *volume)
+static struct node_set revivable_nodes(struct volume *volume)
 {
-    struct blrc_set nodes = blrc_set_minus(pool_members(volume->pool), pool_online(volume->pool));
-    BLRC_EACH (slot, nodes) {
+    struct node_set nodes = node_set_minus(pool_members(volume->pool), pool_online(volume->pool));
+    EACH_NODE (slot, nodes) {
         struct node_report report;
         pool_report(volume->pool, slot, &report);
         if (report.state != NODE_BLANK && report.state != NODE_OLD)
-            blrc_set_remove(&nodes, slot);
+            node_set_remove(&nodes, slot);
     }
     return nodes;
 }
@@ -84,16 +84,16 @@ static struct blrc_set revivable_nodes(struct volume *volume)
 int volume_forecast(struct volume *volume, const struct request *request, struct problem *problem)
 {
     int error = survey_all(volume, true);
-    struct blrc_set revivable = revivable_nodes(volume);
-    BLRC_EACH (slot, revivable) {
+    struct node_set revivable = revivable_nodes(volume);
+    EACH_NODE (slot, revivable) {
         bool beyond = false;
         error = error ? error : node_is_beyond_repair(volume, slot, &beyond);
         if (beyond)
-            blrc_set_remove(&revivable, slot);
+            node_set_remove(&revivable, slot);
     }
     struct forecast forecast = {volume, request->options, request->totals, volume_readable(volume),
-                                blrc_set_or(volume_online(volume), revivable)};
-    request->totals->nodes = blrc_set_count(revivable);
+                                node_set_or(volume_online(volume), revivable)};
+    request->totals->nodes = node_set_count(revivable);
     struct spans owed = {0};
     for (uint64_t number = 0; !error;) {
         struct object object;
@@ -119,9 +119,9 @@ static void let_nodes_settle(struct volume *volume)
 {
     uint64_t deadline = volume_now(volume) + LONGEST_SETTLING;
     for (bool settled = false; !settled && volume_now(volume) < deadline && !volume->stopping;) {
-        struct blrc_set nodes = revivable_nodes(volume);
+        struct node_set nodes = revivable_nodes(volume);
         settled = true;
-        BLRC_EACH (slot, nodes)
+        EACH_NODE (slot, nodes)
             settled &= pool_settled(volume->pool, slot);
         if (!settled) {
             volume_rest(volume, volume_now(volume) + 50 * MILLISECOND, &(struct observer){0}, NULL);

@@ -155,8 +155,8 @@ int reshape_to(struct volume *volume, const struct coding *coding, struct proble
         return problem_set(problem, error, "out of memory");
     struct shape shape = shape_of(coding->code, &roster);
     /* A node may be leaving for long, on account of damaged files, while others are added. */
-    bool grows = blrc_set_count(shape.nodes) > blrc_set_count(volume->shape.nodes);
-    bool shrinks = !grows && !blrc_set_empty(members_in_role(&roster, MEMBER_LEAVING));
+    bool grows = node_set_count(shape.nodes) > node_set_count(volume->shape.nodes);
+    bool shrinks = !grows && !node_set_empty(members_in_role(&roster, MEMBER_LEAVING));
     roster_clear(&roster);
     bool same_nodes = shape_fingerprint(&shape) == volume->reshaping.fingerprint;
     if (same_nodes && volume->base && coding == volume->base->coding)

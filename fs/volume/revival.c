@@ -65,7 +65,7 @@ static int rebuild_in_place(struct volume *volume, unsigned slot, struct problem
         if (error)
             return error;
     } else if (members_may_have_diverged(volume, slot)) {
-        bool diverged = blrc_set_has(store_diverged(volume->store), slot);
+        bool diverged = node_set_has(store_diverged(volume->store), slot);
         problem_set(problem, 0, "%s %s", SHOWN(report.path),
                     diverged ? "holds another history of this volume"
                              : "has a catalog that cannot be read, and may hold another history");
@@ -88,7 +88,7 @@ static bool is_revivable(struct volume *volume, const struct roster *roster, uns
 {
     enum member_role role = roster->members[slot].role;
     if (role == MEMBER_NONE || role == MEMBER_LEAVING ||
-        blrc_set_has(pool_online(volume->pool), slot))
+        node_set_has(pool_online(volume->pool), slot))
         return false;
     struct node_report report;
     pool_report(volume->pool, slot, &report);
@@ -98,8 +98,8 @@ static bool is_revivable(struct volume *volume, const struct roster *roster, uns
 unsigned revival_rebuild(struct volume *volume, const struct roster *roster)
 {
     unsigned revived = 0;
-    struct blrc_set members = roster_members(roster);
-    BLRC_EACH (slot, members) {
+    struct node_set members = roster_members(roster);
+    EACH_NODE (slot, members) {
         uint64_t started = volume_now(volume);
         if (started < volume->healing.revive_at[slot] || !is_revivable(volume, roster, slot) ||
             !pool_settled(volume->pool, slot))
@@ -117,8 +117,8 @@ unsigned revival_rebuild(struct volume *volume, const struct roster *roster)
 
 static bool awaits_spare(struct volume *volume, const struct roster *roster, unsigned slot)
 {
-    if (roster->members[slot].role != MEMBER_ACTIVE || blrc_set_has(volume_online(volume), slot) ||
-        blrc_set_empty(members_in_role(roster, MEMBER_SPARE)))
+    if (roster->members[slot].role != MEMBER_ACTIVE || node_set_has(volume_online(volume), slot) ||
+        node_set_empty(members_in_role(roster, MEMBER_SPARE)))
         return false;
     struct node_report report;
     pool_report(volume->pool, slot, &report);
@@ -131,7 +131,7 @@ static int check_spare(struct volume *volume, struct roster *roster, unsigned sp
 {
     struct node_report report;
     pool_report(volume->pool, spare, &report);
-    if (!blrc_set_has(volume_online(volume), spare))
+    if (!node_set_has(volume_online(volume), spare))
         return problem_set(problem, -EAGAIN, "the spare %s is not there either%s%s",
                            SHOWN(report.name), report.problem.cause[0] ? ": " : "",
                            report.problem.cause);
@@ -154,10 +154,10 @@ static int check_spare(struct volume *volume, struct roster *roster, unsigned sp
 static int choose_spare(struct volume *volume, struct roster *roster, unsigned lost,
                         unsigned *chosen, struct problem *problem)
 {
-    struct blrc_set spares = members_in_role(roster, MEMBER_SPARE);
+    struct node_set spares = members_in_role(roster, MEMBER_SPARE);
     int error = 0;
     *chosen = MAX_NODES;
-    BLRC_EACH (slot, spares) {
+    EACH_NODE (slot, spares) {
         bool kin = strcmp(roster->members[slot].domain, roster->members[lost].domain) == 0;
         if (*chosen < MAX_NODES && !kin)
             continue;
@@ -176,7 +176,7 @@ static int choose_spare(struct volume *volume, struct roster *roster, unsigned l
 static int check_no_heir(struct volume *volume, const struct roster *roster,
                          struct problem *problem)
 {
-    unsigned heir = blrc_set_next(members_in_role(roster, MEMBER_HEIR), 0);
+    unsigned heir = node_set_next(members_in_role(roster, MEMBER_HEIR), 0);
     if (heir == MAX_NODES)
         return 0;
     problem_set(problem, 0, "a node is still being replaced");
@@ -199,8 +199,8 @@ static int take_over(struct volume *volume, struct roster *roster, unsigned spar
 
 void revival_call_spare(struct volume *volume, struct roster *roster)
 {
-    struct blrc_set active = members_in_role(roster, MEMBER_ACTIVE);
-    BLRC_EACH (lost, active) {
+    struct node_set active = members_in_role(roster, MEMBER_ACTIVE);
+    EACH_NODE (lost, active) {
         uint64_t started = volume_now(volume);
         if (started < volume->healing.spare_at[lost] || !awaits_spare(volume, roster, lost))
             continue;

@@ -124,7 +124,7 @@ static int find_losses(struct salvage *salvage, uint64_t number)
 {
     struct volume *volume = salvage->volume;
     const struct object *object = &salvage->object;
-    struct blrc_set readable = volume_readable(volume);
+    struct node_set readable = volume_readable(volume);
     struct spans owed = {0};
     volume_lock(volume);
     int error = volume_object(volume, number, &salvage->object);

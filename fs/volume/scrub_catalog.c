@@ -123,7 +123,7 @@ static int check_contents(struct catalog_scrub *scrub)
 static void note_lost_page(struct catalog_scrub *scrub)
 {
     struct pool *pool = scrub->volume->pool;
-    const bool all_there = blrc_set_empty(blrc_set_minus(pool_members(pool), pool_readable(pool)));
+    const bool all_there = node_set_empty(node_set_minus(pool_members(pool), pool_readable(pool)));
     scrub_complain(scrub, all_there ? FAULT_PAGE_LOST : FAULT_PAGE_AWAY,
                    "no node that is there has a good copy of some page");
 }

@@ -22,11 +22,11 @@ struct shape shape_of(const struct blrc_code *code, const struct roster *roster)
             first++;
         shape.domain_of_node[slot] = (uint8_t)first;
         if (roster->members[slot].role == MEMBER_ACTIVE) {
-            blrc_set_add(&shape.nodes, slot);
+            node_set_add(&shape.nodes, slot);
             shape.has_domains |= first != slot;
         }
     }
-    unsigned count = (unsigned)larger(blrc_set_count(shape.nodes), 1);
+    unsigned count = (unsigned)larger(node_set_count(shape.nodes), 1);
     shape.least = blrc_code_length(code) / count;
     shape.most = (unsigned)divide_up(blrc_code_length(code), count);
     return shape;
@@ -35,7 +35,7 @@ struct shape shape_of(const struct blrc_code *code, const struct roster *roster)
 uint64_t shape_fingerprint(const struct shape *shape)
 {
     uint64_t hash = UINT64_C(0xcbf29ce484222325); /* FNV-1a */
-    BLRC_EACH (slot, shape->nodes) {
+    EACH_NODE (slot, shape->nodes) {
         hash = (hash ^ slot) * UINT64_C(0x100000001b3);
         hash = (hash ^ shape->domain_of_node[slot]) * UINT64_C(0x100000001b3);
     }
@@ -77,7 +77,7 @@ void shape_calibrate(struct shape *shape, const uint8_t *node_of_point)
 
 static int refuse(const struct shape *shape, struct problem *problem)
 {
-    unsigned count = blrc_set_count(shape->nodes);
+    unsigned count = node_set_count(shape->nodes);
     if (count < LEAST_NODES) {
         problem_set(problem, -EINVAL, "a volume needs %d nodes that hold data, and would have %u",
                     LEAST_NODES, count);
@@ -97,7 +97,7 @@ int shape_design(struct shape *shape, struct placement *best, struct problem *pr
     uint8_t slots[MAX_NODES];
     uint8_t domains[MAX_NODES];
     unsigned count = 0;
-    BLRC_EACH (slot, shape->nodes) {
+    EACH_NODE (slot, shape->nodes) {
         slots[count] = (uint8_t)slot;
         domains[count++] = shape->domain_of_node[slot];
     }
@@ -127,7 +127,7 @@ bool shape_admits(const struct shape *shape, const uint8_t *node_of_point)
     unsigned loads[MAX_NODES];
     count_loads(shape, node_of_point, loads);
     for (unsigned slot = 0; slot < MAX_NODES; slot++) {
-        bool active = blrc_set_has(shape->nodes, slot);
+        bool active = node_set_has(shape->nodes, slot);
         if (active ? loads[slot] < shape->least || loads[slot] > shape->most : loads[slot] > 0)
             return false;
     }
@@ -160,21 +160,21 @@ static void set_quotas(const struct shape *shape, const uint8_t *old, const doub
     double rank[MAX_NODES];
     count_loads(shape, old, loads);
     memset(quotas, 0, MAX_NODES * sizeof *quotas);
-    BLRC_EACH (slot, shape->nodes) {
+    EACH_NODE (slot, shape->nodes) {
         quotas[slot] = shape->least;
         rank[slot] = state ? draw(state, 1000) : appetite[slot];
     }
-    struct blrc_set rest = shape->nodes;
-    for (unsigned odd = blrc_code_length(shape->code) - shape->least * blrc_set_count(rest);
+    struct node_set rest = shape->nodes;
+    for (unsigned odd = blrc_code_length(shape->code) - shape->least * node_set_count(rest);
          odd > 0; odd--) {
-        unsigned best = blrc_set_next(rest, 0);
-        BLRC_EACH (slot, rest) {
+        unsigned best = node_set_next(rest, 0);
+        EACH_NODE (slot, rest) {
             int lead = (loads[slot] > shape->least) - (loads[best] > shape->least);
             if (lead > 0 || (lead == 0 && rank[slot] > rank[best]))
                 best = slot;
         }
         quotas[best]++;
-        blrc_set_remove(&rest, best);
+        node_set_remove(&rest, best);
     }
 }
 
@@ -201,7 +201,7 @@ static struct placement deal(const struct shape *shape, const uint8_t *old,
             placement.node_of_point[order[i]] = slot;
         }
     }
-    BLRC_EACH (slot, shape->nodes) {
+    EACH_NODE (slot, shape->nodes) {
         for (; quotas[slot] > 0 && count > 0; quotas[slot]--) {
             unsigned pick = draw(state, count);
             placement.node_of_point[homeless[pick]] = (uint8_t)slot;
@@ -227,24 +227,24 @@ struct placement shape_adapt(const struct shape *shape, const uint8_t *old, cons
     return placement;
 }
 
-uint64_t shape_capacity(const struct shape *shape, struct blrc_set nodes, unsigned points,
+uint64_t shape_capacity(const struct shape *shape, struct node_set nodes, unsigned points,
                         const uint64_t bytes[MAX_NODES])
 {
     uint64_t limit = points > 0 ? UINT64_MAX : 0;
     if (shape->least > 0)
-        BLRC_EACH (slot, nodes)
+        EACH_NODE (slot, nodes)
             limit = smaller(limit, bytes[slot] / shape->least);
 
     /* A node that cannot be filled even with the most points takes those, and drops out. */
     for (bool dropped = true; dropped && points > 0;) {
         uint64_t sum = 0;
-        BLRC_EACH (slot, nodes)
+        EACH_NODE (slot, nodes)
             sum += bytes[slot];
         limit = smaller(limit, sum / points);
         dropped = false;
-        BLRC_EACH (slot, nodes) {
+        EACH_NODE (slot, nodes) {
             if (bytes[slot] / shape->most > limit && points >= shape->most) {
-                blrc_set_remove(&nodes, slot);
+                node_set_remove(&nodes, slot);
                 points -= shape->most;
                 dropped = true;
             }
@@ -262,7 +262,7 @@ static double shares_at(const struct shape *shape, const uint64_t bytes[MAX_NODE
                         double shares[MAX_NODES])
 {
     double sum = 0;
-    BLRC_EACH (slot, shape->nodes) {
+    EACH_NODE (slot, shape->nodes) {
         double share = ((double)bytes[slot] + 1) / level;
         shares[slot] = share < shape->least  ? shape->least
                        : share > shape->most ? shape->most

@@ -14,7 +14,7 @@ struct placement {
 
 struct shape {
     const struct blrc_code *code;
-    struct blrc_set nodes; /* that take shards */
+    struct node_set nodes; /* that take shards */
     bool has_domains;
     uint8_t domain_of_node[MAX_NODES]; /* the lowest slot in the same domain */
     unsigned least, most;              /* points per node */
@@ -53,7 +53,7 @@ struct placement shape_adapt(const struct shape *shape, const uint8_t *old, cons
  * The most bytes per point that fit, if `points` points are spread over `nodes`, which have these
  * numbers of bytes for them.
  */
-uint64_t shape_capacity(const struct shape *shape, struct blrc_set nodes, unsigned points,
+uint64_t shape_capacity(const struct shape *shape, struct node_set nodes, unsigned points,
                         const uint64_t bytes[MAX_NODES]);
 /* The data that fits where each point has this many bytes of shards. */
 uint64_t shape_data_in(const struct shape *shape, uint64_t bytes_per_point);

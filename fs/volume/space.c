@@ -31,22 +31,22 @@ static uint64_t data_in(const struct layout *layout, uint64_t shard_bytes)
 }
 
 /* Nodes on one filesystem share its space. */
-void nodes_room_in(struct volume *volume, const struct node_space *space, struct blrc_set nodes,
+void nodes_room_in(struct volume *volume, const struct node_space *space, struct node_set nodes,
                    const uint64_t *used, uint64_t bytes[MAX_NODES])
 {
     uint8_t tenants[MAX_NODES] = {0};
     uint8_t sharers[MAX_NODES] = {0};
     uint64_t held[MAX_NODES] = {0};
-    struct blrc_set present = blrc_set_or(volume_online(volume), nodes);
-    BLRC_EACH (slot, present) {
+    struct node_set present = node_set_or(volume_online(volume), nodes);
+    EACH_NODE (slot, present) {
         tenants[space[slot].filesystem]++;
         held[space[slot].filesystem] += used ? used[slot] : 0;
     }
-    BLRC_EACH (slot, nodes)
+    EACH_NODE (slot, nodes)
         sharers[space[slot].filesystem]++;
     uint64_t per_node = CATALOG_ROOM + store_room(volume->store);
     memset(bytes, 0, MAX_NODES * sizeof *bytes);
-    BLRC_EACH (slot, nodes) {
+    EACH_NODE (slot, nodes) {
         unsigned filesystem = space[slot].filesystem;
         bytes[slot] =
             less(space[slot].available + held[filesystem], tenants[filesystem] * per_node) /
@@ -54,7 +54,7 @@ void nodes_room_in(struct volume *volume, const struct node_space *space, struct
     }
 }
 
-void nodes_room(struct volume *volume, struct blrc_set nodes, const uint64_t *used,
+void nodes_room(struct volume *volume, struct node_set nodes, const uint64_t *used,
                 uint64_t bytes[MAX_NODES])
 {
     struct node_space space[MAX_NODES];
@@ -67,10 +67,10 @@ bool commit_is_large(struct volume *volume)
     uint64_t pending = store_uncommitted(volume->store);
     if (pending > SMALL_COMMIT && volume_now(volume) >= volume->commit_limit_until) {
         uint64_t bytes[MAX_NODES];
-        struct blrc_set online = volume_online(volume);
+        struct node_set online = volume_online(volume);
         nodes_room(volume, online, NULL, bytes);
         volume->commit_limit = LARGEST_COMMIT;
-        BLRC_EACH (slot, online)
+        EACH_NODE (slot, online)
             volume->commit_limit = smaller(volume->commit_limit, bytes[slot] / 4);
         volume->commit_limit_until = volume_now(volume) + 10 * MILLISECOND;
     }
@@ -102,19 +102,19 @@ static uint64_t promised(const struct volume *volume)
     return bytes;
 }
 
-static unsigned points_held(const struct shape *shape, struct blrc_set nodes)
+static unsigned points_held(const struct shape *shape, struct node_set nodes)
 {
-    return (unsigned)smaller(blrc_code_length(shape->code), blrc_set_count(nodes) * shape->most);
+    return (unsigned)smaller(blrc_code_length(shape->code), node_set_count(nodes) * shape->most);
 }
 
 uint64_t object_limit_in(const struct shape *shape, const struct node_space *space,
-                         struct blrc_set nodes)
+                         struct node_set nodes)
 {
     uint8_t sharers[MAX_NODES] = {0};
     uint64_t sizes[MAX_NODES];
-    BLRC_EACH (slot, nodes)
+    EACH_NODE (slot, nodes)
         sharers[space[slot].filesystem]++;
-    BLRC_EACH (slot, nodes)
+    EACH_NODE (slot, nodes)
         sizes[slot] = space[slot].size / sharers[space[slot].filesystem];
     uint64_t if_empty =
         shape_data_in(shape, shape_capacity(shape, nodes, points_held(shape, nodes), sizes));
@@ -126,7 +126,7 @@ struct room volume_room(struct volume *volume)
     const struct shape *shape = &volume->shape;
     struct node_space space[MAX_NODES];
     uint64_t bytes[MAX_NODES];
-    struct blrc_set online = blrc_set_and(shape->nodes, volume_online(volume));
+    struct node_set online = node_set_and(shape->nodes, volume_online(volume));
     pool_space(volume->pool, space);
     nodes_room_in(volume, space, online, NULL, bytes);
     unsigned points = points_held(shape, online);
@@ -138,7 +138,7 @@ struct room volume_room(struct volume *volume)
         .object_limit = object_limit_in(shape, space, online),
     };
     room.for_users = less(room.for_moves, room.object_limit);
-    BLRC_EACH (slot, online)
+    EACH_NODE (slot, online)
         if (space[slot].short_of_inodes)
             room.for_users = 0;
     return room;
@@ -152,26 +152,26 @@ bool node_has_room(struct volume *volume, unsigned slot, uint64_t bytes)
 }
 
 /* The nodes that keep users from writing while others have plenty of room. */
-static struct blrc_set find_bottlenecks(struct volume *volume, const struct node_space *space)
+static struct node_set find_bottlenecks(struct volume *volume, const struct node_space *space)
 {
-    struct blrc_set full = {0};
+    struct node_set full = {0};
     struct room room = volume_room(volume);
     if (room.for_users >= LARGEST_WRITE)
         return full;
     uint64_t bytes[MAX_NODES];
-    struct blrc_set online = blrc_set_and(volume->shape.nodes, volume_online(volume));
+    struct node_set online = node_set_and(volume->shape.nodes, volume_online(volume));
     nodes_room_in(volume, space, online, NULL, bytes);
     uint64_t rows = divide_up(room.object_limit + LARGEST_WRITE + promised(volume),
                               layout_row_bytes(volume->base));
     uint64_t needed = rows * CELL_BYTES * volume->shape.most;
     bool room_elsewhere = false;
-    BLRC_EACH (slot, online) {
+    EACH_NODE (slot, online) {
         if (bytes[slot] <= needed || space[slot].short_of_inodes)
-            blrc_set_add(&full, slot);
+            node_set_add(&full, slot);
         else
             room_elsewhere |= bytes[slot] > 4 * needed;
     }
-    return room_elsewhere ? full : (struct blrc_set){0};
+    return room_elsewhere ? full : (struct node_set){0};
 }
 
 static void alert_full(struct volume *volume, unsigned slot, const struct node_space *space)
@@ -194,10 +194,10 @@ void volume_check_room(struct volume *volume)
     struct node_space space[MAX_NODES];
     volume_lock(volume);
     pool_space(volume->pool, space);
-    struct blrc_set full = find_bottlenecks(volume, space);
+    struct node_set full = find_bottlenecks(volume, space);
     volume_unlock(volume);
     for (unsigned slot = 0; slot < MAX_NODES; slot++)
-        if (blrc_set_has(full, slot))
+        if (node_set_has(full, slot))
             alert_full(volume, slot, &space[slot]);
         else
             alert_clear(&volume->alerts, ALERT_ROOM, slot);

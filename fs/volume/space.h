@@ -15,16 +15,16 @@ struct room {
 struct room volume_room(struct volume *volume);
 /* Where an object would roll over on these nodes: at a small part of what they hold when empty. */
 uint64_t object_limit_in(const struct shape *shape, const struct node_space *space,
-                         struct blrc_set nodes);
+                         struct node_set nodes);
 /* Whether the uncommitted pages are as many as memory, or the fullest node, should hold. */
 bool commit_is_large(struct volume *volume);
 /* How much more data the nodes of one layout can take. */
 uint64_t layout_room(struct volume *volume, const struct layout *layout);
 /* The bytes that each of `nodes` has for more shards or, given what is `used`, for all. */
-void nodes_room(struct volume *volume, struct blrc_set nodes, const uint64_t *used,
+void nodes_room(struct volume *volume, struct node_set nodes, const uint64_t *used,
                 uint64_t bytes[MAX_NODES]);
 /* The same, by these measurements. */
-void nodes_room_in(struct volume *volume, const struct node_space *space, struct blrc_set nodes,
+void nodes_room_in(struct volume *volume, const struct node_space *space, struct node_set nodes,
                    const uint64_t *used, uint64_t bytes[MAX_NODES]);
 /*
  * Unlocked: raises ALERT_ROOM for each node whose full disk stops writing, by the last measurement,

@@ -32,8 +32,8 @@ static void find_obstacle(struct volume *volume, struct problem *obstacle)
 
 static bool lacks_anything(const struct census *census)
 {
-    struct blrc_set members = pool_members(census->volume->pool);
-    BLRC_EACH (slot, members)
+    struct node_set members = pool_members(census->volume->pool);
+    EACH_NODE (slot, members)
         if (!census_is_whole(census, slot))
             return true;
     return false;
@@ -120,15 +120,15 @@ static int add_nodes(const struct census *census, struct volume_status *status)
     pool_disks(volume->pool, disks);
     errors_count(volume, errors);
     int error = pool_roster(volume->pool, &roster);
-    struct blrc_set members = roster_members(&roster);
+    struct node_set members = roster_members(&roster);
     status->majority = roster_majority(&roster, volume_online(volume));
-    BLRC_EACH (slot, members) {
+    EACH_NODE (slot, members) {
         struct node_status node = {
             .slot = slot,
             .role = roster.members[slot].role,
             .whole = census_is_whole(census, slot),
-            .catalog_current = blrc_set_has(census->current, slot),
-            .diverged = blrc_set_has(store_diverged(volume->store), slot),
+            .catalog_current = node_set_has(census->current, slot),
+            .diverged = node_set_has(store_diverged(volume->store), slot),
             .owed_shards = census->owed_shards[slot],
             .owed_bytes = census->owed_bytes[slot],
             .simulated = !roster.members[slot].path,

@@ -23,10 +23,10 @@ size_t step_extents(const struct volume *volume)
 size_t step_extents_that_fit(struct volume *volume)
 {
     uint64_t bytes[MAX_NODES];
-    struct blrc_set nodes = store_current(volume->store);
+    struct node_set nodes = store_current(volume->store);
     nodes_room(volume, nodes, NULL, bytes);
     uint64_t count = smaller(step_extents(volume), MOST_FITTING_EXTENTS);
-    BLRC_EACH (slot, nodes)
+    EACH_NODE (slot, nodes)
         count = smaller(count, larger(bytes[slot] / ROOM_PER_EXTENT, LEAST_FITTING_EXTENTS));
     return (size_t)count;
 }

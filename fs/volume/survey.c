@@ -25,7 +25,7 @@ struct listing {
     enum purpose purpose;
     unsigned bucket;
     struct object_traces traces; /* taken first, so that each is older than the listing */
-    struct blrc_set heirs;
+    struct node_set heirs;
     struct shard_files strays;
 };
 
@@ -95,13 +95,13 @@ static bool is_left_behind(const struct listing *listing, const struct object_tr
                            const struct shard_file *file)
 {
     struct volume *volume = listing->volume;
-    if (file->point >= layout_points(trace->layout) || blrc_set_has(listing->heirs, file->slot) ||
+    if (file->point >= layout_points(trace->layout) || node_set_has(listing->heirs, file->slot) ||
         trace->layout->node_of_point[file->point] == file->slot)
         return false;
     uint64_t debtor = 0;
     volume_lock(volume);
     int error = catalog_next_debtor(volume->catalog, trace->number - 1, &debtor);
-    struct blrc_set sound = blrc_set_minus(volume_online(volume), volume->hollow);
+    struct node_set sound = node_set_minus(volume_online(volume), volume->hollow);
     volume_unlock(volume);
     return (error == -ENOENT || debtor > trace->number) &&
            blrc_set_empty(layout_points_off(trace->layout, sound));
@@ -129,13 +129,13 @@ static int is_stray(struct listing *listing, const struct shard_file *file, bool
 }
 
 /* A node that is behind may hold shards of another history. */
-static struct blrc_set nodes_to_sweep(const struct listing *listing)
+static struct node_set nodes_to_sweep(const struct listing *listing)
 {
     struct volume *volume = listing->volume;
     if (listing->purpose == SURVEY_SPARING)
         return pool_members(volume->pool);
     bool allowed = volume_is_writable(volume) && !forced_is_open(volume);
-    return allowed ? store_current(volume->store) : (struct blrc_set){0};
+    return allowed ? store_current(volume->store) : (struct node_set){0};
 }
 
 static int find_strays(struct listing *listing, const struct outcome *listed)
@@ -166,22 +166,22 @@ static int compare_listings(struct listing *listing, struct batch *batch)
             continue;
         error = find_lacking(listing, &listed);
         if (!error)
-            blrc_set_remove(&volume->survey.due[listing->bucket], listed.slot);
+            node_set_remove(&volume->survey.due[listing->bucket], listed.slot);
     }
-    struct blrc_set swept = nodes_to_sweep(listing);
+    struct node_set swept = nodes_to_sweep(listing);
     for (size_t i = 0; !error && i < batch_count(batch); i++) {
         struct outcome listed = batch_outcome(batch, i);
-        if (!listed.error && blrc_set_has(swept, listed.slot))
+        if (!listed.error && node_set_has(swept, listed.slot))
             error = find_strays(listing, &listed);
     }
     return error;
 }
 
-static struct blrc_set all_due(const struct survey *survey)
+static struct node_set all_due(const struct survey *survey)
 {
-    struct blrc_set due = {0};
+    struct node_set due = {0};
     for (unsigned bucket = 0; bucket < SHARD_BUCKETS; bucket++)
-        due = blrc_set_or(due, survey->due[bucket]);
+        due = node_set_or(due, survey->due[bucket]);
     return due;
 }
 
@@ -213,21 +213,21 @@ static int dispose_of_strays(struct listing *listing)
 }
 
 /* A node that is merely readable is never due, and its listing says nothing of its successor. */
-static void note_listed(struct volume *volume, struct blrc_set nodes)
+static void note_listed(struct volume *volume, struct node_set nodes)
 {
     const struct survey *survey = &volume->survey;
     volume_lock(volume);
-    struct blrc_set known = blrc_set_and(nodes, pool_online(volume->pool));
-    BLRC_EACH (slot, blrc_set_minus(known, all_due(survey))) {
+    struct node_set known = node_set_and(nodes, pool_online(volume->pool));
+    EACH_NODE (slot, node_set_minus(known, all_due(survey))) {
         if (survey->generations[slot] != pool_generation(volume->pool, slot) + 1)
             continue;
-        blrc_set_remove(&volume->hollow, slot);
+        node_set_remove(&volume->hollow, slot);
         volume->listed[slot] = survey->generations[slot] - 1;
     }
     volume_unlock(volume);
 }
 
-static int survey_bucket(struct volume *volume, unsigned bucket, struct blrc_set nodes,
+static int survey_bucket(struct volume *volume, unsigned bucket, struct node_set nodes,
                          enum purpose purpose)
 {
     struct listing listing = {.volume = volume, .purpose = purpose, .bucket = bucket};
@@ -237,11 +237,11 @@ static int survey_bucket(struct volume *volume, unsigned bucket, struct blrc_set
     roster_clear(&roster);
     if (!error)
         error = take_traces(&listing);
-    struct batch *batch = error ? NULL : batch_new(volume->pool, blrc_set_count(nodes));
+    struct batch *batch = error ? NULL : batch_new(volume->pool, node_set_count(nodes));
     if (batch) {
         struct call call = {.verb = CALL_LIST, .lane = LANE_READ};
         snprintf(call.name, sizeof call.name, SHARD_FOLDER "/%x", bucket);
-        BLRC_EACH (slot, nodes)
+        EACH_NODE (slot, nodes)
             batch_add(batch, slot, &call);
         if (purpose != SURVEY_HASTY)
             batch_wait(batch);
@@ -261,17 +261,17 @@ static int survey_bucket(struct volume *volume, unsigned bucket, struct blrc_set
 }
 
 /* The online nodes, diverged ones too. Those that have just come are made due. */
-static struct blrc_set welcome_nodes(struct volume *volume)
+static struct node_set welcome_nodes(struct volume *volume)
 {
     struct survey *survey = &volume->survey;
-    struct blrc_set online = pool_online(volume->pool);
-    BLRC_EACH (slot, online) {
+    struct node_set online = pool_online(volume->pool);
+    EACH_NODE (slot, online) {
         uint64_t generation = pool_generation(volume->pool, slot) + 1;
         if (survey->generations[slot] == generation)
             continue;
         survey->generations[slot] = generation;
         for (unsigned bucket = 0; bucket < SHARD_BUCKETS; bucket++)
-            blrc_set_add(&survey->due[bucket], slot);
+            node_set_add(&survey->due[bucket], slot);
         volume_lock(volume);
         volume->healing_wanted = true;
         volume_unlock(volume);
@@ -282,13 +282,13 @@ static struct blrc_set welcome_nodes(struct volume *volume)
 int survey_all(struct volume *volume, bool patient)
 {
     /* Old, failing and diverged nodes are read from, so what they lack counts too. */
-    struct blrc_set nodes = blrc_set_or(welcome_nodes(volume), pool_readable(volume->pool));
+    struct node_set nodes = node_set_or(welcome_nodes(volume), pool_readable(volume->pool));
     if (patient)
         forced_close(volume);
     int error = 0;
     for (unsigned bucket = 0; !error && bucket < SHARD_BUCKETS; bucket++) {
         if (!patient)
-            nodes = blrc_set_minus(nodes, pool_slow(volume->pool));
+            nodes = node_set_minus(nodes, pool_slow(volume->pool));
         error = survey_bucket(volume, bucket, nodes, patient ? SURVEY_PATIENT : SURVEY_HASTY);
     }
     return error;
@@ -305,13 +305,13 @@ int survey_spare_unknown(struct volume *volume)
 bool survey_step(struct volume *volume)
 {
     struct survey *survey = &volume->survey;
-    struct blrc_set online = welcome_nodes(volume);
+    struct node_set online = welcome_nodes(volume);
     for (unsigned bucket = 0; bucket < SHARD_BUCKETS; bucket++) {
-        struct blrc_set due = blrc_set_and(survey->due[bucket], online);
-        if (blrc_set_empty(due))
+        struct node_set due = node_set_and(survey->due[bucket], online);
+        if (node_set_empty(due))
             continue;
         survey_bucket(volume, bucket, due, SURVEY_PATIENT); /* what fails stays due */
-        if (!blrc_set_equal(due, blrc_set_and(survey->due[bucket], online)))
+        if (!node_set_equal(due, node_set_and(survey->due[bucket], online)))
             return true;
     }
     uint64_t started = volume_now(volume);

@@ -53,17 +53,17 @@ static int add_for_node(struct volume *volume, unsigned slot, const char *troubl
  * A node fails only once it is written to, but its disk may have turned read-only before. That is
  * no fault under a read-only mount, or where somebody has mounted all the disks so.
  */
-static struct blrc_set read_only_nodes(struct volume *volume)
+static struct node_set read_only_nodes(struct volume *volume)
 {
     struct node_disk disks[MAX_NODES];
-    struct blrc_set online = volume_online(volume), read_only = {0};
+    struct node_set online = volume_online(volume), read_only = {0};
     pool_disks(volume->pool, disks);
-    BLRC_EACH (slot, online)
+    EACH_NODE (slot, online)
         if (disks[slot].read_only)
-            blrc_set_add(&read_only, slot);
+            node_set_add(&read_only, slot);
     bool meant = !volume_is_writable(volume) &&
-                 (volume_is_started(volume) || blrc_set_equal(read_only, online));
-    return meant ? (struct blrc_set){0} : read_only;
+                 (volume_is_started(volume) || node_set_equal(read_only, online));
+    return meant ? (struct node_set){0} : read_only;
 }
 
 static int add_stuck_copy(struct volume *volume, unsigned slot, struct alert_list *alerts)
@@ -87,16 +87,16 @@ static int add_unnamed(struct volume *volume, struct alert_list *alerts)
 
 int symptoms_find(struct volume *volume, bool catalog_damaged, struct alert_list *alerts)
 {
-    struct blrc_set read_only = read_only_nodes(volume);
-    struct blrc_set behind = blrc_set_minus(volume_online(volume), store_current(volume->store));
+    struct node_set read_only = read_only_nodes(volume);
+    struct node_set behind = node_set_minus(volume_online(volume), store_current(volume->store));
     int error = add_unnamed(volume, alerts);
     if (!error && catalog_damaged)
         error = add_lost_pages(volume, alerts);
-    BLRC_EACH (slot, read_only)
+    EACH_NODE (slot, read_only)
         if (!error)
             error = add_for_node(volume, slot, "lies on a filesystem that is mounted read-only",
                                  "Check it, and mount it writable.", alerts);
-    BLRC_EACH (slot, behind)
+    EACH_NODE (slot, behind)
         if (!error)
             error = add_stuck_copy(volume, slot, alerts);
     return error;

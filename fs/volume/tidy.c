@@ -367,7 +367,7 @@ static int load_scattered(struct volume *volume, bool quiet, struct load *load)
 /* This frees little by itself, so it waits for a whole volume with room to spare. */
 static bool put_in_order(struct volume *volume, bool quiet)
 {
-    if (!blrc_set_equal(volume_online(volume), pool_members(volume->pool)))
+    if (!node_set_equal(volume_online(volume), pool_members(volume->pool)))
         return false;
     volume_lock(volume);
     uint64_t number;

@@ -43,10 +43,10 @@ static int check_takers(struct volume *volume, const struct object *object,
                         const struct layout *target)
 {
     struct blrc_set points = layout_changes(object->layout, target);
-    struct blrc_set nodes = layout_nodes_of(target, points);
-    BLRC_EACH (slot, blrc_set_minus(nodes, volume_online(volume)))
+    struct node_set nodes = layout_nodes_of(target, points);
+    EACH_NODE (slot, node_set_minus(nodes, volume_online(volume)))
         return standstill_blame_node(volume, &(struct refusal){-ENOTCONN, .slot = slot});
-    BLRC_EACH (slot, nodes)
+    EACH_NODE (slot, nodes)
         if (!node_has_room(volume, slot, shard_size(object->rows)))
             return standstill_blame_node(volume, &(struct refusal){-ENOSPC, .slot = slot});
     return 0;
@@ -188,14 +188,14 @@ static int blame_mover(struct volume *volume, int error)
     if (error != -EAGAIN && error != -ENOSPC)
         return error;
     uint64_t bytes[MAX_NODES];
-    struct blrc_set online = blrc_set_and(volume->shape.nodes, volume_online(volume));
+    struct node_set online = node_set_and(volume->shape.nodes, volume_online(volume));
     volume_lock(volume);
     bool full = error == -ENOSPC || volume_room(volume).for_users == 0;
     nodes_room(volume, online, NULL, bytes);
     volume_unlock(volume);
-    struct obstacle obstacle = {OBSTACLE_PASSING, .slot = blrc_set_next(online, 0)};
+    struct obstacle obstacle = {OBSTACLE_PASSING, .slot = node_set_next(online, 0)};
     if (full && obstacle.slot < MAX_NODES) {
-        BLRC_EACH (slot, online)
+        EACH_NODE (slot, online)
             obstacle.slot = bytes[slot] < bytes[obstacle.slot] ? slot : obstacle.slot;
         /* Compaction may yet make room. */
         refusal_describe(volume, &(struct refusal){-ENOSPC, .slot = obstacle.slot},
@@ -204,16 +204,16 @@ static int blame_mover(struct volume *volume, int error)
     }
     const struct layout *layout = volume->base;
     if (layout_margin(layout, layout_points_off(layout, online), 1) < 1)
-        BLRC_EACH (slot, blrc_set_minus(volume->shape.nodes, online))
+        EACH_NODE (slot, node_set_minus(volume->shape.nodes, online))
             standstill_blame_node(volume, &(struct refusal){-ENOTCONN, .slot = slot});
     return -EAGAIN;
 }
 
 static int blame_damage(struct volume *volume, const struct object *object)
 {
-    struct blrc_set leaving =
+    struct node_set leaving =
         layout_nodes_of(object->layout, layout_points_off(object->layout, volume->shape.nodes));
-    struct obstacle obstacle = {OBSTACLE_DAMAGE, .slot = blrc_set_next(leaving, 0)};
+    struct obstacle obstacle = {OBSTACLE_DAMAGE, .slot = node_set_next(leaving, 0)};
     if (obstacle.slot == WHOLE_VOLUME)
         problem_set(&obstacle.problem, 0, "the lost bytes of damaged files cannot move");
     else

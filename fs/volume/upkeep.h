@@ -10,7 +10,7 @@
 
 struct survey {
     uint64_t generations[MAX_NODES];
-    struct blrc_set due[SHARD_BUCKETS]; /* nodes to be listed at once */
+    struct node_set due[SHARD_BUCKETS]; /* nodes to be listed at once */
     unsigned next_bucket;               /* of the paced round */
     uint64_t next_at;
 };
@@ -35,7 +35,7 @@ struct healing {
     uint64_t revive_at[MAX_NODES], spare_at[MAX_NODES];
     uint64_t former_generation;
     struct refusal refusals[MAX_NODES]; /* one for each ALERT_HEALING */
-    struct blrc_set refusing;           /* the nodes that have refused a shard in this pass */
+    struct node_set refusing;           /* the nodes that have refused a shard in this pass */
     struct repair_totals pass;          /* for the log */
 };
 
@@ -100,7 +100,7 @@ int placement_usage(struct volume *volume, uint64_t used[MAX_NODES], uint64_t *d
 struct prospect {
     const struct blrc_code *code;
     const struct roster *roster;
-    struct blrc_set newcomers; /* whose directories have been vetted, but are no nodes yet */
+    struct node_set newcomers; /* whose directories have been vetted, but are no nodes yet */
 };
 
 /* What it would do to the room. */
@@ -175,13 +175,13 @@ void forced_close(struct volume *volume);
 /* Makes voters of nodes that have caught up, and may rebuild blank ones. Counts the latter. */
 unsigned members_step(struct volume *volume, bool rebuild);
 /* Under any lock or none. */
-struct blrc_set members_in_role(const struct roster *roster, enum member_role role);
+struct node_set members_in_role(const struct roster *roster, enum member_role role);
 int members_change(struct volume *volume, struct roster *roster, struct problem *problem);
 /* Checks a directory, and gives it a free slot of `roster`, in this role unless it is a spare. */
 int members_propose(struct volume *volume, struct roster *roster, const struct new_node *node,
-                    enum member_role role, struct blrc_set *newcomers, struct problem *problem);
+                    enum member_role role, struct node_set *newcomers, struct problem *problem);
 /* Commits a roster in which the `newcomers` are new incarnations, and sets their directories up. */
-int members_join(struct volume *volume, struct roster *roster, struct blrc_set newcomers,
+int members_join(struct volume *volume, struct roster *roster, struct node_set newcomers,
                  struct problem *problem);
 int members_succeed(struct volume *volume, unsigned heir, unsigned predecessor,
                     struct problem *problem);
@@ -286,7 +286,7 @@ int volume_repair_now(struct volume *volume, struct request *request, struct pro
 /* damage.c; unlocked, and without `work` */
 
 /* The nodes whose shards can be read. */
-struct blrc_set volume_readable(struct volume *volume);
+struct node_set volume_readable(struct volume *volume);
 /* Counts, up to `at_most`, the objects in which some file has bytes that cannot be decoded. */
 int volume_count_damaged(struct volume *volume, uint64_t at_most, uint64_t *count);
 int object_is_damaged(struct volume *volume, uint64_t number, bool *damaged);

@@ -44,7 +44,7 @@ bool volume_is_writable(const struct volume *volume)
     return volume->options.access == VOLUME_WRITE || volume->options.access == VOLUME_FORCE;
 }
 
-struct blrc_set volume_online(const struct volume *volume)
+struct node_set volume_online(const struct volume *volume)
 {
     return store_trusted(volume->store);
 }
@@ -214,7 +214,7 @@ static int load(struct volume *volume)
 {
     struct roster roster = {0};
     int error = pool_roster(volume->pool, &roster);
-    volume->hollow = blrc_set_minus(roster_members(&roster), roster_voters(&roster));
+    volume->hollow = node_set_minus(roster_members(&roster), roster_voters(&roster));
     /* Only a node that comes later is in doubt until it is listed, or every mount would be. */
     for (unsigned slot = 0; slot < roster.slots; slot++)
         volume->listed[slot] = pool_generation(volume->pool, slot);
@@ -388,8 +388,8 @@ int volume_succeed(struct volume *opened, struct volume **volume, struct problem
 uint64_t volume_node_changes(struct volume *volume)
 {
     uint64_t digest = 0;
-    struct blrc_set members = pool_members(volume->pool);
-    BLRC_EACH (slot, members) {
+    struct node_set members = pool_members(volume->pool);
+    EACH_NODE (slot, members) {
         struct node_report report;
         pool_report(volume->pool, slot, &report);
         digest = 31 * digest + report.state + 1;

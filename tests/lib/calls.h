@@ -2,6 +2,7 @@
 #ifndef LRCFS_TESTS_LIB_CALLS_H
 #define LRCFS_TESTS_LIB_CALLS_H
 
+#include "base/node_set.h"
 #include "node/batch.h"
 
 #include <errno.h>
@@ -23,13 +24,13 @@ static inline int pool_call(struct pool *pool, unsigned slot, const struct call 
     return outcome.error;
 }
 
-static inline struct blrc_set batch_failed(struct batch *batch)
+static inline struct node_set batch_failed(struct batch *batch)
 {
-    struct blrc_set nodes = {0};
+    struct node_set nodes = {0};
     for (size_t i = 0; i < batch_count(batch); i++) {
         struct outcome outcome = batch_outcome(batch, i);
         if (outcome.error && outcome.error != -EINPROGRESS)
-            blrc_set_add(&nodes, outcome.slot);
+            node_set_add(&nodes, outcome.slot);
     }
     return nodes;
 }

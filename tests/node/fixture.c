@@ -19,7 +19,7 @@ static int start_with(struct fixture *fixture, const struct new_node *nodes)
 {
     OK(pool_create(disk_environment(fixture->disk), "/pool", nodes, NODES, &fixture->pool,
                    &fixture->problem));
-    assert_int_equal(blrc_set_count(pool_promise(fixture->pool, 1, pool_members(fixture->pool))),
+    assert_int_equal(node_set_count(pool_promise(fixture->pool, 1, pool_members(fixture->pool))),
                      NODES);
     return 0;
 }
@@ -75,8 +75,8 @@ void reopen(struct fixture *fixture, const char *path)
 {
     OK(try_reopen(fixture, path, POOL_EXCLUSIVE));
     struct pool *pool = fixture->pool;
-    struct blrc_set online = pool_online(pool);
-    assert_true(blrc_set_equal(pool_promise(pool, pool_epoch(pool) + 1, online), online));
+    struct node_set online = pool_online(pool);
+    assert_true(node_set_equal(pool_promise(pool, pool_epoch(pool) + 1, online), online));
 }
 
 void settle(struct fixture *fixture)
@@ -180,7 +180,7 @@ void expect_advice(struct pool *pool, unsigned slot, const char *advice)
 
 void expect_online(struct pool *pool, unsigned count)
 {
-    assert_int_equal(blrc_set_count(pool_online(pool)), count);
+    assert_int_equal(node_set_count(pool_online(pool)), count);
 }
 
 struct call call_on(enum verb verb, const char *name)

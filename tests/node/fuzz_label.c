@@ -61,7 +61,7 @@ static void open_and_report(struct disk *disk, const char *path)
         return;
     pool_promise(pool, pool_epoch(pool) + 1, pool_members(pool));
     pool_probe(pool);
-    BLRC_EACH (slot, pool_members(pool))
+    EACH_NODE (slot, pool_members(pool))
         pool_report(pool, slot, &report);
     for (size_t index = 0; pool_stranger(pool, index, &report.problem);)
         index++;

@@ -336,7 +336,7 @@ static void a_reader_cannot_write(void **state)
         expect_online(f->pool, NODES);
         expect_file(f->pool, 1, SHARD, 0, "bytes");
         assert_int_equal(act(f->pool, 1, CALL_REMOVE, SHARD), -EROFS);
-        assert_true(blrc_set_empty(pool_promise(f->pool, 9, pool_members(f->pool))));
+        assert_true(node_set_empty(pool_promise(f->pool, 9, pool_members(f->pool))));
     }
 }
 

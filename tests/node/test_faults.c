@@ -148,9 +148,9 @@ static void a_fault_in_creation_leaves_all_or_nothing(void **state)
 }
 
 /* Takes an epoch and rebuilds node 1. Returns the nodes that acknowledged the epoch. */
-static struct blrc_set mount_and_heal(struct fixture *f)
+static struct node_set mount_and_heal(struct fixture *f)
 {
-    struct blrc_set promised = {0};
+    struct node_set promised = {0};
     if (try_reopen(f, "/pool", POOL_EXCLUSIVE))
         return promised;
     promised = pool_promise(f->pool, pool_epoch(f->pool) + 1, pool_members(f->pool));
@@ -192,13 +192,13 @@ static void a_cut_at_any_call_keeps_every_promise(void **state)
     for (uint64_t nth = 1, more = true; more; nth++) {
         restart_from(f, start, nth);
         disk_stop_at(f->disk, nth);
-        struct blrc_set promised = mount_and_heal(f);
+        struct node_set promised = mount_and_heal(f);
         more = disk_stopped(f->disk);
         shut(f);
         disk_power_cut(f->disk, DISK_CUT_RANDOM);
         OK(try_reopen(f, "/pool", POOL_PEEK));
-        assert_true(blrc_set_empty(promised) || pool_epoch(f->pool) == 2);
-        assert_true(blrc_set_count(pool_online(f->pool)) >= NODES - 1);
+        assert_true(node_set_empty(promised) || pool_epoch(f->pool) == 2);
+        assert_true(node_set_count(pool_online(f->pool)) >= NODES - 1);
         expect_recovery(f);
     }
     disk_free(start);
@@ -217,7 +217,7 @@ static void a_fault_at_any_call_is_recovered_from(void **state)
             disk_fail_at(f->disk, 0, 0);
             if (f->pool) {
                 settle(f);
-                assert_true(blrc_set_count(pool_online(f->pool)) >= NODES - 1);
+                assert_true(node_set_count(pool_online(f->pool)) >= NODES - 1);
             }
             expect_recovery(f);
         }

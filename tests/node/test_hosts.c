@@ -97,8 +97,8 @@ static void take_over(struct hosts *hosts)
 {
     assert_in_range(open_second(hosts, POOL_EXCLUSIVE, 0), 5 * SECOND, 6 * SECOND);
     struct pool *second = hosts->second;
-    struct blrc_set promised = pool_promise(second, pool_epoch(second) + 1, pool_online(second));
-    assert_int_equal(blrc_set_count(promised), NODES);
+    struct node_set promised = pool_promise(second, pool_epoch(second) + 1, pool_online(second));
+    assert_int_equal(node_set_count(promised), NODES);
 }
 
 static int act_on_log(struct pool *pool, enum verb verb)

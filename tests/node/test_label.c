@@ -139,9 +139,9 @@ static void a_roster_is_whole_or_refused(void **state)
     roster_clear(&roster);
     assert_string_equal(copy.members[2].path, "/m/n");
     assert_int_equal(roster_members(&copy).words[0], 5);
-    assert_true(roster_majority(&copy, (struct blrc_set){{1}}));
+    assert_true(roster_majority(&copy, (struct node_set){{1}}));
     copy.members[2].voter = true;
-    assert_false(roster_majority(&copy, (struct blrc_set){{3}}));
+    assert_false(roster_majority(&copy, (struct node_set){{3}}));
     roster_clear(&copy);
 }
 

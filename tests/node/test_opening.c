@@ -92,13 +92,13 @@ static void a_takeover_is_noticed_without_locks(void **state)
         reopen(f, "/pool");
         uint64_t epoch = pool_epoch(f->pool);
         OK(open_second(f, POOL_EXCLUSIVE, &second));
-        struct blrc_set promised = pool_promise(second, epoch + step % 2, pool_members(second));
-        assert_int_equal(blrc_set_count(promised), step % 2 ? NODES : 0);
+        struct node_set promised = pool_promise(second, epoch + step % 2, pool_members(second));
+        assert_int_equal(node_set_count(promised), step % 2 ? NODES : 0);
         assert_int_equal(pool_superseded(second, NULL), step % 2 == 0);
         pool_close(second);
         if (step == 3) {
             reincarnate(f, 0, NULL);
-            assert_true(blrc_set_empty(pool_promise(f->pool, epoch, pool_members(f->pool))));
+            assert_true(node_set_empty(pool_promise(f->pool, epoch, pool_members(f->pool))));
         } else {
             pool_probe(f->pool);
         }
@@ -112,14 +112,14 @@ static void a_failed_attempt_on_one_node_is_no_takeover(void **state)
 {
     struct fixture *f = *state;
     OK(try_reopen(f, "/pool", POOL_EXCLUSIVE));
-    pool_promise(f->pool, 9, (struct blrc_set){{1}});
+    pool_promise(f->pool, 9, (struct node_set){{1}});
     shut(f);
     OK(disk_set_unreachable(f->disk, "/pool/node-00", -EIO));
     reopen(f, "/pool");
     assert_int_equal(pool_epoch(f->pool), 2);
     OK(disk_set_unreachable(f->disk, "/pool/node-00", 0));
     pool_probe(f->pool);
-    assert_int_equal(blrc_set_count(pool_promise(f->pool, 2, pool_members(f->pool))), NODES);
+    assert_int_equal(node_set_count(pool_promise(f->pool, 2, pool_members(f->pool))), NODES);
     assert_false(pool_superseded(f->pool, NULL));
 }
 

@@ -113,7 +113,7 @@ static void a_replaced_disk_is_only_read(void **state)
     struct call call = call_on(CALL_READ, SHARD);
     call.flags = CALL_FORMER;
     assert_int_equal(pool_call(f->pool, 1, &call, NULL), -ENOTCONN);
-    assert_true(blrc_set_empty(pool_former(f->pool)));
+    assert_true(node_set_empty(pool_former(f->pool)));
 
     uint64_t generation = pool_former_generation(f->pool);
     size_t handles = disk_open_handles(f->disk);
@@ -128,7 +128,7 @@ static void a_replaced_disk_is_only_read(void **state)
     /* Labels of the first release do not remember the place, but a link names it. */
     drop_notes(f);
     reopen(f, "/pool");
-    assert_true(blrc_set_empty(pool_former(f->pool)));
+    assert_true(node_set_empty(pool_former(f->pool)));
     OK(disk_make_link(f->disk, "/pool/old", "/mnt/1"));
     settle(f);
     expect_file(f->pool, 1, SHARD, CALL_FORMER, "one");

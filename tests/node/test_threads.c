@@ -177,15 +177,15 @@ static int open_again(struct rig *rig, uint64_t lock_wait, struct pool **pool)
 static void probe_until(struct rig *rig, unsigned online)
 {
     for (pool_probe(rig->pool);
-         blrc_set_count(pool_online(rig->pool)) != online || !blrc_set_empty(pool_slow(rig->pool));
+         node_set_count(pool_online(rig->pool)) != online || !node_set_empty(pool_slow(rig->pool));
          pool_probe(rig->pool))
         usleep(1000);
 }
 
-static bool spare_one(void *context, struct blrc_set absent)
+static bool spare_one(void *context, struct node_set absent)
 {
     (void)context;
-    return blrc_set_count(absent) == 1 && blrc_set_has(absent, STUCK_NODE);
+    return node_set_count(absent) == 1 && node_set_has(absent, STUCK_NODE);
 }
 
 static struct call write_of(struct buffer *buffer, uint64_t offset, size_t length)
@@ -223,7 +223,7 @@ static void queued_writes_merge(void **state)
     }
     set_gate(rig, false);
     batch_wait(batch);
-    assert_true(blrc_set_empty(batch_failed(batch)));
+    assert_true(node_set_empty(batch_failed(batch)));
     batch_free(batch);
     buffer_drop(digits);
     assert_int_equal(rig->writes - before, 2);
@@ -255,7 +255,7 @@ static void a_hung_node_is_set_aside_and_comes_back(void **state)
     struct rig *rig = *state;
     set_gate(rig, true);
     pool_probe(rig->pool);
-    assert_true(blrc_set_has(pool_slow(rig->pool), STUCK_NODE));
+    assert_true(node_set_has(pool_slow(rig->pool), STUCK_NODE));
 
     /* Writers go on without it, and it holds only so much of their memory. */
     struct buffer *stripe = filled(MIB, 1);
@@ -264,12 +264,12 @@ static void a_hung_node_is_set_aside_and_comes_back(void **state)
         struct call call = write_of(stripe, i, 1);
         for (unsigned slot = 0; slot < NODES; slot++)
             batch_add(batch, slot, &call);
-        struct blrc_set late = batch_wait_unless_late(batch, spare_one, NULL);
-        assert_true(spare_one(NULL, blrc_set_or(late, batch_failed(batch))));
+        struct node_set late = batch_wait_unless_late(batch, spare_one, NULL);
+        assert_true(spare_one(NULL, node_set_or(late, batch_failed(batch))));
         batch_free(batch);
     }
     assert_in_range(stripe->references, 2, 24);
-    assert_int_equal(blrc_set_count(pool_promise(rig->pool, 2, pool_members(rig->pool))),
+    assert_int_equal(node_set_count(pool_promise(rig->pool, 2, pool_members(rig->pool))),
                      NODES - 1);
     pool_measure(rig->pool, 0);
 
@@ -284,7 +284,7 @@ static void a_hung_node_is_set_aside_and_comes_back(void **state)
     set_gate(rig, false);
     probe_until(rig, NODES);
     assert_true(pool_generation(rig->pool, STUCK_NODE) > generation);
-    assert_int_equal(blrc_set_count(pool_promise(rig->pool, 2, pool_members(rig->pool))), NODES);
+    assert_int_equal(node_set_count(pool_promise(rig->pool, 2, pool_members(rig->pool))), NODES);
 }
 
 static void a_waiter_is_released_at_the_deadline(void **state)
@@ -407,7 +407,7 @@ static unsigned run_on_all(struct client *client, struct call call)
     for (unsigned slot = 0; slot < NODES; slot++, call.buffer_offset += call.length)
         batch_add(batch, slot, &call);
     batch_wait(batch);
-    unsigned faults = blrc_set_count(batch_failed(batch));
+    unsigned faults = node_set_count(batch_failed(batch));
     batch_free(batch);
     return faults;
 }

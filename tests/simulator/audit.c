@@ -32,9 +32,9 @@ void check_margin(struct run *run)
     run_branch(run, disk_random(run->disk), &branch);
     branch.depth++;
     cut_power(&branch);
-    for (struct blrc_set rest = budget->members; margin > 0; margin--) {
+    for (struct node_set rest = budget->members; margin > 0; margin--) {
         unsigned node = pick_node(&branch, rest);
-        blrc_set_remove(&rest, node);
+        node_set_remove(&rest, node);
         inflict(&branch, node, HARM_AWAY);
     }
     try_mount(&branch, VOLUME_READ);
@@ -47,10 +47,10 @@ static void empty_unrecognised(struct run *run, const struct volume_status *stat
     for (size_t i = 0; run->budget.hidden && i < status->nodes.count; i++) {
         const struct node_report *report = &status->nodes.items[i].report;
         unsigned node;
-        if (!node_of_path(run, report->path, &node) || !blrc_set_has(run->budget.harmed, node))
+        if (!node_of_path(run, report->path, &node) || !node_set_has(run->budget.harmed, node))
             continue;
         if (report->state == NODE_FOREIGN ||
-            (report->state == NODE_MISSING && blrc_set_has(run->budget.illegible, node)))
+            (report->state == NODE_MISSING && node_set_has(run->budget.illegible, node)))
             inflict(run, node, HARM_DELETED);
     }
 }
@@ -58,12 +58,12 @@ static void empty_unrecognised(struct run *run, const struct volume_status *stat
 /* Only the volume knows whether a change of shape was decided before a crash. */
 static void learn_members(struct run *run, const struct volume_status *status)
 {
-    run->budget.members = (struct blrc_set){0};
+    run->budget.members = (struct node_set){0};
     for (size_t i = 0; i < status->nodes.count; i++) {
         unsigned node;
         if (!node_of_path(run, status->nodes.items[i].report.path, &node))
             fail(run, "%s is taken for a node", status->nodes.items[i].report.path);
-        blrc_set_add(&run->budget.members, node);
+        node_set_add(&run->budget.members, node);
     }
 }
 
@@ -188,7 +188,7 @@ void mend(struct run *run, enum mending how)
     /* A fault on the way may have come too late to be seen. */
     if (run->over || is_excused(run) || faults_met(run) > faults)
         return;
-    run->budget.harmed = run->budget.restored = run->budget.illegible = (struct blrc_set){0};
+    run->budget.harmed = run->budget.restored = run->budget.illegible = (struct node_set){0};
     run->budget.hidden = run->budget.unknown = false;
 }
 

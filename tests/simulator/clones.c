@@ -71,17 +71,17 @@ static void rebuild_node(struct run *run, enum side_name name)
     turn_to(run, name);
     mount_side(run);
     harm(run, HARM_DELETED);
-    run->side.rebuilt = blrc_set_or(run->side.rebuilt, run->budget.harmed);
+    run->side.rebuilt = node_set_or(run->side.rebuilt, run->budget.harmed);
     mend(run, MEND_BY_REPAIR);
     run->side.changed |= leave_mark(run);
     unmount(run);
 }
 
-static struct blrc_set some_nodes(struct run *run, struct blrc_set among, uint64_t count)
+static struct node_set some_nodes(struct run *run, struct node_set among, uint64_t count)
 {
-    struct blrc_set nodes = {0};
-    while (blrc_set_count(nodes) < smaller(count, blrc_set_count(among)))
-        blrc_set_add(&nodes, pick_node(run, blrc_set_minus(among, nodes)));
+    struct node_set nodes = {0};
+    while (node_set_count(nodes) < smaller(count, node_set_count(among)))
+        node_set_add(&nodes, pick_node(run, node_set_minus(among, nodes)));
     return nodes;
 }
 
@@ -103,9 +103,9 @@ static void force_side(struct run *run, enum side_name name)
     unmount(run);
 }
 
-static struct blrc_set nodes_of_both(const struct run *run)
+static struct node_set nodes_of_both(const struct run *run)
 {
-    return blrc_set_minus(run->budget.members, side_named(run, SIDE_CLONE)->lacking);
+    return node_set_minus(run->budget.members, side_named(run, SIDE_CLONE)->lacking);
 }
 
 /* Often a single one, and otherwise any number from none to all. */
@@ -120,7 +120,7 @@ static void mix_some_nodes(struct run *run)
 
 static const char *some_name(struct run *run, char path[NODE_PATH_SIZE])
 {
-    unsigned node = pick_node(run, blrc_set_minus(run->budget.members, run->side.lacking));
+    unsigned node = pick_node(run, node_set_minus(run->budget.members, run->side.lacking));
     uint64_t choice = pick(run, 6);
     return choice < 2    ? side_node(&run->side, node, path)
            : choice == 2 ? side_entry(&run->side, node, path)
@@ -130,7 +130,7 @@ static const char *some_name(struct run *run, char path[NODE_PATH_SIZE])
 /* Any node stands for its VOLUME, once its label says where that is. */
 static bool must_open(const struct run *run)
 {
-    return blrc_set_empty(run->mixture.nodes) && blrc_set_empty(run->side.lacking) &&
+    return node_set_empty(run->mixture.nodes) && node_set_empty(run->side.lacking) &&
            (run->side.name == SIDE_ORIGINAL || run->side.mounted);
 }
 
@@ -144,7 +144,7 @@ static void mount_mixture(struct run *run)
     if (error && must_open(run))
         fail(run, "cannot mount %s: %s", path, problem.cause);
     if (error) {
-        bool forced = !blrc_set_empty(run->mixture.nodes) && one_in(run, 3);
+        bool forced = !node_set_empty(run->mixture.nodes) && one_in(run, 3);
         trace(run, "mount it %s, as %s", forced ? "by force" : "for reading", problem.cause);
         error = open_volume(run, path, forced ? VOLUME_FORCE : VOLUME_READ, &problem);
         run->twin.forced |= run->forced;
@@ -167,7 +167,7 @@ static void check_not_healthy(struct run *run)
     const struct mixture *mixture = &run->mixture;
     struct volume_status status;
     if (mixture->way == MIX_BY_LINKING || !mixture->guarded[run->twin.side.name] ||
-        blrc_set_empty(blrc_set_and(slots_without(run, run->side.name), nodes_of_both(run))) ||
+        node_set_empty(node_set_and(slots_without(run, run->side.name), nodes_of_both(run))) ||
         !succeeded(run, volume_status(run->volume, &status), "the status", NULL))
         return;
     if (status.state == VOLUME_HEALTHY)
@@ -179,7 +179,7 @@ static void check_not_healthy(struct run *run)
 static void give_up_node(struct run *run)
 {
     const struct mixture *mixture = &run->mixture;
-    if (run->side.name != mixture->named || blrc_set_empty(mixture->nodes) ||
+    if (run->side.name != mixture->named || node_set_empty(mixture->nodes) ||
         mixture->way == MIX_BY_LINKING || run->side.plain_nodes > 0 ||
         !mixture->guarded[run->twin.side.name])
         return;
@@ -220,10 +220,10 @@ static void try_mixture(struct run *run)
     mix_some_nodes(run);
     run->cut_one_in = CALLS_BETWEEN_CUTS * (uint64_t)run->disks;
     if (under_mount)
-        run->budget.overwhelmed |= !blrc_set_empty(run->mixture.nodes);
+        run->budget.overwhelmed |= !node_set_empty(run->mixture.nodes);
     else
         mount_mixture(run);
-    if (!blrc_set_empty(run->mixture.nodes)) {
+    if (!node_set_empty(run->mixture.nodes)) {
         run->campaign->totals->mixtures++;
         run->campaign->totals->mixtures_written += run->volume && run->writable;
     }
@@ -238,7 +238,7 @@ static void try_mixtures(struct run *run)
     try_often(run, try_mixture, TRIALS_AT_ONCE);
 }
 
-static void begin_story(struct run *run, struct blrc_set nodes)
+static void begin_story(struct run *run, struct node_set nodes)
 {
     work(run, disk_random(run->disk));
     if (one_in(run, 3)) {
@@ -269,7 +269,7 @@ static void use_sides(struct run *run, uint64_t mounts)
 {
     while (mounts-- > 0) {
         enum side_name name = any_side(run);
-        if (one_in(run, 8) && blrc_set_empty(side_named(run, name)->lacking))
+        if (one_in(run, 8) && node_set_empty(side_named(run, name)->lacking))
             rebuild_node(run, name);
         else
             use_side(run, name, disk_random(run->disk));

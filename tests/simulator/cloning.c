@@ -26,7 +26,7 @@ static void clone_node(struct run *run, struct disk *source, unsigned node, bool
 }
 
 /* One clone in four has directories where the original has links, or the other way round. */
-void clone_volume(struct run *run, struct blrc_set nodes)
+void clone_volume(struct run *run, struct node_set nodes)
 {
     bool was_plain = run->side.plain_nodes > 0, plain = was_plain != one_in(run, 4);
     bool same_identity = !was_plain && !plain && one_in(run, 2);
@@ -39,7 +39,7 @@ void clone_volume(struct run *run, struct blrc_set nodes)
     *twin = (struct twin){
         .side = {.name = SIDE_CLONE,
                  .plain_nodes = plain ? run->disks : 0,
-                 .lacking = blrc_set_minus(run->budget.members, nodes)},
+                 .lacking = node_set_minus(run->budget.members, nodes)},
         .budget = run->budget,
         .history = history_copy(&run->history),
     };
@@ -51,7 +51,7 @@ void clone_volume(struct run *run, struct blrc_set nodes)
     if (same_identity)
         disk_power_cut(source, DISK_CUT_RANDOM);
     arrange(run, disk_make_folder(run->disk, side_volume(&twin->side, PATH_BUFFER)));
-    BLRC_EACH (node, nodes)
+    EACH_NODE (node, nodes)
         clone_node(run, source, node, same_identity);
     disk_free(source);
     run->cloned = true;
@@ -93,15 +93,15 @@ bool leave_mark(struct run *run)
 }
 
 /* A side that has lost more nodes than it can bear has nothing left to promise. */
-static void check_side(struct run *run, enum side_name name, struct blrc_set lost)
+static void check_side(struct run *run, enum side_name name, struct node_set lost)
 {
     turn_to(run, name);
-    if (!blrc_set_empty(lost) && !is_bearable(run, blrc_set_or(run->budget.harmed, lost)))
+    if (!node_set_empty(lost) && !is_bearable(run, node_set_or(run->budget.harmed, lost)))
         return;
     bring_back(run);
     run->budget.overwhelmed = !is_bearable(run, run->side.lacking);
     mount(run);
-    if (blrc_set_empty(blrc_set_or(run->side.lacking, lost))) {
+    if (node_set_empty(node_set_or(run->side.lacking, lost))) {
         if (!run->writable)
             fail(run, "%s has all its nodes, but is only read", side_text(name));
         mend(run, MEND_BY_REPAIR);
@@ -111,7 +111,7 @@ static void check_side(struct run *run, enum side_name name, struct blrc_set los
 
 void check_sides(struct run *run)
 {
-    struct blrc_set lost[SIDE_NEITHER] = {0};
+    struct node_set lost[SIDE_NEITHER] = {0};
     put_nodes_back(run, lost);
     enum side_name first = any_side(run);
     check_side(run, first, lost[first]);

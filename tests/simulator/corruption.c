@@ -45,7 +45,7 @@ static size_t walk_node(struct run *run, unsigned node, const char *folder, char
 size_t count_shards(struct run *run)
 {
     size_t count = 0;
-    BLRC_EACH (node, run->budget.members)
+    EACH_NODE (node, run->budget.members)
         count += walk_node(run, node, SHARD_FOLDER, NULL);
     return count;
 }
@@ -75,7 +75,7 @@ static void corrupt_file(struct run *run, unsigned node, const char *path)
     uint64_t way = pick(run, COUNT_OF(words));
     trace(run, "%s %s at %" PRIu64 "+%zu", words[way], path, offset, length);
     if (way == 5 && strcmp(strrchr(path, '/'), "/label") == 0)
-        blrc_set_add(&run->budget.illegible, node);
+        node_set_add(&run->budget.illegible, node);
     arrange(run, way == 0   ? disk_flip(run->disk, path, offset, (unsigned)pick(run, 8))
                  : way == 1 ? disk_write(run->disk, path, offset, NULL, length)
                  : way == 2 ? disk_resize(run->disk, path, offset)
@@ -100,7 +100,7 @@ void spoil_first_page(struct run *run, unsigned node)
     arrange(run, path_join(path, NODE_PATH(run, node), CATALOG_FOLDER "/" PAGES_FILE));
     if (!may_harm(run, node) || !step(run, "spoil %s", path))
         return;
-    blrc_set_add(&run->budget.harmed, node);
+    node_set_add(&run->budget.harmed, node);
     run->budget.hidden = true;
     arrange(run, disk_spoil(run->disk, path, page_offset(0)));
 }

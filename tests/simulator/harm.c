@@ -24,24 +24,24 @@ unsigned add_disk(struct run *run)
     return node;
 }
 
-static struct blrc_set with(struct blrc_set nodes, unsigned node)
+static struct node_set with(struct node_set nodes, unsigned node)
 {
-    blrc_set_add(&nodes, node);
+    node_set_add(&nodes, node);
     return nodes;
 }
 
-bool is_survivable(const struct run *run, struct blrc_set nodes)
+bool is_survivable(const struct run *run, struct node_set nodes)
 {
-    return run->budget.by_rank ? blrc_decodable(run->code, nodes)
-                               : blrc_set_count(nodes) <= run->budget.survives;
+    return run->budget.by_rank ? blrc_decodable(run->code, node_set_numbers(nodes))
+                               : node_set_count(nodes) <= run->budget.survives;
 }
 
-bool is_minority(const struct run *run, struct blrc_set nodes)
+bool is_minority(const struct run *run, struct node_set nodes)
 {
-    return 2 * blrc_set_count(nodes) < run->budget.fewest_members;
+    return 2 * node_set_count(nodes) < run->budget.fewest_members;
 }
 
-bool is_bearable(const struct run *run, struct blrc_set nodes)
+bool is_bearable(const struct run *run, struct node_set nodes)
 {
     return is_survivable(run, nodes) && is_minority(run, nodes);
 }
@@ -82,19 +82,19 @@ static void fill_disk(struct run *run, unsigned node, uint64_t left)
     char path[NODE_PATH_SIZE];
     uint64_t capacity = run->budget.capacity[node] = used_on(run, node) + left;
     arrange(run, disk_set_capacity(run->disk, filesystem_path(run, node, path), capacity));
-    blrc_set_add(&run->budget.full, node);
+    node_set_add(&run->budget.full, node);
 }
 
 /* A real filesystem hands out no space whose release a power cut could still undo. */
 void cut_disks(struct run *run, enum disk_cut cut)
 {
     const struct budget *budget = &run->budget;
-    struct blrc_set full = blrc_set_minus(budget->full, budget->unmounted);
+    struct node_set full = node_set_minus(budget->full, budget->unmounted);
     uint64_t before[MAX_NODES];
-    BLRC_EACH (node, full)
+    EACH_NODE (node, full)
         before[node] = used_on(run, node);
     disk_power_cut(run->disk, cut);
-    BLRC_EACH (node, full)
+    EACH_NODE (node, full)
         if (used_on(run, node) > before[node])
             fill_disk(run, node, budget->capacity[node] - before[node]);
 }
@@ -117,8 +117,8 @@ static void supplant(struct run *run, unsigned node)
 {
     const char *bay = BAY_PATH(run, node);
     char photo[PATH_MAX];
-    blrc_set_add(&run->budget.unmounted, node);
-    blrc_set_add(&run->budget.supplanted, node);
+    node_set_add(&run->budget.unmounted, node);
+    node_set_add(&run->budget.supplanted, node);
     arrange(run, disk_move_mount(run->disk, bay, shelf_path(node, PATH_BUFFER)));
     arrange(run, disk_mount(run->disk, bay, DISK_CAPACITY));
     arrange(run, path_join(photo, bay, "photo"));
@@ -155,28 +155,28 @@ void inflict(struct run *run, unsigned node, enum harm harm)
     };
     static const int reasons[] = {-EIO, -ENOTCONN, -ESTALE};
     struct budget *budget = &run->budget;
-    if (blrc_set_has(blrc_set_or(budget->away, budget->unmounted), node))
+    if (node_set_has(node_set_or(budget->away, budget->unmounted), node))
         return;
-    if (blrc_set_has(budget->unwritable, node) && harm != HARM_CORRUPTED)
+    if (node_set_has(budget->unwritable, node) && harm != HARM_CORRUPTED)
         return;
     harm = what_fits(run, node, harm);
     trace(run, "node %u %s", node, words[harm]);
-    blrc_set_add(&budget->harmed, node);
+    node_set_add(&budget->harmed, node);
     const char *path = BAY_PATH(run, node);
     switch (harm) {
     case HARM_AWAY:
-        blrc_set_add(&budget->away, node);
+        node_set_add(&budget->away, node);
         arrange(run, disk_set_unreachable(run->disk, path, reasons[pick(run, COUNT_OF(reasons))]));
         break;
     case HARM_UNMOUNTED:
-        blrc_set_add(&budget->unmounted, node);
+        node_set_add(&budget->unmounted, node);
         arrange(run, disk_set_mounted(run->disk, path, false));
         break;
     case HARM_SUPPLANTED:
         supplant(run, node);
         break;
     case HARM_NEW_DISK:
-        blrc_set_remove(&budget->full, node);
+        node_set_remove(&budget->full, node);
         discard_disk(run, path);
         arrange(run, disk_mount(run->disk, path, DISK_CAPACITY));
         break;
@@ -186,7 +186,7 @@ void inflict(struct run *run, unsigned node, enum harm harm)
     case HARM_RESTORED:
     case HARM_PARTLY_RESTORED:
         budget->hidden = true;
-        blrc_set_add(&budget->restored, node);
+        node_set_add(&budget->restored, node);
         restore(run, node, harm == HARM_RESTORED);
         break;
     case HARM_CORRUPTED:
@@ -194,7 +194,7 @@ void inflict(struct run *run, unsigned node, enum harm harm)
         corrupt_node(run, node);
         break;
     case HARM_READ_ONLY:
-        blrc_set_add(&budget->unwritable, node);
+        node_set_add(&budget->unwritable, node);
         arrange(run, disk_set_unwritable(run->disk, path, one_in(run, 2) ? -EROFS : -EIO));
         break;
     default:
@@ -204,11 +204,11 @@ void inflict(struct run *run, unsigned node, enum harm harm)
 
 void harm(struct run *run, enum harm harm)
 {
-    struct blrc_set candidates = {0};
-    BLRC_EACH (node, run->budget.members)
+    struct node_set candidates = {0};
+    EACH_NODE (node, run->budget.members)
         if (may_harm(run, node))
-            blrc_set_add(&candidates, node);
-    if (!blrc_set_empty(candidates) && step(run, "harm"))
+            node_set_add(&candidates, node);
+    if (!node_set_empty(candidates) && step(run, "harm"))
         inflict(run, pick_node(run, candidates), harm);
 }
 
@@ -218,10 +218,10 @@ bool lose_nodes(struct run *run, bool keep_majority)
         return false;
     uint64_t wanted = one_in(run, 2) ? MAX_NODES : 1 + pick(run, run->budget.survives);
     uint64_t lost = 0;
-    for (struct blrc_set rest = run->budget.members; !blrc_set_empty(rest) && lost < wanted;) {
+    for (struct node_set rest = run->budget.members; !node_set_empty(rest) && lost < wanted;) {
         unsigned node = pick_node(run, rest);
-        blrc_set_remove(&rest, node);
-        struct blrc_set harmed = with(run->budget.harmed, node);
+        node_set_remove(&rest, node);
+        struct node_set harmed = with(run->budget.harmed, node);
         if (!is_survivable(run, harmed) || (keep_majority && !is_minority(run, harmed)))
             continue;
         inflict(run, node, (enum harm)pick(run, HARM_CORRUPTED + 1));
@@ -230,13 +230,13 @@ bool lose_nodes(struct run *run, bool keep_majority)
     return lost > 0;
 }
 
-void overwhelm(struct run *run, struct blrc_set nodes, enum harm harm)
+void overwhelm(struct run *run, struct node_set nodes, enum harm harm)
 {
     if (!step(run, "too many nodes go away"))
         return;
     run->trap.call = 0;
     run->budget.overwhelmed = true;
-    BLRC_EACH (node, nodes)
+    EACH_NODE (node, nodes)
         inflict(run, node, harm);
 }
 
@@ -244,14 +244,14 @@ void fill_disks(struct run *run, uint64_t left)
 {
     if (!step(run, "the disks fill up"))
         return;
-    BLRC_EACH (node, run->budget.members)
+    EACH_NODE (node, run->budget.members)
         fill_disk(run, node, is_plain(run, node) ? left * run->disks : left);
 }
 
 void back_up(struct run *run)
 {
     struct budget *budget = &run->budget;
-    if (!blrc_set_empty(blrc_set_or(budget->away, budget->unmounted)) || !step(run, "back up"))
+    if (!node_set_empty(node_set_or(budget->away, budget->unmounted)) || !step(run, "back up"))
         return;
     if (run->backup)
         disk_free(run->backup);
@@ -262,24 +262,24 @@ void bring_back(struct run *run)
 {
     struct budget *budget = &run->budget;
     trace(run, "all nodes work again");
-    BLRC_EACH (node, budget->supplanted) {
+    EACH_NODE (node, budget->supplanted) {
         discard_disk(run, BAY_PATH(run, node));
         arrange(run,
                 disk_move_mount(run->disk, shelf_path(node, PATH_BUFFER), BAY_PATH(run, node)));
     }
-    BLRC_EACH (node, blrc_set_minus(budget->unmounted, budget->supplanted)) {
+    EACH_NODE (node, node_set_minus(budget->unmounted, budget->supplanted)) {
         /* Promise 7. */
         arrange(run, disk_list(run->disk, BAY_PATH(run, node), refuse_entry, run));
         arrange(run, disk_set_mounted(run->disk, BAY_PATH(run, node), true));
     }
-    BLRC_EACH (node, budget->away)
+    EACH_NODE (node, budget->away)
         arrange(run, disk_set_unreachable(run->disk, BAY_PATH(run, node), 0));
-    BLRC_EACH (node, budget->unwritable)
+    EACH_NODE (node, budget->unwritable)
         arrange(run, disk_set_unwritable(run->disk, BAY_PATH(run, node), 0));
-    BLRC_EACH (node, budget->full)
+    EACH_NODE (node, budget->full)
         fill_disk(run, node, DISK_CAPACITY);
-    budget->away = budget->unmounted = budget->supplanted = (struct blrc_set){0};
-    budget->unwritable = budget->full = (struct blrc_set){0};
+    budget->away = budget->unmounted = budget->supplanted = (struct node_set){0};
+    budget->unwritable = budget->full = (struct node_set){0};
     if (budget->overwhelmed)
         idle(run, SECOND);
     budget->overwhelmed = false;

@@ -79,7 +79,7 @@ bool try_mount(struct run *run, enum volume_access access)
     if (error == -ENOTUNIQ && !is_minority(run, run->budget.restored)) {
         /* Beside a majority from a backup, the rest look like a clone's. The operator knows. */
         trace(run, "empty the restored nodes, as %s. %s", problem.cause, problem.advice);
-        BLRC_EACH (node, run->budget.restored)
+        EACH_NODE (node, run->budget.restored)
             inflict(run, node, HARM_DELETED);
         error = open_volume(run, VOLUME_PATH(run), access, &problem);
     }

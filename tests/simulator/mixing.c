@@ -42,7 +42,7 @@ static void link_to(struct run *run, unsigned node, enum side_name name)
 /* Gives the named VOLUME the mixed nodes of this side. */
 static void bring_in(struct run *run, enum side_name name)
 {
-    BLRC_EACH (node, run->mixture.nodes) {
+    EACH_NODE (node, run->mixture.nodes) {
         if (run->mixture.way == MIX_BY_MOVING)
             exchange_places(run, node);
         else if (run->mixture.way == MIX_BY_COPYING)
@@ -60,11 +60,11 @@ bool can_mix(const struct run *run, enum mixing way)
                                    : run->side.plain_nodes == 0;
 }
 
-struct blrc_set slots_without(const struct run *run, enum side_name name)
+struct node_set slots_without(const struct run *run, enum side_name name)
 {
     const struct mixture *mixture = &run->mixture;
-    return name == mixture->named ? blrc_set_or(mixture->nodes, side_named(run, name)->lacking)
-                                  : blrc_set_minus(run->budget.members, mixture->nodes);
+    return name == mixture->named ? node_set_or(mixture->nodes, side_named(run, name)->lacking)
+                                  : node_set_minus(run->budget.members, mixture->nodes);
 }
 
 /*
@@ -76,23 +76,23 @@ static bool is_guarded(const struct run *run, enum side_name name)
 {
     const struct side *side = side_named(run, name), *other = side_named(run, side_opposite(name));
     bool other_forced = other == &run->side ? run->forced : run->twin.forced;
-    struct blrc_set absent = slots_without(run, name);
+    struct node_set absent = slots_without(run, name);
     if (side->changed || (side->continued && is_minority(run, absent)))
         return true;
-    return other->changed && !other_forced && is_minority(run, blrc_set_or(absent, other->rebuilt));
+    return other->changed && !other_forced && is_minority(run, node_set_or(absent, other->rebuilt));
 }
 
-static struct blrc_set vacant_slots(struct run *run)
+static struct node_set vacant_slots(struct run *run)
 {
     const struct side *clone = side_named(run, SIDE_CLONE);
-    struct blrc_set vacant = {0};
-    BLRC_EACH (node, clone->lacking)
+    struct node_set vacant = {0};
+    EACH_NODE (node, clone->lacking)
         if (disk_stat(run->disk, side_node(clone, node, PATH_BUFFER), &(struct file_facts){0}))
-            blrc_set_add(&vacant, node);
+            node_set_add(&vacant, node);
     return vacant;
 }
 
-void mix_nodes(struct run *run, struct blrc_set nodes, enum mixing way)
+void mix_nodes(struct run *run, struct node_set nodes, enum mixing way)
 {
     static const char *const words[] = {"moving", "copying", "linking"};
     enum side_name named = run->side.name;
@@ -104,7 +104,7 @@ void mix_nodes(struct run *run, struct blrc_set nodes, enum mixing way)
         .vacant = vacant_slots(run),
         .way = way,
         .under_mount = run->volume != NULL,
-        .chosen = run->volume || blrc_set_empty(nodes) ? named : SIDE_NEITHER,
+        .chosen = run->volume || node_set_empty(nodes) ? named : SIDE_NEITHER,
     };
     run->mixture.guarded[SIDE_ORIGINAL] = is_guarded(run, SIDE_ORIGINAL);
     run->mixture.guarded[SIDE_CLONE] = is_guarded(run, SIDE_CLONE);
@@ -113,7 +113,7 @@ void mix_nodes(struct run *run, struct blrc_set nodes, enum mixing way)
 
 static unsigned count_touched(const struct run *run, const struct side *side)
 {
-    return blrc_set_count(run->mixture.touched[side->name]);
+    return node_set_count(run->mixture.touched[side->name]);
 }
 
 /* Where both sides hold the same tree, the mount counts as the one that it has written to more. */
@@ -128,32 +128,32 @@ void follow_mount(struct run *run)
         mixture->chosen = ours && (!theirs || more_ours) ? run->side.name : run->twin.side.name;
     if (!(mixture->chosen == run->side.name ? ours : theirs))
         fail(run, "the mount %s %s, but shows %s",
-             blrc_set_empty(mixture->nodes) ? "was given" : "has changed nodes of",
+             node_set_empty(mixture->nodes) ? "was given" : "has changed nodes of",
              side_text(mixture->chosen), side_text(side_opposite(mixture->chosen)));
     trace(run, "the mount shows %s", side_text(mixture->chosen));
     if (mixture->chosen != run->side.name)
         switch_sides(run);
 }
 
-static void empty_taken_nodes(struct run *run, enum side_name name, struct blrc_set lost[])
+static void empty_taken_nodes(struct run *run, enum side_name name, struct node_set lost[])
 {
     const struct mixture *mixture = &run->mixture;
     enum side_name taker = side_opposite(name);
-    if (name == mixture->chosen || blrc_set_empty(mixture->touched[name]))
+    if (name == mixture->chosen || node_set_empty(mixture->touched[name]))
         return;
-    BLRC_EACH (node, mixture->touched[name]) {
+    EACH_NODE (node, mixture->touched[name]) {
         trace(run, "node %u of %s was taken over, and is emptied", node, side_text(name));
         disk_remove(run->disk, side_node(side_named(run, name), node, PATH_BUFFER));
     }
-    lost[name] = blrc_set_or(lost[name], mixture->touched[name]);
+    lost[name] = node_set_or(lost[name], mixture->touched[name]);
     /* What the other side wrote meanwhile is now only on those of its own nodes that it used. */
-    struct blrc_set used = blrc_set_minus(mixture->touched[taker], mixture->touched[name]);
-    lost[taker] = blrc_set_or(lost[taker], blrc_set_minus(run->budget.members, used));
+    struct node_set used = node_set_minus(mixture->touched[taker], mixture->touched[name]);
+    lost[taker] = node_set_or(lost[taker], node_set_minus(run->budget.members, used));
 }
 
-void put_nodes_back(struct run *run, struct blrc_set lost[SIDE_NEITHER])
+void put_nodes_back(struct run *run, struct node_set lost[SIDE_NEITHER])
 {
-    if (!blrc_set_empty(run->mixture.nodes))
+    if (!node_set_empty(run->mixture.nodes))
         trace(run, "put the nodes back");
     bring_in(run, run->mixture.named);
     empty_taken_nodes(run, SIDE_ORIGINAL, lost);
@@ -172,8 +172,8 @@ static bool changes_something(struct run *run, const struct disk_call *call)
 static void note_change(struct run *run, enum side_name owner, unsigned node, const char *path)
 {
     struct mixture *mixture = &run->mixture;
-    blrc_set_add(&mixture->touched[owner], node);
-    if (!mixture->guarded[owner] || (owner == SIDE_CLONE && blrc_set_has(mixture->vacant, node)))
+    node_set_add(&mixture->touched[owner], node);
+    if (!mixture->guarded[owner] || (owner == SIDE_CLONE && node_set_has(mixture->vacant, node)))
         return;
     if (mixture->chosen == side_opposite(owner))
         fail(run, "a mount of %s changes %s, in a node of %s", side_text(mixture->chosen), path,
@@ -193,7 +193,7 @@ void guard_sides(struct run *run, const struct disk_call *call)
     unsigned node;
     bool on_node = side_node_of_path(side, call->path, &node) &&
                    path_within(call->path, side_bay(side, node, PATH_BUFFER));
-    bool mixed = on_node && blrc_set_has(mixture->nodes, node);
+    bool mixed = on_node && node_set_has(mixture->nodes, node);
     bool linked = mixture->way == MIX_BY_LINKING;
     if (place != mixture->named && !(mixed && (linked || mixture->under_mount)))
         fail(run, "%s is %s, though only %s was named", call->path, changes ? "changed" : "locked",

@@ -27,7 +27,7 @@ static bool begin(struct run *run, const struct blrc_code *code, unsigned nodes,
     INSIST(blrc_place(code, nodes, NULL, node_of_point) == 0);
     int margin = blrc_placement_margin(code, node_of_point, (struct blrc_set){0}, MAX_NODES);
     unsigned survives = (unsigned)smaller(budget->survives, (unsigned)margin);
-    unsigned harmed = blrc_set_count(budget->harmed);
+    unsigned harmed = node_set_count(budget->harmed);
     if (margin < 1 || harmed > survives || 2 * harmed >= nodes || !step(run, "change the shape"))
         return false;
     *change = (struct change){code, nodes, (unsigned)margin, .faults = faults_met(run)};
@@ -41,7 +41,7 @@ static bool begin(struct run *run, const struct blrc_code *code, unsigned nodes,
 static void end(struct run *run, const struct change *change, int error)
 {
     struct budget *budget = &run->budget;
-    if (error && (faults_met(run) > change->faults || !blrc_set_empty(budget->harmed)))
+    if (error && (faults_met(run) > change->faults || !node_set_empty(budget->harmed)))
         trace(run, "the change gave up: %s", change->problem.cause);
     else
         succeeded(run, error, "the change of shape", &change->problem);
@@ -50,12 +50,12 @@ static void end(struct run *run, const struct change *change, int error)
         return;
     run->code = change->code;
     mend(run, MEND_BY_REPAIR);
-    if (run->over || is_excused(run) || !blrc_set_empty(budget->harmed)) {
+    if (run->over || is_excused(run) || !node_set_empty(budget->harmed)) {
         run->unfinished = true;
         return;
     }
-    if (blrc_set_count(budget->members) != change->nodes)
-        fail(run, "the volume has %u nodes, not %u", blrc_set_count(budget->members),
+    if (node_set_count(budget->members) != change->nodes)
+        fail(run, "the volume has %u nodes, not %u", node_set_count(budget->members),
              change->nodes);
     budget->survives = change->survives;
     budget->fewest_members = change->nodes;
@@ -63,13 +63,13 @@ static void end(struct run *run, const struct change *change, int error)
 
 static unsigned node_count(const struct run *run)
 {
-    return blrc_set_count(run->budget.members);
+    return node_set_count(run->budget.members);
 }
 
 static const char *new_path(struct run *run, char path[NODE_PATH_SIZE])
 {
     unsigned node = add_disk(run);
-    blrc_set_add(&run->budget.members, node);
+    node_set_add(&run->budget.members, node);
     return side_node(&run->side, node, path);
 }
 
@@ -89,8 +89,8 @@ void add_nodes(struct run *run, unsigned count)
 
 static unsigned choose_victim(struct run *run)
 {
-    struct blrc_set away = blrc_set_and(run->budget.away, run->budget.members);
-    return pick_node(run, blrc_set_empty(away) ? run->budget.members : away);
+    struct node_set away = node_set_and(run->budget.away, run->budget.members);
+    return pick_node(run, node_set_empty(away) ? run->budget.members : away);
 }
 
 static int dismiss(struct run *run, unsigned node, struct change *change)
@@ -124,7 +124,7 @@ void start_removing(struct run *run, unsigned node)
 static bool begin_replacement(struct run *run, struct change *change)
 {
     unsigned voters = node_count(run) - 1; /* while the newcomer takes over */
-    if (2 * blrc_set_count(run->budget.harmed) >= voters ||
+    if (2 * node_set_count(run->budget.harmed) >= voters ||
         !begin(run, run->code, node_count(run), change))
         return false;
     run->budget.fewest_members = (unsigned)smaller(run->budget.fewest_members, voters);

@@ -27,11 +27,11 @@ bool one_in(struct run *run, uint64_t chances)
     return pick(run, chances) == 0;
 }
 
-unsigned pick_node(struct run *run, struct blrc_set nodes)
+unsigned pick_node(struct run *run, struct node_set nodes)
 {
-    unsigned node = blrc_set_next(nodes, 0);
-    for (uint64_t skipped = pick(run, blrc_set_count(nodes)); skipped > 0; skipped--)
-        node = blrc_set_next(nodes, node + 1);
+    unsigned node = node_set_next(nodes, 0);
+    for (uint64_t skipped = pick(run, node_set_count(nodes)); skipped > 0; skipped--)
+        node = node_set_next(nodes, node + 1);
     return node;
 }
 
@@ -147,7 +147,7 @@ static int spring_trap(struct run *run, const struct disk_call *call)
     trace(run, "  meets fault %d", trap->fault);
     run->traps_sprung++;
     if (on_node)
-        blrc_set_add(&run->budget.harmed, node);
+        node_set_add(&run->budget.harmed, node);
     run->budget.hidden |= lie;
     *(lie ? &run->campaign->totals->lies : &run->campaign->totals->failed_calls) += 1;
     return trap->fault;
@@ -165,7 +165,7 @@ static void guard_bays(struct run *run, const struct disk_call *call)
 {
     unsigned node;
     if (call->verb >= DISK_CREATE && node_of_path(run, call->path, &node) &&
-        blrc_set_has(run->budget.supplanted, node) && path_within(call->path, BAY_PATH(run, node)))
+        node_set_has(run->budget.supplanted, node) && path_within(call->path, BAY_PATH(run, node)))
         fail(run, "%s is changed, on somebody else's disk", call->path);
 }
 
@@ -214,7 +214,7 @@ void run_begin(struct run *run, struct campaign *campaign)
     run->budget.fewest_members = shape->nodes;
     run->budget.by_rank = shape->nodes == blrc_code_length(run->code);
     while (run->disks < shape->nodes)
-        blrc_set_add(&run->budget.members, add_disk(run));
+        node_set_add(&run->budget.members, add_disk(run));
 }
 
 void run_branch(const struct run *run, uint64_t seed, struct run *branch)

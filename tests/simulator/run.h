@@ -56,12 +56,12 @@ struct campaign {
  * volume's own opinion is not asked. Nodes go by the number of their disk.
  */
 struct budget {
-    struct blrc_set members;
-    struct blrc_set harmed; /* since the volume was last seen to be whole */
-    struct blrc_set away, unmounted, unwritable, full;
-    struct blrc_set supplanted; /* these count as unmounted too */
-    struct blrc_set restored;
-    struct blrc_set illegible;    /* whose label may give nothing but EIO */
+    struct node_set members;
+    struct node_set harmed; /* since the volume was last seen to be whole */
+    struct node_set away, unmounted, unwritable, full;
+    struct node_set supplanted; /* these count as unmounted too */
+    struct node_set restored;
+    struct node_set illegible;    /* whose label may give nothing but EIO */
     uint64_t capacity[MAX_NODES]; /* of the full ones */
     unsigned survives, fewest_members;
     bool by_rank;     /* point i lies on node i, so any decodable loss is allowed */
@@ -95,13 +95,13 @@ enum mixing {
 /* Which of the other side's nodes stand among those of the side that is named, and their fate. */
 struct mixture {
     enum side_name named;
-    struct blrc_set nodes;
-    struct blrc_set vacant; /* slots in which the clone has nothing to lose */
+    struct node_set nodes;
+    struct node_set vacant; /* slots in which the clone has nothing to lose */
     enum mixing way;
     bool under_mount;
     bool guarded[SIDE_NEITHER]; /* its nodes can be told from stale ones of the other side */
     enum side_name chosen;      /* the side that the mount has taken for the volume */
-    struct blrc_set touched[SIDE_NEITHER];
+    struct node_set touched[SIDE_NEITHER];
 };
 
 struct verbs ARRAY_OF(unsigned char);
@@ -159,7 +159,7 @@ bool fault_fits(int fault, enum disk_verb verb);
 uint64_t mix(uint64_t a, uint64_t b);
 uint64_t pick(struct run *run, uint64_t below);
 bool one_in(struct run *run, uint64_t chances);
-unsigned pick_node(struct run *run, struct blrc_set nodes);
+unsigned pick_node(struct run *run, struct node_set nodes);
 
 void trace(const struct run *run, const char *format, ...) PRINTF_LIKE(2, 3);
 _Noreturn void fail(const struct run *run, const char *format, ...) PRINTF_LIKE(2, 3);
@@ -250,10 +250,10 @@ enum harm {
 bool node_of_path(const struct run *run, const char *path, unsigned *node);
 unsigned add_disk(struct run *run);
 
-bool is_survivable(const struct run *run, struct blrc_set nodes);
-bool is_minority(const struct run *run, struct blrc_set nodes);
+bool is_survivable(const struct run *run, struct node_set nodes);
+bool is_minority(const struct run *run, struct node_set nodes);
 /* Whether the data and a majority are left without these nodes. */
-bool is_bearable(const struct run *run, struct blrc_set nodes);
+bool is_bearable(const struct run *run, struct node_set nodes);
 /* Whether the node can be lost too, with a majority left. */
 bool may_harm(const struct run *run, unsigned node);
 /* Harms a node whatever the budget says. */
@@ -263,7 +263,7 @@ void harm(struct run *run, enum harm harm);
 /* Loses random nodes, often as many as can be decoded. Returns whether it lost any. */
 bool lose_nodes(struct run *run, bool keep_majority);
 /* Takes nodes away beyond the budget. They must come back before anything else is harmed. */
-void overwhelm(struct run *run, struct blrc_set nodes, enum harm harm);
+void overwhelm(struct run *run, struct node_set nodes, enum harm harm);
 void fill_disks(struct run *run, uint64_t left);
 void cut_disks(struct run *run, enum disk_cut cut);
 void back_up(struct run *run);
@@ -326,7 +326,7 @@ void audit(struct run *run);
 /* cloning.c */
 
 /* Copies these nodes as they are now, and gives them a VOLUME. The original stays in use. */
-void clone_volume(struct run *run, struct blrc_set nodes);
+void clone_volume(struct run *run, struct node_set nodes);
 /* The volume must be closed, unless it has turned out to be the other side. */
 void switch_sides(struct run *run);
 void turn_to(struct run *run, enum side_name name);
@@ -340,14 +340,14 @@ void check_sides(struct run *run);
 /* mixing.c */
 
 /* Puts the other side's nodes in the place of these. The side in use is the one that is named. */
-void mix_nodes(struct run *run, struct blrc_set nodes, enum mixing way);
+void mix_nodes(struct run *run, struct node_set nodes, enum mixing way);
 bool can_mix(const struct run *run, enum mixing way);
 /* The slots in which the named VOLUME does not hold a node of this side. */
-struct blrc_set slots_without(const struct run *run, enum side_name name);
+struct node_set slots_without(const struct run *run, enum side_name name);
 /* Turns to the side that the open volume shows, which must be the one that it has written to. */
 void follow_mount(struct run *run);
 /* A node that the other side has taken over is emptied. Adds to `lost` what that costs each. */
-void put_nodes_back(struct run *run, struct blrc_set lost[SIDE_NEITHER]);
+void put_nodes_back(struct run *run, struct node_set lost[SIDE_NEITHER]);
 /* Fails the run if the call changes what was not named, or a node of the other side. */
 void guard_sides(struct run *run, const struct disk_call *call);
 

@@ -11,13 +11,13 @@ static bool goes_smoothly(const struct run *run)
 /* As many other nodes go away as the code bears, so that the healed one's shards are needed. */
 static void lean_on_healed_node(struct run *run)
 {
-    struct blrc_set rest = blrc_set_minus(run->budget.members, run->budget.harmed);
+    struct node_set rest = node_set_minus(run->budget.members, run->budget.harmed);
     cut_power(run);
-    while (!blrc_set_empty(rest)) {
+    while (!node_set_empty(rest)) {
         unsigned node = pick_node(run, rest);
-        struct blrc_set away = run->budget.away;
-        blrc_set_remove(&rest, node);
-        blrc_set_add(&away, node);
+        struct node_set away = run->budget.away;
+        node_set_remove(&rest, node);
+        node_set_add(&away, node);
         if (is_survivable(run, away))
             inflict(run, node, HARM_AWAY);
     }

@@ -2,7 +2,7 @@
 #ifndef LRCFS_SIMULATOR_SIDE_H
 #define LRCFS_SIMULATOR_SIDE_H
 
-#include <blrc.h>
+#include "base/node_set.h"
 
 #define NODE_PATH_SIZE 32
 #define PATH_BUFFER ((char[NODE_PATH_SIZE]){0})
@@ -16,13 +16,13 @@ enum side_name {
 struct side {
     enum side_name name;
     unsigned plain_nodes;    /* so many are directories in VOLUME, and the rest have a disk each */
-    struct blrc_set lacking; /* the nodes that a partial clone was not given */
+    struct node_set lacking; /* the nodes that a partial clone was not given */
 
     /* What has been done to it since the cloning. */
     bool mounted;
     bool continued; /* it has committed under the mount during which it was cloned */
     bool changed;   /* it has committed under a mount of its own */
-    struct blrc_set rebuilt;
+    struct node_set rebuilt;
 };
 
 const char *side_text(enum side_name name);

@@ -33,7 +33,7 @@ static void recover(struct run *run)
             check_tree(run);
         mount(run);
     }
-    totals->cuts_with_losses += lost || !blrc_set_empty(run->budget.harmed);
+    totals->cuts_with_losses += lost || !node_set_empty(run->budget.harmed);
     if (one_in(run, 4) || run->budget.overwhelmed)
         audit(run);
 }

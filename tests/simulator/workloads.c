@@ -206,19 +206,19 @@ static void restoration(struct run *run)
 /* Only some codes can decode that. */
 static void majority_restored(struct run *run)
 {
-    struct blrc_set nodes = {0};
-    BLRC_EACH (node, run->budget.members) {
-        blrc_set_add(&nodes, node);
+    struct node_set nodes = {0};
+    EACH_NODE (node, run->budget.members) {
+        node_set_add(&nodes, node);
         if (!is_survivable(run, nodes))
-            blrc_set_remove(&nodes, node);
+            node_set_remove(&nodes, node);
     }
-    if (2 * blrc_set_count(nodes) <= run->disks)
+    if (2 * node_set_count(nodes) <= run->disks)
         return;
     unmount(run);
     if (run->over || faults_met(run) > 0)
         return;
     run->trap.call = 0;
-    BLRC_EACH (node, nodes)
+    EACH_NODE (node, nodes)
         inflict(run, node, HARM_RESTORED);
     mount(run);
 }
@@ -282,17 +282,17 @@ static void no_byte_left(struct run *run)
 }
 
 /* The lowest nodes that cannot be decoded. */
-static struct blrc_set fatal_nodes(const struct run *run)
+static struct node_set fatal_nodes(const struct run *run)
 {
-    struct blrc_set nodes = {0};
-    for (unsigned node = 0; blrc_decodable(run->code, nodes); node++)
-        blrc_set_add(&nodes, node);
-    BLRC_EACH (node, nodes) {
-        blrc_set_remove(&nodes, node);
-        if (blrc_decodable(run->code, nodes))
-            blrc_set_add(&nodes, node);
+    struct node_set nodes = {0};
+    for (unsigned node = 0; blrc_decodable(run->code, node_set_numbers(nodes)); node++)
+        node_set_add(&nodes, node);
+    EACH_NODE (node, nodes) {
+        node_set_remove(&nodes, node);
+        if (blrc_decodable(run->code, node_set_numbers(nodes)))
+            node_set_add(&nodes, node);
     }
-    return blrc_set_and(nodes, run->budget.members);
+    return node_set_and(nodes, run->budget.members);
 }
 
 /* Promise 6. */
@@ -314,15 +314,16 @@ static void compaction_without_margin(struct run *run)
 {
     write_file(run, D, 0, large(run) + 24 * row(run));
     commit(run);
-    struct blrc_set data = blrc_set_and(blrc_information_set(run->code, 0), run->budget.members);
-    if (!blrc_set_empty(run->budget.harmed) || !run->budget.by_rank)
+    struct node_set data =
+        node_set_and(node_set_numbered(blrc_information_set(run->code, 0)), run->budget.members);
+    if (!node_set_empty(run->budget.harmed) || !run->budget.by_rank)
         return;
     punch_file(run, D, 3000, large(run) + 20 * row(run));
     commit(run);
-    overwhelm(run, blrc_set_minus(run->budget.members, data), HARM_AWAY);
+    overwhelm(run, node_set_minus(run->budget.members, data), HARM_AWAY);
     idle(run, 12 * SECOND);
     if (!run->over)
-        inflict(run, blrc_set_next(data, 0), HARM_DELETED);
+        inflict(run, node_set_next(data, 0), HARM_DELETED);
     mend(run, MEND_BY_REPAIR);
 }
 
@@ -358,7 +359,7 @@ static void filled_under_a_writer(struct run *run)
     if (rows * row(run) > 8 * MIB)
         return;
     fill_disks(run, 0);
-    overwhelm(run, (struct blrc_set){0}, HARM_FULL);
+    overwhelm(run, (struct node_set){0}, HARM_FULL);
     write_file(run, D, 0, rows * row(run));
     commit(run);
     run->budget.overwhelmed = false;

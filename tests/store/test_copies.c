@@ -115,7 +115,7 @@ static void full_nodes_take_small_commits_for_ever(void **context)
 
 static void delete_reserves(struct rig *rig)
 {
-    BLRC_EACH (slot, pool_members(rig->pool)) {
+    EACH_NODE (slot, pool_members(rig->pool)) {
         struct call call = {.verb = CALL_REMOVE, .lane = LANE_BACKGROUND, .name = "reserve"};
         assert_int_equal(pool_call(rig->pool, slot, &call, NULL), 0);
     }

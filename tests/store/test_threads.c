@@ -148,13 +148,13 @@ static void pages_stay_right_during_commits_and_checkpoints(void **context)
 
 static unsigned count_current(const struct fixture *fixture)
 {
-    return blrc_set_count(store_current(fixture->store));
+    return node_set_count(store_current(fixture->store));
 }
 
-static bool insist_and_release(void *context, struct blrc_set absent)
+static bool insist_and_release(void *context, struct node_set absent)
 {
     struct fixture *fixture = context;
-    assert_false(blrc_set_empty(absent));
+    assert_false(node_set_empty(absent));
     fixture->stalled = false;
     return false;
 }

@@ -159,7 +159,7 @@ static void a_spare_that_is_away_or_too_small_says_so(void **state)
     OK(disk_set_mounted(fixture->disk, NEW_DISK, true));
     OK(disk_set_capacity(fixture->disk, NEW_DISK, 32 * MIB));
     check_it_heals(fixture);
-    assert_false(blrc_set_has(pool_members(fixture->volume->pool), 0));
+    assert_false(node_set_has(pool_members(fixture->volume->pool), 0));
 }
 
 static int refuse_new_shards(void *argument, const struct disk_call *call)
@@ -341,7 +341,7 @@ static void a_removal_ends_once_the_damaged_file_is_deleted(void **state)
     check_the_rest_bears(fixture, &casualty, 1);
     OK(tree_unlink(fixture->volume, ROOT_INODE, "damaged"));
     check_it_heals(fixture);
-    assert_false(blrc_set_has(pool_members(fixture->volume->pool), 0));
+    assert_false(node_set_has(pool_members(fixture->volume->pool), 0));
 }
 
 static void all_but_the_lost_bytes_are_recoded(void **state)

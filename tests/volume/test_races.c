@@ -40,7 +40,7 @@ struct rig {
 
     pthread_mutex_t mutex;
     pthread_cond_t changed;
-    struct blrc_set shut, asked;
+    struct node_set shut, asked;
     unsigned calls[POINTS];
 
     /* A read in a thread of its own. */
@@ -52,9 +52,9 @@ struct rig {
     int error;
 };
 
-static struct blrc_set only(unsigned node)
+static struct node_set only(unsigned node)
 {
-    return (struct blrc_set){{UINT64_C(1) << node}};
+    return (struct node_set){{UINT64_C(1) << node}};
 }
 
 static ssize_t gated_read(void *context, int file, void *bytes, size_t length, uint64_t offset)
@@ -65,17 +65,17 @@ static ssize_t gated_read(void *context, int file, void *bytes, size_t length, u
     if (readlink(link, path, sizeof path - 1) > 0 && strstr(path, "/shards/")) {
         unsigned node = (unsigned)strtoul(strrchr(path, '.') + 1, NULL, 10);
         pthread_mutex_lock(&rig->mutex);
-        blrc_set_add(&rig->asked, node);
+        node_set_add(&rig->asked, node);
         rig->calls[node]++;
         pthread_cond_broadcast(&rig->changed);
-        while (blrc_set_has(rig->shut, node))
+        while (node_set_has(rig->shut, node))
             pthread_cond_wait(&rig->changed, &rig->mutex);
         pthread_mutex_unlock(&rig->mutex);
     }
     return backend_posix()->read(NULL, file, bytes, length, offset);
 }
 
-static void shut_only(struct rig *rig, struct blrc_set nodes)
+static void shut_only(struct rig *rig, struct node_set nodes)
 {
     pthread_mutex_lock(&rig->mutex);
     rig->shut = nodes;
@@ -84,12 +84,12 @@ static void shut_only(struct rig *rig, struct blrc_set nodes)
 }
 
 /* Waits until so many of these nodes have been asked. Returns all that were. */
-static struct blrc_set await_asked(struct rig *rig, struct blrc_set among, unsigned count)
+static struct node_set await_asked(struct rig *rig, struct node_set among, unsigned count)
 {
     pthread_mutex_lock(&rig->mutex);
-    while (blrc_set_count(blrc_set_and(rig->asked, among)) < count)
+    while (node_set_count(node_set_and(rig->asked, among)) < count)
         pthread_cond_wait(&rig->changed, &rig->mutex);
-    struct blrc_set asked = rig->asked;
+    struct node_set asked = rig->asked;
     pthread_mutex_unlock(&rig->mutex);
     return asked;
 }
@@ -159,7 +159,7 @@ static int start(void **state)
 static int finish(void **state)
 {
     struct rig *rig = *state;
-    shut_only(rig, (struct blrc_set){0});
+    shut_only(rig, (struct node_set){0});
     shards_close(&rig->shards);
     pool_close(rig->pool);
     blrc_code_free(rig->coding.code);
@@ -192,14 +192,14 @@ static void *run_reader(void *argument)
 static void begin_read(struct rig *rig)
 {
     pthread_mutex_lock(&rig->mutex);
-    rig->asked = (struct blrc_set){0};
+    rig->asked = (struct node_set){0};
     pthread_mutex_unlock(&rig->mutex);
     memset(rig->bytes, 0, sizeof rig->bytes);
     OK(pthread_create(&rig->reader, NULL, run_reader, rig));
 }
 
 /* Returns the nodes that were asked. */
-static struct blrc_set end_read(struct rig *rig)
+static struct node_set end_read(struct rig *rig)
 {
     OK(pthread_join(rig->reader, NULL));
     OK(rig->error);
@@ -210,7 +210,7 @@ static struct blrc_set end_read(struct rig *rig)
     return await_asked(rig, rig->shut, 0);
 }
 
-static struct blrc_set read_block(struct rig *rig, unsigned symbol)
+static struct node_set read_block(struct rig *rig, unsigned symbol)
 {
     want_block(rig, symbol, 0);
     begin_read(rig);
@@ -220,7 +220,7 @@ static struct blrc_set read_block(struct rig *rig, unsigned symbol)
 /* Leaves the node's gate shut. */
 static void begin_late_read(struct rig *rig, unsigned symbol)
 {
-    shut_only(rig, blrc_set_or(rig->shut, only(node_of_symbol(rig, symbol))));
+    shut_only(rig, node_set_or(rig->shut, only(node_of_symbol(rig, symbol))));
     want_block(rig, symbol, 0);
     begin_read(rig);
     await_asked(rig, only(node_of_symbol(rig, symbol)), 1);
@@ -229,10 +229,10 @@ static void begin_late_read(struct rig *rig, unsigned symbol)
 
 static void let_late_reads_end(struct rig *rig)
 {
-    shut_only(rig, (struct blrc_set){0});
+    shut_only(rig, (struct node_set){0});
     for (;;) {
-        struct blrc_set slow = pool_slow(rig->pool);
-        if (blrc_set_equal(pool_lagging(rig->pool), slow))
+        struct node_set slow = pool_slow(rig->pool);
+        if (node_set_equal(pool_lagging(rig->pool), slow))
             return;
         usleep(1000);
     }
@@ -243,54 +243,54 @@ static void a_late_read_is_raced_through_one_line(void **state)
     struct rig *rig = *state;
     unsigned node = node_of_symbol(rig, 0);
     begin_late_read(rig, 0);
-    struct blrc_set asked = end_read(rig);
-    struct blrc_set row = {{UINT64_C(0xf) << node / 4 * 4}}, column = {{0x1111U << node % 4}};
-    assert_true(blrc_set_equal(asked, row) || blrc_set_equal(asked, column));
+    struct node_set asked = end_read(rig);
+    struct node_set row = {{UINT64_C(0xf) << node / 4 * 4}}, column = {{0x1111U << node % 4}};
+    assert_true(node_set_equal(asked, row) || node_set_equal(asked, column));
 
     /* Nothing queues up behind it, but once is not slow. */
-    assert_true(blrc_set_equal(read_block(rig, 0), blrc_set_minus(asked, only(node))));
+    assert_true(node_set_equal(read_block(rig, 0), node_set_minus(asked, only(node))));
     let_late_reads_end(rig);
-    assert_true(blrc_set_equal(read_block(rig, 0), only(node)));
+    assert_true(node_set_equal(read_block(rig, 0), only(node)));
 }
 
 static void the_late_read_can_still_win(void **state)
 {
     struct rig *rig = *state;
-    struct blrc_set all = pool_members(rig->pool);
+    struct node_set all = pool_members(rig->pool);
     shut_only(rig, all);
     begin_late_read(rig, 0);
     await_asked(rig, rig->shut, 4);
-    shut_only(rig, blrc_set_minus(all, only(node_of_symbol(rig, 0))));
-    assert_int_equal(blrc_set_count(end_read(rig)), 4);
-    assert_true(blrc_set_empty(pool_lagging(rig->pool)));
+    shut_only(rig, node_set_minus(all, only(node_of_symbol(rig, 0))));
+    assert_int_equal(node_set_count(end_read(rig)), 4);
+    assert_true(node_set_empty(pool_lagging(rig->pool)));
 }
 
 static void a_late_helper_gives_way_to_the_other_line(void **state)
 {
     struct rig *rig = *state;
-    struct blrc_set node = only(node_of_symbol(rig, 0));
+    struct node_set node = only(node_of_symbol(rig, 0));
     begin_late_read(rig, 0);
-    struct blrc_set first_line = blrc_set_minus(end_read(rig), node);
+    struct node_set first_line = node_set_minus(end_read(rig), node);
 
-    shut_only(rig, blrc_set_or(node, first_line));
+    shut_only(rig, node_set_or(node, first_line));
     want_block(rig, 0, 0);
     begin_read(rig);
     await_asked(rig, rig->shut, 3);
     rig->now += A_LITTLE_LATE;
-    assert_int_equal(blrc_set_count(blrc_set_minus(end_read(rig), first_line)), 3);
+    assert_int_equal(node_set_count(node_set_minus(end_read(rig), first_line)), 3);
 }
 
 static unsigned probes_to_recover(struct rig *rig)
 {
     for (unsigned strikes = 0; strikes < 3; strikes++) {
-        assert_true(blrc_set_empty(pool_slow(rig->pool)));
+        assert_true(node_set_empty(pool_slow(rig->pool)));
         begin_late_read(rig, 0);
         end_read(rig);
         let_late_reads_end(rig);
     }
-    assert_false(blrc_set_has(read_block(rig, 0), node_of_symbol(rig, 0)));
+    assert_false(node_set_has(read_block(rig, 0), node_of_symbol(rig, 0)));
     unsigned probes = 0;
-    for (; !blrc_set_empty(pool_slow(rig->pool)); probes++) {
+    for (; !node_set_empty(pool_slow(rig->pool)); probes++) {
         pool_probe(rig->pool);
         usleep(1000); /* a probe does not wait for a slow node */
     }
@@ -315,12 +315,12 @@ static void races_keep_to_their_budget(void **state)
     begin_late_read(rig, 8);
     usleep(100000);
     shut_only(rig, only(node_of_symbol(rig, 0)));
-    assert_int_equal(blrc_set_count(blrc_set_minus(end_read(rig), rig->shut)), 1);
+    assert_int_equal(node_set_count(node_set_minus(end_read(rig), rig->shut)), 1);
 
     for (unsigned i = 0; i < 120; i++)
         read_block(rig, 8);
     begin_late_read(rig, 8);
-    assert_true(blrc_set_count(end_read(rig)) >= 4);
+    assert_true(node_set_count(end_read(rig)) >= 4);
 }
 
 static void scattered_blocks_are_asked_for_at_once(void **state)
@@ -331,8 +331,8 @@ static void scattered_blocks_are_asked_for_at_once(void **state)
         want_block(rig, symbol, (symbol * 4 % STRIPES) * MAX_HEIGHT + symbol);
     begin_read(rig);
     await_asked(rig, rig->shut, 9);
-    shut_only(rig, (struct blrc_set){0});
-    assert_true(blrc_set_equal(end_read(rig), rig->object.information));
+    shut_only(rig, (struct node_set){0});
+    assert_true(node_set_equal(end_read(rig), node_set_numbered(rig->object.information)));
 }
 
 static void neighbouring_blocks_share_one_call(void **state)
@@ -350,20 +350,21 @@ static void a_stream_keeps_to_one_line(void **state)
 {
     struct rig *rig = *state;
     static unsigned char bytes[STRIPE];
-    struct blrc_set parity = blrc_set_minus(pool_members(rig->pool), rig->object.information);
+    struct node_set parity =
+        node_set_minus(pool_members(rig->pool), node_set_numbered(rig->object.information));
     for (unsigned lost = 0; lost < 9; lost++) {
         struct span owed = {node_of_symbol(rig, lost), 0, rig->object.rows};
-        struct blrc_set whole = {0};
+        struct node_set whole = {0};
         for (unsigned first = 0; first < 9; first++) {
             rig->ranges[0] = (struct object_range){&rig->object, &(struct spans){&owed, 1, 1},
                                                    &rig->faults, first * SYMBOL,
                                                    STRIPE,       bytes};
-            rig->asked = (struct blrc_set){0};
+            rig->asked = (struct node_set){0};
             OK(objects_read(&rig->shards, rig->ranges, 1));
             assert_memory_equal(bytes, rig->data + first * SYMBOL, STRIPE);
-            struct blrc_set used = blrc_set_and(await_asked(rig, parity, 1), parity);
+            struct node_set used = node_set_and(await_asked(rig, parity, 1), parity);
             whole = first == 0 ? used : whole;
-            assert_true(blrc_set_equal(used, whole));
+            assert_true(node_set_equal(used, whole));
         }
     }
 }

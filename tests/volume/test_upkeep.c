@@ -59,8 +59,8 @@ static void the_shards_of_the_other_half_outlast_its_replacement(void **state)
     struct disk *backup = disk_copy(fixture->disk);
     struct object theirs = store_file(fixture, "theirs", 100 * KIB);
     unmount(fixture);
-    struct blrc_set half = {{fixture->half}}, others = {{ALL_NODES & ~fixture->half}};
-    BLRC_EACH (node, half) {
+    struct node_set half = {{fixture->half}}, others = {{ALL_NODES & ~fixture->half}};
+    EACH_NODE (node, half) {
         struct path catalog = on_node(node, "/catalog");
         OK(disk_remove(fixture->disk, catalog.text));
         OK(disk_copy_tree(backup, catalog.text, fixture->disk, catalog.text));
@@ -69,7 +69,7 @@ static void the_shards_of_the_other_half_outlast_its_replacement(void **state)
     force(fixture, fixture->half);
     assert_int_equal(nodes_with_shard(fixture, &theirs), fixture->half);
 
-    BLRC_EACH (node, others) {
+    EACH_NODE (node, others) {
         struct path path = on_node(node, "-new");
         OK(disk_mount(fixture->disk, path.text, 32 * MIB));
         OK(volume_replace(fixture->volume, NODE_NAME(node), path.text, &nobody,
@@ -107,11 +107,11 @@ static void a_diverged_node_is_left_untouched_when_it_is_removed(void **state)
     diverge(fixture);
     set_away(fixture, 0);
     idle(fixture);
-    assert_true(blrc_set_has(store_diverged(fixture->volume->store), 0));
+    assert_true(node_set_has(store_diverged(fixture->volume->store), 0));
     disk_set_hook(fixture->disk, count_changes, fixture);
     OK(volume_remove(fixture->volume, "node-00", &nobody, &(struct repair_totals){0}, NULL));
     idle(fixture);
-    assert_false(blrc_set_has(pool_members(fixture->volume->pool), 0));
+    assert_false(node_set_has(pool_members(fixture->volume->pool), 0));
     assert_true(nodes_with_shard(fixture, &object) & 1);
     assert_int_equal(fixture->changes, 0);
 }
@@ -151,7 +151,7 @@ static void an_old_node_is_not_rebuilt_before_its_log_is_read(void **state)
     assert_int_equal(fixture->changes, 0);
     disk_set_hook(fixture->disk, count_changes, fixture);
     idle(fixture);
-    assert_true(blrc_set_has(store_diverged(fixture->volume->store), 0));
+    assert_true(node_set_has(store_diverged(fixture->volume->store), 0));
     assert_int_equal(fixture->changes, 0);
 }
 
@@ -161,7 +161,7 @@ static void nor_is_a_node_emptied_when_it_is_removed(void **state)
     diverge_unseen(fixture, false);
     OK(volume_remove(fixture->volume, "node-00", &nobody, &(struct repair_totals){0}, NULL));
     struct file_facts facts;
-    assert_false(blrc_set_has(pool_members(fixture->volume->pool), 0));
+    assert_false(node_set_has(pool_members(fixture->volume->pool), 0));
     OK(disk_stat(fixture->disk, "/disk0/catalog/pages", &facts));
 }
 
@@ -179,7 +179,7 @@ static void a_diverged_node_stays_so_while_its_log_gives_eio(void **state)
     disk_set_hook(fixture->disk, count_changes_and_spoil_logs, fixture);
     fixture->changes = 0;
     idle(fixture);
-    assert_true(blrc_set_has(store_diverged(fixture->volume->store), 0));
+    assert_true(node_set_has(store_diverged(fixture->volume->store), 0));
     OK(volume_remove(fixture->volume, "node-00", &nobody, &(struct repair_totals){0}, NULL));
     assert_int_equal(fixture->changes, 0);
 }
@@ -211,7 +211,7 @@ static void the_shards_of_diverged_nodes_count(void **state)
     assert_int_equal(state_now(fixture), VOLUME_DAMAGED);
     set_away(fixture, 0);
     volume_look_around(fixture->volume);
-    assert_true(blrc_set_has(store_diverged(fixture->volume->store), 1));
+    assert_true(node_set_has(store_diverged(fixture->volume->store), 1));
     idle(fixture);
     assert_int_equal(state_now(fixture), VOLUME_DEGRADED);
 }
@@ -224,7 +224,7 @@ static void a_node_that_returns_is_behind_until_it_is_listed(void **state)
     set_away(fixture, 4);
     idle(fixture);
     set_away(fixture, 0);
-    for (unsigned step = 0; !blrc_set_has(store_current(volume->store), 2); step++) {
+    for (unsigned step = 0; !node_set_has(store_current(volume->store), 2); step++) {
         assert_true(step < 100);
         disk_advance(fixture->disk, SECOND);
         keeper_step(volume);
@@ -245,9 +245,9 @@ static void listing_an_old_incarnation_does_not_vouch_for_the_new(void **state)
     assert_int_not_equal(members_renew(volume, &roster, 2, NULL), 0);
     roster_clear(&roster);
     pool_probe(volume->pool);
-    assert_true(blrc_set_has(pool_readable(volume->pool), 2));
+    assert_true(node_set_has(pool_readable(volume->pool), 2));
     OK(survey_all(volume, true));
-    assert_true(blrc_set_has(volume->hollow, 2));
+    assert_true(node_set_has(volume->hollow, 2));
 }
 
 /* The old disk of node 0 is the only hope, which the catalog alone does not show. */
