@@ -13,16 +13,18 @@ FUZZ_SECONDS = 3600
 fuzz:
 	FUZZ_SECONDS=$(FUZZ_SECONDS) $(srcdir)/tests/run fuzz
 
-include tests/sim/local.mk
+include tests/lib/memory_disk/local.mk
+include tests/base/local.mk
 include tests/node/local.mk
+include tests/object/local.mk
 include tests/store/local.mk
+include tests/catalog/local.mk
 include tests/simulator/local.mk
 include tests/bench/local.mk
 include tests/codec/local.mk
 include tests/cli/local.mk
 include tests/posix/local.mk
 include tests/volume/local.mk
-include tests/shape/local.mk
 include tests/mounted/local.mk
 include tests/hosts/local.mk
 include tests/package/local.mk

@@ -3,8 +3,8 @@
 #define LRCFS_TESTS_NODE_FIXTURE_H
 
 #include "../lib/calls.h"
+#include "lib/memory_disk/disk.h"
 #include "node/pool.h"
-#include "sim/disk.h"
 
 #include <errno.h>
 #include <setjmp.h>

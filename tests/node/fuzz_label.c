@@ -3,9 +3,9 @@
  * the record of a real label, whose checksum is then made right again.
  */
 #include "../lib/require.h"
+#include "lib/memory_disk/disk.h"
 #include "node/label.h"
 #include "node/pool.h"
-#include "sim/disk.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -8,7 +8,6 @@ NODE_TEST_LIBS = tests/node/libfixture.a $(DISK_LIBS) $(CMOCKA_LIBS)
 NODE_TESTS = \
 	tests/node/test_calls \
 	tests/node/test_copies \
-	tests/node/test_disks \
 	tests/node/test_faults \
 	tests/node/test_finding \
 	tests/node/test_hosts \
@@ -26,10 +25,6 @@ tests_node_test_calls_LDADD = $(NODE_TEST_LIBS)
 tests_node_test_copies_SOURCES = tests/node/test_copies.c
 tests_node_test_copies_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
 tests_node_test_copies_LDADD = $(NODE_TEST_LIBS)
-
-tests_node_test_disks_SOURCES = tests/node/test_disks.c
-tests_node_test_disks_CPPFLAGS = $(NODE_TEST_CPPFLAGS)
-tests_node_test_disks_LDADD = $(NODE_TEST_LIBS)
 
 tests_node_test_faults_SOURCES = tests/node/test_faults.c
 tests_node_test_faults_CPPFLAGS = $(NODE_TEST_CPPFLAGS)

@@ -12,10 +12,3 @@ EXTRA_DIST += tests/posix/posix.bash \
 	tests/posix/applications.bats tests/posix/data.bats tests/posix/model.bats \
 	tests/posix/mounting.bats tests/posix/names.bats tests/posix/permissions.bats \
 	tests/posix/scale.bats
-
-if HAVE_CMOCKA
-check_PROGRAMS += tests/posix/test_tree
-TESTS += tests/posix/test_tree
-tests_posix_test_tree_CPPFLAGS = $(AM_CPPFLAGS) $(CMOCKA_CFLAGS)
-tests_posix_test_tree_LDADD = $(CORE_LIBS) $(CMOCKA_LIBS)
-endif

@@ -11,9 +11,9 @@
 
 #include "allocations.h"
 #include "ledger.h"
+#include "lib/memory_disk/disk.h"
 #include "model.h"
 #include "side.h"
-#include "sim/disk.h"
 #include "volume/admin.h"
 
 #define DISK_CAPACITY (16 * GIB)

@@ -5,7 +5,7 @@
 #include "../lib/require.h"
 #include "catalog/store.h"
 #include "catalog/store_record.h"
-#include "sim/disk.h"
+#include "lib/memory_disk/disk.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -4,7 +4,7 @@
 
 #include "base/array.h"
 #include "catalog/store.h"
-#include "sim/disk.h"
+#include "lib/memory_disk/disk.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

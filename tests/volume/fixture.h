@@ -2,7 +2,7 @@
 #ifndef LRCFS_TESTS_VOLUME_FIXTURE_H
 #define LRCFS_TESTS_VOLUME_FIXTURE_H
 
-#include "sim/disk.h"
+#include "lib/memory_disk/disk.h"
 #include "volume/data.h"
 #include "volume/internal.h"
 #include "volume/status.h"

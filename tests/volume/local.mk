@@ -2,22 +2,24 @@ SPECIMEN = tests/volume/specimen.c tests/volume/specimen.h
 VOLUME_FIXTURE = tests/volume/fixture.c tests/volume/fixture.h
 
 if HAVE_CMOCKA
-VOLUME_TESTS = tests/volume/test_catalog tests/volume/test_commits tests/volume/test_forgery \
-	tests/volume/test_object tests/volume/test_parts tests/volume/test_races tests/volume/test_upkeep \
+VOLUME_TESTS = \
+	tests/volume/test_appends \
+	tests/volume/test_commits \
+	tests/volume/test_forgery \
+	tests/volume/test_healing \
+	tests/volume/test_parts \
+	tests/volume/test_races \
+	tests/volume/test_steps \
+	tests/volume/test_tree \
+	tests/volume/test_tree_calls \
+	tests/volume/test_upkeep \
 	tests/volume/test_writes
-VOLUME_TESTS += tests/volume/test_appends tests/volume/test_steps
-VOLUME_TESTS += tests/volume/test_healing
-VOLUME_TESTS += tests/volume/test_tree
 check_PROGRAMS += $(VOLUME_TESTS)
 TESTS += $(VOLUME_TESTS)
 
 tests_volume_test_appends_SOURCES = tests/volume/test_appends.c
 tests_volume_test_appends_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
 tests_volume_test_appends_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
-
-tests_volume_test_catalog_SOURCES = tests/volume/test_catalog.c
-tests_volume_test_catalog_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
-tests_volume_test_catalog_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
 
 tests_volume_test_commits_SOURCES = tests/volume/test_commits.c
 tests_volume_test_commits_CPPFLAGS = $(AM_CPPFLAGS) $(CMOCKA_CFLAGS)
@@ -30,10 +32,6 @@ tests_volume_test_forgery_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
 tests_volume_test_healing_SOURCES = tests/volume/test_healing.c $(VOLUME_FIXTURE)
 tests_volume_test_healing_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
 tests_volume_test_healing_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
-
-tests_volume_test_object_SOURCES = tests/volume/test_object.c
-tests_volume_test_object_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
-tests_volume_test_object_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
 
 tests_volume_test_parts_SOURCES = tests/volume/test_parts.c
 tests_volume_test_parts_CPPFLAGS = $(AM_CPPFLAGS) $(CMOCKA_CFLAGS)
@@ -51,6 +49,9 @@ tests_volume_test_tree_SOURCES = tests/volume/test_tree.c $(SPECIMEN)
 tests_volume_test_tree_CPPFLAGS = $(DISK_CPPFLAGS) $(SQLITE_CFLAGS) $(CMOCKA_CFLAGS)
 tests_volume_test_tree_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
 
+tests_volume_test_tree_calls_CPPFLAGS = $(AM_CPPFLAGS) $(CMOCKA_CFLAGS)
+tests_volume_test_tree_calls_LDADD = $(CORE_LIBS) $(CMOCKA_LIBS)
+
 tests_volume_test_upkeep_SOURCES = tests/volume/test_upkeep.c $(VOLUME_FIXTURE)
 tests_volume_test_upkeep_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
 tests_volume_test_upkeep_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
@@ -59,14 +60,10 @@ tests_volume_test_writes_SOURCES = tests/volume/test_writes.c
 tests_volume_test_writes_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
 tests_volume_test_writes_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
 endif
-EXTRA_DIST += tests/volume/outage.bats
 
-FUZZERS += tests/volume/fuzz_catalog tests/volume/fuzz_shard
-EXTRA_DIST += tests/volume/fuzz_catalog.seeds tests/volume/fuzz_shard.seeds
+FUZZERS += tests/volume/fuzz_catalog
+EXTRA_DIST += tests/volume/fuzz_catalog.seeds
 tests_volume_fuzz_catalog_SOURCES = tests/volume/fuzz_catalog.c $(SPECIMEN)
 tests_volume_fuzz_catalog_CPPFLAGS = $(DISK_CPPFLAGS) $(SQLITE_CFLAGS)
 tests_volume_fuzz_catalog_LDADD = $(DISK_LIBS)
 tests_volume_fuzz_catalog_LDFLAGS = $(FUZZ_LDFLAGS)
-tests_volume_fuzz_shard_CPPFLAGS = $(DISK_CPPFLAGS)
-tests_volume_fuzz_shard_LDADD = $(DISK_LIBS)
-tests_volume_fuzz_shard_LDFLAGS = $(FUZZ_LDFLAGS)

@@ -4,7 +4,7 @@
 
 #include "../lib/require.h"
 #include "catalog/connection.h"
-#include "sim/disk.h"
+#include "lib/memory_disk/disk.h"
 #include "volume/internal.h"
 
 #define SPECIMEN_PATH "/pool"

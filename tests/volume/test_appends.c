@@ -1,6 +1,6 @@
 /* What small appends cost in shards and in the catalog, on the simulated disk. */
 #include "catalog/query.h"
-#include "sim/disk.h"
+#include "lib/memory_disk/disk.h"
 #include "volume/data.h"
 #include "volume/internal.h"
 #include "volume/tree.h"

@@ -1,5 +1,5 @@
 /* What becomes of buffered writes, on the simulated disk. */
-#include "sim/disk.h"
+#include "lib/memory_disk/disk.h"
 #include "volume/data.h"
 #include "volume/internal.h"
 #include "volume/tree.h"

@@ -2,7 +2,7 @@
 #include "catalog/debts.h"
 #include "catalog/extents.h"
 #include "catalog/objects.h"
-#include "sim/disk.h"
+#include "lib/memory_disk/disk.h"
 #include "volume/data.h"
 #include "volume/inode.h"
 #include "volume/tree.h"

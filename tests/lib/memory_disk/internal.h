@@ -1,6 +1,6 @@
 /* What the parts of the simulated disk share. */
-#ifndef LRCFS_TESTS_SIM_DISK_PARTS_H
-#define LRCFS_TESTS_SIM_DISK_PARTS_H
+#ifndef LRCFS_TESTS_MEMORY_DISK_INTERNAL_H
+#define LRCFS_TESTS_MEMORY_DISK_INTERNAL_H
 
 #include "base/array.h"
 #include "base/table.h"

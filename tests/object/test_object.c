@@ -1,10 +1,10 @@
 /* Objects on the simulated disk: where bytes lie, and what reading and rebuilding them costs. */
 #include "../lib/calls.h"
+#include "lib/memory_disk/disk.h"
 #include "object/loss.h"
 #include "object/reader.h"
 #include "object/rebuild.h"
 #include "object/writer.h"
-#include "sim/disk.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

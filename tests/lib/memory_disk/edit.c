@@ -1,5 +1,5 @@
 /* What an operator, or bad luck, does to the simulated disk. */
-#include "disk_parts.h"
+#include "internal.h"
 
 #include "base/paths.h"
 

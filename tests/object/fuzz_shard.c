@@ -3,10 +3,10 @@
  * Unless a tag was forged, a read gives the right bytes or EIO, and decodable harm is mended.
  */
 #include "../lib/require.h"
+#include "lib/memory_disk/disk.h"
 #include "object/reader.h"
 #include "object/rebuild.h"
 #include "object/writer.h"
-#include "sim/disk.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,5 +1,5 @@
 /* Simulated inodes, folders and mounts, and the paths through them. */
-#include "disk_parts.h"
+#include "internal.h"
 
 #include "base/paths.h"
 

@@ -5,8 +5,8 @@
  * It starts with an empty "/", on one filesystem of 1 TiB. Paths are absolute. One thread only.
  * Without memory it tries once more and then aborts.
  */
-#ifndef LRCFS_TESTS_SIM_DISK_H
-#define LRCFS_TESTS_SIM_DISK_H
+#ifndef LRCFS_TESTS_MEMORY_DISK_DISK_H
+#define LRCFS_TESTS_MEMORY_DISK_DISK_H
 
 #include "base/environment.h"
 #include "node/backend.h"

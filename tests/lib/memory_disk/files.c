@@ -1,5 +1,5 @@
 /* The bytes of simulated files: as they read now, as they are on the platter, and in between. */
-#include "disk_parts.h"
+#include "internal.h"
 
 #include <string.h>
 

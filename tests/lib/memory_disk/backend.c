@@ -1,5 +1,5 @@
 /* The back end's calls on the simulated disk, and the faults that they meet. */
-#include "disk_parts.h"
+#include "internal.h"
 
 #include "base/paths.h"
 

@@ -1,5 +1,5 @@
 /* The simulated machine as a whole: its life, its clock and its power. */
-#include "disk_parts.h"
+#include "internal.h"
 
 #include <string.h>
 
