@@ -1,7 +1,7 @@
 #include "cli/logger.h"
 
 #include "base/text.h"
-#include "node/backend.h"
+#include "node/backend/backend.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,6 +1,6 @@
 #include "cli/overlap.h"
 
-#include "base/mounts.h"
+#include "base/host/mounts.h"
 #include "base/text.h"
 
 #include <stdio.h>

@@ -6,7 +6,7 @@
 #define LRCFS_CLI_UTAB_H
 
 #include "base/environment.h"
-#include "base/mounts.h"
+#include "base/host/mounts.h"
 
 #include <pthread.h>
 

@@ -15,11 +15,11 @@
 
 #include "base/array.h"
 #include "base/paths.h"
-#include "node/batch.h"
 #include "node/disks.h"
-#include "node/label.h"
-#include "node/offer.h"
+#include "node/format/label.h"
+#include "node/io/batch.h"
 #include "node/pool.h"
+#include "node/setup/setup.h"
 #include "node/space.h"
 
 #include <pthread.h>

@@ -1,40 +1,46 @@
 fs_libcore_a_SOURCES += \
-	fs/node/backend.h \
-	fs/node/batch.c fs/node/batch.h \
-	fs/node/calls.c fs/node/calls.h \
-	fs/node/caution.c \
-	fs/node/contents.c \
-	fs/node/create.c \
-	fs/node/disks.c fs/node/disks.h \
-	fs/node/entries.c \
-	fs/node/files.c fs/node/files.h \
-	fs/node/former.c \
-	fs/node/furnish.c \
-	fs/node/ground.c \
-	fs/node/health.c \
+	fs/node/disks.h \
 	fs/node/internal.h \
-	fs/node/judge.c \
-	fs/node/label.c fs/node/label.h \
-	fs/node/links.c \
-	fs/node/look.c \
-	fs/node/offer.h \
-	fs/node/open.c \
-	fs/node/places.c \
 	fs/node/pool.c fs/node/pool.h \
-	fs/node/posix.c fs/node/posix.h \
-	fs/node/posix_mounts.c \
 	fs/node/promise.c fs/node/promise.h \
-	fs/node/pulse.c \
-	fs/node/queue.c \
-	fs/node/report.c \
-	fs/node/root.c \
-	fs/node/roster.c fs/node/roster.h \
-	fs/node/scope.c \
 	fs/node/space.c fs/node/space.h \
-	fs/node/start.c fs/node/start.h \
-	fs/node/surroundings.c \
-	fs/node/survey.c \
-	fs/node/trial.c \
-	fs/node/undo.c \
-	fs/node/unlabelled.c \
-	fs/node/vet.c fs/node/vet.h
+	fs/node/backend/backend.h \
+	fs/node/backend/internal.h \
+	fs/node/backend/posix.c \
+	fs/node/backend/posix_mounts.c \
+	fs/node/discovery/classify.c \
+	fs/node/discovery/copies.c \
+	fs/node/discovery/describe.c \
+	fs/node/discovery/entries.c \
+	fs/node/discovery/filesystem.c \
+	fs/node/discovery/find_volume.c \
+	fs/node/discovery/former.c \
+	fs/node/discovery/internal.h \
+	fs/node/discovery/links.c \
+	fs/node/discovery/open.c \
+	fs/node/discovery/places.c \
+	fs/node/discovery/probe.c \
+	fs/node/discovery/rescan.c \
+	fs/node/discovery/unlabelled.c \
+	fs/node/fencing/heartbeat.c \
+	fs/node/format/label.c fs/node/format/label.h \
+	fs/node/format/roster.c fs/node/format/roster.h \
+	fs/node/io/backing.c \
+	fs/node/io/batch.c fs/node/io/batch.h \
+	fs/node/io/calls.c \
+	fs/node/io/contents.c \
+	fs/node/io/descriptors.c \
+	fs/node/io/health.c \
+	fs/node/io/internal.h \
+	fs/node/io/io.h \
+	fs/node/io/queue.c \
+	fs/node/io/root.c \
+	fs/node/setup/ancestors.c \
+	fs/node/setup/check.c \
+	fs/node/setup/create.c \
+	fs/node/setup/erase.c \
+	fs/node/setup/initialise.c \
+	fs/node/setup/internal.h \
+	fs/node/setup/self_test.c \
+	fs/node/setup/setup.h \
+	fs/node/setup/warnings.c

@@ -1,5 +1,5 @@
 /* The life of a pool and of its sites, and the questions that need no work. */
-#include "node/files.h"
+#include "node/io/internal.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 /* Free space, and the reserve that each node keeps. */
-#include "node/files.h"
-#include "node/vet.h"
+#include "node/io/internal.h"
+#include "node/setup/internal.h"
 
 /* Per node. A checkpoint or a new label needs new files, and so does every deletion in the end. */
 #define INODES_KEPT 8

@@ -3,7 +3,7 @@
 #define LRCFS_VOLUME_UPKEEP_H
 
 #include "catalog/objects.h"
-#include "node/batch.h"
+#include "node/io/batch.h"
 #include "volume/admin.h"
 #include "volume/alerts.h"
 #include "volume/shape.h"

@@ -1,6 +1,6 @@
 /* Reads the bytes as each thing that the system hands over: mount options, mount table and ACL. */
 #include "../lib/require.h"
-#include "base/mounts.h"
+#include "base/host/mounts.h"
 #include "base/paths.h"
 #include "cli/settings.h"
 #include "fuse/options.h"

@@ -1,5 +1,5 @@
 /* Quantities, guesses, mount options and names in JSON. */
-#include "base/mounts.h"
+#include "base/host/mounts.h"
 #include "cli/settings.h"
 #include "control/message.h"
 

@@ -1,7 +1,7 @@
 #include "fixture.h"
 
 #include "base/paths.h"
-#include "node/label.h"
+#include "node/format/label.h"
 
 #include <stdlib.h>
 

@@ -3,7 +3,7 @@
  * set beside a write and sync of one plain file, and a mount beside that of a smaller catalog.
  */
 #include "catalog/store.h"
-#include "node/backend.h"
+#include "node/backend/backend.h"
 #include "node/space.h"
 
 #include <errno.h>

@@ -1,7 +1,7 @@
 /* A commit under a steady writer (promise 2), on real directories and with threads. */
 #include "../lib/folders.h"
 #include "base/paths.h"
-#include "node/backend.h"
+#include "node/backend/backend.h"
 #include "volume/data.h"
 #include "volume/tree.h"
 

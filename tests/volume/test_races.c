@@ -4,7 +4,7 @@
  */
 #include "../lib/folders.h"
 #include "base/paths.h"
-#include "node/backend.h"
+#include "node/backend/backend.h"
 #include "object/reader.h"
 #include "object/writer.h"
 

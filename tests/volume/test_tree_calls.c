@@ -1,5 +1,5 @@
 /* What tree.h does for callers that ask what the kernel never would. */
-#include "node/backend.h"
+#include "node/backend/backend.h"
 #include "volume/acl.h"
 #include "volume/inode.h"
 #include "volume/tree.h"

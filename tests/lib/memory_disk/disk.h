@@ -9,7 +9,7 @@
 #define LRCFS_TESTS_MEMORY_DISK_DISK_H
 
 #include "base/environment.h"
-#include "node/backend.h"
+#include "node/backend/backend.h"
 
 #define DISK_PAGE 4096
 #define DISK_SECTOR 512

@@ -1,0 +1,81 @@
+/* Reads the directories that nodes had before they were replaced or removed. */
+#include "node/io/io.h"
+
+/* The slot that the site is a former directory of, or NO_SLOT. */
+static unsigned former_slot(const struct pool *pool, const struct site *site)
+{
+    const struct sighting *sighting = &site->sighting;
+    const struct label_head *head = &sighting->head;
+    if (site->hung || !(site->wanted || site->observed) || scope_is_borrowed(pool, site))
+        return NO_SLOT;
+    /* Without a label its slot is a guess, so a rescue looks there for any shard that it lacks. */
+    if (sighting->sight == SIGHT_UNLABELLED && pool->access == POOL_PEEK)
+        return site->slot;
+    bool is_node = site->slot != NO_SLOT && node_set_has(pool->readable, site->slot);
+    if (is_node || sighting->sight < SIGHT_ASIDE)
+        return NO_SLOT;
+    return judge_departed(pool, head) || judge_label(pool, head->slot, head) == VERDICT_OLDER
+               ? head->slot
+               : NO_SLOT;
+}
+
+/* Of several, the one that the operator has put into VOLUME goes first, and then the latest. */
+static bool goes_before(const struct site *site, const struct site *other)
+{
+    if (site->wanted != other->wanted)
+        return site->wanted;
+    return site->sighting.head.incarnation > other->sighting.head.incarnation;
+}
+
+void former_choose(struct pool *pool)
+{
+    struct site *chosen[MAX_NODES] = {0};
+    for (size_t i = 0; i < pool->sites.count; i++) {
+        struct site *site = pool->sites.items[i];
+        unsigned slot = former_slot(pool, site);
+        if (slot != NO_SLOT && (!chosen[slot] || goes_before(site, chosen[slot])))
+            chosen[slot] = site;
+    }
+    for (unsigned slot = 0; slot < MAX_NODES; slot++) {
+        pool->former_generation += chosen[slot] && chosen[slot] != pool->nodes[slot].former;
+        pool->nodes[slot].former = chosen[slot];
+    }
+}
+
+/* Nothing stays open, so the operator can unmount the old disk at any time. */
+int former_read_chore(struct job *job)
+{
+    struct pool *pool = job->pool;
+    const struct call *call = &job->call;
+    int folder = BACKEND(pool, open, BY_PATH, job->site->path, OPEN_FOLDER);
+    if (folder < 0)
+        return folder;
+    int file = BACKEND(pool, open, folder, call->name, OPEN_READ);
+    BACKEND(pool, close, folder);
+    if (file < 0)
+        return file;
+    void *bytes = call->buffer ? call->buffer->bytes + call->buffer_offset : NULL;
+    ssize_t count = read_fully(pool, file, bytes, call->length, call->offset);
+    BACKEND(pool, close, file);
+    job->length = count < 0 ? 0 : (size_t)count;
+    return count < 0 ? (int)count : 0;
+}
+
+struct node_set pool_former(const struct pool *pool)
+{
+    struct node_set slots = {0};
+    pool_lock(pool);
+    for (unsigned slot = 0; slot < MAX_NODES; slot++)
+        if (pool->nodes[slot].former)
+            node_set_add(&slots, slot);
+    pool_unlock(pool);
+    return slots;
+}
+
+uint64_t pool_former_generation(const struct pool *pool)
+{
+    pool_lock(pool);
+    uint64_t generation = pool->former_generation;
+    pool_unlock(pool);
+    return generation;
+}

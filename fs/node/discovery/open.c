@@ -1,0 +1,198 @@
+/* Follows the labels from the first one to the newest, and takes the locks of the nodes. */
+#include "node/discovery/internal.h"
+
+#include "base/text.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static bool is_newer(const struct label_head *a, const struct label_head *b)
+{
+    if (a->roster_version != b->roster_version)
+        return a->roster_version > b->roster_version;
+    return a->epoch != b->epoch ? a->epoch > b->epoch : a->revision > b->revision;
+}
+
+/* Takes the label over. */
+static int adopt_label(struct pool *pool, struct label *label)
+{
+    struct label *charter = &pool->charter;
+    label->head.owner = charter->head.owner;
+    if (pool->has_volume) {
+        path_copy(label->volume_path, charter->volume_path);
+        path_copy(label->volume_mount_point, charter->volume_mount_point);
+    }
+    label_clear(charter);
+    *charter = *label;
+    memset(label, 0, sizeof *label);
+    pool->members = roster_members(&charter->roster);
+    pool->identified = true;
+    return pool->confined ? scope_confine(pool) : 0;
+}
+
+static int find_newest(const struct pool *pool, const struct sighting **newest,
+                       struct problem *problem)
+{
+    *newest = NULL;
+    for (size_t i = 0; i < pool->sites.count; i++) {
+        const struct site *site = pool->sites.items[i];
+        const struct label_head *head = &site->sighting.head;
+        if (!of_volume(site, &pool->charter.head.volume) || !site->wanted ||
+            (pool->confined && !scope_names(pool, site)))
+            continue;
+        if (!label_supported(head, pool->access == POOL_EXCLUSIVE))
+            return describe_unsupported(site->path, head, problem);
+        if (!*newest || is_newer(head, &(*newest)->head))
+            *newest = &site->sighting;
+    }
+    return 0;
+}
+
+/* What was learnt from directories that are now left out does not count. */
+static void start_afresh(struct pool *pool)
+{
+    pool->identified = false;
+    pool->highest_epoch = 0;
+    for (size_t i = 0; i < pool->sites.count; i++)
+        if (!scope_names(pool, pool->sites.items[i]))
+            pool->sites.items[i]->wanted = false;
+}
+
+/* `adopted` is the head of the label that is in use, if any. */
+static int adopt_newest(struct pool *pool, struct label_head *adopted, bool *changed,
+                        struct problem *problem)
+{
+    for (bool narrowed = true; narrowed;) {
+        const struct sighting *newest;
+        int error = find_newest(pool, &newest, problem);
+        if (error || !newest)
+            return error;
+        struct label *label;
+        error = decode_sighted(newest, &label);
+        if (error)
+            return cannot_open(problem, error, pool->path);
+        error = scope_narrow(pool, label, &narrowed);
+        if (narrowed) {
+            start_afresh(pool);
+        } else if (!error && (!pool->identified || is_newer(&label->head, adopted))) {
+            *changed = true;
+            *adopted = label->head;
+            error = adopt_label(pool, label);
+        }
+        label_clear(label);
+        free(label);
+        if (error)
+            return cannot_open(problem, error, pool->path);
+    }
+    return 0;
+}
+
+/* Each label may name further nodes, with newer labels. */
+static int gather(struct pool *pool, struct label_head *adopted, struct problem *problem)
+{
+    for (bool surveyed = false;; surveyed = true) {
+        bool changed = false;
+        int error = adopt_newest(pool, adopted, &changed, problem);
+        if (!error && !pool->identified)
+            error = no_volume(pool, problem);
+        if (error || (surveyed && !changed))
+            return error;
+        pool_judge(pool);
+        error = pool_survey(pool, SURVEY_PATIENT);
+        if (error)
+            return cannot_open(problem, error, pool->path);
+    }
+}
+
+static const struct node *locked_node(const struct pool *pool)
+{
+    EACH_NODE (slot, pool->members)
+        if (pool->nodes[slot].verdict == VERDICT_LOCKED)
+            return &pool->nodes[slot];
+    return NULL;
+}
+
+static int in_use(const struct pool *pool, const struct node *locked, const struct owner *owner,
+                  struct problem *problem)
+{
+    if (locked && locked->root->claim == CLAIM_READERS) {
+        problem_set(problem, 0, "%s is in use by a process that is reading it", SHOWN(pool->path));
+        problem_advise(problem, "Wait for that command to end, or unmount the read-only mount.");
+    } else {
+        problem_set(problem, 0, "%s is in use by process %u on %s (%s)", SHOWN(pool->path),
+                    owner->process, SHOWN(owner->host), SHOWN(owner->purpose));
+        problem_advise(problem, "Unmount it there, or wait for that command to end.");
+    }
+    return -EBUSY;
+}
+
+/* Two processes that each held some locks would wait for each other. */
+static void stand_back(struct pool *pool)
+{
+    pool->locking = false;
+    pool_survey(pool, SURVEY_PATIENT);
+    uint64_t stagger = pool->charter.head.owner.token.bytes[pool->round % ID_SIZE];
+    pause_for(pool, RETRY_TIME + RETRY_TIME * stagger / 256);
+}
+
+static bool nodes_awaited(const struct pool *pool, uint64_t started, uint64_t node_wait)
+{
+    uint64_t waited = pool_now(pool) - started;
+    EACH_NODE (slot, pool->members)
+        if (pool->nodes[slot].state == NODE_MISSING && waited < node_wait)
+            return true;
+    return waited < SPIN_UP_TIME && looks_pending(pool) &&
+           !roster_majority(&pool->charter.roster, pool->online);
+}
+
+void pool_finish_opening(struct pool *pool)
+{
+    /* From here on a node is judged by its place, and nothing else keeps its directory open. */
+    pool->given = NULL;
+    pool->opening = false;
+    pool_judge(pool);
+}
+
+static int open_pool(struct pool *pool, const struct pool_options *options, struct problem *problem)
+{
+    uint64_t started = pool_now(pool);
+    struct label_head adopted = {0};
+    int error = start_from_path(pool, started + options->node_wait, problem);
+    while (!error) {
+        pool->locking = pool->access != POOL_PEEK;
+        error = gather(pool, &adopted, problem);
+        if (error)
+            break;
+        const struct node *locked = locked_node(pool);
+        enum presence owner = pulse_judge(pool, &adopted.owner);
+        if ((locked || owner == OWNER_ALIVE) && pool_now(pool) - started >= options->lock_wait)
+            return in_use(pool, locked, &adopted.owner, problem);
+        if (locked) {
+            stand_back(pool);
+        } else if (owner != OWNER_GONE || nodes_awaited(pool, started, options->node_wait)) {
+            pause_for(pool, 4 * RETRY_TIME);
+        } else {
+            pool_finish_opening(pool);
+            break;
+        }
+    }
+    return error;
+}
+
+int pool_open(const struct environment *environment, const char *path,
+              const struct pool_options *options, struct pool **pool, struct problem *problem)
+{
+    struct pool *opened = NULL;
+    *pool = NULL;
+    int error = path[0] ? pool_new(environment, path, options, &opened) : -ENOENT;
+    if (error)
+        return cannot_open(problem, error, path);
+    pool_lock(opened);
+    error = open_pool(opened, options, problem);
+    pool_leave(opened);
+    if (error)
+        pool_close(opened);
+    else
+        *pool = opened;
+    return error;
+}

@@ -1,0 +1,91 @@
+#include "node/disks.h"
+
+#include "node/setup/internal.h"
+
+#include <string.h>
+#include <sys/stat.h>
+
+static struct seat seat_of_root(const struct root *root)
+{
+    return (struct seat){&root->filesystem, root->facts.device, root->exposed};
+}
+
+struct seat seat_of(const struct pool *pool, const struct roster *roster, struct node_set newcomers,
+                    unsigned slot)
+{
+    if (!node_set_has(newcomers, slot))
+        return node_set_has(pool->readable, slot) ? seat_of_root(pool->nodes[slot].root)
+                                                  : (struct seat){0};
+    const char *path = roster->members[slot].path;
+    const struct site *site = path ? site_find(pool, path) : NULL;
+    if (!site)
+        return (struct seat){0};
+    return (struct seat){&site->offer.filesystem, site->offer.device, site->offer.exposed};
+}
+
+bool seats_share_space(struct seat a, struct seat b)
+{
+    if (!a.filesystem || !b.filesystem)
+        return false;
+    const char *space = a.filesystem->footing.space;
+    return a.device == b.device || (space[0] && strcmp(space, b.filesystem->footing.space) == 0);
+}
+
+const char *seats_shared_disk(struct seat a, struct seat b)
+{
+    if (!a.filesystem || !b.filesystem)
+        return NULL;
+    const char *name = footing_shared_disk(&a.filesystem->footing, &b.filesystem->footing);
+    return name || !seats_share_space(a, b) ? name : a.filesystem->footing.disks[0];
+}
+
+bool roots_share_space(const struct root *a, const struct root *b)
+{
+    return seats_share_space(seat_of_root(a), seat_of_root(b));
+}
+
+bool root_exposes(const struct root *root, uint32_t mode)
+{
+    if (root->filesystem.admission != ADMIT_BY_MODE)
+        return root->filesystem.admission == ADMIT_ALL;
+    uint32_t folder = root->facts.ownership.mode;
+    return ((folder & S_IXGRP) && (mode & S_IRGRP)) || ((folder & S_IXOTH) && (mode & S_IROTH));
+}
+
+static void join(struct node_disk disks[MAX_NODES], unsigned slot, unsigned other)
+{
+    unsigned kept = (unsigned)smaller(disks[slot].disk, disks[other].disk);
+    unsigned dropped = (unsigned)larger(disks[slot].disk, disks[other].disk);
+    for (unsigned each = dropped; kept != dropped && each < MAX_NODES; each++)
+        if (disks[each].disk == dropped)
+            disks[each].disk = kept;
+}
+
+static void gather_disks(const struct pool *pool, struct node_disk disks[MAX_NODES])
+{
+    for (unsigned slot = 0; slot < MAX_NODES; slot++)
+        disks[slot] = (struct node_disk){.disk = slot};
+    EACH_NODE (slot, pool->readable) {
+        const struct root *root = pool->nodes[slot].root;
+        const char *name = root->filesystem.footing.disks[0];
+        EACH_NODE (other, pool->readable) {
+            const char *shared =
+                seats_shared_disk(seat_of_root(root), seat_of_root(pool->nodes[other].root));
+            if (other == slot || !shared)
+                continue;
+            join(disks, slot, other);
+            name = shared;
+        }
+        memcpy(disks[slot].name, name, DISK_NAME_SIZE);
+        disks[slot].identity = root->filesystem.identity;
+        disks[slot].read_only = root->filesystem.read_only;
+        disks[slot].exposed = root->exposed;
+    }
+}
+
+void pool_disks(const struct pool *pool, struct node_disk disks[MAX_NODES])
+{
+    pool_lock(pool);
+    gather_disks(pool, disks);
+    pool_unlock(pool);
+}

@@ -1,0 +1,200 @@
+/* The files and folders that every node has. */
+#include "node/io/io.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+const char *folder_name(unsigned index, char name[NODE_FILE_NAME_SIZE])
+{
+    if (index == CATALOG_INDEX)
+        return CATALOG_FOLDER;
+    snprintf(name, NODE_FILE_NAME_SIZE, SHARD_FOLDER "/%x", index);
+    return name;
+}
+
+/* An unreadable half stays zero, and the other copy serves. */
+static int read_halves(struct pool *pool, int file, struct buffer *bytes)
+{
+    memset(bytes->bytes, 0, bytes->size);
+    ssize_t whole = read_fully(pool, file, bytes->bytes, bytes->size, 0);
+    if (whole != -EIO)
+        return whole < 0 ? (int)whole : 0;
+    size_t half = bytes->size / 2;
+    ssize_t first = read_fully(pool, file, bytes->bytes, half, 0);
+    ssize_t second = read_fully(pool, file, bytes->bytes + half, bytes->size - half, half);
+    return first < 0 && second < 0 ? -EIO : 0;
+}
+
+static int read_label_file(struct root *root, struct buffer **bytes)
+{
+    struct pool *pool = root->pool;
+    int file = BACKEND(pool, open, root->handle, LABEL_FILE, OPEN_READ);
+    if (file < 0)
+        return file == -EINVAL ? -EBADMSG : file;
+    struct file_facts facts;
+    int error = BACKEND(pool, stat, file, NULL, &facts);
+    if (!error && facts.size > LABEL_MAX_SIZE)
+        error = -EBADMSG;
+    if (!error && !(*bytes = buffer_new((size_t)facts.size)))
+        error = -ENOMEM;
+    if (!error)
+        error = read_halves(pool, file, *bytes);
+    BACKEND(pool, close, file);
+    return error;
+}
+
+static int decode_head(const struct buffer *bytes, struct sighting *sighting)
+{
+    struct label *label = malloc(sizeof *label);
+    if (!label)
+        return -ENOMEM;
+    int error = label_decode(bytes->bytes, bytes->size, label, &sighting->label_damaged);
+    if (!error) {
+        sighting->head = label->head;
+        label_clear(label);
+    }
+    free(label);
+    return error;
+}
+
+/* Bytes that the sighting already has are not decoded again. -ENOENT or -EBADMSG for no label. */
+int contents_read_label(struct root *root, struct sighting *sighting)
+{
+    struct buffer *bytes = NULL;
+    const struct buffer *known = sighting->label;
+    int error = read_label_file(root, &bytes);
+    if (!error && known && known->size == bytes->size &&
+        memcmp(known->bytes, bytes->bytes, bytes->size) == 0) {
+        buffer_drop(bytes);
+        return 0;
+    }
+    if (!error)
+        error = decode_head(bytes, sighting);
+    buffer_drop(sighting->label);
+    sighting->label = error ? NULL : bytes;
+    if (error)
+        buffer_drop(bytes);
+    return error;
+}
+
+/* Leaves no file behind if it fails. */
+static int write_new_file(struct root *root, const char *name, struct iovec *parts, int count)
+{
+    struct pool *pool = root->pool;
+    int error = BACKEND(pool, unlink, root->handle, name);
+    if (error && error != -ENOENT)
+        return error;
+    int file = BACKEND(pool, open, root->handle, name, OPEN_CREATE);
+    if (file < 0)
+        return file;
+    error = write_fully(pool, file, parts, count, &(uint64_t){0});
+    if (!error)
+        error = BACKEND(pool, sync, file);
+    int closed = BACKEND(pool, close, file);
+    if (error || closed)
+        BACKEND(pool, unlink, root->handle, name);
+    return error ? error : closed;
+}
+
+static int try_replacing_label(struct root *root, const struct buffer *label)
+{
+    struct pool *pool = root->pool;
+    struct iovec whole = {(void *)label->bytes, label->size};
+    int error = write_new_file(root, NEW_LABEL_FILE, &whole, 1);
+    if (!error)
+        error = BACKEND(pool, rename, root->handle, NEW_LABEL_FILE, LABEL_FILE);
+    return error ? error : BACKEND(pool, sync_folder, root->handle, ".");
+}
+
+int contents_replace_label(struct root *root, const struct buffer *label)
+{
+    int error = try_replacing_label(root, label);
+    if (error == -ENOSPC && !BACKEND(root->pool, unlink, root->handle, RESERVE_FILE))
+        error = try_replacing_label(root, label);
+    return error;
+}
+
+static int make_folder(struct job *job, struct root *root, const char *name)
+{
+    int error = BACKEND(job->pool, make_folder, root->handle, name);
+    job_progress(job);
+    return error == -EEXIST ? 0 : error;
+}
+
+int contents_make_folders(struct job *job, struct root *root)
+{
+    int error = make_folder(job, root, SHARD_FOLDER);
+    for (unsigned index = 0; !error && index < FILE_FOLDERS; index++)
+        error = make_folder(job, root, FOLDER_NAME(index));
+    if (!error)
+        error = BACKEND(job->pool, sync_folder, root->handle, SHARD_FOLDER);
+    return error ? error : BACKEND(job->pool, sync_folder, root->handle, ".");
+}
+
+struct emptying {
+    struct job *job;
+    int folder;
+};
+
+static int remove_file(void *argument, const char *name, enum file_kind kind)
+{
+    const struct emptying *emptying = argument;
+    int error =
+        kind == KIND_FOLDER ? 0 : BACKEND(emptying->job->pool, unlink, emptying->folder, name);
+    job_progress(emptying->job);
+    return error == -ENOENT || error == -EISDIR ? 0 : error;
+}
+
+int contents_empty_folder(struct job *job, struct root *root, const char *folder)
+{
+    struct pool *pool = job->pool;
+    struct emptying emptying = {job, BACKEND(pool, open, root->handle, folder, OPEN_FOLDER)};
+    if (emptying.folder < 0)
+        return emptying.folder;
+    int error = BACKEND(pool, list, emptying.folder, ".", remove_file, &emptying);
+    BACKEND(pool, close, emptying.folder);
+    return error;
+}
+
+static const unsigned char zeros[LABEL_PAGE];
+
+/* Zeros would take no room on a filesystem that compresses. This is Marsaglia's xorshift. */
+int contents_write_reserve(struct root *root)
+{
+    uint64_t *noise = malloc(NODE_RESERVE);
+    if (!noise)
+        return -ENOMEM;
+    uint64_t word = UINT64_C(0x9e3779b97f4a7c15);
+    for (size_t i = 0; i < NODE_RESERVE / sizeof word; i++) {
+        word ^= word << 13;
+        word ^= word >> 7;
+        noise[i] = word ^= word << 17;
+    }
+    int error = write_new_file(root, RESERVE_FILE, &(struct iovec){noise, NODE_RESERVE}, 1);
+    free(noise);
+    return error;
+}
+
+/* -ENOSPC unless that frees something. */
+int contents_halve_reserve(struct root *root)
+{
+    struct pool *pool = root->pool;
+    int file = BACKEND(pool, open, root->handle, RESERVE_FILE, OPEN_WRITE);
+    if (file < 0)
+        return file;
+    struct file_facts facts;
+    int error = BACKEND(pool, stat, file, NULL, &facts);
+    if (!error && facts.size <= NODE_RESERVE / 2)
+        error = -ENOSPC;
+    if (!error)
+        error = BACKEND(pool, truncate, file, NODE_RESERVE / 2);
+    BACKEND(pool, close, file);
+    return error;
+}
+
+int contents_try(struct root *root, const char *name)
+{
+    int error = write_new_file(root, name, &(struct iovec){(void *)zeros, LABEL_PAGE}, 1);
+    return error ? error : BACKEND(root->pool, sync_folder, root->handle, ".");
+}

@@ -1,0 +1,113 @@
+/* Looks at what lies above a directory that is offered as a node. Writes nothing. */
+#include "node/setup/internal.h"
+
+#include "base/text.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* The batch's payload, which outlives a caller that has given up on a hung disk. */
+struct surroundings {
+    char node[PATH_MAX]; /* that holds the directory, or empty */
+    struct vacancy vacancy;
+    bool bare; /* the vacant mount point holds nothing but the way to the directory */
+};
+
+static int has_entry(struct pool *pool, const char *folder, const char *name, enum file_kind kind)
+{
+    char path[PATH_MAX];
+    struct file_facts facts;
+    int error = path_join(path, folder, name);
+    if (!error)
+        error = BACKEND(pool, identify, BY_PATH, path, &facts);
+    if (error)
+        return error == -ENOENT || error == -ENOTDIR || error == -EACCES ? 0 : error;
+    return facts.kind == kind;
+}
+
+static int is_node(struct pool *pool, const char *folder)
+{
+    int found = has_entry(pool, folder, LABEL_FILE, KIND_FILE);
+    if (found > 0)
+        found = has_entry(pool, folder, SHARD_FOLDER, KIND_FOLDER);
+    return found > 0 ? has_entry(pool, folder, CATALOG_FOLDER, KIND_FOLDER) : found;
+}
+
+static int find_node_above(struct job *job, char folder[PATH_MAX])
+{
+    path_copy(folder, job->site->path);
+    int found = 0;
+    for (char *slash; !found && (slash = strrchr(folder, '/'));) {
+        *slash = '\0';
+        found = folder[0] ? is_node(job->pool, folder) : 0;
+        job_progress(job);
+    }
+    return found < 0 ? found : 0;
+}
+
+static int is_off_the_way(void *way, const char *name, enum file_kind kind)
+{
+    (void)kind;
+    return !path_within(way, name) && strcmp(name, "lost+found") != 0;
+}
+
+static int surroundings_chore(struct job *job)
+{
+    struct pool *pool = job->pool;
+    struct surroundings *around = job->batch->payload;
+    const char *point = around->vacancy.point;
+    int error = find_node_above(job, around->node);
+    if (!error && pool->backend->vacancy)
+        error = BACKEND(pool, vacancy, job->site->path, &around->vacancy);
+    if (error || !point[0])
+        return error;
+    int used = BACKEND(pool, list, BY_PATH, point, is_off_the_way,
+                       (void *)path_below(job->site->path, point));
+    around->bare = used == 0 || used == -ENOENT;
+    return out_of_resources(used) ? used : 0;
+}
+
+/* A mount point that has other contents is evidently used as it is, as in a container. */
+static int judge(struct site *site, const struct surroundings *around, struct problem *problem)
+{
+    if (around->node[0]) {
+        problem_set(problem, 0, "%s lies inside %s, which is a node of a volume", SHOWN(site->path),
+                    SHOWN(around->node));
+        problem_advise(problem, "Give each node a directory of its own, apart from VOLUME.");
+        return -EINVAL;
+    }
+    const struct vacancy *vacancy = &around->vacancy;
+    site->offer.vacancy = (struct problem){0};
+    if (!vacancy->point[0])
+        return 0;
+    struct problem *said = around->bare ? problem : &site->offer.vacancy;
+    problem_set(said, 0, "%s would be hidden by the disk that belongs on %s, which is not mounted",
+                SHOWN(site->path), SHOWN(vacancy->point));
+    if (!around->bare) {
+        problem_advise(said, "If no disk belongs there, take it out of %s.",
+                       SHOWN(vacancy->origin));
+        return 0;
+    }
+    problem_advise(said, "Mount it first. If no disk belongs there, take it out of %s.",
+                   SHOWN(vacancy->origin));
+    return -ENXIO;
+}
+
+int vet_surroundings(struct pool *pool, struct site *site, struct problem *problem)
+{
+    struct batch *batch = batch_new(pool, 1);
+    if (!batch)
+        return vet_refuse_unusable(site->path, -ENOMEM, problem);
+    int error = -ENOMEM;
+    batch->payload = calloc(1, sizeof(struct surroundings));
+    if (batch->payload) {
+        const struct job *job =
+            batch_chore(batch, site, LANE_WATCH, PACE_OTHER, surroundings_chore);
+        batch_await(batch, NULL, NULL);
+        error = job->outcome.error;
+    }
+    error = error ? vet_refuse_unusable(site->path, error, problem)
+                  : judge(site, batch->payload, problem);
+    batch_abandon(batch);
+    return error;
+}

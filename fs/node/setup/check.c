@@ -1,0 +1,215 @@
+/* Refuses directories that cannot be nodes. create, add and replace all come through here. */
+#include "node/setup/internal.h"
+
+#include "base/text.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define LONGEST_PATH (PATH_MAX - 1 - NODE_FILE_NAME_SIZE - NODE_NAME_SIZE)
+
+int vet_refuse_unusable(const char *path, int error, struct problem *problem)
+{
+    if (error == -ENOENT) {
+        problem_set(problem, error, "%s lies in a directory that does not exist", SHOWN(path));
+        problem_advise(problem, "Check the path, and that its disk is mounted.");
+        return error;
+    }
+    furnish_problem(problem, error, path, &(struct errand){0});
+    return error;
+}
+
+/* Looks at a path, and gives the site of the real one if that is a directory or absent. */
+int vet_examine(struct pool *pool, const char *path, struct site **site, struct problem *problem)
+{
+    if (!path[0])
+        return vet_refuse_unusable(path, -EINVAL, problem);
+    for (const char *next = path;; next = (*site)->sighting.real) {
+        if (strlen(next) > LONGEST_PATH) {
+            problem_set(problem, 0, "%s is too long a path for a node", SHOWN(next));
+            problem_advise(problem, "Choose one of at most %d bytes.", LONGEST_PATH);
+            return -ENAMETOOLONG;
+        }
+        *site = site_get(pool, next);
+        int error = *site ? site_run(pool, *site, look_chore, NULL) : -ENOMEM;
+        if (!error && (*site)->sighting.sight < SIGHT_ABSENT)
+            error = (*site)->sighting.error ? (*site)->sighting.error : -ESTALE;
+        if (error)
+            return vet_refuse_unusable(path, error, problem);
+        if (next != path || strcmp(path, (*site)->sighting.real) == 0)
+            break;
+    }
+    if ((*site)->sighting.mount_point[0])
+        return 0;
+    problem_set(problem, 0, "cannot tell what disk %s lies on", SHOWN(path));
+    problem_advise(problem, "Mount /proc.");
+    return -ENOSYS;
+}
+
+int vet_refuse_occupied(const struct site *site, struct problem *problem)
+{
+    problem_set(problem, 0,
+                site->sighting.label ? "%s is already a node of a volume" : "%s is not empty",
+                SHOWN(site->path));
+    problem_advise(problem, "Give a new or an empty directory; nothing was changed.");
+    return -ENOTEMPTY;
+}
+
+static bool on_one_mount(const struct pool *pool, const char *path, const char *other)
+{
+    const struct site *first = site_find(pool, path), *second = site_find(pool, other);
+    return first && second &&
+           strcmp(first->sighting.mount_point, second->sighting.mount_point) == 0;
+}
+
+/* Within one mount the names tell all. */
+static int nesting(struct pool *pool, bool by_name, const char *path, const char *folder)
+{
+    if (!by_name && pool->backend->nesting)
+        return BACKEND(pool, nesting, path, folder);
+    if (strcmp(path, folder) == 0)
+        return NESTING_SAME;
+    return path_within(path, folder) ? NESTING_INSIDE : NESTING_APART;
+}
+
+static int refuse_nested(const char *inner, const char *outer, int how, struct problem *problem)
+{
+    if (how < 0)
+        return vet_refuse_unusable(inner, how, problem);
+    if (how == NESTING_MOUNTED) {
+        problem_set(problem, 0, "%s lies inside the volume's own mount", SHOWN(inner));
+        problem_advise(problem, "Give an empty directory on another disk.");
+        return -EINVAL;
+    }
+    if (how == NESTING_INSIDE)
+        problem_set(problem, 0, "%s lies inside %s", SHOWN(inner), SHOWN(outer));
+    else if (strcmp(inner, outer) == 0)
+        problem_set(problem, 0, "%s would serve twice", SHOWN(inner));
+    else
+        problem_set(problem, 0, "%s would serve twice: it is also %s", SHOWN(inner), SHOWN(outer));
+    problem_advise(problem, "Give each node a directory of its own, apart from VOLUME.");
+    return -EINVAL;
+}
+
+/* Unlocks meanwhile. */
+static int check_apart(struct pool *pool, const char *path, const char *other, bool may_coincide,
+                       struct problem *problem)
+{
+    bool by_name = on_one_mount(pool, path, other);
+    char copy[PATH_MAX];
+    path_copy(copy, other);
+    pool_unlock(pool);
+    int inward = nesting(pool, by_name, path, copy);
+    int outward = inward ? NESTING_APART : nesting(pool, by_name, copy, path);
+    pool_lock(pool);
+    if (inward == NESTING_SAME && may_coincide)
+        return 0;
+    if (inward)
+        return refuse_nested(path, copy, inward, problem);
+    return outward ? refuse_nested(copy, path, outward, problem) : 0;
+}
+
+int vet_apart(struct pool *pool, const struct site *site, const char *other,
+              struct problem *problem)
+{
+    return check_apart(pool, site->path, other, false, problem);
+}
+
+int vet_try(struct pool *pool, struct site *site, struct problem *problem)
+{
+    struct errand errand = {0};
+    int error = site_run(pool, site, trial_chore, &errand);
+    return error ? furnish_problem(problem, error, site->path, &errand) : 0;
+}
+
+int vet_set_directory(struct member *member, const struct sighting *sighting)
+{
+    struct place place = {member->path, member->mount_point};
+    int error = place_set(&place, sighting->real, sighting->mount_point);
+    member->path = place.path;
+    member->mount_point = place.mount_point;
+    return error;
+}
+
+/* The place of a node that is gone may be given again: a new disk on the old mount point. */
+static int check_apart_from_nodes(struct pool *pool, const char *path, struct problem *problem)
+{
+    int error = 0;
+    if (!path_entry(path, pool->path) && (pool->has_volume || strcmp(path, pool->path) != 0))
+        error = check_apart(pool, path, pool->path, false, problem);
+    struct node_set members = pool->members;
+    EACH_NODE (slot, members) {
+        char place[PATH_MAX];
+        if (!error && place_resolve(pool, pool->charter.places[slot].path, place))
+            error = check_apart(pool, path, place, true, problem);
+    }
+    return error;
+}
+
+static int vet(struct pool *pool, const char *path, struct member *member, struct problem *problem)
+{
+    struct site *site = NULL;
+    if (pool->access != POOL_EXCLUSIVE)
+        return problem_set(problem, -EROFS, "the volume is not open for writing");
+    int error = vet_examine(pool, path, &site, problem);
+    if (error)
+        return error;
+    if (site->sighting.sight > SIGHT_EMPTY)
+        return vet_refuse_occupied(site, problem);
+    error = check_apart_from_nodes(pool, site->path, problem);
+    if (!error)
+        error = vet_surroundings(pool, site, problem);
+    if (!error)
+        error = vet_try(pool, site, problem);
+    if (!error && vet_set_directory(member, &site->sighting))
+        error = vet_refuse_unusable(path, -ENOMEM, problem);
+    site->vetted = !error;
+    return error;
+}
+
+int pool_vet(struct pool *pool, const char *path, struct member *member, struct problem *problem)
+{
+    pthread_mutex_lock(&pool->survey_mutex);
+    pool_lock(pool);
+    int error = vet(pool, path, member, problem);
+    pool_judge(pool);
+    pool_leave(pool);
+    pthread_mutex_unlock(&pool->survey_mutex);
+    return error;
+}
+
+static int review(struct pool *pool, const struct roster *roster, struct node_set newcomers,
+                  struct problem *problem)
+{
+    int error = 0;
+    EACH_NODE (slot, newcomers) {
+        const char *path = roster->members[slot].path;
+        struct site *site = path ? site_get(pool, path) : NULL;
+        if (path && !site)
+            return vet_refuse_unusable(path, -ENOMEM, problem);
+        EACH_NODE (other, newcomers)
+            if (site && !error && other < slot && roster->members[other].path)
+                error = vet_apart(pool, site, roster->members[other].path, problem);
+    }
+    return error;
+}
+
+int pool_review(struct pool *pool, const struct roster *roster, struct node_set newcomers,
+                unsigned replaced, pool_warn_fn *warn, void *context, struct problem *problem)
+{
+    struct cautions cautions = {0};
+    pthread_mutex_lock(&pool->survey_mutex);
+    pool_lock(pool);
+    int error = review(pool, roster, newcomers, problem);
+    if (!error && caution_newcomers(pool, roster, newcomers, replaced, &cautions))
+        error = problem_set(problem, -ENOMEM, "out of memory");
+    pool_leave(pool);
+    pthread_mutex_unlock(&pool->survey_mutex);
+    for (size_t i = 0; !error && i < cautions.count; i++) {
+        caution_log(pool, &cautions.items[i]);
+        if (warn)
+            warn(context, &cautions.items[i]);
+    }
+    free(cautions.items);
+    return error;
+}

@@ -1,0 +1,170 @@
+/* Tries, in a directory that is offered as a node, all that lrcfs will ask of its filesystem. */
+#include "node/io/io.h"
+
+#include <string.h>
+
+/* A file of zeros is given this mark, out of order and across its end, and then cut within it. */
+static const char mark[] = "lrcfs was here";
+#define MARK_OFFSET (LABEL_PAGE - 4)
+#define CUT_SIZE (LABEL_PAGE + 4)
+
+static int write_two_files(struct root *root)
+{
+    int error = contents_try(root, TRIAL_FILE);
+    return error ? error : contents_try(root, NEW_LABEL_FILE);
+}
+
+static int write_mark(struct pool *pool, int file, uint64_t offset)
+{
+    return write_fully(pool, file, &(struct iovec){(void *)mark, sizeof mark}, 1, &offset);
+}
+
+static int write_anywhere(struct root *root)
+{
+    struct pool *pool = root->pool;
+    int file = BACKEND(pool, open, root->handle, NEW_LABEL_FILE, OPEN_WRITE);
+    if (file < 0)
+        return file;
+    int error = write_mark(pool, file, MARK_OFFSET);
+    if (!error)
+        error = write_mark(pool, file, 0);
+    if (!error)
+        error = BACKEND(pool, truncate, file, CUT_SIZE);
+    if (!error)
+        error = BACKEND(pool, sync, file);
+    int closed = BACKEND(pool, close, file);
+    return error ? error : closed;
+}
+
+/* A commit counts only if the name of each file that was written still leads to that file. */
+static int compare_inodes(struct root *root)
+{
+    struct pool *pool = root->pool;
+    int file = BACKEND(pool, open, root->handle, TRIAL_FILE, OPEN_READ);
+    if (file < 0)
+        return file;
+    struct file_facts opened, named, other;
+    int error = BACKEND(pool, stat, file, NULL, &opened);
+    if (!error)
+        error = BACKEND(pool, stat, root->handle, TRIAL_FILE, &named);
+    if (!error)
+        error = BACKEND(pool, stat, root->handle, NEW_LABEL_FILE, &other);
+    BACKEND(pool, close, file);
+    if (error)
+        return error;
+    return opened.inode == named.inode && opened.inode != other.inode ? 0 : -EOPNOTSUPP;
+}
+
+static int replace_file(struct root *root)
+{
+    return BACKEND(root->pool, rename, root->handle, NEW_LABEL_FILE, TRIAL_FILE);
+}
+
+static int read_back(struct root *root)
+{
+    struct pool *pool = root->pool;
+    int file = BACKEND(pool, open, root->handle, TRIAL_FILE, OPEN_READ);
+    if (file < 0)
+        return file;
+    char found[CUT_SIZE + 1];
+    BACKEND(pool, uncache, file, 0, 0);
+    ssize_t count = read_fully(pool, file, found, sizeof found, 0);
+    BACKEND(pool, close, file);
+    if (count < 0)
+        return (int)count;
+    char expected[CUT_SIZE] = {0};
+    memcpy(expected, mark, sizeof mark);
+    memcpy(expected + MARK_OFFSET, mark, CUT_SIZE - MARK_OFFSET);
+    return count == CUT_SIZE && memcmp(found, expected, CUT_SIZE) == 0 ? 0 : -EIO;
+}
+
+static int measure_space(struct root *root)
+{
+    struct filesystem_facts facts;
+    int error = BACKEND(root->pool, filesystem, root->handle, &facts);
+    return error ? error : facts.size > 0 ? 0 : -EOPNOTSUPP;
+}
+
+static const struct requirement {
+    int (*attempt)(struct root *root);
+    const char *step, *advice;
+} requirements[] = {
+    {write_two_files, "write and sync a file in", NULL},
+    {write_anywhere, "write at any offset of a file in",
+     "A node needs that. On an rclone mount it takes --vfs-cache-mode writes."},
+    {compare_inodes, "tell files apart by their inode numbers in",
+     "Mount that filesystem so that each open file keeps a number of its own."},
+    {replace_file, "rename one file over another in",
+     "A node needs that to replace its label. For SSHFS, use OpenSSH as the server."},
+    {read_back, "read back what was written to",
+     "That filesystem loses or alters writes. Use another."},
+    {measure_space, "learn the size of the filesystem under",
+     "Writes are admitted against the free space that df shows. Give it a size, or use another."},
+};
+
+/* Describes a file as that filesystem makes it. */
+static int try_requirements(struct job *job, struct root *root, struct errand *errand,
+                            struct file_facts *file)
+{
+    int error = 0;
+    for (size_t i = 0; !error && i < COUNT_OF(requirements); i++) {
+        errand->step = requirements[i].step;
+        error = requirements[i].attempt(root);
+        if (error != -ENOSPC && !out_of_resources(error))
+            errand->advice = requirements[i].advice;
+        job_progress(job);
+    }
+    if (!error) {
+        *errand = (struct errand){.step = "examine a file in"};
+        error = BACKEND(job->pool, stat, root->handle, TRIAL_FILE, file);
+    }
+    BACKEND(job->pool, unlink, root->handle, NEW_LABEL_FILE);
+    BACKEND(job->pool, unlink, root->handle, TRIAL_FILE);
+    return error;
+}
+
+/* No trial short of a power cut shows whether a sync is honest, so this goes by name. */
+static bool ignores_syncs(struct pool *pool, const struct sighting *sighting)
+{
+    char type[FILESYSTEM_TYPE_SIZE];
+    return root_is_shared(sighting->root) &&
+           !BACKEND(pool, filesystem_type, sighting->real, type) &&
+           strcmp(type, "fuse.rclone") == 0;
+}
+
+static void note_offer(struct job *job, const struct sighting *sighting, uint32_t mode)
+{
+    bool ignoring = ignores_syncs(job->pool, sighting);
+    pool_lock(job->pool);
+    struct offer *offer = &job->site->offer;
+    offer->filesystem = sighting->root->filesystem;
+    offer->device = sighting->root->facts.device;
+    offer->exposed = root_exposes(sighting->root, mode);
+    offer->ignores_syncs = ignoring;
+    pool_unlock(job->pool);
+}
+
+int trial_chore(struct job *job)
+{
+    struct pool *pool = job->pool;
+    struct errand *errand = job->batch->payload;
+    struct sighting sighting = {0};
+    struct file_facts file = {0};
+    errand->step = "make the directory";
+    int error = BACKEND(pool, make_folder, BY_PATH, job->site->path);
+    bool made = !error;
+    if (made || error == -EEXIST)
+        error = look_take(job, &sighting);
+    if (!error && sighting.sight != SIGHT_EMPTY)
+        error = sighting.error ? sighting.error : -ESTALE;
+    if (!error)
+        error = try_requirements(job, sighting.root, errand, &file);
+    if (!error)
+        note_offer(job, &sighting, file.ownership.mode);
+    if (made)
+        BACKEND(pool, remove_folder, BY_PATH, job->site->path);
+    pool_lock(pool);
+    sighting_clear(&sighting);
+    pool_unlock(pool);
+    return error;
+}
