@@ -7,6 +7,7 @@ CORE_LIBS = fs/libcore.a codec/libcodec.la $(SQLITE_LIBS) $(CRYPTO_LIBS) -lm
 include fs/base/local.mk
 include fs/node/local.mk
 include fs/object/local.mk
+include fs/store/local.mk
 include fs/catalog/local.mk
 include fs/volume/local.mk
 include fs/fuse/local.mk

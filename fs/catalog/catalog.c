@@ -1,6 +1,6 @@
-#include "catalog/connection.h"
-#include "catalog/store.h"
-#include "catalog/vfs.h"
+#include "catalog/internal.h"
+#include "catalog/vfs/vfs.h"
+#include "store/store.h"
 
 #include <errno.h>
 #include <stdlib.h>

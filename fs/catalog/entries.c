@@ -1,6 +1,6 @@
 #include "catalog/entries.h"
 
-#include "catalog/connection.h"
+#include "catalog/internal.h"
 
 #include <errno.h>
 #include <limits.h>

@@ -1,7 +1,7 @@
 #include "catalog/inodes.h"
 
-#include "catalog/connection.h"
 #include "catalog/entries.h"
+#include "catalog/internal.h"
 
 #include <errno.h>
 #include <string.h>

@@ -1,6 +1,6 @@
 #include "catalog/layouts.h"
 
-#include "catalog/connection.h"
+#include "catalog/internal.h"
 
 #include <stdlib.h>
 #include <string.h>

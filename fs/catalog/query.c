@@ -1,4 +1,4 @@
-#include "catalog/connection.h"
+#include "catalog/internal.h"
 
 #include <errno.h>
 #include <string.h>

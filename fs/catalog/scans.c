@@ -1,7 +1,7 @@
 #include "catalog/scans.h"
 
-#include "catalog/connection.h"
-#include "catalog/vfs.h"
+#include "catalog/internal.h"
+#include "catalog/vfs/vfs.h"
 
 #include <errno.h>
 #include <limits.h>

@@ -1,7 +1,7 @@
 #include "catalog/snapshot.h"
 
-#include "catalog/connection.h"
-#include "catalog/vfs.h"
+#include "catalog/internal.h"
+#include "catalog/vfs/vfs.h"
 
 #include <errno.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
 #include "catalog/xattrs.h"
 
-#include "catalog/connection.h"
+#include "catalog/internal.h"
 
 #include <errno.h>
 #include <linux/limits.h>

@@ -1,6 +1,6 @@
 #include "object/fill.h"
 
-#include "object/former.h"
+#include "object/former_nodes.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -2,7 +2,7 @@
 #include "run.h"
 
 #include "base/paths.h"
-#include "catalog/store_files.h"
+#include "store/format/files.h"
 
 #include <inttypes.h>
 #include <string.h>

@@ -2,9 +2,9 @@
  * Times the store on real directories: `bench_store DIRECTORY`, which it fills. A small commit is
  * set beside a write and sync of one plain file, and a mount beside that of a smaller catalog.
  */
-#include "catalog/store.h"
 #include "node/backend/backend.h"
 #include "node/space.h"
+#include "store/store.h"
 
 #include <errno.h>
 #include <fcntl.h>

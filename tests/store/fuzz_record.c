@@ -3,7 +3,7 @@
  * it accepts must survive being written as an opening record and read again.
  */
 #include "../lib/require.h"
-#include "catalog/store_record.h"
+#include "store/format/format.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -3,9 +3,9 @@
  * recover from them. What it commits after that must be there at the next mount.
  */
 #include "../lib/require.h"
-#include "catalog/store.h"
-#include "catalog/store_record.h"
 #include "lib/memory_disk/disk.h"
+#include "store/format/format.h"
+#include "store/store.h"
 
 #include <stdio.h>
 #include <stdlib.h>

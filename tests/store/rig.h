@@ -3,8 +3,8 @@
 #define LRCFS_TESTS_STORE_RIG_H
 
 #include "base/array.h"
-#include "catalog/store.h"
 #include "lib/memory_disk/disk.h"
+#include "store/store.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

@@ -1,8 +1,8 @@
 /* Promise 9, and what the copies of the catalog cost: catching up, and full nodes. */
 #include "../lib/calls.h"
-#include "catalog/store_ancestry.h"
 #include "node/space.h"
 #include "rig.h"
+#include "store/format/ancestry.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 /* Real SQLite on the store, and the files read back by the specification alone. */
 #include "rig.h"
 
-#include "catalog/vfs.h"
+#include "catalog/vfs/vfs.h"
 
 #include <sqlite3.h>
 #include <stdio.h>

@@ -1,5 +1,5 @@
 /* The log's bytes, without any disk. */
-#include "catalog/store_record.h"
+#include "store/format/format.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

@@ -1,7 +1,7 @@
 /* The store on real directories and threads: two callers at once, and a node that stalls. */
 #include "../lib/folders.h"
-#include "catalog/store.h"
 #include "node/backend/backend.h"
+#include "store/store.h"
 
 #include <errno.h>
 #include <pthread.h>

@@ -3,7 +3,7 @@
 #define LRCFS_TESTS_VOLUME_SPECIMEN_H
 
 #include "../lib/require.h"
-#include "catalog/connection.h"
+#include "catalog/internal.h"
 #include "lib/memory_disk/disk.h"
 #include "volume/internal.h"
 

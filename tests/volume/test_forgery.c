@@ -1,6 +1,6 @@
 /* Catalogs whose checksums hold, but whose rows make no sense. */
 #include "catalog/snapshot.h"
-#include "catalog/vfs.h"
+#include "catalog/vfs/vfs.h"
 #include "specimen.h"
 #include "volume/data.h"
 #include "volume/scrub.h"

@@ -1,7 +1,7 @@
 /* Operations on files of many extents: bounded, atomic, and right after a crash at any commit. */
 #include "catalog/query.h"
-#include "catalog/store_record.h"
 #include "lib/memory_disk/disk.h"
+#include "store/format/format.h"
 #include "volume/data.h"
 #include "volume/internal.h"
 #include "volume/tree.h"

@@ -1,0 +1,337 @@
+/*
+ * What the store's files share. docs/format/log.md says why these invariants are enough.
+ *
+ *  1. An epoch is promised on a majority's labels before any record of it is written, and on a
+ *     node's own label before anything else is written to that node.
+ *  2. One (epoch, number) names one commit. The head advances before its record leaves memory and
+ *     never goes back: a failed commit is not withdrawn, but is completed before the next begins.
+ *  3. A commit counts once a majority of its own roster has synced it. One roster differs from the
+ *     next by at most one voter.
+ *  4. A mount adopts the highest head that it can read, and goes on only if a majority of the
+ *     voters are witnesses: nodes that have promised, still have a log, and show no later commit.
+ *  5. Only committed state is written into `pages` or a map. A commit record never depends on
+ *     `pages`, so the pages of a node's overlay may be overwritten under its log.
+ *  6. The header of `pages` vouches only for pages that were synced before it was written.
+ *  7. A log is begun only once its pages, map and ancestry are durable. Older ones are removed only
+ *     once it is durable itself. So a node that holds the last commit never stops holding it.
+ *  8. A log is appended to only while every call on it has succeeded, and only while it is the
+ *     node's newest. After any doubt the node gets a new log, under a name never used before.
+ *  9. Nothing is written to a node until its log is known to be covered by this history.
+ * 10. No byte from a node is used before it has matched a hash that leads back to the head.
+ */
+#ifndef LRCFS_STORE_INTERNAL_H
+#define LRCFS_STORE_INTERNAL_H
+
+#include "base/array.h"
+#include "store/format/format.h"
+#include "store/vote.h"
+
+#include <pthread.h>
+
+/* What a node's catalog folder held when it was surveyed. */
+struct finding {
+    struct history history; /* at epoch 0 where there is no sound log */
+    struct position claim;  /* beyond the head where the log is damaged */
+    struct id claim_token;  /* of the claim's epoch */
+    struct node_set voters; /* as of the head */
+    struct checkpoint checkpoint;
+    struct file_name log;
+    struct file_name debris; /* a newer log whose opening was torn, or empty */
+    uint64_t log_size, pages_size, ancestry_size;
+    bool has_logs; /* sound or not */
+    bool has_map;
+    bool lists_lost_pages;
+    bool unread;             /* its log gave EIO */
+    struct buffer *salvaged; /* held: its log, as mended in memory from other nodes' copies */
+};
+
+/* One pass over a node's `pages`, to bring in what it lacks. */
+struct pass {
+    bool begun;
+    bool gaps;       /* a page was left out, so the header must stay as it is */
+    uint64_t since;  /* pages with later stamps are wanted */
+    uint64_t target; /* the checkpoint at which the pass began */
+    uint32_t next_page;
+};
+
+/* A record, as it should read back. */
+struct mark {
+    uint64_t offset;
+    struct digest hash;
+};
+
+/* The log that a current node is being written through. */
+struct open_log {
+    struct file_name name;
+    uint64_t end;  /* where the next record goes */
+    uint64_t size; /* beyond `end` lie written zeros */
+    struct mark last, audited;
+};
+
+/* The keeper's knowledge of one node. */
+struct copy {
+    struct finding found;
+    bool examined;     /* `found` is fresh, and covered by this history */
+    uint64_t promised; /* the epoch on its label when it was surveyed */
+
+    struct pages_header header;
+    uint64_t pages_size;
+    struct pass pass;
+    uint64_t synced; /* the checkpoint of its log: pages up to this stamp were made durable */
+    struct {
+        uint32_t first, end;
+    } doubt;           /* such pages that were written again since, in vain */
+    struct digest map; /* the one that it is known to hold */
+    bool has_ancestry; /* that of this epoch */
+    struct open_log log;
+
+    bool failed_write; /* a sync of `pages` may have failed */
+    bool bad_pages;    /* its header is not to be believed */
+    bool bad_map;      /* or its ancestry */
+
+    int error;         /* why its last call failed */
+    unsigned failures; /* since it was last enlisted */
+    unsigned unreadable_logs;
+    uint64_t retry_at;
+};
+
+/* Unverified pages that came with an earlier read. */
+struct window {
+    struct buffer *buffer;
+    uint32_t first, count;
+    unsigned slot;
+};
+
+/* As many as one block can list. */
+#define MAX_LOST_PAGES 1000
+
+/* Pages of the checkpoint that could not be had from any node. */
+struct lost_pages {
+    uint32_t pages[MAX_LOST_PAGES];
+    unsigned count;
+    unsigned next; /* to be tried again */
+    bool unsaved;  /* the nodes' lists differ from this one */
+};
+
+struct store {
+    struct pool *pool;
+    const struct environment *environment;
+    struct id volume;
+    enum store_mode mode;
+
+    /* The caller that reads and writes pages has this to itself. */
+    struct window window;
+
+    /*
+     * Guards the fields below, and is never held across a call on the pool. `written`, `suspects`
+     * and `lost` apart, only the keeper changes them, and so it reads them without the lock.
+     */
+    pthread_mutex_t lock;
+    struct layer written, sealed;
+    struct log_state state; /* as of the head; others look at its overlay and checkpoint only */
+    struct buffer *map;
+    struct table suspects; /* copies of pages that a read found bad */
+    struct lost_pages lost;
+    struct node_set voters, current, diverged;
+    struct node_set covered; /* examined since they last came within reach, and not diverged */
+    int setbacks[MAX_NODES]; /* why each node was last left behind */
+    uint64_t generations[MAX_NODES]; /* at which each node was last judged */
+    size_t unsettled_pages;          /* of the head, while it is not committed */
+    bool unborn;                     /* created, and without its first commit */
+    unsigned forced;                 /* epochs */
+    bool full; /* lack of space is why the last attempt at a majority failed */
+
+    /* The rest is the keeper's alone. */
+    bool settled;    /* the head is committed */
+    bool new_roster; /* the pool has yet to adopt the head's */
+    uint64_t taking; /* the epoch that was promised, until it is opened */
+    uint64_t serial; /* of the last log begun */
+    uint64_t audit_at, checkpoint_at;
+    struct node_set judged;  /* surveyed since they last came within reach */
+    struct node_set hopeful; /* a late node is given up on if the rest of these are a majority, */
+    struct node_set awaited; /* unless it is one of these */
+    struct ARRAY_OF(struct batch *) lingering; /* with calls that were given up on */
+    struct buffer *zeros;
+    struct copy copies[MAX_NODES];
+};
+
+/* store.c */
+
+void store_lock(const struct store *store);
+void store_unlock(const struct store *store);
+bool store_majority(const struct store *store, struct node_set nodes);
+/* Explains why `nodes` are no majority. -EROFS, or -ENOSPC where that is the cause. */
+int store_lacks_majority(const struct store *store, struct node_set nodes, struct problem *problem);
+/* Such as "node-01, node-04 to node-07". */
+const char *store_name_nodes(struct node_set nodes, char *text, size_t capacity);
+#define NODE_NAMES(nodes) store_name_nodes((nodes), (char[400]){0}, 400)
+
+static inline struct node_set only_node(unsigned slot)
+{
+    struct node_set nodes = {0};
+    node_set_add(&nodes, slot);
+    return nodes;
+}
+
+static inline bool is_majority(struct node_set nodes, struct node_set voters)
+{
+    return 2 * node_set_count(node_set_and(nodes, voters)) > node_set_count(voters);
+}
+
+/* Whether the head takes this page from the checkpoint. For the keeper. */
+static inline bool store_uses_mapped(const struct store *store, uint32_t page)
+{
+    return page < store->state.overlay.page_count && !layer_find(&store->state.overlay, page);
+}
+
+/* store_round.c: the keeper's calls on nodes, and what follows from their failure. */
+
+/* Calls in the catalog's lane, whose file names are within the catalog's folder. */
+struct round {
+    struct store *store;
+    struct batch *batch; /* NULL without memory: then every node fails */
+    struct node_set nodes, late;
+};
+
+struct round round_begin(struct store *store, struct node_set nodes, size_t calls_each);
+size_t round_add(struct round *round, unsigned slot, const char *file, struct call call);
+size_t round_read(struct round *round, unsigned slot, const char *file, struct buffer *buffer,
+                  uint64_t offset);
+size_t round_list(struct round *round, unsigned slot);
+/* Waits, and returns the nodes whose calls have all ended. `can_spare` may be NULL. */
+struct node_set round_wait(struct round *round, batch_spare_fn *can_spare, void *context);
+/* Frees the round and returns the nodes whose calls have all succeeded. */
+struct node_set round_end(struct round *round);
+/* Both of the above. */
+struct node_set round_finish(struct round *round);
+
+/* The size of a file in the outcome of round_list, or 0. */
+uint64_t listed_size(const struct outcome *listing, const char *file);
+
+/* Nodes with a call that was given up on and has not ended. */
+struct node_set store_busy(struct store *store);
+/* Forgets what was known of these nodes: they will have to be enlisted. */
+void store_leave_behind(struct store *store, struct node_set nodes);
+/* Leaves behind the nodes that went away, or that came back. */
+void store_refresh(struct store *store);
+
+/* store_fetch.c */
+
+/* Reads a page of the checkpoint from any node that has it right, with up to `ahead` more. */
+int store_fetch(struct store *store, struct window *window, uint32_t ahead, uint32_t page,
+                const struct digest *digest, void *bytes);
+void store_suspect(struct store *store, unsigned slot, uint32_t page);
+bool store_has_suspects(const struct store *store);
+/* Rewrites some of the suspects and returns how many. */
+unsigned store_mend(struct store *store);
+
+/* store_lost.c */
+
+/* Records whether a page of the checkpoint could be had. Returns whether that is news. */
+bool lost_note(struct store *store, uint32_t page, bool lost);
+/* Forgets the pages that the head no longer takes from the checkpoint. The caller has the lock. */
+void lost_prune(struct store *store);
+/* Reads a page of the checkpoint, to learn whether it is lost. Returns the node that had it. */
+struct node_set lost_probe(struct store *store, uint32_t page);
+/* Probes a few of the lost pages, in turn, and has those that turn up mended elsewhere. */
+void lost_retry(struct store *store);
+/* Probes the pages that these surveyed nodes list as lost. */
+void lost_load(struct store *store, struct node_set nodes);
+/* Brings the current nodes' lists up to date. */
+void lost_save(struct store *store);
+
+/* store_survey.c */
+
+/* Fills in `found` for each node, and returns those for which it could. */
+struct node_set store_survey(struct store *store, struct node_set nodes);
+/* The same, and mends flawed logs in memory from each other. */
+struct node_set store_survey_and_salvage(struct store *store, struct node_set nodes);
+void finding_clear(struct finding *found);
+/* Reads a whole file, or as much as there is of `size` bytes. */
+int store_read_file(struct store *store, unsigned slot, const char *file, uint64_t size,
+                    struct buffer **bytes, size_t *length);
+/* Reads the ancestry that belongs to a surveyed node's log from that node. */
+int store_read_ancestry(struct store *store, unsigned slot, struct buffer **ancestry);
+
+/* store_salvage.c */
+
+/* Fills `whole` from the nodes' flawed copies of that part of a file, or gives -EBADMSG. */
+int salvage_bytes(struct store *store, struct node_set nodes, const char *file, uint64_t offset,
+                  piece_check_fn *check, const void *context, struct buffer *whole);
+int salvage_ancestry(struct store *store, struct node_set nodes, const struct id *token,
+                     size_t size, struct buffer **ancestry);
+
+struct salvaged_log {
+    struct buffer *bytes; /* for the caller to drop; NULL where the node's copy could not be used */
+    bool unread;          /* a part that could not be read may have held further records */
+};
+
+/* Mends each node's copy of a log from the others, in memory. Fails only with -ENOMEM. */
+int salvage_logs(struct store *store, struct node_set nodes, const char *file, uint64_t size,
+                 struct salvaged_log logs[MAX_NODES]);
+
+/* store_sides.c */
+
+struct side {
+    unsigned slot;            /* the node whose history is the volume's */
+    struct node_set diverged; /* the nodes that it does not cover */
+};
+
+/* The node with the newest history, and of equal ones the quickest. */
+unsigned store_newest(const struct store *store, struct node_set nodes);
+/* Chooses among the `logged` nodes, of which there is at least one, or refuses with -ENOTUNIQ. */
+int store_choose_side(const struct store *store, struct node_set surveyed, struct node_set logged,
+                      struct side *side, struct problem *problem);
+
+/* Whether a node's log, or what is left of it, has changes that this history lacks. */
+bool store_has_diverged(const struct store *store, const struct finding *found);
+void store_report_diverged(const struct store *store, unsigned slot);
+/* Surveys nodes, sets aside the diverged ones, and returns those that may be written to. */
+struct node_set store_examine(struct store *store, struct node_set nodes);
+
+/* store_recover.c */
+
+/* Takes the volume's newest state among the surveyed nodes, with its map. */
+int store_recover(struct store *store, struct node_set surveyed, struct node_set *diverged,
+                  struct problem *problem);
+
+/* store_supply.c: each returns the nodes that came through. */
+
+/* The checkpoint that nodes are brought to: that of the head, or one being made of the overlay. */
+struct supply {
+    const struct checkpoint *checkpoint;
+    struct buffer *map;
+    bool takes_overlay;
+};
+
+struct node_set supply_begin(struct store *store, struct node_set nodes);
+/* Does a bounded part of each node's pass, and adds to `done` those that have all the pages. */
+struct node_set supply_pages(struct store *store, const struct supply *supply,
+                             struct node_set nodes, struct node_set *done);
+struct node_set supply_map(struct store *store, const struct supply *supply, struct node_set nodes);
+struct node_set supply_ancestry(struct store *store, struct node_set nodes);
+/* Notes that writing or syncing a page failed, so that it is written again however it reads. */
+void supply_doubt(struct store *store, unsigned slot, uint32_t page);
+
+/* store_enlist.c */
+
+/* Takes each node a bounded step towards being current. Returns those that need further steps. */
+struct node_set store_enlist(struct store *store, struct node_set nodes);
+/* Enlists nodes until a majority holds the head. */
+int store_rally(struct store *store, struct problem *problem);
+/* Declares the head committed if a majority holds it, and lets the pool have its roster. */
+int store_settle(struct store *store);
+int store_checkpoint(struct store *store);
+
+/* store_upkeep.c */
+
+/* Leaves behind each current node whose files are not as they were written. */
+void store_audit(struct store *store);
+#define AUDIT_PERIOD (2 * SECOND)
+/* How far logs and the overlay may grow, given the nodes' free space. */
+uint64_t store_log_allowance(const struct store *store);
+#define LARGEST_ALLOWANCE (4 * MIB)
+/* Checkpoints if a log or the overlay has passed `size`, unless that failed a moment ago. */
+void store_checkpoint_beyond(struct store *store, uint64_t size);
+
+#endif
