@@ -9,7 +9,7 @@
 #include "cli/target.h"
 #include "cli/utab.h"
 #include "control/server.h"
-#include "volume/status.h"
+#include "volume/health/health.h"
 
 #include <fcntl.h>
 #include <string.h>

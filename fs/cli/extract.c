@@ -4,8 +4,8 @@
 #include "cli/rescue.h"
 #include "cli/work.h"
 #include "control/request.h"
-#include "volume/status.h"
-#include "volume/tree_salvage.h"
+#include "volume/health/health.h"
+#include "volume/tree/salvage.h"
 
 #include <dirent.h>
 #include <fcntl.h>

@@ -3,7 +3,7 @@
 #define LRCFS_CLI_METER_H
 
 #include "cli/stopper.h"
-#include "volume/admin.h"
+#include "volume/admin/admin.h"
 
 /* All zeros is a meter that was not started, and is never stopped. */
 struct meter {

@@ -1,7 +1,7 @@
 #ifndef LRCFS_CLI_OVERLAP_H
 #define LRCFS_CLI_OVERLAP_H
 
-#include "volume/status.h"
+#include "volume/health/health.h"
 
 /*
  * Refuses, with -EINVAL, a resolved absolute path that lies within the volume's directory or one of

@@ -1,7 +1,7 @@
 #include "cli/rescue.h"
 
 #include "base/paths.h"
-#include "volume/tree_salvage.h"
+#include "volume/tree/salvage.h"
 
 #include <dirent.h>
 #include <fcntl.h>

@@ -10,7 +10,7 @@
 #include "base/table.h"
 #include "cli/cli.h"
 #include "cli/meter.h"
-#include "volume/tree.h"
+#include "volume/tree/tree.h"
 
 struct rescue {
     /* Set by the caller, who leaves the rest zero. */

@@ -2,7 +2,7 @@
 #include "cli/rescue.h"
 
 #include "control/request.h"
-#include "volume/data.h"
+#include "volume/data/data.h"
 
 #include <fcntl.h>
 #include <linux/limits.h>

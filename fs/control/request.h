@@ -19,7 +19,7 @@
 #define LRCFS_CONTROL_REQUEST_H
 
 #include "control/json.h"
-#include "volume/admin.h"
+#include "volume/admin/admin.h"
 
 #include <sys/stat.h>
 

@@ -3,7 +3,7 @@
 
 #include "base/paths.h"
 #include "base/text.h"
-#include "volume/status.h"
+#include "volume/health/health.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,5 +1,5 @@
-#include "volume/status.h"
 #include "control/request.h"
+#include "volume/health/health.h"
 
 static const char *node_state_name(const struct node_status *node)
 {

@@ -1,7 +1,7 @@
 #include "control/request.h"
 
 #include "base/text.h"
-#include "volume/tree.h"
+#include "volume/tree/tree.h"
 
 #include <string.h>
 

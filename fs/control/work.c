@@ -2,8 +2,8 @@
 #include "control/request.h"
 
 #include "base/text.h"
-#include "volume/errors.h"
-#include "volume/scrub.h"
+#include "volume/health/errors.h"
+#include "volume/scrub/scrub.h"
 
 #include <stdlib.h>
 #include <string.h>

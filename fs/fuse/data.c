@@ -1,7 +1,7 @@
 /* Requests about the contents of files. */
 #include "fuse/handlers.h"
 
-#include "volume/data.h"
+#include "volume/data/data.h"
 
 #include <errno.h>
 #include <fcntl.h>

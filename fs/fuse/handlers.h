@@ -5,7 +5,7 @@
 #define FUSE_USE_VERSION 312
 
 #include "fuse/mount.h"
-#include "volume/tree.h"
+#include "volume/tree/tree.h"
 
 #include <fuse_lowlevel.h>
 #include <stdatomic.h>

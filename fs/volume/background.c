@@ -3,8 +3,8 @@
  * watching the nodes, committing, and the work of healing and tidying.
  */
 #include "base/memory.h"
-#include "volume/errors.h"
-#include "volume/internal.h"
+#include "volume/core/core.h"
+#include "volume/health/errors.h"
 
 #include <signal.h>
 #include <stdlib.h>

@@ -1,8 +1,8 @@
 #include "base/text.h"
 #include "catalog/debts.h"
 #include "catalog/layouts.h"
-#include "volume/internal.h"
-#include "volume/scrub.h"
+#include "volume/core/core.h"
+#include "volume/scrub/scrub.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -3,9 +3,9 @@
 #include "catalog/extents.h"
 #include "catalog/objects.h"
 #include "lib/memory_disk/disk.h"
-#include "volume/data.h"
-#include "volume/inode.h"
-#include "volume/tree.h"
+#include "volume/data/data.h"
+#include "volume/files/files.h"
+#include "volume/tree/tree.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

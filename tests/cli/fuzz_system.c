@@ -4,7 +4,7 @@
 #include "base/paths.h"
 #include "cli/settings.h"
 #include "fuse/options.h"
-#include "volume/acl.h"
+#include "volume/tree/acl.h"
 
 #include <fuse_opt.h>
 #include <string.h>

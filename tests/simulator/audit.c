@@ -1,7 +1,7 @@
 /* Holding the volume to what it says about itself, and to becoming whole again. */
 #include "run.h"
-#include "volume/scrub.h"
-#include "volume/status.h"
+#include "volume/health/health.h"
+#include "volume/scrub/scrub.h"
 
 #include <inttypes.h>
 #include <stdio.h>

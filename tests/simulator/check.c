@@ -1,8 +1,8 @@
 /* Comparing the volume's tree with the model. */
 #include "run.h"
 
-#include "volume/data.h"
-#include "volume/tree.h"
+#include "volume/data/data.h"
+#include "volume/tree/tree.h"
 
 #include <string.h>
 

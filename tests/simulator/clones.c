@@ -4,8 +4,8 @@
  */
 #include "workloads.h"
 
-#include "volume/scrub.h"
-#include "volume/status.h"
+#include "volume/health/health.h"
+#include "volume/scrub/scrub.h"
 
 #include <string.h>
 

@@ -1,8 +1,8 @@
 /* Operations on the bytes of files, each done to the model and to the volume. */
 #include "run.h"
 
-#include "volume/data.h"
-#include "volume/tree.h"
+#include "volume/data/data.h"
+#include "volume/tree/tree.h"
 
 #include <fcntl.h>
 #include <inttypes.h>

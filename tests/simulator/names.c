@@ -1,7 +1,7 @@
 /* Operations on names and attributes, each done to the model and to the volume. */
 #include "run.h"
 
-#include "volume/tree.h"
+#include "volume/tree/tree.h"
 
 #include <stdio.h>
 

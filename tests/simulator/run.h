@@ -14,7 +14,7 @@
 #include "lib/memory_disk/disk.h"
 #include "model.h"
 #include "side.h"
-#include "volume/admin.h"
+#include "volume/admin/admin.h"
 
 #define DISK_CAPACITY (16 * GIB)
 

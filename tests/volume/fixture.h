@@ -3,10 +3,10 @@
 #define LRCFS_TESTS_VOLUME_FIXTURE_H
 
 #include "lib/memory_disk/disk.h"
-#include "volume/data.h"
-#include "volume/internal.h"
-#include "volume/status.h"
-#include "volume/tree.h"
+#include "volume/core/core.h"
+#include "volume/data/data.h"
+#include "volume/health/health.h"
+#include "volume/tree/tree.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

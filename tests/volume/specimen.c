@@ -1,9 +1,9 @@
 #include "specimen.h"
 
-#include "volume/data.h"
-#include "volume/scrub.h"
-#include "volume/status.h"
-#include "volume/tree.h"
+#include "volume/data/data.h"
+#include "volume/health/health.h"
+#include "volume/scrub/scrub.h"
+#include "volume/tree/tree.h"
 
 #include <fcntl.h>
 #include <linux/limits.h>

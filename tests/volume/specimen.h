@@ -5,7 +5,7 @@
 #include "../lib/require.h"
 #include "catalog/internal.h"
 #include "lib/memory_disk/disk.h"
-#include "volume/internal.h"
+#include "volume/core/core.h"
 
 #define SPECIMEN_PATH "/pool"
 #define SPECIMEN_NODES 4

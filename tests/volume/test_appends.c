@@ -1,9 +1,9 @@
 /* What small appends cost in shards and in the catalog, on the simulated disk. */
 #include "catalog/query.h"
 #include "lib/memory_disk/disk.h"
-#include "volume/data.h"
-#include "volume/internal.h"
-#include "volume/tree.h"
+#include "volume/core/core.h"
+#include "volume/data/data.h"
+#include "volume/tree/tree.h"
 
 #include <fcntl.h>
 #include <setjmp.h>

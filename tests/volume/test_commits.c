@@ -2,8 +2,8 @@
 #include "../lib/folders.h"
 #include "base/paths.h"
 #include "node/backend/backend.h"
-#include "volume/data.h"
-#include "volume/tree.h"
+#include "volume/data/data.h"
+#include "volume/tree/tree.h"
 
 #include <errno.h>
 #include <pthread.h>

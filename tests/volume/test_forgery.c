@@ -2,10 +2,10 @@
 #include "catalog/snapshot.h"
 #include "catalog/vfs/vfs.h"
 #include "specimen.h"
-#include "volume/data.h"
-#include "volume/scrub.h"
-#include "volume/status.h"
-#include "volume/tree.h"
+#include "volume/data/data.h"
+#include "volume/health/health.h"
+#include "volume/scrub/scrub.h"
+#include "volume/tree/tree.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

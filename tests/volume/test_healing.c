@@ -1,7 +1,7 @@
 /* Healing and changes of shape that meet a damaged file, or a disk that takes no shards. */
 #include "fixture.h"
 
-#include "volume/scrub.h"
+#include "volume/scrub/scrub.h"
 
 #include <stdlib.h>
 #include <string.h>

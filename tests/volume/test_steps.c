@@ -2,9 +2,9 @@
 #include "catalog/query.h"
 #include "lib/memory_disk/disk.h"
 #include "store/format/format.h"
-#include "volume/data.h"
-#include "volume/internal.h"
-#include "volume/tree.h"
+#include "volume/core/core.h"
+#include "volume/data/data.h"
+#include "volume/tree/tree.h"
 
 #include <fcntl.h>
 #include <setjmp.h>

@@ -1,11 +1,11 @@
 /* The tree's tables: what keeps them consistent, and how a scrub mends them when they are not. */
 #include "catalog/snapshot.h"
 #include "specimen.h"
-#include "volume/data.h"
-#include "volume/scrub.h"
-#include "volume/status.h"
-#include "volume/tree.h"
-#include "volume/tree_flaws.h"
+#include "volume/data/data.h"
+#include "volume/health/health.h"
+#include "volume/scrub/scrub.h"
+#include "volume/tree/flaws.h"
+#include "volume/tree/tree.h"
 
 #include <linux/limits.h>
 #include <setjmp.h>

@@ -1,8 +1,8 @@
 /* What tree.h does for callers that ask what the kernel never would. */
 #include "node/backend/backend.h"
-#include "volume/acl.h"
-#include "volume/inode.h"
-#include "volume/tree.h"
+#include "volume/files/files.h"
+#include "volume/tree/acl.h"
+#include "volume/tree/tree.h"
 
 #include <errno.h>
 #include <ftw.h>

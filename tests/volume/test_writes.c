@@ -1,8 +1,8 @@
 /* What becomes of buffered writes, on the simulated disk. */
 #include "lib/memory_disk/disk.h"
-#include "volume/data.h"
-#include "volume/internal.h"
-#include "volume/tree.h"
+#include "volume/core/core.h"
+#include "volume/data/data.h"
+#include "volume/tree/tree.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

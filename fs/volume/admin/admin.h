@@ -1,0 +1,99 @@
+/* What an operator can ask of a volume. */
+#ifndef LRCFS_VOLUME_ADMIN_ADMIN_H
+#define LRCFS_VOLUME_ADMIN_ADMIN_H
+
+#include "base/array.h"
+#include "volume/volume.h"
+
+struct progress {
+    const char *activity; /* "healing", "scrubbing", "moving"; NULL when there is none */
+    uint64_t done, total; /* bytes */
+};
+
+/* Long work calls `report` between its steps, and stops with -EINTR once that returns false. */
+struct observer {
+    bool (*report)(void *context, const struct progress *progress);
+    void *context;
+    /* Of a new node that is accepted all the same. May be NULL. */
+    void (*warn)(void *context, const struct problem *warning);
+};
+
+/* One shard, or part of one, that is rebuilt. */
+struct rebuild {
+    struct id object;
+    unsigned point, slot;
+    uint64_t bytes;
+    bool possible;
+    int line;                /* of the object's code, or BLRC_NO_LINE */
+    struct node_set helpers; /* the slots of the shards that it is the XOR of */
+};
+
+struct repair_options {
+    bool dry_run; /* works on a volume that is open for reading */
+    struct observer observer;
+    void (*rebuild)(void *context, const struct rebuild *rebuild); /* may be NULL */
+};
+
+struct repair_totals {
+    uint64_t shards, nodes;             /* rebuilt */
+    uint64_t bytes_read, bytes_written; /* of shards */
+    uint64_t reed_solomon_read;         /* what a code that reads k shards would have read */
+};
+
+/* Rebuilds all that can be rebuilt. What is left shows in the status, not as an error. */
+int volume_repair(struct volume *volume, const struct repair_options *options,
+                  struct repair_totals *totals, struct problem *problem);
+
+/*
+ * Calls `found` for each byte range that is known to be undecodable now, ordered by file and
+ * offset. `path` starts at the volume's root, with no leading slash; a file with several names
+ * comes under each. An error from `found` ends the walk.
+ */
+int volume_damage(struct volume *volume,
+                  int (*found)(void *context, const char *path, uint64_t offset, uint64_t length),
+                  void *context);
+
+struct shard_place {
+    unsigned point;
+    bool data; /* or parity */
+    char node[NODE_NAME_SIZE];
+    char path[PATH_MAX];
+};
+
+struct object_place {
+    struct id id;
+    const char *code_name;
+    uint64_t bytes; /* of this file */
+    bool shared;    /* may hold other files' bytes too */
+    unsigned shard_count;
+    const struct shard_place *shards;
+};
+
+/* Codes and commits the file's pending data, then calls `found` for each object that it uses. */
+int volume_where(struct volume *volume, uint64_t number,
+                 int (*found)(void *context, const struct object_place *object), void *context,
+                 struct problem *problem);
+
+/*
+ * The rest change the volume's shape. Each commits its decision first, and the volume then carries
+ * it out by itself, also after a crash; the call returns when that is done or the observer stops
+ * it. Paths are absolute, and a node is named as the status names it.
+ *
+ * They return -EAGAIN if the work comes to a standstill. The totals count nodes added, removed or
+ * replaced, and the shards and bytes that were moved.
+ */
+int volume_add(struct volume *volume, const struct new_node *nodes, unsigned count,
+               const struct observer *observer, struct repair_totals *totals,
+               struct problem *problem);
+/* Drains a node, alive or dead, and empties its directory. */
+int volume_remove(struct volume *volume, const char *node, const struct observer *observer,
+                  struct repair_totals *totals, struct problem *problem);
+int volume_recode(struct volume *volume, const char *code_name, const struct blrc_code *code,
+                  const struct observer *observer, struct repair_totals *totals,
+                  struct problem *problem);
+/* Leaves the old directory as it is. */
+int volume_replace(struct volume *volume, const char *node, const char *path,
+                   const struct observer *observer, struct repair_totals *totals,
+                   struct problem *problem);
+
+#endif

@@ -1,0 +1,184 @@
+/* Repair on request: the same steps as healing in the background, but at once and to the end. */
+#include "catalog/debts.h"
+#include "volume/core/core.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define LONGEST_SETTLING (10 * SECOND)
+
+/* A helper that turns out bad is a new debt, which takes another pass. */
+#define MOST_PASSES 16
+
+struct forecast {
+    struct volume *volume;
+    const struct repair_options *options;
+    struct repair_totals *totals;
+    struct node_set readable, writable; /* nodes; the latter once blank ones are rebuilt */
+};
+
+static void forecast_shard(const struct forecast *forecast, const struct object *object,
+                           const struct blrc_plan *plan, struct rebuild rebuild)
+{
+    for (size_t i = 0; i < blrc_plan_step_count(plan); i++) {
+        struct blrc_step step = blrc_plan_step(plan, i);
+        if (step.target != rebuild.point)
+            continue;
+        rebuild.possible = true;
+        rebuild.line = step.line;
+        rebuild.helpers = layout_nodes_of(object->layout, step.sources);
+        forecast->totals->shards++;
+        forecast->totals->bytes_written += rebuild.bytes;
+    }
+    if (forecast->options->rebuild)
+        forecast->options->rebuild(forecast->options->observer.context, &rebuild);
+}
+
+static int forecast_object(const struct forecast *forecast, const struct object *object,
+                           const struct spans *owed)
+{
+    const struct layout *layout = object->layout;
+    struct blrc_set absent = layout_points_off(layout, forecast->readable);
+    struct blrc_request request = {.missing = blrc_set_or(absent, spans_points(owed)),
+                                   .spread = (unsigned)object->number};
+    request.wanted = blrc_set_and(request.missing, layout_points_on(layout, forecast->writable));
+    if (blrc_set_empty(request.wanted) || object->rows == 0)
+        return 0;
+    struct blrc_plan *plan;
+    int error = blrc_plan_repair(layout->coding->code, &request, &plan);
+    if (error)
+        return error;
+    uint64_t longest = 0;
+    BLRC_EACH (point, request.wanted) {
+        struct rebuild rebuild = {
+            .object = object->id,
+            .point = point,
+            .slot = layout->node_of_point[point],
+            .bytes =
+                blrc_set_has(absent, point) ? shard_size(object->rows) : spans_bytes(owed, point),
+            .line = BLRC_NO_LINE,
+        };
+        forecast_shard(forecast, object, plan, rebuild);
+        if (!blrc_set_has(blrc_plan_unsolved(plan), point))
+            longest = larger(longest, rebuild.bytes);
+    }
+    forecast->totals->bytes_read += longest * blrc_set_count(blrc_plan_inputs(plan));
+    forecast->totals->reed_solomon_read += longest * blrc_code_dimension(layout->coding->code);
+    blrc_plan_free(plan);
+    return 0;
+}
+
+/* The nodes that would be rebuilt in place once they have settled. */
+static struct node_set revivable_nodes(struct volume *volume)
+{
+    struct node_set nodes = node_set_minus(pool_members(volume->pool), pool_online(volume->pool));
+    EACH_NODE (slot, nodes) {
+        struct node_report report;
+        pool_report(volume->pool, slot, &report);
+        if (report.state != NODE_BLANK && report.state != NODE_OLD)
+            node_set_remove(&nodes, slot);
+    }
+    return nodes;
+}
+
+int volume_forecast(struct volume *volume, const struct request *request, struct problem *problem)
+{
+    int error = survey_all(volume, true);
+    struct node_set revivable = revivable_nodes(volume);
+    EACH_NODE (slot, revivable) {
+        bool beyond = false;
+        error = error ? error : node_is_beyond_repair(volume, slot, &beyond);
+        if (beyond)
+            node_set_remove(&revivable, slot);
+    }
+    struct forecast forecast = {volume, request->options, request->totals, volume_readable(volume),
+                                node_set_or(volume_online(volume), revivable)};
+    request->totals->nodes = node_set_count(revivable);
+    struct spans owed = {0};
+    for (uint64_t number = 0; !error;) {
+        struct object object;
+        volume_lock(volume);
+        error = catalog_next_object(volume->catalog, OBJECTS_CODED, number, &number);
+        if (!error)
+            error = catalog_read_object(volume->catalog, number, &object, NULL);
+        if (!error)
+            error = catalog_read_debts(volume->catalog, &object, &owed);
+        volume_unlock(volume);
+        if (!error)
+            error = forecast_object(&forecast, &object, &owed);
+        if (!error && !volume_rest(volume, 0, &request->options->observer, &(struct progress){0}))
+            error = -EINTR;
+    }
+    free(owed.items);
+    return error == -ENOENT
+               ? 0
+               : problem_set(problem, error, "cannot plan the repair: %s", strerror(-error));
+}
+
+static void let_nodes_settle(struct volume *volume)
+{
+    uint64_t deadline = volume_now(volume) + LONGEST_SETTLING;
+    for (bool settled = false; !settled && volume_now(volume) < deadline && !volume->stopping;) {
+        struct node_set nodes = revivable_nodes(volume);
+        settled = true;
+        EACH_NODE (slot, nodes)
+            settled &= pool_settled(volume->pool, slot);
+        if (!settled) {
+            volume_rest(volume, volume_now(volume) + 50 * MILLISECOND, &(struct observer){0}, NULL);
+            pool_probe(volume->pool);
+        }
+    }
+}
+
+static bool wants_healing(struct volume *volume)
+{
+    /* Setting a node up may have brought a replaced directory to light. */
+    pool_probe(volume->pool);
+    heal_review(volume);
+    volume_lock(volume);
+    bool wanted = volume->healing_wanted;
+    volume_unlock(volume);
+    return wanted || survey_step(volume);
+}
+
+static int run_repair(struct volume *volume, struct request *request)
+{
+    while (reclaim_step(volume))
+        continue;
+    let_nodes_settle(volume);
+    while (survey_step(volume))
+        continue;
+    memset(volume->healing.revive_at, 0, sizeof volume->healing.revive_at);
+    memset(volume->healing.spare_at, 0, sizeof volume->healing.spare_at);
+    request->totals->nodes += members_step(volume, true);
+    while (keeper_step(volume))
+        continue;
+    int error = survey_all(volume, true);
+    for (unsigned pass = 0; !error && !request->stopped && pass < MOST_PASSES; pass++) {
+        heal_begin_pass(volume);
+        while (!request->stopped && heal_next(volume, request))
+            continue;
+        if (!wants_healing(volume))
+            break;
+    }
+    while (!error && !request->stopped && (compact_worst(volume) || reclaim_step(volume)))
+        continue;
+    members_step(volume, false);
+    return error;
+}
+
+int volume_repair_now(struct volume *volume, struct request *request, struct problem *problem)
+{
+    int error = volume_need_majority(volume, problem);
+    if (error)
+        return error;
+    error = run_repair(volume, request);
+    if (error)
+        return problem_set(problem, error, "cannot repair: %s", strerror(-error));
+    error = volume_commit(volume, problem);
+    if (error || !request->stopped)
+        return error;
+    problem_set(problem, -EINTR, "stopped before the repair was done");
+    problem_advise(problem, "What was rebuilt is kept. The next repair or mount does the rest.");
+    return -EINTR;
+}

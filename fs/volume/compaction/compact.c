@@ -1,0 +1,408 @@
+/*
+ * What is worth moving: loose data, objects that are largely dead, and files that were written out
+ * of order. While users are busy only the worst is done.
+ */
+#include "volume/core/core.h"
+
+#include <stdlib.h>
+
+#define MOST_BYTES_PER_MOVE (64 * MIB)
+#define MOST_PIECES_PER_MOVE 8192
+#define EXAMINED_PER_STEP 64
+
+#define LOOSE_WHILE_BUSY (2 * MIB)
+#define LOOSE_WHILE_QUIET (64 * KIB)
+/* The rows of a loose object and of its extent take about this much, however short it is. */
+#define LOOSE_OVERHEAD 128
+
+/* An object is compacted when that frees a quarter of its rows, and at least so many. */
+#define LEAST_ROWS_FREED 8
+
+/* Longer extents read well enough where they are. */
+#define LONGEST_SCATTERED_EXTENT MIB
+
+/* Extents so many and so short cost more in the catalog's copies than their bytes do in shards. */
+#define LEAST_SHREDS 256
+#define LONGEST_SHRED 512
+
+#define PAUSE_AFTER_FAILURE (5 * SECOND)
+
+/* The makings of one new object. */
+struct load {
+    struct extents pieces;
+    uint64_t room;
+    enum object_kind kind;
+};
+
+static struct load load_new(struct volume *volume, uint64_t also_free)
+{
+    struct room room = volume_room(volume);
+    if (placement_choose(volume) == 0)
+        room.for_moves = smaller(room.for_moves, layout_room(volume, volume->layout));
+    return (struct load){
+        .room =
+            smaller(smaller(room.for_moves + also_free, room.object_limit), MOST_BYTES_PER_MOVE),
+        .kind = OBJECT_PACK,
+    };
+}
+
+static bool load_is_full(const struct load *load)
+{
+    return load->room == 0 || load->pieces.count >= MOST_PIECES_PER_MOVE;
+}
+
+/* Adds as much of the piece as fits. */
+static int load_add(struct load *load, struct extent piece)
+{
+    if (load_is_full(load))
+        return 0;
+    piece.length = smaller(piece.length, load->room);
+    load->room -= piece.length;
+    return ARRAY_PUSH(&load->pieces, piece);
+}
+
+/* The ranges of an object that some extent covers. */
+struct usage {
+    struct extents ranges; /* the first of them, as many as a move can take */
+    uint64_t bytes;        /* of all */
+    uint64_t reached;      /* the address where the last one ends */
+};
+
+static int usage_add(struct usage *usage, const struct extent *extent)
+{
+    uint64_t end = extent->address + extent->length;
+    usage->bytes += end - smaller(end, larger(usage->reached, extent->address));
+    usage->reached = larger(usage->reached, end);
+    struct extents *ranges = &usage->ranges;
+    struct extent *last = ranges->count > 0 ? &ranges->items[ranges->count - 1] : NULL;
+    if (!last || extent->address > last->address + last->length)
+        return ranges->count < MOST_PIECES_PER_MOVE ? ARRAY_PUSH(ranges, *extent) : 0;
+    last->length = larger(last->length, end - last->address);
+    return 0;
+}
+
+/* May let go of the lock. Without `sum` it stops once it has the ranges for one move. */
+static int find_usage(struct volume *volume, uint64_t object, bool sum, struct usage *usage)
+{
+    struct object_walk walk = object_walk_over(object, 0, NO_END);
+    usage->ranges.count = usage->bytes = usage->reached = 0;
+    int error = 0;
+    while (!error && !walk.ended && (sum || usage->ranges.count < MOST_PIECES_PER_MOVE)) {
+        error = step_walk(volume, &walk);
+        for (size_t i = 0; !error && i < walk.extents.count; i++)
+            error = usage_add(usage, &walk.extents.items[i]);
+    }
+    free(walk.extents.items);
+    return error;
+}
+
+static int load_add_all(struct load *load, const struct extents *pieces)
+{
+    int error = 0;
+    for (size_t i = 0; !error && i < pieces->count; i++)
+        error = load_add(load, pieces->items[i]);
+    return error;
+}
+
+static int conclude(struct volume *volume, struct load *load, int error)
+{
+    free(load->pieces.items);
+    if (error)
+        volume->tidying.paused_until = volume_now(volume) + PAUSE_AFTER_FAILURE;
+    return error;
+}
+
+/* Unlocked. Frees the load. */
+static int deliver(struct volume *volume, struct load *load, int error)
+{
+    return conclude(volume, load, error ? error : volume_move(volume, &load->pieces, load->kind));
+}
+
+static int by_place_in_file(const void *left, const void *right)
+{
+    const struct extent *a = left;
+    const struct extent *b = right;
+    if (a->inode != b->inode)
+        return a->inode < b->inode ? -1 : 1;
+    return (a->offset > b->offset) - (a->offset < b->offset);
+}
+
+static int load_loose(struct volume *volume, struct load *load)
+{
+    struct usage usage = {0};
+    int error = 0;
+    for (uint64_t number = 0, count = 1; !error && !load_is_full(load); count++) {
+        error = catalog_next_object(volume->catalog, OBJECTS_LOOSE, number, &number);
+        if (!error)
+            error = find_usage(volume, number, false, &usage);
+        if (!error)
+            error = load_add_all(load, &usage.ranges);
+        if (count % step_extents(volume) == 0)
+            step_yield(volume);
+    }
+    free(usage.ranges.items);
+    volume->loose_made =
+        error ? 0 : volume->loose_made - smaller(volume->loose_made, load->pieces.count);
+    return error;
+}
+
+int code_loose(struct volume *volume, uint64_t least)
+{
+    volume_lock(volume);
+    int error = volume->loose_bytes + volume->loose_made * LOOSE_OVERHEAD >= least ? 0 : -ENOENT;
+    struct load load = error ? (struct load){0} : load_new(volume, volume->loose_bytes);
+    if (!error)
+        error = load_loose(volume, &load);
+    volume_unlock(volume);
+    if (load.pieces.count == 0) {
+        free(load.pieces.items);
+        return error ? error : -ENOSPC;
+    }
+    /* The lines that several logs got in turn thus become one extent for each log. */
+    qsort(load.pieces.items, load.pieces.count, sizeof *load.pieces.items, by_place_in_file);
+    return deliver(volume, &load, error == -ENOENT ? 0 : error);
+}
+
+/* Compaction */
+
+static int64_t headroom_of(const struct object *object, uint64_t used)
+{
+    uint64_t freed = larger(divide_up(object->rows, 4), LEAST_ROWS_FREED);
+    uint64_t kept = object->rows - smaller(object->rows, freed);
+    return (int64_t)used - (int64_t)(kept * layout_row_bytes(object->layout)) - 1;
+}
+
+static bool must_move(const struct object *object, const struct object_use *use, uint64_t used)
+{
+    return use->headroom <= HEADROOM_CONDEMNED || headroom_of(object, used) < 0;
+}
+
+/* Clears an object of doubt, or adds it to the load. A file's own object keeps to itself. */
+static int examine(struct volume *volume, uint64_t number, struct load *load, struct usage *usage,
+                   bool *changed)
+{
+    struct object object;
+    struct object_use before, use;
+    int error = catalog_read_object(volume->catalog, number, &object, &before);
+    if (error || object.kind == OBJECT_LOOSE)
+        return error;
+    bool certain = must_move(&object, &before, before.live);
+    error = find_usage(volume, number, !certain, usage);
+    /* Users have gone on during the walk, and what they released may have been counted. */
+    if (!error)
+        error = catalog_read_object(volume->catalog, number, &object, &use);
+    if (error)
+        return error;
+    uint64_t released = before.live - smaller(before.live, use.live);
+    uint64_t used = usage->bytes - smaller(usage->bytes, released);
+    if (!certain && !must_move(&object, &use, used)) {
+        *changed = true;
+        return volume_set_headroom(volume, number, headroom_of(&object, used));
+    }
+
+    struct output *output = output_find(volume, number);
+    *changed |= output && !output->retired;
+    if (output)
+        output_retire(volume, output);
+    if (output || (object.kind == OBJECT_OWN && load->pieces.count > 0))
+        return 0;
+    load->kind = object.kind;
+    error = load_add_all(load, &usage->ranges);
+    if (object.kind == OBJECT_OWN)
+        load->room = 0;
+    return error;
+}
+
+/*
+ * What could not be read stays where it is, and is not tried again until more of it is released.
+ * The other pieces have moved, and their objects keep their verdicts.
+ */
+static void pass_over(struct volume *volume, const struct extents *pieces)
+{
+    uint64_t passed = 0;
+    volume_lock(volume);
+    for (size_t i = 0; i < pieces->count; i++) {
+        const struct extent *piece = &pieces->items[i];
+        if (piece->object == passed)
+            continue;
+        bool left;
+        int error = catalog_object_is_used(volume->catalog, piece->object, piece->address,
+                                           piece->address + piece->length, &left);
+        if (error || left) {
+            passed = piece->object;
+            volume_set_headroom(volume, passed, 0);
+        }
+    }
+    volume_unlock(volume);
+}
+
+static bool compact(struct volume *volume, enum object_filter filter)
+{
+    struct usage usage = {0};
+    volume_lock(volume);
+    uint64_t number;
+    int error = catalog_next_object(volume->catalog, filter, 0, &number);
+    struct load load = error ? (struct load){0} : load_new(volume, 0);
+    bool achieved = false;
+    number = 0;
+    for (unsigned count = 0; !error && count < EXAMINED_PER_STEP && !load_is_full(&load); count++) {
+        error = catalog_next_object(volume->catalog, filter, number, &number);
+        if (!error)
+            error = examine(volume, number, &load, &usage, &achieved);
+        step_yield(volume);
+    }
+    achieved |= load.pieces.count > 0;
+    volume_unlock(volume);
+    free(usage.ranges.items);
+
+    if (!error || error == -ENOENT)
+        error = volume_move(volume, &load.pieces, load.kind);
+    if (error == -EIO)
+        pass_over(volume, &load.pieces);
+    return conclude(volume, &load, error) == 0 && achieved;
+}
+
+int compact_object(struct volume *volume, uint64_t number)
+{
+    struct usage usage = {0};
+    volume_lock(volume);
+    struct load load = load_new(volume, 0);
+    int error = volume_set_headroom(volume, number, HEADROOM_CONDEMNED);
+    if (!error)
+        error = examine(volume, number, &load, &usage, &(bool){false});
+    volume_unlock(volume);
+    free(usage.ranges.items);
+    return deliver(volume, &load, !error && load.pieces.count == 0 ? -EAGAIN : error);
+}
+
+bool compact_worst(struct volume *volume)
+{
+    return compact(volume, OBJECTS_WASTEFUL);
+}
+
+bool compact_now(struct volume *volume)
+{
+    return compact_worst(volume) || compact(volume, OBJECTS_IN_DOUBT);
+}
+
+/* Putting files in order */
+
+static int clear_scatter(struct volume *volume, struct inode *inode)
+{
+    inode->scatter = 0;
+    int error = transaction_begin(volume);
+    return error ? error : transaction_end(volume, inode_store(volume, inode));
+}
+
+static bool is_shredded(const struct inode *inode)
+{
+    return inode->scatter >= LEAST_SHREDS && inode->scatter >= inode->stored / LONGEST_SHRED;
+}
+
+/* Loads the short extents of the next stretch of a scattered file. */
+static int load_stretch(struct volume *volume, struct ordering *ordering, struct inode *inode,
+                        struct load *load)
+{
+    struct extents extents = {0};
+    int error = 0;
+    if (ordering->offset == 0)
+        error = catalog_get(volume->catalog, SETTING_LAST_OBJECT, &ordering->last_object);
+    if (!error && inode->links > 0)
+        error = file_extents(volume, inode->number, ordering->offset, NO_END, step_extents(volume),
+                             &extents);
+    size_t taken = 0;
+    for (; !error && taken < extents.count && !load_is_full(load); taken++) {
+        const struct extent *extent = &extents.items[taken];
+        /* What shares its bytes with an earlier extent has moved along with that. */
+        if (extent->length < LONGEST_SCATTERED_EXTENT && extent->object <= ordering->last_object)
+            error = load_add(load, *extent);
+        ordering->offset = extent->offset + extent->length;
+    }
+    free(extents.items);
+    if (error || taken < extents.count || taken == step_extents(volume))
+        return error;
+    ordering->offset = 0;
+    return clear_scatter(volume, inode);
+}
+
+/* The file that is half done, or the next one. After the last it gives -ENOENT, and starts over. */
+static int next_scattered(struct volume *volume, struct ordering *ordering, struct inode *inode)
+{
+    uint64_t number;
+    int error =
+        catalog_next_scattered(volume->catalog, ordering->inode - (ordering->offset > 0), &number);
+    if (!error)
+        error = inode_load(volume, number, inode);
+    if (error)
+        *ordering = (struct ordering){0};
+    else if (number != ordering->inode)
+        ordering->offset = 0;
+    return error;
+}
+
+/* Small files share an object, as each would fill but a part of a row. A large one gets its own. */
+static int load_scattered(struct volume *volume, bool quiet, struct load *load)
+{
+    struct ordering *ordering = quiet ? &volume->tidying.while_quiet : &volume->tidying.while_busy;
+    int error = 0;
+    for (unsigned count = 0; !error && count < EXAMINED_PER_STEP && !load_is_full(load); count++) {
+        struct inode inode;
+        error = next_scattered(volume, ordering, &inode);
+        if (error)
+            break;
+        bool large = inode.size >= volume->options.pack_size;
+        if (load->pieces.count > 0 && inode.number != ordering->inode &&
+            (large || load->kind == OBJECT_OWN))
+            break;
+        ordering->inode = inode.number;
+        if (!quiet && ordering->offset == 0 && !is_shredded(&inode))
+            continue;
+        load->kind = large ? OBJECT_OWN : OBJECT_PACK;
+        error = load_stretch(volume, ordering, &inode, load);
+        step_yield(volume);
+    }
+    return error;
+}
+
+/* This frees little by itself, so it waits for a whole volume with room to spare. */
+static bool put_in_order(struct volume *volume, bool quiet)
+{
+    if (!node_set_equal(volume_online(volume), pool_members(volume->pool)))
+        return false;
+    volume_lock(volume);
+    uint64_t number;
+    bool any = !volume->commit_error && catalog_next_scattered(volume->catalog, 0, &number) == 0;
+    struct load load = any ? load_new(volume, 0) : (struct load){0};
+    bool roomy = load.room > 0 && volume_room(volume).for_users >= load.room;
+    int error = roomy ? load_scattered(volume, quiet, &load) : -ENOENT;
+    volume_unlock(volume);
+    bool more = load.pieces.count > 0 || (quiet && !error);
+    return deliver(volume, &load, error == -ENOENT ? 0 : error) == 0 && more;
+}
+
+static bool vacuum(struct volume *volume)
+{
+    bool more = false;
+    volume_lock(volume);
+    int error = step_pause(volume);
+    if (!error)
+        error = catalog_vacuum(volume->catalog, &more);
+    if (more)
+        change_count(volume);
+    volume_unlock(volume);
+    return !error && more;
+}
+
+bool tidy_step(struct volume *volume)
+{
+    if (volume_now(volume) < volume->tidying.paused_until || volume_need_majority(volume, NULL))
+        return false;
+    volume_lock(volume);
+    bool quiet = volume_is_quiet(volume) && volume->cutters == 0;
+    volume_unlock(volume);
+    if (code_loose(volume, quiet ? LOOSE_WHILE_QUIET : LOOSE_WHILE_BUSY) == 0)
+        return true;
+    if (!quiet)
+        return compact_worst(volume) || put_in_order(volume, false);
+    return put_in_order(volume, true) || compact_now(volume) || vacuum(volume);
+}

@@ -1,0 +1,411 @@
+/* Paying debts. A pass goes through the objects that have any, the most endangered first. */
+#include "base/text.h"
+#include "catalog/debts.h"
+#include "object/rebuild.h"
+#include "volume/core/core.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define LONGEST_QUEUE 65536
+#define SHARDS_LOGGED_PER_PASS 32
+
+#define SHORT_RETRY_TIME SECOND
+#define RETRY_TIME (30 * SECOND)
+
+/* One object's turn. */
+struct turn {
+    struct volume *volume;
+    struct request *request;
+    struct object object;
+    struct spans owed;
+    struct blrc_set targets;
+    uint64_t step_started;
+};
+
+/* Under the lock. The targets are the owed points that could be written to. */
+static int load_debts(struct turn *turn, uint64_t number)
+{
+    struct volume *volume = turn->volume;
+    int error = catalog_read_object(volume->catalog, number, &turn->object, NULL);
+    if (!error && turn->object.kind == OBJECT_LOOSE)
+        error = -EIO;
+    if (!error)
+        error = catalog_read_debts(volume->catalog, &turn->object, &turn->owed);
+    if (!error)
+        turn->targets = blrc_set_and(spans_points(&turn->owed),
+                                     layout_points_on(turn->object.layout, volume_online(volume)));
+    return error;
+}
+
+static int by_danger(const void *left, const void *right)
+{
+    const struct debtor *a = left;
+    const struct debtor *b = right;
+    if (a->points != b->points)
+        return a->points < b->points ? -1 : 1;
+    return (a->object < b->object) - (a->object > b->object);
+}
+
+static int queue_debtor(struct turn *turn, uint64_t *number)
+{
+    struct volume *volume = turn->volume;
+    int error = catalog_next_debtor(volume->catalog, *number, number);
+    if (error == -ENOENT && *number == 0)
+        volume->has_debts = false;
+    if (error || load_debts(turn, *number) || blrc_set_empty(turn->targets))
+        return error;
+    struct blrc_set lost = blrc_set_or(
+        spans_points(&turn->owed), layout_points_off(turn->object.layout, volume_online(volume)));
+    BLRC_EACH (point, turn->targets)
+        volume->progress.total += spans_bytes(&turn->owed, point);
+    return ARRAY_PUSH(&volume->healing.queue, ((struct debtor){*number, blrc_set_count(lost)}));
+}
+
+static void fill_queue(struct volume *volume)
+{
+    struct healing *healing = &volume->healing;
+    struct turn turn = {.volume = volume};
+    uint64_t started = volume_now(volume);
+    int error = 0;
+    while (!error && healing->queue.count < LONGEST_QUEUE) {
+        volume_lock(volume);
+        error = queue_debtor(&turn, &healing->cursor);
+        volume_unlock(volume);
+    }
+    if (error)
+        healing->cursor = 0;
+    free(turn.owed.items);
+    if (healing->queue.count > 0)
+        qsort(healing->queue.items, healing->queue.count, sizeof(struct debtor), by_danger);
+    healing->earliest = started + 20 * (volume_now(volume) - started);
+}
+
+void heal_forget_refusal(struct volume *volume, unsigned slot)
+{
+    volume->healing.refusals[slot].error = 0;
+    alert_clear(&volume->alerts, ALERT_HEALING, slot);
+}
+
+/* The first of a pass stands for the rest. That a node is away, its state tells. */
+static void note_refusal(struct turn *turn, unsigned point, int error, uint64_t bytes)
+{
+    struct volume *volume = turn->volume;
+    unsigned slot = turn->object.layout->node_of_point[point];
+    struct refusal refusal = {error, slot, point, turn->object.id, bytes};
+    if (refusal_is_absence(&refusal) || node_set_has(volume->healing.refusing, slot))
+        return;
+    node_set_add(&volume->healing.refusing, slot);
+    volume->healing.refusals[slot] = refusal;
+    struct problem problem;
+    refusal_describe(volume, &refusal, &problem);
+    problem_introduce(&problem, "healing is stuck");
+    volume_alert(volume, ALERT_HEALING, slot, &problem);
+}
+
+static bool still_stands(struct volume *volume, const struct refusal *refusal)
+{
+    if (!node_set_has(pool_readable(volume->pool), refusal->slot) ||
+        (refusal->bytes > 0 && node_has_room(volume, refusal->slot, refusal->bytes)))
+        return false;
+    struct turn turn = {.volume = volume};
+    uint64_t number;
+    volume_lock(volume);
+    int error = catalog_find_object(volume->catalog, &refusal->object, &number);
+    if (!error)
+        error = load_debts(&turn, number);
+    volume_unlock(volume);
+    bool owed = blrc_set_has(spans_points(&turn.owed), refusal->point);
+    free(turn.owed.items);
+    return error ? error != -ENOENT : owed;
+}
+
+void heal_review(struct volume *volume)
+{
+    struct healing *healing = &volume->healing;
+    uint64_t former = pool_former_generation(volume->pool);
+    bool news = former != healing->former_generation;
+    healing->former_generation = former;
+    for (unsigned slot = 0; slot < MAX_NODES; slot++) {
+        if (!healing->refusals[slot].error || still_stands(volume, &healing->refusals[slot]))
+            continue;
+        heal_forget_refusal(volume, slot);
+        news = true;
+    }
+    if (!news)
+        return;
+    volume_lock(volume);
+    volume->healing_wanted = true;
+    volume_unlock(volume);
+}
+
+void heal_begin_pass(struct volume *volume)
+{
+    struct healing *healing = &volume->healing;
+    volume_lock(volume);
+    volume->healing_wanted = false;
+    volume->progress = (struct progress){0};
+    volume_unlock(volume);
+    healing->queue.count = 0;
+    healing->cursor = 0;
+    healing->refusing = (struct node_set){0};
+    fill_queue(volume);
+    healing->retry_at = healing->queue.count > 0 ? UINT64_MAX : volume_now(volume) + RETRY_TIME;
+}
+
+/* Under the lock. Leaves out the nodes that should be left alone for now. */
+static void narrow_targets(struct turn *turn)
+{
+    struct volume *volume = turn->volume;
+    struct node_set slow = pool_slow(volume->pool);
+    BLRC_EACH (point, turn->targets) {
+        unsigned slot = turn->object.layout->node_of_point[point];
+        uint64_t later = 0;
+        if (!turn->request && node_set_has(slow, slot))
+            later = volume_now(volume) + SHORT_RETRY_TIME;
+        else if (!turn->request && volume_now(volume) < volume->calm_at[slot])
+            later = volume->calm_at[slot];
+        if (later)
+            volume->healing.retry_at = smaller(volume->healing.retry_at, later);
+        uint64_t bytes = spans_bytes(&turn->owed, point);
+        bool full = !later && !node_has_room(volume, slot, bytes);
+        if (full)
+            note_refusal(turn, point, -ENOSPC, bytes);
+        if (later || full)
+            blrc_set_remove(&turn->targets, point);
+    }
+}
+
+/* Pins a closed object whose debts are committed, or returns -EAGAIN. */
+static int prepare(struct turn *turn, uint64_t number)
+{
+    struct volume *volume = turn->volume;
+    for (unsigned attempt = 0; attempt < 2; attempt++) {
+        volume_lock(volume);
+        int error = load_debts(turn, number);
+        if (!error)
+            narrow_targets(turn);
+        if (!error && blrc_set_empty(turn->targets))
+            error = -EAGAIN;
+        struct output *output = error ? NULL : output_find(volume, number);
+        bool open = output != NULL;
+        if (open)
+            output_retire(volume, output);
+        else if (!error)
+            error = object_pin(volume, number);
+        bool uncommitted = volume->debts_changed > volume->committed;
+        volume_unlock(volume);
+        if (error)
+            return error;
+        error = open || uncommitted ? volume_commit(volume, NULL) : 0;
+        if (!open && error) {
+            volume_lock(volume);
+            object_unpin(volume, number);
+            volume_unlock(volume);
+        }
+        if (!open || error)
+            return error;
+    }
+    return -EAGAIN;
+}
+
+static void add_traffic(struct repair_totals *totals, uint64_t read, uint64_t written)
+{
+    totals->bytes_read += read;
+    totals->bytes_written += written;
+}
+
+static bool pace_step(void *context, uint64_t read, uint64_t written)
+{
+    struct turn *turn = context;
+    struct volume *volume = turn->volume;
+    volume_lock(volume);
+    volume->healing_read += read;
+    volume->healing_written += written;
+    volume->progress.activity = "healing";
+    volume->progress.done = smaller(volume->progress.done + written, volume->progress.total);
+    struct progress progress = volume->progress;
+    volume_unlock(volume);
+    add_traffic(&volume->healing.pass, read, written);
+
+    struct request *request = turn->request;
+    bool go_on = volume_pace(volume, &turn->step_started, written,
+                             request ? &request->options->observer : NULL, &progress);
+    if (request) {
+        add_traffic(request->totals, read, written);
+        request->stopped |= !go_on;
+    }
+    return go_on;
+}
+
+static void log_rebuild(struct volume *volume, const struct rebuild *rebuild, unsigned helpers)
+{
+    char names[1024] = "";
+    size_t used = 0;
+    EACH_NODE (slot, rebuild->helpers)
+        if (used < sizeof names)
+            used += (size_t)snprintf(names + used, sizeof names - used, "%s%s", used ? ", " : "",
+                                     SHOWN(volume_node_name(volume, slot).text));
+    char way[32] = "by elimination";
+    if (rebuild->line != BLRC_NO_LINE)
+        snprintf(way, sizeof way, "from line %d", rebuild->line);
+    if (helpers == 0) {
+        snprintf(way, sizeof way, "by copying");
+        snprintf(names, sizeof names, "a replaced disk");
+    }
+    environment_log(volume->environment, LOG_INFO, "%s: rebuilt %s %s (%s): read %s, wrote %s",
+                    SHOWN(volume_node_name(volume, rebuild->slot).text),
+                    shard_call(&rebuild->object, rebuild->point, CALL_READ, LANE_READ).name, way,
+                    names, BYTES(rebuild->bytes * larger(helpers, 1)), BYTES(rebuild->bytes));
+}
+
+static void report_shards(struct turn *turn, const struct mending *mending)
+{
+    const struct layout *layout = turn->object.layout;
+    struct request *request = turn->request;
+    uint64_t all_read = mending->rows * CELL_BYTES * blrc_code_dimension(layout->coding->code);
+    if (request)
+        request->totals->reed_solomon_read += all_read;
+    struct blrc_set paid = spans_points(&mending->paid);
+    BLRC_EACH (point, paid) {
+        const struct blrc_step *step = &mending->steps[point];
+        struct rebuild rebuild = {
+            .object = turn->object.id,
+            .point = point,
+            .slot = layout->node_of_point[point],
+            .bytes = mending->written[point],
+            .possible = true,
+            .line = step->line,
+            .helpers = layout_nodes_of(layout, step->sources),
+        };
+        if (rebuild.bytes == 0)
+            continue;
+        if (turn->volume->healing.pass.shards++ < SHARDS_LOGGED_PER_PASS)
+            log_rebuild(turn->volume, &rebuild, blrc_set_count(step->sources));
+        if (request)
+            request->totals->shards++;
+        if (request && request->options->rebuild)
+            request->options->rebuild(request->options->observer.context, &rebuild);
+    }
+}
+
+/* Under the lock. The debts of the node `unpaid` stay on the books. */
+static int settle(struct turn *turn, const struct mending *mending, unsigned unpaid)
+{
+    struct volume *volume = turn->volume;
+    int error = volume_note_damage(volume, &turn->object, &mending->faults);
+    if (error || mending->paid.count == 0)
+        return error;
+    error = transaction_begin(volume);
+    if (error)
+        return error;
+    for (size_t i = 0; !error && i < mending->paid.count; i++) {
+        struct span span = mending->paid.items[i];
+        if (turn->object.layout->node_of_point[span.point] != unpaid)
+            error = catalog_pay_debt(volume->catalog, turn->object.number, span);
+    }
+    return transaction_end(volume, error);
+}
+
+/*
+ * If no file needs the rows that are beyond repair, the rest moves out, and they go. If one does,
+ * they stay, and only the other files in them move.
+ */
+static int leave_lost_rows(struct volume *volume, uint64_t number)
+{
+    bool damaged;
+    int error = object_is_damaged(volume, number, &damaged);
+    if (error)
+        return error;
+    if (damaged) {
+        /* What cannot move now is tried again in the next pass. */
+        while (!volume->stopping && object_salvage(volume, number, SALVAGE_EXPOSED) == 0)
+            continue;
+        return 0;
+    }
+    volume_lock(volume);
+    error = volume_set_headroom(volume, number, HEADROOM_CONDEMNED);
+    volume_unlock(volume);
+    return error;
+}
+
+static void heal_object(struct turn *turn, uint64_t number)
+{
+    struct volume *volume = turn->volume;
+    if (prepare(turn, number))
+        return;
+    struct mending mending;
+    turn->step_started = volume_now(volume);
+    int error = object_rebuild(&volume->shards, &turn->object, &turn->owed, turn->targets,
+                               &(struct pace){pace_step, turn}, &mending);
+    /* An heir's copy may lack what was owed when it was made, and the debt goes with the slot. */
+    unsigned unpaid = heir_lacking_from(volume, number);
+    volume_lock(volume);
+    int noted = settle(turn, &mending, unpaid);
+    object_unpin(volume, number);
+    volume_unlock(volume);
+    if (!error)
+        error = noted;
+    if (!error && (mending.undecodable || mending.scarred))
+        error = leave_lost_rows(volume, number);
+    if (mending.write_error)
+        note_refusal(turn, mending.refused, mending.write_error, 0);
+
+    struct node_set *due = &volume->survey.due[shard_bucket(&turn->object.id)];
+    *due = node_set_or(*due, layout_nodes_of(turn->object.layout, mending.cut));
+    if (error || !blrc_set_empty(mending.cut))
+        volume->healing.retry_at = volume_now(volume) + SHORT_RETRY_TIME;
+    report_shards(turn, &mending);
+    mending_clear(&mending);
+}
+
+static void end_pass(struct volume *volume)
+{
+    /* From the end, or long passes over what cannot be paid would leave no time for other work. */
+    volume->healing.retry_at = smaller(volume->healing.retry_at, volume_now(volume) + RETRY_TIME);
+    /* A node that has begun to fail was not asked in this pass. */
+    EACH_NODE (slot, node_set_minus(volume_online(volume), volume->healing.refusing))
+        heal_forget_refusal(volume, slot);
+    struct repair_totals *pass = &volume->healing.pass;
+    if (pass->shards > 0)
+        environment_log(volume->environment, LOG_NOTICE,
+                        "rebuilt %" PRIu64 " shard%s: read %s, wrote %s", pass->shards,
+                        pass->shards == 1 ? "" : "s", BYTES(pass->bytes_read),
+                        BYTES(pass->bytes_written));
+    *pass = (struct repair_totals){0};
+    volume_lock(volume);
+    volume->progress = (struct progress){0};
+    volume_unlock(volume);
+}
+
+bool heal_next(struct volume *volume, struct request *request)
+{
+    struct healing *healing = &volume->healing;
+    if (healing->queue.count == 0)
+        return false;
+    struct turn turn = {.volume = volume, .request = request};
+    heal_object(&turn, healing->queue.items[--healing->queue.count].object);
+    free(turn.owed.items);
+    if (healing->queue.count == 0 && healing->cursor > 0)
+        fill_queue(volume);
+    if (healing->queue.count == 0)
+        end_pass(volume);
+    return true;
+}
+
+bool heal_step(struct volume *volume)
+{
+    struct healing *healing = &volume->healing;
+    if (volume_need_majority(volume, NULL))
+        return false;
+    uint64_t now = volume_now(volume);
+    volume_lock(volume);
+    bool due = volume->has_debts && now >= healing->earliest &&
+               (volume->healing_wanted || now >= healing->retry_at);
+    volume_unlock(volume);
+    if (healing->queue.count == 0 && due)
+        heal_begin_pass(volume);
+    return heal_next(volume, NULL);
+}

@@ -1,0 +1,64 @@
+/* How a volume is, for the operator. */
+#ifndef LRCFS_VOLUME_HEALTH_HEALTH_H
+#define LRCFS_VOLUME_HEALTH_HEALTH_H
+
+#include "node/disks.h"
+#include "node/space.h"
+#include "volume/admin/admin.h"
+#include "volume/core/alerts.h"
+#include "volume/health/errors.h"
+
+struct node_status {
+    unsigned slot;
+    struct node_report report;
+    enum member_role role;
+    char domain[DOMAIN_NAME_SIZE];
+    bool whole;           /* online, with the last commit and every shard that it should have */
+    bool catalog_current; /* holds the last commit */
+    bool diverged;
+    uint64_t owed_shards, owed_bytes; /* all of its shards, if it is not online */
+    bool simulated;                   /* a plain directory inside VOLUME */
+    struct node_space space;
+    struct node_disk disk;
+    struct error_counts errors;
+};
+
+struct volume_status {
+    enum volume_state state;
+    struct id id;
+    char path[PATH_MAX];
+
+    /* What new data gets. The code lives as long as the volume is open. */
+    char code_name[CODE_NAME_SIZE];
+    const struct blrc_code *code;
+    uint8_t node_of_point[BLRC_MAX_POINTS];
+
+    int margin;         /* further lost nodes that all data is certain to survive; -1 if damaged */
+    int healthy_margin; /* the same if every node were whole */
+    bool has_domains;
+    int domain_margin;          /* as `margin`, in whole failure domains */
+    int disk_margin;            /* as `margin`, in whole disks */
+    uint64_t misplaced_objects; /* that an add, remove or recode has yet to move */
+    bool majority;              /* whether enough nodes are there to write */
+    struct problem obstacle; /* why changes are refused now; the cause is empty if they are not */
+    struct alert_list alerts;
+    bool healing_enabled;
+
+    struct volume_space space;
+    uint64_t objects, damaged_objects;
+    bool catalog_damaged; /* the counts here may then be too low */
+    uint64_t owed_shards, owed_bytes;
+    struct progress progress;
+    uint64_t healing_read, healing_written; /* since the volume was opened */
+    uint64_t scrub_finished, scrub_faults;  /* seconds since 1970, or 0 for never */
+    bool scrub_unfinished;
+
+    struct ARRAY_OF(struct node_status) nodes;
+    struct ARRAY_OF(struct problem) strangers; /* entries of VOLUME that are no members */
+};
+
+/* Looks at the nodes first. */
+int volume_status(struct volume *volume, struct volume_status *status);
+void volume_status_clear(struct volume_status *status);
+
+#endif

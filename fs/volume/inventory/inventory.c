@@ -1,0 +1,326 @@
+/*
+ * Comparing the nodes' listings with the catalog, a bucket at a time. What is missing or short
+ * becomes a debt, and what the catalog does not know is swept.
+ */
+#include "catalog/debts.h"
+#include "volume/core/core.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define TRACES_PER_LOCK 2048
+
+/* The paced round rests this many times as long as it worked. */
+#define REST_FACTOR 50
+
+enum purpose {
+    SURVEY_HASTY, /* leaves late nodes for later */
+    SURVEY_PATIENT,
+    SURVEY_SPARING, /* fails unless every node answers, and keeps what it would sweep */
+};
+
+struct listing {
+    struct volume *volume;
+    enum purpose purpose;
+    unsigned bucket;
+    struct object_traces traces; /* taken first, so that each is older than the listing */
+    struct node_set heirs;
+    struct shard_files strays;
+};
+
+static int take_traces(struct listing *listing)
+{
+    struct volume *volume = listing->volume;
+    struct object_traces *traces = &listing->traces;
+    int error;
+    size_t before;
+    do {
+        before = traces->count;
+        volume_lock(volume);
+        error = catalog_trace_objects(volume->catalog, listing->bucket, TRACES_PER_LOCK, traces);
+        for (size_t i = before; i < traces->count; i++) {
+            const struct output *output = output_find(volume, traces->items[i].number);
+            if (output)
+                traces->items[i].rows = output->writer->synced_rows;
+        }
+        volume_unlock(volume);
+    } while (!error && traces->count - before == TRACES_PER_LOCK);
+    return error;
+}
+
+static int compare_names(const void *name, const void *file)
+{
+    return strcmp(name, ((const struct listed_file *)file)->name);
+}
+
+static int compare_ids(const void *id, const void *trace)
+{
+    return memcmp(id, ((const struct object_trace *)trace)->id.bytes, ID_SIZE);
+}
+
+static uint32_t listed_rows(const struct outcome *listed, const struct id *id, unsigned point)
+{
+    struct call call = shard_call(id, point, CALL_READ, LANE_READ);
+    const struct listed_file *file =
+        listed->length > 0 ? bsearch(strrchr(call.name, '/') + 1, listed->files, listed->length,
+                                     sizeof *listed->files, compare_names)
+                           : NULL;
+    return file ? shard_rows(file->size) : 0;
+}
+
+static int find_lacking(struct listing *listing, const struct outcome *listed)
+{
+    struct volume *volume = listing->volume;
+    int error = 0;
+    for (size_t i = 0; !error && i < listing->traces.count; i++) {
+        const struct object_trace *trace = &listing->traces.items[i];
+        for (unsigned point = 0; !error && point < layout_points(trace->layout); point++) {
+            if (trace->layout->node_of_point[point] != listed->slot)
+                continue;
+            struct span lack = {point, listed_rows(listed, &trace->id, point), trace->rows};
+            if (lack.first >= lack.end)
+                continue;
+            volume_lock(volume);
+            error = volume_note_faults(volume, trace->number, trace->layout,
+                                       &(struct spans){&lack, 1, 1}, NULL);
+            volume_unlock(volume);
+        }
+    }
+    return error;
+}
+
+/* A shard that has moved to another node goes only while all is well with the object. */
+static bool is_left_behind(const struct listing *listing, const struct object_trace *trace,
+                           const struct shard_file *file)
+{
+    struct volume *volume = listing->volume;
+    if (file->point >= layout_points(trace->layout) || node_set_has(listing->heirs, file->slot) ||
+        trace->layout->node_of_point[file->point] == file->slot)
+        return false;
+    uint64_t debtor = 0;
+    volume_lock(volume);
+    int error = catalog_next_debtor(volume->catalog, trace->number - 1, &debtor);
+    struct node_set sound = node_set_minus(volume_online(volume), volume->hollow);
+    volume_unlock(volume);
+    return (error == -ENOENT || debtor > trace->number) &&
+           blrc_set_empty(layout_points_off(trace->layout, sound));
+}
+
+/* An object that is not among the traces may just be newer than they are. */
+static int is_stray(struct listing *listing, const struct shard_file *file, bool *stray)
+{
+    struct volume *volume = listing->volume;
+    const struct object_traces *traces = &listing->traces;
+    const struct object_trace *trace = traces->count > 0
+                                           ? bsearch(file->id.bytes, traces->items, traces->count,
+                                                     sizeof *traces->items, compare_ids)
+                                           : NULL;
+    if (trace) {
+        *stray = listing->purpose != SURVEY_SPARING && is_left_behind(listing, trace, file);
+        return 0;
+    }
+    uint64_t number;
+    volume_lock(volume);
+    int error = catalog_find_object(volume->catalog, &file->id, &number);
+    volume_unlock(volume);
+    *stray = error == -ENOENT;
+    return *stray ? 0 : error;
+}
+
+/* A node that is behind may hold shards of another history. */
+static struct node_set nodes_to_sweep(const struct listing *listing)
+{
+    struct volume *volume = listing->volume;
+    if (listing->purpose == SURVEY_SPARING)
+        return pool_members(volume->pool);
+    bool allowed = volume_is_writable(volume) && !forced_is_open(volume);
+    return allowed ? store_current(volume->store) : (struct node_set){0};
+}
+
+static int find_strays(struct listing *listing, const struct outcome *listed)
+{
+    int error = 0;
+    for (size_t i = 0; !error && i < listed->length; i++) {
+        struct shard_file file = {.slot = listed->slot};
+        bool stray = false;
+        if (shard_parse_name(listed->files[i].name, &file.id, &file.point))
+            error = is_stray(listing, &file, &stray);
+        if (stray)
+            error = ARRAY_PUSH(&listing->strays, file);
+    }
+    return error;
+}
+
+static int compare_listings(struct listing *listing, struct batch *batch)
+{
+    struct volume *volume = listing->volume;
+    int error = 0;
+    for (size_t i = 0; !error && i < batch_count(batch); i++) {
+        struct outcome listed = batch_outcome(batch, i);
+        if (listed.error == -ENOENT)
+            listed = (struct outcome){.slot = listed.slot};
+        if (listed.error && listing->purpose == SURVEY_SPARING)
+            return listed.error;
+        if (listed.error)
+            continue;
+        error = find_lacking(listing, &listed);
+        if (!error)
+            node_set_remove(&volume->survey.due[listing->bucket], listed.slot);
+    }
+    struct node_set swept = nodes_to_sweep(listing);
+    for (size_t i = 0; !error && i < batch_count(batch); i++) {
+        struct outcome listed = batch_outcome(batch, i);
+        if (!listed.error && node_set_has(swept, listed.slot))
+            error = find_strays(listing, &listed);
+    }
+    return error;
+}
+
+static struct node_set all_due(const struct survey *survey)
+{
+    struct node_set due = {0};
+    for (unsigned bucket = 0; bucket < SHARD_BUCKETS; bucket++)
+        due = node_set_or(due, survey->due[bucket]);
+    return due;
+}
+
+static int spare(struct volume *volume, const struct shard_files *files)
+{
+    volume_lock(volume);
+    int error = transaction_begin(volume);
+    if (!error) {
+        for (size_t i = 0; !error && i < files->count; i++)
+            error = catalog_spare_object(volume->catalog, &files->items[i].id);
+        error = transaction_end(volume, error);
+    }
+    volume_unlock(volume);
+    if (!error)
+        environment_log(volume->environment, LOG_NOTICE,
+                        "keeping %zu shard file%s that may be of use to a node that was given up",
+                        files->count, files->count == 1 ? "" : "s");
+    return error;
+}
+
+static int dispose_of_strays(struct listing *listing)
+{
+    if (listing->purpose == SURVEY_SPARING)
+        return spare(listing->volume, &listing->strays);
+    /* An object may have been deleted only in memory, so a commit comes first. */
+    if (volume_commit(listing->volume, NULL) == 0)
+        volume_remove_shards(listing->volume, &listing->strays);
+    return 0;
+}
+
+/* A node that is merely readable is never due, and its listing says nothing of its successor. */
+static void note_listed(struct volume *volume, struct node_set nodes)
+{
+    const struct survey *survey = &volume->survey;
+    volume_lock(volume);
+    struct node_set known = node_set_and(nodes, pool_online(volume->pool));
+    EACH_NODE (slot, node_set_minus(known, all_due(survey))) {
+        if (survey->generations[slot] != pool_generation(volume->pool, slot) + 1)
+            continue;
+        node_set_remove(&volume->hollow, slot);
+        volume->listed[slot] = survey->generations[slot] - 1;
+    }
+    volume_unlock(volume);
+}
+
+static int survey_bucket(struct volume *volume, unsigned bucket, struct node_set nodes,
+                         enum purpose purpose)
+{
+    struct listing listing = {.volume = volume, .purpose = purpose, .bucket = bucket};
+    struct roster roster = {0};
+    int error = pool_roster(volume->pool, &roster);
+    listing.heirs = members_in_role(&roster, MEMBER_HEIR);
+    roster_clear(&roster);
+    if (!error)
+        error = take_traces(&listing);
+    struct batch *batch = error ? NULL : batch_new(volume->pool, node_set_count(nodes));
+    if (batch) {
+        struct call call = {.verb = CALL_LIST, .lane = LANE_READ};
+        snprintf(call.name, sizeof call.name, SHARD_FOLDER "/%x", bucket);
+        EACH_NODE (slot, nodes)
+            batch_add(batch, slot, &call);
+        if (purpose != SURVEY_HASTY)
+            batch_wait(batch);
+        else
+            batch_wait_unless_late(batch, spare_any, NULL);
+        error = compare_listings(&listing, batch);
+    } else if (!error) {
+        error = -ENOMEM;
+    }
+    batch_free(batch);
+    if (!error && listing.strays.count > 0)
+        error = dispose_of_strays(&listing);
+    free(listing.traces.items);
+    free(listing.strays.items);
+    note_listed(volume, nodes);
+    return error;
+}
+
+/* The online nodes, diverged ones too. Those that have just come are made due. */
+static struct node_set welcome_nodes(struct volume *volume)
+{
+    struct survey *survey = &volume->survey;
+    struct node_set online = pool_online(volume->pool);
+    EACH_NODE (slot, online) {
+        uint64_t generation = pool_generation(volume->pool, slot) + 1;
+        if (survey->generations[slot] == generation)
+            continue;
+        survey->generations[slot] = generation;
+        for (unsigned bucket = 0; bucket < SHARD_BUCKETS; bucket++)
+            node_set_add(&survey->due[bucket], slot);
+        volume_lock(volume);
+        volume->healing_wanted = true;
+        volume_unlock(volume);
+    }
+    return online;
+}
+
+int survey_all(struct volume *volume, bool patient)
+{
+    /* Old, failing and diverged nodes are read from, so what they lack counts too. */
+    struct node_set nodes = node_set_or(welcome_nodes(volume), pool_readable(volume->pool));
+    if (patient)
+        forced_close(volume);
+    int error = 0;
+    for (unsigned bucket = 0; !error && bucket < SHARD_BUCKETS; bucket++) {
+        if (!patient)
+            nodes = node_set_minus(nodes, pool_slow(volume->pool));
+        error = survey_bucket(volume, bucket, nodes, patient ? SURVEY_PATIENT : SURVEY_HASTY);
+    }
+    return error;
+}
+
+int survey_spare_unknown(struct volume *volume)
+{
+    int error = 0;
+    for (unsigned bucket = 0; !error && bucket < SHARD_BUCKETS; bucket++)
+        error = survey_bucket(volume, bucket, pool_members(volume->pool), SURVEY_SPARING);
+    return error;
+}
+
+bool survey_step(struct volume *volume)
+{
+    struct survey *survey = &volume->survey;
+    struct node_set online = welcome_nodes(volume);
+    for (unsigned bucket = 0; bucket < SHARD_BUCKETS; bucket++) {
+        struct node_set due = node_set_and(survey->due[bucket], online);
+        if (node_set_empty(due))
+            continue;
+        survey_bucket(volume, bucket, due, SURVEY_PATIENT); /* what fails stays due */
+        if (!node_set_equal(due, node_set_and(survey->due[bucket], online)))
+            return true;
+    }
+    uint64_t started = volume_now(volume);
+    if (started < survey->next_at)
+        return false;
+    forced_close(volume);
+    survey_bucket(volume, survey->next_bucket, online, SURVEY_HASTY);
+    survey->next_bucket = (survey->next_bucket + 1) % SHARD_BUCKETS;
+    uint64_t rest = REST_FACTOR * (volume_now(volume) - started);
+    survey->next_at = started + smaller(larger(rest, 200 * MILLISECOND), 60 * SECOND);
+    return false;
+}

@@ -1,0 +1,196 @@
+/*
+ * Replacing a node that still works. The new directory joins as an heir, which no layout knows,
+ * and is given copies of the node's shards while that stays in service. Then it takes over the
+ * slot as a new incarnation. It must lack nothing by then, as the old directory counts no more, so
+ * writes are held back while the last few objects are copied.
+ */
+#include "catalog/layouts.h"
+#include "volume/core/core.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* The copying goes over what was written meanwhile until little is left, or so many times. */
+#define FEW_OBJECTS 4
+#define MOST_ROUNDS 8
+
+struct estate {
+    unsigned heir, predecessor;
+    uint64_t incarnation; /* of the heir that has the copies up to the cursor */
+    uint64_t cursor;
+    uint64_t last_partial; /* the copies of the objects after this one are whole */
+};
+
+/* Under the lock. */
+static int save(struct volume *volume, const struct estate *estate)
+{
+    int error = transaction_begin(volume);
+    if (error)
+        return error;
+    error = catalog_set(volume->catalog, SETTING_PREDECESSOR, estate->predecessor);
+    if (!error)
+        error = catalog_set(volume->catalog, SETTING_HEIR_INCARNATION, estate->incarnation);
+    if (!error)
+        error = catalog_set(volume->catalog, SETTING_HEIR_CURSOR, estate->cursor);
+    if (!error)
+        error = catalog_set(volume->catalog, SETTING_HEIR_PARTIAL, estate->last_partial);
+    return transaction_end(volume, error);
+}
+
+/* Under the lock. An heir that was itself lost and rebuilt starts again. */
+static int load(struct volume *volume, const struct roster *roster, struct estate *estate)
+{
+    uint64_t predecessor = 0, incarnation = 0;
+    estate->incarnation = roster->members[estate->heir].incarnation;
+    int error = catalog_get(volume->catalog, SETTING_PREDECESSOR, &predecessor);
+    if (!error)
+        error = catalog_get(volume->catalog, SETTING_HEIR_INCARNATION, &incarnation);
+    if (!error && incarnation == estate->incarnation)
+        error = catalog_get(volume->catalog, SETTING_HEIR_CURSOR, &estate->cursor);
+    if (!error && incarnation == estate->incarnation)
+        error = catalog_get(volume->catalog, SETTING_HEIR_PARTIAL, &estate->last_partial);
+    estate->predecessor = (unsigned)predecessor;
+    return predecessor < MAX_NODES ? error : -EIO;
+}
+
+int heir_appoint(struct volume *volume, unsigned slot, struct problem *problem)
+{
+    volume_lock(volume);
+    int error = save(volume, &(struct estate){.predecessor = slot});
+    volume_unlock(volume);
+    if (error)
+        return problem_set(problem, error, "cannot update the catalog: %s", strerror(-error));
+    error = volume_commit(volume, problem);
+    volume->reshaping.due = true;
+    volume->reshaping.inherited_up_to = 0;
+    volume->reshaping.inherited_rounds = 0;
+    return error;
+}
+
+/* Under the lock. */
+static int begin(struct volume *volume, const struct estate *estate)
+{
+    struct layout_uses uses = {0};
+    struct node_set node = {0};
+    node_set_add(&node, estate->predecessor);
+    int error = catalog_layout_uses(volume->catalog, &uses);
+    for (size_t i = 0; i < uses.count; i++)
+        volume->moving.total += uses.items[i].rows * CELL_BYTES *
+                                blrc_set_count(layout_points_on(uses.items[i].layout, node));
+    free(uses.items);
+    return error ? error
+                 : catalog_get(volume->catalog, SETTING_LAST_OBJECT,
+                               &volume->reshaping.inherited_up_to);
+}
+
+/* Under the lock. Whether the copying has all but caught up with the writers. */
+static int is_near_end(struct volume *volume, const struct estate *estate, bool *near)
+{
+    struct reshaping *reshaping = &volume->reshaping;
+    int error = reshaping->inherited_up_to == 0 ? begin(volume, estate) : 0;
+    *near = false;
+    if (error || estate->cursor < reshaping->inherited_up_to)
+        return error;
+    error = catalog_get(volume->catalog, SETTING_LAST_OBJECT, &reshaping->inherited_up_to);
+    *near = reshaping->inherited_up_to <= estate->cursor + FEW_OBJECTS ||
+            ++reshaping->inherited_rounds >= MOST_ROUNDS;
+    return error;
+}
+
+static int copy_object(struct volume *volume, struct estate *estate, struct object *object,
+                       const struct observer *observer)
+{
+    struct layout target = *object->layout;
+    for (unsigned point = 0; point < layout_points(&target); point++)
+        if (target.node_of_point[point] == estate->predecessor)
+            target.node_of_point[point] = (uint8_t)estate->heir;
+    bool partial = false;
+    /* The old directory is left as it is, so rows that are beyond repair need not hold this up. */
+    int error = blrc_set_empty(layout_changes(object->layout, &target))
+                    ? 0
+                    : transfer_copy(volume, object, &target, &partial, observer);
+    if (error && error != -ENOENT)
+        return error;
+    if (partial)
+        estate->last_partial = estate->cursor;
+    volume_lock(volume);
+    error = save(volume, estate);
+    volume_unlock(volume);
+    return error;
+}
+
+/* -ENOENT after the last. */
+static int copy_next(struct volume *volume, struct estate *estate, const struct observer *observer)
+{
+    struct object object;
+    volume_lock(volume);
+    int error =
+        catalog_next_object(volume->catalog, OBJECTS_CODED, estate->cursor, &estate->cursor);
+    if (!error)
+        error = catalog_read_object(volume->catalog, estate->cursor, &object, NULL);
+    volume_unlock(volume);
+    return error ? error : copy_object(volume, estate, &object, observer);
+}
+
+static void hold_writes(struct volume *volume, bool held)
+{
+    volume_lock(volume);
+    volume->writes_held = held;
+    volume_unlock(volume);
+}
+
+/* With writes held and all flushed, only whoever has `work` can make another object. */
+static int hand_over(struct volume *volume, struct estate *estate, const struct observer *observer)
+{
+    struct obstacle obstacle = {OBSTACLE_PASSING, .slot = estate->heir};
+    hold_writes(volume, true);
+    int error = volume_commit(volume, &obstacle.problem) ? standstill_blame(volume, &obstacle) : 0;
+    while (!error)
+        error = copy_next(volume, estate, observer);
+    if (error == -ENOENT)
+        error = members_succeed(volume, estate->heir, estate->predecessor, &obstacle.problem)
+                    ? standstill_blame(volume, &obstacle)
+                    : 0;
+    hold_writes(volume, false);
+    return error;
+}
+
+int heir_step(struct volume *volume, const struct observer *observer)
+{
+    struct roster roster = {0};
+    int error = pool_roster(volume->pool, &roster);
+    struct estate estate = {.heir = node_set_next(members_in_role(&roster, MEMBER_HEIR), 0)};
+    bool has_heir = estate.heir < MAX_NODES;
+    bool near_end = false;
+    if (has_heir) {
+        volume_lock(volume);
+        error = load(volume, &roster, &estate);
+        if (!error)
+            error = is_near_end(volume, &estate, &near_end);
+        volume_unlock(volume);
+    }
+    roster_clear(&roster);
+    if (error || !has_heir)
+        return error ? error : -ENOENT;
+    if (!node_set_has(volume_online(volume), estate.heir))
+        return standstill_blame_node(volume, &(struct refusal){-ENOTCONN, .slot = estate.heir});
+    error = near_end ? -ENOENT : copy_next(volume, &estate, observer);
+    return error == -ENOENT ? hand_over(volume, &estate, observer) : error;
+}
+
+unsigned heir_lacking_from(struct volume *volume, uint64_t object)
+{
+    uint64_t predecessor = MAX_NODES, last_partial = 0;
+    struct roster roster = {0};
+    bool has_heir = pool_roster(volume->pool, &roster) ||
+                    !node_set_empty(members_in_role(&roster, MEMBER_HEIR));
+    roster_clear(&roster);
+    if (!has_heir)
+        return MAX_NODES;
+    volume_lock(volume);
+    int error = catalog_get(volume->catalog, SETTING_PREDECESSOR, &predecessor);
+    if (!error)
+        error = catalog_get(volume->catalog, SETTING_HEIR_PARTIAL, &last_partial);
+    volume_unlock(volume);
+    return error || object <= last_partial ? (unsigned)smaller(predecessor, MAX_NODES) : MAX_NODES;
+}

@@ -1,0 +1,67 @@
+/* Notices that a move gets no further, and raises ALERT_MOVE with what is in its way. */
+#include "volume/core/core.h"
+
+#include <string.h>
+
+int standstill_blame(struct volume *volume, const struct obstacle *obstacle)
+{
+    if (obstacle->kind > volume->reshaping.obstacle.kind)
+        volume->reshaping.obstacle = *obstacle;
+    return -EALREADY;
+}
+
+int standstill_blame_node(struct volume *volume, const struct refusal *refusal)
+{
+    if (volume->reshaping.obstacle.kind == OBSTACLE_LASTING)
+        return -EALREADY;
+    struct obstacle obstacle = {.slot = refusal->slot};
+    bool lasts = refusal_describe(volume, refusal, &obstacle.problem);
+    obstacle.kind = lasts ? OBSTACLE_LASTING : OBSTACLE_PASSING;
+    return standstill_blame(volume, &obstacle);
+}
+
+int standstill_blame_error(struct volume *volume, int error)
+{
+    if (error == -EALREADY)
+        return error;
+    struct obstacle obstacle = {OBSTACLE_UNKNOWN, .slot = WHOLE_VOLUME};
+    problem_set(&obstacle.problem, 0, "some data could not be copied: %s", strerror(-error));
+    problem_advise(&obstacle.problem, "The move is tried again while the volume is mounted. If it "
+                                      "stays so, look for a failing disk in the kernel's log.");
+    return standstill_blame(volume, &obstacle);
+}
+
+void standstill_declare(struct volume *volume)
+{
+    struct reshaping *reshaping = &volume->reshaping;
+    if (reshaping->obstacle.kind == OBSTACLE_NONE)
+        standstill_blame_error(volume, -EAGAIN);
+    struct problem problem = reshaping->obstacle.problem;
+    problem_introduce(&problem, "a change of shape is not finished");
+    if (reshaping->stuck && reshaping->stuck_on != reshaping->obstacle.slot)
+        alert_clear(&volume->alerts, ALERT_MOVE, reshaping->stuck_on);
+    volume_lock(volume);
+    volume->moving.activity = NULL;
+    volume_unlock(volume);
+    reshaping->stuck = true;
+    reshaping->stuck_on = reshaping->obstacle.slot;
+    volume_alert(volume, ALERT_MOVE, reshaping->stuck_on, &problem);
+}
+
+void standstill_note(struct volume *volume)
+{
+    struct reshaping *reshaping = &volume->reshaping;
+    enum obstacle_kind kind = reshaping->obstacle.kind;
+    if (!reshaping->still_since)
+        reshaping->still_since = volume_now(volume);
+    if (kind == OBSTACLE_DAMAGE || kind == OBSTACLE_LASTING ||
+        volume_now(volume) - reshaping->still_since > LONGEST_STANDSTILL)
+        standstill_declare(volume);
+}
+
+void standstill_end(struct volume *volume)
+{
+    volume->reshaping.still_since = 0;
+    volume->reshaping.stuck = false;
+    alerts_clear_kind(&volume->alerts, ALERT_MOVE);
+}

@@ -1,0 +1,272 @@
+/*
+ * Bringing one object into another layout.
+ *
+ * A shard is copied and synced, then the object's layout is switched in a commit, and only then is
+ * the old file removed. So an object is always as safe as in its old shape or in its new one.
+ */
+#include "base/text.h"
+#include "catalog/debts.h"
+#include "object/loss.h"
+#include "object/rebuild.h"
+#include "volume/core/core.h"
+
+#include <stdlib.h>
+
+struct copying {
+    struct volume *volume;
+    const struct observer *observer;
+    uint64_t step_started;
+};
+
+static struct progress add_progress(struct volume *volume, uint64_t bytes)
+{
+    volume_lock(volume);
+    volume->moving.activity = "moving";
+    volume->moving.done += bytes;
+    volume->moving.total = larger(volume->moving.total, volume->moving.done);
+    struct progress progress = volume->moving;
+    volume_unlock(volume);
+    return progress;
+}
+
+static bool pace_step(void *context, uint64_t read, uint64_t written)
+{
+    struct copying *copying = context;
+    struct volume *volume = copying->volume;
+    volume->reshaping.totals.bytes_read += read;
+    volume->reshaping.totals.bytes_written += written;
+    struct progress progress = add_progress(volume, written);
+    return volume_pace(volume, &copying->step_started, written, copying->observer, &progress);
+}
+
+static int check_takers(struct volume *volume, const struct object *object,
+                        const struct layout *target)
+{
+    struct blrc_set points = layout_changes(object->layout, target);
+    struct node_set nodes = layout_nodes_of(target, points);
+    EACH_NODE (slot, node_set_minus(nodes, volume_online(volume)))
+        return standstill_blame_node(volume, &(struct refusal){-ENOTCONN, .slot = slot});
+    EACH_NODE (slot, nodes)
+        if (!node_has_room(volume, slot, shard_size(object->rows)))
+            return standstill_blame_node(volume, &(struct refusal){-ENOSPC, .slot = slot});
+    return 0;
+}
+
+/* Loads the object as it ends up once its writer, if it has one, is closed; and pins it. */
+static int pin_closed(struct volume *volume, struct object *object, struct spans *owed)
+{
+    volume_lock(volume);
+    struct output *output = output_find(volume, object->number);
+    if (output)
+        output_retire(volume, output);
+    volume_unlock(volume);
+    int error = output ? volume_commit(volume, NULL) : 0;
+    volume_lock(volume);
+    if (!error && output_find(volume, object->number))
+        error = -EAGAIN;
+    if (!error)
+        error = catalog_read_object(volume->catalog, object->number, object, NULL);
+    if (!error)
+        error = catalog_read_debts(volume->catalog, object, owed);
+    if (!error)
+        error = object_pin(volume, object->number);
+    volume_unlock(volume);
+    return error;
+}
+
+/*
+ * Under the lock. Makes debts of the rows of `points` that were not `copied`. If they are more than
+ * the `lost` cells, a read has failed that may work the next time, and the copy does not count.
+ */
+static int owe_the_rest(struct volume *volume, const struct object *object, struct blrc_set points,
+                        const struct spans *copied, uint64_t lost)
+{
+    struct spans rest = {0};
+    int error = 0;
+    BLRC_EACH (point, points) {
+        uint32_t row = 0;
+        for (size_t i = 0; !error && i < copied->count; i++) {
+            const struct span *span = &copied->items[i];
+            if (span->point == point && span->first > row)
+                error = spans_add(&rest, point, row, span->first);
+            row = span->point == point ? span->end : row;
+        }
+        if (!error && row < object->rows)
+            error = spans_add(&rest, point, row, object->rows);
+    }
+    if (!error && object_count_cells(object, &rest) > lost)
+        error = -EIO;
+    if (!error)
+        error = volume_note_faults(volume, object->number, object->layout, &rest, NULL);
+    free(rest.items);
+    return error;
+}
+
+static int copy_pinned(struct copying *copying, const struct object *object,
+                       const struct spans *owed, const struct layout *target, uint64_t lost)
+{
+    struct volume *volume = copying->volume;
+    struct mending mending;
+    int error = object_copy(&volume->shards, object, owed, target, lost > 0,
+                            &(struct pace){pace_step, copying}, &mending);
+    volume_lock(volume);
+    volume_note_damage(volume, object, &mending.faults); /* if this fails, they are met again */
+    if (!error && mending.undecodable)
+        error = owe_the_rest(volume, object, layout_changes(object->layout, target), &mending.paid,
+                             lost);
+    object_unpin(volume, object->number);
+    volume_unlock(volume);
+    if (error == -EAGAIN && mending.write_error) {
+        struct refusal refusal = {mending.write_error, target->node_of_point[mending.refused],
+                                  mending.refused, .object = object->id};
+        error = standstill_blame_node(volume, &refusal);
+    }
+    mending_clear(&mending);
+    return error;
+}
+
+int transfer_copy(struct volume *volume, struct object *object, const struct layout *target,
+                  bool *partial, const struct observer *observer)
+{
+    struct spans owed = {0};
+    struct blrc_set points = layout_changes(object->layout, target);
+    uint64_t lost = 0;
+    int error = check_takers(volume, object, target);
+    if (!error && partial)
+        error = object_count_lost(volume, object->number, points, &lost);
+    if (!error)
+        error = pin_closed(volume, object, &owed);
+    if (!error)
+        error = copy_pinned(&(struct copying){volume, observer, volume_now(volume)}, object, &owed,
+                            target, lost);
+    free(owed.items);
+    if (partial)
+        *partial = lost > 0;
+    if (!error)
+        volume->reshaping.totals.shards += blrc_set_count(points);
+    return error;
+}
+
+static int switch_layout(struct volume *volume, struct object object, const struct layout *target)
+{
+    struct blrc_set points = layout_changes(object.layout, target);
+    object.layout = target;
+    volume_lock(volume);
+    int error = transaction_begin(volume);
+    if (!error) {
+        error = catalog_update_object(volume->catalog, &object);
+        BLRC_EACH (point, points) {
+            struct span all = {point, 0, MAX_ROWS};
+            error = error ? error : catalog_pay_debt(volume->catalog, object.number, all);
+        }
+        error = transaction_end(volume, error);
+    }
+    volume->switches++;
+    volume_unlock(volume);
+    return error;
+}
+
+static int move_shards(struct volume *volume, struct object *object, const struct layout *target,
+                       const struct observer *observer)
+{
+    int error = transfer_copy(volume, object, target, NULL, observer);
+    if (!error)
+        error = switch_layout(volume, *object, target);
+    if (!error)
+        error = volume_commit(volume, NULL);
+    if (error)
+        return error;
+    struct shard_files files = {0};
+    shard_files_add(&files, &object->id, object->layout, layout_changes(object->layout, target));
+    volume_remove_shards(volume, &files);
+    return 0;
+}
+
+/* The mover does not say which node was in its way. */
+static int blame_mover(struct volume *volume, int error)
+{
+    if (error != -EAGAIN && error != -ENOSPC)
+        return error;
+    uint64_t bytes[MAX_NODES];
+    struct node_set online = node_set_and(volume->shape.nodes, volume_online(volume));
+    volume_lock(volume);
+    bool full = error == -ENOSPC || volume_room(volume).for_users == 0;
+    nodes_room(volume, online, NULL, bytes);
+    volume_unlock(volume);
+    struct obstacle obstacle = {OBSTACLE_PASSING, .slot = node_set_next(online, 0)};
+    if (full && obstacle.slot < MAX_NODES) {
+        EACH_NODE (slot, online)
+            obstacle.slot = bytes[slot] < bytes[obstacle.slot] ? slot : obstacle.slot;
+        /* Compaction may yet make room. */
+        refusal_describe(volume, &(struct refusal){-ENOSPC, .slot = obstacle.slot},
+                         &obstacle.problem);
+        return standstill_blame(volume, &obstacle);
+    }
+    const struct layout *layout = volume->base;
+    if (layout_margin(layout, layout_points_off(layout, online), 1) < 1)
+        EACH_NODE (slot, node_set_minus(volume->shape.nodes, online))
+            standstill_blame_node(volume, &(struct refusal){-ENOTCONN, .slot = slot});
+    return -EAGAIN;
+}
+
+static int blame_damage(struct volume *volume, const struct object *object)
+{
+    struct node_set leaving =
+        layout_nodes_of(object->layout, layout_points_off(object->layout, volume->shape.nodes));
+    struct obstacle obstacle = {OBSTACLE_DAMAGE, .slot = node_set_next(leaving, 0)};
+    if (obstacle.slot == WHOLE_VOLUME)
+        problem_set(&obstacle.problem, 0, "the lost bytes of damaged files cannot move");
+    else
+        problem_set(&obstacle.problem, 0,
+                    "the lost bytes of damaged files cannot move, so %s stays a member for them",
+                    SHOWN(volume_node_name(volume, obstacle.slot).text));
+    problem_advise(&obstacle.problem, WAITS_FOR_DAMAGED_FILES);
+    return standstill_blame(volume, &obstacle);
+}
+
+/* Writes a part of the data anew, as another code needs it, and rows that are lost do. */
+static int rewrite(struct volume *volume, const struct object *object, uint64_t live,
+                   const struct observer *observer)
+{
+    uint64_t started = volume_now(volume);
+    bool damaged;
+    int error = object_is_damaged(volume, object->number, &damaged);
+    if (error)
+        return error;
+    error = damaged ? object_salvage(volume, object->number, SALVAGE_ALL)
+                    : compact_object(volume, object->number);
+    if (damaged && error == -ENOENT)
+        return blame_damage(volume, object);
+    if (error)
+        return blame_mover(volume, error);
+    struct object after;
+    struct object_use use = {0};
+    volume_lock(volume);
+    catalog_read_object(volume->catalog, object->number, &after, &use); /* only for the meter */
+    const struct layout *base = volume->base;
+    volume_unlock(volume);
+    uint64_t data =
+        smaller(live - smaller(live, use.live), object->rows * layout_row_bytes(object->layout));
+    struct copying copying = {volume, observer, started};
+    pace_step(&copying, data, data / layout_row_bytes(base) * CELL_BYTES * layout_points(base));
+    return 0;
+}
+
+int transfer_object(struct volume *volume, struct object *object, uint64_t live,
+                    const struct layout *target, const struct observer *observer, bool *again)
+{
+    *again = target->coding != object->layout->coding;
+    if (*again)
+        return rewrite(volume, object, live, observer);
+    uint64_t lost;
+    int error =
+        object_count_lost(volume, object->number, layout_changes(object->layout, target), &lost);
+    if (error || lost == 0)
+        return error ? error : move_shards(volume, object, target, observer);
+
+    /* An object that would move only to even the nodes out may as well stay. */
+    volume_lock(volume);
+    *again = !placement_admits(volume, object->layout);
+    volume_unlock(volume);
+    return *again ? rewrite(volume, object, live, observer) : -ENOENT;
+}

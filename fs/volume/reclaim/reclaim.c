@@ -1,0 +1,208 @@
+/* Destroying what nobody uses any more: orphans, and then the objects that they leave dead. */
+#include "catalog/xattrs.h"
+#include "volume/core/core.h"
+
+#include <stdlib.h>
+
+#define ORPHANS_PER_STEP 128
+#define OBJECTS_PER_STEP 256
+
+/* Takes what it does off `budget`. A file of many extents or attributes takes several steps. */
+static int destroy_orphan(struct volume *volume, uint64_t number, size_t *budget)
+{
+    struct file *file = file_find(volume, number);
+    if (file) {
+        file_drop_ranges(volume, file);
+        file_release(volume, file);
+    }
+    struct extents extents = {0};
+    int error = catalog_file_extents(volume->catalog, number, 0, NO_END, *budget, &extents);
+    if (!error && extents.count > 0) {
+        const struct extent *last = &extents.items[extents.count - 1];
+        uint64_t stored = 0;
+        error = catalog_punch(volume->catalog, number, 0, last->offset + last->length, &stored);
+    }
+    *budget -= extents.count;
+    free(extents.items);
+    if (!error)
+        error = catalog_shed_xattrs(volume->catalog, number, budget);
+    return error || *budget == 0 ? error : catalog_delete_inode(volume->catalog, number);
+}
+
+static int next_unheld_orphan(struct volume *volume, uint64_t *number)
+{
+    int error;
+    do
+        error = catalog_next_orphan(volume->catalog, *number, number);
+    while (!error && (inode_is_held(volume, *number) || table_find(&volume->bad_orphans, *number)));
+    return error;
+}
+
+static bool destroy_orphans(struct volume *volume)
+{
+    uint64_t number = 0;
+    int error = volume->orphans_due ? next_unheld_orphan(volume, &number) : -ENOENT;
+    if (error == -ENOENT) {
+        volume->orphans_due = volume->bad_orphans.count > 0;
+        table_clear(&volume->bad_orphans);
+    }
+    if (error || transaction_begin(volume))
+        return false;
+    size_t budget = step_extents_that_fit(volume);
+    for (unsigned count = 0; !error && budget > 0 && count < ORPHANS_PER_STEP; count++) {
+        error = destroy_orphan(volume, number, &budget);
+        if (!error)
+            error = next_unheld_orphan(volume, &number);
+    }
+    error = transaction_end(volume, error == -ENOENT ? 0 : error);
+    /* One whose rows cannot be read is passed over until the others are gone. */
+    if (error)
+        return error == -EIO && !table_find(&volume->bad_orphans, number) &&
+               table_add(&volume->bad_orphans, number);
+    /* The files that were damaged may be among them. */
+    volume->healing_wanted |= volume->has_debts || !node_set_empty(volume->hollow);
+    return true;
+}
+
+/* -EBUSY unless the extent is cut, or an orphan's that nobody holds. */
+static int check_unseen(struct volume *volume, const struct extent *extent)
+{
+    struct inode inode;
+    struct cut cut;
+    int error = inode_load(volume, extent->inode, &inode);
+    if (error || (inode.links == 0 && !inode_is_held(volume, inode.number)))
+        return error;
+    error = cut_find(volume, inode.number, &cut);
+    if (error)
+        return error;
+    return cut.offset <= extent->offset && extent->offset + extent->length <= cut.end ? 0 : -EBUSY;
+}
+
+static int remove_extent(struct volume *volume, const struct extent *extent)
+{
+    struct inode inode;
+    int error = inode_load(volume, extent->inode, &inode);
+    if (!error)
+        error = catalog_punch(volume->catalog, inode.number, extent->offset,
+                              extent->offset + extent->length, &inode.stored);
+    return error ? error : inode_store(volume, &inode);
+}
+
+static int for_object_end(struct volume *volume, uint64_t object, uint64_t address,
+                          int (*visit)(struct volume *volume, const struct extent *extent))
+{
+    struct object_walk walk = object_walk_over(object, address, NO_END);
+    int error = 0;
+    while (!error && !walk.ended) {
+        error = catalog_walk_object(volume->catalog, &walk, step_extents(volume));
+        for (size_t i = 0; !error && i < walk.extents.count; i++)
+            error = visit(volume, &walk.extents.items[i]);
+    }
+    free(walk.extents.items);
+    return error;
+}
+
+/* It is asked only about extents that are not committed, whose pages are changed ones already. */
+int reclaim_object_end(struct volume *volume, uint64_t object, uint64_t address)
+{
+    int error = for_object_end(volume, object, address, check_unseen);
+    if (!error)
+        error = transaction_begin(volume);
+    return error ? error
+                 : transaction_end(volume, for_object_end(volume, object, address, remove_extent));
+}
+
+void shard_files_add(struct shard_files *files, const struct id *id, const struct layout *layout,
+                     struct blrc_set points)
+{
+    BLRC_EACH (point, points)
+        if (ARRAY_PUSH(files, ((struct shard_file){*id, point, layout->node_of_point[point]})))
+            return;
+}
+
+/* Promise 6 does not rest on a counter alone. A scrub reports one that is wrong. */
+static bool may_be_used(struct volume *volume, uint64_t number)
+{
+    bool used;
+    return catalog_object_is_used(volume->catalog, number, 0, NO_END, &used) || used;
+}
+
+/* Sets `found` if anything changed. */
+static int forget_dead_object(struct volume *volume, uint64_t number, struct shard_files *doomed,
+                              bool *found)
+{
+    struct output *output = output_find(volume, number);
+    if (output) {
+        *found |= !volume->commit_error;
+        output_retire(volume, output);
+        return 0;
+    }
+    if (table_find(&volume->pins, number) || may_be_used(volume, number))
+        return 0;
+    struct object object;
+    int error = catalog_read_object(volume->catalog, number, &object, NULL);
+    uint64_t loose_bytes = 0;
+    if (!error && object.kind == OBJECT_LOOSE)
+        error = catalog_loose_length(volume->catalog, number, &loose_bytes);
+    if (!error)
+        error = transaction_begin(volume);
+    if (!error)
+        error = transaction_end(volume, catalog_delete_object(volume->catalog, number));
+    if (error)
+        return error;
+    *found = true;
+    volume->loose_bytes -= smaller(volume->loose_bytes, loose_bytes);
+    if (object.kind != OBJECT_LOOSE)
+        shard_files_add(doomed, &object.id, object.layout,
+                        layout_points_off(object.layout, (struct node_set){0}));
+    return 0;
+}
+
+/* A node that is behind may belong to another history. What is not removed, a survey sweeps up. */
+void volume_remove_shards(struct volume *volume, struct shard_files *files)
+{
+    struct batch *batch = files->count > 0 ? batch_new(volume->pool, files->count) : NULL;
+    struct node_set current = store_current(volume->store);
+    for (size_t i = 0; batch && i < files->count; i++) {
+        const struct shard_file *file = &files->items[i];
+        struct call call = shard_call(&file->id, file->point, CALL_REMOVE, LANE_BACKGROUND);
+        if (node_set_has(current, file->slot))
+            batch_add(batch, file->slot, &call);
+    }
+    if (batch) {
+        batch_wait_unless_late(batch, spare_any, NULL);
+        pool_measure(volume->pool, 0);
+    }
+    batch_free(batch);
+    free(files->items);
+    *files = (struct shard_files){0};
+}
+
+bool reclaim_step(struct volume *volume)
+{
+    if (volume_need_majority(volume, NULL))
+        return false;
+    struct shard_files doomed = {0};
+    bool found = false;
+    bool must_close = false;
+    volume_lock(volume);
+    if (step_pause(volume)) {
+        volume_unlock(volume);
+        return false;
+    }
+    bool more = destroy_orphans(volume) || cuts_resume(volume);
+    uint64_t number = 0;
+    for (unsigned count = 0; !more && count < OBJECTS_PER_STEP; count++) {
+        if (catalog_next_object(volume->catalog, OBJECTS_DEAD, number, &number) ||
+            forget_dead_object(volume, number, &doomed, &found))
+            break;
+        must_close |= output_find(volume, number) != NULL;
+    }
+    volume_unlock(volume);
+
+    int error = doomed.count > 0 || must_close ? volume_commit(volume, NULL) : 0;
+    if (!error)
+        volume_remove_shards(volume, &doomed);
+    free(doomed.items);
+    return more || (found && !error);
+}
