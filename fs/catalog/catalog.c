@@ -154,7 +154,7 @@ int catalog_end(struct catalog *catalog, int error)
     return error;
 }
 
-int catalog_settle(struct catalog *catalog)
+int catalog_finish_undo(struct catalog *catalog)
 {
     if (catalog_in_transaction(catalog))
         return -EIO;

@@ -26,7 +26,7 @@ bool catalog_in_transaction(struct catalog *catalog);
  * 0 if the store's pages are a whole database, fit to be sealed. An undo that fails leaves them
  * half changed, and SQLite finishes it at the next query.
  */
-int catalog_settle(struct catalog *catalog);
+int catalog_finish_undo(struct catalog *catalog);
 
 /* Gives a bounded number of free pages back. Sets `more` if there were any. */
 int catalog_vacuum(struct catalog *catalog, bool *more);
@@ -42,14 +42,14 @@ enum setting {
     SETTING_SHAPE = 7,          /* the fingerprint of the nodes that the layout was made for */
     SETTING_UNEVEN = 8,         /* 1 while shards are to move to nodes that were added */
     SETTING_PREDECESSOR = 9,    /* the slot that the heir, if there is one, will take over */
-    SETTING_HEIR_INCARNATION = 10,
-    SETTING_HEIR_CURSOR = 11, /* the last object that this incarnation has been given */
+    SETTING_REPLACEMENT_INCARNATION = 10,
+    SETTING_REPLACEMENT_CURSOR = 11, /* the last object that this incarnation has been given */
     /* How many forced epochs there were when sweeping resumed, and when a node was given up. */
     SETTING_FORCES_CLOSED = 12,
     SETTING_FORCES_ABANDONED = 13,
-    SETTING_CATALOG_FAULTS = 14, /* the kinds of fault that scrubs have left in the catalog */
-    SETTING_HEIR_PARTIAL = 15,   /* the last object that the heir was given only in part */
-    SETTING_NODE_ERRORS = 1000,  /* the first of SETTINGS_PER_NODE for each slot */
+    SETTING_CATALOG_FAULTS = 14,      /* the kinds of fault that scrubs have left in the catalog */
+    SETTING_REPLACEMENT_PARTIAL = 15, /* the last object that the heir was given only in part */
+    SETTING_NODE_ERRORS = 1000,       /* the first of SETTINGS_PER_NODE for each slot */
 };
 
 #define SETTINGS_PER_NODE 8

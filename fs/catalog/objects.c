@@ -98,12 +98,12 @@ int catalog_read_object(struct catalog *catalog, uint64_t number, struct object 
                                number);
     *object = (struct object){.number = number};
     if (query_row(&query)) {
-        object->kind = (enum object_kind)query_within(&query, OBJECT_OWN, OBJECT_LOOSE);
+        object->kind = (enum object_kind)query_within(&query, OBJECT_OWN, OBJECT_INLINE);
         struct object_use found = {.live = query_within(&query, 0, INT64_MAX)};
         found.headroom = (int64_t)query_number(&query);
         if (use)
             *use = found;
-        if (object->kind != OBJECT_LOOSE)
+        if (object->kind != OBJECT_INLINE)
             take_shards(catalog, &query, object);
         else if (query_has_value(&query))
             query_fail(&query, -EIO);
@@ -111,7 +111,7 @@ int catalog_read_object(struct catalog *catalog, uint64_t number, struct object 
     return query_end_found(&query);
 }
 
-int catalog_spare_object(struct catalog *catalog, const struct id *id)
+int catalog_keep_foreign_object(struct catalog *catalog, const struct id *id)
 {
     struct query query = query_begin(catalog, "REPLACE INTO spared VALUES (?)", NULL, 0);
     query_bind_bytes(&query, id->bytes, ID_SIZE);
@@ -136,7 +136,7 @@ int catalog_next_object(struct catalog *catalog, enum object_filter filter, uint
     static const char *const sql[] = {
         [OBJECTS_CODED] = ("SELECT number FROM object WHERE number > ? AND id IS NOT NULL"
                            " ORDER BY number"),
-        [OBJECTS_LOOSE] = "SELECT object FROM loose WHERE object > ? ORDER BY object",
+        [OBJECTS_INLINE] = "SELECT object FROM loose WHERE object > ? ORDER BY object",
         [OBJECTS_DEAD] = ("SELECT number" FROM_DEAD " AND number > ? ORDER BY number"),
         [OBJECTS_IN_DOUBT] = ("SELECT number" FROM_IN_DOUBT " AND number > ? ORDER BY number"),
         [OBJECTS_WASTEFUL] = ("SELECT number" FROM_IN_DOUBT " AND number > ?"
@@ -198,14 +198,14 @@ int catalog_trace_objects(struct catalog *catalog, unsigned bucket, size_t limit
     return query_end(&query);
 }
 
-int catalog_add_loose(struct catalog *catalog, const void *bytes, size_t length, uint64_t *number)
+int catalog_add_inline(struct catalog *catalog, const void *bytes, size_t length, uint64_t *number)
 {
     int error = catalog_next(catalog, SETTING_LAST_OBJECT, number);
     if (!error)
         error = EXECUTE(catalog,
                         "INSERT OR FAIL INTO object (number, kind, live, headroom, capacity)"
                         " VALUES (?, ?, 0, 0, ?)",
-                        *number, OBJECT_LOOSE, length);
+                        *number, OBJECT_INLINE, length);
     if (error)
         return error;
     struct query query = QUERY(catalog, "INSERT INTO loose VALUES (?, ?)", *number);
@@ -213,8 +213,8 @@ int catalog_add_loose(struct catalog *catalog, const void *bytes, size_t length,
     return query_run(&query);
 }
 
-int catalog_read_loose(struct catalog *catalog, uint64_t number, uint64_t address, void *bytes,
-                       size_t length)
+int catalog_read_inline(struct catalog *catalog, uint64_t number, uint64_t address, void *bytes,
+                        size_t length)
 {
     struct query query = QUERY(catalog, "SELECT substr(bytes, ?2, ?3) FROM loose WHERE object = ?1",
                                number, address + 1, length);
@@ -224,14 +224,14 @@ int catalog_read_loose(struct catalog *catalog, uint64_t number, uint64_t addres
     return error == -ENOENT ? -EIO : error;
 }
 
-int catalog_loose_length(struct catalog *catalog, uint64_t number, uint64_t *bytes)
+int catalog_inline_length(struct catalog *catalog, uint64_t number, uint64_t *bytes)
 {
     struct query query = QUERY(catalog, "SELECT length(bytes) FROM loose WHERE object = ?", number);
     *bytes = query_row(&query) ? query_number(&query) : 0;
     return query_end(&query);
 }
 
-int catalog_loose_bytes(struct catalog *catalog, uint64_t *bytes)
+int catalog_inline_bytes(struct catalog *catalog, uint64_t *bytes)
 {
     struct query query = query_begin(catalog, "SELECT sum(length(bytes)) FROM loose", NULL, 0);
     *bytes = query_row(&query) ? query_number(&query) : 0;

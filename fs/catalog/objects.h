@@ -30,12 +30,12 @@ int catalog_delete_object(struct catalog *catalog, uint64_t number);
 int catalog_read_object(struct catalog *catalog, uint64_t number, struct object *object,
                         struct object_use *use);
 /* Makes another history's object known, under the number 0, so that its shards are kept. */
-int catalog_spare_object(struct catalog *catalog, const struct id *id);
+int catalog_keep_foreign_object(struct catalog *catalog, const struct id *id);
 int catalog_find_object(struct catalog *catalog, const struct id *id, uint64_t *number);
 
 enum object_filter {
     OBJECTS_CODED,
-    OBJECTS_LOOSE,
+    OBJECTS_INLINE,
     OBJECTS_DEAD,
     OBJECTS_IN_DOUBT,
     OBJECTS_WASTEFUL, /* in doubt, and condemned, two thirds dead, or a quarter so with many gaps */
@@ -67,12 +67,12 @@ struct object_traces ARRAY_OF(struct object_trace);
 int catalog_trace_objects(struct catalog *catalog, unsigned bucket, size_t limit,
                           struct object_traces *traces);
 
-#define LONGEST_LOOSE (512 * KIB)
-int catalog_add_loose(struct catalog *catalog, const void *bytes, size_t length, uint64_t *number);
-int catalog_read_loose(struct catalog *catalog, uint64_t number, uint64_t address, void *bytes,
-                       size_t length);
-int catalog_loose_length(struct catalog *catalog, uint64_t number, uint64_t *bytes);
+#define LONGEST_INLINE (512 * KIB)
+int catalog_add_inline(struct catalog *catalog, const void *bytes, size_t length, uint64_t *number);
+int catalog_read_inline(struct catalog *catalog, uint64_t number, uint64_t address, void *bytes,
+                        size_t length);
+int catalog_inline_length(struct catalog *catalog, uint64_t number, uint64_t *bytes);
 /* Of all loose objects. */
-int catalog_loose_bytes(struct catalog *catalog, uint64_t *bytes);
+int catalog_inline_bytes(struct catalog *catalog, uint64_t *bytes);
 
 #endif

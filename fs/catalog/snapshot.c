@@ -24,7 +24,7 @@ int snapshot_open(struct catalog *catalog, pthread_mutex_t *lock, struct patienc
                   struct catalog **snapshot)
 {
     pthread_mutex_lock(lock);
-    int error = catalog_settle(catalog);
+    int error = catalog_finish_undo(catalog);
     if (!error)
         vfs_begin_snapshot(catalog->vfs, lock);
     pthread_mutex_unlock(lock);

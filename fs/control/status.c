@@ -21,7 +21,7 @@ static const char *role_name(enum member_role role)
                                         [MEMBER_ACTIVE] = "active",
                                         [MEMBER_SPARE] = "spare",
                                         [MEMBER_LEAVING] = "leaving",
-                                        [MEMBER_HEIR] = "heir"};
+                                        [MEMBER_REPLACEMENT] = "heir"};
     return names[role];
 }
 

@@ -118,7 +118,7 @@ static void handle_copy_file_range(fuse_req_t request, fuse_ino_t source, off_t 
 {
     (void)source_file, (void)flags;
     uint64_t done = 0;
-    int error = volume_share(volume_of(request), source, (uint64_t)source_offset, target,
+    int error = volume_clone(volume_of(request), source, (uint64_t)source_offset, target,
                              (uint64_t)target_offset, smaller(length, LONGEST_COPY), &done);
     /* The kernel follows a synchronous write with an fsync, but not a copy. O_SYNC has this bit. */
     if (!error && target_file->flags & O_DSYNC)

@@ -23,13 +23,14 @@ void pool_disks(const struct pool *pool, struct node_disk disks[MAX_NODES]);
 typedef void pool_warn_fn(void *context, const struct problem *warning);
 
 /*
- * The last check of an add or a replacement, once pool_vet has set the paths of `newcomers` in
- * `roster`. Refuses directories that overlap. Logs what else the operator should know, as
- * pool_create does, and tells `warn` unless that is NULL. `replaced` is a slot that will leave in
- * their favour, or MAX_NODES.
+ * The last check of an add or a replacement, once pool_check_directory has set the paths of
+ * `newcomers` in `roster`. Refuses directories that overlap. Logs what else the operator should
+ * know, as pool_create does, and tells `warn` unless that is NULL. `replaced` is a slot that will
+ * leave in their favour, or MAX_NODES.
  */
-int pool_review(struct pool *pool, const struct roster *roster, struct node_set newcomers,
-                unsigned replaced, pool_warn_fn *warn, void *context, struct problem *problem);
+int pool_check_newcomers(struct pool *pool, const struct roster *roster, struct node_set newcomers,
+                         unsigned replaced, pool_warn_fn *warn, void *context,
+                         struct problem *problem);
 
 /* The rest is for the node layer. */
 struct root;

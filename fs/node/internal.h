@@ -364,8 +364,8 @@ struct job *batch_chore(struct batch *batch, struct site *site, unsigned lane, e
                         chore_fn *chore);
 struct job *batch_node_chore(struct batch *batch, unsigned slot, unsigned lane, enum pace pace,
                              chore_fn *chore);
-/* Unlocks while it waits. Without `can_spare`, waits for all. */
-struct node_set batch_await(struct batch *batch, batch_spare_fn *can_spare, void *context);
+/* Unlocks while it waits. Without `can_skip`, waits for all. */
+struct node_set batch_await(struct batch *batch, batch_skip_fn *can_skip, void *context);
 void batch_abandon(struct batch *batch);
 /* Runs one chore and waits for it, up to the deadline. `errand` may be NULL. */
 int site_run(struct pool *pool, struct site *site, chore_fn *chore, struct errand *errand);

@@ -321,7 +321,7 @@ struct node_set pool_readable(const struct pool *pool)
     return read_set(pool, &pool->readable);
 }
 
-bool pool_settled(const struct pool *pool, unsigned slot)
+bool pool_stable(const struct pool *pool, unsigned slot)
 {
     pool_lock(pool);
     const struct node *node = &pool->nodes[slot];

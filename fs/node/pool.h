@@ -120,7 +120,7 @@ void pool_probe(struct pool *pool);
  * Whether the node is blank or old and has looked the same for long enough that no `rm -rf` or
  * restore can still be at work on it. A node found so when the pool was opened has settled.
  */
-bool pool_settled(const struct pool *pool, unsigned slot);
+bool pool_stable(const struct pool *pool, unsigned slot);
 
 /*
  * Makes a blank or old node the incarnation that the roster in use names, with the promised epoch,
@@ -136,14 +136,15 @@ int pool_initialise(struct pool *pool, unsigned slot, struct problem *problem);
  * Checks a directory as pool_create would, and sets the path and mount point of `member` for it.
  * Once a roster with that member is adopted, the slot is blank and settled.
  */
-int pool_vet(struct pool *pool, const char *path, struct member *member, struct problem *problem);
+int pool_check_directory(struct pool *pool, const char *path, struct member *member,
+                         struct problem *problem);
 
 /*
  * For a slot that is no member in the roster in use: empties its former directory of our files,
  * if that still bears the slot's label, and removes its entry from VOLUME. -ENOENT where the
  * directory is away or something else now; it is left alone then. A link goes in either case.
  */
-int pool_dismiss(struct pool *pool, unsigned slot);
+int pool_erase_former(struct pool *pool, unsigned slot);
 
 struct node_set pool_members(const struct pool *pool);
 struct node_set pool_online(const struct pool *pool);
@@ -191,6 +192,6 @@ void pool_count_bad(struct pool *pool, unsigned slot, uint64_t blocks);
 bool pool_advise_naming(const struct pool *pool, struct problem *problem);
 
 /* Describes the index-th entry of VOLUME that is no member, such as a duplicate, if any. */
-bool pool_stranger(const struct pool *pool, size_t index, struct problem *problem);
+bool pool_stray_entry(const struct pool *pool, size_t index, struct problem *problem);
 
 #endif

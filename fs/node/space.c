@@ -68,7 +68,7 @@ static void run_on_nodes(struct pool *pool, struct node_set nodes, unsigned lane
         if (!site->slow || !queue_holds(&site->queues[lane], chore))
             batch_node_chore(batch, slot, lane, PACE_OTHER, chore);
     }
-    batch_await(batch, spare_any, NULL);
+    batch_await(batch, skip_any, NULL);
     batch_abandon(batch);
 }
 

@@ -42,9 +42,9 @@ struct layout {
 
 /* The numbers are part of the format. */
 enum object_kind {
-    OBJECT_OWN = 0,   /* written for one file */
-    OBJECT_PACK = 1,  /* shared by small files and small overwrites */
-    OBJECT_LOOSE = 2, /* a few bytes that ride in the catalog: only a number, no shards */
+    OBJECT_OWN = 0,    /* written for one file */
+    OBJECT_PACK = 1,   /* shared by small files and small overwrites */
+    OBJECT_INLINE = 2, /* a few bytes that ride in the catalog: only a number, no shards */
 };
 
 struct object {

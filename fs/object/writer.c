@@ -427,7 +427,7 @@ void writer_trust(struct writer *writer, struct blrc_set points, uint32_t rows)
         writer->doubtful = blrc_set_minus(writer->doubtful, points);
 }
 
-static bool can_spare(void *context, struct node_set nodes)
+static bool can_skip(void *context, struct node_set nodes)
 {
     const struct wait *wait = context;
     struct blrc_set lost = blrc_set_or(wait->broken, layout_points_on(wait->layout, nodes));
@@ -436,5 +436,5 @@ static bool can_spare(void *context, struct node_set nodes)
 
 void wait_run(struct wait *wait)
 {
-    wait->late = batch_wait_unless_late(wait->batch, can_spare, wait);
+    wait->late = batch_wait_unless_late(wait->batch, can_skip, wait);
 }

@@ -12,7 +12,7 @@
 
 struct commit {
     struct store *store;
-    batch_spare_fn *can_spare;
+    batch_skip_fn *can_skip;
     void *context;
 };
 
@@ -22,9 +22,9 @@ static bool can_go_without(void *context, struct node_set absent)
     const struct store *store = commit->store;
     struct node_set having = node_set_minus(store->current, absent);
     return store_majority(store, having) &&
-           (!commit->can_spare ||
-            commit->can_spare(commit->context,
-                              node_set_minus(roster_members(&store->state.roster), having)));
+           (!commit->can_skip ||
+            commit->can_skip(commit->context,
+                             node_set_minus(roster_members(&store->state.roster), having)));
 }
 
 static void extend_log(struct round *round, unsigned slot)
@@ -161,7 +161,7 @@ static int begin(struct store *store, struct problem *problem)
     return 0;
 }
 
-int store_commit(struct store *store, batch_spare_fn *can_spare, void *context,
+int store_commit(struct store *store, batch_skip_fn *can_skip, void *context,
                  struct problem *problem)
 {
     int error = begin(store, problem);
@@ -170,7 +170,7 @@ int store_commit(struct store *store, batch_spare_fn *can_spare, void *context,
     if (!store->unborn && store->sealed.pages.count == 0 &&
         store->sealed.page_count == store->state.overlay.page_count)
         return store->settled ? 0 : store_rally(store, problem);
-    struct commit commit = {store, can_spare, context};
+    struct commit commit = {store, can_skip, context};
     return issue(&commit, &store->sealed, NULL, problem);
 }
 

@@ -198,8 +198,8 @@ size_t round_add(struct round *round, unsigned slot, const char *file, struct ca
 size_t round_read(struct round *round, unsigned slot, const char *file, struct buffer *buffer,
                   uint64_t offset);
 size_t round_list(struct round *round, unsigned slot);
-/* Waits, and returns the nodes whose calls have all ended. `can_spare` may be NULL. */
-struct node_set round_wait(struct round *round, batch_spare_fn *can_spare, void *context);
+/* Waits, and returns the nodes whose calls have all ended. `can_skip` may be NULL. */
+struct node_set round_wait(struct round *round, batch_skip_fn *can_skip, void *context);
 /* Frees the round and returns the nodes whose calls have all succeeded. */
 struct node_set round_end(struct round *round);
 /* Both of the above. */

@@ -46,13 +46,13 @@ static bool leaves_majority(void *context, struct node_set absent)
            store_majority(store, node_set_minus(store->hopeful, absent));
 }
 
-struct node_set round_wait(struct round *round, batch_spare_fn *can_spare, void *context)
+struct node_set round_wait(struct round *round, batch_skip_fn *can_skip, void *context)
 {
     if (!round->batch)
         return (struct node_set){0};
     struct node_set late =
-        can_spare ? batch_wait_unless_late(round->batch, can_spare, context)
-                  : batch_wait_unless_late(round->batch, leaves_majority, round->store);
+        can_skip ? batch_wait_unless_late(round->batch, can_skip, context)
+                 : batch_wait_unless_late(round->batch, leaves_majority, round->store);
     round->late = late;
     return node_set_minus(round->nodes, late);
 }

@@ -36,7 +36,7 @@ static int read_into(struct store *store, unsigned slot, const char *file, uint6
                             .buffer = buffer};
         snprintf(call.name, sizeof call.name, CATALOG_FOLDER "/%s", file);
         batch_add(batch, slot, &call);
-        batch_wait_unless_late(batch, spare_any, NULL);
+        batch_wait_unless_late(batch, skip_any, NULL);
         struct outcome outcome = batch_outcome(batch, 0);
         error = outcome.error;
         if (!error)

@@ -51,12 +51,12 @@ int store_seal(struct store *store);
 
 /*
  * Commits the sealed pages, if any, as one record on every current node. It leaves a late node
- * behind only where a majority has the record and `can_spare` agrees; the set that it is asked
+ * behind only where a majority has the record and `can_skip` agrees; the set that it is asked
  * about holds every member without the record. After a failure (-EROFS without a majority, -ENOSPC
- * where that is why) nothing is lost, and a later call tries again. With `can_spare` NULL a
+ * where that is why) nothing is lost, and a later call tries again. With `can_skip` NULL a
  * majority is enough.
  */
-int store_commit(struct store *store, batch_spare_fn *can_spare, void *context,
+int store_commit(struct store *store, batch_skip_fn *can_skip, void *context,
                  struct problem *problem);
 
 /*

@@ -72,7 +72,7 @@ bool volume_pace(struct volume *volume, uint64_t *started, uint64_t written,
     return go_on;
 }
 
-void volume_look_around(struct volume *volume)
+void volume_probe_nodes(struct volume *volume)
 {
     pool_probe(volume->pool);
     pool_measure(volume->pool, 0);
@@ -151,7 +151,7 @@ static bool keep_step(struct volume *volume)
     if (!volume_is_writable(volume))
         return false;
     errors_save(volume);
-    return keeper_step(volume);
+    return committer_step(volume);
 }
 
 /*

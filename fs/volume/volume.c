@@ -207,7 +207,7 @@ static int load_hints(struct volume *volume)
     volume->has_debts = !error;
     if (error && error != -ENOENT)
         return error;
-    return catalog_loose_bytes(volume->catalog, &volume->loose_bytes);
+    return catalog_inline_bytes(volume->catalog, &volume->loose_bytes);
 }
 
 static int load(struct volume *volume)
@@ -283,7 +283,7 @@ static void tidy_up(struct volume *volume)
 {
     while (reclaim_step(volume))
         continue;
-    if (code_loose(volume, LOOSE_LEFT_AT_CLOSE) == 0)
+    if (compact_inline(volume, LOOSE_LEFT_AT_CLOSE) == 0)
         while (reclaim_step(volume))
             continue;
     for (bool more = true; more && !catalog_vacuum(volume->catalog, &more) && more;) {

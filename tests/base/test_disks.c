@@ -104,12 +104,12 @@ static int tear_down(void **state)
     return result;
 }
 
-static struct footing footing_at(const struct machine *machine, const char *path)
+static struct topology footing_at(const struct machine *machine, const char *path)
 {
-    struct footing footing;
+    struct topology topology;
     const struct mount_entry *mount = mount_table_holder(&machine->table, path);
-    assert_int_equal(footing_of(machine->root, &machine->table, mount, &footing), 0);
-    return footing;
+    assert_int_equal(topology_of(machine->root, &machine->table, mount, &topology), 0);
+    return topology;
 }
 
 static void mounts_share_disks_and_space(void **state)
@@ -132,9 +132,9 @@ static void mounts_share_disks_and_space(void **state)
         {"/image/a", "/image/c", NULL, false},
     };
     for (size_t i = 0; i < sizeof pairs / sizeof *pairs; i++) {
-        struct footing first = footing_at(*state, pairs[i].first);
-        struct footing second = footing_at(*state, pairs[i].second);
-        const char *disk = footing_shared_disk(&first, &second);
+        struct topology first = footing_at(*state, pairs[i].first);
+        struct topology second = footing_at(*state, pairs[i].second);
+        const char *disk = topology_shared_disk(&first, &second);
         assert_int_equal(disk != NULL, pairs[i].disk != NULL);
         if (disk && pairs[i].disk)
             assert_memory_equal(disk, pairs[i].disk, strlen(pairs[i].disk));
@@ -184,10 +184,11 @@ static void mount_points_without_their_disks_are_found(void **state)
              "a / ext4\nb /other ext4\nc /other/bay/ xfs\nd none swap\ne /tank zfs\n");
     put_file(machine, "systemd/system/other-unit.mount", "[Mount]\nWhere=/other/unit\n");
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
-        struct vacancy vacancy;
-        assert_int_equal(fstab_find_vacancy(machine->root, &machine->table, cases[i][0], &vacancy),
-                         0);
-        assert_string_equal(vacancy.point, cases[i][1]);
+        struct missing_mount missing_mount;
+        assert_int_equal(
+            fstab_find_missing_mount(machine->root, &machine->table, cases[i][0], &missing_mount),
+            0);
+        assert_string_equal(missing_mount.point, cases[i][1]);
     }
 }
 

@@ -91,7 +91,7 @@ void reincarnate(struct fixture *fixture, unsigned slot, const char *path)
     struct roster roster;
     OK(pool_roster(fixture->pool, &roster));
     if (path)
-        OK(pool_vet(fixture->pool, path, &roster.members[slot], &fixture->problem));
+        OK(pool_check_directory(fixture->pool, path, &roster.members[slot], &fixture->problem));
     roster.version++;
     roster.members[slot].incarnation++;
     OK(pool_adopt(fixture->pool, &roster));

@@ -63,7 +63,7 @@ static void open_and_report(struct disk *disk, const char *path)
     pool_probe(pool);
     EACH_NODE (slot, pool_members(pool))
         pool_report(pool, slot, &report);
-    for (size_t index = 0; pool_stranger(pool, index, &report.problem);)
+    for (size_t index = 0; pool_stray_entry(pool, index, &report.problem);)
         index++;
     pool_close(pool);
     require(disk_open_handles(disk) == 0);

@@ -215,8 +215,8 @@ static void an_heir_succeeds_where_it_is_now(void **state)
     OK(disk_mount(f->disk, "/mnt/5", GIB));
     OK(pool_roster(f->pool, &roster));
     struct member *heir = &roster.members[roster.slots++], *old = &roster.members[1];
-    *heir = (struct member){.role = MEMBER_HEIR, .incarnation = 1};
-    OK(pool_vet(f->pool, "/mnt/5", heir, &f->problem));
+    *heir = (struct member){.role = MEMBER_REPLACEMENT, .incarnation = 1};
+    OK(pool_check_directory(f->pool, "/mnt/5", heir, &f->problem));
     adopt(f, &roster);
     OK(pool_initialise(f->pool, NODES, &f->problem));
     reopen(f, "/pool");

@@ -155,7 +155,7 @@ static struct node_set mount_and_heal(struct fixture *f)
         return promised;
     promised = pool_promise(f->pool, pool_epoch(f->pool) + 1, pool_members(f->pool));
     settle(f);
-    if (pool_settled(f->pool, 1))
+    if (pool_stable(f->pool, 1))
         pool_initialise(f->pool, 1, &f->problem);
     return promised;
 }

@@ -5,7 +5,7 @@
 
 static void expect_stranger(struct fixture *f, size_t index, const char *cause)
 {
-    assert_true(pool_stranger(f->pool, index, &f->problem));
+    assert_true(pool_stray_entry(f->pool, index, &f->problem));
     expect_text(f->problem.cause, cause);
 }
 
@@ -35,7 +35,7 @@ static void swapped_nodes_just_work(void **state)
         expect_place(f, 1, "node-03", "/pool/node-03");
         expect_file(f->pool, 1, SHARD, 0, "one");
         OK(act(f->pool, 1, CALL_SYNC, SHARD));
-        assert_false(pool_stranger(f->pool, 0, &f->problem));
+        assert_false(pool_stray_entry(f->pool, 0, &f->problem));
         reopen(f, "/pool");
     }
 }
@@ -77,7 +77,7 @@ static void copies_and_strangers_are_named_and_untouched(void **state)
         assert_int_equal(pool_initialise(f->pool, 2, &f->problem), -ENOTCONN);
         expect_stranger(f, 0, "/pool/backup is a copy of node-01");
         expect_stranger(f, 1, "/pool/notes\\x0a is no node");
-        assert_false(pool_stranger(f->pool, 2, &f->problem));
+        assert_false(pool_stray_entry(f->pool, 2, &f->problem));
     }
     forbid_changes(f, "/pool/backup");
     OK(disk_remove(f->disk, "/pool/node-01"));
@@ -163,7 +163,7 @@ static void a_bare_mount_point_is_never_written(void **state)
 
     OK(disk_remove(f->disk, "/mnt/1"));
     settle(f);
-    assert_true(pool_settled(f->pool, 1));
+    assert_true(pool_stable(f->pool, 1));
     OK(disk_set_mounted(f->disk, "/mnt/1", false));
     assert_int_equal(pool_initialise(f->pool, 1, &f->problem), -ESTALE);
     assert_int_equal(entries_in(f, "/mnt/1"), 0);
@@ -194,7 +194,7 @@ static void disks_given_to_plain_nodes_later_are_noticed(void **state)
 
     /* Unless the operator says so. */
     reincarnate(f, 1, "/pool/node-01");
-    assert_true(pool_settled(f->pool, 1));
+    assert_true(pool_stable(f->pool, 1));
     OK(pool_initialise(f->pool, 1, &f->problem));
 }
 
@@ -222,9 +222,9 @@ static void a_vanishing_node_settles_before_it_is_rebuilt(void **state)
     disk_advance(f->disk, SECOND);
     OK(disk_remove(f->disk, "/pool/node-01/shards/b/two"));
     pool_probe(f->pool);
-    assert_false(pool_settled(f->pool, 1));
+    assert_false(pool_stable(f->pool, 1));
     settle(f);
-    assert_true(pool_settled(f->pool, 1));
+    assert_true(pool_stable(f->pool, 1));
 
     uint64_t others = pool_generation(f->pool, 0);
     reincarnate(f, 1, NULL);
@@ -300,24 +300,24 @@ static void a_restored_backup_is_recognised(void **state)
     expect_node(f->pool, 2, NODE_OLD, "replaced");
     reopen(f, "/pool/node-02");
     expect_node(f->pool, 2, NODE_OLD, "replaced");
-    assert_true(pool_settled(f->pool, 2));
+    assert_true(pool_stable(f->pool, 2));
 }
 
 static void replacing_moves_the_link_and_spares_the_old_node(void **state)
 {
     struct fixture *f = *state;
     struct member member = {0};
-    assert_int_equal(pool_vet(f->pool, "/mnt/2", &member, &f->problem), -ENOTEMPTY);
-    assert_int_equal(pool_vet(f->pool, "/mnt/2/inside", &member, &f->problem), -EINVAL);
-    assert_int_equal(pool_vet(f->pool, "/no/such", &member, &f->problem), -ENOENT);
+    assert_int_equal(pool_check_directory(f->pool, "/mnt/2", &member, &f->problem), -ENOTEMPTY);
+    assert_int_equal(pool_check_directory(f->pool, "/mnt/2/inside", &member, &f->problem), -EINVAL);
+    assert_int_equal(pool_check_directory(f->pool, "/no/such", &member, &f->problem), -ENOENT);
     forbid_changes(f, "/mnt/1");
     reincarnate(f, 1, "/new");
-    assert_true(pool_settled(f->pool, 1));
+    assert_true(pool_stable(f->pool, 1));
     OK(pool_initialise(f->pool, 1, &f->problem));
     pool_promise(f->pool, 1, pool_members(f->pool));
     put_shard(f->pool, 1, SHARD);
     assert_true(exists(f, "/pool/node-01/" SHARD));
-    assert_false(pool_stranger(f->pool, 0, &f->problem));
+    assert_false(pool_stray_entry(f->pool, 0, &f->problem));
     reopen(f, "/mnt/1");
     expect_place(f, 1, "node-01", "/new");
 }
@@ -328,10 +328,10 @@ static void add_member(struct fixture *f, enum member_role role, const char *pat
     OK(pool_roster(f->pool, &roster));
     roster.version++;
     roster.members[roster.slots++] = (struct member){.role = role, .incarnation = 1};
-    OK(pool_vet(f->pool, path, &roster.members[NODES], &f->problem));
+    OK(pool_check_directory(f->pool, path, &roster.members[NODES], &f->problem));
     OK(pool_adopt(f->pool, &roster));
     roster_clear(&roster);
-    assert_true(pool_settled(f->pool, NODES));
+    assert_true(pool_stable(f->pool, NODES));
     OK(pool_initialise(f->pool, NODES, &f->problem));
     assert_true(exists(f, "/pool/node-05/label"));
 }
@@ -353,20 +353,20 @@ static void members_come_and_go(void **state)
     struct fixture *f = *state;
     add_member(f, MEMBER_SPARE, "/pool/node-05");
     put_shard(f->pool, 0, SHARD);
-    assert_int_equal(pool_dismiss(f->pool, 0), -EBUSY);
+    assert_int_equal(pool_erase_former(f->pool, 0), -EBUSY);
     remove_member(f, 0);
-    OK(pool_dismiss(f->pool, 0));
+    OK(pool_erase_former(f->pool, 0));
     assert_int_equal(entries_in(f, "/mnt/0"), 0);
 
     OK(disk_set_mounted(f->disk, "/mnt/1", false));
     remove_member(f, 1);
-    assert_int_equal(pool_dismiss(f->pool, 1), -ENOENT);
-    assert_false(pool_stranger(f->pool, 0, &f->problem));
+    assert_int_equal(pool_erase_former(f->pool, 1), -ENOENT);
+    assert_false(pool_stray_entry(f->pool, 0, &f->problem));
 
     remove_member(f, NODES);
     reopen(f, "/pool");
     expect_stranger(f, 0, "was node-05 before that was removed");
-    OK(pool_dismiss(f->pool, NODES));
+    OK(pool_erase_former(f->pool, NODES));
     expect_online(f->pool, 3);
     assert_int_equal(entries_in(f, "/pool"), 3);
 }
@@ -375,7 +375,7 @@ static void an_heir_becomes_the_node(void **state)
 {
     struct fixture *f = *state;
     put_shard(f->pool, 1, "shards/0/old");
-    add_member(f, MEMBER_HEIR, "/new");
+    add_member(f, MEMBER_REPLACEMENT, "/new");
     put_shard(f->pool, NODES, SHARD);
     struct roster roster;
     OK(pool_roster(f->pool, &roster));
@@ -388,14 +388,14 @@ static void an_heir_becomes_the_node(void **state)
     for (int time = 0; time < 3; time++) {
         OK(pool_adopt(f->pool, &roster));
         expect_node(f->pool, 1, NODE_OLD, "/new");
-        assert_true(pool_settled(f->pool, 1));
+        assert_true(pool_stable(f->pool, 1));
         if (time == 1)
             pool_promise(f->pool, pool_epoch(f->pool), pool_members(f->pool));
         if (time < 2)
             reopen(f, "/pool");
     }
     roster_clear(&roster);
-    assert_int_equal(pool_dismiss(f->pool, NODES), -ENOENT);
+    assert_int_equal(pool_erase_former(f->pool, NODES), -ENOENT);
     OK(pool_initialise(f->pool, 1, &f->problem));
     expect_place(f, 1, "node-01", "/new");
     assert_true(exists(f, "/pool/node-01/" SHARD));

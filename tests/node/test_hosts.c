@@ -190,7 +190,7 @@ static int describe_as_sizeless(void *context, int handle, struct filesystem_fac
 static void expect_refusal(struct fixture *f, const char *cause)
 {
     struct member member = {0};
-    assert_int_equal(pool_vet(f->pool, "/new", &member, &f->problem), -EOPNOTSUPP);
+    assert_int_equal(pool_check_directory(f->pool, "/new", &member, &f->problem), -EOPNOTSUPP);
     expect_text(f->problem.cause, cause);
     assert_false(exists(f, "/new"));
 }

@@ -26,7 +26,7 @@ static void expect_refusal(struct fixture *f, const char *cause)
 static void expect_rebuilding(struct fixture *f)
 {
     reopen(f, "/pool");
-    assert_true(pool_settled(f->pool, 4));
+    assert_true(pool_stable(f->pool, 4));
     reincarnate(f, 4, NULL);
     OK(pool_initialise(f->pool, 4, &f->problem));
     pool_probe(f->pool);
@@ -52,7 +52,7 @@ static void a_disk_that_changes_at_the_last_moment_is_spared(void **state)
     struct fixture *f = *state;
     OK(disk_remove(f->disk, "/mnt/4/sub"));
     settle(f);
-    assert_true(pool_settled(f->pool, 4));
+    assert_true(pool_stable(f->pool, 4));
     change_disk(f, "/mnt/4/photos");
     forbid_changes(f, "/mnt/4");
     assert_int_equal(pool_initialise(f->pool, 4, &f->problem), -ESTALE);

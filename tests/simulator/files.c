@@ -98,7 +98,7 @@ void share_file(struct run *run, enum name from, uint64_t offset, enum name to, 
     if (!error)
         error = find_file(run, to, &target);
     if (!error)
-        error = volume_share(run->volume, source, offset, target, to_offset, length, &done);
+        error = volume_clone(run->volume, source, offset, target, to_offset, length, &done);
     if (change_end_state(run, error, true) && done != length)
         fail(run, "only %" PRIu64 " bytes were shared", done);
 }

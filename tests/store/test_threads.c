@@ -63,13 +63,13 @@ static bool reads_right(struct fixture *fixture, uint32_t page)
            memcmp(expected, found, sizeof found) == 0;
 }
 
-static void commit(struct fixture *fixture, batch_spare_fn *can_spare)
+static void commit(struct fixture *fixture, batch_skip_fn *can_skip)
 {
     pthread_mutex_lock(&fixture->sealing);
     int error = store_seal(fixture->store);
     pthread_mutex_unlock(&fixture->sealing);
     assert_int_equal(error, 0);
-    assert_int_equal(store_commit(fixture->store, can_spare, fixture, NULL), 0);
+    assert_int_equal(store_commit(fixture->store, can_skip, fixture, NULL), 0);
 }
 
 static int set_up(void **context)

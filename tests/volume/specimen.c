@@ -71,7 +71,7 @@ static void fill(struct volume *volume)
     }
     require(!disk_set_unreachable(volume->environment->context, SPECIMEN_PATH "/node-03", 0));
     append(volume, loose, 0, 100);
-    require(!volume_share(volume, own, 0, loose, 4 * KIB, 8 * KIB, &shared));
+    require(!volume_clone(volume, own, 0, loose, 4 * KIB, 8 * KIB, &shared));
 }
 
 struct disk *specimen_new(void)
@@ -238,7 +238,7 @@ static void change_file(struct volume *volume, uint64_t number)
     uint64_t done;
     volume_write(volume, number, 50, filling, 100);
     volume_allocate(volume, number, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 5000, 20000);
-    volume_share(volume, number, 0, number, MIB, FILE_BYTES, &done);
+    volume_clone(volume, number, 0, number, MIB, FILE_BYTES, &done);
     tree_set_attributes(volume, number, ATTRIBUTE_SIZE | ATTRIBUTE_MODE,
                         &(struct stat){.st_mode = 0600, .st_size = 30000}, &attributes);
     volume_release_file(volume, number, true);

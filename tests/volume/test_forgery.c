@@ -92,7 +92,7 @@ static int take_path(void *context, const char *path)
 static int find_path(struct volume *volume)
 {
     volume_lock(volume);
-    int error = tree_paths(volume, OWN, take_path, NULL);
+    int error = inode_paths(volume, OWN, take_path, NULL);
     volume_unlock(volume);
     return error;
 }

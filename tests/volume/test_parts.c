@@ -122,7 +122,7 @@ static void growing_moves_little_more_than_it_must(void **state)
         OK(shape_design(&shape, &best, NULL));
         struct placement near = shape_adapt(&shape, i ? old.node_of_point : best.node_of_point,
                                             best.node_of_point, (double[MAX_NODES]){0});
-        assert_true(shape_admits(&shape, near.node_of_point));
+        assert_true(shape_allows(&shape, near.node_of_point));
         unsigned moved = 0;
         for (unsigned point = 0; i > 0 && point < 16; point++)
             moved += old.node_of_point[point] != near.node_of_point[point];
@@ -140,7 +140,7 @@ static void domains_are_survived_where_they_can_be(void **state)
     assert_int_equal(shape.domain_margin, 1);
     /* A rectangle within one domain. */
     assert_false(
-        shape_admits(&shape, (uint8_t[]){0, 1, 4, 5, 2, 3, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15}));
+        shape_allows(&shape, (uint8_t[]){0, 1, 4, 5, 2, 3, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15}));
     shape = shape_on(*state, 2, 0);
     assert_int_equal(shape_design(&shape, &best, NULL), -EINVAL);
 }

@@ -100,7 +100,7 @@ static int start(void **state)
     rig.after = rig.before;
     OK(volume_write(rig.volume, rig.file, 0, rig.before.bytes, STRIDE));
     for (uint64_t offset = STRIDE, done; offset < FILE_BYTES; offset += STRIDE)
-        OK(volume_share(rig.volume, rig.file, 0, rig.file, offset, STRIDE, &done));
+        OK(volume_clone(rig.volume, rig.file, 0, rig.file, offset, STRIDE, &done));
     OK(volume_commit(rig.volume, NULL));
     assert_int_equal(ask(rig.volume, "SELECT count(*) FROM extent"), EXTENTS);
     return 0;
@@ -229,7 +229,7 @@ static void a_copy_stops_at_a_step_of_its_target(void **state)
     (void)state;
     uint64_t source = make_file("source"), done;
     OK(resize(rig.volume, source, FILE_BYTES, NULL));
-    OK(volume_share(rig.volume, source, 0, rig.file, 1, FILE_BYTES, &done));
+    OK(volume_clone(rig.volume, source, 0, rig.file, 1, FILE_BYTES, &done));
     assert_int_equal(done, STEP * STRIDE - 1);
     memset(rig.after.bytes + 1, 0, (size_t)done);
     assert_true(holds(rig.volume, &rig.after));
@@ -239,7 +239,7 @@ static void moving_shared_bytes_goes_in_steps(void **state)
 {
     (void)state;
     begin_waiting();
-    OK(code_loose(rig.volume, 1));
+    OK(compact_inline(rig.volume, 1));
     check_steps();
     settle(rig.volume);
     assert_int_equal(ask(rig.volume, "SELECT count(*) FROM loose"), 0);
@@ -410,12 +410,12 @@ static struct problem block_commits(int *error)
 
 static int pile_up(void)
 {
-    static const char bytes[LONGEST_LOOSE];
+    static const char bytes[LONGEST_INLINE];
     uint64_t object;
     int error = transaction_begin(rig.volume);
     return error ? error
-                 : transaction_end(rig.volume, catalog_add_loose(rig.volume->catalog, bytes,
-                                                                 sizeof bytes, &object));
+                 : transaction_end(rig.volume, catalog_add_inline(rig.volume->catalog, bytes,
+                                                                  sizeof bytes, &object));
 }
 
 static void changes_stop_before_they_outgrow_a_commit(void **state)

@@ -85,7 +85,7 @@ static void assert_paths(struct volume *volume, uint64_t number, const char *exp
 {
     char text[256] = "";
     volume_lock(volume);
-    const int error = tree_paths(volume, number, append_path, text);
+    const int error = inode_paths(volume, number, append_path, text);
     volume_unlock(volume);
     assert_int_equal(error, 0);
     assert_string_equal(text, expected);

@@ -210,7 +210,7 @@ static void the_shards_of_diverged_nodes_count(void **state)
     mount_volume(fixture, VOLUME_WRITE);
     assert_int_equal(state_now(fixture), VOLUME_DAMAGED);
     set_away(fixture, 0);
-    volume_look_around(fixture->volume);
+    volume_probe_nodes(fixture->volume);
     assert_true(node_set_has(store_diverged(fixture->volume->store), 1));
     idle(fixture);
     assert_int_equal(state_now(fixture), VOLUME_DEGRADED);
@@ -227,10 +227,10 @@ static void a_node_that_returns_is_behind_until_it_is_listed(void **state)
     for (unsigned step = 0; !node_set_has(store_current(volume->store), 2); step++) {
         assert_true(step < 100);
         disk_advance(fixture->disk, SECOND);
-        keeper_step(volume);
+        committer_step(volume);
     }
     assert_int_equal(state_now(fixture), VOLUME_DEGRADED);
-    OK(survey_all(volume, true));
+    OK(inventory_take_all(volume, true));
     assert_int_equal(state_now(fixture), VOLUME_HEALTHY);
 }
 
@@ -246,7 +246,7 @@ static void listing_an_old_incarnation_does_not_vouch_for_the_new(void **state)
     roster_clear(&roster);
     pool_probe(volume->pool);
     assert_true(node_set_has(pool_readable(volume->pool), 2));
-    OK(survey_all(volume, true));
+    OK(inventory_take_all(volume, true));
     assert_true(node_set_has(volume->hollow, 2));
 }
 
@@ -266,7 +266,7 @@ static void a_blank_node_is_not_rebuilt_before_the_others_are_listed(void **stat
             disk_advance(copy.disk, 5 * SECOND);
             pool_probe(copy.volume->pool);
         }
-        assert_true(pool_settled(copy.volume->pool, 0));
+        assert_true(pool_stable(copy.volume->pool, 0));
         if (by_command)
             volume_repair(copy.volume, &(struct repair_options){0}, &(struct repair_totals){0},
                           NULL);
@@ -288,8 +288,8 @@ static void an_unreadable_object_does_not_clear_the_verdict_on_another(void **st
     struct object wrong = store_file(fixture, "wrong", 1500 * KIB);
     for (unsigned node = 0; node < NODES; node++)
         OK(disk_flip(fixture->disk, shard_path(&lost, node, node).text, shard_size(1), 0));
-    OK(volume_set_headroom(fixture->volume, lost.number, HEADROOM_CONDEMNED));
-    OK(volume_set_headroom(fixture->volume, wrong.number, HEADROOM_CONDEMNED));
+    OK(object_set_headroom(fixture->volume, lost.number, HEADROOM_CONDEMNED));
+    OK(object_set_headroom(fixture->volume, wrong.number, HEADROOM_CONDEMNED));
     assert_false(compact_worst(fixture->volume));
     struct object_use use;
     OK(catalog_read_object(fixture->volume->catalog, wrong.number, &wrong, &use));

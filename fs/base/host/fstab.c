@@ -11,7 +11,7 @@
 struct search {
     const struct mount_table *table;
     const char *path;
-    struct vacancy *vacancy;
+    struct missing_mount *missing_mount;
 };
 
 /* Links are followed only on the mounts that lead to our path, as any other may be hung. */
@@ -33,10 +33,10 @@ static void consider(const struct search *search, const char *listed, const char
     resolve(search, listed, point);
     const struct mount_entry *holder = mount_table_holder(search->table, search->path);
     if (!holder || !path_within(search->path, point) || path_within(holder->point, point) ||
-        strlen(point) <= strlen(search->vacancy->point))
+        strlen(point) <= strlen(search->missing_mount->point))
         return;
-    path_copy(search->vacancy->point, point);
-    path_copy(search->vacancy->origin, origin);
+    path_copy(search->missing_mount->point, point);
+    path_copy(search->missing_mount->origin, origin);
 }
 
 static int unreadable(void)
@@ -73,12 +73,12 @@ static int read_unit(const struct search *search, const char *name)
     return 0;
 }
 
-int fstab_find_vacancy(const char *etc, const struct mount_table *table, const char *path,
-                       struct vacancy *vacancy)
+int fstab_find_missing_mount(const char *etc, const struct mount_table *table, const char *path,
+                             struct missing_mount *missing_mount)
 {
-    const struct search search = {table, path, vacancy};
+    const struct search search = {table, path, missing_mount};
     char fstab[PATH_MAX], pattern[PATH_MAX];
-    vacancy->point[0] = vacancy->origin[0] = '\0';
+    missing_mount->point[0] = missing_mount->origin[0] = '\0';
     int error = path_join(fstab, etc, "fstab");
     if (!error)
         error = path_join(pattern, etc, "systemd/system/*.mount");

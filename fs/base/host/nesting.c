@@ -79,7 +79,7 @@ static int search_below(struct search search, const struct mount_entry *mount, c
         !path_within(mount->source, "/dev"))
         found = search_from(search, mount->source);
     else
-        found = footing_images(search.sysfs, mount, search_image, &search);
+        found = topology_images(search.sysfs, mount, search_image, &search);
     return found == NESTING_SAME ? NESTING_INSIDE : found;
 }
 

@@ -16,7 +16,7 @@
 
 struct descent {
     const char *sysfs;
-    struct footing *footing;
+    struct topology *topology;
     image_fn *found_image; /* may be NULL */
     void *context;
     int verdict;
@@ -31,19 +31,19 @@ static const char *last_part(const char *path)
     return slash ? slash + 1 : path;
 }
 
-static void add_disk(struct footing *footing, const char *name)
+static void add_disk(struct topology *topology, const char *name)
 {
     char cut[DISK_NAME_SIZE];
     snprintf(cut, sizeof cut, "%.*s", DISK_NAME_SIZE - 1, name);
     unsigned at = 0;
-    while (at < footing->disk_count && strcmp(footing->disks[at], cut) < 0)
+    while (at < topology->disk_count && strcmp(topology->disks[at], cut) < 0)
         at++;
-    if (at == MOST_DISKS || (at < footing->disk_count && strcmp(footing->disks[at], cut) == 0))
+    if (at == MOST_DISKS || (at < topology->disk_count && strcmp(topology->disks[at], cut) == 0))
         return;
-    footing->disk_count += footing->disk_count < MOST_DISKS;
-    memmove(footing->disks + at + 1, footing->disks + at,
-            (size_t)(footing->disk_count - 1 - at) * DISK_NAME_SIZE);
-    memcpy(footing->disks[at], cut, sizeof cut);
+    topology->disk_count += topology->disk_count < MOST_DISKS;
+    memmove(topology->disks + at + 1, topology->disks + at,
+            (size_t)(topology->disk_count - 1 - at) * DISK_NAME_SIZE);
+    memcpy(topology->disks[at], cut, sizeof cut);
 }
 
 /* Descends into each device that `folder` has a link to, and returns how many there are. */
@@ -93,7 +93,7 @@ static int add_image(struct descent *descent, const char *file)
     const unsigned char *bytes = digest.bytes;
     snprintf(name, sizeof name, "image %02x%02x%02x%02x %.40s", bytes[0], bytes[1], bytes[2],
              bytes[3], last_part(file));
-    add_disk(descent->footing, name);
+    add_disk(descent->topology, name);
     if (descent->found_image && !descent->verdict)
         descent->verdict = descent->found_image(descent->context, file);
     return 0;
@@ -114,7 +114,7 @@ static int descend_device(struct descent *descent, const char *link)
         return add_image(descent, image);
     int below = descend_links(descent, folder, "slaves");
     if (below == 0)
-        add_disk(descent->footing, last_part(folder));
+        add_disk(descent->topology, last_part(folder));
     return below < 0 ? below : 0;
 }
 
@@ -187,34 +187,34 @@ static int descend_mount(struct descent *descent, const struct mount_entry *moun
     snprintf(link, sizeof link, "%s/dev/block/%u:%u", descent->sysfs, major(mount->device),
              minor(mount->device));
     int error = descend_device(descent, link);
-    if (!error && (descent->footing->disk_count == 0 || strcmp(mount->type, "bcachefs") == 0))
+    if (!error && (descent->topology->disk_count == 0 || strcmp(mount->type, "bcachefs") == 0))
         error = descend_source(descent, mount);
     return error;
 }
 
-int footing_of(const char *sysfs, const struct mount_table *table, const struct mount_entry *mount,
-               struct footing *footing)
+int topology_of(const char *sysfs, const struct mount_table *table, const struct mount_entry *mount,
+                struct topology *topology)
 {
-    *footing = (struct footing){0};
+    *topology = (struct topology){0};
     mount = keeper_of(table, mount);
-    name_space(mount, footing->space);
-    int error = descend_mount(&(struct descent){.sysfs = sysfs, .footing = footing}, mount);
-    if (footing->disk_count == 0)
-        add_disk(footing, footing->space);
+    name_space(mount, topology->space);
+    int error = descend_mount(&(struct descent){.sysfs = sysfs, .topology = topology}, mount);
+    if (topology->disk_count == 0)
+        add_disk(topology, topology->space);
     return error;
 }
 
-int footing_images(const char *sysfs, const struct mount_entry *mount, image_fn *found,
-                   void *context)
+int topology_images(const char *sysfs, const struct mount_entry *mount, image_fn *found,
+                    void *context)
 {
-    struct footing footing = {0};
+    struct topology topology = {0};
     struct descent descent = {
-        .sysfs = sysfs, .footing = &footing, .found_image = found, .context = context};
+        .sysfs = sysfs, .topology = &topology, .found_image = found, .context = context};
     int error = descend_mount(&descent, mount);
     return error ? error : descent.verdict;
 }
 
-const char *footing_shared_disk(const struct footing *a, const struct footing *b)
+const char *topology_shared_disk(const struct topology *a, const struct topology *b)
 {
     for (unsigned i = 0, j = 0; i < a->disk_count && j < b->disk_count;) {
         int order = strcmp(a->disks[i], b->disks[j]);

@@ -11,7 +11,7 @@
 #define MOST_DISKS 16
 
 /* Names are good until the next reboot. All is zero where nothing is known. */
-struct footing {
+struct topology {
     /* The same for the subvolumes, datasets, overlays and bind mounts that share their space. */
     char space[DISK_NAME_SIZE];
     /* Such as "sda" or "ZFS pool tank". Of more disks than fit, those that sort first. */
@@ -20,15 +20,15 @@ struct footing {
 };
 
 /* Follows partitions, device-mapper and RAID devices down to whole disks. `sysfs` is "/sys". */
-int footing_of(const char *sysfs, const struct mount_table *table, const struct mount_entry *mount,
-               struct footing *footing);
+int topology_of(const char *sysfs, const struct mount_table *table, const struct mount_entry *mount,
+                struct topology *topology);
 
 /* For the file of each loop device below a mount, until one gives a result other than 0. */
 typedef int image_fn(void *context, const char *file);
-int footing_images(const char *sysfs, const struct mount_entry *mount, image_fn *found,
-                   void *context);
+int topology_images(const char *sysfs, const struct mount_entry *mount, image_fn *found,
+                    void *context);
 
 /* The name of a disk that both rest on, or NULL. */
-const char *footing_shared_disk(const struct footing *a, const struct footing *b);
+const char *topology_shared_disk(const struct topology *a, const struct topology *b);
 
 #endif

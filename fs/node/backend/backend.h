@@ -62,9 +62,9 @@ enum medium {
 
 /* Who may use the files of a filesystem. */
 enum admission {
-    ADMIT_BY_MODE,
-    ADMIT_OWNER, /* only the user who mounted it */
-    ADMIT_ALL,   /* whatever the modes say */
+    ACCESS_BY_MODE,
+    ACCESS_OWNER, /* only the user who mounted it */
+    ACCESS_ALL,   /* whatever the modes say */
 };
 
 struct filesystem_facts {
@@ -73,7 +73,7 @@ struct filesystem_facts {
     enum admission admission;
     /* The same under any mount point and device name, and after a reboot. Zeros if not told. */
     struct id identity;
-    struct footing footing;
+    struct topology topology;
     uint64_t size, available;
     uint64_t inodes, free_inodes; /* both 0 where they are not limited, or not told */
     bool shared;  /* other hosts may write to it, unseen by this one's locks and caches */
@@ -156,7 +156,7 @@ struct backend {
     int (*filesystem_type)(void *context, const char *real, char type[FILESYSTEM_TYPE_SIZE]);
     /* These two are NULL where there is no mount table. The first gives an `enum nesting`. */
     int (*nesting)(void *context, const char *real, const char *folder);
-    int (*vacancy)(void *context, const char *real, struct vacancy *vacancy);
+    int (*missing_mount)(void *context, const char *real, struct missing_mount *missing_mount);
     int (*process)(void *context, struct process_facts *facts);
 };
 

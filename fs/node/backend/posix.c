@@ -481,7 +481,7 @@ const struct backend *backend_posix(void)
         .mount_point = posix_mount_point,
         .filesystem_type = posix_filesystem_type,
         .nesting = posix_nesting,
-        .vacancy = posix_vacancy,
+        .missing_mount = posix_missing_mount,
         .process = posix_process,
     };
     return &posix;

@@ -110,13 +110,13 @@ int posix_measure(void *context, int handle, struct filesystem_facts *facts)
 static enum admission admission_of(const struct mount_entry *mount)
 {
     if (!mount || strncmp(mount->type, "fuse", 4) != 0)
-        return ADMIT_BY_MODE;
+        return ACCESS_BY_MODE;
     if (!mount_entry_has_option(mount, "allow_other"))
-        return ADMIT_OWNER;
+        return ACCESS_OWNER;
     bool trusting =
         strcmp(mount->type, "fuse.sshfs") == 0 || strcmp(mount->type, "fuse.rclone") == 0;
-    return trusting && !mount_entry_has_option(mount, "default_permissions") ? ADMIT_ALL
-                                                                             : ADMIT_BY_MODE;
+    return trusting && !mount_entry_has_option(mount, "default_permissions") ? ACCESS_ALL
+                                                                             : ACCESS_BY_MODE;
 }
 
 /* Without /proc a filesystem is still usable, though less is known of it. */
@@ -130,7 +130,7 @@ static int recognise(int handle, const struct statfs *status, struct filesystem_
     if (!error)
         error = filesystem_identity(handle, status, mount, &facts->identity);
     if (!error && mount)
-        error = footing_of(SYSFS, &table, mount, &facts->footing);
+        error = topology_of(SYSFS, &table, mount, &facts->topology);
     facts->partial = mount && mount_entry_partial(mount);
     facts->admission = admission_of(mount);
     mount_table_clear(&table);
@@ -186,13 +186,13 @@ int posix_nesting(void *context, const char *real, const char *folder)
     return result;
 }
 
-int posix_vacancy(void *context, const char *real, struct vacancy *vacancy)
+int posix_missing_mount(void *context, const char *real, struct missing_mount *missing_mount)
 {
     (void)context;
     struct mount_table table;
     int error = mount_table_read(&table);
     if (!error)
-        error = fstab_find_vacancy("/etc", &table, real, vacancy);
+        error = fstab_find_missing_mount("/etc", &table, real, missing_mount);
     mount_table_clear(&table);
     return error;
 }

@@ -148,7 +148,7 @@ static int observe_origin(struct pool *pool, const struct label *label,
         else if (!site->hung && !queue_busy(&site->queues[LANE_WATCH]))
             batch_chore(batch, site, LANE_WATCH, PACE_LOOK, look_chore);
     }
-    batch_await(batch, spare_any, NULL);
+    batch_await(batch, skip_any, NULL);
     for (size_t i = 0; i < batch->count; i++)
         if (out_of_resources(batch->jobs[i].outcome.error))
             error = batch->jobs[i].outcome.error;

@@ -311,7 +311,7 @@ static void describe_stranger(const struct pool *pool, const struct entry *entry
     problem_advise(problem, "It is left untouched. Move it out of %s.", SHOWN(pool->path));
 }
 
-bool pool_stranger(const struct pool *pool, size_t index, struct problem *problem)
+bool pool_stray_entry(const struct pool *pool, size_t index, struct problem *problem)
 {
     bool found = false;
     pool_lock(pool);

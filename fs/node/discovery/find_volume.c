@@ -71,7 +71,7 @@ static int try_volume(struct pool *pool, const char *path, const char *mount_poi
         return -ENOMEM;
     batch->patient = true;
     const struct job *job = batch_chore(batch, site, LANE_WATCH, PACE_LOOK, look_chore);
-    batch_await(batch, spare_any, NULL);
+    batch_await(batch, skip_any, NULL);
     int error = job->outcome.error;
     batch_abandon(batch);
     const struct sighting *sighting = &site->sighting;

@@ -230,6 +230,6 @@ void links_restore(struct pool *pool)
     if (!batch)
         return;
     links_start(batch);
-    batch_await(batch, spare_any, NULL);
+    batch_await(batch, skip_any, NULL);
     batch_abandon(batch);
 }

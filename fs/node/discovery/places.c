@@ -169,7 +169,8 @@ static unsigned find_heir(const struct pool *pool, unsigned slot, const struct m
 {
     EACH_NODE (other, pool->members) {
         const struct member *heir = &pool->charter.roster.members[other];
-        if (other != slot && heir->role == MEMBER_HEIR && member_same_directory(heir, member))
+        if (other != slot && heir->role == MEMBER_REPLACEMENT &&
+            member_same_directory(heir, member))
             return other;
     }
     return NO_SLOT;

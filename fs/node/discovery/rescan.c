@@ -24,7 +24,7 @@ static int scan_volume(struct pool *pool, enum survey kind)
     bool mends = kind == SURVEY_TEND && pool->promising;
     const struct job *job = batch_chore(batch, pool->home, LANE_WATCH, PACE_LOOK,
                                         mends ? settled_links_chore : scan_chore);
-    batch_await(batch, spare_any, NULL);
+    batch_await(batch, skip_any, NULL);
     int error = job->outcome.error;
     batch_abandon(batch);
     return out_of_resources(error) ? error : 0;
@@ -91,7 +91,7 @@ static int look_around(struct pool *pool, enum survey kind, bool unfinished)
             batch_chore(batch, site, LANE_WATCH, PACE_LOOK,
                         kind == SURVEY_TEND ? tending_look_chore : look_chore);
     }
-    batch_await(batch, spare_any, NULL);
+    batch_await(batch, skip_any, NULL);
     for (size_t i = 0; i < batch->count; i++)
         if (out_of_resources(batch->jobs[i].outcome.error))
             error = batch->jobs[i].outcome.error;

@@ -97,7 +97,7 @@ static int take_member(struct decoder *decoder, struct member *member)
 {
     uint8_t role = take_u8(decoder);
     uint8_t voter = take_u8(decoder);
-    if (role > MEMBER_HEIR || voter > 1)
+    if (role > MEMBER_REPLACEMENT || voter > 1)
         return -EBADMSG;
     member->role = (enum member_role)role;
     member->voter = voter;

@@ -13,11 +13,11 @@
 #define DOMAIN_NAME_SIZE 64
 
 enum member_role {
-    MEMBER_NONE,    /* an unused slot */
-    MEMBER_ACTIVE,  /* takes shards */
-    MEMBER_SPARE,   /* takes none until it stands in for another */
-    MEMBER_LEAVING, /* takes none, and is being drained */
-    MEMBER_HEIR,    /* is being filled, to become the directory of another slot */
+    MEMBER_NONE,        /* an unused slot */
+    MEMBER_ACTIVE,      /* takes shards */
+    MEMBER_SPARE,       /* takes none until it stands in for another */
+    MEMBER_LEAVING,     /* takes none, and is being drained */
+    MEMBER_REPLACEMENT, /* is being filled, to become the directory of another slot */
 };
 
 struct member {

@@ -27,16 +27,16 @@ bool seats_share_space(struct seat a, struct seat b)
 {
     if (!a.filesystem || !b.filesystem)
         return false;
-    const char *space = a.filesystem->footing.space;
-    return a.device == b.device || (space[0] && strcmp(space, b.filesystem->footing.space) == 0);
+    const char *space = a.filesystem->topology.space;
+    return a.device == b.device || (space[0] && strcmp(space, b.filesystem->topology.space) == 0);
 }
 
 const char *seats_shared_disk(struct seat a, struct seat b)
 {
     if (!a.filesystem || !b.filesystem)
         return NULL;
-    const char *name = footing_shared_disk(&a.filesystem->footing, &b.filesystem->footing);
-    return name || !seats_share_space(a, b) ? name : a.filesystem->footing.disks[0];
+    const char *name = topology_shared_disk(&a.filesystem->topology, &b.filesystem->topology);
+    return name || !seats_share_space(a, b) ? name : a.filesystem->topology.disks[0];
 }
 
 bool roots_share_space(const struct root *a, const struct root *b)
@@ -46,8 +46,8 @@ bool roots_share_space(const struct root *a, const struct root *b)
 
 bool root_exposes(const struct root *root, uint32_t mode)
 {
-    if (root->filesystem.admission != ADMIT_BY_MODE)
-        return root->filesystem.admission == ADMIT_ALL;
+    if (root->filesystem.admission != ACCESS_BY_MODE)
+        return root->filesystem.admission == ACCESS_ALL;
     uint32_t folder = root->facts.ownership.mode;
     return ((folder & S_IXGRP) && (mode & S_IRGRP)) || ((folder & S_IXOTH) && (mode & S_IROTH));
 }
@@ -67,7 +67,7 @@ static void gather_disks(const struct pool *pool, struct node_disk disks[MAX_NOD
         disks[slot] = (struct node_disk){.disk = slot};
     EACH_NODE (slot, pool->readable) {
         const struct root *root = pool->nodes[slot].root;
-        const char *name = root->filesystem.footing.disks[0];
+        const char *name = root->filesystem.topology.disks[0];
         EACH_NODE (other, pool->readable) {
             const char *shared =
                 seats_shared_disk(seat_of_root(root), seat_of_root(pool->nodes[other].root));

@@ -279,11 +279,11 @@ static uint64_t grace_left(const struct batch *batch, uint64_t now)
     return 0;
 }
 
-static bool give_up(struct batch *batch, batch_spare_fn *can_spare, void *context, uint64_t now)
+static bool give_up(struct batch *batch, batch_skip_fn *can_skip, void *context, uint64_t now)
 {
     struct node_set absent = unended_nodes(batch, true);
     pool_unlock(batch->pool);
-    bool agreed = can_spare(context, absent);
+    bool agreed = can_skip(context, absent);
     pool_lock(batch->pool);
     for (struct job *job = batch->jobs; agreed && job < batch->jobs + batch->count; job++)
         if (pending(job))
@@ -298,18 +298,18 @@ static void wake_for_gathered(const struct batch *batch)
             pthread_cond_signal(&job->queue->work);
 }
 
-struct node_set batch_await(struct batch *batch, batch_spare_fn *can_spare, void *context)
+struct node_set batch_await(struct batch *batch, batch_skip_fn *can_skip, void *context)
 {
     struct pool *pool = batch->pool;
     wake_for_gathered(batch);
     for (queue_run_unstaffed(pool); batch->pending > 0 && !batch->outrun;
          queue_run_unstaffed(pool)) {
         uint64_t now = pool_now(pool);
-        uint64_t grace = can_spare ? grace_left(batch, now) : UINT64_MAX;
-        if (grace == 0 && give_up(batch, can_spare, context, now))
+        uint64_t grace = can_skip ? grace_left(batch, now) : UINT64_MAX;
+        if (grace == 0 && give_up(batch, can_skip, context, now))
             break;
         /* A grace can end early and unannounced: its job ends, or its node is found slow. */
-        uint64_t nap = can_spare ? SPARE_CHECK : DEADLINE_CHECK;
+        uint64_t nap = can_skip ? SPARE_CHECK : DEADLINE_CHECK;
         if (batch->pending > 0 && !batch->outrun)
             pool_nap(pool, &batch->wake, grace ? smaller(grace, nap) : nap);
         now = pool_now(pool);
@@ -320,18 +320,17 @@ struct node_set batch_await(struct batch *batch, batch_spare_fn *can_spare, void
     return unended_nodes(batch, false);
 }
 
-bool spare_any(void *context, struct node_set absent)
+bool skip_any(void *context, struct node_set absent)
 {
     (void)context;
     (void)absent;
     return true;
 }
 
-struct node_set batch_wait_unless_late(struct batch *batch, batch_spare_fn *can_spare,
-                                       void *context)
+struct node_set batch_wait_unless_late(struct batch *batch, batch_skip_fn *can_skip, void *context)
 {
     pool_lock(batch->pool);
-    struct node_set late = batch_await(batch, can_spare, context);
+    struct node_set late = batch_await(batch, can_skip, context);
     pool_leave(batch->pool);
     return late;
 }

@@ -110,17 +110,16 @@ struct node_set batch_pending(struct batch *batch);
 void batch_wait(struct batch *batch);
 
 /* Whether the caller can do without the nodes in `absent`. */
-typedef bool batch_spare_fn(void *context, struct node_set absent);
+typedef bool batch_skip_fn(void *context, struct node_set absent);
 /* Always agrees: for work that can be left for later. */
-bool spare_any(void *context, struct node_set absent);
+bool skip_any(void *context, struct node_set absent);
 
 /*
  * As batch_wait, but gives up on the pending nodes as soon as all of them are late, next to how
- * the other nodes answer, and `can_spare` agrees to the loss of these and the failed ones. Returns
+ * the other nodes answer, and `can_skip` agrees to the loss of these and the failed ones. Returns
  * the nodes given up on. It may be called again, to wait further.
  */
-struct node_set batch_wait_unless_late(struct batch *batch, batch_spare_fn *can_spare,
-                                       void *context);
+struct node_set batch_wait_unless_late(struct batch *batch, batch_skip_fn *can_skip, void *context);
 
 /* From now on a wait for `batch` also ends as soon as the last call of `rival` does. */
 void batch_race(struct batch *batch, struct batch *rival);

@@ -9,7 +9,7 @@
 /* The batch's payload, which outlives a caller that has given up on a hung disk. */
 struct surroundings {
     char node[PATH_MAX]; /* that holds the directory, or empty */
-    struct vacancy vacancy;
+    struct missing_mount missing_mount;
     bool bare; /* the vacant mount point holds nothing but the way to the directory */
 };
 
@@ -55,10 +55,10 @@ static int surroundings_chore(struct job *job)
 {
     struct pool *pool = job->pool;
     struct surroundings *around = job->batch->payload;
-    const char *point = around->vacancy.point;
+    const char *point = around->missing_mount.point;
     int error = find_node_above(job, around->node);
-    if (!error && pool->backend->vacancy)
-        error = BACKEND(pool, vacancy, job->site->path, &around->vacancy);
+    if (!error && pool->backend->missing_mount)
+        error = BACKEND(pool, missing_mount, job->site->path, &around->missing_mount);
     if (error || !point[0])
         return error;
     int used = BACKEND(pool, list, BY_PATH, point, is_off_the_way,
@@ -76,20 +76,20 @@ static int judge(struct site *site, const struct surroundings *around, struct pr
         problem_advise(problem, "Give each node a directory of its own, apart from VOLUME.");
         return -EINVAL;
     }
-    const struct vacancy *vacancy = &around->vacancy;
-    site->offer.vacancy = (struct problem){0};
-    if (!vacancy->point[0])
+    const struct missing_mount *missing_mount = &around->missing_mount;
+    site->offer.missing_mount = (struct problem){0};
+    if (!missing_mount->point[0])
         return 0;
-    struct problem *said = around->bare ? problem : &site->offer.vacancy;
+    struct problem *said = around->bare ? problem : &site->offer.missing_mount;
     problem_set(said, 0, "%s would be hidden by the disk that belongs on %s, which is not mounted",
-                SHOWN(site->path), SHOWN(vacancy->point));
+                SHOWN(site->path), SHOWN(missing_mount->point));
     if (!around->bare) {
         problem_advise(said, "If no disk belongs there, take it out of %s.",
-                       SHOWN(vacancy->origin));
+                       SHOWN(missing_mount->origin));
         return 0;
     }
     problem_advise(said, "Mount it first. If no disk belongs there, take it out of %s.",
-                   SHOWN(vacancy->origin));
+                   SHOWN(missing_mount->origin));
     return -ENXIO;
 }
 

@@ -167,7 +167,8 @@ static int vet(struct pool *pool, const char *path, struct member *member, struc
     return error;
 }
 
-int pool_vet(struct pool *pool, const char *path, struct member *member, struct problem *problem)
+int pool_check_directory(struct pool *pool, const char *path, struct member *member,
+                         struct problem *problem)
 {
     pthread_mutex_lock(&pool->survey_mutex);
     pool_lock(pool);
@@ -194,8 +195,9 @@ static int review(struct pool *pool, const struct roster *roster, struct node_se
     return error;
 }
 
-int pool_review(struct pool *pool, const struct roster *roster, struct node_set newcomers,
-                unsigned replaced, pool_warn_fn *warn, void *context, struct problem *problem)
+int pool_check_newcomers(struct pool *pool, const struct roster *roster, struct node_set newcomers,
+                         unsigned replaced, pool_warn_fn *warn, void *context,
+                         struct problem *problem)
 {
     struct cautions cautions = {0};
     pthread_mutex_lock(&pool->survey_mutex);

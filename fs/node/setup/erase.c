@@ -114,7 +114,7 @@ static struct site *former_site(const struct pool *pool, unsigned slot)
     return NULL;
 }
 
-int pool_dismiss(struct pool *pool, unsigned slot)
+int pool_erase_former(struct pool *pool, unsigned slot)
 {
     pool_lock(pool);
     int error = pool->access != POOL_EXCLUSIVE || pool->superseded ? -EROFS : 0;

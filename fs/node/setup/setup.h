@@ -8,9 +8,10 @@
 struct offer {
     struct filesystem_facts filesystem;
     uint64_t device;
-    bool exposed;           /* other users could read what is kept there */
-    bool ignores_syncs;     /* it is on an rclone mount */
-    struct problem vacancy; /* has a cause if it lies below a mount point that is not mounted */
+    bool exposed;       /* other users could read what is kept there */
+    bool ignores_syncs; /* it is on an rclone mount */
+    struct problem
+        missing_mount; /* has a cause if it lies below a mount point that is not mounted */
 };
 
 #endif

@@ -80,8 +80,8 @@ static int caution_site(struct review *review, unsigned slot, const struct site 
         error = caution_exposure(review, site->path);
     if (!error && offer->ignores_syncs)
         error = caution_syncs(review, site->path);
-    if (!error && offer->vacancy.cause[0])
-        error = ARRAY_PUSH(review->cautions, offer->vacancy);
+    if (!error && offer->missing_mount.cause[0])
+        error = ARRAY_PUSH(review->cautions, offer->missing_mount);
     return error;
 }
 

@@ -51,7 +51,7 @@ static int see_through(struct volume *volume, const struct observer *observer,
         error = volume_commit(volume, problem);
     volume->queueing++;
     while (!error) {
-        bool more = !volume_is_started(volume) && keeper_step(volume);
+        bool more = !volume_is_started(volume) && committer_step(volume);
         more |= volume_work_step(volume, observer);
         if (advances != count_advances(volume))
             advanced_at = volume_now(volume);
@@ -94,7 +94,7 @@ static int begin(struct volume *volume, struct roster *roster, struct repair_tot
     *totals = (struct repair_totals){0};
     *roster = (struct roster){0};
     volume_take_work(volume);
-    volume_look_around(volume);
+    volume_probe_nodes(volume);
     while (reclaim_step(volume))
         continue;
     int error = volume_need_majority(volume, problem);
@@ -114,8 +114,8 @@ static int end(struct volume *volume, struct roster *roster, int error)
 static int review(struct volume *volume, const struct prospect *prospect, unsigned replaced,
                   const struct observer *observer, struct problem *problem)
 {
-    return pool_review(volume->pool, prospect->roster, prospect->newcomers, replaced,
-                       observer->warn, observer->context, problem);
+    return pool_check_newcomers(volume->pool, prospect->roster, prospect->newcomers, replaced,
+                                observer->warn, observer->context, problem);
 }
 
 int volume_add(struct volume *volume, const struct new_node *nodes, unsigned count,
@@ -145,7 +145,7 @@ int volume_add(struct volume *volume, const struct new_node *nodes, unsigned cou
 static int refuse_during_replacement(struct volume *volume, const struct roster *roster,
                                      struct problem *problem)
 {
-    unsigned heir = node_set_next(members_in_role(roster, MEMBER_HEIR), 0);
+    unsigned heir = node_set_next(members_in_role(roster, MEMBER_REPLACEMENT), 0);
     if (heir == MAX_NODES)
         return 0;
     const char *path = pool_path(volume->pool);
@@ -164,7 +164,7 @@ int volume_remove(struct volume *volume, const char *node, const struct observer
     if (!error)
         error = members_find(volume, node, &slot, problem);
     enum member_role role = roster.members[slot].role;
-    if (!error && role != MEMBER_HEIR)
+    if (!error && role != MEMBER_REPLACEMENT)
         error = refuse_during_replacement(volume, &roster, problem);
     roster.members[slot].role = MEMBER_LEAVING;
     struct prospect prospect = {volume->base->coding->code, .roster = &roster};
@@ -214,8 +214,8 @@ static int replace_working(struct volume *volume, struct roster *roster, unsigne
     struct prospect prospect = {volume->base->coding->code, .roster = roster};
     int error = refuse_during_replacement(volume, roster, problem);
     if (!error)
-        error = members_propose(volume, roster, &(struct new_node){.path = path}, MEMBER_HEIR,
-                                &prospect.newcomers, problem);
+        error = members_propose(volume, roster, &(struct new_node){.path = path},
+                                MEMBER_REPLACEMENT, &prospect.newcomers, problem);
     if (!error)
         error = review(volume, &prospect, slot, observer, problem);
     if (!error)
@@ -230,7 +230,7 @@ static int replace_lost(struct volume *volume, struct roster *roster, unsigned s
 {
     struct prospect prospect = {volume->base->coding->code, .roster = roster};
     node_set_add(&prospect.newcomers, slot);
-    int error = pool_vet(volume->pool, path, &roster->members[slot], problem);
+    int error = pool_check_directory(volume->pool, path, &roster->members[slot], problem);
     if (!error)
         error = review(volume, &prospect, MAX_NODES, observer, problem);
     if (!error)
@@ -265,7 +265,7 @@ int volume_repair(struct volume *volume, const struct repair_options *options,
     struct request request = {.options = options, .totals = totals};
     *totals = (struct repair_totals){0};
     volume_take_work(volume);
-    volume_look_around(volume);
+    volume_probe_nodes(volume);
     int error = options->dry_run ? volume_forecast(volume, &request, problem)
                                  : volume_repair_now(volume, &request, problem);
     /* A move that was interrupted is finished too. One that is stuck shows in the status. */

@@ -83,7 +83,7 @@ static struct node_set revivable_nodes(struct volume *volume)
 
 int volume_forecast(struct volume *volume, const struct request *request, struct problem *problem)
 {
-    int error = survey_all(volume, true);
+    int error = inventory_take_all(volume, true);
     struct node_set revivable = revivable_nodes(volume);
     EACH_NODE (slot, revivable) {
         bool beyond = false;
@@ -122,7 +122,7 @@ static void let_nodes_settle(struct volume *volume)
         struct node_set nodes = revivable_nodes(volume);
         settled = true;
         EACH_NODE (slot, nodes)
-            settled &= pool_settled(volume->pool, slot);
+            settled &= pool_stable(volume->pool, slot);
         if (!settled) {
             volume_rest(volume, volume_now(volume) + 50 * MILLISECOND, &(struct observer){0}, NULL);
             pool_probe(volume->pool);
@@ -151,9 +151,9 @@ static int run_repair(struct volume *volume, struct request *request)
     memset(volume->healing.revive_at, 0, sizeof volume->healing.revive_at);
     memset(volume->healing.spare_at, 0, sizeof volume->healing.spare_at);
     request->totals->nodes += members_step(volume, true);
-    while (keeper_step(volume))
+    while (committer_step(volume))
         continue;
-    int error = survey_all(volume, true);
+    int error = inventory_take_all(volume, true);
     for (unsigned pass = 0; !error && !request->stopped && pass < MOST_PASSES; pass++) {
         heal_begin_pass(volume);
         while (!request->stopped && heal_next(volume, request))

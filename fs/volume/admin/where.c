@@ -33,7 +33,7 @@ static int add_use(struct volume *volume, struct uses *uses, const struct extent
     if (slot->number == 0) {
         struct object object;
         int error = volume_object(volume, extent->object, &object);
-        if (error || object.kind == OBJECT_LOOSE)
+        if (error || object.kind == OBJECT_INLINE)
             return error ? error : ARRAY_PUSH(&uses->loose, *extent);
         if (ARRAY_PUSH(&uses->list, ((struct use){extent->object, 0})))
             return -ENOMEM;

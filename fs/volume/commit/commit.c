@@ -86,7 +86,7 @@ static int seal(struct volume *volume, struct syncs *syncs)
     if (!error)
         error = record_outputs(volume);
     if (!error)
-        error = catalog_settle(volume->catalog);
+        error = catalog_finish_undo(volume->catalog);
     return error ? error : store_seal(volume->store);
 }
 
@@ -243,7 +243,7 @@ static uint64_t unsynced_bytes(const struct volume *volume)
     return bytes;
 }
 
-bool keeper_step(struct volume *volume)
+bool committer_step(struct volume *volume)
 {
     volume_lock(volume);
     uint64_t now = volume_now(volume);

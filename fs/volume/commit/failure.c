@@ -98,7 +98,7 @@ static void explain_unreadable_catalog(struct volume *volume, struct problem *pr
     /* Files are flushed in order, and so the first is the one that could not be. */
     const struct file *file = TAILQ_FIRST(&volume->buffered_files);
     if (file)
-        tree_paths(volume, file->inode.number, advise_deleting, problem);
+        inode_paths(volume, file->inode.number, advise_deleting, problem);
 }
 
 int commit_explain_catalog(struct volume *volume, int error, struct problem *problem)

@@ -132,7 +132,7 @@ static int load_loose(struct volume *volume, struct load *load)
     struct usage usage = {0};
     int error = 0;
     for (uint64_t number = 0, count = 1; !error && !load_is_full(load); count++) {
-        error = catalog_next_object(volume->catalog, OBJECTS_LOOSE, number, &number);
+        error = catalog_next_object(volume->catalog, OBJECTS_INLINE, number, &number);
         if (!error)
             error = find_usage(volume, number, false, &usage);
         if (!error)
@@ -146,7 +146,7 @@ static int load_loose(struct volume *volume, struct load *load)
     return error;
 }
 
-int code_loose(struct volume *volume, uint64_t least)
+int compact_inline(struct volume *volume, uint64_t least)
 {
     volume_lock(volume);
     int error = volume->loose_bytes + volume->loose_made * LOOSE_OVERHEAD >= least ? 0 : -ENOENT;
@@ -184,7 +184,7 @@ static int examine(struct volume *volume, uint64_t number, struct load *load, st
     struct object object;
     struct object_use before, use;
     int error = catalog_read_object(volume->catalog, number, &object, &before);
-    if (error || object.kind == OBJECT_LOOSE)
+    if (error || object.kind == OBJECT_INLINE)
         return error;
     bool certain = must_move(&object, &before, before.live);
     error = find_usage(volume, number, !certain, usage);
@@ -197,7 +197,7 @@ static int examine(struct volume *volume, uint64_t number, struct load *load, st
     uint64_t used = usage->bytes - smaller(usage->bytes, released);
     if (!certain && !must_move(&object, &use, used)) {
         *changed = true;
-        return volume_set_headroom(volume, number, headroom_of(&object, used));
+        return object_set_headroom(volume, number, headroom_of(&object, used));
     }
 
     struct output *output = output_find(volume, number);
@@ -230,7 +230,7 @@ static void pass_over(struct volume *volume, const struct extents *pieces)
                                            piece->address + piece->length, &left);
         if (error || left) {
             passed = piece->object;
-            volume_set_headroom(volume, passed, 0);
+            object_set_headroom(volume, passed, 0);
         }
     }
     volume_unlock(volume);
@@ -267,7 +267,7 @@ int compact_object(struct volume *volume, uint64_t number)
     struct usage usage = {0};
     volume_lock(volume);
     struct load load = load_new(volume, 0);
-    int error = volume_set_headroom(volume, number, HEADROOM_CONDEMNED);
+    int error = object_set_headroom(volume, number, HEADROOM_CONDEMNED);
     if (!error)
         error = examine(volume, number, &load, &usage, &(bool){false});
     volume_unlock(volume);
@@ -400,7 +400,7 @@ bool tidy_step(struct volume *volume)
     volume_lock(volume);
     bool quiet = volume_is_quiet(volume) && volume->cutters == 0;
     volume_unlock(volume);
-    if (code_loose(volume, quiet ? LOOSE_WHILE_QUIET : LOOSE_WHILE_BUSY) == 0)
+    if (compact_inline(volume, quiet ? LOOSE_WHILE_QUIET : LOOSE_WHILE_BUSY) == 0)
         return true;
     if (!quiet)
         return compact_worst(volume) || put_in_order(volume, false);

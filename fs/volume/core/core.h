@@ -254,14 +254,14 @@ void outputs_throttle(struct volume *volume);
 
 /* The object as it is now, open or not. */
 int volume_object(struct volume *volume, uint64_t number, struct object *object);
-int volume_set_headroom(struct volume *volume, uint64_t object, int64_t headroom);
+int object_set_headroom(struct volume *volume, uint64_t object, int64_t headroom);
 int object_pin(struct volume *volume, uint64_t number);
 void object_unpin(struct volume *volume, uint64_t number);
 
 /* commit.c */
 
 /* Unlocked: commits if that is due, and keeps the catalog's copies up. Whether there is more. */
-bool keeper_step(struct volume *volume);
+bool committer_step(struct volume *volume);
 
 /* commit_failure.c */
 
@@ -322,7 +322,7 @@ bool compact_worst(struct volume *volume);
 /* Moves the next part of one object out of it. */
 int compact_object(struct volume *volume, uint64_t number);
 /* Codes loose data. -ENOENT unless there is at least this much. */
-int code_loose(struct volume *volume, uint64_t least);
+int compact_inline(struct volume *volume, uint64_t least);
 
 /* status.c; unlocked, and without `work` */
 
@@ -342,7 +342,7 @@ bool volume_rest(struct volume *volume, uint64_t until, const struct observer *o
 bool volume_pace(struct volume *volume, uint64_t *started, uint64_t written,
                  const struct observer *observer, const struct progress *progress);
 /* Brings what is known of the nodes up to date. */
-void volume_look_around(struct volume *volume);
+void volume_probe_nodes(struct volume *volume);
 /* Takes `work` if it comes free within a moment. */
 bool volume_try_work(struct volume *volume);
 void volume_take_work(struct volume *volume);

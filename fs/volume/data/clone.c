@@ -129,7 +129,7 @@ static int share_some(struct volume *volume, struct share *share)
     return error;
 }
 
-int volume_share(struct volume *volume, uint64_t source, uint64_t source_offset, uint64_t target,
+int volume_clone(struct volume *volume, uint64_t source, uint64_t source_offset, uint64_t target,
                  uint64_t target_offset, uint64_t length, uint64_t *done)
 {
     struct share share = {source, source_offset, target, target_offset,

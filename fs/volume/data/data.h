@@ -25,7 +25,7 @@ int volume_allocate(struct volume *volume, uint64_t number, int mode, uint64_t o
                     uint64_t length);
 
 /* As copy_file_range(2), by sharing extents. May do less than `length`. */
-int volume_share(struct volume *volume, uint64_t source, uint64_t source_offset, uint64_t target,
+int volume_clone(struct volume *volume, uint64_t source, uint64_t source_offset, uint64_t target,
                  uint64_t target_offset, uint64_t length, uint64_t *done);
 
 /*

@@ -67,17 +67,17 @@ static int append_range(struct volume *volume, struct file *file, const struct r
 static int make_loose(struct catalog *catalog, struct inode *inode, struct extent *extent,
                       const unsigned char *bytes)
 {
-    for (; extent->length > LONGEST_LOOSE; bytes += LONGEST_LOOSE) {
-        struct extent part = {inode->number, extent->offset, LONGEST_LOOSE, 0, 0};
-        extent->offset += LONGEST_LOOSE;
-        extent->length -= LONGEST_LOOSE;
-        int error = catalog_add_loose(catalog, bytes, LONGEST_LOOSE, &part.object);
+    for (; extent->length > LONGEST_INLINE; bytes += LONGEST_INLINE) {
+        struct extent part = {inode->number, extent->offset, LONGEST_INLINE, 0, 0};
+        extent->offset += LONGEST_INLINE;
+        extent->length -= LONGEST_INLINE;
+        int error = catalog_add_inline(catalog, bytes, LONGEST_INLINE, &part.object);
         if (!error)
             error = catalog_put_extents(catalog, &part, 1, &inode->stored);
         if (error)
             return error;
     }
-    return catalog_add_loose(catalog, bytes, (size_t)extent->length, &extent->object);
+    return catalog_add_inline(catalog, bytes, (size_t)extent->length, &extent->object);
 }
 
 static int record_ranges(struct volume *volume, struct inode *inode, const struct range *ranges,

@@ -46,7 +46,7 @@ static int find_source(struct fetch *fetch, uint64_t number, size_t *index)
     if (error)
         return error;
     fetch->sources.count++;
-    if (!volume->has_debts || source->object.kind == OBJECT_LOOSE)
+    if (!volume->has_debts || source->object.kind == OBJECT_INLINE)
         return 0;
     return catalog_read_debts(volume->catalog, &source->object, &source->owed);
 }
@@ -58,9 +58,9 @@ static int plan_extent(struct fetch *fetch, const struct extent *extent, unsigne
     int error = find_source(fetch, extent->object, &piece.source);
     if (error)
         return error;
-    if (fetch->sources.items[piece.source].object.kind == OBJECT_LOOSE)
-        return catalog_read_loose(volume->catalog, extent->object, piece.address, bytes,
-                                  piece.length);
+    if (fetch->sources.items[piece.source].object.kind == OBJECT_INLINE)
+        return catalog_read_inline(volume->catalog, extent->object, piece.address, bytes,
+                                   piece.length);
     const struct output *output = output_find(volume, extent->object);
     if (output)
         piece.length = writer_peek(output->writer, piece.address, bytes, piece.length);

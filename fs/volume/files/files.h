@@ -64,7 +64,7 @@ void inode_forget(struct volume *volume, uint64_t number, uint64_t count);
 int tree_plant(struct volume *volume, uint32_t uid, uint32_t gid);
 
 /* Calls `found` with each path of an inode. For rare reports, so it may scan. */
-int tree_paths(struct volume *volume, uint64_t number,
-               int (*found)(void *context, const char *path), void *context);
+int inode_paths(struct volume *volume, uint64_t number,
+                int (*found)(void *context, const char *path), void *context);
 
 #endif

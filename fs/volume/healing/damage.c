@@ -74,7 +74,7 @@ static int search_object(struct search *search, uint64_t number, bool *damaged)
     struct object object;
     *damaged = false;
     int error = volume_object(search->volume, number, &object);
-    if (error || object.kind == OBJECT_LOOSE)
+    if (error || object.kind == OBJECT_INLINE)
         return error == -ENOENT ? 0 : error;
     error = catalog_read_debts(catalog, &object, &search->owed);
     if (!error)
@@ -228,7 +228,7 @@ static int report_file(struct volume *volume, const struct extent *ranges, size_
 {
     struct paths paths = {0};
     volume_lock(volume);
-    int error = tree_paths(volume, ranges[0].inode, keep_path, &paths);
+    int error = inode_paths(volume, ranges[0].inode, keep_path, &paths);
     volume_unlock(volume);
     for (size_t path = 0; path < paths.count; path++) {
         for (size_t i = 0; !error && i < count;) {
@@ -291,7 +291,7 @@ static int add_path(void *context, const char *path)
 static int add_file(struct volume *volume, struct roll *roll, uint64_t number)
 {
     roll->named = false;
-    int error = tree_paths(volume, number, add_path, roll);
+    int error = inode_paths(volume, number, add_path, roll);
     if (error || roll->named || !inode_is_held(volume, number))
         return error;
     return add_to_roll(roll, "(a deleted file that is still open)");

@@ -30,7 +30,7 @@ static int load_debts(struct turn *turn, uint64_t number)
 {
     struct volume *volume = turn->volume;
     int error = catalog_read_object(volume->catalog, number, &turn->object, NULL);
-    if (!error && turn->object.kind == OBJECT_LOOSE)
+    if (!error && turn->object.kind == OBJECT_INLINE)
         error = -EIO;
     if (!error)
         error = catalog_read_debts(volume->catalog, &turn->object, &turn->owed);
@@ -326,7 +326,7 @@ static int leave_lost_rows(struct volume *volume, uint64_t number)
         return 0;
     }
     volume_lock(volume);
-    error = volume_set_headroom(volume, number, HEADROOM_CONDEMNED);
+    error = object_set_headroom(volume, number, HEADROOM_CONDEMNED);
     volume_unlock(volume);
     return error;
 }

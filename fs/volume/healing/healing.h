@@ -157,7 +157,7 @@ void advise_on_damaged_files(struct volume *volume, struct problem *problem);
 /* Compares one bucket with the catalog, if that is due. Whether another is due at once. */
 bool survey_step(struct volume *volume);
 /* Compares every bucket of every node. Unless `patient`, late nodes are left for later. */
-int survey_all(struct volume *volume, bool patient);
+int inventory_take_all(struct volume *volume, bool patient);
 /* Has the catalog spare every object that it does not know, of which some member has a shard. */
 int survey_spare_unknown(struct volume *volume);
 
@@ -191,7 +191,8 @@ int members_dismiss(struct volume *volume, struct problem *problem);
 bool members_may_have_diverged(struct volume *volume, unsigned slot);
 /* The slot of the node that the status calls so. */
 int members_find(struct volume *volume, const char *name, unsigned *slot, struct problem *problem);
-/* Gives a slot a new incarnation: where it is, or where pool_vet has put it in `roster`. */
+/* Gives a slot a new incarnation: where it is, or where pool_check_directory has put it in
+ * `roster`. */
 int members_renew(struct volume *volume, struct roster *roster, unsigned slot,
                   struct problem *problem);
 

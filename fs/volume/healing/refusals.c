@@ -35,7 +35,7 @@ void advise_other_disk(struct volume *volume, unsigned slot, const char *remedy,
     const char *path = QUOTED(pool_path(volume->pool));
     struct node_name name = volume_node_name(volume, slot);
     enum member_role role = role_of(volume, slot);
-    if (role == MEMBER_HEIR)
+    if (role == MEMBER_REPLACEMENT)
         problem_advise(problem, "%s\nOr give the replacement up:\n  lrcfs remove %s %s", remedy,
                        path, QUOTED(name.text));
     else if (role == MEMBER_LEAVING)

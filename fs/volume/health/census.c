@@ -33,7 +33,7 @@ static int count_debtor(struct census *census, uint64_t number, struct spans *ow
     struct object object;
     struct object_use use;
     int error = catalog_read_object(catalog, number, &object, &use);
-    if (error || use.live == 0 || object.kind == OBJECT_LOOSE)
+    if (error || use.live == 0 || object.kind == OBJECT_INLINE)
         return error == -ENOENT ? 0 : error;
     error = catalog_read_debts(catalog, &object, owed);
     for (size_t i = 0; !error && i < owed->count; i++) {

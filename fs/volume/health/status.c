@@ -144,7 +144,7 @@ static int add_nodes(const struct census *census, struct volume_status *status)
     }
     roster_clear(&roster);
     struct problem stranger;
-    for (size_t i = 0; !error && pool_stranger(volume->pool, i, &stranger); i++)
+    for (size_t i = 0; !error && pool_stray_entry(volume->pool, i, &stranger); i++)
         error = ARRAY_PUSH(&status->strangers, stranger);
     return error;
 }
@@ -196,7 +196,7 @@ static int look_at_nodes(struct volume *volume, uint64_t objects)
     }
     if ((volume_is_started(volume) && objects > MOST_OBJECTS_LISTED) || !volume_try_work(volume))
         return 0;
-    int error = survey_all(volume, false);
+    int error = inventory_take_all(volume, false);
     pthread_mutex_unlock(&volume->work);
     return error;
 }

@@ -191,7 +191,7 @@ static int spare(struct volume *volume, const struct shard_files *files)
     int error = transaction_begin(volume);
     if (!error) {
         for (size_t i = 0; !error && i < files->count; i++)
-            error = catalog_spare_object(volume->catalog, &files->items[i].id);
+            error = catalog_keep_foreign_object(volume->catalog, &files->items[i].id);
         error = transaction_end(volume, error);
     }
     volume_unlock(volume);
@@ -233,7 +233,7 @@ static int survey_bucket(struct volume *volume, unsigned bucket, struct node_set
     struct listing listing = {.volume = volume, .purpose = purpose, .bucket = bucket};
     struct roster roster = {0};
     int error = pool_roster(volume->pool, &roster);
-    listing.heirs = members_in_role(&roster, MEMBER_HEIR);
+    listing.heirs = members_in_role(&roster, MEMBER_REPLACEMENT);
     roster_clear(&roster);
     if (!error)
         error = take_traces(&listing);
@@ -246,7 +246,7 @@ static int survey_bucket(struct volume *volume, unsigned bucket, struct node_set
         if (purpose != SURVEY_HASTY)
             batch_wait(batch);
         else
-            batch_wait_unless_late(batch, spare_any, NULL);
+            batch_wait_unless_late(batch, skip_any, NULL);
         error = compare_listings(&listing, batch);
     } else if (!error) {
         error = -ENOMEM;
@@ -279,7 +279,7 @@ static struct node_set welcome_nodes(struct volume *volume)
     return online;
 }
 
-int survey_all(struct volume *volume, bool patient)
+int inventory_take_all(struct volume *volume, bool patient)
 {
     /* Old, failing and diverged nodes are read from, so what they lack counts too. */
     struct node_set nodes = node_set_or(welcome_nodes(volume), pool_readable(volume->pool));

@@ -3,7 +3,7 @@
 #define LRCFS_VOLUME_LAYOUT_LAYOUT_H
 
 #include "node/space.h"
-#include "volume/shape.h"
+#include "volume/layout/shape.h"
 #include "volume/volume.h"
 
 struct room {

@@ -85,7 +85,7 @@ bool placement_admits(struct volume *volume, const struct layout *layout)
     struct table_slot *slot = table_find(&volume->verdicts, layout->number);
     if (slot)
         return slot->number;
-    bool admitted = shape_admits(&volume->shape, layout->node_of_point);
+    bool admitted = shape_allows(&volume->shape, layout->node_of_point);
     slot = table_add(&volume->verdicts, layout->number);
     if (slot)
         slot->number = admitted;
@@ -140,7 +140,7 @@ static bool trade(const struct shape *shape, struct placement *placement, unsign
         uint8_t *slot = &traded.node_of_point[point];
         *slot = (uint8_t)(*slot == a ? b : *slot == b ? a : *slot);
     }
-    if (!shape_admits(shape, traded.node_of_point))
+    if (!shape_allows(shape, traded.node_of_point))
         return false;
     *placement = traded;
     return true;

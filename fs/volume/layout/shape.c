@@ -122,7 +122,7 @@ static void count_loads(const struct shape *shape, const uint8_t *node_of_point,
         loads[node_of_point[point]]++;
 }
 
-bool shape_admits(const struct shape *shape, const uint8_t *node_of_point)
+bool shape_allows(const struct shape *shape, const uint8_t *node_of_point)
 {
     unsigned loads[MAX_NODES];
     count_loads(shape, node_of_point, loads);
@@ -219,7 +219,7 @@ struct placement shape_adapt(const struct shape *shape, const uint8_t *old, cons
         unsigned quotas[MAX_NODES];
         set_quotas(shape, old, appetite, trial < TRIALS_PER_STEP / 2 ? NULL : &state, quotas);
         struct placement placement = deal(shape, old, quotas, trial / TRIALS_PER_STEP, &state);
-        if (shape_admits(shape, placement.node_of_point))
+        if (shape_allows(shape, placement.node_of_point))
             return placement;
     }
     struct placement placement = {0};

@@ -36,7 +36,7 @@ void shape_calibrate(struct shape *shape, const uint8_t *node_of_point);
 /* Searches for the best placement and calibrates by it. -EINVAL if that cannot survive one node. */
 int shape_design(struct shape *shape, struct placement *best, struct problem *problem);
 
-bool shape_admits(const struct shape *shape, const uint8_t *node_of_point);
+bool shape_allows(const struct shape *shape, const uint8_t *node_of_point);
 
 /* The whole domains that may be lost after the points `lost`, as blrc_placement_margin. */
 int shape_domain_margin(const struct shape *shape, const uint8_t *node_of_point,

@@ -102,7 +102,7 @@ unsigned revival_rebuild(struct volume *volume, const struct roster *roster)
     EACH_NODE (slot, members) {
         uint64_t started = volume_now(volume);
         if (started < volume->healing.revive_at[slot] || !is_revivable(volume, roster, slot) ||
-            !pool_settled(volume->pool, slot))
+            !pool_stable(volume->pool, slot))
             continue;
         struct problem problem;
         int error = rebuild_in_place(volume, slot, &problem);
@@ -176,7 +176,7 @@ static int choose_spare(struct volume *volume, struct roster *roster, unsigned l
 static int check_no_heir(struct volume *volume, const struct roster *roster,
                          struct problem *problem)
 {
-    unsigned heir = node_set_next(members_in_role(roster, MEMBER_HEIR), 0);
+    unsigned heir = node_set_next(members_in_role(roster, MEMBER_REPLACEMENT), 0);
     if (heir == MAX_NODES)
         return 0;
     problem_set(problem, 0, "a node is still being replaced");

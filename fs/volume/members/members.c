@@ -90,7 +90,7 @@ int members_propose(struct volume *volume, struct roster *roster, const struct n
     snprintf(member->domain, sizeof member->domain, "%s", domain);
     roster->slots = (unsigned)larger(roster->slots, slot + 1);
     node_set_add(newcomers, slot);
-    return pool_vet(volume->pool, node->path, member, problem);
+    return pool_check_directory(volume->pool, node->path, member, problem);
 }
 
 /* The slot keeps its count of incarnations, lest its old directory be taken for a new one. */
@@ -113,7 +113,7 @@ int members_succeed(struct volume *volume, unsigned heir, unsigned predecessor,
     struct member *old = &roster.members[predecessor];
     struct member *new = &roster.members[heir];
     /* A commit that failed at an earlier attempt may have been settled since. */
-    if (new->role != MEMBER_HEIR) {
+    if (new->role != MEMBER_REPLACEMENT) {
         roster_clear(&roster);
         return problem_set(problem, -EAGAIN, "the replacement is being settled");
     }
@@ -162,7 +162,7 @@ int members_dismiss(struct volume *volume, struct problem *problem)
         return problem_set(problem, error, "out of memory");
     struct node_set leaving = members_in_role(&roster, MEMBER_LEAVING);
     if (!node_set_empty(leaving))
-        volume_look_around(volume);
+        volume_probe_nodes(volume);
     EACH_NODE (slot, leaving) {
         bool spared = members_may_have_diverged(volume, slot);
         struct node_name name = volume_node_name(volume, slot);
@@ -172,7 +172,7 @@ int members_dismiss(struct volume *volume, struct problem *problem)
         if (error)
             break;
         if (!spared)
-            pool_dismiss(volume->pool, slot);
+            pool_erase_former(volume->pool, slot);
         environment_log(volume->environment, LOG_NOTICE, "%s has left the volume%s",
                         SHOWN(name.text), spared ? "; its directory is left as it is" : "");
     }

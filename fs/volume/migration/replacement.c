@@ -29,11 +29,11 @@ static int save(struct volume *volume, const struct estate *estate)
         return error;
     error = catalog_set(volume->catalog, SETTING_PREDECESSOR, estate->predecessor);
     if (!error)
-        error = catalog_set(volume->catalog, SETTING_HEIR_INCARNATION, estate->incarnation);
+        error = catalog_set(volume->catalog, SETTING_REPLACEMENT_INCARNATION, estate->incarnation);
     if (!error)
-        error = catalog_set(volume->catalog, SETTING_HEIR_CURSOR, estate->cursor);
+        error = catalog_set(volume->catalog, SETTING_REPLACEMENT_CURSOR, estate->cursor);
     if (!error)
-        error = catalog_set(volume->catalog, SETTING_HEIR_PARTIAL, estate->last_partial);
+        error = catalog_set(volume->catalog, SETTING_REPLACEMENT_PARTIAL, estate->last_partial);
     return transaction_end(volume, error);
 }
 
@@ -44,11 +44,11 @@ static int load(struct volume *volume, const struct roster *roster, struct estat
     estate->incarnation = roster->members[estate->heir].incarnation;
     int error = catalog_get(volume->catalog, SETTING_PREDECESSOR, &predecessor);
     if (!error)
-        error = catalog_get(volume->catalog, SETTING_HEIR_INCARNATION, &incarnation);
+        error = catalog_get(volume->catalog, SETTING_REPLACEMENT_INCARNATION, &incarnation);
     if (!error && incarnation == estate->incarnation)
-        error = catalog_get(volume->catalog, SETTING_HEIR_CURSOR, &estate->cursor);
+        error = catalog_get(volume->catalog, SETTING_REPLACEMENT_CURSOR, &estate->cursor);
     if (!error && incarnation == estate->incarnation)
-        error = catalog_get(volume->catalog, SETTING_HEIR_PARTIAL, &estate->last_partial);
+        error = catalog_get(volume->catalog, SETTING_REPLACEMENT_PARTIAL, &estate->last_partial);
     estate->predecessor = (unsigned)predecessor;
     return predecessor < MAX_NODES ? error : -EIO;
 }
@@ -159,7 +159,7 @@ int heir_step(struct volume *volume, const struct observer *observer)
 {
     struct roster roster = {0};
     int error = pool_roster(volume->pool, &roster);
-    struct estate estate = {.heir = node_set_next(members_in_role(&roster, MEMBER_HEIR), 0)};
+    struct estate estate = {.heir = node_set_next(members_in_role(&roster, MEMBER_REPLACEMENT), 0)};
     bool has_heir = estate.heir < MAX_NODES;
     bool near_end = false;
     if (has_heir) {
@@ -183,14 +183,14 @@ unsigned heir_lacking_from(struct volume *volume, uint64_t object)
     uint64_t predecessor = MAX_NODES, last_partial = 0;
     struct roster roster = {0};
     bool has_heir = pool_roster(volume->pool, &roster) ||
-                    !node_set_empty(members_in_role(&roster, MEMBER_HEIR));
+                    !node_set_empty(members_in_role(&roster, MEMBER_REPLACEMENT));
     roster_clear(&roster);
     if (!has_heir)
         return MAX_NODES;
     volume_lock(volume);
     int error = catalog_get(volume->catalog, SETTING_PREDECESSOR, &predecessor);
     if (!error)
-        error = catalog_get(volume->catalog, SETTING_HEIR_PARTIAL, &last_partial);
+        error = catalog_get(volume->catalog, SETTING_REPLACEMENT_PARTIAL, &last_partial);
     volume_unlock(volume);
     return error || object <= last_partial ? (unsigned)smaller(predecessor, MAX_NODES) : MAX_NODES;
 }

@@ -195,7 +195,7 @@ int volume_object(struct volume *volume, uint64_t number, struct object *object)
     return 0;
 }
 
-int volume_set_headroom(struct volume *volume, uint64_t object, int64_t headroom)
+int object_set_headroom(struct volume *volume, uint64_t object, int64_t headroom)
 {
     int error = transaction_begin(volume);
     return error ? error

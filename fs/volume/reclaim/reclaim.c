@@ -142,8 +142,8 @@ static int forget_dead_object(struct volume *volume, uint64_t number, struct sha
     struct object object;
     int error = catalog_read_object(volume->catalog, number, &object, NULL);
     uint64_t loose_bytes = 0;
-    if (!error && object.kind == OBJECT_LOOSE)
-        error = catalog_loose_length(volume->catalog, number, &loose_bytes);
+    if (!error && object.kind == OBJECT_INLINE)
+        error = catalog_inline_length(volume->catalog, number, &loose_bytes);
     if (!error)
         error = transaction_begin(volume);
     if (!error)
@@ -152,7 +152,7 @@ static int forget_dead_object(struct volume *volume, uint64_t number, struct sha
         return error;
     *found = true;
     volume->loose_bytes -= smaller(volume->loose_bytes, loose_bytes);
-    if (object.kind != OBJECT_LOOSE)
+    if (object.kind != OBJECT_INLINE)
         shard_files_add(doomed, &object.id, object.layout,
                         layout_points_off(object.layout, (struct node_set){0}));
     return 0;
@@ -170,7 +170,7 @@ void volume_remove_shards(struct volume *volume, struct shard_files *files)
             batch_add(batch, file->slot, &call);
     }
     if (batch) {
-        batch_wait_unless_late(batch, spare_any, NULL);
+        batch_wait_unless_late(batch, skip_any, NULL);
         pool_measure(volume->pool, 0);
     }
     batch_free(batch);

@@ -115,7 +115,7 @@ static int note_findings(struct scrub *scrub, const struct object *object,
                     id_format(&object->id, id), bad_rows);
     return scrub->options->dry_run
                ? 0
-               : volume_set_headroom(volume, object->number, HEADROOM_CONDEMNED);
+               : object_set_headroom(volume, object->number, HEADROOM_CONDEMNED);
 }
 
 static uint64_t fault_count(const struct scrub *scrub)
@@ -197,7 +197,7 @@ static int scrub_next(struct scrub *scrub, uint64_t *number)
     scrub->totals->objects += !error && !moved;
     /* A volume that is not started commits only when asked. */
     if (!error && !scrub->options->dry_run && !volume_is_started(volume))
-        keeper_step(volume);
+        committer_step(volume);
     return error;
 }
 
@@ -270,7 +270,7 @@ static int verify_all(struct scrub *scrub)
 {
     struct volume *volume = scrub->volume;
     uint64_t number = 0;
-    volume_look_around(volume);
+    volume_probe_nodes(volume);
     volume_lock(volume);
     int unmeasured = measure(scrub, &number);
     volume_unlock(volume);

@@ -176,8 +176,8 @@ static int report_path(void *context, const struct entry *entry)
     return !error && --search->names_left == 0 ? WALK_ENOUGH : error;
 }
 
-int tree_paths(struct volume *volume, uint64_t number,
-               int (*found)(void *context, const char *path), void *context)
+int inode_paths(struct volume *volume, uint64_t number,
+                int (*found)(void *context, const char *path), void *context)
 {
     if (number == ROOT_INODE)
         return found(context, "");
