@@ -41,7 +41,7 @@ enum setting {
     SETTING_LAST_OBJECT = 6,    /* nor are object numbers reused */
     SETTING_SHAPE = 7,          /* the fingerprint of the nodes that the layout was made for */
     SETTING_UNEVEN = 8,         /* 1 while shards are to move to nodes that were added */
-    SETTING_PREDECESSOR = 9,    /* the slot that the heir, if there is one, will take over */
+    SETTING_PREDECESSOR = 9,    /* the slot that a replacement, if any, will take over */
     SETTING_REPLACEMENT_INCARNATION = 10,
     SETTING_REPLACEMENT_CURSOR = 11, /* the last object that this incarnation has been given */
     /* How many forced epochs there were when sweeping resumed, and when a node was given up. */

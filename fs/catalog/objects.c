@@ -2,6 +2,7 @@
 
 #include "catalog/layouts.h"
 #include "catalog/query.h"
+#include "object/shards.h"
 
 #include <string.h>
 

@@ -23,7 +23,7 @@ struct object_use {
 int catalog_add_object(struct catalog *catalog, struct object *object);
 /* Records its rows and its layout, and puts it in doubt. */
 int catalog_update_object(struct catalog *catalog, const struct object *object);
-/* With its debts, or its loose bytes. */
+/* With its debts, or its inline bytes. */
 int catalog_delete_object(struct catalog *catalog, uint64_t number);
 
 /* Each of these returns -ENOENT where there is none. `use` may be NULL. */
@@ -72,7 +72,7 @@ int catalog_add_inline(struct catalog *catalog, const void *bytes, size_t length
 int catalog_read_inline(struct catalog *catalog, uint64_t number, uint64_t address, void *bytes,
                         size_t length);
 int catalog_inline_length(struct catalog *catalog, uint64_t number, uint64_t *bytes);
-/* Of all loose objects. */
+/* Of all inline objects, which the schema calls loose. */
 int catalog_inline_bytes(struct catalog *catalog, uint64_t *bytes);
 
 #endif

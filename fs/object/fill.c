@@ -14,36 +14,36 @@ struct read {
 };
 
 /* The reads that were due at one moment, in the order of the batch's calls. */
-struct round {
+struct attempt {
     struct ARRAY_OF(struct read) reads;
     struct batch *batch;
 };
 
-static void round_clear(struct round *round)
+static void attempt_clear(struct attempt *attempt)
 {
-    batch_free(round->batch);
-    for (size_t i = 0; i < round->reads.count; i++)
-        buffer_drop(round->reads.items[i].buffer);
-    free(round->reads.items);
-    *round = (struct round){0};
+    batch_free(attempt->batch);
+    for (size_t i = 0; i < attempt->reads.count; i++)
+        buffer_drop(attempt->reads.items[i].buffer);
+    free(attempt->reads.items);
+    *attempt = (struct attempt){0};
 }
 
-static int add_due_reads(struct round *round, struct window *window)
+static int add_due_reads(struct attempt *attempt, struct window *window)
 {
     for (unsigned point = 0; point < window->points; point++) {
         struct read read = {.window = window, .point = point};
         uint64_t due = window->columns[point].due;
         while (mask_take_run(&due, &read.index, &read.count)) {
-            if (window_provide_buffer(window, point) || ARRAY_RESERVE(&round->reads, 1))
+            if (window_provide_buffer(window, point) || ARRAY_RESERVE(&attempt->reads, 1))
                 return -ENOMEM;
             read.buffer = buffer_hold(window->columns[point].buffer);
-            round->reads.items[round->reads.count++] = read;
+            attempt->reads.items[attempt->reads.count++] = read;
         }
     }
     return 0;
 }
 
-static int plan(struct round *round, struct window *const *windows, size_t count)
+static int plan(struct attempt *attempt, struct window *const *windows, size_t count)
 {
     int error = 0;
     for (size_t i = 0; !error && i < count; i++) {
@@ -51,7 +51,7 @@ static int plan(struct round *round, struct window *const *windows, size_t count
             continue;
         error = window_advance(windows[i]);
         if (!error)
-            error = add_due_reads(round, windows[i]);
+            error = add_due_reads(attempt, windows[i]);
     }
     return error;
 }
@@ -84,9 +84,9 @@ static bool can_do_without(const struct window *window, struct node_set nodes)
 
 static bool can_read_around(void *context, struct node_set nodes)
 {
-    const struct round *round = context;
-    for (size_t i = 0; i < round->reads.count; i++) {
-        const struct read *read = &round->reads.items[i];
+    const struct attempt *attempt = context;
+    for (size_t i = 0; i < attempt->reads.count; i++) {
+        const struct read *read = &attempt->reads.items[i];
         if (node_set_has(nodes, node_of(read)) && !can_do_without(read->window, nodes))
             return false;
     }
@@ -155,15 +155,15 @@ static int take_outcome(struct read *read, struct outcome outcome)
 }
 
 /* Takes what has come in. Reads that have not are left running, and are `late` unless outrun. */
-static int harvest(struct round *round, bool late, bool *unfinished)
+static int harvest(struct attempt *attempt, bool late, bool *unfinished)
 {
     int error = 0;
     *unfinished = false;
-    for (size_t i = 0; !error && i < round->reads.count; i++) {
-        struct read *read = &round->reads.items[i];
+    for (size_t i = 0; !error && i < attempt->reads.count; i++) {
+        struct read *read = &attempt->reads.items[i];
         if (read->taken)
             continue;
-        struct outcome outcome = batch_outcome(round->batch, i);
+        struct outcome outcome = batch_outcome(attempt->batch, i);
         if (outcome.error != -EINPROGRESS) {
             error = take_outcome(read, outcome);
             continue;
@@ -178,50 +178,50 @@ static int harvest(struct round *round, bool late, bool *unfinished)
     return error;
 }
 
-/* `rival` is an earlier round whose late reads may yet win, or is empty. It may become this one. */
-static int run(struct round *round, struct round *rival)
+/* `rival` is an earlier attempt whose late reads may yet win, or is empty. This may replace it. */
+static int run(struct attempt *attempt, struct attempt *rival)
 {
-    round->batch = batch_new(window_pool(round->reads.items[0].window), round->reads.count);
-    if (!round->batch)
+    attempt->batch = batch_new(window_pool(attempt->reads.items[0].window), attempt->reads.count);
+    if (!attempt->batch)
         return -ENOMEM;
-    for (size_t i = 0; i < round->reads.count; i++) {
-        struct call call = call_of(&round->reads.items[i]);
-        batch_add(round->batch, node_of(&round->reads.items[i]), &call);
+    for (size_t i = 0; i < attempt->reads.count; i++) {
+        struct call call = call_of(&attempt->reads.items[i]);
+        batch_add(attempt->batch, node_of(&attempt->reads.items[i]), &call);
     }
     if (rival->batch)
-        batch_race(round->batch, rival->batch);
-    batch_wait_unless_late(round->batch, can_read_around, round);
+        batch_race(attempt->batch, rival->batch);
+    batch_wait_unless_late(attempt->batch, can_read_around, attempt);
 
     /* In this order: the rival's cells must not go into a buffer that a read still writes to. */
     bool outrun = rival->batch && node_set_empty(batch_pending(rival->batch));
     bool unfinished, rival_unfinished;
-    int error = harvest(round, !outrun, &unfinished);
+    int error = harvest(attempt, !outrun, &unfinished);
     if (!error)
         error = harvest(rival, true, &rival_unfinished);
     if (error || rival_unfinished)
         return error;
-    round_clear(rival);
+    attempt_clear(rival);
     if (unfinished && !outrun) {
-        *rival = *round;
-        *round = (struct round){0};
+        *rival = *attempt;
+        *attempt = (struct attempt){0};
     }
     return 0;
 }
 
-/* Each round ends a race, or turns its cells into had, failed or shunned ones. So this ends. */
+/* Each attempt ends a race, or makes its cells had, failed or shunned. So the loop ends. */
 static int fill_from_nodes(struct window *const *windows, size_t count)
 {
-    struct round rival = {0};
+    struct attempt rival = {0};
     int error = 0;
     for (bool more = true; more && !error;) {
-        struct round round = {0};
-        error = plan(&round, windows, count);
-        more = round.reads.count > 0;
+        struct attempt attempt = {0};
+        error = plan(&attempt, windows, count);
+        more = attempt.reads.count > 0;
         if (more && !error)
-            error = run(&round, &rival);
-        round_clear(&round);
+            error = run(&attempt, &rival);
+        attempt_clear(&attempt);
     }
-    round_clear(&rival);
+    attempt_clear(&rival);
     return error;
 }
 

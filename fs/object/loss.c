@@ -47,17 +47,17 @@ int object_losses(const struct object *object, struct blrc_set absent, const str
 bool object_find_lost(const struct object *object, const struct spans *losses, uint64_t *address,
                       uint64_t *end)
 {
-    struct place place;
-    for (uint64_t at = *address; at < *end && !object_locate(object, at, &place);
-         at += place.length) {
+    struct cell_address where;
+    for (uint64_t at = *address; at < *end && !object_locate(object, at, &where);
+         at += where.length) {
         /* In bytes of the shard's data. The spans of one point are in order. */
-        uint64_t start = (uint64_t)place.row * BLOCK_BYTES + place.offset;
-        uint64_t stop = start + smaller(place.length, *end - at);
+        uint64_t start = (uint64_t)where.row * BLOCK_BYTES + where.offset;
+        uint64_t stop = start + smaller(where.length, *end - at);
         for (size_t i = 0; i < losses->count; i++) {
             const struct span *span = &losses->items[i];
             uint64_t low = larger(start, (uint64_t)span->first * BLOCK_BYTES);
             uint64_t high = smaller(stop, (uint64_t)span->end * BLOCK_BYTES);
-            if (span->point == place.point && low < high) {
+            if (span->point == where.point && low < high) {
                 *address = at + (low - start);
                 *end = at + (high - start);
                 return true;

@@ -1,7 +1,6 @@
 #include "object/object.h"
 
 #include <placement.h>
-#include <stdio.h>
 #include <string.h>
 
 int spans_add(struct spans *spans, unsigned point, uint32_t first, uint32_t end)
@@ -128,7 +127,7 @@ bool object_is_gap(const struct object *object, uint32_t row)
     return index < object->gap_count && object->gaps[index] == row;
 }
 
-int object_locate(const struct object *object, uint64_t address, struct place *place)
+int object_locate(const struct object *object, uint64_t address, struct cell_address *where)
 {
     uint64_t row_bytes = layout_row_bytes(object->layout);
     if (address / row_bytes >= object->rows)
@@ -147,7 +146,7 @@ int object_locate(const struct object *object, uint64_t address, struct place *p
     unsigned point = blrc_set_next(object->information, 0);
     for (uint64_t symbol = in_stripe / symbol_bytes; symbol > 0; symbol--)
         point = blrc_set_next(object->information, point + 1);
-    *place = (struct place){
+    *where = (struct cell_address){
         .point = point,
         .row = stripe_row + (uint32_t)(in_symbol / BLOCK_BYTES),
         .offset = (size_t)(in_symbol % BLOCK_BYTES),
@@ -186,39 +185,4 @@ uint32_t shard_rows(uint64_t size)
 {
     return size > HEADER_BYTES ? (uint32_t)smaller((size - HEADER_BYTES) / CELL_BYTES, MAX_ROWS)
                                : 0;
-}
-
-struct call shard_call(const struct id *id, unsigned point, enum verb verb, enum lane lane)
-{
-    struct call call = {.verb = verb, .lane = lane};
-    char text[ID_TEXT_SIZE];
-    id_format(id, text);
-    snprintf(call.name, sizeof call.name, SHARD_FOLDER "/%c/%s.%03u", text[0], text, point);
-    return call;
-}
-
-void shard_aim(struct call *call, uint32_t row, unsigned rows, struct buffer *buffer,
-               size_t cell_offset)
-{
-    /* The header travels with row 0. */
-    call->offset = shard_size(row);
-    call->length = (size_t)(shard_size(row + rows) - call->offset);
-    call->buffer = buffer;
-    call->buffer_offset = row > 0 ? cell_offset : cell_offset - HEADER_BYTES;
-}
-
-bool shard_parse_name(const char *name, struct id *id, unsigned *point)
-{
-    if (!id_parse(name, id))
-        return false;
-    const char *suffix = name + 2 * ID_SIZE;
-    if (suffix[0] != '.' || strspn(suffix + 1, "0123456789") != 3 || suffix[4] != '\0')
-        return false;
-    *point = (unsigned)((suffix[1] - '0') * 100 + (suffix[2] - '0') * 10 + (suffix[3] - '0'));
-    return *point < BLRC_MAX_POINTS;
-}
-
-unsigned shard_bucket(const struct id *id)
-{
-    return id->bytes[0] >> 4;
 }

@@ -44,7 +44,7 @@ struct layout {
 enum object_kind {
     OBJECT_OWN = 0,    /* written for one file */
     OBJECT_PACK = 1,   /* shared by small files and small overwrites */
-    OBJECT_INLINE = 2, /* a few bytes that ride in the catalog: only a number, no shards */
+    OBJECT_INLINE = 2, /* a few bytes kept in the catalog: only a number, no shards */
 };
 
 struct object {
@@ -92,7 +92,7 @@ bool object_is_valid(const struct object *object);
 bool object_is_gap(const struct object *object, uint32_t row);
 
 /* Where a byte lies. Addresses count the data of every row, gaps included. */
-struct place {
+struct cell_address {
     unsigned point;
     uint32_t row;
     size_t offset; /* within the block */
@@ -100,7 +100,7 @@ struct place {
 };
 
 /* -EIO for an address in a gap or past the end. */
-int object_locate(const struct object *object, uint64_t address, struct place *place);
+int object_locate(const struct object *object, uint64_t address, struct cell_address *where);
 
 /* Copy between plain bytes and the blocks of consecutive cells, `offset` bytes into those. */
 void cells_put(unsigned char *cells, size_t offset, const unsigned char *bytes, size_t length);
@@ -110,14 +110,5 @@ void cells_get(const unsigned char *cells, size_t offset, unsigned char *bytes, 
 uint64_t shard_size(uint32_t rows);
 /* The whole rows in a shard file of this length. */
 uint32_t shard_rows(uint64_t size);
-
-/* A call on one shard file. */
-struct call shard_call(const struct id *id, unsigned point, enum verb verb, enum lane lane);
-/* Aims a read or write at rows in a buffer that has room for a header before the first. */
-void shard_aim(struct call *call, uint32_t row, unsigned rows, struct buffer *buffer,
-               size_t cell_offset);
-/* The opposite of shard_call, for a name within a bucket. */
-bool shard_parse_name(const char *name, struct id *id, unsigned *point);
-unsigned shard_bucket(const struct id *id);
 
 #endif

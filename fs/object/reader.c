@@ -14,7 +14,7 @@
 /* Bytes that lie in one symbol. */
 struct part {
     const struct object_range *range;
-    struct place place;
+    struct cell_address where;
     unsigned char *bytes;
     struct window *window;
 };
@@ -27,21 +27,21 @@ struct wave {
     size_t rows; /* of those windows */
 
     /* The parts that have no window yet, and the rows that they span. */
-    size_t first_loose;
+    size_t first_uncovered;
     uint32_t first_row, end_row;
 };
 
-static uint32_t end_row_of(const struct place *place)
+static uint32_t end_row_of(const struct cell_address *where)
 {
-    return place->row + (uint32_t)divide_up(place->offset + place->length, BLOCK_BYTES);
+    return where->row + (uint32_t)divide_up(where->offset + where->length, BLOCK_BYTES);
 }
 
 /* Puts a window over the parts that have none. */
 static int cover(struct wave *wave)
 {
-    if (wave->first_loose == wave->parts.count)
+    if (wave->first_uncovered == wave->parts.count)
         return 0;
-    const struct object_range *range = wave->parts.items[wave->first_loose].range;
+    const struct object_range *range = wave->parts.items[wave->first_uncovered].range;
     struct window *window = malloc(sizeof *window);
     if (!window)
         return -ENOMEM;
@@ -52,11 +52,11 @@ static int cover(struct wave *wave)
     window->streamed = range->length >= STREAM_BYTES;
     window_move(window, wave->first_row, wave->end_row - wave->first_row);
     wave->rows += window->rows;
-    for (; wave->first_loose < wave->parts.count; wave->first_loose++) {
-        struct part *part = &wave->parts.items[wave->first_loose];
+    for (; wave->first_uncovered < wave->parts.count; wave->first_uncovered++) {
+        struct part *part = &wave->parts.items[wave->first_uncovered];
         part->window = window;
-        window->columns[part->place.point].wanted |=
-            window_mask(window, part->place.row, end_row_of(&part->place));
+        window->columns[part->where.point].wanted |=
+            window_mask(window, part->where.row, end_row_of(&part->where));
     }
     return 0;
 }
@@ -67,7 +67,7 @@ static void empty(struct wave *wave)
         window_close(wave->windows[i]);
         free(wave->windows[i]);
     }
-    wave->window_count = wave->rows = wave->parts.count = wave->first_loose = 0;
+    wave->window_count = wave->rows = wave->parts.count = wave->first_uncovered = 0;
 }
 
 static int deliver(struct wave *wave)
@@ -77,38 +77,38 @@ static int deliver(struct wave *wave)
         error = window_complete(wave->windows[i]) ? 0 : -EIO;
     for (size_t i = 0; !error && i < wave->parts.count; i++) {
         const struct part *part = &wave->parts.items[i];
-        const struct place *place = &part->place;
-        cells_get(window_cell(part->window, place->point, place->row - part->window->first_row),
-                  place->offset, part->bytes, place->length);
+        const struct cell_address *where = &part->where;
+        cells_get(window_cell(part->window, where->point, where->row - part->window->first_row),
+                  where->offset, part->bytes, where->length);
     }
     empty(wave);
     return error;
 }
 
-/* Whether the part can share a window with the loose ones: it lies in their stripes or the next. */
+/* Whether the part can share a window with the uncovered ones: in their stripes or the next. */
 static bool fits(const struct wave *wave, const struct part *part)
 {
     const struct object *object = part->range->object;
-    uint32_t row = part->place.row;
-    uint32_t end_row = end_row_of(&part->place);
-    return object == wave->parts.items[wave->first_loose].range->object &&
+    uint32_t row = part->where.row;
+    uint32_t end_row = end_row_of(&part->where);
+    return object == wave->parts.items[wave->first_uncovered].range->object &&
            row <= wave->end_row + object->height && end_row + object->height >= wave->first_row &&
            larger(wave->end_row, end_row) - smaller(wave->first_row, row) <= WINDOW_ROWS;
 }
 
 static int add_part(struct wave *wave, const struct part *part)
 {
-    int error = wave->first_loose < wave->parts.count && !fits(wave, part) ? cover(wave) : 0;
+    int error = wave->first_uncovered < wave->parts.count && !fits(wave, part) ? cover(wave) : 0;
     if (!error && (wave->window_count == MOST_WINDOWS || wave->rows >= MOST_ROWS))
         error = deliver(wave);
     if (error)
         return error;
-    if (wave->first_loose == wave->parts.count) {
+    if (wave->first_uncovered == wave->parts.count) {
         wave->first_row = MAX_ROWS;
         wave->end_row = 0;
     }
-    wave->first_row = (uint32_t)smaller(wave->first_row, part->place.row);
-    wave->end_row = (uint32_t)larger(wave->end_row, end_row_of(&part->place));
+    wave->first_row = (uint32_t)smaller(wave->first_row, part->where.row);
+    wave->end_row = (uint32_t)larger(wave->end_row, end_row_of(&part->where));
     return ARRAY_PUSH(&wave->parts, *part);
 }
 
@@ -117,9 +117,9 @@ static int add_range(struct wave *wave, const struct object_range *range)
     int error = 0;
     for (size_t done = 0; !error && done < range->length;) {
         struct part part = {.range = range, .bytes = range->bytes + done};
-        error = object_locate(range->object, range->address + done, &part.place);
-        part.place.length = (size_t)smaller(part.place.length, range->length - done);
-        done += part.place.length;
+        error = object_locate(range->object, range->address + done, &part.where);
+        part.where.length = (size_t)smaller(part.where.length, range->length - done);
+        done += part.where.length;
         if (!error)
             error = add_part(wave, &part);
     }

@@ -2,7 +2,7 @@
 #ifndef LRCFS_OBJECT_READER_H
 #define LRCFS_OBJECT_READER_H
 
-#include "object/tag.h"
+#include "object/shards.h"
 
 struct object_range {
     const struct object *object;

@@ -14,7 +14,7 @@ struct flight {
     struct ARRAY_OF(unsigned) points; /* of its calls */
 };
 
-struct job {
+struct mender {
     const struct shards *shards;
     const struct object *object;
     const struct spans *owed;
@@ -37,15 +37,15 @@ void mending_clear(struct mending *mending)
 }
 
 /* How long the file must be already, to hold the rows that are not owed. */
-static uint64_t size_without_debts(const struct job *job, unsigned point)
+static uint64_t size_without_debts(const struct mender *mender, unsigned point)
 {
-    uint32_t rows = job->object->rows;
-    for (size_t i = job->owed->count; i-- > 0;) {
-        const struct span *span = &job->owed->items[i];
+    uint32_t rows = mender->object->rows;
+    for (size_t i = mender->owed->count; i-- > 0;) {
+        const struct span *span = &mender->owed->items[i];
         if (span->point != point || span->end < rows || span->first >= rows)
             continue;
         rows = span->first;
-        if (rows > 0 && object_is_gap(job->object, rows - 1))
+        if (rows > 0 && object_is_gap(mender->object, rows - 1))
             rows--;
     }
     return shard_size(rows);
@@ -58,82 +58,82 @@ static void note_step(void *context, const struct blrc_step *step)
         mending->steps[step->target] = *step;
 }
 
-static void give_up(struct job *job, unsigned point, int error)
+static void give_up(struct mender *mender, unsigned point, int error)
 {
-    if (!blrc_set_has(job->targets, point))
+    if (!blrc_set_has(mender->targets, point))
         return;
-    blrc_set_remove(&job->targets, point);
-    if (!job->copies && (error == -ESTALE || error == -ENOENT)) {
-        blrc_set_add(&job->mending->cut, point);
+    blrc_set_remove(&mender->targets, point);
+    if (!mender->copies && (error == -ESTALE || error == -ENOENT)) {
+        blrc_set_add(&mender->mending->cut, point);
     } else {
-        job->mending->write_error = error;
-        job->mending->refused = point;
+        mender->mending->write_error = error;
+        mender->mending->refused = point;
     }
 }
 
-static void land(struct job *job)
+static void land(struct mender *mender)
 {
-    struct flight *flight = &job->flight;
+    struct flight *flight = &mender->flight;
     if (!flight->batch)
         return;
     batch_wait(flight->batch);
     for (size_t i = 0; i < flight->points.count; i++) {
         int error = batch_outcome(flight->batch, i).error;
         if (error)
-            give_up(job, flight->points.items[i], error);
+            give_up(mender, flight->points.items[i], error);
     }
     batch_free(flight->batch);
     flight->batch = NULL;
     flight->points.count = 0;
 }
 
-static int take_off(struct job *job, size_t calls)
+static int take_off(struct mender *mender, size_t calls)
 {
-    land(job);
-    int error = ARRAY_RESERVE(&job->flight.points, calls);
+    land(mender);
+    int error = ARRAY_RESERVE(&mender->flight.points, calls);
     if (!error)
-        job->flight.batch = batch_new(job->shards->pool, calls);
-    return job->flight.batch ? 0 : -ENOMEM;
+        mender->flight.batch = batch_new(mender->shards->pool, calls);
+    return mender->flight.batch ? 0 : -ENOMEM;
 }
 
-static void queue(struct job *job, unsigned point, struct call *call)
+static void queue(struct mender *mender, unsigned point, struct call *call)
 {
-    call->least_size = job->least_size[point];
-    job->flight.points.items[job->flight.points.count++] = point;
-    batch_add(job->flight.batch, job->destination->node_of_point[point], call);
+    call->least_size = mender->least_size[point];
+    mender->flight.points.items[mender->flight.points.count++] = point;
+    batch_add(mender->flight.batch, mender->destination->node_of_point[point], call);
 }
 
 /*
  * In place, only computed cells are written. One that had to be read from the shard itself may be
  * the only copy, and a power cut could tear it.
  */
-static int write_column(struct job *job, unsigned point, uint64_t *written)
+static int write_column(struct mender *mender, unsigned point, uint64_t *written)
 {
-    struct window *window = &job->window;
+    struct window *window = &mender->window;
     const struct column *column = &window->columns[point];
     unsigned index, count;
-    uint64_t rows = column->wanted & (job->copies ? column->have : column->computed);
+    uint64_t rows = column->wanted & (mender->copies ? column->have : column->computed);
     for (uint64_t rest = rows; mask_take_run(&rest, &index, &count);) {
         uint32_t row = window->first_row + index;
         int error =
             tagger_seal(&window->tagger, point, row, count, window_cell(window, point, index));
         if (error)
             return error;
-        struct call call = shard_call(&job->object->id, point, CALL_WRITE, LANE_BACKGROUND);
+        struct call call = shard_call(&mender->object->id, point, CALL_WRITE, LANE_BACKGROUND);
         shard_aim(&call, row, count, column->buffer, window_cell_offset(index));
-        call.flags = CALL_WRITE_BACK | (job->least_size[point] == 0 ? CALL_CREATE : 0) |
-                     (job->mending->written[point] == 0 ? CALL_AFRESH : 0);
-        queue(job, point, &call);
-        job->least_size[point] = larger(job->least_size[point], shard_size(row + count));
-        job->mending->written[point] += call.length;
+        call.flags = CALL_WRITE_BACK | (mender->least_size[point] == 0 ? CALL_CREATE : 0) |
+                     (mender->mending->written[point] == 0 ? CALL_AFRESH : 0);
+        queue(mender, point, &call);
+        mender->least_size[point] = larger(mender->least_size[point], shard_size(row + count));
+        mender->mending->written[point] += call.length;
         *written += call.length;
     }
     return 0;
 }
 
-static int note_gotten(struct job *job, unsigned point)
+static int note_gotten(struct mender *mender, unsigned point)
 {
-    const struct window *window = &job->window;
+    const struct window *window = &mender->window;
     const struct column *column = &window->columns[point];
     int error = 0;
     unsigned index, count;
@@ -142,9 +142,9 @@ static int note_gotten(struct job *job, unsigned point)
         uint32_t first = window->first_row + index;
         uint32_t end = first + count;
         /* Nothing is ever owed for a gap. */
-        first -= first > 0 && object_is_gap(job->object, first - 1);
-        end += object_is_gap(job->object, end);
-        error = spans_add(&job->gotten, point, first, end);
+        first -= first > 0 && object_is_gap(mender->object, first - 1);
+        end += object_is_gap(mender->object, end);
+        error = spans_add(&mender->gotten, point, first, end);
     }
     return error;
 }
@@ -153,32 +153,33 @@ static int note_gotten(struct job *job, unsigned point)
  * A cell shares a page with each neighbour, so a rebuild that lost power may have torn the cells
  * just outside the debt. They are wanted too: read if they are good, and rebuilt if not.
  */
-static bool choose_wanted(struct job *job)
+static bool choose_wanted(struct mender *mender)
 {
-    if (job->copies) {
-        uint64_t rows = window_mask(&job->window, job->first_row, MAX_ROWS);
-        BLRC_EACH (point, job->targets)
-            job->window.columns[point].wanted = rows;
-        return rows && (job->in_part || !job->mending->undecodable);
+    if (mender->copies) {
+        uint64_t rows = window_mask(&mender->window, mender->first_row, MAX_ROWS);
+        BLRC_EACH (point, mender->targets)
+            mender->window.columns[point].wanted = rows;
+        return rows && (mender->in_part || !mender->mending->undecodable);
     }
     bool any = false;
-    for (size_t i = 0; i < job->owed->count; i++) {
-        const struct span *span = &job->owed->items[i];
-        if (!blrc_set_has(job->targets, span->point))
+    for (size_t i = 0; i < mender->owed->count; i++) {
+        const struct span *span = &mender->owed->items[i];
+        if (!blrc_set_has(mender->targets, span->point))
             continue;
-        uint64_t mask = window_mask(&job->window, span->first - (span->first > 0), span->end + 1);
-        job->window.columns[span->point].wanted |= mask;
+        uint64_t mask =
+            window_mask(&mender->window, span->first - (span->first > 0), span->end + 1);
+        mender->window.columns[span->point].wanted |= mask;
         any |= mask != 0;
     }
     return any;
 }
 
 /* A header is written only with the first cell. */
-static bool keeps_bad_header(const struct job *job, unsigned point)
+static bool keeps_bad_header(const struct mender *mender, unsigned point)
 {
-    const struct column *column = &job->window.columns[point];
-    const struct spans *faults = &job->mending->faults;
-    if (job->window.first_row > 0 || !(column->have & ~column->computed & 1))
+    const struct column *column = &mender->window.columns[point];
+    const struct spans *faults = &mender->mending->faults;
+    if (mender->window.first_row > 0 || !(column->have & ~column->computed & 1))
         return false;
     for (size_t i = 0; i < faults->count; i++)
         if (faults->items[i].point == point && faults->items[i].first == 0)
@@ -186,86 +187,87 @@ static bool keeps_bad_header(const struct job *job, unsigned point)
     return false;
 }
 
-static int rebuild_window(struct job *job, uint64_t *written)
+static int rebuild_window(struct mender *mender, uint64_t *written)
 {
-    struct window *window = &job->window;
+    struct window *window = &mender->window;
     int error = windows_fill(&window, 1);
     if (!error)
-        error = take_off(job, blrc_set_count(job->targets) * (WINDOW_ROWS / 2));
+        error = take_off(mender, blrc_set_count(mender->targets) * (WINDOW_ROWS / 2));
     uint64_t computed = 0;
-    BLRC_EACH (point, job->targets) {
+    BLRC_EACH (point, mender->targets) {
         computed |= window->columns[point].computed;
-        job->mending->scarred |= keeps_bad_header(job, point);
+        mender->mending->scarred |= keeps_bad_header(mender, point);
         if (!error)
-            error = write_column(job, point, written);
+            error = write_column(mender, point, written);
         if (!error)
-            error = note_gotten(job, point);
+            error = note_gotten(mender, point);
     }
-    job->mending->rows += (uint64_t)__builtin_popcountll(computed);
-    job->mending->undecodable |= !error && !window_complete(window);
+    mender->mending->rows += (uint64_t)__builtin_popcountll(computed);
+    mender->mending->undecodable |= !error && !window_complete(window);
     return error;
 }
 
 /* Nobody waits for these. The sync at the end fails if one of them has. */
-static void sync_ahead(struct job *job)
+static void sync_ahead(struct mender *mender)
 {
-    struct batch *batch = batch_new(job->shards->pool, blrc_set_count(job->targets));
-    BLRC_EACH (point, job->targets) {
-        struct call call = shard_call(&job->object->id, point, CALL_SYNC, LANE_SYNC);
-        if (batch && job->mending->written[point] > shard_size(ROWS_PER_SYNC / 2))
-            batch_add(batch, job->destination->node_of_point[point], &call);
+    struct batch *batch = batch_new(mender->shards->pool, blrc_set_count(mender->targets));
+    BLRC_EACH (point, mender->targets) {
+        struct call call = shard_call(&mender->object->id, point, CALL_SYNC, LANE_SYNC);
+        if (batch && mender->mending->written[point] > shard_size(ROWS_PER_SYNC / 2))
+            batch_add(batch, mender->destination->node_of_point[point], &call);
     }
     batch_free(batch);
 }
 
-static int sync_and_pay(struct job *job)
+static int sync_and_pay(struct mender *mender)
 {
-    land(job);
-    struct blrc_set points = blrc_set_and(job->targets, spans_points(&job->gotten));
-    int error = blrc_set_empty(points) ? 0 : take_off(job, blrc_set_count(points));
+    land(mender);
+    struct blrc_set points = blrc_set_and(mender->targets, spans_points(&mender->gotten));
+    int error = blrc_set_empty(points) ? 0 : take_off(mender, blrc_set_count(points));
     if (error)
         return error;
     BLRC_EACH (point, points) {
-        struct call call = shard_call(&job->object->id, point, CALL_SYNC, LANE_BACKGROUND);
-        queue(job, point, &call);
+        struct call call = shard_call(&mender->object->id, point, CALL_SYNC, LANE_BACKGROUND);
+        queue(mender, point, &call);
     }
-    land(job);
-    BLRC_EACH (point, job->targets) {
-        for (size_t i = 0; !error && i < job->gotten.count; i++) {
-            const struct span *span = &job->gotten.items[i];
+    land(mender);
+    BLRC_EACH (point, mender->targets) {
+        for (size_t i = 0; !error && i < mender->gotten.count; i++) {
+            const struct span *span = &mender->gotten.items[i];
             if (span->point == point)
-                error = spans_add(&job->mending->paid, point, span->first, span->end);
+                error = spans_add(&mender->mending->paid, point, span->first, span->end);
         }
     }
     return error;
 }
 
 /* -EINTR if it was stopped; what it had done by then is paid. */
-static int run(struct job *job, const struct pace *pace)
+static int run(struct mender *mender, const struct pace *pace)
 {
-    struct window *window = &job->window;
-    int error = window_open(window, job->shards, job->object, job->owed, &job->mending->faults);
+    struct window *window = &mender->window;
+    int error =
+        window_open(window, mender->shards, mender->object, mender->owed, &mender->mending->faults);
     window->read_flags = CALL_UNHURRIED;
     window->on_step = note_step;
-    window->context = job->mending;
+    window->context = mender->mending;
     bool go_on = true;
-    for (uint32_t row = 0; !error && go_on && row < job->object->rows; row += WINDOW_ROWS) {
+    for (uint32_t row = 0; !error && go_on && row < mender->object->rows; row += WINDOW_ROWS) {
         window_move(window, row, WINDOW_ROWS);
-        if (!choose_wanted(job))
+        if (!choose_wanted(mender))
             continue;
         uint64_t written = 0;
         window->bytes_read = 0;
-        error = rebuild_window(job, &written);
+        error = rebuild_window(mender, &written);
         if (row % ROWS_PER_SYNC == 0)
-            sync_ahead(job);
+            sync_ahead(mender);
         go_on = !pace || pace->step(pace->context, window->bytes_read, written);
     }
     if (!error)
-        error = sync_and_pay(job);
-    land(job);
+        error = sync_and_pay(mender);
+    land(mender);
     window_close(window);
-    free(job->flight.points.items);
-    free(job->gotten.items);
+    free(mender->flight.points.items);
+    free(mender->gotten.items);
     return error || go_on ? error : -EINTR;
 }
 
@@ -274,12 +276,12 @@ int object_rebuild(const struct shards *shards, const struct object *object,
                    struct mending *mending)
 {
     *mending = (struct mending){0};
-    struct job job = {shards, object, owed, object->layout, mending, .targets = targets};
+    struct mender mender = {shards, object, owed, object->layout, mending, .targets = targets};
     BLRC_EACH (point, targets) {
-        job.least_size[point] = size_without_debts(&job, point);
+        mender.least_size[point] = size_without_debts(&mender, point);
         mending->steps[point].line = BLRC_NO_LINE;
     }
-    return run(&job, pace);
+    return run(&mender, pace);
 }
 
 int object_copy(const struct shards *shards, const struct object *object, const struct spans *owed,
@@ -288,25 +290,25 @@ int object_copy(const struct shards *shards, const struct object *object, const 
 {
     struct blrc_set points = layout_changes(object->layout, target);
     *mending = (struct mending){0};
-    struct job job = {
+    struct mender mender = {
         shards,           object, owed, target, mending, .copies = true, .in_part = in_part,
         .targets = points};
-    int error = run(&job, pace);
+    int error = run(&mender, pace);
     if (!error && mending->undecodable && !in_part)
         return -EIO;
-    return !error && !blrc_set_equal(job.targets, points) ? -EAGAIN : error;
+    return !error && !blrc_set_equal(mender.targets, points) ? -EAGAIN : error;
 }
 
 int object_rewrite(const struct shards *shards, const struct object *object, uint32_t first_row,
                    struct blrc_set *points)
 {
     struct mending mending = {0};
-    struct job job = {shards,   object, NULL,      object->layout,
-                      &mending, true,   first_row, .targets = *points};
+    struct mender mender = {shards,   object, NULL,      object->layout,
+                            &mending, true,   first_row, .targets = *points};
     BLRC_EACH (point, *points)
-        job.least_size[point] = shard_size(first_row);
-    int error = run(&job, NULL);
-    *points = error || mending.undecodable ? (struct blrc_set){0} : job.targets;
+        mender.least_size[point] = shard_size(first_row);
+    int error = run(&mender, NULL);
+    *points = error || mending.undecodable ? (struct blrc_set){0} : mender.targets;
     mending_clear(&mending);
     return error;
 }

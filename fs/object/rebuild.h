@@ -2,7 +2,7 @@
 #ifndef LRCFS_OBJECT_REBUILD_H
 #define LRCFS_OBJECT_REBUILD_H
 
-#include "object/tag.h"
+#include "object/shards.h"
 
 /* Called after each window with the bytes since the last call. False stops the work early. */
 struct pace {

@@ -9,22 +9,6 @@
 #define NONCE_BYTES 12
 #define AES_BYTES 16
 
-int shards_open(struct pool *pool, struct shards *shards)
-{
-    *shards = (struct shards){
-        .pool = pool,
-        .volume = pool_volume_id(pool),
-        .cipher = EVP_CIPHER_fetch(NULL, "AES-128-ECB", NULL),
-    };
-    return shards->cipher ? 0 : -ENOTSUP;
-}
-
-void shards_close(struct shards *shards)
-{
-    EVP_CIPHER_free(shards->cipher);
-    shards->cipher = NULL;
-}
-
 static void encrypt_block(const unsigned char in[AES_BYTES], unsigned char out[AES_BYTES],
                           const void *context)
 {

@@ -5,21 +5,10 @@
 #ifndef LRCFS_OBJECT_TAG_H
 #define LRCFS_OBJECT_TAG_H
 
-#include "object/object.h"
+#include "object/shards.h"
 
-struct evp_cipher_st;
 struct evp_cipher_ctx_st;
 struct gcm128_context;
-
-/* What it takes to reach the shards of one volume. Shared by all threads. */
-struct shards {
-    struct pool *pool;
-    struct id volume;
-    struct evp_cipher_st *cipher;
-};
-
-int shards_open(struct pool *pool, struct shards *shards);
-void shards_close(struct shards *shards);
 
 /* One object's key, for one thread at a time. It stays at one address while it is open. */
 struct tagger {

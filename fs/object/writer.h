@@ -21,7 +21,7 @@ struct stripe;
 struct writer {
     struct object object;              /* with every stripe that has been queued */
     struct blrc_set broken;            /* points */
-    struct blrc_set doubtful;          /* points that a failed sync could not spare */
+    struct blrc_set doubtful;          /* points whose sync failed, but which are needed */
     uint32_t durable[BLRC_MAX_POINTS]; /* rows that each point has synced */
     uint32_t synced_rows;              /* rows that the last successful sync covered */
     size_t filled;                     /* bytes in the stripe that is not yet full */
@@ -91,7 +91,7 @@ struct blrc_set writer_awaited(const struct writer *writer);
 /* Clears points of doubt whose first `rows` rows are known to be durable. */
 void writer_trust(struct writer *writer, struct blrc_set points, uint32_t rows);
 
-/* Waits, but not for a late node whose loss leaves one more to spare. */
+/* Waits, but not for a late node if the object could lose yet another after it. */
 void wait_run(struct wait *wait);
 
 #endif

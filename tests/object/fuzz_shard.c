@@ -99,7 +99,7 @@ static struct path path_of(const struct trial *trial, unsigned point)
 {
     struct path path;
     snprintf(path.text, sizeof path.text, "/pool/%s/%s", NODE_NAME(point),
-             shard_call(&trial->object->id, point, CALL_READ, LANE_READ).name);
+             shard_name(&trial->object->id, point).text);
     return path;
 }
 

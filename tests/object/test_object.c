@@ -105,7 +105,7 @@ static struct path path_of(const struct fixture *fixture, unsigned point)
 {
     struct path path;
     snprintf(path.text, sizeof path.text, "/pool/%s/%s", NODE_NAME(point),
-             shard_call(&fixture->object.id, point, CALL_READ, LANE_READ).name);
+             shard_name(&fixture->object.id, point).text);
     return path;
 }
 

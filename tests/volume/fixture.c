@@ -129,7 +129,7 @@ struct object object_of(struct fixture *fixture, uint64_t inode)
 struct path shard_path(const struct object *object, unsigned point, unsigned node)
 {
     char rest[96];
-    snprintf(rest, sizeof rest, "/%s", shard_call(&object->id, point, CALL_READ, LANE_READ).name);
+    snprintf(rest, sizeof rest, "/%s", shard_name(&object->id, point).text);
     return on_node(node, rest);
 }
 

@@ -91,7 +91,7 @@ static int fill_shards(struct volume *volume, const struct object *object,
         shard->data = blrc_set_has(object->information, point);
         memcpy(shard->node, report.name, sizeof shard->node);
         if (snprintf(shard->path, sizeof shard->path, "%s/%s", report.path,
-                     shard_call(&object->id, point, CALL_READ, LANE_READ).name) >= PATH_MAX)
+                     shard_name(&object->id, point).text) >= PATH_MAX)
             return -ENAMETOOLONG;
     }
     return 0;

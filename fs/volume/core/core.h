@@ -271,16 +271,6 @@ int commit_explain_catalog(struct volume *volume, int error, struct problem *pro
 
 /* reclaim.c */
 
-struct shard_file {
-    struct id id;
-    unsigned point, slot;
-};
-
-struct shard_files ARRAY_OF(struct shard_file);
-
-/* Without memory some are left out, and a survey sweeps those up. */
-void shard_files_add(struct shard_files *files, const struct id *id, const struct layout *layout,
-                     struct blrc_set points);
 /* Unlocked, after a commit that does not have them: removes what it can, and frees the list. */
 void volume_remove_shards(struct volume *volume, struct shard_files *files);
 /*

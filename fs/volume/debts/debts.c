@@ -56,7 +56,7 @@ int volume_note_damage(struct volume *volume, const struct object *object,
         unsigned slot = object->layout->node_of_point[point];
         environment_log(volume->environment, LOG_WARNING, "%s: %s is missing, cut or corrupt",
                         SHOWN(volume_node_name(volume, slot).text),
-                        shard_call(&object->id, point, CALL_READ, LANE_READ).name);
+                        shard_name(&object->id, point).text);
     }
     return error;
 }

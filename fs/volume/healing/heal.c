@@ -257,8 +257,8 @@ static void log_rebuild(struct volume *volume, const struct rebuild *rebuild, un
     }
     environment_log(volume->environment, LOG_INFO, "%s: rebuilt %s %s (%s): read %s, wrote %s",
                     SHOWN(volume_node_name(volume, rebuild->slot).text),
-                    shard_call(&rebuild->object, rebuild->point, CALL_READ, LANE_READ).name, way,
-                    names, BYTES(rebuild->bytes * larger(helpers, 1)), BYTES(rebuild->bytes));
+                    shard_name(&rebuild->object, rebuild->point).text, way, names,
+                    BYTES(rebuild->bytes * larger(helpers, 1)), BYTES(rebuild->bytes));
 }
 
 static void report_shards(struct turn *turn, const struct mending *mending)

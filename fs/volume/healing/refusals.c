@@ -108,8 +108,7 @@ static bool describe_failed_write(struct volume *volume, const struct refusal *r
     char path[PATH_MAX];
     int error = refusal->error;
     pool_report(volume->pool, refusal->slot, &report);
-    if (path_join(path, report.path,
-                  shard_call(&refusal->object, refusal->point, CALL_WRITE, LANE_DATA).name))
+    if (path_join(path, report.path, shard_name(&refusal->object, refusal->point).text))
         path_copy(path, report.path);
     if (error == -EINVAL || error == -EISDIR) {
         problem_set(problem, 0, "%s is no regular file, and stands where a shard belongs",

@@ -5,7 +5,6 @@
 #include "catalog/debts.h"
 #include "volume/core/core.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -25,6 +24,7 @@ struct listing {
     enum purpose purpose;
     unsigned bucket;
     struct object_traces traces; /* taken first, so that each is older than the listing */
+    struct shard_listing *found;
     struct node_set heirs;
     struct shard_files strays;
 };
@@ -49,36 +49,22 @@ static int take_traces(struct listing *listing)
     return error;
 }
 
-static int compare_names(const void *name, const void *file)
-{
-    return strcmp(name, ((const struct listed_file *)file)->name);
-}
-
 static int compare_ids(const void *id, const void *trace)
 {
     return memcmp(id, ((const struct object_trace *)trace)->id.bytes, ID_SIZE);
 }
 
-static uint32_t listed_rows(const struct outcome *listed, const struct id *id, unsigned point)
-{
-    struct call call = shard_call(id, point, CALL_READ, LANE_READ);
-    const struct listed_file *file =
-        listed->length > 0 ? bsearch(strrchr(call.name, '/') + 1, listed->files, listed->length,
-                                     sizeof *listed->files, compare_names)
-                           : NULL;
-    return file ? shard_rows(file->size) : 0;
-}
-
-static int find_lacking(struct listing *listing, const struct outcome *listed)
+static int find_lacking(struct listing *listing, unsigned slot)
 {
     struct volume *volume = listing->volume;
     int error = 0;
     for (size_t i = 0; !error && i < listing->traces.count; i++) {
         const struct object_trace *trace = &listing->traces.items[i];
         for (unsigned point = 0; !error && point < layout_points(trace->layout); point++) {
-            if (trace->layout->node_of_point[point] != listed->slot)
+            if (trace->layout->node_of_point[point] != slot)
                 continue;
-            struct span lack = {point, listed_rows(listed, &trace->id, point), trace->rows};
+            struct shard_file file = {trace->id, point, slot};
+            struct span lack = {point, shard_listing_rows(listing->found, &file), trace->rows};
             if (lack.first >= lack.end)
                 continue;
             volume_lock(volume);
@@ -138,43 +124,38 @@ static struct node_set nodes_to_sweep(const struct listing *listing)
     return allowed ? store_current(volume->store) : (struct node_set){0};
 }
 
-static int find_strays(struct listing *listing, const struct outcome *listed)
+static int find_strays(struct listing *listing, unsigned slot)
 {
     int error = 0;
-    for (size_t i = 0; !error && i < listed->length; i++) {
-        struct shard_file file = {.slot = listed->slot};
+    struct shard_file file;
+    for (size_t cursor = 0; !error && shard_listing_next(listing->found, slot, &cursor, &file);) {
         bool stray = false;
-        if (shard_parse_name(listed->files[i].name, &file.id, &file.point))
-            error = is_stray(listing, &file, &stray);
+        error = is_stray(listing, &file, &stray);
         if (stray)
             error = ARRAY_PUSH(&listing->strays, file);
     }
     return error;
 }
 
-static int compare_listings(struct listing *listing, struct batch *batch)
+static int compare_listings(struct listing *listing, struct node_set nodes)
 {
-    struct volume *volume = listing->volume;
-    int error = 0;
-    for (size_t i = 0; !error && i < batch_count(batch); i++) {
-        struct outcome listed = batch_outcome(batch, i);
-        if (listed.error == -ENOENT)
-            listed = (struct outcome){.slot = listed.slot};
-        if (listed.error && listing->purpose == SURVEY_SPARING)
-            return listed.error;
-        if (listed.error)
+    EACH_NODE (slot, nodes) {
+        int error = shard_listing_error(listing->found, slot);
+        if (error && listing->purpose != SURVEY_SPARING)
             continue;
-        error = find_lacking(listing, &listed);
         if (!error)
-            node_set_remove(&volume->survey.due[listing->bucket], listed.slot);
+            error = find_lacking(listing, slot);
+        if (error)
+            return error;
+        node_set_remove(&listing->volume->survey.due[listing->bucket], slot);
     }
-    struct node_set swept = nodes_to_sweep(listing);
-    for (size_t i = 0; !error && i < batch_count(batch); i++) {
-        struct outcome listed = batch_outcome(batch, i);
-        if (!listed.error && node_set_has(swept, listed.slot))
-            error = find_strays(listing, &listed);
+    struct node_set swept = node_set_and(nodes, nodes_to_sweep(listing));
+    EACH_NODE (slot, swept) {
+        int error = find_strays(listing, slot);
+        if (error)
+            return error;
     }
-    return error;
+    return 0;
 }
 
 static struct node_set all_due(const struct survey *survey)
@@ -237,21 +218,12 @@ static int survey_bucket(struct volume *volume, unsigned bucket, struct node_set
     roster_clear(&roster);
     if (!error)
         error = take_traces(&listing);
-    struct batch *batch = error ? NULL : batch_new(volume->pool, node_set_count(nodes));
-    if (batch) {
-        struct call call = {.verb = CALL_LIST, .lane = LANE_READ};
-        snprintf(call.name, sizeof call.name, SHARD_FOLDER "/%x", bucket);
-        EACH_NODE (slot, nodes)
-            batch_add(batch, slot, &call);
-        if (purpose != SURVEY_HASTY)
-            batch_wait(batch);
-        else
-            batch_wait_unless_late(batch, skip_any, NULL);
-        error = compare_listings(&listing, batch);
-    } else if (!error) {
-        error = -ENOMEM;
-    }
-    batch_free(batch);
+    if (!error)
+        error =
+            shards_list(&volume->shards, bucket, nodes, purpose != SURVEY_HASTY, &listing.found);
+    if (!error)
+        error = compare_listings(&listing, nodes);
+    shard_listing_free(listing.found);
     if (!error && listing.strays.count > 0)
         error = dispose_of_strays(&listing);
     free(listing.traces.items);

@@ -112,14 +112,6 @@ int reclaim_object_end(struct volume *volume, uint64_t object, uint64_t address)
                  : transaction_end(volume, for_object_end(volume, object, address, remove_extent));
 }
 
-void shard_files_add(struct shard_files *files, const struct id *id, const struct layout *layout,
-                     struct blrc_set points)
-{
-    BLRC_EACH (point, points)
-        if (ARRAY_PUSH(files, ((struct shard_file){*id, point, layout->node_of_point[point]})))
-            return;
-}
-
 /* Promise 6 does not rest on a counter alone. A scrub reports one that is wrong. */
 static bool may_be_used(struct volume *volume, uint64_t number)
 {
@@ -161,19 +153,7 @@ static int forget_dead_object(struct volume *volume, uint64_t number, struct sha
 /* A node that is behind may belong to another history. What is not removed, a survey sweeps up. */
 void volume_remove_shards(struct volume *volume, struct shard_files *files)
 {
-    struct batch *batch = files->count > 0 ? batch_new(volume->pool, files->count) : NULL;
-    struct node_set current = store_current(volume->store);
-    for (size_t i = 0; batch && i < files->count; i++) {
-        const struct shard_file *file = &files->items[i];
-        struct call call = shard_call(&file->id, file->point, CALL_REMOVE, LANE_BACKGROUND);
-        if (node_set_has(current, file->slot))
-            batch_add(batch, file->slot, &call);
-    }
-    if (batch) {
-        batch_wait_unless_late(batch, skip_any, NULL);
-        pool_measure(volume->pool, 0);
-    }
-    batch_free(batch);
+    shards_remove(&volume->shards, files, store_current(volume->store));
     free(files->items);
     *files = (struct shard_files){0};
 }

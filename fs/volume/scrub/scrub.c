@@ -74,7 +74,7 @@ static int check_extents(struct scrub *scrub, const struct object *object, uint6
         error = step_walk(volume, &walk);
         for (size_t i = 0; i < walk.extents.count; i++) {
             const struct extent *extent = &walk.extents.items[i];
-            struct place place;
+            struct cell_address place;
             live -= extent->length;
             inside &= open || !object_locate(object, extent->address + extent->length - 1, &place);
         }
