@@ -10,7 +10,7 @@ fs_libcore_a_SOURCES += \
 	fs/catalog/objects.c fs/catalog/objects.h \
 	fs/catalog/query.c fs/catalog/query.h \
 	fs/catalog/scans.c fs/catalog/scans.h \
-	fs/catalog/snapshot.c fs/catalog/snapshot.h \
+	fs/catalog/view.c fs/catalog/view.h \
 	fs/catalog/xattrs.c fs/catalog/xattrs.h \
 	fs/catalog/vfs/interior_page.c \
 	fs/catalog/vfs/internal.h \

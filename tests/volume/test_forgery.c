@@ -1,6 +1,6 @@
 /* Catalogs whose checksums hold, but whose rows make no sense. */
-#include "catalog/snapshot.h"
 #include "catalog/vfs/vfs.h"
+#include "catalog/view.h"
 #include "specimen.h"
 #include "volume/data/data.h"
 #include "volume/health/health.h"

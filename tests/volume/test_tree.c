@@ -1,5 +1,5 @@
 /* The tree's tables: what keeps them consistent, and how a scrub mends them when they are not. */
-#include "catalog/snapshot.h"
+#include "catalog/view.h"
 #include "specimen.h"
 #include "volume/data/data.h"
 #include "volume/health/health.h"

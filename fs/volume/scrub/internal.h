@@ -2,7 +2,7 @@
 #ifndef LRCFS_VOLUME_SCRUB_INTERNAL_H
 #define LRCFS_VOLUME_SCRUB_INTERNAL_H
 
-#include "catalog/snapshot.h"
+#include "catalog/view.h"
 #include "volume/scrub/scrub.h"
 
 /* The numbers are part of the format. */

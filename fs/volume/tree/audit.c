@@ -4,7 +4,7 @@
 #include "base/table.h"
 #include "base/text.h"
 #include "catalog/scans.h"
-#include "catalog/snapshot.h"
+#include "catalog/view.h"
 #include "volume/tree/tree.h"
 
 #include <inttypes.h>

@@ -1,4 +1,4 @@
-#include "catalog/snapshot.h"
+#include "catalog/view.h"
 
 #include "catalog/internal.h"
 #include "catalog/vfs/vfs.h"
