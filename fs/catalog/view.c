@@ -20,42 +20,41 @@ static int must_stop(void *context)
     return !patience->go_on(patience->context);
 }
 
-int snapshot_open(struct catalog *catalog, pthread_mutex_t *lock, struct patience *patience,
-                  struct catalog **snapshot)
+int view_open(struct catalog *catalog, pthread_mutex_t *lock, struct patience *patience,
+              struct catalog **view)
 {
     pthread_mutex_lock(lock);
     int error = catalog_finish_undo(catalog);
     if (!error)
-        vfs_begin_snapshot(catalog->vfs, lock);
+        vfs_begin_view(catalog->vfs, lock);
     pthread_mutex_unlock(lock);
     if (error)
         return error;
-    error = catalog_connect(catalog->vfs, SQLITE_OPEN_READONLY, pragmas, snapshot);
+    error = catalog_connect(catalog->vfs, SQLITE_OPEN_READONLY, pragmas, view);
     if (error) {
-        const int cause = vfs_end_snapshot(catalog->vfs);
+        const int cause = vfs_end_view(catalog->vfs);
         return cause ? cause : error;
     }
     if (patience)
-        sqlite3_progress_handler((*snapshot)->database, INSTRUCTIONS_PER_QUESTION, must_stop,
-                                 patience);
+        sqlite3_progress_handler((*view)->database, INSTRUCTIONS_PER_QUESTION, must_stop, patience);
     return 0;
 }
 
-int snapshot_error(struct catalog *snapshot)
+int view_error(struct catalog *view)
 {
-    return vfs_snapshot_error(snapshot->vfs);
+    return vfs_view_error(view->vfs);
 }
 
-int snapshot_close(struct catalog *snapshot, int error)
+int view_close(struct catalog *view, int error)
 {
-    struct vfs *vfs = snapshot->vfs;
-    catalog_disconnect(snapshot);
-    const int cause = vfs_end_snapshot(vfs);
+    struct vfs *vfs = view->vfs;
+    catalog_disconnect(view);
+    const int cause = vfs_end_view(vfs);
     return cause ? cause : error;
 }
 
 struct check {
-    struct catalog *snapshot;
+    struct catalog *view;
     void (*complain)(void *context, const char *text); /* or NULL, to count only */
     void *context;
     unsigned complaints;
@@ -63,7 +62,7 @@ struct check {
 
 static void object_to(struct check *check, const char *text)
 {
-    if (snapshot_error(check->snapshot))
+    if (view_error(check->view))
         return;
     check->complaints++;
     if (check->complain)
@@ -72,7 +71,7 @@ static void object_to(struct check *check, const char *text)
 
 static int check_integrity(struct check *check)
 {
-    struct query query = query_begin(check->snapshot,
+    struct query query = query_begin(check->view,
                                      "SELECT integrity_check || x'00' FROM pragma_integrity_check"
                                      " WHERE integrity_check != 'ok'",
                                      NULL, 0);
@@ -109,7 +108,7 @@ static int check_partial_indexes(struct check *check)
 {
     int error = 0;
     for (size_t i = 0; !error && i < COUNT_OF(partial_indexes); i++) {
-        struct query query = query_begin(check->snapshot, partial_indexes[i].differs, NULL, 0);
+        struct query query = query_begin(check->view, partial_indexes[i].differs, NULL, 0);
         if (query_row(&query) && query_number(&query)) {
             char text[80];
             snprintf(text, sizeof text, "wrong # of entries in index %s", partial_indexes[i].name);
@@ -127,16 +126,16 @@ static int check_all(struct check *check)
         error = check_partial_indexes(check);
     if (error == -EIO)
         object_to(check, "the database is malformed");
-    return error && error != -EIO ? error : snapshot_error(check->snapshot);
+    return error && error != -EIO ? error : view_error(check->view);
 }
 
 /* SQLite calls a page damaged if it had no memory for it, so it is asked twice. */
-int snapshot_check(struct catalog *snapshot, void (*complain)(void *context, const char *text),
-                   void *context)
+int view_check(struct catalog *view, void (*complain)(void *context, const char *text),
+               void *context)
 {
-    struct check trial = {.snapshot = snapshot};
+    struct check trial = {.view = view};
     const int error = check_all(&trial);
     if (error || trial.complaints == 0)
         return error;
-    return check_all(&(struct check){snapshot, complain, context, 0});
+    return check_all(&(struct check){view, complain, context, 0});
 }

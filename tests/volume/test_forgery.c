@@ -243,9 +243,9 @@ static void a_page_that_cannot_be_had_for_a_moment_is_no_inconsistency(void **st
     disk_set_hook(disk, fail_for_a_spell, &spell);
     do {
         spell = (struct spell){.first = spell.first + 1};
-        struct catalog *snapshot;
-        if (snapshot_open(forgery.catalog, &lock, NULL, &snapshot) == 0)
-            snapshot_close(snapshot, snapshot_check(snapshot, count_complaint, &spell));
+        struct catalog *view;
+        if (view_open(forgery.catalog, &lock, NULL, &view) == 0)
+            view_close(view, view_check(view, count_complaint, &spell));
         assert_int_equal(spell.complaints, 0);
     } while (spell.reads >= spell.first);
     assert_true(spell.first > 3);
@@ -315,7 +315,7 @@ static int count_names(sqlite3 *database)
 }
 
 /* That is what lets a scrub check the catalog without holding up the volume's users. */
-static void a_snapshot_outlasts_changes_and_a_vacuum(void **state)
+static void a_view_outlasts_changes_and_a_vacuum(void **state)
 {
     (void)state;
     struct disk *disk = specimen_new();
@@ -325,7 +325,7 @@ static void a_snapshot_outlasts_changes_and_a_vacuum(void **state)
         run_sql(&forgery, "INSERT INTO xattr SELECT 9, randomblob(16), zeroblob(900) FROM xattr");
     int before = count_names(writer);
     pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-    vfs_begin_snapshot(forgery.catalog->vfs, &lock);
+    vfs_begin_view(forgery.catalog->vfs, &lock);
     uint32_t pages = store_page_count(forgery.store);
     run_sql(&forgery, "DELETE FROM xattr; PRAGMA incremental_vacuum");
     assert_true(store_page_count(forgery.store) < pages);
@@ -336,7 +336,7 @@ static void a_snapshot_outlasts_changes_and_a_vacuum(void **state)
     assert_int_equal(count_names(reader), before);
     assert_int_equal(count_names(writer), 0);
     sqlite3_close(reader);
-    assert_int_equal(vfs_end_snapshot(forgery.catalog->vfs), 0);
+    assert_int_equal(vfs_end_view(forgery.catalog->vfs), 0);
     forgery_end(&forgery);
     disk_free(disk);
 }
@@ -350,7 +350,7 @@ int main(void)
         cmocka_unit_test(a_page_that_cannot_be_had_for_a_moment_is_no_inconsistency),
         cmocka_unit_test(a_false_index_destroys_nothing_and_is_reported),
         cmocka_unit_test(a_catalog_at_its_largest_refuses_growth_and_allows_deletion),
-        cmocka_unit_test(a_snapshot_outlasts_changes_and_a_vacuum),
+        cmocka_unit_test(a_view_outlasts_changes_and_a_vacuum),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

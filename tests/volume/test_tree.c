@@ -303,17 +303,16 @@ static void links_are_counted_in_any_amount_of_memory(void **state)
     forge(disk, "UPDATE inode SET links = 1 WHERE number > 7 AND number % 2");
     volume = open_volume(disk, VOLUME_READ);
     for (size_t room = 2; room < 50; room += 5) {
-        struct catalog *snapshot;
+        struct catalog *view;
         uint64_t sum = 0;
-        assert_int_equal(snapshot_open(volume->catalog, &volume->lock, NULL, &snapshot), 0);
-        assert_int_equal(snapshot_close(snapshot, tree_audit(snapshot, room, add_up_links, &sum)),
-                         0);
+        assert_int_equal(view_open(volume->catalog, &volume->lock, NULL, &view), 0);
+        assert_int_equal(view_close(view, tree_audit(view, room, add_up_links, &sum)), 0);
         assert_int_equal(sum, 20 * 2);
     }
     close_and_free(volume);
 }
 
-/* A user links the file again after the snapshot has been taken, and before its count is mended. */
+/* A user links the file again after the view has been taken, and before its count is mended. */
 static void link_again(void *context, uint64_t inode, const char *name)
 {
     (void)name;

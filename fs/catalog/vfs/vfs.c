@@ -16,16 +16,16 @@
 
 #define MOST_PAGES_KEPT 8192
 
-struct snapshot {
+struct view {
     pthread_mutex_t *lock;
-    struct layer kept; /* the old bytes of pages that have changed; no pages without a snapshot */
+    struct layer kept; /* the old bytes of pages that have changed; no pages without a view */
     int error;
 };
 
 struct vfs {
     sqlite3_vfs base;
     struct store *store;
-    struct snapshot snapshot;
+    struct view view;
     bool rescuing;
     struct table given_up; /* the pages that a rescue has no stand-in for, by number plus 1 */
     char name[32];
@@ -34,7 +34,7 @@ struct vfs {
 struct database_file {
     sqlite3_file base;
     struct vfs *vfs;
-    bool frozen; /* reads the snapshot */
+    bool frozen; /* reads the view */
 };
 
 static struct vfs *vfs_of(sqlite3_file *file)
@@ -42,24 +42,24 @@ static struct vfs *vfs_of(sqlite3_file *file)
     return ((struct database_file *)file)->vfs;
 }
 
-/* Comes before the pages change. A snapshot that fails must not hold up the writer. */
+/* Comes before the pages change. A view that fails must not hold up the writer. */
 static void keep_pages(struct vfs *vfs, uint32_t first, uint32_t end)
 {
-    struct layer *kept = &vfs->snapshot.kept;
+    struct layer *kept = &vfs->view.kept;
     end = (uint32_t)smaller(end, kept->page_count);
-    for (uint32_t number = first; number < end && !vfs->snapshot.error; number++) {
+    for (uint32_t number = first; number < end && !vfs->view.error; number++) {
         if (layer_find(kept, number))
             continue;
         struct page *page = kept->pages.count < MOST_PAGES_KEPT ? layer_add(kept, number) : NULL;
         if (!page || store_read(vfs->store, number, page->bytes))
-            vfs->snapshot.error = -EAGAIN;
+            vfs->view.error = -EAGAIN;
     }
 }
 
 static uint32_t page_count(sqlite3_file *file)
 {
     const struct vfs *vfs = vfs_of(file);
-    return ((struct database_file *)file)->frozen ? vfs->snapshot.kept.page_count
+    return ((struct database_file *)file)->frozen ? vfs->view.kept.page_count
                                                   : store_page_count(vfs->store);
 }
 
@@ -85,14 +85,14 @@ static int read_page(sqlite3_file *file, uint32_t number, void *bytes)
     if (!((struct database_file *)file)->frozen)
         return vfs->rescuing ? rescue_page(vfs, number, bytes)
                              : store_read(vfs->store, number, bytes);
-    pthread_mutex_lock(vfs->snapshot.lock);
-    int error = vfs->snapshot.error;
-    const struct page *kept = layer_find(&vfs->snapshot.kept, number);
+    pthread_mutex_lock(vfs->view.lock);
+    int error = vfs->view.error;
+    const struct page *kept = layer_find(&vfs->view.kept, number);
     if (!error && kept)
         memcpy(bytes, kept->bytes, STORE_PAGE_SIZE);
     else if (!error)
-        error = vfs->snapshot.error = store_read(vfs->store, number, bytes);
-    pthread_mutex_unlock(vfs->snapshot.lock);
+        error = vfs->view.error = store_read(vfs->store, number, bytes);
+    pthread_mutex_unlock(vfs->view.lock);
     return error;
 }
 
@@ -313,25 +313,25 @@ void vfs_begin_rescue(struct vfs *vfs)
     vfs->rescuing = true;
 }
 
-void vfs_begin_snapshot(struct vfs *vfs, pthread_mutex_t *lock)
+void vfs_begin_view(struct vfs *vfs, pthread_mutex_t *lock)
 {
-    vfs->snapshot = (struct snapshot){lock, .kept.page_count = store_page_count(vfs->store)};
+    vfs->view = (struct view){lock, .kept.page_count = store_page_count(vfs->store)};
 }
 
-int vfs_snapshot_error(struct vfs *vfs)
+int vfs_view_error(struct vfs *vfs)
 {
-    pthread_mutex_lock(vfs->snapshot.lock);
-    int error = vfs->snapshot.error;
-    pthread_mutex_unlock(vfs->snapshot.lock);
+    pthread_mutex_lock(vfs->view.lock);
+    int error = vfs->view.error;
+    pthread_mutex_unlock(vfs->view.lock);
     return error;
 }
 
-int vfs_end_snapshot(struct vfs *vfs)
+int vfs_end_view(struct vfs *vfs)
 {
-    pthread_mutex_lock(vfs->snapshot.lock);
-    layer_clear(&vfs->snapshot.kept);
-    vfs->snapshot.kept.page_count = 0;
-    int error = vfs->snapshot.error;
-    pthread_mutex_unlock(vfs->snapshot.lock);
+    pthread_mutex_lock(vfs->view.lock);
+    layer_clear(&vfs->view.kept);
+    vfs->view.kept.page_count = 0;
+    int error = vfs->view.error;
+    pthread_mutex_unlock(vfs->view.lock);
     return error;
 }

@@ -16,15 +16,15 @@ const char *vfs_name(const struct vfs *vfs);
 void vfs_begin_rescue(struct vfs *vfs);
 
 /*
- * A read-only connection sees the pages as they were when the snapshot began. `lock` is the one
+ * A read-only connection sees the pages as they were when the view began. `lock` is the one
  * that the writing connection is used under: it is held for the first of these calls alone.
  */
-void vfs_begin_snapshot(struct vfs *vfs, pthread_mutex_t *lock);
+void vfs_begin_view(struct vfs *vfs, pthread_mutex_t *lock);
 /*
  * Both give -EAGAIN if a page that was about to change could not be kept, or the error of one that
- * could not be read. Every later read of the snapshot fails.
+ * could not be read. Every later read of the view fails.
  */
-int vfs_snapshot_error(struct vfs *vfs);
-int vfs_end_snapshot(struct vfs *vfs);
+int vfs_view_error(struct vfs *vfs);
+int vfs_end_view(struct vfs *vfs);
 
 #endif

@@ -44,9 +44,9 @@ static void complain(void *scrub, const char *text)
 static int check_structure(struct catalog_scrub *scrub)
 {
     struct volume *volume = scrub->volume;
-    struct catalog *snapshot;
-    const int error = snapshot_open(volume->catalog, &volume->lock, &scrub->patience, &snapshot);
-    return error ? error : snapshot_close(snapshot, snapshot_check(snapshot, complain, scrub));
+    struct catalog *view;
+    const int error = view_open(volume->catalog, &volume->lock, &scrub->patience, &view);
+    return error ? error : view_close(view, view_check(view, complain, scrub));
 }
 
 struct round {
@@ -90,9 +90,9 @@ static int audit(struct round *round, flaw_visitor *visit)
 {
     struct catalog_scrub *scrub = round->scrub;
     struct volume *volume = scrub->volume;
-    struct catalog *snapshot;
-    const int error = snapshot_open(volume->catalog, &volume->lock, &scrub->patience, &snapshot);
-    return error ? error : snapshot_close(snapshot, tree_audit(snapshot, AUDIT_ROOM, visit, round));
+    struct catalog *view;
+    const int error = view_open(volume->catalog, &volume->lock, &scrub->patience, &view);
+    return error ? error : view_close(view, tree_audit(view, AUDIT_ROOM, visit, round));
 }
 
 /* Mends until nothing more can be mended, and reports what is left then. */
@@ -102,7 +102,7 @@ static int check_tree(struct catalog_scrub *scrub)
     while (scrub->mend && count < MOST_AUDITS && fruitless < MOST_FRUITLESS_AUDITS) {
         struct round round = {.scrub = scrub};
         const int error = audit(&round, mend_flaw);
-        /* The cures themselves may have been too many changes for the snapshot. */
+        /* The cures themselves may have been too many changes for the view. */
         if (error == -EAGAIN && round.mended > 0)
             continue;
         if (error || round.found == 0)

@@ -23,7 +23,7 @@ struct audit {
 
 static int report(struct audit *audit, struct flaw flaw)
 {
-    const int error = snapshot_error(audit->catalog);
+    const int error = view_error(audit->catalog);
     return error ? error : audit->visit(audit->context, &flaw);
 }
 
@@ -259,9 +259,9 @@ static int check_owners(struct audit *audit, enum inode_rows rows)
     return error == -ENOENT ? 0 : error;
 }
 
-int tree_audit(struct catalog *snapshot, size_t room, flaw_visitor *visit, void *context)
+int tree_audit(struct catalog *view, size_t room, flaw_visitor *visit, void *context)
 {
-    struct audit audit = {.catalog = snapshot, .visit = visit, .context = context, .room = room};
+    struct audit audit = {.catalog = view, .visit = visit, .context = context, .room = room};
     int error = check_inodes(&audit);
     for (enum inode_rows rows = ROWS_OF_ENTRIES; !error && rows <= ROWS_OF_EXTENTS; rows++)
         error = check_owners(&audit, rows);

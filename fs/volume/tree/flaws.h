@@ -36,10 +36,10 @@ struct flaw {
 typedef int flaw_visitor(void *context, const struct flaw *flaw);
 
 /*
- * Reads the whole tree from a snapshot whose structure is sound. It remembers about `room` inodes,
+ * Reads the whole tree from a view whose structure is sound. It remembers about `room` inodes,
  * at least 2, and reads the entries again where more than that have hard links.
  */
-int tree_audit(struct catalog *snapshot, size_t room, flaw_visitor *visit, void *context);
+int tree_audit(struct catalog *view, size_t room, flaw_visitor *visit, void *context);
 
 /* Whether tree_mend is worth a try. */
 bool flaw_has_cure(const struct flaw *flaw);
@@ -47,7 +47,7 @@ bool flaw_has_cure(const struct flaw *flaw);
 void flaw_describe(const struct flaw *flaw, struct problem *description);
 
 /*
- * Mends a flaw in one small change, whatever users have done since the snapshot. No inode is
+ * Mends a flaw in one small change, whatever users have done since the view. No inode is
  * destroyed: what has no name gets one in lost+found. One cure may bring another flaw to light.
  * `mended` is left false if the flaw has gone, or stays. Called without the volume's lock.
  */

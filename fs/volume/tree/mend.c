@@ -1,5 +1,5 @@
 /*
- * The cures for the tree's flaws. A flaw was seen in a snapshot, so each cure first makes sure that
+ * The cures for the tree's flaws. A flaw was seen in a view, so each cure first makes sure that
  * it is still there, and gives -ESTALE if not.
  */
 #include "volume/tree/flaws.h"
