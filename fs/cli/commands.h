@@ -2,7 +2,7 @@
 #ifndef LRCFS_CLI_COMMANDS_H
 #define LRCFS_CLI_COMMANDS_H
 
-#include "cli/cli.h"
+#include "cli/command/command.h"
 
 extern const struct command command_create, command_mount, command_unmount, command_status,
     command_repair, command_scrub, command_where, command_replace, command_extract, command_add,

@@ -1,10 +1,10 @@
-#include "cli/codes.h"
+#include "cli/codes/codes.h"
 #include "cli/commands.h"
-#include "cli/logger.h"
 #include "cli/meter.h"
-#include "cli/report.h"
+#include "cli/process/process.h"
+#include "cli/report/report.h"
 #include "cli/shape.h"
-#include "cli/target.h"
+#include "cli/target/target.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -2,47 +2,61 @@
 noinst_LIBRARIES += fs/libcli.a
 fs_libcli_a_CPPFLAGS = $(AM_CPPFLAGS) $(JANSSON_CFLAGS) $(MOUNT_CFLAGS)
 fs_libcli_a_SOURCES = \
-	fs/cli/advice.c \
-	fs/cli/arguments.c \
+	fs/cli/change_shape.c \
 	fs/cli/clear.c \
-	fs/cli/cli.h \
-	fs/cli/codes.c fs/cli/codes.h \
-	fs/cli/codes_choice.c \
-	fs/cli/codes_drawing.c \
-	fs/cli/codes_json.c \
-	fs/cli/codes_parts.h \
-	fs/cli/codes_tables.c \
-	fs/cli/codes_text.c \
 	fs/cli/commands.h \
 	fs/cli/create.c \
-	fs/cli/daemon.c fs/cli/daemon.h \
-	fs/cli/detach.c fs/cli/detach.h \
-	fs/cli/drawing.c \
-	fs/cli/extract.c \
-	fs/cli/latecomers.c fs/cli/latecomers.h \
-	fs/cli/logger.c fs/cli/logger.h \
-	fs/cli/meter.c fs/cli/meter.h \
-	fs/cli/metrics.c \
-	fs/cli/mount.c \
-	fs/cli/notify.c fs/cli/notify.h \
-	fs/cli/output.c \
-	fs/cli/overlap.c fs/cli/overlap.h \
+	fs/cli/detach.h \
+	fs/cli/latecomers.h \
+	fs/cli/meter.h \
+	fs/cli/notify.h \
+	fs/cli/overlap.h \
 	fs/cli/repair.c \
-	fs/cli/report.c fs/cli/report.h \
-	fs/cli/rescue.c fs/cli/rescue.h \
-	fs/cli/rescue_file.c \
 	fs/cli/scrub.c \
-	fs/cli/settings.c fs/cli/settings.h \
-	fs/cli/shape.c fs/cli/shape.h \
-	fs/cli/spawn.c fs/cli/spawn.h \
+	fs/cli/settings.h \
+	fs/cli/shape.h \
+	fs/cli/spawn.h \
 	fs/cli/status.c \
-	fs/cli/stopper.c fs/cli/stopper.h \
-	fs/cli/target.c fs/cli/target.h \
-	fs/cli/unmount.c \
-	fs/cli/utab.c fs/cli/utab.h \
+	fs/cli/stopper.h \
+	fs/cli/utab.h \
 	fs/cli/where.c \
-	fs/cli/words.c \
-	fs/cli/work.c fs/cli/work.h
+	fs/cli/work.h \
+	fs/cli/codes/choose.c \
+	fs/cli/codes/codes.c fs/cli/codes/codes.h \
+	fs/cli/codes/drawing.c \
+	fs/cli/codes/internal.h \
+	fs/cli/codes/json.c \
+	fs/cli/codes/tables.c \
+	fs/cli/codes/text.c \
+	fs/cli/command/arguments.c \
+	fs/cli/command/command.h \
+	fs/cli/command/output.c \
+	fs/cli/command/words.c \
+	fs/cli/extract/copy_file.c \
+	fs/cli/extract/copy_tree.c \
+	fs/cli/extract/extract.c \
+	fs/cli/extract/internal.h \
+	fs/cli/mount/daemon.c \
+	fs/cli/mount/detach.c \
+	fs/cli/mount/internal.h \
+	fs/cli/mount/late_nodes.c \
+	fs/cli/mount/mount.c \
+	fs/cli/mount/notify.c \
+	fs/cli/mount/options.c \
+	fs/cli/mount/unmount.c \
+	fs/cli/mount/utab.c \
+	fs/cli/process/logger.c \
+	fs/cli/process/process.h \
+	fs/cli/process/progress_bar.c \
+	fs/cli/process/signals.c \
+	fs/cli/process/spawn.c \
+	fs/cli/report/advice.c \
+	fs/cli/report/drawing.c \
+	fs/cli/report/metrics.c \
+	fs/cli/report/report.c fs/cli/report/report.h \
+	fs/cli/target/overlap.c \
+	fs/cli/target/target.c fs/cli/target/target.h \
+	fs/cli/target/work.c
 
 bin_PROGRAMS += lrcfs
 lrcfs_SOURCES = fs/cli/main.c

@@ -1,9 +1,9 @@
 #include "config.h"
 
 #include "base/memory.h"
-#include "cli/codes.h"
+#include "cli/codes/codes.h"
 #include "cli/commands.h"
-#include "cli/logger.h"
+#include "cli/process/process.h"
 
 #include <fcntl.h>
 #include <stdlib.h>

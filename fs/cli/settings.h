@@ -2,7 +2,7 @@
 #ifndef LRCFS_CLI_SETTINGS_H
 #define LRCFS_CLI_SETTINGS_H
 
-#include "cli/cli.h"
+#include "cli/command/command.h"
 #include "fuse/mount.h"
 
 struct settings {

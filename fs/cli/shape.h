@@ -2,7 +2,7 @@
 #ifndef LRCFS_CLI_SHAPE_H
 #define LRCFS_CLI_SHAPE_H
 
-#include "cli/cli.h"
+#include "cli/command/command.h"
 #include "node/pool.h"
 
 #define OPTION_DOMAIN                                                                              \

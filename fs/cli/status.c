@@ -1,9 +1,9 @@
 #include "base/paths.h"
 #include "cli/commands.h"
-#include "cli/logger.h"
 #include "cli/meter.h"
-#include "cli/report.h"
-#include "cli/target.h"
+#include "cli/process/process.h"
+#include "cli/report/report.h"
+#include "cli/target/target.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

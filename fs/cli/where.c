@@ -1,6 +1,6 @@
 #include "cli/commands.h"
-#include "cli/report.h"
-#include "cli/target.h"
+#include "cli/report/report.h"
+#include "cli/target/target.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

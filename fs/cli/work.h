@@ -5,8 +5,8 @@
 #ifndef LRCFS_CLI_WORK_H
 #define LRCFS_CLI_WORK_H
 
-#include "cli/report.h"
-#include "cli/target.h"
+#include "cli/report/report.h"
+#include "cli/target/target.h"
 
 #define OPTION_VERBOSE                                                                             \
     {                                                                                              \

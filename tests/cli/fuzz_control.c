@@ -3,7 +3,7 @@
  * and the code that draws a status, which root runs on what a user's daemon sent.
  */
 #include "../lib/require.h"
-#include "cli/report.h"
+#include "cli/report/report.h"
 #include "control/client.h"
 
 #include <stdlib.h>

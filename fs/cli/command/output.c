@@ -1,4 +1,4 @@
-#include "cli/cli.h"
+#include "cli/command/command.h"
 
 #include <stdarg.h>
 #include <stdlib.h>

@@ -1,5 +1,5 @@
 /* The next step for an operator. Commands stand on lines of their own, ready to be pasted. */
-#include "cli/report.h"
+#include "cli/report/report.h"
 
 #include "control/locate.h"
 

@@ -2,7 +2,7 @@
 #ifndef LRCFS_CLI_TARGET_H
 #define LRCFS_CLI_TARGET_H
 
-#include "cli/cli.h"
+#include "cli/command/command.h"
 #include "control/locate.h"
 #include "volume/volume.h"
 

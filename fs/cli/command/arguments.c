@@ -1,5 +1,5 @@
 /* Options may come anywhere before "--". They are never abbreviated, so that adding one is safe. */
-#include "cli/cli.h"
+#include "cli/command/command.h"
 
 #include <stdlib.h>
 #include <string.h>

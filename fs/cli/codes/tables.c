@@ -1,5 +1,5 @@
 /* The tables of `lrcfs codes`: the catalogue, the codes on some number of nodes, and the bounds. */
-#include "cli/codes_parts.h"
+#include "cli/codes/internal.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -8,7 +8,7 @@
 
 #include "base/bytes.h"
 #include "base/table.h"
-#include "cli/cli.h"
+#include "cli/command/command.h"
 #include "cli/meter.h"
 #include "volume/tree/tree.h"
 

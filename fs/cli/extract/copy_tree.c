@@ -1,4 +1,4 @@
-#include "cli/rescue.h"
+#include "cli/extract/internal.h"
 
 #include "base/paths.h"
 #include "volume/tree/salvage.h"

@@ -1,7 +1,7 @@
 /* The commands replace, add, remove and recode. */
 #include "cli/shape.h"
 
-#include "cli/codes.h"
+#include "cli/codes/codes.h"
 #include "cli/commands.h"
 #include "cli/work.h"
 

@@ -1,5 +1,5 @@
 /* Loading a code, and judging how it suits a number of nodes. */
-#include "cli/codes_parts.h"
+#include "cli/codes/internal.h"
 
 #include <errno.h>
 #include <stdlib.h>

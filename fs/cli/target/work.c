@@ -1,6 +1,6 @@
 #include "cli/work.h"
 
-#include "cli/logger.h"
+#include "cli/process/process.h"
 
 #include <inttypes.h>
 

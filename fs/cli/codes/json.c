@@ -1,5 +1,5 @@
 /* The report on one code, as JSON. */
-#include "cli/codes_parts.h"
+#include "cli/codes/internal.h"
 
 static json_t *bound_to_json(unsigned bound)
 {

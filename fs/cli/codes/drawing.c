@@ -1,5 +1,5 @@
 /* A geometry, drawn in 80 columns of ASCII. */
-#include "cli/codes_parts.h"
+#include "cli/codes/internal.h"
 
 #define MOST_POINTS_DRAWN 28
 #define MOST_LINES_DRAWN 32

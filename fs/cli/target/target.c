@@ -1,8 +1,8 @@
-#include "cli/target.h"
+#include "cli/target/target.h"
 
 #include "base/paths.h"
-#include "cli/logger.h"
 #include "cli/meter.h"
+#include "cli/process/process.h"
 #include "control/client.h"
 #include "control/glance.h"
 #include "control/server.h"

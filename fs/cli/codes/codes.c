@@ -1,5 +1,5 @@
 /* lrcfs codes: its options, and the analysis of one code. */
-#include "cli/codes_parts.h"
+#include "cli/codes/internal.h"
 
 #include <ctype.h>
 #include <errno.h>

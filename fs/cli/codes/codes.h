@@ -2,7 +2,7 @@
 #ifndef LRCFS_CLI_CODES_H
 #define LRCFS_CLI_CODES_H
 
-#include "cli/cli.h"
+#include "cli/command/command.h"
 #include "volume/volume.h"
 
 #include <blrc.h>

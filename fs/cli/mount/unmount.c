@@ -1,7 +1,7 @@
 #include "cli/commands.h"
 #include "cli/detach.h"
-#include "cli/logger.h"
-#include "cli/target.h"
+#include "cli/process/process.h"
+#include "cli/target/target.h"
 #include "cli/utab.h"
 #include "control/client.h"
 

@@ -1,4 +1,4 @@
-#include "cli/logger.h"
+#include "cli/process/process.h"
 
 #include "base/text.h"
 #include "node/backend/backend.h"

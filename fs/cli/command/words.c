@@ -1,5 +1,5 @@
 /* Reading single words: quantities, and what a mistyped word was meant to be. */
-#include "cli/cli.h"
+#include "cli/command/command.h"
 
 #include <ctype.h>
 #include <string.h>

@@ -3,7 +3,7 @@
 #define LRCFS_CLI_REPORT_H
 
 #include "base/node_set.h"
-#include "cli/cli.h"
+#include "cli/command/command.h"
 
 /* Runs the next statement with `json_t *item` set to each element of the array at `key`. */
 #define EACH_AT(item, object, key)                                                                 \

@@ -5,7 +5,7 @@
  *      │     │     │              00 ══[05]══ 06      01 ── 03 ──[05]
  *      03 ══[04]══ 05
  */
-#include "cli/report.h"
+#include "cli/report/report.h"
 
 #include <langinfo.h>
 #include <locale.h>

@@ -1,5 +1,5 @@
 /* The contents and the attributes of one rescued entry. */
-#include "cli/rescue.h"
+#include "cli/extract/internal.h"
 
 #include "control/request.h"
 #include "volume/data/data.h"

@@ -1,5 +1,5 @@
 #include "cli/commands.h"
-#include "cli/daemon.h"
+#include "cli/mount/internal.h"
 
 #include <fcntl.h>
 #include <signal.h>

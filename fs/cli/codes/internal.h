@@ -2,7 +2,7 @@
 #ifndef LRCFS_CLI_CODES_PARTS_H
 #define LRCFS_CLI_CODES_PARTS_H
 
-#include "cli/codes.h"
+#include "cli/codes/codes.h"
 
 #include <placement.h>
 #include <reliability.h>

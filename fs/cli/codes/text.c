@@ -1,5 +1,5 @@
 /* The report on one code, for a person. */
-#include "cli/codes_parts.h"
+#include "cli/codes/internal.h"
 
 #include <inttypes.h>
 #include <string.h>
