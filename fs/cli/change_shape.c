@@ -1,9 +1,8 @@
 /* The commands replace, add, remove and recode. */
-#include "cli/shape.h"
+#include "cli/commands.h"
 
 #include "cli/codes/codes.h"
-#include "cli/commands.h"
-#include "cli/work.h"
+#include "cli/target/target.h"
 
 #include <string.h>
 

@@ -1,6 +1,5 @@
 #include "cli/commands.h"
-#include "cli/shape.h"
-#include "cli/work.h"
+#include "cli/target/target.h"
 
 static void print_cleared(const json_t *result)
 {

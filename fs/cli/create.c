@@ -1,9 +1,7 @@
 #include "cli/codes/codes.h"
 #include "cli/commands.h"
-#include "cli/meter.h"
 #include "cli/process/process.h"
 #include "cli/report/report.h"
-#include "cli/shape.h"
 #include "cli/target/target.h"
 
 #include <inttypes.h>
@@ -70,10 +68,10 @@ static void print_creation(const char *path, const json_t *status)
 static enum exit_status describe(const struct invocation *invocation)
 {
     const char *path = invocation->operands[0];
-    struct job job = {path, json_pack("{ss}", "command", "status"), VOLUME_READ, NULL};
+    struct order order = {path, json_pack("{ss}", "command", "status"), VOLUME_READ, NULL};
     struct problem problem;
     json_t *status;
-    if (job_run(invocation, &job, &status, &problem) != 0)
+    if (target_run(invocation, &order, &status, &problem) != 0)
         return fail(invocation, &problem);
     status = with_member(with_comparison(status), "simulated",
                          json_boolean(invocation->operand_count == 1));

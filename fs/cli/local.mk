@@ -6,21 +6,10 @@ fs_libcli_a_SOURCES = \
 	fs/cli/clear.c \
 	fs/cli/commands.h \
 	fs/cli/create.c \
-	fs/cli/detach.h \
-	fs/cli/latecomers.h \
-	fs/cli/meter.h \
-	fs/cli/notify.h \
-	fs/cli/overlap.h \
 	fs/cli/repair.c \
 	fs/cli/scrub.c \
-	fs/cli/settings.h \
-	fs/cli/shape.h \
-	fs/cli/spawn.h \
 	fs/cli/status.c \
-	fs/cli/stopper.h \
-	fs/cli/utab.h \
 	fs/cli/where.c \
-	fs/cli/work.h \
 	fs/cli/codes/choose.c \
 	fs/cli/codes/codes.c fs/cli/codes/codes.h \
 	fs/cli/codes/drawing.c \
@@ -34,13 +23,13 @@ fs_libcli_a_SOURCES = \
 	fs/cli/command/words.c \
 	fs/cli/extract/copy_file.c \
 	fs/cli/extract/copy_tree.c \
-	fs/cli/extract/extract.c \
+	fs/cli/extract/extract.c fs/cli/extract/extract.h \
 	fs/cli/extract/internal.h \
 	fs/cli/mount/daemon.c \
 	fs/cli/mount/detach.c \
 	fs/cli/mount/internal.h \
 	fs/cli/mount/late_nodes.c \
-	fs/cli/mount/mount.c \
+	fs/cli/mount/mount.c fs/cli/mount/mount.h \
 	fs/cli/mount/notify.c \
 	fs/cli/mount/options.c \
 	fs/cli/mount/unmount.c \

@@ -3,6 +3,8 @@
 #include "base/memory.h"
 #include "cli/codes/codes.h"
 #include "cli/commands.h"
+#include "cli/extract/extract.h"
+#include "cli/mount/mount.h"
 #include "cli/process/process.h"
 
 #include <fcntl.h>

@@ -1,5 +1,5 @@
 #include "cli/commands.h"
-#include "cli/work.h"
+#include "cli/target/target.h"
 
 #include <inttypes.h>
 

@@ -1,5 +1,5 @@
 #include "cli/commands.h"
-#include "cli/work.h"
+#include "cli/target/target.h"
 
 #include <inttypes.h>
 
@@ -56,7 +56,7 @@ static void print_scrub(const json_t *result)
     }
 }
 
-static enum exit_status judge_scrub(const json_t *result)
+static enum exit_status classify_scrub(const json_t *result)
 {
     if (count_at(result, "bad_rows") ||
         count_at(result, "inconsistencies") > count_at(result, "mended_inconsistencies"))
@@ -86,7 +86,7 @@ static enum exit_status run_scrub(const struct invocation *invocation)
         .has_dry_run = true,
         .lists = (const char *const[]){"damaged_files", NULL},
         .print_totals = print_scrub,
-        .judge = judge_scrub,
+        .classify = classify_scrub,
     };
     return work_run(invocation, &work);
 }

@@ -1,6 +1,5 @@
 #include "base/paths.h"
 #include "cli/commands.h"
-#include "cli/meter.h"
 #include "cli/process/process.h"
 #include "cli/report/report.h"
 #include "cli/target/target.h"
@@ -162,9 +161,9 @@ static void print_status(FILE *out, const json_t *status, bool all)
 static int fetch_status(const struct invocation *invocation, json_t **status,
                         struct problem *problem)
 {
-    struct job job = {invocation->operands[0], json_pack("{ss}", "command", "status"), VOLUME_READ,
-                      NULL};
-    int error = job_run(invocation, &job, status, problem);
+    struct order order = {invocation->operands[0], json_pack("{ss}", "command", "status"),
+                          VOLUME_READ, NULL};
+    int error = target_run(invocation, &order, status, problem);
     if (error)
         return error;
     *status = with_member(*status, "next", next_steps(*status, LAST_STATUS));
@@ -263,15 +262,15 @@ static enum exit_status run_status(const struct invocation *invocation)
     json_t *status;
     if (fetch_status(invocation, &status, &problem) != 0)
         return fail(invocation, &problem);
-    enum exit_status verdict = exit_for_state(status);
+    enum exit_status exit_status = exit_for_state(status);
     if (invocation->json)
-        return finish_json(invocation, status, verdict);
+        return finish_json(invocation, status, exit_status);
     if (metrics)
         print_metrics(stdout, status);
     else
         print_status(stdout, status, option_value(invocation, "all"));
     json_decref(status);
-    return verdict;
+    return exit_status;
 }
 
 const struct command command_status = {

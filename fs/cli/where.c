@@ -52,13 +52,13 @@ static enum exit_status run_where(const struct invocation *invocation)
     struct problem problem;
     if (!target && split_path(file, mount_point, inner, &problem) != 0)
         return fail(invocation, &problem);
-    struct job job = {
+    struct order order = {
         .target = target ? target : mount_point,
         .request = with_name(json_pack("{ss}", "command", "where"), "path", target ? file : inner),
         .access = VOLUME_READ,
     };
     json_t *result;
-    if (job_run(invocation, &job, &result, &problem) != 0)
+    if (target_run(invocation, &order, &result, &problem) != 0)
         return fail(invocation, &problem);
     size_t count = length_at(result, "objects");
     if (invocation->json)

@@ -2,7 +2,7 @@
 #include "../lib/require.h"
 #include "base/host/mounts.h"
 #include "base/paths.h"
-#include "cli/settings.h"
+#include "cli/mount/internal.h"
 #include "fuse/options.h"
 #include "volume/tree/acl.h"
 

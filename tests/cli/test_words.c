@@ -1,6 +1,6 @@
 /* Quantities, guesses, mount options and names in JSON. */
 #include "base/host/mounts.h"
-#include "cli/settings.h"
+#include "cli/mount/internal.h"
 #include "control/message.h"
 
 #include <setjmp.h>

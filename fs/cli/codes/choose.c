@@ -1,4 +1,4 @@
-/* Loading a code, and judging how it suits a number of nodes. */
+/* Loading a code, and working out how it suits a number of nodes. */
 #include "cli/codes/internal.h"
 
 #include <errno.h>

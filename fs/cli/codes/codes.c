@@ -6,78 +6,79 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Together these keep a report to about a second, and a sampled share to within 0.7%. */
+/* Together these keep an analysis to about a second, and a sampled share to within 0.7%. */
 #define MOST_COUNTED 400000
 #define SAMPLES 20000
 
 /* A pattern takes time by the point-line pairs. Beyond so many, fewer patterns are tried. */
 #define USUAL_INCIDENCES 700
 
-static void count_losses(struct report *report)
+static void count_losses(struct analysis *analysis)
 {
-    unsigned scale = (unsigned)divide_up(report->length * (report->shape.t + 1), USUAL_INCIDENCES);
+    unsigned scale =
+        (unsigned)divide_up(analysis->length * (analysis->shape.t + 1), USUAL_INCIDENCES);
 
-    report->most_lost = report->length - report->dimension + 1;
-    blrc_count_losses(report->code, MOST_COUNTED / scale, SAMPLES / scale, report->losses);
+    analysis->most_lost = analysis->length - analysis->dimension + 1;
+    blrc_count_losses(analysis->code, MOST_COUNTED / scale, SAMPLES / scale, analysis->losses);
 }
 
-static int analyse(struct report *report)
+static int analyse(struct analysis *analysis)
 {
-    const struct blrc_code *code = report->code;
+    const struct blrc_code *code = analysis->code;
     unsigned n = blrc_code_length(code);
     unsigned k = blrc_code_dimension(code);
 
-    report->shape = blrc_code_shape(code);
-    report->length = n;
-    report->dimension = k;
-    report->distance = blrc_distance(code, BLRC_THOROUGH);
-    report->rate_bounds = blrc_rate_bounds(report->shape.s, report->shape.t + 1);
-    blrc_matrices(code, &report->matrices);
+    analysis->shape = blrc_code_shape(code);
+    analysis->length = n;
+    analysis->dimension = k;
+    analysis->distance = blrc_distance(code, BLRC_THOROUGH);
+    analysis->rate_bounds = blrc_rate_bounds(analysis->shape.s, analysis->shape.t + 1);
+    blrc_matrices(code, &analysis->matrices);
 
     if (k > 0) {
-        count_losses(report);
-        report->scheme_count = SCHEME_COUNT;
-        blrc_scheme_of_code(code, report->distance.low, report->losses,
-                            &report->schemes[SCHEME_CODE]);
-        blrc_scheme_replicas(3, &report->schemes[SCHEME_REPLICAS]);
-        blrc_scheme_reed_solomon(n, k, &report->schemes[SCHEME_REED_SOLOMON]);
-        blrc_scheme_local_groups(n, k, report->shape.s, &report->schemes[SCHEME_LOCAL_GROUPS]);
+        count_losses(analysis);
+        analysis->scheme_count = SCHEME_COUNT;
+        blrc_scheme_of_code(code, analysis->distance.low, analysis->losses,
+                            &analysis->schemes[SCHEME_CODE]);
+        blrc_scheme_replicas(3, &analysis->schemes[SCHEME_REPLICAS]);
+        blrc_scheme_reed_solomon(n, k, &analysis->schemes[SCHEME_REED_SOLOMON]);
+        blrc_scheme_local_groups(n, k, analysis->shape.s, &analysis->schemes[SCHEME_LOCAL_GROUPS]);
     }
-    return blrc_locality(code, BLRC_THOROUGH, &report->locality);
+    return blrc_locality(code, BLRC_THOROUGH, &analysis->locality);
 }
 
 /* A rate equal to its bound is the same correctly rounded quotient: no tolerance is needed. */
-bool rate_low_holds(const struct report *report)
+bool rate_low_holds(const struct analysis *analysis)
 {
-    return (double)report->dimension / report->length >= report->rate_bounds.low;
+    return (double)analysis->dimension / analysis->length >= analysis->rate_bounds.low;
 }
 
-bool rate_high_holds(const struct report *report)
+bool rate_high_holds(const struct analysis *analysis)
 {
-    return !report->rate_bounds.high_claimed ||
-           (double)report->dimension / report->length <= report->rate_bounds.high;
+    return !analysis->rate_bounds.high_claimed ||
+           (double)analysis->dimension / analysis->length <= analysis->rate_bounds.high;
 }
 
 static enum exit_status describe(const struct invocation *invocation, const char *name,
                                  const struct blrc_code *code, struct conditions conditions)
 {
-    struct report *report = calloc(1, sizeof(*report));
+    struct analysis *analysis = calloc(1, sizeof(*analysis));
     enum exit_status status = EXIT_OK;
 
-    if (!report)
+    if (!analysis)
         return fail_memory(invocation);
-    report->name = name;
-    report->code = code;
-    report->conditions = conditions;
-    report->with_matrices = option_value(invocation, "matrices");
+    analysis->name = name;
+    analysis->code = code;
+    analysis->conditions = conditions;
+    analysis->with_matrices = option_value(invocation, "matrices");
 
-    if (analyse(report) != 0)
+    if (analyse(analysis) != 0)
         status = fail_memory(invocation);
     else if (invocation->json)
-        status = finish_json(invocation, report_to_json(report), EXIT_OK);
+        status = finish_json(invocation, analysis_to_json(analysis), EXIT_OK);
     else
-        print_report(report);
-    free(report);
+        print_analysis(analysis);
+    free(analysis);
     return status;
 }
 

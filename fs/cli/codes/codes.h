@@ -1,6 +1,6 @@
 /* `lrcfs codes`, and the choice of a code for the commands that need one. */
-#ifndef LRCFS_CLI_CODES_H
-#define LRCFS_CLI_CODES_H
+#ifndef LRCFS_CLI_CODES_CODES_H
+#define LRCFS_CLI_CODES_CODES_H
 
 #include "cli/command/command.h"
 #include "volume/volume.h"

@@ -1,6 +1,6 @@
 /* What the files of `lrcfs codes` share. */
-#ifndef LRCFS_CLI_CODES_PARTS_H
-#define LRCFS_CLI_CODES_PARTS_H
+#ifndef LRCFS_CLI_CODES_INTERNAL_H
+#define LRCFS_CLI_CODES_INTERNAL_H
 
 #include "cli/codes/codes.h"
 
@@ -40,7 +40,7 @@ enum {
 };
 
 /* All that is said about one code. */
-struct report {
+struct analysis {
     const char *name;
     const struct blrc_code *code;
     struct conditions conditions;
@@ -61,11 +61,11 @@ struct report {
 };
 
 /* Whether the code's rate obeys each bound of Theorem 1. An upper one that is not claimed holds. */
-bool rate_low_holds(const struct report *report);
-bool rate_high_holds(const struct report *report);
+bool rate_low_holds(const struct analysis *analysis);
+bool rate_high_holds(const struct analysis *analysis);
 
-void print_report(const struct report *report);
-json_t *report_to_json(const struct report *report);
+void print_analysis(const struct analysis *analysis);
+json_t *analysis_to_json(const struct analysis *analysis);
 void print_geometry(const struct blrc_code *code);
 
 /* Which of the paper's classes a geometry is in. */

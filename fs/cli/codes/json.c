@@ -1,4 +1,4 @@
-/* The report on one code, as JSON. */
+/* The analysis of one code, as JSON. */
 #include "cli/codes/internal.h"
 
 static json_t *bound_to_json(unsigned bound)
@@ -26,12 +26,12 @@ static json_t *with_measures(json_t *object, const struct blrc_measures *measure
     return with_measure(object, "delta", measures->delta, measures->delta.low);
 }
 
-static json_t *points_to_json(const struct report *report)
+static json_t *points_to_json(const struct analysis *analysis)
 {
     json_t *points = json_array();
 
-    for (unsigned point = 0; point < report->length; point++)
-        points = with_item(points, with_measures(json_object(), &report->locality.points[point]));
+    for (unsigned point = 0; point < analysis->length; point++)
+        points = with_item(points, with_measures(json_object(), &analysis->locality.points[point]));
     return points;
 }
 
@@ -49,36 +49,36 @@ static json_t *matrix_to_json(const struct blrc_set rows[], unsigned count, unsi
     return matrix;
 }
 
-static json_t *with_matrices(json_t *object, const struct report *report)
+static json_t *with_matrices(json_t *object, const struct analysis *analysis)
 {
-    const struct blrc_matrices *matrices = &report->matrices;
-    unsigned n = report->length;
-    unsigned k = report->dimension;
+    const struct blrc_matrices *matrices = &analysis->matrices;
+    unsigned n = analysis->length;
+    unsigned k = analysis->dimension;
 
     object = with_member(object, "information_set", set_to_json(matrices->data));
     object = with_member(object, "G", matrix_to_json(matrices->generator, k, n));
     return with_member(object, "H", matrix_to_json(matrices->checks, n - k, n));
 }
 
-static json_t *theory_to_json(const struct report *report)
+static json_t *theory_to_json(const struct analysis *analysis)
 {
-    unsigned theta = blrc_theta(report->shape);
-    struct blrc_rate_bounds bounds = report->rate_bounds;
+    unsigned theta = blrc_theta(analysis->shape);
+    struct blrc_rate_bounds bounds = analysis->rate_bounds;
 
-    return json_pack("{si si so si sf so sb sb}", "rank", report->length - report->dimension,
+    return json_pack("{si si so si sf so sb sb}", "rank", analysis->length - analysis->dimension,
                      "theta", theta, "rank_low",
-                     blrc_theta_is_lower_bound(report->shape) ? json_integer(theta) : json_null(),
+                     blrc_theta_is_lower_bound(analysis->shape) ? json_integer(theta) : json_null(),
                      "rank_high", theta + 1, "rate_low", bounds.low, "rate_high",
                      bounds.high_claimed ? json_real(bounds.high) : json_null(), "rate_low_holds",
-                     rate_low_holds(report), "rate_high_holds", rate_high_holds(report));
+                     rate_low_holds(analysis), "rate_high_holds", rate_high_holds(analysis));
 }
 
-static json_t *losses_to_json(const struct report *report)
+static json_t *losses_to_json(const struct analysis *analysis)
 {
     json_t *rows = json_array();
 
-    for (unsigned lost = 1; lost <= report->most_lost; lost++) {
-        const struct blrc_losses *losses = &report->losses[lost];
+    for (unsigned lost = 1; lost <= analysis->most_lost; lost++) {
+        const struct blrc_losses *losses = &analysis->losses[lost];
         json_t *row = json_pack("{si sb}", "lost", lost, "sampled", losses->sampled);
 
         row = with_count(row, "patterns", losses->patterns);
@@ -91,15 +91,15 @@ static json_t *losses_to_json(const struct report *report)
     return rows;
 }
 
-static json_t *schemes_to_json(const struct report *report)
+static json_t *schemes_to_json(const struct analysis *analysis)
 {
     static const char *const names[SCHEME_COUNT] = {"code", "replicas", "reed-solomon",
                                                     "one-local-group"};
-    const struct conditions *conditions = &report->conditions;
+    const struct conditions *conditions = &analysis->conditions;
     json_t *rows = json_array();
 
-    for (size_t i = 0; i < report->scheme_count && i < SCHEME_COUNT; i++) {
-        const struct blrc_scheme *scheme = &report->schemes[i];
+    for (size_t i = 0; i < analysis->scheme_count && i < SCHEME_COUNT; i++) {
+        const struct blrc_scheme *scheme = &analysis->schemes[i];
         double blocked = blrc_repair_blocked(scheme, conditions->unavailability);
         struct blrc_chance loss =
             blrc_yearly_loss(scheme, conditions->failures_per_year, conditions->rebuild_hours);
@@ -115,34 +115,34 @@ static json_t *schemes_to_json(const struct report *report)
     return rows;
 }
 
-json_t *report_to_json(const struct report *report)
+json_t *analysis_to_json(const struct analysis *analysis)
 {
-    const struct conditions *conditions = &report->conditions;
-    enum blrc_answer balanced = report->locality.balanced;
-    unsigned n = report->length;
-    unsigned k = report->dimension;
+    const struct conditions *conditions = &analysis->conditions;
+    enum blrc_answer balanced = analysis->locality.balanced;
+    unsigned n = analysis->length;
+    unsigned k = analysis->dimension;
     json_t *object =
-        json_pack("{ss ss si si si si si sf so}", "name", report->name, "class",
-                  geometry_class(report->shape), "s", report->shape.s, "t", report->shape.t,
-                  "alpha", report->shape.alpha, "n", n, "k", k, "rate", (double)k / n, "footprint",
-                  k > 0 ? json_real((double)n / k) : json_null());
+        json_pack("{ss ss si si si si si sf so}", "name", analysis->name, "class",
+                  geometry_class(analysis->shape), "s", analysis->shape.s, "t", analysis->shape.t,
+                  "alpha", analysis->shape.alpha, "n", n, "k", k, "rate", (double)k / n,
+                  "footprint", k > 0 ? json_real((double)n / k) : json_null());
 
     if (k > 0)
-        object = with_measure(object, "d", report->distance, report->distance.low);
+        object = with_measure(object, "d", analysis->distance, analysis->distance.low);
     else
         object = with_member(object, "d", json_null());
-    object = with_measures(object, &report->locality.overall);
+    object = with_measures(object, &analysis->locality.overall);
     object =
         with_member(object, "balanced",
                     balanced == BLRC_UNKNOWN ? json_null() : json_boolean(balanced == BLRC_YES));
-    object = with_member(object, "theory", theory_to_json(report));
+    object = with_member(object, "theory", theory_to_json(analysis));
     object = with_member(object, "conditions",
                          json_pack("{sf sf sf}", "unavailability", conditions->unavailability,
                                    "failure_rate", conditions->failures_per_year, "rebuild_hours",
                                    conditions->rebuild_hours));
-    object = with_member(object, "comparison", schemes_to_json(report));
-    object = with_member(object, "losses", losses_to_json(report));
-    object = with_member(object, "points", points_to_json(report));
-    object = with_member(object, "lines", lines_to_json(report->code));
-    return report->with_matrices ? with_matrices(object, report) : object;
+    object = with_member(object, "comparison", schemes_to_json(analysis));
+    object = with_member(object, "losses", losses_to_json(analysis));
+    object = with_member(object, "points", points_to_json(analysis));
+    object = with_member(object, "lines", lines_to_json(analysis->code));
+    return analysis->with_matrices ? with_matrices(object, analysis) : object;
 }

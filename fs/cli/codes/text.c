@@ -1,4 +1,4 @@
-/* The report on one code, for a person. */
+/* The analysis of one code, for a person. */
 #include "cli/codes/internal.h"
 
 #include <inttypes.h>
@@ -48,27 +48,27 @@ static void print_measure(const char *name, struct blrc_range range, const char 
            range.low == range.high ? "" : " (bounds)");
 }
 
-static void print_points(const struct report *report)
+static void print_points(const struct analysis *analysis)
 {
-    const struct blrc_measures *points = report->locality.points;
+    const struct blrc_measures *points = analysis->locality.points;
 
-    if (memcmp(points, points + 1, (report->length - 1) * sizeof(*points)) == 0) {
+    if (memcmp(points, points + 1, (analysis->length - 1) * sizeof(*points)) == 0) {
         printf("  The same was found for r(i), a(i) and delta(i) at every point.\n");
         return;
     }
     printf("\n  %5s %11s %11s %11s\n", "point", "r(i)", "a(i)", "delta(i)");
-    for (unsigned point = 0; point < report->length; point++)
+    for (unsigned point = 0; point < analysis->length; point++)
         printf("  %5u %11s %11s %11s\n", point, range_cell(points[point].r).text,
                range_cell(points[point].a).text, range_cell(points[point].delta).text);
 }
 
-static void print_measures(const struct report *report)
+static void print_measures(const struct analysis *analysis)
 {
     static const char *const answers[] = {
         [BLRC_NO] = "no", [BLRC_YES] = "yes", [BLRC_UNKNOWN] = "not known"};
-    const struct blrc_measures *overall = &report->locality.overall;
-    unsigned n = report->length;
-    unsigned k = report->dimension;
+    const struct blrc_measures *overall = &analysis->locality.overall;
+    unsigned n = analysis->length;
+    unsigned k = analysis->dimension;
 
     print_heading("Measures");
     printf("  %-10s %-11u shards in a stripe\n", "n", n);
@@ -76,40 +76,42 @@ static void print_measures(const struct report *report)
     printf("  %-10s %-11.3f k/n\n", "rate", (double)k / n);
     if (k > 0) {
         printf("  %-10s %-11.3f n/k\n", "footprint", (double)n / k);
-        print_measure("d", report->distance, "any d-1 losses are survived");
+        print_measure("d", analysis->distance, "any d-1 losses are survived");
     }
     print_measure("r", overall->r, "the fewest reads that repair a shard");
     print_measure("a", overall->a, "ways to repair it with r reads");
     print_measure("delta", overall->delta, "the fewest absent helpers that block them");
     printf("  %-10s %-11s whether delta is the same at every point\n", "balanced",
-           answers[report->locality.balanced]);
+           answers[analysis->locality.balanced]);
     if (overall->r.low != overall->r.high)
         printf("  As r is not exact, a and delta are for repairs of up to %u reads.\n",
                overall->r.high);
-    print_points(report);
+    print_points(analysis);
 }
 
-static const char *verdict(bool holds)
+static const char *holds_or_fails(bool holds)
 {
     return holds ? "holds" : "fails";
 }
 
-static void print_theory(const struct report *report)
+static void print_theory(const struct analysis *analysis)
 {
-    struct blrc_rate_bounds bounds = report->rate_bounds;
-    unsigned rank = report->length - report->dimension;
-    unsigned theta = blrc_theta(report->shape);
+    struct blrc_rate_bounds bounds = analysis->rate_bounds;
+    unsigned rank = analysis->length - analysis->dimension;
+    unsigned theta = blrc_theta(analysis->shape);
 
     print_heading("The paper's bounds");
     printf("  The rank n-k is %u. Theorem 1 is taken at the designed (r, a) = (%u, %u).\n", rank,
-           report->shape.s, report->shape.t + 1);
-    printf("  rank at most  %-6u %s\n", theta + 1, verdict(rank <= theta + 1));
-    printf("  rank at least %-6u %s%s\n", theta, verdict(rank >= theta),
-           blrc_theta_is_lower_bound(report->shape) ? ""
-                                                    : " (not guaranteed, as s+t+1-alpha is even)");
-    printf("  rate at least %-6.3f %s\n", bounds.low, verdict(rate_low_holds(report)));
+           analysis->shape.s, analysis->shape.t + 1);
+    printf("  rank at most  %-6u %s\n", theta + 1, holds_or_fails(rank <= theta + 1));
+    printf("  rank at least %-6u %s%s\n", theta, holds_or_fails(rank >= theta),
+           blrc_theta_is_lower_bound(analysis->shape)
+               ? ""
+               : " (not guaranteed, as s+t+1-alpha is even)");
+    printf("  rate at least %-6.3f %s\n", bounds.low, holds_or_fails(rate_low_holds(analysis)));
     if (bounds.high_claimed)
-        printf("  rate at most  %-6.3f %s\n", bounds.high, verdict(rate_high_holds(report)));
+        printf("  rate at most  %-6.3f %s\n", bounds.high,
+               holds_or_fails(rate_high_holds(analysis)));
 }
 
 static struct cell count_cell(const struct blrc_losses *losses, uint64_t count, bool proved)
@@ -121,18 +123,18 @@ static struct cell count_cell(const struct blrc_losses *losses, uint64_t count, 
     return share_cell((double)count / (double)losses->patterns, share.low == 1, false);
 }
 
-static void print_losses(const struct report *report)
+static void print_losses(const struct analysis *analysis)
 {
     print_heading("Patterns of lost nodes that are repaired");
     printf("  %4s %14s %13s %9s\n", "lost", "one line each", "line by line", "at all");
-    for (unsigned lost = 1; lost <= report->most_lost; lost++) {
-        const struct blrc_losses *losses = &report->losses[lost];
-        bool keeps_a_line = lost <= report->shape.t + 1;
+    for (unsigned lost = 1; lost <= analysis->most_lost; lost++) {
+        const struct blrc_losses *losses = &analysis->losses[lost];
+        bool keeps_a_line = lost <= analysis->shape.t + 1;
 
         printf("  %4u %14s %13s %9s", lost,
                count_cell(losses, losses->one_line_each, keeps_a_line).text,
                count_cell(losses, losses->line_by_line, keeps_a_line).text,
-               count_cell(losses, losses->decodable, lost < report->distance.low).text);
+               count_cell(losses, losses->decodable, lost < analysis->distance.low).text);
         if (losses->sampled && !keeps_a_line)
             printf("   +-%.2f%% in %" PRIu64 " samples", 100 * blrc_sampling_error(losses),
                    losses->patterns);
@@ -142,10 +144,10 @@ static void print_losses(const struct report *report)
     }
 }
 
-static void print_scheme(const struct report *report, const char *name,
+static void print_scheme(const struct analysis *analysis, const char *name,
                          const struct blrc_scheme *scheme)
 {
-    const struct conditions *conditions = &report->conditions;
+    const struct conditions *conditions = &analysis->conditions;
     double blocked = blrc_repair_blocked(scheme, conditions->unavailability);
     struct blrc_chance loss =
         blrc_yearly_loss(scheme, conditions->failures_per_year, conditions->rebuild_hours);
@@ -158,17 +160,17 @@ static void print_scheme(const struct report *report, const char *name,
            loss.high - loss.low > 0.01 * loss.high ? "<" : " ", loss.high);
 }
 
-static void print_comparison(const struct report *report)
+static void print_comparison(const struct analysis *analysis)
 {
-    const struct conditions *conditions = &report->conditions;
+    const struct conditions *conditions = &analysis->conditions;
 
     print_heading("Beside other schemes");
     printf("  %-16s %9s %9s %6s %13s %12s\n", "", "footprint", "survives", "reads", "local repair",
            "yearly loss");
-    print_scheme(report, report->name, &report->schemes[SCHEME_CODE]);
-    print_scheme(report, "three replicas", &report->schemes[SCHEME_REPLICAS]);
-    print_scheme(report, "Reed-Solomon", &report->schemes[SCHEME_REED_SOLOMON]);
-    print_scheme(report, "one local group", &report->schemes[SCHEME_LOCAL_GROUPS]);
+    print_scheme(analysis, analysis->name, &analysis->schemes[SCHEME_CODE]);
+    print_scheme(analysis, "three replicas", &analysis->schemes[SCHEME_REPLICAS]);
+    print_scheme(analysis, "Reed-Solomon", &analysis->schemes[SCHEME_REED_SOLOMON]);
+    print_scheme(analysis, "one local group", &analysis->schemes[SCHEME_LOCAL_GROUPS]);
     printf("  The last two have the same n and k, and all have a node for each shard.\n"
            "  Local repair: when each helper is unavailable %g%% of the time.\n"
            "  Yearly loss: when %g%% of nodes fail a year, independently, each for %g hours.\n",
@@ -186,32 +188,33 @@ static void print_matrix(const struct blrc_set rows[], unsigned count, unsigned 
     }
 }
 
-static void print_matrices(const struct report *report)
+static void print_matrices(const struct analysis *analysis)
 {
     print_heading("Generator matrix G");
-    print_matrix(report->matrices.generator, report->dimension, report->length);
+    print_matrix(analysis->matrices.generator, analysis->dimension, analysis->length);
     printf("  It is the identity on the points:");
-    BLRC_EACH (point, report->matrices.data)
+    BLRC_EACH (point, analysis->matrices.data)
         printf(" %u", point);
     printf("\n");
     print_heading("Check matrix H");
-    print_matrix(report->matrices.checks, report->length - report->dimension, report->length);
+    print_matrix(analysis->matrices.checks, analysis->length - analysis->dimension,
+                 analysis->length);
 }
 
-void print_report(const struct report *report)
+void print_analysis(const struct analysis *analysis)
 {
-    struct blrc_shape shape = report->shape;
+    struct blrc_shape shape = analysis->shape;
 
     printf("%s%s%s: pg(%u, %u, %u), a %s of %u points and %zu lines\n\n", style(STYLE_BOLD),
-           report->name, style(STYLE_PLAIN), shape.s, shape.t, shape.alpha, geometry_class(shape),
-           report->length, blrc_code_line_count(report->code));
-    print_geometry(report->code);
-    print_measures(report);
-    print_theory(report);
-    if (report->dimension > 0) {
-        print_losses(report);
-        print_comparison(report);
+           analysis->name, style(STYLE_PLAIN), shape.s, shape.t, shape.alpha, geometry_class(shape),
+           analysis->length, blrc_code_line_count(analysis->code));
+    print_geometry(analysis->code);
+    print_measures(analysis);
+    print_theory(analysis);
+    if (analysis->dimension > 0) {
+        print_losses(analysis);
+        print_comparison(analysis);
     }
-    if (report->with_matrices)
-        print_matrices(report);
+    if (analysis->with_matrices)
+        print_matrices(analysis);
 }

@@ -2,8 +2,8 @@
  * What every command shares: its description, its parsed arguments, and the ways in which it ends.
  * A command is a file that defines a struct command, and a line in main.c.
  */
-#ifndef LRCFS_CLI_CLI_H
-#define LRCFS_CLI_CLI_H
+#ifndef LRCFS_CLI_COMMAND_COMMAND_H
+#define LRCFS_CLI_COMMAND_COMMAND_H
 
 #include "base/text.h"
 #include "control/json.h"

@@ -1,4 +1,4 @@
-/* The contents and the attributes of one rescued entry. */
+/* The contents and the attributes of one extracted entry. */
 #include "cli/extract/internal.h"
 
 #include "control/request.h"
@@ -15,7 +15,7 @@
 #define FINE_PIECE (4 * KIB)
 
 struct copy {
-    struct rescue *rescue;
+    struct extraction *extraction;
     uint64_t number;
     int file;
     json_t *ranges;
@@ -55,21 +55,22 @@ static void note_loss(struct copy *copy, uint64_t offset, uint64_t length)
 /* A read gives everything or nothing, so one that fails is split until the loss is cornered. */
 static int copy_piece(struct copy *copy, uint64_t offset, size_t length)
 {
-    struct rescue *rescue = copy->rescue;
+    struct extraction *extraction = copy->extraction;
     size_t done = 0;
-    int error = volume_read(rescue->volume, copy->number, offset, rescue->buffer, length, &done);
+    int error =
+        volume_read(extraction->volume, copy->number, offset, extraction->buffer, length, &done);
     if (error == -ENOMEM)
         return error;
     if (!error && done == length) {
-        bool kept = rescue->partial || copy->lost == 0;
-        return kept ? write_all(copy->file, rescue->buffer, length, offset) : 0;
+        bool kept = extraction->partial || copy->lost == 0;
+        return kept ? write_all(copy->file, extraction->buffer, length, offset) : 0;
     }
     if (length <= FINE_PIECE) {
         note_loss(copy, offset, length);
         return 0;
     }
     size_t piece = length > COARSE_PIECE ? COARSE_PIECE : FINE_PIECE;
-    error = meter_stopped(rescue->meter) ? -EINTR : 0;
+    error = meter_stopped(extraction->meter) ? -EINTR : 0;
     for (size_t start = 0; !error && start < length; start += piece)
         error = copy_piece(copy, offset + start, (size_t)smaller(piece, length - start));
     return error;
@@ -77,15 +78,15 @@ static int copy_piece(struct copy *copy, uint64_t offset, size_t length)
 
 static int copy_run(struct copy *copy, uint64_t offset, uint64_t end)
 {
-    struct rescue *rescue = copy->rescue;
+    struct extraction *extraction = copy->extraction;
     int error = 0;
     while (!error && offset < end) {
-        size_t length = (size_t)smaller(end - offset, RESCUE_BUFFER_SIZE);
+        size_t length = (size_t)smaller(end - offset, EXTRACT_BUFFER_SIZE);
         error = copy_piece(copy, offset, length);
         offset += length;
-        rescue->bytes += length;
-        struct progress progress = {"extracting", rescue->bytes, rescue->total};
-        if (!error && !meter_report(rescue->meter, &progress))
+        extraction->bytes += length;
+        struct progress progress = {"extracting", extraction->bytes, extraction->total};
+        if (!error && !meter_report(extraction->meter, &progress))
             error = -EINTR;
     }
     return error;
@@ -106,7 +107,7 @@ static uint64_t skip_lost_extents(struct copy *copy, uint64_t offset, uint64_t s
 /* Copies the next run of data, and moves `offset` past it. -ENXIO if only a hole is left. */
 static int copy_next_run(struct copy *copy, uint64_t *offset, uint64_t size)
 {
-    struct volume *volume = copy->rescue->volume;
+    struct volume *volume = copy->extraction->volume;
     uint64_t start = 0, end = 0;
     int error = volume_seek(volume, copy->number, *offset, false, &start);
     if (error == -EIO) {
@@ -117,7 +118,7 @@ static int copy_next_run(struct copy *copy, uint64_t *offset, uint64_t size)
         error = volume_seek(volume, copy->number, start, true, &end);
     /* The run goes on into extents that cannot be read. Reading it finds out where they begin. */
     if (error == -EIO)
-        end = start + RESCUE_BUFFER_SIZE;
+        end = start + EXTRACT_BUFFER_SIZE;
     else if (error || end <= *offset)
         return error ? error : -EBADMSG;
     *offset = smaller(end, size);
@@ -126,10 +127,10 @@ static int copy_next_run(struct copy *copy, uint64_t *offset, uint64_t size)
 
 static int copy_contents(struct copy *copy, uint64_t size)
 {
-    struct volume *volume = copy->rescue->volume;
+    struct volume *volume = copy->extraction->volume;
     int error = volume_open_file(volume, copy->number, false);
     if (error)
-        return rescue_catalog_error(error);
+        return extract_catalog_error(error);
     for (uint64_t offset = 0; !error && offset < size;)
         error = copy_next_run(copy, &offset, size);
     volume_release_file(volume, copy->number, false);
@@ -139,7 +140,7 @@ static int copy_contents(struct copy *copy, uint64_t size)
 }
 
 /* Zeros in place of lost bytes must not pass for the file, nor take another file's name. */
-static int rename_as_partial(struct rescue *rescue, const struct entry *entry,
+static int rename_as_partial(struct extraction *extraction, const struct entry *entry,
                              char name[NAME_MAX + 1])
 {
     struct stat taken;
@@ -149,7 +150,7 @@ static int rename_as_partial(struct rescue *rescue, const struct entry *entry,
             snprintf(suffix, sizeof(suffix), ".%u.partial", attempt);
         size_t kept = (size_t)smaller(strlen(entry->name), NAME_MAX - strlen(suffix));
         memcpy(mempcpy(name, entry->name, kept), suffix, strlen(suffix) + 1);
-        if (tree_lookup(rescue->volume, entry->parent, name, false, &taken) != 0 &&
+        if (tree_lookup(extraction->volume, entry->parent, name, false, &taken) != 0 &&
             fstatat(entry->directory, name, &taken, AT_SYMLINK_NOFOLLOW) != 0)
             return renameat(entry->directory, entry->name, entry->directory, name) ? -errno : 0;
     }
@@ -157,28 +158,28 @@ static int rename_as_partial(struct rescue *rescue, const struct entry *entry,
 
 static int note_damage(struct copy *copy, const struct entry *entry)
 {
-    struct rescue *rescue = copy->rescue;
+    struct extraction *extraction = copy->extraction;
     char name[NAME_MAX + 1];
-    int error = rescue->partial ? rename_as_partial(rescue, entry, name) : 0;
+    int error = extraction->partial ? rename_as_partial(extraction, entry, name) : 0;
     if (error)
         return error;
     close_range_of_loss(copy);
-    json_t *file = with_name(json_object(), "path", rescue_path(rescue));
+    json_t *file = with_name(json_object(), "path", extract_path(extraction));
     file = with_member(with_count(file, "bytes", copy->lost), "ranges", json_incref(copy->ranges));
-    if (rescue->partial)
+    if (extraction->partial)
         file = with_name(file, "saved_as", name);
-    return json_array_append_new(rescue->damaged, file) == 0 ? -ECANCELED : -ENOMEM;
+    return json_array_append_new(extraction->damaged, file) == 0 ? -ECANCELED : -ENOMEM;
 }
 
-int rescue_file(struct rescue *rescue, const struct entry *entry)
+int extract_file(struct extraction *extraction, const struct entry *entry)
 {
     int file = openat(entry->directory, entry->name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
     if (file < 0)
         return -errno;
-    struct copy copy = {rescue, entry->attributes.st_ino, file, .ranges = json_array()};
+    struct copy copy = {extraction, entry->attributes.st_ino, file, .ranges = json_array()};
     int error = copy_contents(&copy, (uint64_t)entry->attributes.st_size);
     if (!error)
-        rescue_attributes(rescue, entry, file);
+        extract_attributes(extraction, entry, file);
     if (close(file) != 0 && !error)
         error = -errno;
     if (!error && copy.lost > 0)
@@ -200,20 +201,21 @@ static bool set_xattr(const struct entry *entry, int descriptor, const char *nam
 }
 
 /* ACLs go last, as one may take away the permission to set the others. Sets `refused`. */
-static int copy_xattrs(struct rescue *rescue, const struct entry *entry, int descriptor,
+static int copy_xattrs(struct extraction *extraction, const struct entry *entry, int descriptor,
                        bool *refused)
 {
     uint64_t number = entry->attributes.st_ino;
-    char *names = (char *)rescue->buffer, *value = names + XATTR_LIST_MAX;
+    char *names = (char *)extraction->buffer, *value = names + XATTR_LIST_MAX;
     size_t length = 0, size;
-    int error = tree_list_xattrs(rescue->volume, number, true, names, XATTR_LIST_MAX, &length);
+    int error = tree_list_xattrs(extraction->volume, number, true, names, XATTR_LIST_MAX, &length);
     if (error)
         return error;
     for (int acls = 0; acls <= 1; acls++) {
         for (const char *name = names; name < names + length; name += strlen(name) + 1) {
             if ((strncmp(name, "system.", 7) == 0) != acls)
                 continue;
-            int unread = tree_get_xattr(rescue->volume, number, name, value, XATTR_SIZE_MAX, &size);
+            int unread =
+                tree_get_xattr(extraction->volume, number, name, value, XATTR_SIZE_MAX, &size);
             if (unread)
                 error = unread;
             else if (!set_xattr(entry, descriptor, name, value, size))
@@ -230,7 +232,7 @@ static bool set_owner(const struct entry *entry, int descriptor, uid_t uid, gid_
                 : fchownat(entry->directory, entry->name, uid, gid, AT_SYMLINK_NOFOLLOW)) == 0;
 }
 
-void rescue_attributes(struct rescue *rescue, const struct entry *entry, int descriptor)
+void extract_attributes(struct extraction *extraction, const struct entry *entry, int descriptor)
 {
     const struct stat *wanted = &entry->attributes;
     const struct timespec times[] = {wanted->st_atim, wanted->st_mtim};
@@ -239,15 +241,16 @@ void rescue_attributes(struct rescue *rescue, const struct entry *entry, int des
     if (!set_owner(entry, descriptor, wanted->st_uid, wanted->st_gid)) {
         (void)set_owner(entry, descriptor, (uid_t)-1, wanted->st_gid);
         mode &= ~(mode_t)(S_ISUID | S_ISGID);
-        rescue->lost_owners++;
+        extraction->lost_owners++;
     }
     bool refused = false;
-    if (copy_xattrs(rescue, entry, descriptor, &refused) != 0) {
+    if (copy_xattrs(extraction, entry, descriptor, &refused) != 0) {
         /* With an ACL, these bits were only a limit, and some users may have been shut out. */
         mode &= ~(mode_t)(S_IRWXG | S_IRWXO);
-        if (rescue_note_failure(rescue, "it is saved for its owner alone, as extended attributes "
-                                        "are lost that may have held an ACL") != 0)
-            rescue->error = -ENOMEM;
+        if (extract_note_failure(extraction,
+                                 "it is saved for its owner alone, as extended attributes "
+                                 "are lost that may have held an ACL") != 0)
+            extraction->error = -ENOMEM;
     }
     bool whole = !refused;
     if (descriptor >= 0) {
@@ -258,5 +261,5 @@ void rescue_attributes(struct rescue *rescue, const struct entry *entry, int des
                  fchmodat(entry->directory, entry->name, mode, AT_SYMLINK_NOFOLLOW) == 0;
         whole &= utimensat(entry->directory, entry->name, times, AT_SYMLINK_NOFOLLOW) == 0;
     }
-    rescue->lost_attributes += !whole;
+    extraction->lost_attributes += !whole;
 }

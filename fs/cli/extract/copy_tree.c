@@ -13,40 +13,40 @@
 #define MAX_DEPTH 4096
 #define NUMBER_SIZE 24
 
-static int rescue_entry(struct rescue *rescue, const struct entry *entry);
+static int extract_entry(struct extraction *extraction, const struct entry *entry);
 
-const char *rescue_path(const struct rescue *rescue)
+const char *extract_path(const struct extraction *extraction)
 {
-    return rescue->path.size > 0 ? (const char *)rescue->path.data : "";
+    return extraction->path.size > 0 ? (const char *)extraction->path.data : "";
 }
 
-static int extend_path(struct rescue *rescue, const char *name)
+static int extend_path(struct extraction *extraction, const char *name)
 {
-    if (rescue->path.size > 0)
-        put_u8(&rescue->path, '/');
-    put_bytes(&rescue->path, name, strlen(name) + 1);
-    if (rescue->path.failed)
+    if (extraction->path.size > 0)
+        put_u8(&extraction->path, '/');
+    put_bytes(&extraction->path, name, strlen(name) + 1);
+    if (extraction->path.failed)
         return -ENOMEM;
-    rescue->path.size--;
+    extraction->path.size--;
     return 0;
 }
 
-static void cut_path(struct rescue *rescue, size_t size)
+static void cut_path(struct extraction *extraction, size_t size)
 {
-    rescue->path.size = size;
+    extraction->path.size = size;
     if (size > 0)
-        rescue->path.data[size] = '\0';
+        extraction->path.data[size] = '\0';
 }
 
 /* One that was asked for, lies within such a one, or is on the way to one. */
-static bool is_wanted(const struct rescue *rescue)
+static bool is_wanted(const struct extraction *extraction)
 {
-    const char *path = rescue_path(rescue);
-    for (char *const *wanted = rescue->paths; *wanted; wanted++) {
+    const char *path = extract_path(extraction);
+    for (char *const *wanted = extraction->paths; *wanted; wanted++) {
         if (!**wanted || path_within(path, *wanted) || path_within(*wanted, path))
             return true;
     }
-    return !rescue->paths[0];
+    return !extraction->paths[0];
 }
 
 static bool ends_everything(int error)
@@ -55,235 +55,243 @@ static bool ends_everything(int error)
            error == -EROFS;
 }
 
-int rescue_note_failure(struct rescue *rescue, const char *cause)
+int extract_note_failure(struct extraction *extraction, const char *cause)
 {
-    json_t *failure = with_name(json_object(), "path", rescue_path(rescue));
+    json_t *failure = with_name(json_object(), "path", extract_path(extraction));
     failure = with_member(failure, "cause", json_string(cause));
-    return json_array_append_new(rescue->failed, failure) == 0 ? 0 : -ENOMEM;
+    return json_array_append_new(extraction->failed, failure) == 0 ? 0 : -ENOMEM;
 }
 
-int rescue_catalog_error(int error)
+int extract_catalog_error(int error)
 {
     return error && error != -ENOMEM ? -EBADMSG : error;
 }
 
 /* Notes an entry's failure, and returns it only if there is no point in going on. */
-static int settle(struct rescue *rescue, int error)
+static int note_or_stop(struct extraction *extraction, int error)
 {
     if (!error || error == -ECANCELED)
         return 0;
     if (error == -EBADMSG)
-        return rescue_note_failure(rescue, "its record in the catalog is lost or damaged");
+        return extract_note_failure(extraction, "its record in the catalog is lost or damaged");
     if (!ends_everything(error))
-        return rescue_note_failure(rescue, strerror(-error));
-    if (!rescue->problem->cause[0])
-        problem_set(rescue->problem, error, "cannot write %s: %s", SHOWN(rescue_path(rescue)),
-                    strerror(-error));
+        return extract_note_failure(extraction, strerror(-error));
+    if (!extraction->problem->cause[0])
+        problem_set(extraction->problem, error, "cannot write %s: %s",
+                    SHOWN(extract_path(extraction)), strerror(-error));
     return error;
 }
 
 /* A directory is known by its entries, and those can be saved without its own record. */
-static int rescue_unknown(struct rescue *rescue, struct entry *entry, uint64_t number)
+static int extract_unknown(struct extraction *extraction, struct entry *entry, uint64_t number)
 {
     struct salvage salvage;
-    int error = tree_salvage(rescue->volume, number, &salvage);
+    int error = tree_salvage(extraction->volume, number, &salvage);
     bool has_entries = salvage.entries.count > 0;
     salvage_clear(&salvage);
     if (error || !has_entries)
         return error ? error : -EBADMSG;
     entry->attributes = (struct stat){.st_ino = number, .st_mode = S_IFDIR | 0700};
     entry->bare = true;
-    error = rescue_note_failure(rescue, "its owner, mode and times are lost, but not its contents");
-    return error ? error : rescue_entry(rescue, entry);
+    error = extract_note_failure(extraction,
+                                 "its owner, mode and times are lost, but not its contents");
+    return error ? error : extract_entry(extraction, entry);
 }
 
-static int rescue_inode(struct rescue *rescue, struct entry *entry, uint64_t number)
+static int extract_inode(struct extraction *extraction, struct entry *entry, uint64_t number)
 {
-    int error = tree_get_attributes(rescue->volume, number, &entry->attributes);
+    int error = tree_get_attributes(extraction->volume, number, &entry->attributes);
     if (error == -ENOMEM)
         return error;
-    return error ? rescue_unknown(rescue, entry, number) : rescue_entry(rescue, entry);
+    return error ? extract_unknown(extraction, entry, number) : extract_entry(extraction, entry);
 }
 
 /* A made-up name must not pass for the real one, so it has to be asked for. */
-static int rescue_nameless(struct rescue *rescue, struct entry *entry, uint64_t number)
+static int extract_nameless(struct extraction *extraction, struct entry *entry, uint64_t number)
 {
-    rescue->nameless++;
-    int error = rescue_note_failure(rescue, rescue->partial ? "its name is lost, so it has this one"
-                                                            : "its name is lost");
-    return error || !rescue->partial ? error : rescue_inode(rescue, entry, number);
+    extraction->nameless++;
+    int error = extract_note_failure(extraction, extraction->partial
+                                                     ? "its name is lost, so it has this one"
+                                                     : "its name is lost");
+    return error || !extraction->partial ? error : extract_inode(extraction, entry, number);
 }
 
-static int rescue_child(struct rescue *rescue, struct entry entry, const struct salvaged *child)
+static int extract_child(struct extraction *extraction, struct entry entry,
+                         const struct salvaged *child)
 {
     char stand_in[NUMBER_SIZE];
     snprintf(stand_in, sizeof(stand_in), "#%" PRIu64, child->inode);
     entry.name = child->name ? child->name : stand_in;
-    size_t size = rescue->path.size;
-    int error = meter_stopped(rescue->meter) ? -EINTR : extend_path(rescue, entry.name);
-    if (!error && is_wanted(rescue))
-        error = settle(rescue, child->name ? rescue_inode(rescue, &entry, child->inode)
-                                           : rescue_nameless(rescue, &entry, child->inode));
-    cut_path(rescue, size);
+    size_t size = extraction->path.size;
+    int error = meter_stopped(extraction->meter) ? -EINTR : extend_path(extraction, entry.name);
+    if (!error && is_wanted(extraction))
+        error = note_or_stop(extraction, child->name
+                                             ? extract_inode(extraction, &entry, child->inode)
+                                             : extract_nameless(extraction, &entry, child->inode));
+    cut_path(extraction, size);
     return error;
 }
 
 /* Real names go first, so that no made-up one takes the place of any. */
-static int rescue_listed(struct rescue *rescue, const struct salvage *salvage, struct entry parent)
+static int extract_listed(struct extraction *extraction, const struct salvage *salvage,
+                          struct entry parent)
 {
     int error = 0;
     for (int nameless = 0; nameless <= 1; nameless++)
         for (size_t i = 0; !error && i < salvage->entries.count; i++)
             if ((salvage->entries.items[i].name == NULL) == nameless)
-                error = rescue_child(rescue, parent, &salvage->entries.items[i]);
+                error = extract_child(extraction, parent, &salvage->entries.items[i]);
     return error;
 }
 
-static int rescue_children(struct rescue *rescue, uint64_t number, int directory)
+static int extract_children(struct extraction *extraction, uint64_t number, int directory)
 {
-    if (table_find(&rescue->entered, number))
-        return rescue_note_failure(rescue, "it is a second name for a directory");
-    if (rescue->depth == MAX_DEPTH) {
+    if (table_find(&extraction->entered, number))
+        return extract_note_failure(extraction, "it is a second name for a directory");
+    if (extraction->depth == MAX_DEPTH) {
         char cause[64];
         snprintf(cause, sizeof(cause), "its contents lie more than %d levels deep", MAX_DEPTH);
-        return rescue_note_failure(rescue, cause);
+        return extract_note_failure(extraction, cause);
     }
     struct salvage salvage = {0};
-    int error = table_add(&rescue->entered, number) ? 0 : -ENOMEM;
+    int error = table_add(&extraction->entered, number) ? 0 : -ENOMEM;
     if (!error)
-        error = tree_salvage(rescue->volume, number, &salvage);
+        error = tree_salvage(extraction->volume, number, &salvage);
     if (!error && salvage.incomplete)
-        error = rescue_note_failure(rescue, "some of the names in this directory are lost");
-    rescue->depth++;
+        error = extract_note_failure(extraction, "some of the names in this directory are lost");
+    extraction->depth++;
     if (!error)
-        error = rescue_listed(rescue, &salvage,
-                              (struct entry){.directory = directory, .parent = number});
-    rescue->depth--;
+        error = extract_listed(extraction, &salvage,
+                               (struct entry){.directory = directory, .parent = number});
+    extraction->depth--;
     salvage_clear(&salvage);
     return error;
 }
 
 /* It stays ours alone until it is full, and gets its default ACL too late to hand it down. */
-static int rescue_directory(struct rescue *rescue, const struct entry *entry)
+static int extract_directory(struct extraction *extraction, const struct entry *entry)
 {
     if (mkdirat(entry->directory, entry->name, 0700) != 0 &&
-        (errno != EEXIST || rescue->depth > 1 || strcmp(entry->name, "lost+found") != 0))
+        (errno != EEXIST || extraction->depth > 1 || strcmp(entry->name, "lost+found") != 0))
         return -errno;
     int directory =
         openat(entry->directory, entry->name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
     if (directory < 0)
         return -errno;
-    rescue->directories++;
-    int error = rescue_children(rescue, entry->attributes.st_ino, directory);
+    extraction->directories++;
+    int error = extract_children(extraction, entry->attributes.st_ino, directory);
     if (!entry->bare)
-        rescue_attributes(rescue, entry, directory);
+        extract_attributes(extraction, entry, directory);
     close(directory);
     return error;
 }
 
-static int rescue_special(struct rescue *rescue, const struct entry *entry)
+static int extract_special(struct extraction *extraction, const struct entry *entry)
 {
     const struct stat *attributes = &entry->attributes;
-    char *target = (char *)rescue->buffer;
+    char *target = (char *)extraction->buffer;
     if (S_ISLNK(attributes->st_mode)) {
-        int error = tree_readlink(rescue->volume, attributes->st_ino, target);
+        int error = tree_readlink(extraction->volume, attributes->st_ino, target);
         if (error)
-            return rescue_catalog_error(error);
+            return extract_catalog_error(error);
         if (symlinkat(target, entry->directory, entry->name) != 0)
             return -errno;
     } else if (mknodat(entry->directory, entry->name, (attributes->st_mode & S_IFMT) | 0600,
                        attributes->st_rdev) != 0) {
         return -errno;
     }
-    rescue_attributes(rescue, entry, -1);
+    extract_attributes(extraction, entry, -1);
     return 0;
 }
 
 /* Where the destination has no hard links, each name becomes a copy. */
-static int rescue_entry(struct rescue *rescue, const struct entry *entry)
+static int extract_entry(struct extraction *extraction, const struct entry *entry)
 {
     const struct stat *attributes = &entry->attributes;
     if (S_ISDIR(attributes->st_mode))
-        return rescue_directory(rescue, entry);
+        return extract_directory(extraction, entry);
     char number[NUMBER_SIZE];
     snprintf(number, sizeof(number), "%" PRIu64, (uint64_t)attributes->st_ino);
     bool shared = attributes->st_nlink > 1, regular = S_ISREG(attributes->st_mode);
     int error = 0;
-    if (!shared || linkat(rescue->links, number, entry->directory, entry->name, 0) != 0) {
-        error = regular ? rescue_file(rescue, entry) : rescue_special(rescue, entry);
+    if (!shared || linkat(extraction->links, number, entry->directory, entry->name, 0) != 0) {
+        error = regular ? extract_file(extraction, entry) : extract_special(extraction, entry);
         if (!error && shared &&
-            linkat(entry->directory, entry->name, rescue->links, number, 0) != 0)
-            rescue->lost_attributes++;
+            linkat(entry->directory, entry->name, extraction->links, number, 0) != 0)
+            extraction->lost_attributes++;
     }
     if (!error)
-        ++*(regular ? &rescue->files : &rescue->others);
+        ++*(regular ? &extraction->files : &extraction->others);
     return error;
 }
 
 /* The first name of a file may by now lie behind a directory that we can no longer enter. */
-static int rescue_with_links(struct rescue *rescue, int destination)
+static int extract_with_links(struct extraction *extraction, int destination)
 {
     char name[48];
     struct stat taken;
     unsigned attempt = 0;
     do {
         snprintf(name, sizeof(name), ".lrcfs-links-%u", attempt++);
-    } while (tree_lookup(rescue->volume, ROOT_INODE, name, false, &taken) == 0);
+    } while (tree_lookup(extraction->volume, ROOT_INODE, name, false, &taken) == 0);
     if (mkdirat(destination, name, 0700) != 0)
-        return problem_set(rescue->problem, -errno, "cannot write there: %s", strerror(errno));
-    rescue->links = openat(destination, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-    DIR *links = rescue->links >= 0 ? fdopendir(rescue->links) : NULL;
-    int error = links ? settle(rescue, rescue_children(rescue, ROOT_INODE, destination)) : -errno;
+        return problem_set(extraction->problem, -errno, "cannot write there: %s", strerror(errno));
+    extraction->links = openat(destination, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    DIR *links = extraction->links >= 0 ? fdopendir(extraction->links) : NULL;
+    int error =
+        links ? note_or_stop(extraction, extract_children(extraction, ROOT_INODE, destination))
+              : -errno;
     if (links)
         rewinddir(links);
     for (const struct dirent *entry; links && (entry = readdir(links));)
-        unlinkat(rescue->links, entry->d_name, 0);
+        unlinkat(extraction->links, entry->d_name, 0);
     if (links)
         closedir(links);
-    else if (rescue->links >= 0)
-        close(rescue->links);
+    else if (extraction->links >= 0)
+        close(extraction->links);
     unlinkat(destination, name, AT_REMOVEDIR);
     return error;
 }
 
 /* A path that a damaged catalog could not look up beforehand may turn out not to be there. */
-static int check_paths(struct rescue *rescue, int destination)
+static int check_paths(struct extraction *extraction, int destination)
 {
-    if (json_array_size(rescue->failed) > 0 || json_array_size(rescue->damaged) > 0)
+    if (json_array_size(extraction->failed) > 0 || json_array_size(extraction->damaged) > 0)
         return 0;
     int error = 0;
-    for (char *const *path = rescue->paths; !error && *path; path++) {
+    for (char *const *path = extraction->paths; !error && *path; path++) {
         struct stat made;
         if (!**path || fstatat(destination, *path, &made, AT_SYMLINK_NOFOLLOW) == 0 ||
             errno != ENOENT)
             continue;
-        error = extend_path(rescue, *path);
+        error = extend_path(extraction, *path);
         if (!error)
-            error = settle(rescue, -ENOENT);
-        cut_path(rescue, 0);
+            error = note_or_stop(extraction, -ENOENT);
+        cut_path(extraction, 0);
     }
     return error;
 }
 
-int rescue_run(struct rescue *rescue, int destination, bool adopt)
+int extract_run(struct extraction *extraction, int destination, bool adopt)
 {
-    rescue->problem->cause[0] = '\0';
-    rescue->damaged = json_array();
-    rescue->failed = json_array();
-    rescue->buffer = malloc(RESCUE_BUFFER_SIZE);
-    bool ready = rescue->damaged && rescue->failed && rescue->buffer;
-    int error = ready ? rescue_with_links(rescue, destination) : -ENOMEM;
+    extraction->problem->cause[0] = '\0';
+    extraction->damaged = json_array();
+    extraction->failed = json_array();
+    extraction->buffer = malloc(EXTRACT_BUFFER_SIZE);
+    bool ready = extraction->damaged && extraction->failed && extraction->buffer;
+    int error = ready ? extract_with_links(extraction, destination) : -ENOMEM;
     struct entry root = {.directory = destination, .name = "."};
-    if (!error && adopt && tree_get_attributes(rescue->volume, ROOT_INODE, &root.attributes) == 0)
-        rescue_attributes(rescue, &root, destination);
+    if (!error && adopt &&
+        tree_get_attributes(extraction->volume, ROOT_INODE, &root.attributes) == 0)
+        extract_attributes(extraction, &root, destination);
     if (!error)
-        error = rescue->error ? rescue->error : check_paths(rescue, destination);
+        error = extraction->error ? extraction->error : check_paths(extraction, destination);
     if (!error && syncfs(destination) != 0)
         error = -errno;
-    if (error && !rescue->problem->cause[0])
-        problem_set(rescue->problem, error, "cannot finish the copy: %s", strerror(-error));
-    free(rescue->buffer);
-    free(rescue->path.data);
-    table_clear(&rescue->entered);
+    if (error && !extraction->problem->cause[0])
+        problem_set(extraction->problem, error, "cannot finish the copy: %s", strerror(-error));
+    free(extraction->buffer);
+    free(extraction->path.data);
+    table_clear(&extraction->entered);
     return error;
 }

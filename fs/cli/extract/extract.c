@@ -1,8 +1,7 @@
-#include "cli/commands.h"
+#include "cli/extract/extract.h"
 #include "cli/extract/internal.h"
-#include "cli/overlap.h"
 #include "cli/process/process.h"
-#include "cli/work.h"
+#include "cli/target/target.h"
 #include "control/request.h"
 #include "volume/health/health.h"
 #include "volume/tree/salvage.h"
@@ -61,37 +60,37 @@ static bool is_empty(const char *path)
     return empty;
 }
 
-static int fill_destination(struct rescue *rescue, const char *path)
+static int fill_destination(struct extraction *extraction, const char *path)
 {
     bool made = mkdir(path, 0700) == 0;
     int directory = made || errno == EEXIST ? open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
     if (directory < 0)
-        return problem_set(rescue->problem, -errno, "cannot use %s as a directory: %s", SHOWN(path),
-                           strerror(errno));
+        return problem_set(extraction->problem, -errno, "cannot use %s as a directory: %s",
+                           SHOWN(path), strerror(errno));
     int error;
     if (is_empty(path)) {
-        error = rescue_run(rescue, directory, made);
+        error = extract_run(extraction, directory, made);
     } else {
-        error = problem_set(rescue->problem, -ENOTEMPTY, "%s is not empty", SHOWN(path));
-        problem_advise(rescue->problem, "extract overwrites nothing: give it a new directory.");
+        error = problem_set(extraction->problem, -ENOTEMPTY, "%s is not empty", SHOWN(path));
+        problem_advise(extraction->problem, "extract overwrites nothing: give it a new directory.");
     }
     close(directory);
     return error;
 }
 
-static int check_plan(struct rescue *rescue, const char *destination)
+static int check_plan(struct extraction *extraction, const char *destination)
 {
     struct volume_status status;
-    int error = volume_status(rescue->volume, &status);
+    int error = volume_status(extraction->volume, &status);
     if (error)
-        return problem_set(rescue->problem, error, "cannot look at the volume: %s",
+        return problem_set(extraction->problem, error, "cannot look at the volume: %s",
                            strerror(-error));
-    rescue->total = rescue->paths[0] ? 0 : status.space.used;
-    error = refuse_overlap(&status, destination, "the destination", rescue->problem);
+    extraction->total = extraction->paths[0] ? 0 : status.space.used;
+    error = refuse_overlap(&status, destination, "the destination", extraction->problem);
     volume_status_clear(&status);
     struct stat attributes;
-    for (char *const *path = rescue->paths; !error && *path; path++) {
-        error = look_up_path(rescue->volume, *path, &attributes, rescue->problem);
+    for (char *const *path = extraction->paths; !error && *path; path++) {
+        error = look_up_path(extraction->volume, *path, &attributes, extraction->problem);
         /* The copy has more ways to find a name than a lookup has. */
         error = error == -EIO ? 0 : error;
     }
@@ -110,104 +109,107 @@ static void warn_if_held(const char *path)
     location_clear(&location);
 }
 
-static int extract(const struct invocation *invocation, struct rescue *rescue)
+static int extract(const struct invocation *invocation, struct extraction *extraction)
 {
     char destination[PATH_MAX];
     struct volume_options options = {.access = VOLUME_PEEK, .purpose = "being extracted"};
-    int error = absolute_path(invocation->operands[1], destination, rescue->problem);
+    int error = absolute_path(invocation->operands[1], destination, extraction->problem);
     if (!error)
-        error = open_volume(invocation, invocation->operands[0], &options, &rescue->volume,
-                            rescue->problem);
+        error = open_volume(invocation, invocation->operands[0], &options, &extraction->volume,
+                            extraction->problem);
     if (error)
         return error;
     warn_if_held(invocation->operands[0]);
-    tree_begin_salvage(rescue->volume);
-    error = check_plan(rescue, destination);
+    tree_begin_salvage(extraction->volume);
+    error = check_plan(extraction, destination);
     if (!error)
-        error = fill_destination(rescue, destination);
+        error = fill_destination(extraction, destination);
     /* Closing can lose only changes, and there are none. */
     struct problem ignored;
-    (void)volume_close(rescue->volume, &ignored);
+    (void)volume_close(extraction->volume, &ignored);
     return error;
 }
 
-static void print_losses(const struct rescue *rescue)
+static void print_losses(const struct extraction *extraction)
 {
-    for (size_t i = 0; i < json_array_size(rescue->damaged); i++) {
-        const json_t *file = json_array_get(rescue->damaged, i);
+    for (size_t i = 0; i < json_array_size(extraction->damaged); i++) {
+        const json_t *file = json_array_get(extraction->damaged, i);
         print_label(stdout, i == 0 ? "damaged" : "");
         print_damaged_file(file);
-        if (rescue->partial)
+        if (extraction->partial)
             printf("%12ssaved as %s, with zeros there\n", "", SHOWN(NAME_AT(file, "saved_as")));
     }
-    for (size_t i = 0; i < json_array_size(rescue->failed); i++) {
-        const json_t *failure = json_array_get(rescue->failed, i);
+    for (size_t i = 0; i < json_array_size(extraction->failed); i++) {
+        const json_t *failure = json_array_get(extraction->failed, i);
         print_label(stdout, i == 0 ? "failed" : "");
         const char *path = NAME_AT(failure, "path");
         printf("%s: %s\n", *path ? SHOWN(path) : ".", text_at(failure, "cause"));
     }
 }
 
-static void print_summary(const struct rescue *rescue)
+static void print_summary(const struct extraction *extraction)
 {
-    print_losses(rescue);
+    print_losses(extraction);
     print_label(stdout, "copied");
     printf("%" PRIu64 " whole file%s, %" PRIu64 " director%s and %" PRIu64 " other%s\n",
-           rescue->files, plural(rescue->files), rescue->directories,
-           rescue->directories == 1 ? "y" : "ies", rescue->others, plural(rescue->others));
-    if (rescue->lost_owners > 0) {
+           extraction->files, plural(extraction->files), extraction->directories,
+           extraction->directories == 1 ? "y" : "ies", extraction->others,
+           plural(extraction->others));
+    if (extraction->lost_owners > 0) {
         print_label(stdout, "owners");
-        printf("not kept for %" PRIu64 " of them; that takes root\n", rescue->lost_owners);
+        printf("not kept for %" PRIu64 " of them; that takes root\n", extraction->lost_owners);
     }
-    if (rescue->lost_attributes > 0) {
+    if (extraction->lost_attributes > 0) {
         print_label(stdout, "refused");
         printf("some attributes or hard links of %" PRIu64 ", by the destination\n",
-               rescue->lost_attributes);
+               extraction->lost_attributes);
     }
-    if (json_array_size(rescue->damaged) > 0 && !rescue->partial) {
+    if (json_array_size(extraction->damaged) > 0 && !extraction->partial) {
         print_label(stdout, "next");
         puts("Damaged files were left out. --partial saves their readable parts.");
     }
-    if (rescue->nameless > 0 && !rescue->partial) {
+    if (extraction->nameless > 0 && !extraction->partial) {
         print_label(stdout, "next");
         puts("Files without a name were left out. --partial saves them under their numbers.");
     }
 }
 
-static json_t *summary_to_json(const struct rescue *rescue)
+static json_t *summary_to_json(const struct extraction *extraction)
 {
-    json_t *object = with_count(json_object(), "files", rescue->files);
-    object = with_count(object, "directories", rescue->directories);
-    object = with_count(object, "others", rescue->others);
-    object = with_count(object, "bytes", rescue->bytes);
-    object = with_count(object, "owners_not_kept", rescue->lost_owners);
-    object = with_count(object, "attributes_not_kept", rescue->lost_attributes);
-    object = with_member(object, "damaged_files", json_incref(rescue->damaged));
-    return with_member(object, "failed", json_incref(rescue->failed));
+    json_t *object = with_count(json_object(), "files", extraction->files);
+    object = with_count(object, "directories", extraction->directories);
+    object = with_count(object, "others", extraction->others);
+    object = with_count(object, "bytes", extraction->bytes);
+    object = with_count(object, "owners_not_kept", extraction->lost_owners);
+    object = with_count(object, "attributes_not_kept", extraction->lost_attributes);
+    object = with_member(object, "damaged_files", json_incref(extraction->damaged));
+    return with_member(object, "failed", json_incref(extraction->failed));
 }
 
-static enum exit_status conclude(const struct invocation *invocation, struct rescue *rescue,
+static enum exit_status conclude(const struct invocation *invocation, struct extraction *extraction,
                                  int error)
 {
     if (error == -EINTR)
-        problem_set(rescue->problem, error, "stopped before the end; the files copied are whole");
+        problem_set(extraction->problem, error,
+                    "stopped before the end; the files copied are whole");
     if (error && !invocation->json)
-        print_losses(rescue);
+        print_losses(extraction);
     if (error)
-        return fail(invocation, rescue->problem);
-    bool whole = json_array_size(rescue->damaged) == 0 && json_array_size(rescue->failed) == 0;
-    enum exit_status verdict = whole ? EXIT_OK : EXIT_FAILED;
+        return fail(invocation, extraction->problem);
+    bool whole =
+        json_array_size(extraction->damaged) == 0 && json_array_size(extraction->failed) == 0;
+    enum exit_status exit_status = whole ? EXIT_OK : EXIT_FAILED;
     if (invocation->json)
-        return finish_json(invocation, summary_to_json(rescue), verdict);
-    print_summary(rescue);
-    return verdict;
+        return finish_json(invocation, summary_to_json(extraction), exit_status);
+    print_summary(extraction);
+    return exit_status;
 }
 
 static enum exit_status extract_paths(const struct invocation *invocation, char *const paths[])
 {
     struct problem problem;
     struct meter meter;
-    struct rescue rescue = {
+    struct extraction extraction = {
         .meter = &meter,
         .paths = paths,
         .partial = option_value(invocation, "partial"),
@@ -215,11 +217,11 @@ static enum exit_status extract_paths(const struct invocation *invocation, char 
     };
     invocation->logger->shown = option_value(invocation, "verbose") ? LOG_INFO : -1;
     meter_start(&meter, &invocation->logger->environment);
-    int error = extract(invocation, &rescue);
+    int error = extract(invocation, &extraction);
     meter_end(&meter);
-    enum exit_status status = conclude(invocation, &rescue, error);
-    json_decref(rescue.damaged);
-    json_decref(rescue.failed);
+    enum exit_status status = conclude(invocation, &extraction, error);
+    json_decref(extraction.damaged);
+    json_decref(extraction.failed);
     return status;
 }
 

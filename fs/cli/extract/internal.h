@@ -3,16 +3,16 @@
  * and made anew relative to an open directory, and no link is followed, so nothing can land
  * outside.
  */
-#ifndef LRCFS_CLI_RESCUE_H
-#define LRCFS_CLI_RESCUE_H
+#ifndef LRCFS_CLI_EXTRACT_INTERNAL_H
+#define LRCFS_CLI_EXTRACT_INTERNAL_H
 
 #include "base/bytes.h"
 #include "base/table.h"
 #include "cli/command/command.h"
-#include "cli/meter.h"
+#include "cli/process/process.h"
 #include "volume/tree/tree.h"
 
-struct rescue {
+struct extraction {
     /* Set by the caller, who leaves the rest zero. */
     struct volume *volume;
     struct meter *meter;
@@ -40,7 +40,7 @@ struct rescue {
  * destination that takes no more. With `adopt` the destination gets the root's attributes. The
  * caller frees the two lists.
  */
-int rescue_run(struct rescue *rescue, int destination, bool adopt);
+int extract_run(struct extraction *extraction, int destination, bool adopt);
 
 /* Between the files of this module. */
 
@@ -53,16 +53,16 @@ struct entry {
     bool bare; /* nothing is known of it but its number and its type */
 };
 
-#define RESCUE_BUFFER_SIZE (4 * MIB)
+#define EXTRACT_BUFFER_SIZE (4 * MIB)
 
-const char *rescue_path(const struct rescue *rescue);
+const char *extract_path(const struct extraction *extraction);
 /* Adds the entry at hand to `failed`. */
-int rescue_note_failure(struct rescue *rescue, const char *cause);
+int extract_note_failure(struct extraction *extraction, const char *cause);
 /* Tells an error of the volume from one of the destination, by turning it into -EBADMSG. */
-int rescue_catalog_error(int error);
+int extract_catalog_error(int error);
 /* Returns -ECANCELED, having noted why, for a file that is damaged. */
-int rescue_file(struct rescue *rescue, const struct entry *entry);
+int extract_file(struct extraction *extraction, const struct entry *entry);
 /* `descriptor` is the entry opened, or -1 for one that must not be. */
-void rescue_attributes(struct rescue *rescue, const struct entry *entry, int descriptor);
+void extract_attributes(struct extraction *extraction, const struct entry *entry, int descriptor);
 
 #endif

@@ -1,13 +1,8 @@
 #include "cli/mount/internal.h"
 
 #include "base/paths.h"
-#include "cli/latecomers.h"
-#include "cli/notify.h"
-#include "cli/overlap.h"
 #include "cli/process/process.h"
-#include "cli/stopper.h"
 #include "cli/target/target.h"
-#include "cli/utab.h"
 #include "control/server.h"
 #include "volume/health/health.h"
 
@@ -28,7 +23,7 @@ struct daemon {
     struct server *server;
     struct mount *mount;
     struct latecomers late;
-    struct utab_keeper utab;
+    struct utab_watcher utab;
     enum volume_state state; /* when it was opened */
     bool absent;             /* there is no volume at the path */
     bool served;
@@ -249,7 +244,7 @@ static int serve(struct daemon *daemon)
     if (error)
         return error;
     stopper_aim(&daemon->stopper, daemon->mount);
-    utab_keeper_start(&daemon->utab, daemon->environment, daemon->mount_point);
+    utab_watcher_start(&daemon->utab, daemon->environment, daemon->mount_point);
     error = server_start(&daemon->service, daemon->purpose, &daemon->server, problem);
     if (!error)
         error = mount_serve(daemon->mount, on_ready, on_tick, daemon, problem);
@@ -257,7 +252,7 @@ static int serve(struct daemon *daemon)
         error = problem_set(problem, -EINTR, "stopped before the mount worked");
     stopper_aim(&daemon->stopper, NULL);
     mount_close(daemon->mount);
-    utab_keeper_end(&daemon->utab);
+    utab_watcher_end(&daemon->utab);
     return error;
 }
 

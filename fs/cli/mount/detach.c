@@ -1,8 +1,8 @@
-#include "cli/detach.h"
+#include "cli/mount/internal.h"
 
 #include "base/paths.h"
 #include "base/text.h"
-#include "cli/spawn.h"
+#include "cli/process/process.h"
 
 #include <ctype.h>
 #include <dirent.h>

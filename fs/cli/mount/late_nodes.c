@@ -1,4 +1,4 @@
-#include "cli/latecomers.h"
+#include "cli/mount/internal.h"
 
 #include <string.h>
 

@@ -1,4 +1,4 @@
-#include "cli/commands.h"
+#include "cli/mount/mount.h"
 #include "cli/mount/internal.h"
 
 #include <fcntl.h>

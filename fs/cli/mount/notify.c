@@ -1,7 +1,7 @@
-#include "cli/notify.h"
+#include "cli/mount/internal.h"
 
 #include "base/text.h"
-#include "cli/spawn.h"
+#include "cli/process/process.h"
 #include "control/request.h"
 
 #include <fcntl.h>

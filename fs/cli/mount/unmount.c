@@ -1,8 +1,7 @@
-#include "cli/commands.h"
-#include "cli/detach.h"
+#include "cli/mount/internal.h"
+#include "cli/mount/mount.h"
 #include "cli/process/process.h"
 #include "cli/target/target.h"
-#include "cli/utab.h"
 #include "control/client.h"
 
 #include <inttypes.h>
@@ -22,70 +21,73 @@ struct unmounting {
     struct problem problem;
 };
 
-static int detach_mount(struct unmounting *job, int more_flags)
+static int detach_mount(struct unmounting *unmounting, int more_flags)
 {
-    int error = detach(&job->invocation->logger->environment, job->mount->point,
-                       job->flags | more_flags, &job->problem);
+    int error = detach(&unmounting->invocation->logger->environment, unmounting->mount->point,
+                       unmounting->flags | more_flags, &unmounting->problem);
     /* A daemon that has died cannot do this. An entry that stays does no harm. */
     if (!error)
-        (void)utab_update(job->mount->point);
+        (void)utab_update(unmounting->mount->point);
     return error;
 }
 
 /* Listens until the daemon's next word. With --force it is not waited for. */
-static int hear(struct unmounting *job, struct exchange *exchange, const char *awaited)
+static int hear(struct unmounting *unmounting, struct exchange *exchange, const char *awaited)
 {
-    bool hurried = job->flags & MNT_FORCE && !exchange->waiting;
-    int error = exchange_step(exchange, hurried ? SECOND : SILENCE_NOTED, NULL, &job->problem);
+    bool hurried = unmounting->flags & MNT_FORCE && !exchange->waiting;
+    int error =
+        exchange_step(exchange, hurried ? SECOND : SILENCE_NOTED, NULL, &unmounting->problem);
     if (error != -ETIMEDOUT || hurried)
         return error;
-    print_warning("waiting for process %" PRIu64 " to %s", count_at(job->post->notice, "process"),
-                  awaited);
+    print_warning("waiting for process %" PRIu64 " to %s",
+                  count_at(unmounting->post->notice, "process"), awaited);
     while (error == -ETIMEDOUT)
-        error = exchange_step(exchange, SILENCE_NOTED, NULL, &job->problem);
+        error = exchange_step(exchange, SILENCE_NOTED, NULL, &unmounting->problem);
     return error;
 }
 
-static int unmount_alone(struct unmounting *job)
+static int unmount_alone(struct unmounting *unmounting)
 {
-    bool dead = mount_is_dead(job->mount);
-    if (!dead && geteuid() != 0 && job->mount->owner != geteuid())
-        return explain_unreachable(job->mount, &job->problem);
-    job->outcome = dead ? "dead" : "unknown";
+    bool dead = mount_is_dead(unmounting->mount);
+    if (!dead && geteuid() != 0 && unmounting->mount->owner != geteuid())
+        return explain_unreachable(unmounting->mount, &unmounting->problem);
+    unmounting->outcome = dead ? "dead" : "unknown";
     /* Whoever still has files open in a dead mount has nothing to lose by it. */
-    return detach_mount(job, dead ? MNT_DETACH : 0);
+    return detach_mount(unmounting, dead ? MNT_DETACH : 0);
 }
 
-static int see_it_close(struct unmounting *job, struct exchange *exchange)
+static int see_it_close(struct unmounting *unmounting, struct exchange *exchange)
 {
-    int error = detach_mount(job, 0);
+    int error = detach_mount(unmounting, 0);
     if (error)
         return error;
     exchange_stop(exchange);
-    job->problem.cause[0] = '\0';
-    error = hear(job, exchange, "put everything on disk");
-    job->outcome = flag_at(exchange->result, "closed") ? "closed" : "in use";
-    if (error && !job->problem.cause[0]) {
-        problem_set(&job->problem, error, "%s is unmounted, but its daemon ended without a word",
-                    SHOWN(job->mount->point));
-        problem_advise(&job->problem, "The last few seconds' writes may be lost, unless synced.");
+    unmounting->problem.cause[0] = '\0';
+    error = hear(unmounting, exchange, "put everything on disk");
+    unmounting->outcome = flag_at(exchange->result, "closed") ? "closed" : "in use";
+    if (error && !unmounting->problem.cause[0]) {
+        problem_set(&unmounting->problem, error,
+                    "%s is unmounted, but its daemon ended without a word",
+                    SHOWN(unmounting->mount->point));
+        problem_advise(&unmounting->problem,
+                       "The last few seconds' writes may be lost, unless synced.");
     }
     return error;
 }
 
 /* The daemon is reached first: afterwards it might be gone before it could tell how it ended. */
-static int unmount_with_daemon(struct unmounting *job)
+static int unmount_with_daemon(struct unmounting *unmounting)
 {
     json_t *request = json_pack("{ss}", "command", "unmount");
     struct exchange exchange;
-    int error = exchange_begin(&exchange, job->post, request);
+    int error = exchange_begin(&exchange, unmounting->post, request);
     json_decref(request);
     if (!error)
-        error = hear(job, &exchange, "answer");
+        error = hear(unmounting, &exchange, "answer");
     if (error == -EINPROGRESS && exchange.waiting)
-        error = see_it_close(job, &exchange);
+        error = see_it_close(unmounting, &exchange);
     else
-        error = unmount_alone(job);
+        error = unmount_alone(unmounting);
     exchange_end(&exchange);
     return error;
 }
@@ -107,71 +109,73 @@ static int refuse_covered(const struct location *location, const struct mount_en
     return -EBUSY;
 }
 
-static int choose_mount(struct unmounting *job, const struct location *location)
+static int choose_mount(struct unmounting *unmounting, const struct location *location)
 {
-    job->post = location->post;
-    job->mount = location->mount ? location->mount : location_holder_mount(location);
+    unmounting->post = location->post;
+    unmounting->mount = location->mount ? location->mount : location_holder_mount(location);
     if (location->mount && strcmp(location->mount->point, location->path) != 0) {
-        problem_set(&job->problem, 0, "%s is inside a mount, not its mount point",
+        problem_set(&unmounting->problem, 0, "%s is inside a mount, not its mount point",
                     SHOWN(location->path));
-        problem_advise(&job->problem, "Did you mean: lrcfs unmount %s", QUOTED(job->mount->point));
+        problem_advise(&unmounting->problem, "Did you mean: lrcfs unmount %s",
+                       QUOTED(unmounting->mount->point));
         return -EINVAL;
     }
-    for (size_t i = 0; !job->mount && i < location->mounts.count; i++) {
+    for (size_t i = 0; !unmounting->mount && i < location->mounts.count; i++) {
         const struct mount_entry *mount = &location->mounts.items[i];
         if (mount->lrcfs && strcmp(mount->source, location->path) == 0 &&
             !is_covered(location, mount) && mount_is_dead(mount)) {
-            job->mount = mount;
-            job->post = NULL;
+            unmounting->mount = mount;
+            unmounting->post = NULL;
         }
     }
-    if (job->mount)
-        return is_covered(location, job->mount)
-                   ? refuse_covered(location, job->mount, &job->problem)
+    if (unmounting->mount)
+        return is_covered(location, unmounting->mount)
+                   ? refuse_covered(location, unmounting->mount, &unmounting->problem)
                    : 0;
-    problem_set(&job->problem, 0, "no lrcfs volume is mounted on %s", SHOWN(location->path));
-    problem_advise(&job->problem, "To list those that are: findmnt -t fuse.lrcfs");
+    problem_set(&unmounting->problem, 0, "no lrcfs volume is mounted on %s", SHOWN(location->path));
+    problem_advise(&unmounting->problem, "To list those that are: findmnt -t fuse.lrcfs");
     return -EINVAL;
 }
 
-static enum exit_status print_outcome(const struct unmounting *job)
+static enum exit_status print_outcome(const struct unmounting *unmounting)
 {
-    const char *point = SHOWN(job->mount->point);
-    if (strcmp(job->outcome, "dead") == 0)
+    const char *point = SHOWN(unmounting->mount->point);
+    if (strcmp(unmounting->outcome, "dead") == 0)
         print_warning("cleared the dead mount %s; what was synced before its daemon ended is safe",
                       point);
-    else if (strcmp(job->outcome, "in use") == 0)
+    else if (strcmp(unmounting->outcome, "in use") == 0)
         print_warning("%s is unmounted and synced, but the volume stays open: it is mounted\n"
                       "somewhere else too, or files in it are still open",
                       point);
-    else if (strcmp(job->outcome, "unknown") == 0)
+    else if (strcmp(unmounting->outcome, "unknown") == 0)
         print_warning("%s is unmounted, but its daemon could not be asked whether it has finished",
                       point);
-    if (!job->invocation->json)
+    if (!unmounting->invocation->json)
         return EXIT_OK;
-    json_t *document = json_pack("{ss}", "outcome", job->outcome);
-    return finish_json(job->invocation, with_name(document, "mount_point", job->mount->point),
-                       EXIT_OK);
+    json_t *document = json_pack("{ss}", "outcome", unmounting->outcome);
+    return finish_json(unmounting->invocation,
+                       with_name(document, "mount_point", unmounting->mount->point), EXIT_OK);
 }
 
 static enum exit_status run_unmount(const struct invocation *invocation)
 {
-    struct unmounting job = {
+    struct unmounting unmounting = {
         .invocation = invocation,
         .flags = (option_value(invocation, "lazy") ? MNT_DETACH : 0) |
                  (option_value(invocation, "force") ? MNT_FORCE : 0),
     };
     struct location location;
     signal(SIGCHLD, SIG_DFL);
-    if (locate(invocation->operands[0], &location, &job.problem) != 0)
-        return fail(invocation, &job.problem);
-    int error = choose_mount(&job, &location);
+    if (locate(invocation->operands[0], &location, &unmounting.problem) != 0)
+        return fail(invocation, &unmounting.problem);
+    int error = choose_mount(&unmounting, &location);
     /* Our own working directory must not be what keeps the mount busy. */
     if (!error && chdir("/") != 0)
-        error = problem_set(&job.problem, -errno, "cannot go to /: %s", strerror(errno));
+        error = problem_set(&unmounting.problem, -errno, "cannot go to /: %s", strerror(errno));
     if (!error)
-        error = job.post ? unmount_with_daemon(&job) : unmount_alone(&job);
-    enum exit_status status = error ? fail(invocation, &job.problem) : print_outcome(&job);
+        error = unmounting.post ? unmount_with_daemon(&unmounting) : unmount_alone(&unmounting);
+    enum exit_status status =
+        error ? fail(invocation, &unmounting.problem) : print_outcome(&unmounting);
     location_clear(&location);
     return status;
 }

@@ -1,4 +1,4 @@
-#include "cli/utab.h"
+#include "cli/mount/internal.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -86,9 +86,9 @@ int utab_update(const char *point)
     return error > 0 || error <= -MNT_ERR_NOFSTAB ? -EIO : error;
 }
 
-static void complain(const struct utab_keeper *keeper, int error)
+static void complain(const struct utab_watcher *watcher, int error)
 {
-    environment_log(keeper->environment, LOG_WARNING,
+    environment_log(watcher->environment, LOG_WARNING,
                     "cannot keep /run/mount/utab up to date: %s; umount may not wait for the last "
                     "commit, but lrcfs unmount does",
                     strerror(-error));
@@ -104,87 +104,87 @@ static bool has_mount(const struct mount_table *table, const struct mount_entry 
 }
 
 /* Updates the volume's mount points that are in `table` and not in `other`. */
-static void update_difference(const struct utab_keeper *keeper, const struct mount_table *table,
+static void update_difference(const struct utab_watcher *watcher, const struct mount_table *table,
                               const struct mount_table *other)
 {
     for (size_t i = 0; i < table->count; i++) {
         const struct mount_entry *mount = &table->items[i];
-        if (!mount->lrcfs || mount->device != keeper->device || has_mount(other, mount))
+        if (!mount->lrcfs || mount->device != watcher->device || has_mount(other, mount))
             continue;
         int error = utab_update(mount->point);
         if (error)
-            complain(keeper, error);
+            complain(watcher, error);
     }
 }
 
-static void catch_up(struct utab_keeper *keeper)
+static void catch_up(struct utab_watcher *watcher)
 {
     struct mount_table table;
     int error = mount_table_read(&table);
     if (error) {
-        complain(keeper, error);
+        complain(watcher, error);
         return;
     }
-    update_difference(keeper, &keeper->known, &table);
-    update_difference(keeper, &table, &keeper->known);
-    mount_table_clear(&keeper->known);
-    keeper->known = table;
+    update_difference(watcher, &watcher->known, &table);
+    update_difference(watcher, &table, &watcher->known);
+    mount_table_clear(&watcher->known);
+    watcher->known = table;
 }
 
 /* The pause bounds the cost on a host whose mounts change all the time. */
 static void *follow_mounts(void *argument)
 {
-    struct utab_keeper *keeper = argument;
-    struct pollfd watched[] = {{keeper->stop, POLLIN, 0}, {keeper->changes, POLLPRI, 0}};
+    struct utab_watcher *watcher = argument;
+    struct pollfd watched[] = {{watcher->stop, POLLIN, 0}, {watcher->changes, POLLPRI, 0}};
     do {
         if (poll(watched, COUNT_OF(watched), -1) > 0)
-            catch_up(keeper);
+            catch_up(watcher);
     } while (poll(watched, 1, PAUSE_MILLISECONDS) <= 0);
-    catch_up(keeper);
+    catch_up(watcher);
     return NULL;
 }
 
-static int begin(struct utab_keeper *keeper, const char *point)
+static int begin(struct utab_watcher *watcher, const char *point)
 {
-    keeper->changes = open("/proc/self/mountinfo", O_RDONLY | O_CLOEXEC);
-    keeper->stop = keeper->changes < 0 ? -1 : eventfd(0, EFD_CLOEXEC);
-    int error = keeper->stop < 0 ? -errno : mount_table_read(&keeper->known);
-    const struct mount_entry *mount = mount_table_holder(&keeper->known, point);
+    watcher->changes = open("/proc/self/mountinfo", O_RDONLY | O_CLOEXEC);
+    watcher->stop = watcher->changes < 0 ? -1 : eventfd(0, EFD_CLOEXEC);
+    int error = watcher->stop < 0 ? -errno : mount_table_read(&watcher->known);
+    const struct mount_entry *mount = mount_table_holder(&watcher->known, point);
     if (error || !mount || !mount->lrcfs)
         return error ? error : -ENOENT;
-    keeper->device = mount->device;
-    update_difference(keeper, &keeper->known, &(struct mount_table){0});
-    return -pthread_create(&keeper->thread, NULL, follow_mounts, keeper);
+    watcher->device = mount->device;
+    update_difference(watcher, &watcher->known, &(struct mount_table){0});
+    return -pthread_create(&watcher->thread, NULL, follow_mounts, watcher);
 }
 
-static void release(struct utab_keeper *keeper)
+static void release(struct utab_watcher *watcher)
 {
-    if (keeper->changes >= 0)
-        close(keeper->changes);
-    if (keeper->stop >= 0)
-        close(keeper->stop);
-    mount_table_clear(&keeper->known);
+    if (watcher->changes >= 0)
+        close(watcher->changes);
+    if (watcher->stop >= 0)
+        close(watcher->stop);
+    mount_table_clear(&watcher->known);
 }
 
-void utab_keeper_start(struct utab_keeper *keeper, const struct environment *environment,
-                       const char *point)
+void utab_watcher_start(struct utab_watcher *watcher, const struct environment *environment,
+                        const char *point)
 {
-    *keeper = (struct utab_keeper){.environment = environment};
+    *watcher = (struct utab_watcher){.environment = environment};
     if (geteuid() != 0)
         return;
-    int error = begin(keeper, point);
-    keeper->started = !error;
+    int error = begin(watcher, point);
+    watcher->started = !error;
     if (error) {
-        complain(keeper, error);
-        release(keeper);
+        complain(watcher, error);
+        release(watcher);
     }
 }
 
-void utab_keeper_end(struct utab_keeper *keeper)
+void utab_watcher_end(struct utab_watcher *watcher)
 {
-    if (!keeper->started)
+    if (!watcher->started)
         return;
-    eventfd_write(keeper->stop, 1);
-    pthread_join(keeper->thread, NULL);
-    release(keeper);
+    eventfd_write(watcher->stop, 1);
+    pthread_join(watcher->thread, NULL);
+    release(watcher);
 }

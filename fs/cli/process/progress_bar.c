@@ -1,4 +1,4 @@
-#include "cli/meter.h"
+#include "cli/process/process.h"
 
 #include "base/text.h"
 

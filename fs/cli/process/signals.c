@@ -1,4 +1,4 @@
-#include "cli/stopper.h"
+#include "cli/process/process.h"
 
 #define WAKE_SIGNAL SIGUSR1
 

@@ -1,4 +1,4 @@
-#include "cli/spawn.h"
+#include "cli/process/process.h"
 
 #include "base/array.h"
 

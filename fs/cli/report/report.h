@@ -1,6 +1,6 @@
 /* Puts a volume's status, as control/status.c gives it, into words. */
-#ifndef LRCFS_CLI_REPORT_H
-#define LRCFS_CLI_REPORT_H
+#ifndef LRCFS_CLI_REPORT_REPORT_H
+#define LRCFS_CLI_REPORT_REPORT_H
 
 #include "base/node_set.h"
 #include "cli/command/command.h"

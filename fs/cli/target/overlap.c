@@ -1,4 +1,4 @@
-#include "cli/overlap.h"
+#include "cli/target/target.h"
 
 #include "base/host/mounts.h"
 #include "base/text.h"

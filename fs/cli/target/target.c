@@ -1,7 +1,6 @@
 #include "cli/target/target.h"
 
 #include "base/paths.h"
-#include "cli/meter.h"
 #include "cli/process/process.h"
 #include "control/client.h"
 #include "control/glance.h"
@@ -18,7 +17,7 @@
 
 struct run {
     const struct invocation *invocation;
-    const struct job *job;
+    const struct order *order;
     struct meter meter;
     struct listener listener;
     json_t *lists;
@@ -122,7 +121,7 @@ static const char *what_is_awaited(const struct run *run, const struct exchange 
 {
     if (exchange->waiting)
         return "close the volume";
-    if (!run->job->purpose)
+    if (!run->order->purpose)
         return "answer";
     return meter_stopped(&run->meter) ? "stop; a second Ctrl-C leaves it to do so alone" : NULL;
 }
@@ -149,7 +148,7 @@ static int follow_exchange(struct run *run, struct exchange *exchange, const str
                           count_at(post->notice, "process"), awaited);
             noted = true;
         }
-        if (!run->job->purpose && !exchange->waiting && silence > SILENCE_BORNE)
+        if (!run->order->purpose && !exchange->waiting && silence > SILENCE_BORNE)
             return -ETIMEDOUT;
     }
 }
@@ -158,7 +157,7 @@ static int run_there(struct run *run, const struct post *post)
 {
     struct exchange exchange;
     run->problem->cause[0] = '\0';
-    int error = exchange_begin(&exchange, post, run->job->request);
+    int error = exchange_begin(&exchange, post, run->order->request);
     if (!error)
         error = follow_exchange(run, &exchange, post);
     /* A holder that ends as we arrive resets us unheard. Without it, asking again is safe. */
@@ -180,10 +179,12 @@ static int run_on_volume(struct run *run, const struct service *service)
     if (error)
         problem_set(run->problem, error, "cannot start the volume: %s", strerror(-error));
     /* A repair matters more than watching it. */
-    if (!error && run->job->purpose && server_start(service, run->job->purpose, &server, &trouble))
+    if (!error && run->order->purpose &&
+        server_start(service, run->order->purpose, &server, &trouble))
         print_warning("%s; lrcfs status will not work meanwhile", trouble.cause);
     if (!error)
-        error = request_run(service, run->job->request, &run->listener, &run->result, run->problem);
+        error =
+            request_run(service, run->order->request, &run->listener, &run->result, run->problem);
     int closing =
         server ? server_close_volume(server, &trouble) : volume_close(service->volume, &trouble);
     if (error || !closing)
@@ -194,27 +195,28 @@ static int run_on_volume(struct run *run, const struct service *service)
 
 static int run_here(struct run *run, bool *busy)
 {
-    const struct job *job = run->job;
+    const struct order *order = run->order;
     struct volume_options options = {
-        .access = job->access,
-        .purpose = job->purpose ? job->purpose : "being inspected",
+        .access = order->access,
+        .purpose = order->purpose ? order->purpose : "being inspected",
         .lock_wait = LOCK_ATTEMPT,
         .pack_size = DEFAULT_PACK_SIZE,
     };
-    struct service service = {.writable = job->access >= VOLUME_WRITE};
+    struct service service = {.writable = order->access >= VOLUME_WRITE};
     if (service.writable)
         logger_use_syslog(run->invocation->logger);
-    int error = open_volume(run->invocation, job->target, &options, &service.volume, run->problem);
+    int error =
+        open_volume(run->invocation, order->target, &options, &service.volume, run->problem);
     *busy = error == -EBUSY;
     return error ? error : run_on_volume(run, &service);
 }
 
 /* The rest could do no harm even to the wrong volume. */
-static bool reshapes(const struct job *job)
+static bool reshapes(const struct order *order)
 {
-    return job->access > VOLUME_READ &&
-           (job->access == VOLUME_FORCE || !(text_is(job->request, "command", "repair") ||
-                                             text_is(job->request, "command", "scrub")));
+    return order->access > VOLUME_READ &&
+           (order->access == VOLUME_FORCE || !(text_is(order->request, "command", "repair") ||
+                                               text_is(order->request, "command", "scrub")));
 }
 
 static int refuse_inner_path(const struct location *location, int error, struct problem *problem)
@@ -249,11 +251,11 @@ static bool lies_in_inner_volume(const struct location *location)
 }
 
 /* A path in a mount may be another volume, which the location then stands for, or a slip. */
-static int tell_inner_from_outer(const struct job *job, struct location *location,
+static int tell_inner_from_outer(const struct order *order, struct location *location,
                                  struct problem *problem)
 {
     bool top = location_is_top(location);
-    if (!location->mount || !location->post || (top && !reshapes(job)))
+    if (!location->mount || !location->post || (top && !reshapes(order)))
         return 0;
     struct glance glance = {0};
     int error = location->silent ? -ETIMEDOUT : glance_at_entries(location->path, &glance);
@@ -267,7 +269,7 @@ static int tell_inner_from_outer(const struct job *job, struct location *locatio
         return 0;
     }
     /* An empty directory may be where an inner volume is mounted at other times. */
-    bool doubtful = !error && reshapes(job) && (glance.empty || lies_in_inner_volume(location));
+    bool doubtful = !error && reshapes(order) && (glance.empty || lies_in_inner_volume(location));
     return error || doubtful ? refuse_inner_path(location, error, problem) : 0;
 }
 
@@ -275,25 +277,26 @@ static int tell_inner_from_outer(const struct job *job, struct location *locatio
 static void renew_notice(const struct invocation *invocation, const struct post *post)
 {
     struct problem ignored;
-    struct job job = {.request = json_pack("{sssb}", "command", "status", "renew_notice", true)};
-    struct run run = {invocation, &job, .problem = &ignored};
-    if (job.request && run_there(&run, post) == 0)
+    struct order order = {.request =
+                              json_pack("{sssb}", "command", "status", "renew_notice", true)};
+    struct run run = {invocation, &order, .problem = &ignored};
+    if (order.request && run_there(&run, post) == 0)
         json_decref(run.result);
-    json_decref(job.request);
+    json_decref(order.request);
 }
 
 /* Another directory in a holder's place may be the same disk, mounted anew. The holder knows. */
 static int locate_target(struct run *run, struct location *location)
 {
-    int error = locate(run->job->target, location, run->problem);
+    int error = locate(run->order->target, location, run->problem);
     if (!error && location->former && (!location->post || location->mount)) {
         renew_notice(run->invocation, location->former);
         location_clear(location);
-        error = locate(run->job->target, location, run->problem);
+        error = locate(run->order->target, location, run->problem);
     }
     if (error)
         return error;
-    error = tell_inner_from_outer(run->job, location, run->problem);
+    error = tell_inner_from_outer(run->order, location, run->problem);
     if (error)
         location_clear(location);
     return error;
@@ -341,24 +344,24 @@ static bool carry_on(void *context, const struct progress *progress)
     return true;
 }
 
-int job_run(const struct invocation *invocation, const struct job *job, json_t **result,
-            struct problem *problem)
+int target_run(const struct invocation *invocation, const struct order *order, json_t **result,
+               struct problem *problem)
 {
-    struct run run = {invocation, job, .lists = json_object(), .problem = problem};
-    run.listener =
-        (struct listener){{.report = job->purpose ? meter_report : carry_on, .context = &run.meter},
-                          collect_item,
-                          &run};
-    if (job->purpose)
+    struct run run = {invocation, order, .lists = json_object(), .problem = problem};
+    run.listener = (struct listener){
+        {.report = order->purpose ? meter_report : carry_on, .context = &run.meter},
+        collect_item,
+        &run};
+    if (order->purpose)
         meter_start(&run.meter, &invocation->logger->environment);
-    int error = job->request && run.lists ? persist(&run) : -ENOMEM;
-    if (job->purpose)
+    int error = order->request && run.lists ? persist(&run) : -ENOMEM;
+    if (order->purpose)
         meter_end(&run.meter);
     if (!error && json_object_update(run.result, run.lists) != 0)
         error = -ENOMEM;
     if (error == -ENOMEM)
         problem_set(problem, error, "out of memory");
-    json_decref(job->request);
+    json_decref(order->request);
     json_decref(run.lists);
     if (error)
         json_decref(run.result);
@@ -393,8 +396,8 @@ int await_holder(const struct invocation *invocation, const struct location *loc
 {
     if (location_holder_mount(location) || !count_at(location->post->notice, "device"))
         return refuse_second_holder(location, problem);
-    struct job job = {.request = json_pack("{ss}", "command", "status")};
-    struct run run = {invocation, &job, .problem = problem};
+    struct order order = {.request = json_pack("{ss}", "command", "status")};
+    struct run run = {invocation, &order, .problem = problem};
     const struct environment *environment = &invocation->logger->environment;
     int error = 0;
     for (uint64_t waited = 0; !error && waited < CLOSE_PATIENCE; waited += TICK) {
@@ -404,7 +407,7 @@ int await_holder(const struct invocation *invocation, const struct location *loc
             environment->sleep(environment->context, TICK);
         }
     }
-    json_decref(job.request);
+    json_decref(order.request);
     if (error == -ECONNREFUSED || error == -ECONNRESET)
         return 0;
     return error ? error : refuse_second_holder(location, problem);

@@ -1,4 +1,4 @@
-#include "cli/work.h"
+#include "cli/target/target.h"
 
 #include "cli/process/process.h"
 
@@ -90,9 +90,9 @@ static int run_or_rehearse(const struct invocation *invocation, const struct wor
                            json_t **result, struct problem *refusal, struct problem *problem)
 {
     bool dry_run = flag_at(work->request, "dry_run");
-    struct job job = {invocation->operands[0], json_incref(work->request),
-                      dry_run ? VOLUME_READ : work->access, work->purpose};
-    int error = job_run(invocation, &job, result, problem);
+    struct order order = {invocation->operands[0], json_incref(work->request),
+                          dry_run ? VOLUME_READ : work->access, work->purpose};
+    int error = target_run(invocation, &order, result, problem);
     if (error != -EROFS || dry_run || !work->has_dry_run) {
         json_decref(work->request);
         return error;
@@ -100,9 +100,9 @@ static int run_or_rehearse(const struct invocation *invocation, const struct wor
     *refusal = *problem;
     print_warning("%s", refusal->cause);
     print_warning("nothing can be changed, so this is a dry run");
-    job.request = with_member(work->request, "dry_run", json_true());
-    job.access = VOLUME_READ;
-    return job_run(invocation, &job, result, problem);
+    order.request = with_member(work->request, "dry_run", json_true());
+    order.access = VOLUME_READ;
+    return target_run(invocation, &order, result, problem);
 }
 
 enum exit_status work_run(const struct invocation *invocation, const struct work *work)
@@ -120,9 +120,9 @@ enum exit_status work_run(const struct invocation *invocation, const struct work
         return fail_memory(invocation);
 
     const json_t *status = json_object_get(result, "status");
-    enum exit_status verdict = exit_for_state(status);
-    if (work->judge && work->judge(result) > verdict)
-        verdict = work->judge(result);
+    enum exit_status exit_status = exit_for_state(status);
+    if (work->classify && work->classify(result) > exit_status)
+        exit_status = work->classify(result);
     if (!invocation->json)
         print_result(work, result);
     if (refusal.advice[0] && flag_at(status, "majority"))
@@ -130,9 +130,9 @@ enum exit_status work_run(const struct invocation *invocation, const struct work
     if (flag_at(result, "interrupted"))
         print_warning("stopped before the end; what was done is kept");
     if (refusal.cause[0] || flag_at(result, "interrupted"))
-        verdict = EXIT_FAILED;
+        exit_status = EXIT_FAILED;
     if (invocation->json)
-        return finish_json(invocation, result, verdict);
+        return finish_json(invocation, result, exit_status);
     json_decref(result);
-    return verdict;
+    return exit_status;
 }
