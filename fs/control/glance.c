@@ -1,8 +1,8 @@
 #include "control/glance.h"
 
 #include "base/paths.h"
-#include "node/format/roster.h"
-#include "node/io/batch.h"
+#include "node/batch.h"
+#include "node/roster/roster.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -15,9 +15,9 @@
 
 #include "base/array.h"
 #include "base/paths.h"
+#include "node/batch.h"
 #include "node/disks.h"
-#include "node/format/label.h"
-#include "node/io/batch.h"
+#include "node/label/label.h"
 #include "node/pool.h"
 #include "node/setup/setup.h"
 #include "node/space.h"

@@ -1,9 +1,10 @@
 fs_libcore_a_SOURCES += \
+	fs/node/batch.h \
 	fs/node/disks.h \
 	fs/node/internal.h \
-	fs/node/pool.c fs/node/pool.h \
-	fs/node/promise.c fs/node/promise.h \
-	fs/node/space.c fs/node/space.h \
+	fs/node/pool.h \
+	fs/node/promise.h \
+	fs/node/space.h \
 	fs/node/backend/backend.h \
 	fs/node/backend/internal.h \
 	fs/node/backend/posix.c \
@@ -23,10 +24,7 @@ fs_libcore_a_SOURCES += \
 	fs/node/discovery/rescan.c \
 	fs/node/discovery/unlabelled.c \
 	fs/node/fencing/heartbeat.c \
-	fs/node/format/label.c fs/node/format/label.h \
-	fs/node/format/roster.c fs/node/format/roster.h \
-	fs/node/io/backing.c \
-	fs/node/io/batch.c fs/node/io/batch.h \
+	fs/node/io/batch.c \
 	fs/node/io/calls.c \
 	fs/node/io/contents.c \
 	fs/node/io/descriptors.c \
@@ -35,11 +33,17 @@ fs_libcore_a_SOURCES += \
 	fs/node/io/io.h \
 	fs/node/io/queue.c \
 	fs/node/io/root.c \
+	fs/node/label/label.c fs/node/label/label.h \
+	fs/node/pool/disks.c \
+	fs/node/pool/pool.c \
+	fs/node/pool/promise.c \
+	fs/node/pool/space.c \
+	fs/node/roster/roster.c fs/node/roster/roster.h \
 	fs/node/setup/ancestors.c \
 	fs/node/setup/check.c \
 	fs/node/setup/create.c \
 	fs/node/setup/erase.c \
-	fs/node/setup/initialise.c \
+	fs/node/setup/format.c \
 	fs/node/setup/internal.h \
 	fs/node/setup/self_test.c \
 	fs/node/setup/setup.h \

@@ -11,7 +11,7 @@
 
 #include "base/environment.h"
 #include "base/problem.h"
-#include "node/format/roster.h"
+#include "node/roster/roster.h"
 
 #include <limits.h>
 

@@ -12,7 +12,7 @@
 #define LRCFS_OBJECT_OBJECT_H
 
 #include "base/array.h"
-#include "node/io/batch.h"
+#include "node/batch.h"
 #include "node/pool.h"
 
 #define BLOCK_BYTES 4096

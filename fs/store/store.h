@@ -11,7 +11,7 @@
 #define LRCFS_STORE_STORE_H
 
 #include "base/problem.h"
-#include "node/io/batch.h"
+#include "node/batch.h"
 #include "node/pool.h"
 
 #define STORE_PAGE_SIZE 4096

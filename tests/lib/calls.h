@@ -3,7 +3,7 @@
 #define LRCFS_TESTS_LIB_CALLS_H
 
 #include "base/node_set.h"
-#include "node/io/batch.h"
+#include "node/batch.h"
 
 #include <errno.h>
 

@@ -1,7 +1,7 @@
 #include "fixture.h"
 
 #include "base/paths.h"
-#include "node/format/label.h"
+#include "node/label/label.h"
 
 #include <stdlib.h>
 

@@ -4,7 +4,7 @@
  */
 #include "../lib/require.h"
 #include "lib/memory_disk/disk.h"
-#include "node/format/label.h"
+#include "node/label/label.h"
 #include "node/pool.h"
 
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* The bytes of a label and of a roster, against docs/format/node.md. */
 #include "fixture.h"
 
-#include "node/format/label.h"
+#include "node/label/label.h"
 
 /* clang-format off */
 #define ROSTER                                                                                     \

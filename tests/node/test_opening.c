@@ -1,7 +1,7 @@
 /* Opening a volume: damaged and newer labels, locks and takeovers. */
 #include "fixture.h"
 
-#include "node/format/label.h"
+#include "node/label/label.h"
 
 #include <stdlib.h>
 

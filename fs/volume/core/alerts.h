@@ -10,7 +10,7 @@
 
 #include "base/array.h"
 #include "base/problem.h"
-#include "node/format/roster.h"
+#include "node/roster/roster.h"
 
 #include <pthread.h>
 

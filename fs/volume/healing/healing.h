@@ -3,7 +3,7 @@
 #define LRCFS_VOLUME_HEALING_HEALING_H
 
 #include "catalog/objects.h"
-#include "node/io/batch.h"
+#include "node/batch.h"
 #include "volume/admin/admin.h"
 #include "volume/core/alerts.h"
 #include "volume/layout/shape.h"

@@ -6,7 +6,7 @@
 #define LRCFS_VOLUME_LAYOUT_SHAPE_H
 
 #include "base/problem.h"
-#include "node/format/roster.h"
+#include "node/roster/roster.h"
 
 struct placement {
     uint8_t node_of_point[BLRC_MAX_POINTS];

@@ -1,11 +1,11 @@
 /* The label of a node, to and from its bytes (docs/format/node.md). No I/O. */
-#ifndef LRCFS_NODE_FORMAT_LABEL_H
-#define LRCFS_NODE_FORMAT_LABEL_H
+#ifndef LRCFS_NODE_LABEL_LABEL_H
+#define LRCFS_NODE_LABEL_LABEL_H
 
 #include "base/buffer.h"
 #include "base/common.h"
 #include "node/backend/backend.h"
-#include "node/format/roster.h"
+#include "node/roster/roster.h"
 
 #define LABEL_MAGIC "lrcfsLBL"
 #define MAGIC_SIZE 8

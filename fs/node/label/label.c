@@ -1,4 +1,4 @@
-#include "node/format/label.h"
+#include "node/label/label.h"
 
 #include <errno.h>
 #include <stdlib.h>

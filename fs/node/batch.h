@@ -5,8 +5,8 @@
  * Files are named by their path inside the node. The node keeps a bounded number of them open.
  * One thread uses a batch at a time.
  */
-#ifndef LRCFS_NODE_IO_BATCH_H
-#define LRCFS_NODE_IO_BATCH_H
+#ifndef LRCFS_NODE_BATCH_H
+#define LRCFS_NODE_BATCH_H
 
 #include "base/buffer.h"
 

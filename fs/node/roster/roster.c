@@ -1,4 +1,4 @@
-#include "node/format/roster.h"
+#include "node/roster/roster.h"
 
 #include "base/paths.h"
 

@@ -2,8 +2,8 @@
  * The members of a volume. The catalog's log holds the roster that counts; each label has a copy,
  * which serves to find the other nodes. A member is known everywhere by its slot.
  */
-#ifndef LRCFS_NODE_FORMAT_ROSTER_H
-#define LRCFS_NODE_FORMAT_ROSTER_H
+#ifndef LRCFS_NODE_ROSTER_ROSTER_H
+#define LRCFS_NODE_ROSTER_ROSTER_H
 
 #include "base/bytes.h"
 #include "base/id.h"
