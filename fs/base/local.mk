@@ -11,8 +11,9 @@ fs_libcore_a_SOURCES += \
 	fs/base/problem.c fs/base/problem.h \
 	fs/base/table.c fs/base/table.h \
 	fs/base/text.c fs/base/text.h \
-	fs/base/host/fstab.c fs/base/host/fstab.h \
-	fs/base/host/identity.c fs/base/host/identity.h \
-	fs/base/host/mounts.c fs/base/host/mounts.h \
-	fs/base/host/nesting.c fs/base/host/nesting.h \
-	fs/base/host/topology.c fs/base/host/topology.h
+	fs/base/host/fstab.c \
+	fs/base/host/host.h \
+	fs/base/host/identity.c \
+	fs/base/host/mounts.c \
+	fs/base/host/nesting.c \
+	fs/base/host/topology.c

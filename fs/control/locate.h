@@ -6,7 +6,7 @@
 #ifndef LRCFS_CONTROL_LOCATE_H
 #define LRCFS_CONTROL_LOCATE_H
 
-#include "base/host/mounts.h"
+#include "base/host/host.h"
 #include "control/post.h"
 
 #include <limits.h>

@@ -6,7 +6,7 @@
 #ifndef LRCFS_CONTROL_PLACES_H
 #define LRCFS_CONTROL_PLACES_H
 
-#include "base/host/mounts.h"
+#include "base/host/host.h"
 #include "control/json.h"
 
 /* The notice's "places", by a status. NULL without memory. */

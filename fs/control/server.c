@@ -1,6 +1,6 @@
 #include "control/server.h"
 
-#include "base/host/mounts.h"
+#include "base/host/host.h"
 #include "control/message.h"
 #include "control/places.h"
 #include "control/post.h"

@@ -2,7 +2,7 @@
 #ifndef LRCFS_NODE_DISKS_H
 #define LRCFS_NODE_DISKS_H
 
-#include "base/host/topology.h"
+#include "base/host/host.h"
 #include "node/pool.h"
 
 struct node_disk {

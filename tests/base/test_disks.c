@@ -1,7 +1,5 @@
 /* What lies below a mount, by a mount table and a sysfs that are made up here. */
-#include "base/host/fstab.h"
-#include "base/host/nesting.h"
-#include "base/host/topology.h"
+#include "base/host/host.h"
 #include "base/paths.h"
 
 #include "../lib/folders.h"

@@ -1,6 +1,6 @@
 /* Reads the bytes as each thing that the system hands over: mount options, mount table and ACL. */
 #include "../lib/require.h"
-#include "base/host/mounts.h"
+#include "base/host/host.h"
 #include "base/paths.h"
 #include "cli/mount/internal.h"
 #include "fuse/options.h"

@@ -1,5 +1,5 @@
 /* Quantities, guesses, mount options and names in JSON. */
-#include "base/host/mounts.h"
+#include "base/host/host.h"
 #include "cli/mount/internal.h"
 #include "control/message.h"
 

@@ -1,4 +1,4 @@
-#include "base/host/identity.h"
+#include "base/host/host.h"
 
 #include "base/paths.h"
 

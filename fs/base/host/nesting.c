@@ -1,6 +1,6 @@
-#include "base/host/nesting.h"
+#include "base/host/host.h"
 
-#include "base/host/topology.h"
+#include "base/host/host.h"
 #include "base/paths.h"
 
 #include <dirent.h>

@@ -1,4 +1,4 @@
-#include "base/host/topology.h"
+#include "base/host/host.h"
 
 #include "base/id.h"
 #include "base/paths.h"
@@ -19,7 +19,7 @@ struct descent {
     struct topology *topology;
     image_fn *found_image; /* may be NULL */
     void *context;
-    int verdict;
+    int result;
     unsigned steps;
 };
 
@@ -94,8 +94,8 @@ static int add_image(struct descent *descent, const char *file)
     snprintf(name, sizeof name, "image %02x%02x%02x%02x %.40s", bytes[0], bytes[1], bytes[2],
              bytes[3], last_part(file));
     add_disk(descent->topology, name);
-    if (descent->found_image && !descent->verdict)
-        descent->verdict = descent->found_image(descent->context, file);
+    if (descent->found_image && !descent->result)
+        descent->result = descent->found_image(descent->context, file);
     return 0;
 }
 
@@ -211,7 +211,7 @@ int topology_images(const char *sysfs, const struct mount_entry *mount, image_fn
     struct descent descent = {
         .sysfs = sysfs, .topology = &topology, .found_image = found, .context = context};
     int error = descend_mount(&descent, mount);
-    return error ? error : descent.verdict;
+    return error ? error : descent.result;
 }
 
 const char *topology_shared_disk(const struct topology *a, const struct topology *b)

@@ -3,7 +3,7 @@
 #define LRCFS_CLI_MOUNT_INTERNAL_H
 
 #include "base/environment.h"
-#include "base/host/mounts.h"
+#include "base/host/host.h"
 #include "base/problem.h"
 #include "cli/command/command.h"
 #include "control/server.h"

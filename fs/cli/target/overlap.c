@@ -1,6 +1,6 @@
 #include "cli/target/target.h"
 
-#include "base/host/mounts.h"
+#include "base/host/host.h"
 #include "base/text.h"
 
 #include <stdio.h>

@@ -12,9 +12,7 @@
 #ifndef LRCFS_NODE_BACKEND_BACKEND_H
 #define LRCFS_NODE_BACKEND_BACKEND_H
 
-#include "base/host/fstab.h"
-#include "base/host/nesting.h"
-#include "base/host/topology.h"
+#include "base/host/host.h"
 #include "base/id.h"
 
 #include <limits.h>
