@@ -142,7 +142,7 @@ static void the_example_of_the_specification_holds(void **state)
     struct object object = ((struct fixture *)*state)->object;
     object.rows = 20;
     object.gap_count = 0;
-    struct place place;
+    struct cell_address place;
     OK(object_locate(&object, 600000, &place));
     assert_int_equal(place.point, blrc_set_next(object.information, 0));
     assert_int_equal(place.row, 18);
@@ -158,7 +158,7 @@ static void a_sync_leaves_a_gap(void **state)
     assert_int_equal(object->gaps[0], 34);
     assert_int_equal(object->gaps[1], 36);
     assert_int_equal(object->rows, 53);
-    struct place place;
+    struct cell_address place;
     assert_int_equal(object_locate(object, 34 * ROW, &place), -EIO);
 }
 

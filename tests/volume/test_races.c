@@ -168,7 +168,7 @@ static int finish(void **state)
 
 static unsigned node_of_symbol(const struct rig *rig, unsigned symbol)
 {
-    struct place place;
+    struct cell_address place;
     OK(object_locate(&rig->object, symbol * SYMBOL, &place));
     return place.point;
 }
