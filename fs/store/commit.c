@@ -86,8 +86,8 @@ static int advance(struct store *store, struct layer *changes, struct roster *ro
     size_t count = changes->pages.count;
     int error = layer_merge(&state->overlay, changes);
     if (!error) {
-        store->unsettled_pages = count;
-        store->unborn = false;
+        store->uncommitted_pages = count;
+        store->before_first_commit = false;
         lost_prune(store);
         if (roster)
             store->voters = roster_voters(roster);
@@ -105,7 +105,7 @@ static int advance(struct store *store, struct layer *changes, struct roster *ro
     state->history.head.number = number;
     state->history.changed = state->history.head;
     state->hash = record->hash;
-    store->settled = false;
+    store->head_committed = false;
     return 0;
 }
 
@@ -125,9 +125,9 @@ static int issue(struct commit *commit, struct layer *changes, struct roster *ro
 {
     struct store *store = commit->store;
     uint64_t allowance = store_log_allowance(store);
-    if (!store->unborn) {
+    if (!store->before_first_commit) {
         store_checkpoint_beyond(store, 2 * allowance);
-        int error = store_rally(store, problem);
+        int error = store_reach_majority(store, problem);
         if (error)
             return error;
     }
@@ -148,7 +148,7 @@ static int issue(struct commit *commit, struct layer *changes, struct roster *ro
     buffer_drop(record.buffer);
     if (error)
         return problem_set(problem, error, "there is not enough memory to commit");
-    return store_rally(store, problem);
+    return store_reach_majority(store, problem);
 }
 
 static int begin(struct store *store, struct problem *problem)
@@ -156,7 +156,7 @@ static int begin(struct store *store, struct problem *problem)
     if (store->mode == STORE_READ)
         return problem_set(problem, -EROFS, "the volume was opened for reading only");
     store_refresh(store);
-    if (!store->unborn)
+    if (!store->before_first_commit)
         store->awaited = (struct node_set){0};
     return 0;
 }
@@ -167,9 +167,9 @@ int store_commit(struct store *store, batch_skip_fn *can_skip, void *context,
     int error = begin(store, problem);
     if (error)
         return error;
-    if (!store->unborn && store->sealed.pages.count == 0 &&
+    if (!store->before_first_commit && store->sealed.pages.count == 0 &&
         store->sealed.page_count == store->state.overlay.page_count)
-        return store->settled ? 0 : store_rally(store, problem);
+        return store->head_committed ? 0 : store_reach_majority(store, problem);
     struct commit commit = {store, can_skip, context};
     return issue(&commit, &store->sealed, NULL, problem);
 }
@@ -201,10 +201,10 @@ static int check_change(const struct store *store, const struct roster *roster,
 int store_change_roster(struct store *store, const struct roster *roster, struct problem *problem)
 {
     int error = begin(store, problem);
-    if (!error && store->unborn)
+    if (!error && store->before_first_commit)
         error = problem_set(problem, -EINVAL, "the volume has not been created yet");
     if (!error)
-        error = store_rally(store, problem);
+        error = store_reach_majority(store, problem);
     if (!error)
         error = check_change(store, roster, problem);
     if (error)

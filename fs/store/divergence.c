@@ -7,11 +7,6 @@
 #include "base/text.h"
 #include "node/promise.h"
 
-static const struct history *history_on(const struct store *store, unsigned slot)
-{
-    return &store->copies[slot].found.history;
-}
-
 unsigned store_newest(const struct store *store, struct node_set nodes)
 {
     unsigned costs[MAX_NODES];
@@ -58,7 +53,7 @@ static struct node_set strangers_to(const struct store *store, unsigned to, stru
     return strangers;
 }
 
-/* Each history is judged by its own voters, as they are the ones that it needed. */
+/* Each history is measured against its own voters, as they are the ones that it needed. */
 static bool are_majority_for(const struct store *store, unsigned slot, struct node_set nodes)
 {
     return is_majority(nodes, store->copies[slot].found.voters);
@@ -182,7 +177,7 @@ int store_choose_side(const struct store *store, struct node_set surveyed, struc
     return refuse(store, surveyed, logged, problem);
 }
 
-bool store_has_diverged(const struct store *store, const struct finding *found)
+bool store_has_diverged(const struct store *store, const struct survey_result *found)
 {
     const struct history *ours = &store->state.history;
     bool damaged = position_before(found->history.head, found->claim);
@@ -199,7 +194,7 @@ void store_report_diverged(const struct store *store, unsigned slot)
                     NODE_NAME(slot));
 }
 
-/* A majority promised our epoch. If one now has not, the disks were exchanged for a backup's. */
+/* A majority promised our epoch. If a majority now has not, they are the disks of a backup. */
 static bool nodes_were_exchanged(const struct store *store)
 {
     struct node_set strangers = {0};
@@ -209,12 +204,11 @@ static bool nodes_were_exchanged(const struct store *store)
     return store_majority(store, strangers);
 }
 
-/* Records the verdict on a node that was just surveyed, and returns whether it may be written to.
- */
+/* Classifies a node that was just surveyed, and returns whether it may be written to. */
 static bool admit(struct store *store, unsigned slot)
 {
     struct copy *copy = &store->copies[slot];
-    const struct finding *found = &copy->found;
+    const struct survey_result *found = &copy->found;
     uint64_t epoch = store->state.history.head.epoch;
     bool stranger = copy->promised < epoch && found->claim.epoch < epoch;
     bool known = node_set_has(store->diverged, slot);
@@ -241,8 +235,8 @@ struct node_set store_examine(struct store *store, struct node_set nodes)
     EACH_NODE (slot, nodes)
         if (!store->copies[slot].examined)
             node_set_add(&unknown, slot);
-    struct node_set surveyed = store_survey(store, unknown);
-    store->judged = node_set_or(store->judged, surveyed);
+    struct node_set surveyed = store_survey(store, unknown, false);
+    store->classified = node_set_or(store->classified, surveyed);
 
     struct node_set fit = node_set_minus(nodes, unknown);
     EACH_NODE (slot, surveyed)

@@ -24,14 +24,15 @@
 
 #include "base/array.h"
 #include "store/format/format.h"
+#include "store/store.h"
 #include "store/vote.h"
 
 #include <pthread.h>
 
 /* What a node's catalog folder held when it was surveyed. */
-struct finding {
+struct survey_result {
     struct history history; /* at epoch 0 where there is no sound log */
-    struct position claim;  /* beyond the head where the log is damaged */
+    struct position claim;  /* the last commit that its log shows, even past damage */
     struct id claim_token;  /* of the claim's epoch */
     struct node_set voters; /* as of the head */
     struct checkpoint checkpoint;
@@ -65,12 +66,12 @@ struct open_log {
     struct file_name name;
     uint64_t end;  /* where the next record goes */
     uint64_t size; /* beyond `end` lie written zeros */
-    struct mark last, audited;
+    struct mark last, checked;
 };
 
-/* The keeper's knowledge of one node. */
+/* The committer's knowledge of one node. */
 struct copy {
-    struct finding found;
+    struct survey_result found;
     bool examined;     /* `found` is fresh, and covered by this history */
     uint64_t promised; /* the epoch on its label when it was surveyed */
 
@@ -80,23 +81,23 @@ struct copy {
     uint64_t synced; /* the checkpoint of its log: pages up to this stamp were made durable */
     struct {
         uint32_t first, end;
-    } doubt;           /* such pages that were written again since, in vain */
-    struct digest map; /* the one that it is known to hold */
-    bool has_ancestry; /* that of this epoch */
+    } doubt;           /* the range of such pages whose later rewriting failed */
+    struct digest map; /* of the map that it is known to hold */
+    bool has_ancestry; /* it holds the ancestry file of this epoch */
     struct open_log log;
 
     bool failed_write; /* a sync of `pages` may have failed */
     bool bad_pages;    /* its header is not to be believed */
-    bool bad_map;      /* or its ancestry */
+    bool bad_map;      /* its map or its ancestry must be written again */
 
     int error;         /* why its last call failed */
-    unsigned failures; /* since it was last enlisted */
+    unsigned failures; /* since it last caught up */
     unsigned unreadable_logs;
     uint64_t retry_at;
 };
 
 /* Unverified pages that came with an earlier read. */
-struct window {
+struct prefetch {
     struct buffer *buffer;
     uint32_t first, count;
     unsigned slot;
@@ -120,11 +121,11 @@ struct store {
     enum store_mode mode;
 
     /* The caller that reads and writes pages has this to itself. */
-    struct window window;
+    struct prefetch prefetch;
 
     /*
      * Guards the fields below, and is never held across a call on the pool. `written`, `suspects`
-     * and `lost` apart, only the keeper changes them, and so it reads them without the lock.
+     * and `lost` apart, only the committer changes them, and so it reads them without the lock.
      */
     pthread_mutex_t lock;
     struct layer written, sealed;
@@ -135,21 +136,21 @@ struct store {
     struct node_set voters, current, diverged;
     struct node_set covered; /* examined since they last came within reach, and not diverged */
     int setbacks[MAX_NODES]; /* why each node was last left behind */
-    uint64_t generations[MAX_NODES]; /* at which each node was last judged */
-    size_t unsettled_pages;          /* of the head, while it is not committed */
-    bool unborn;                     /* created, and without its first commit */
-    unsigned forced;                 /* epochs */
+    uint64_t generations[MAX_NODES]; /* at which each node was last classified */
+    size_t uncommitted_pages;        /* of the head, while it is not committed */
+    bool before_first_commit;        /* of a store that is being created */
+    unsigned forced;                 /* the number of forced epochs */
     bool full; /* lack of space is why the last attempt at a majority failed */
 
-    /* The rest is the keeper's alone. */
-    bool settled;    /* the head is committed */
-    bool new_roster; /* the pool has yet to adopt the head's */
-    uint64_t taking; /* the epoch that was promised, until it is opened */
-    uint64_t serial; /* of the last log begun */
-    uint64_t audit_at, checkpoint_at;
-    struct node_set judged;  /* surveyed since they last came within reach */
-    struct node_set hopeful; /* a late node is given up on if the rest of these are a majority, */
-    struct node_set awaited; /* unless it is one of these */
+    /* The rest is the committer's alone. */
+    bool head_committed; /* the head is committed */
+    bool new_roster;     /* the pool has yet to adopt the head's */
+    uint64_t taking;     /* the epoch that was promised, until it is opened */
+    uint64_t serial;     /* of the last log begun */
+    uint64_t spot_check_at, checkpoint_at;
+    struct node_set classified; /* surveyed since they last came within reach */
+    struct node_set counted_on; /* a round gives up on a late node if the rest are a majority */
+    struct node_set awaited;    /* a round never gives up on these */
     struct ARRAY_OF(struct batch *) lingering; /* with calls that were given up on */
     struct buffer *zeros;
     struct copy copies[MAX_NODES];
@@ -160,8 +161,6 @@ struct store {
 void store_lock(const struct store *store);
 void store_unlock(const struct store *store);
 bool store_majority(const struct store *store, struct node_set nodes);
-/* Explains why `nodes` are no majority. -EROFS, or -ENOSPC where that is the cause. */
-int store_lacks_majority(const struct store *store, struct node_set nodes, struct problem *problem);
 /* Such as "node-01, node-04 to node-07". */
 const char *store_name_nodes(struct node_set nodes, char *text, size_t capacity);
 #define NODE_NAMES(nodes) store_name_nodes((nodes), (char[400]){0}, 400)
@@ -178,15 +177,20 @@ static inline bool is_majority(struct node_set nodes, struct node_set voters)
     return 2 * node_set_count(node_set_and(nodes, voters)) > node_set_count(voters);
 }
 
-/* Whether the head takes this page from the checkpoint. For the keeper. */
+static inline const struct history *history_on(const struct store *store, unsigned slot)
+{
+    return &store->copies[slot].found.history;
+}
+
+/* Whether the head takes this page from the checkpoint. For the committer. */
 static inline bool store_uses_mapped(const struct store *store, uint32_t page)
 {
     return page < store->state.overlay.page_count && !layer_find(&store->state.overlay, page);
 }
 
-/* store_round.c: the keeper's calls on nodes, and what follows from their failure. */
+/* round.c: the committer's calls on nodes, and what follows from their failure. */
 
-/* Calls in the catalog's lane, whose file names are within the catalog's folder. */
+/* One batch of calls to many nodes, in the catalog's lane. Names are within the catalog folder. */
 struct round {
     struct store *store;
     struct batch *batch; /* NULL without memory: then every node fails */
@@ -197,12 +201,15 @@ struct round round_begin(struct store *store, struct node_set nodes, size_t call
 size_t round_add(struct round *round, unsigned slot, const char *file, struct call call);
 size_t round_read(struct round *round, unsigned slot, const char *file, struct buffer *buffer,
                   uint64_t offset);
+/* Two calls: creates the file with these bytes, and syncs it. */
+void round_write_file(struct round *round, unsigned slot, const char *file, struct buffer *bytes,
+                      size_t size, unsigned flags);
 size_t round_list(struct round *round, unsigned slot);
 /* Waits, and returns the nodes whose calls have all ended. `can_skip` may be NULL. */
 struct node_set round_wait(struct round *round, batch_skip_fn *can_skip, void *context);
 /* Frees the round and returns the nodes whose calls have all succeeded. */
 struct node_set round_end(struct round *round);
-/* Both of the above. */
+/* Waits and ends. The nodes that failed are no longer counted on. */
 struct node_set round_finish(struct round *round);
 
 /* The size of a file in the outcome of round_list, or 0. */
@@ -210,54 +217,58 @@ uint64_t listed_size(const struct outcome *listing, const char *file);
 
 /* Nodes with a call that was given up on and has not ended. */
 struct node_set store_busy(struct store *store);
-/* Forgets what was known of these nodes: they will have to be enlisted. */
+/* Forgets what was known of these nodes: they will have to catch up. */
 void store_leave_behind(struct store *store, struct node_set nodes);
 /* Leaves behind the nodes that went away, or that came back. */
 void store_refresh(struct store *store);
 
-/* store_fetch.c */
+/* fetch.c */
 
 /* Reads a page of the checkpoint from any node that has it right, with up to `ahead` more. */
-int store_fetch(struct store *store, struct window *window, uint32_t ahead, uint32_t page,
+int store_fetch(struct store *store, struct prefetch *prefetch, uint32_t ahead, uint32_t page,
                 const struct digest *digest, void *bytes);
+
+/* mend_pages.c */
+
 void store_suspect(struct store *store, unsigned slot, uint32_t page);
 bool store_has_suspects(const struct store *store);
 /* Rewrites some of the suspects and returns how many. */
 unsigned store_mend(struct store *store);
 
-/* store_lost.c */
+/* lost_pages.c */
 
 /* Records whether a page of the checkpoint could be had. Returns whether that is news. */
 bool lost_note(struct store *store, uint32_t page, bool lost);
 /* Forgets the pages that the head no longer takes from the checkpoint. The caller has the lock. */
 void lost_prune(struct store *store);
 /* Reads a page of the checkpoint, to learn whether it is lost. Returns the node that had it. */
-struct node_set lost_probe(struct store *store, uint32_t page);
-/* Probes a few of the lost pages, in turn, and has those that turn up mended elsewhere. */
+struct node_set lost_try_page(struct store *store, uint32_t page);
+/* Tries a few of the lost pages, in turn. One that turns up is mended on the other nodes. */
 void lost_retry(struct store *store);
-/* Probes the pages that these surveyed nodes list as lost. */
+/* Tries the pages that these surveyed nodes list as lost. */
 void lost_load(struct store *store, struct node_set nodes);
 /* Brings the current nodes' lists up to date. */
 void lost_save(struct store *store);
 
-/* store_survey.c */
+/* survey.c */
 
-/* Fills in `found` for each node, and returns those for which it could. */
-struct node_set store_survey(struct store *store, struct node_set nodes);
-/* The same, and mends flawed logs in memory from each other. */
-struct node_set store_survey_and_salvage(struct store *store, struct node_set nodes);
-void finding_clear(struct finding *found);
+/* Fills in `found`, and returns the nodes where it could. `salvages` mends their logs in memory. */
+struct node_set store_survey(struct store *store, struct node_set nodes, bool salvages);
+void survey_result_clear(struct survey_result *found);
 /* Reads a whole file, or as much as there is of `size` bytes. */
 int store_read_file(struct store *store, unsigned slot, const char *file, uint64_t size,
                     struct buffer **bytes, size_t *length);
+/* Reads a checkpoint's map from one node. -EBADMSG if that copy is flawed. */
+int store_read_map(struct store *store, unsigned slot, const struct checkpoint *checkpoint,
+                   struct buffer **map);
 /* Reads the ancestry that belongs to a surveyed node's log from that node. */
 int store_read_ancestry(struct store *store, unsigned slot, struct buffer **ancestry);
 
-/* store_salvage.c */
+/* salvage.c */
 
 /* Fills `whole` from the nodes' flawed copies of that part of a file, or gives -EBADMSG. */
 int salvage_bytes(struct store *store, struct node_set nodes, const char *file, uint64_t offset,
-                  piece_check_fn *check, const void *context, struct buffer *whole);
+                  vote_check_fn *check, const void *context, struct buffer *whole);
 int salvage_ancestry(struct store *store, struct node_set nodes, const struct id *token,
                      size_t size, struct buffer **ancestry);
 
@@ -270,7 +281,7 @@ struct salvaged_log {
 int salvage_logs(struct store *store, struct node_set nodes, const char *file, uint64_t size,
                  struct salvaged_log logs[MAX_NODES]);
 
-/* store_sides.c */
+/* divergence.c */
 
 struct side {
     unsigned slot;            /* the node whose history is the volume's */
@@ -284,50 +295,66 @@ int store_choose_side(const struct store *store, struct node_set surveyed, struc
                       struct side *side, struct problem *problem);
 
 /* Whether a node's log, or what is left of it, has changes that this history lacks. */
-bool store_has_diverged(const struct store *store, const struct finding *found);
+bool store_has_diverged(const struct store *store, const struct survey_result *found);
 void store_report_diverged(const struct store *store, unsigned slot);
 /* Surveys nodes, sets aside the diverged ones, and returns those that may be written to. */
 struct node_set store_examine(struct store *store, struct node_set nodes);
 
-/* store_recover.c */
+/* recover_log.c */
 
 /* Takes the volume's newest state among the surveyed nodes, with its map. */
 int store_recover(struct store *store, struct node_set surveyed, struct node_set *diverged,
                   struct problem *problem);
 
-/* store_supply.c: each returns the nodes that came through. */
+/* replicate.c: each function returns the nodes on which it succeeded. */
 
 /* The checkpoint that nodes are brought to: that of the head, or one being made of the overlay. */
-struct supply {
+struct replication {
     const struct checkpoint *checkpoint;
     struct buffer *map;
     bool takes_overlay;
 };
 
-struct node_set supply_begin(struct store *store, struct node_set nodes);
+struct node_set replicate_begin(struct store *store, struct node_set nodes);
 /* Does a bounded part of each node's pass, and adds to `done` those that have all the pages. */
-struct node_set supply_pages(struct store *store, const struct supply *supply,
-                             struct node_set nodes, struct node_set *done);
-struct node_set supply_map(struct store *store, const struct supply *supply, struct node_set nodes);
-struct node_set supply_ancestry(struct store *store, struct node_set nodes);
+struct node_set replicate_pages(struct store *store, const struct replication *replication,
+                                struct node_set nodes, struct node_set *done);
+struct node_set replicate_map(struct store *store, const struct replication *replication,
+                              struct node_set nodes);
+struct node_set replicate_ancestry(struct store *store, struct node_set nodes);
 /* Notes that writing or syncing a page failed, so that it is written again however it reads. */
-void supply_doubt(struct store *store, unsigned slot, uint32_t page);
+void replicate_doubt_page(struct store *store, unsigned slot, uint32_t page);
 
-/* store_enlist.c */
+/* catch_up.c */
 
 /* Takes each node a bounded step towards being current. Returns those that need further steps. */
-struct node_set store_enlist(struct store *store, struct node_set nodes);
-/* Enlists nodes until a majority holds the head. */
-int store_rally(struct store *store, struct problem *problem);
-/* Declares the head committed if a majority holds it, and lets the pool have its roster. */
-int store_settle(struct store *store);
-int store_checkpoint(struct store *store);
+struct node_set store_catch_up(struct store *store, struct node_set nodes);
 
-/* store_upkeep.c */
+/* new_log.c */
+
+/* Makes current those of the nodes that take a log. They have the checkpoint. Returns them. */
+struct node_set store_begin_logs(struct store *store, struct node_set nodes);
+/* Removes what the nodes' newest logs do not need. */
+void store_remove_obsolete(struct store *store, struct node_set nodes);
+void store_remove_file(struct store *store, struct node_set nodes, const char *file);
+
+/* quorum.c */
+
+/* Has nodes catch up until a majority holds the head. */
+int store_reach_majority(struct store *store, struct problem *problem);
+/* Declares the head committed if a majority holds it, and lets the pool have its roster. */
+int store_confirm_head(struct store *store);
+/* Explains why `nodes` are no majority. -EROFS, or -ENOSPC where that is the cause. */
+int store_lacks_majority(const struct store *store, struct node_set nodes, struct problem *problem);
+
+/* spot_check.c */
 
 /* Leaves behind each current node whose files are not as they were written. */
-void store_audit(struct store *store);
-#define AUDIT_PERIOD (2 * SECOND)
+void store_spot_check(struct store *store);
+#define SPOT_CHECK_PERIOD (2 * SECOND)
+
+/* checkpoint.c */
+
 /* How far logs and the overlay may grow, given the nodes' free space. */
 uint64_t store_log_allowance(const struct store *store);
 #define LARGEST_ALLOWANCE (4 * MIB)

@@ -54,16 +54,16 @@ void lost_prune(struct store *store)
             remove_at(&store->lost, index);
 }
 
-struct node_set lost_probe(struct store *store, uint32_t page)
+struct node_set lost_try_page(struct store *store, uint32_t page)
 {
     if (!store_uses_mapped(store, page))
         return (struct node_set){0};
-    struct window window = {0};
+    struct prefetch prefetch = {0};
     struct digest digest = map_digest(store->map, page);
     unsigned char bytes[STORE_PAGE_SIZE];
-    int error = store_fetch(store, &window, 0, page, &digest, bytes);
-    buffer_drop(window.buffer);
-    return error ? (struct node_set){0} : only_node(window.slot);
+    int error = store_fetch(store, &prefetch, 0, page, &digest, bytes);
+    buffer_drop(prefetch.buffer);
+    return error ? (struct node_set){0} : only_node(prefetch.slot);
 }
 
 void lost_retry(struct store *store)
@@ -76,14 +76,14 @@ void lost_retry(struct store *store)
         pages[i] = lost->pages[lost->next++ % lost->count];
     store_unlock(store);
     for (size_t i = 0; i < count; i++) {
-        struct node_set source = lost_probe(store, pages[i]);
+        struct node_set source = lost_try_page(store, pages[i]);
         if (!node_set_empty(source))
             EACH_NODE (slot, node_set_minus(store->current, source))
                 store_suspect(store, slot, pages[i]);
     }
 }
 
-static void probe_list(struct store *store, struct decoder list)
+static void try_listed_pages(struct store *store, struct decoder list)
 {
     const unsigned char *magic = take_span(&list, MAGIC_SIZE);
     struct id volume;
@@ -95,7 +95,7 @@ static void probe_list(struct store *store, struct decoder list)
     for (size_t i = 0; i < smaller(count, MAX_LOST_PAGES); i++) {
         uint32_t page = take_u32(&list);
         if (!list.failed && index_of(&store->lost, page) == store->lost.count)
-            lost_probe(store, page);
+            lost_try_page(store, page);
     }
 }
 
@@ -109,7 +109,7 @@ void lost_load(struct store *store, struct node_set nodes)
         size_t length = 0;
         if (store_read_file(store, slot, LOST_FILE, STORE_PAGE_SIZE, &list, &length))
             continue;
-        probe_list(store, decoder_over(list->bytes, length));
+        try_listed_pages(store, decoder_over(list->bytes, length));
         buffer_drop(list);
     }
 }

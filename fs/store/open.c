@@ -16,8 +16,8 @@ static void await_all(struct store *store)
 }
 
 /*
- * Surveys the nodes and takes their newest state. Its roster may bring nodes within reach that the
- * labels' did not, and those may know of a newer one still. Outvoted nodes are marked as diverged.
+ * Surveys the nodes and takes their newest state. That state's roster may name nodes that the
+ * labels did not, and those may hold a still newer state. Outvoted nodes are marked as diverged.
  */
 static int adopt(struct store *store, struct node_set *surveyed, struct problem *problem)
 {
@@ -32,9 +32,9 @@ static int adopt(struct store *store, struct node_set *surveyed, struct problem 
             return 0;
         }
         asked = node_set_or(asked, fresh);
-        store->hopeful = readable;
-        *surveyed = node_set_or(*surveyed, store_survey_and_salvage(store, fresh));
-        store->hopeful = *surveyed;
+        store->counted_on = readable;
+        *surveyed = node_set_or(*surveyed, store_survey(store, fresh, true));
+        store->counted_on = *surveyed;
 
         int error = store_recover(store, *surveyed, &diverged, problem);
         if (error)
@@ -56,7 +56,7 @@ static struct node_set witnesses_among(const struct store *store, struct node_se
     const struct history *ours = &store->state.history;
     struct node_set witnesses = {0};
     EACH_NODE (slot, nodes) {
-        const struct finding *found = &store->copies[slot].found;
+        const struct survey_result *found = &store->copies[slot].found;
         bool beyond = found->history.fork_count == ours->fork_count &&
                       position_before(ours->head, found->claim);
         if (found->history.head.epoch != 0 && !found->unread && !store_has_diverged(store, found) &&
@@ -66,14 +66,14 @@ static struct node_set witnesses_among(const struct store *store, struct node_se
     return witnesses;
 }
 
-/* Those that may be written to. A force also takes in nodes whose later state cannot be loaded. */
+/* The nodes that may be written to. A force includes those whose later state cannot be loaded. */
 static struct node_set usable_among(const struct store *store, struct node_set nodes)
 {
     bool force = !store_majority(store, witnesses_among(store, nodes));
     struct id lineage = history_lineage(&store->state.history);
     struct node_set usable = {0};
     EACH_NODE (slot, node_set_minus(nodes, store->diverged)) {
-        const struct finding *found = &store->copies[slot].found;
+        const struct survey_result *found = &store->copies[slot].found;
         struct id their_lineage = history_lineage(&found->history);
         bool same_side = found->history.head.epoch == 0 || id_equal(&lineage, &their_lineage);
         if (!store_has_diverged(store, found) || (force && same_side))
@@ -169,8 +169,8 @@ static int refuse_count(struct problem *problem, const char *what, uint64_t most
 }
 
 /*
- * The first reading only tells whether there is a point in promising, as a refused mount should
- * write nothing. The one that counts comes after the promise.
+ * The nodes are surveyed twice. The first survey only tells whether the mount can succeed, as one
+ * that is refused should write nothing. The survey that counts comes after the promise.
  */
 static int take_epoch(struct store *store, struct node_set *nodes, uint64_t *epoch,
                       struct problem *problem)
@@ -228,10 +228,10 @@ static int open_for_writing(struct store *store, uint64_t label_version, struct 
         store->copies[slot].examined = true;
         store->copies[slot].failed_write = false;
     }
-    store->judged = store->covered = nodes;
+    store->classified = store->covered = nodes;
     EACH_NODE (slot, store->diverged)
         store_report_diverged(store, slot);
-    return store_rally(store, problem);
+    return store_reach_majority(store, problem);
 }
 
 static int open_for_reading(struct store *store, struct problem *problem)
@@ -242,7 +242,7 @@ static int open_for_reading(struct store *store, struct problem *problem)
         return error;
     const struct history *ours = &store->state.history;
     EACH_NODE (slot, surveyed) {
-        const struct finding *found = &store->copies[slot].found;
+        const struct survey_result *found = &store->copies[slot].found;
         if (history_same(&found->history, ours) && found->has_map && !found->salvaged &&
             !store->copies[slot].bad_map)
             node_set_add(&store->current, slot);
@@ -251,8 +251,8 @@ static int open_for_reading(struct store *store, struct problem *problem)
             environment_log(store->environment, LOG_WARNING,
                             "%s had a newer catalog, but it is damaged", NODE_NAME(slot));
     }
-    store->judged = surveyed;
-    store->settled = true;
+    store->classified = surveyed;
+    store->head_committed = true;
     return 0;
 }
 
@@ -262,7 +262,7 @@ static int create(struct store *store, struct problem *problem)
     if (map_build(&store->volume, 0, NULL, &state->overlay, &state->checkpoint, &store->map))
         return out_of_memory(problem);
     store_refresh(store);
-    store->unborn = true;
+    store->before_first_commit = true;
     uint64_t epoch = pool_epoch(store->pool) + 1;
     struct node_set promised = pool_promise(store->pool, epoch, pool_online(store->pool));
     if (!store_majority(store, promised))
@@ -303,8 +303,8 @@ int store_open(struct pool *pool, enum store_mode mode, struct store **store,
     }
     opened->written.page_count = opened->sealed.page_count = opened->state.overlay.page_count;
     opened->forced = opened->state.history.fork_count;
-    opened->audit_at = environment_now(opened->environment) + AUDIT_PERIOD;
-    lost_load(opened, opened->judged);
+    opened->spot_check_at = environment_now(opened->environment) + SPOT_CHECK_PERIOD;
+    lost_load(opened, opened->classified);
     *store = opened;
     return 0;
 }
@@ -317,8 +317,8 @@ void store_close(struct store *store)
         batch_free(store->lingering.items[i]);
     free(store->lingering.items);
     for (unsigned slot = 0; slot < MAX_NODES; slot++)
-        finding_clear(&store->copies[slot].found);
-    buffer_drop(store->window.buffer);
+        survey_result_clear(&store->copies[slot].found);
+    buffer_drop(store->prefetch.buffer);
     buffer_drop(store->map);
     buffer_drop(store->zeros);
     layer_clear(&store->written);

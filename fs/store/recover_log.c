@@ -3,14 +3,9 @@
 
 #include <string.h>
 
-static const struct history *history_on(const struct store *store, unsigned slot)
-{
-    return &store->copies[slot].found.history;
-}
-
 static int replay_from(struct store *store, unsigned slot)
 {
-    const struct finding *found = &store->copies[slot].found;
+    const struct survey_result *found = &store->copies[slot].found;
     struct position claim = {0};
     if (found->salvaged)
         return log_replay(&store->volume, found->salvaged->bytes, found->salvaged->size,
@@ -25,29 +20,12 @@ static int replay_from(struct store *store, unsigned slot)
     return error;
 }
 
-static int read_map_from(struct store *store, unsigned slot)
-{
-    const struct checkpoint *checkpoint = &store->state.checkpoint;
-    size_t size = map_size(checkpoint->page_count), length = 0;
-    struct buffer *map;
-    int error =
-        store_read_file(store, slot, map_file_name(&checkpoint->digest).text, size, &map, &length);
-    if (error)
-        return error;
-    error = length == size ? digest_check(map->bytes, size, &checkpoint->digest) : -EBADMSG;
-    if (error)
-        buffer_drop(map);
-    else
-        store->map = map;
-    return error;
-}
-
 static int salvage_map(struct store *store, struct node_set nodes)
 {
     const struct checkpoint *checkpoint = &store->state.checkpoint;
     struct buffer *map = buffer_new(map_size(checkpoint->page_count));
     int error = map ? salvage_bytes(store, nodes, map_file_name(&checkpoint->digest).text, 0,
-                                    piece_has_digest, &checkpoint->digest, map)
+                                    vote_has_digest, &checkpoint->digest, map)
                     : -ENOMEM;
     if (error) {
         buffer_drop(map);
@@ -69,7 +47,7 @@ static int load_map(struct store *store, unsigned first, struct node_set nodes)
         if (!node_set_has(nodes, slot) || !copy->found.has_map ||
             !digest_equal(&copy->found.checkpoint.digest, &store->state.checkpoint.digest))
             continue;
-        error = read_map_from(store, slot);
+        error = store_read_map(store, slot, &store->state.checkpoint, &store->map);
         if (error == -EBADMSG || error == -EIO) {
             copy->bad_map = true;
             pool_count_bad(store->pool, slot, 1);

@@ -9,13 +9,13 @@
 #define COMPARED_PAGES 4096
 #define PAGES_AHEAD 31
 
-/* A node is enlisted without a page that cannot be read only once it has failed this often. */
+/* A node catches up without a page that cannot be read only once it has failed this often. */
 #define ATTEMPTS_AT_PAGE 2
 
 /* The same pages, for nodes whose passes stand at the same point. */
 struct step {
     struct store *store;
-    const struct supply *supply;
+    const struct replication *replication;
     struct node_set nodes;
     bool gaps;
     size_t count;
@@ -65,7 +65,7 @@ static bool take_header(struct store *store, struct outcome outcome, const struc
     return false;
 }
 
-struct node_set supply_begin(struct store *store, struct node_set nodes)
+struct node_set replicate_begin(struct store *store, struct node_set nodes)
 {
     struct buffer *blocks[MAX_NODES] = {0};
     size_t calls[MAX_NODES];
@@ -100,20 +100,20 @@ struct node_set supply_begin(struct store *store, struct node_set nodes)
 
 static const struct page *from_overlay(const struct step *step, uint32_t page)
 {
-    return step->supply->takes_overlay ? layer_find(&step->store->state.overlay, page) : NULL;
+    return step->replication->takes_overlay ? layer_find(&step->store->state.overlay, page) : NULL;
 }
 
 static void choose_pages(struct step *step, const struct pass *pass)
 {
-    const struct supply *supply = step->supply;
+    const struct replication *replication = step->replication;
     size_t compared = 0, most_compared = COMPARED_PAGES / node_set_count(step->nodes);
     uint32_t page = pass->next_page;
-    for (; page < supply->checkpoint->page_count; page++) {
-        if (map_stamp(supply->map, page) <= pass->since)
+    for (; page < replication->checkpoint->page_count; page++) {
+        if (map_stamp(replication->map, page) <= pass->since)
             continue;
-        if (!supply->takes_overlay && !store_uses_mapped(step->store, page)) {
+        if (!replication->takes_overlay && !store_uses_mapped(step->store, page)) {
             /* If the head is dropped, the checkpoint's version of this page is wanted after all. */
-            step->gaps |= !step->store->settled;
+            step->gaps |= !step->store->head_committed;
             continue;
         }
         if (step->count == STEP_PAGES || compared == most_compared)
@@ -145,7 +145,7 @@ static bool may_have(const struct step *step, size_t index, unsigned slot)
     const struct copy *copy = &step->store->copies[slot];
     uint32_t page = step->pages[index];
     return !from_overlay(step, page) && page_offset(page) < copy->pages_size &&
-           map_stamp(step->supply->map, page) <= copy->synced &&
+           map_stamp(step->replication->map, page) <= copy->synced &&
            !(page >= copy->doubt.first && page < copy->doubt.end);
 }
 
@@ -162,7 +162,7 @@ struct comparison {
 static void compare_run(struct step *step, const struct comparison *run, struct outcome outcome)
 {
     for (size_t i = 0; !outcome.error && i < outcome.length / STORE_PAGE_SIZE; i++) {
-        struct digest digest = map_digest(step->supply->map, step->pages[run->first + i]);
+        struct digest digest = map_digest(step->replication->map, step->pages[run->first + i]);
         if (digest_check(run->bytes->bytes + i * STORE_PAGE_SIZE, STORE_PAGE_SIZE, &digest) == 0)
             node_set_remove(&step->lacking[run->first + i], outcome.slot);
     }
@@ -214,7 +214,7 @@ static void do_without(struct step *step, size_t index)
 static int gather(struct step *step)
 {
     step->bytes = buffer_new(step->count * STORE_PAGE_SIZE);
-    struct window window = {0};
+    struct prefetch prefetch = {0};
     int error = step->bytes ? 0 : -ENOMEM;
     for (size_t i = 0; !error && i < step->count; i++) {
         unsigned char *bytes = step->bytes->bytes + i * STORE_PAGE_SIZE;
@@ -222,19 +222,20 @@ static int gather(struct step *step)
         if (page) {
             memcpy(bytes, page->bytes, STORE_PAGE_SIZE);
         } else if (!node_set_empty(node_set_and(step->lacking[i], step->nodes))) {
-            struct digest digest = map_digest(step->supply->map, step->pages[i]);
-            error = store_fetch(step->store, &window, PAGES_AHEAD, step->pages[i], &digest, bytes);
+            struct digest digest = map_digest(step->replication->map, step->pages[i]);
+            error =
+                store_fetch(step->store, &prefetch, PAGES_AHEAD, step->pages[i], &digest, bytes);
         }
         if (error == -EIO) {
             do_without(step, i);
             error = 0;
         }
     }
-    buffer_drop(window.buffer);
+    buffer_drop(prefetch.buffer);
     return error;
 }
 
-void supply_doubt(struct store *store, unsigned slot, uint32_t page)
+void replicate_doubt_page(struct store *store, unsigned slot, uint32_t page)
 {
     struct copy *copy = &store->copies[slot];
     /* Later pages are not read back anyway, and must not widen the range over good ones. */
@@ -271,18 +272,18 @@ static void write_pages(struct step *step)
     EACH_NODE (slot, node_set_minus(step->nodes, passed))
         for (size_t i = 0; i < step->count; i++)
             if (lacks(step, i, slot))
-                supply_doubt(step->store, slot, step->pages[i]);
+                replicate_doubt_page(step->store, slot, step->pages[i]);
     step->nodes = passed;
 }
 
-static struct node_set take_step(struct store *store, const struct supply *supply,
+static struct node_set take_step(struct store *store, const struct replication *replication,
                                  struct node_set group)
 {
     struct step *step = calloc(1, sizeof *step);
     int error = step ? 0 : -ENOMEM;
     if (step) {
         step->store = store;
-        step->supply = supply;
+        step->replication = replication;
         step->nodes = group;
         choose_pages(step, &store->copies[node_set_next(group, 0)].pass);
     }
@@ -321,10 +322,10 @@ static struct node_set level_with(const struct store *store, unsigned first, str
 }
 
 /* A checkpoint that was made during a pass may have changed pages behind it: another follows. */
-static struct node_set end_passes(struct store *store, const struct supply *supply,
+static struct node_set end_passes(struct store *store, const struct replication *replication,
                                   struct node_set nodes, struct node_set *done)
 {
-    const struct checkpoint *checkpoint = supply->checkpoint;
+    const struct checkpoint *checkpoint = replication->checkpoint;
     struct node_set finished = {0}, to_write = {0};
     EACH_NODE (slot, nodes) {
         struct copy *copy = &store->copies[slot];
@@ -347,34 +348,27 @@ static struct node_set end_passes(struct store *store, const struct supply *supp
     return node_set_minus(nodes, failed);
 }
 
-struct node_set supply_pages(struct store *store, const struct supply *supply,
-                             struct node_set nodes, struct node_set *done)
+struct node_set replicate_pages(struct store *store, const struct replication *replication,
+                                struct node_set nodes, struct node_set *done)
 {
     EACH_NODE (slot, nodes)
         if (store->copies[slot].pass.next_page == 0)
-            store->copies[slot].pass.target = supply->checkpoint->number;
+            store->copies[slot].pass.target = replication->checkpoint->number;
     struct node_set passed = {0};
     while (!node_set_empty(nodes)) {
         struct node_set group = level_with(store, node_set_next(nodes, 0), nodes);
         nodes = node_set_minus(nodes, group);
-        passed = node_set_or(passed, take_step(store, supply, group));
+        passed = node_set_or(passed, take_step(store, replication, group));
     }
-    return end_passes(store, supply, passed, done);
+    return end_passes(store, replication, passed, done);
 }
 
 static struct node_set write_file(struct store *store, struct node_set nodes, struct file_name name,
                                   struct buffer *bytes)
 {
     struct round round = round_begin(store, nodes, 2);
-    EACH_NODE (slot, nodes) {
-        round_add(&round, slot, name.text,
-                  (struct call){.verb = CALL_WRITE,
-                                .flags = CALL_CREATE | CALL_AFRESH,
-                                .length = bytes->size,
-                                .buffer = bytes});
-        round_add(&round, slot, name.text,
-                  (struct call){.verb = CALL_SYNC, .least_size = bytes->size});
-    }
+    EACH_NODE (slot, nodes)
+        round_write_file(&round, slot, name.text, bytes, bytes->size, CALL_AFRESH);
     return round_finish(&round);
 }
 
@@ -386,9 +380,10 @@ static bool all_maps_are_bad(const struct store *store, struct node_set nodes)
     return true;
 }
 
-struct node_set supply_map(struct store *store, const struct supply *supply, struct node_set nodes)
+struct node_set replicate_map(struct store *store, const struct replication *replication,
+                              struct node_set nodes)
 {
-    const struct digest *digest = &supply->checkpoint->digest;
+    const struct digest *digest = &replication->checkpoint->digest;
     struct node_set lacking = {0};
     EACH_NODE (slot, nodes)
         if (store->copies[slot].bad_map || !digest_equal(&store->copies[slot].map, digest))
@@ -398,10 +393,10 @@ struct node_set supply_map(struct store *store, const struct supply *supply, str
     struct node_set given = {0}, rest = lacking;
     while (node_set_empty(given) && !node_set_empty(rest) && all_maps_are_bad(store, nodes)) {
         struct node_set first = only_node(node_set_next(rest, 0));
-        given = write_file(store, first, map_file_name(digest), supply->map);
+        given = write_file(store, first, map_file_name(digest), replication->map);
         rest = node_set_minus(rest, first);
     }
-    given = node_set_or(given, write_file(store, rest, map_file_name(digest), supply->map));
+    given = node_set_or(given, write_file(store, rest, map_file_name(digest), replication->map));
     EACH_NODE (slot, lacking) {
         /* The name may be that of the node's own map, which a failed write leaves in doubt. */
         store->copies[slot].bad_map = !node_set_has(given, slot);
@@ -409,7 +404,7 @@ struct node_set supply_map(struct store *store, const struct supply *supply, str
     return node_set_or(node_set_minus(nodes, lacking), given);
 }
 
-struct node_set supply_ancestry(struct store *store, struct node_set nodes)
+struct node_set replicate_ancestry(struct store *store, struct node_set nodes)
 {
     const struct history *history = &store->state.history;
     struct node_set lacking = {0};

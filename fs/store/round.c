@@ -1,4 +1,4 @@
-/* The keeper's calls on nodes, and what follows from their failure. */
+/* The committer's calls on nodes, and what follows from their failure. */
 #include "store/internal.h"
 
 #include <stdio.h>
@@ -34,6 +34,16 @@ size_t round_read(struct round *round, unsigned slot, const char *file, struct b
                                    .buffer = buffer});
 }
 
+void round_write_file(struct round *round, unsigned slot, const char *file, struct buffer *bytes,
+                      size_t size, unsigned flags)
+{
+    round_add(
+        round, slot, file,
+        (struct call){
+            .verb = CALL_WRITE, .flags = CALL_CREATE | flags, .length = size, .buffer = bytes});
+    round_add(round, slot, file, (struct call){.verb = CALL_SYNC, .least_size = size});
+}
+
 size_t round_list(struct round *round, unsigned slot)
 {
     return round_add(round, slot, "", (struct call){.verb = CALL_LIST});
@@ -43,7 +53,7 @@ static bool leaves_majority(void *context, struct node_set absent)
 {
     const struct store *store = context;
     return node_set_empty(node_set_and(absent, store->awaited)) &&
-           store_majority(store, node_set_minus(store->hopeful, absent));
+           store_majority(store, node_set_minus(store->counted_on, absent));
 }
 
 struct node_set round_wait(struct round *round, batch_skip_fn *can_skip, void *context)
@@ -86,7 +96,7 @@ struct node_set round_finish(struct round *round)
     round_wait(round, NULL, NULL);
     struct node_set passed = round_end(round);
     struct store *store = round->store;
-    store->hopeful = node_set_minus(store->hopeful, node_set_minus(round->nodes, passed));
+    store->counted_on = node_set_minus(store->counted_on, node_set_minus(round->nodes, passed));
     return passed;
 }
 
@@ -162,7 +172,7 @@ void store_refresh(struct store *store)
         struct copy *copy = &store->copies[slot];
         copy->failures = 0;
         copy->retry_at = 0;
-        node_set_remove(&store->judged, slot);
+        node_set_remove(&store->classified, slot);
         store_lock(store);
         node_set_remove(&store->diverged, slot);
         node_set_remove(&store->covered, slot);

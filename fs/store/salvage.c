@@ -7,7 +7,7 @@
 /* Copies are held at once as far as they fit in this, but a vote needs three. */
 #define SALVAGE_MEMORY (256 * MIB)
 #define LEAST_COPIES 3
-/* Each takes a disk seconds, so a file with more bad blocks than this is not read to its end. */
+/* A bad block costs a disk seconds, so a file with more than this is not read to its end. */
 #define MOST_BAD_BLOCKS 16
 
 /* The same part of the same file, from several nodes. What could not be read is zeros. */
@@ -24,7 +24,7 @@ static int read_into(struct store *store, unsigned slot, const char *file, uint6
     struct buffer *buffer = buffer_new(size);
     if (!buffer)
         return -ENOMEM;
-    /* Not a round: the reader of pages comes here too, and rounds are the keeper's. */
+    /* Not a round: the reader of pages comes here too, and rounds are the committer's. */
     struct batch *batch = batch_new(store->pool, 1);
     int error = batch ? 0 : -ENOMEM;
     if (batch) {
@@ -100,22 +100,22 @@ static int gather_remains(struct store *store, struct node_set nodes, const char
 }
 
 /* Puts one range together, at the same offset in `whole`. */
-static int piece_range(const struct remains *remains, size_t offset, size_t size,
-                       piece_check_fn *check, const void *context, struct buffer *whole)
+static int vote_on_range(const struct remains *remains, size_t offset, size_t size,
+                         vote_check_fn *check, const void *context, struct buffer *whole)
 {
     const unsigned char *copies[MAX_NODES] = {0};
     for (size_t i = 0; i < remains->count; i++)
         copies[i] = remains->buffers[i]->bytes + offset;
-    return piece_together(copies, remains->count, size, check, context, whole->bytes + offset);
+    return vote_on_copies(copies, remains->count, size, check, context, whole->bytes + offset);
 }
 
 int salvage_bytes(struct store *store, struct node_set nodes, const char *file, uint64_t offset,
-                  piece_check_fn *check, const void *context, struct buffer *whole)
+                  vote_check_fn *check, const void *context, struct buffer *whole)
 {
     struct remains remains;
     int error = gather_remains(store, nodes, file, offset, whole->size, &remains);
     if (!error)
-        error = piece_range(&remains, 0, whole->size, check, context, whole);
+        error = vote_on_range(&remains, 0, whole->size, check, context, whole);
     remains_clear(&remains);
     return error;
 }
@@ -126,11 +126,11 @@ static int is_header(const void *volume, const void *bytes, size_t size)
     return record_decode_header(volume, bytes, size, &header);
 }
 
-static int piece_record(const struct store *store, const struct remains *remains, size_t offset,
-                        struct buffer *log, size_t *length)
+static int vote_on_record(const struct store *store, const struct remains *remains, size_t offset,
+                          struct buffer *log, size_t *length)
 {
     struct record_header header;
-    int error = piece_range(remains, offset, RECORD_HEADER_SIZE, is_header, &store->volume, log);
+    int error = vote_on_range(remains, offset, RECORD_HEADER_SIZE, is_header, &store->volume, log);
     if (!error)
         error =
             record_decode_header(&store->volume, log->bytes + offset, RECORD_HEADER_SIZE, &header);
@@ -139,8 +139,8 @@ static int piece_record(const struct store *store, const struct remains *remains
     *length = RECORD_HEADER_SIZE + (size_t)header.body_size;
     if (*length > log->size - offset)
         return -EBADMSG;
-    return piece_range(remains, offset + RECORD_HEADER_SIZE, header.body_size, piece_has_digest,
-                       &header.body_digest, log);
+    return vote_on_range(remains, offset + RECORD_HEADER_SIZE, header.body_size, vote_has_digest,
+                         &header.body_digest, log);
 }
 
 /* Tells a flawed copy from one that was wiped or never written, and so proves nothing. */
@@ -178,7 +178,7 @@ static int mend_remains(const struct store *store, struct remains *remains,
     int error = 0;
     for (size_t offset = 0; !error && offset + RECORD_HEADER_SIZE <= log->size;
          offset += divide_up(length, RECORD_ALIGNMENT) * RECORD_ALIGNMENT) {
-        error = piece_record(store, remains, offset, log, &length);
+        error = vote_on_record(store, remains, offset, log, &length);
         for (size_t i = 0; !error && i < remains->count; i++)
             if (resembles(remains->buffers[i]->bytes + offset, log->bytes + offset, length))
                 ends[i] = offset + length;

@@ -8,32 +8,16 @@
 
 static bool has_sound_log(const struct store *store, unsigned slot)
 {
-    const struct finding *found = &store->copies[slot].found;
+    const struct survey_result *found = &store->copies[slot].found;
     if (node_set_has(store->current, slot))
         return position_equal(found->history.head, store->state.history.head);
     return found->history.head.epoch != 0 && position_equal(found->history.head, found->claim);
 }
 
-static int check_map(struct store *store, unsigned slot)
-{
-    const struct finding *found = &store->copies[slot].found;
-    if (!found->has_map)
-        return -EBADMSG;
-    struct buffer *map;
-    size_t length = 0;
-    int error = store_read_file(store, slot, map_file_name(&found->checkpoint.digest).text,
-                                map_size(found->checkpoint.page_count), &map, &length);
-    if (error)
-        return error;
-    error = digest_check(map->bytes, length, &found->checkpoint.digest);
-    buffer_drop(map);
-    return error;
-}
-
 /* A node is known to need one only where some node has the ancestry of its epoch. */
 static int check_ancestry(struct store *store, unsigned slot)
 {
-    const struct finding *found = &store->copies[slot].found;
+    const struct survey_result *found = &store->copies[slot].found;
     if (!found->history.ancestry && found->ancestry_size == 0)
         return 0;
     struct buffer *ancestry = NULL;
@@ -46,10 +30,14 @@ static int check_ancestry(struct store *store, unsigned slot)
 static int scrub_logs_and_maps(struct store *store, bool mend, struct store_scrub *scrub)
 {
     struct node_set nodes = store->mode == STORE_READ ? pool_readable(store->pool) : store->current;
-    struct node_set surveyed = store_survey(store, nodes), damaged = {0};
+    struct node_set surveyed = store_survey(store, nodes, false), damaged = {0};
     EACH_NODE (slot, surveyed) {
         struct copy *copy = &store->copies[slot];
-        int error = has_sound_log(store, slot) ? check_map(store, slot) : -EBADMSG;
+        struct buffer *map = NULL;
+        int error = has_sound_log(store, slot) && copy->found.has_map
+                        ? store_read_map(store, slot, &copy->found.checkpoint, &map)
+                        : -EBADMSG;
+        buffer_drop(map);
         if (!error)
             error = check_ancestry(store, slot);
         if (error == -ENOMEM)
@@ -66,7 +54,7 @@ static int scrub_logs_and_maps(struct store *store, bool mend, struct store_scru
         return 0;
     store_leave_behind(store, damaged);
     for (struct node_set going = damaged; !node_set_empty(going);)
-        going = store_enlist(store, going);
+        going = store_catch_up(store, going);
     scrub->mended += node_set_count(node_set_and(damaged, store->current));
     return 0;
 }
@@ -120,7 +108,7 @@ static int check_pages(struct store *store, struct outcome outcome, const struct
             store_suspect(store, outcome.slot, page);
         } else {
             pool_count_bad(store->pool, outcome.slot, 1);
-            lost_probe(store, page);
+            lost_try_page(store, page);
         }
     }
     return 0;

@@ -1,7 +1,6 @@
 /* Pages in memory, and the questions that any thread may ask. */
 #include "store/internal.h"
 
-#include "base/text.h"
 #include "node/promise.h"
 
 #include <assert.h>
@@ -42,7 +41,7 @@ static uint32_t pages_ahead(const struct store *store)
 {
     unsigned costs[MAX_NODES];
     pool_costs(store->pool, costs);
-    return costs[store->window.slot] > DISTANT_COST ? PAGES_AHEAD : 0;
+    return costs[store->prefetch.slot] > DISTANT_COST ? PAGES_AHEAD : 0;
 }
 
 int store_read(struct store *store, uint32_t page, void *bytes)
@@ -60,7 +59,8 @@ int store_read(struct store *store, uint32_t page, void *bytes)
     if (!exists)
         return -EINVAL;
     /* Only this caller changes pages, so no checkpoint can overwrite this one meanwhile. */
-    return found ? 0 : store_fetch(store, &store->window, pages_ahead(store), page, &digest, bytes);
+    return found ? 0
+                 : store_fetch(store, &store->prefetch, pages_ahead(store), page, &digest, bytes);
 }
 
 /* Pages that are skipped read as zeros, whatever they held before a truncation. */
@@ -103,7 +103,7 @@ uint64_t store_uncommitted(const struct store *store)
 {
     store_lock(store);
     uint64_t pages = store->written.pages.count + store->sealed.pages.count;
-    pages += store->unsettled_pages;
+    pages += store->uncommitted_pages;
     store_unlock(store);
     return pages * STORE_PAGE_SIZE;
 }
@@ -126,7 +126,7 @@ uint64_t store_room(const struct store *store)
     return pages * STORE_PAGE_SIZE + map_size(count);
 }
 
-/* Those of the keeper's `nodes` that are still in `reach`, and have not been away since. */
+/* Those of the committer's `nodes` that are still in `reach`, and have not been away since. */
 static struct node_set still_there(const struct store *store, const struct node_set *nodes,
                                    struct node_set reach)
 {
@@ -207,60 +207,4 @@ const char *store_name_nodes(struct node_set nodes, char *text, size_t capacity)
         first = node_set_next(nodes, last + 1);
     }
     return text;
-}
-
-/* Nodes that are there but take no writes call for another remedy than those that are away. */
-static void name_unwritable(const struct store *store, struct node_set nodes,
-                            struct problem *problem)
-{
-    EACH_NODE (slot, nodes) {
-        struct node_report report;
-        pool_report(store->pool, slot, &report);
-        if (report.state == NODE_FAILING) {
-            struct problem count = *problem;
-            problem_set(problem, 0, "%s; %s", count.cause, report.problem.cause);
-            return;
-        }
-    }
-}
-
-int store_lacks_majority(const struct store *store, struct node_set nodes, struct problem *problem)
-{
-    if (pool_superseded(store->pool, problem))
-        return -EROFS;
-    store_lock(store);
-    struct node_set voters = store->voters;
-    bool full = store->full;
-    store_unlock(store);
-
-    struct node_set absent = node_set_minus(voters, nodes);
-    if (full) {
-        problem_set(problem, 0, "there is no space for the catalog on %s", NODE_NAMES(absent));
-        problem_advise(problem, "Free some space on those disks.");
-        return -ENOSPC;
-    }
-    unsigned count = node_set_count(voters);
-    problem_set(problem, 0,
-                "only %u of %u nodes can keep the catalog, and writing needs %u; not among "
-                "them: %s",
-                count - node_set_count(absent), count, count / 2 + 1, NODE_NAMES(absent));
-    if (problem)
-        name_unwritable(store, absent, problem);
-    problem_advise(problem,
-                   "Bring nodes back. If they are gone for good, unmount and go on without them, "
-                   "and without any changes that only they hold: lrcfs repair --force %s",
-                   QUOTED(pool_path(store->pool)));
-    pool_advise_naming(store->pool, problem);
-    return -EROFS;
-}
-
-bool store_writable(const struct store *store, struct problem *problem)
-{
-    if (store->mode == STORE_READ)
-        return !problem_set(problem, -EROFS, "the volume was opened for reading only");
-    store_lock(store);
-    bool unborn = store->unborn;
-    store_unlock(store);
-    struct node_set nodes = unborn ? pool_online(store->pool) : store_current(store);
-    return store_majority(store, nodes) || !store_lacks_majority(store, nodes, problem);
 }

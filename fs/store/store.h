@@ -4,8 +4,10 @@
  * A changed page passes through three stages: written (in memory), sealed (in memory, and part of
  * the next commit) and committed (durable on a majority). Reads always see the newest stage.
  *
- * Two kinds of caller may be active at once. One reads and writes pages. The other, the keeper,
- * commits and maintains the copies; it never keeps the first waiting for a node.
+ * Two kinds of caller may be active at once. One reads and writes pages. The other, the committer,
+ * commits and maintains the copies. It never keeps the first waiting for a node.
+ *
+ * A node is current while it is online and holds the last commit, which is called the head.
  */
 #ifndef LRCFS_STORE_STORE_H
 #define LRCFS_STORE_STORE_H
@@ -13,8 +15,7 @@
 #include "base/problem.h"
 #include "node/batch.h"
 #include "node/pool.h"
-
-#define STORE_PAGE_SIZE 4096
+#include "store/format/layer.h"
 
 struct store;
 
@@ -44,7 +45,7 @@ uint64_t store_uncommitted(const struct store *store);
 /* The free bytes that a node needs for the next commit and checkpoint. Any thread may ask. */
 uint64_t store_room(const struct store *store);
 
-/* The keeper's calls. */
+/* Only the committer makes the calls from here to store_scrub. */
 
 /* Adds the written pages to the sealed ones. Nobody writes pages meanwhile. */
 int store_seal(struct store *store);

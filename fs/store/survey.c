@@ -24,11 +24,11 @@ struct survey {
     struct id claim_token;
 };
 
-void finding_clear(struct finding *found)
+void survey_result_clear(struct survey_result *found)
 {
     buffer_drop(found->history.ancestry);
     buffer_drop(found->salvaged);
-    *found = (struct finding){0};
+    *found = (struct survey_result){0};
 }
 
 int store_read_file(struct store *store, unsigned slot, const char *file, uint64_t size,
@@ -50,10 +50,26 @@ int store_read_file(struct store *store, unsigned slot, const char *file, uint64
     return 0;
 }
 
+int store_read_map(struct store *store, unsigned slot, const struct checkpoint *checkpoint,
+                   struct buffer **map)
+{
+    size_t length = 0;
+    struct buffer *bytes = NULL;
+    int error = store_read_file(store, slot, map_file_name(&checkpoint->digest).text,
+                                map_size(checkpoint->page_count), &bytes, &length);
+    if (!error)
+        error = length == bytes->size ? digest_check(bytes->bytes, length, &checkpoint->digest)
+                                      : -EBADMSG;
+    if (!error)
+        *map = buffer_hold(bytes);
+    buffer_drop(bytes);
+    return error;
+}
+
 /* Moves on to the node's next older log, if it has one. */
 static bool next_log(struct survey *survey, unsigned slot)
 {
-    struct finding *found = &survey->store->copies[slot].found;
+    struct survey_result *found = &survey->store->copies[slot].found;
     while (survey->left[slot] > 0) {
         const struct listed_file *file = &survey->listings[slot].files[--survey->left[slot]];
         uint64_t epoch, serial;
@@ -110,7 +126,7 @@ static bool replayed_all(const struct survey *survey)
     return true;
 }
 
-static void take_claim(const struct survey *survey, struct finding *found)
+static void take_claim(const struct survey *survey, struct survey_result *found)
 {
     if (!position_before(found->claim, survey->claim))
         return;
@@ -120,7 +136,7 @@ static void take_claim(const struct survey *survey, struct finding *found)
 
 static void take_state(struct survey *survey, unsigned slot)
 {
-    struct finding *found = &survey->store->copies[slot].found;
+    struct survey_result *found = &survey->store->copies[slot].found;
     found->history = survey->state.history;
     if (position_before(found->history.head, found->claim))
         found->history.beyond = found->claim;
@@ -136,9 +152,9 @@ static void take_state(struct survey *survey, unsigned slot)
         map_size(found->checkpoint.page_count);
 }
 
-static void judge_log(struct survey *survey, unsigned slot)
+static void take_replayed(struct survey *survey, unsigned slot)
 {
-    struct finding *found = &survey->store->copies[slot].found;
+    struct survey_result *found = &survey->store->copies[slot].found;
     take_claim(survey, found);
     if (!replayed_all(survey))
         node_set_add(&survey->flawed, slot);
@@ -159,7 +175,7 @@ static void take_log(struct survey *survey, struct outcome outcome, struct buffe
     int error = outcome.error ? outcome.error : replay(survey, bytes, outcome.length);
     copy->unreadable_logs = error == -EIO ? copy->unreadable_logs + 1 : 0;
     if (!error) {
-        judge_log(survey, outcome.slot);
+        take_replayed(survey, outcome.slot);
     } else if (copy->unreadable_logs >= READ_ATTEMPTS) {
         copy->found.unread = true;
         node_set_add(&survey->flawed, outcome.slot);
@@ -190,7 +206,7 @@ static void read_logs(struct survey *survey, struct node_set group)
     size_t calls[MAX_NODES];
     struct round round = round_begin(store, group, 1);
     EACH_NODE (slot, group) {
-        struct finding *found = &store->copies[slot].found;
+        struct survey_result *found = &store->copies[slot].found;
         buffers[slot] = buffer_new(found->log_size);
         if (buffers[slot])
             calls[slot] = round_read(&round, slot, found->log.text, buffers[slot], 0);
@@ -217,7 +233,7 @@ static void take_listing(struct survey *survey, struct outcome listing)
     uint64_t promised = pool_label_epoch(survey->store->pool, slot);
     if (survey->store->taking == 0 || promised != survey->store->taking)
         copy->promised = promised; /* our own promise says nothing about the node's past */
-    finding_clear(&copy->found);
+    survey_result_clear(&copy->found);
     copy->found.pages_size = listed_size(&listing, PAGES_FILE);
     copy->found.lists_lost_pages = listed_size(&listing, LOST_FILE) > 0;
     survey->listings[slot] = listing;
@@ -238,7 +254,7 @@ static struct file_name newest_log(const struct outcome *listing)
 static int take_salvaged(struct survey *survey, unsigned slot, struct file_name name,
                          struct salvaged_log log)
 {
-    struct finding *found = &survey->store->copies[slot].found;
+    struct survey_result *found = &survey->store->copies[slot].found;
     int error = replay(survey, log.bytes, log.bytes->size);
     if (error || !replayed_well(survey, name.text) ||
         !position_before(found->history.head, survey->state.history.head))
@@ -290,7 +306,7 @@ static void salvage(struct survey *survey)
 
 int store_read_ancestry(struct store *store, unsigned slot, struct buffer **ancestry)
 {
-    const struct finding *found = &store->copies[slot].found;
+    const struct survey_result *found = &store->copies[slot].found;
     const struct id *token = &found->history.token;
     if (found->ancestry_size == 0)
         return -EBADMSG;
@@ -318,7 +334,7 @@ static void share_ancestry(struct store *store, const struct history *from, stru
 /* Turns to the other nodes' copies if the node's own is flawed. */
 static int read_any_ancestry(struct store *store, unsigned slot, struct node_set nodes)
 {
-    struct finding *found = &store->copies[slot].found;
+    struct survey_result *found = &store->copies[slot].found;
     struct history *history = &found->history;
     int error = store_read_ancestry(store, slot, &history->ancestry);
     if (found->ancestry_size == 0 || (error != -EBADMSG && error != -EIO))
@@ -347,7 +363,7 @@ static void read_ancestries(struct survey *survey)
             node_set_remove(&survey->done, slot);
 }
 
-static struct node_set survey_nodes(struct store *store, struct node_set nodes, bool salvages)
+struct node_set store_survey(struct store *store, struct node_set nodes, bool salvages)
 {
     struct survey *survey = node_set_empty(nodes) ? NULL : calloc(1, sizeof *survey);
     if (!survey) {
@@ -366,7 +382,7 @@ static struct node_set survey_nodes(struct store *store, struct node_set nodes, 
 
     while (!node_set_empty(survey->open)) {
         struct node_set lost = node_set_minus(nodes, node_set_or(survey->open, survey->done));
-        store->hopeful = node_set_minus(store->hopeful, lost);
+        store->counted_on = node_set_minus(store->counted_on, lost);
         read_logs(survey, next_group(survey));
     }
     if (salvages)
@@ -375,19 +391,9 @@ static struct node_set survey_nodes(struct store *store, struct node_set nodes, 
     read_ancestries(survey);
 
     struct node_set done = survey->done;
-    store->hopeful = node_set_minus(store->hopeful, node_set_minus(nodes, done));
+    store->counted_on = node_set_minus(store->counted_on, node_set_minus(nodes, done));
     log_state_clear(&survey->state);
     buffer_drop(survey->replayed);
     free(survey);
     return done;
-}
-
-struct node_set store_survey(struct store *store, struct node_set nodes)
-{
-    return survey_nodes(store, nodes, false);
-}
-
-struct node_set store_survey_and_salvage(struct store *store, struct node_set nodes)
-{
-    return survey_nodes(store, nodes, true);
 }

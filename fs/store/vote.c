@@ -6,7 +6,9 @@
  */
 #include "store/vote.h"
 
-#include "store/format/files.h"
+#include "base/common.h"
+
+#include "store/format/format.h"
 
 #include <errno.h>
 #include <string.h>
@@ -18,10 +20,10 @@
 #define CHECKED_BYTES (16 * MIB)
 #define PIECE_GROWTH 4
 
-struct puzzle {
+struct ballot {
     const unsigned char *const *copies;
     size_t count, size;
-    piece_check_fn *check;
+    vote_check_fn *check;
     const void *context;
     unsigned char *whole;
 };
@@ -31,58 +33,58 @@ struct dispute {
     size_t version; /* the first copy that has the one being tried */
 };
 
-int piece_has_digest(const void *context, const void *bytes, size_t size)
+int vote_has_digest(const void *context, const void *bytes, size_t size)
 {
     return digest_check(bytes, size, context);
 }
 
-static unsigned char most_common(const struct puzzle *puzzle, size_t offset)
+static unsigned char most_common(const struct ballot *ballot, size_t offset)
 {
     size_t best = 0, most = 0;
-    for (size_t i = 0; i < puzzle->count && 2 * most <= puzzle->count; i++) {
+    for (size_t i = 0; i < ballot->count && 2 * most <= ballot->count; i++) {
         size_t votes = 0;
-        for (size_t j = i; j < puzzle->count; j++)
-            votes += puzzle->copies[j][offset] == puzzle->copies[i][offset];
+        for (size_t j = i; j < ballot->count; j++)
+            votes += ballot->copies[j][offset] == ballot->copies[i][offset];
         if (votes > most) {
             best = i;
             most = votes;
         }
     }
-    return puzzle->copies[best][offset];
+    return ballot->copies[best][offset];
 }
 
 /* The next copy with a version that no earlier one has, or the count of copies. */
-static size_t next_version(const struct puzzle *puzzle, const struct dispute *dispute)
+static size_t next_version(const struct ballot *ballot, const struct dispute *dispute)
 {
     size_t next = dispute->version + 1;
-    for (size_t earlier = 0; next < puzzle->count && earlier < next;) {
-        bool same = memcmp(puzzle->copies[earlier] + dispute->offset,
-                           puzzle->copies[next] + dispute->offset, dispute->length) == 0;
+    for (size_t earlier = 0; next < ballot->count && earlier < next;) {
+        bool same = memcmp(ballot->copies[earlier] + dispute->offset,
+                           ballot->copies[next] + dispute->offset, dispute->length) == 0;
         next += same;
         earlier = same ? 0 : earlier + 1;
     }
     return next;
 }
 
-static size_t count_versions(const struct puzzle *puzzle, struct dispute dispute)
+static size_t count_versions(const struct ballot *ballot, struct dispute dispute)
 {
     size_t versions = 0;
-    for (; dispute.version < puzzle->count; dispute.version = next_version(puzzle, &dispute))
+    for (; dispute.version < ballot->count; dispute.version = next_version(ballot, &dispute))
         versions++;
     return versions;
 }
 
 /* Returns how many pieces are disputed, or 0 if they make too many combinations. */
-static size_t find_disputes(const struct puzzle *puzzle, size_t piece,
+static size_t find_disputes(const struct ballot *ballot, size_t piece,
                             struct dispute disputes[MOST_DISPUTES])
 {
-    size_t allowed = smaller(MOST_CHECKS, larger(LEAST_CHECKS, CHECKED_BYTES / puzzle->size));
+    size_t allowed = smaller(MOST_CHECKS, larger(LEAST_CHECKS, CHECKED_BYTES / ballot->size));
     size_t count = 0, combinations = 1;
-    for (size_t offset = 0; offset < puzzle->size; offset += piece) {
-        struct dispute dispute = {offset, smaller(piece, puzzle->size - offset), 0};
-        size_t versions = count_versions(puzzle, dispute);
+    for (size_t offset = 0; offset < ballot->size; offset += piece) {
+        struct dispute dispute = {offset, smaller(piece, ballot->size - offset), 0};
+        size_t versions = count_versions(ballot, dispute);
         combinations *= versions;
-        if (combinations > larger(allowed, puzzle->count))
+        if (combinations > larger(allowed, ballot->count))
             return 0;
         if (versions > 1)
             disputes[count++] = dispute;
@@ -91,11 +93,11 @@ static size_t find_disputes(const struct puzzle *puzzle, size_t piece,
 }
 
 /* Counts like an odometer, and returns false once it has come round. */
-static bool next_combination(const struct puzzle *puzzle, struct dispute *disputes, size_t count)
+static bool next_combination(const struct ballot *ballot, struct dispute *disputes, size_t count)
 {
     for (struct dispute *dispute = disputes; dispute < disputes + count; dispute++) {
-        dispute->version = next_version(puzzle, dispute) % puzzle->count;
-        memcpy(puzzle->whole + dispute->offset, puzzle->copies[dispute->version] + dispute->offset,
+        dispute->version = next_version(ballot, dispute) % ballot->count;
+        memcpy(ballot->whole + dispute->offset, ballot->copies[dispute->version] + dispute->offset,
                dispute->length);
         if (dispute->version != 0)
             return true;
@@ -103,28 +105,28 @@ static bool next_combination(const struct puzzle *puzzle, struct dispute *disput
     return false;
 }
 
-static int try_pieces(const struct puzzle *puzzle, size_t piece)
+static int try_pieces(const struct ballot *ballot, size_t piece)
 {
     struct dispute disputes[MOST_DISPUTES];
-    size_t count = find_disputes(puzzle, piece, disputes);
+    size_t count = find_disputes(ballot, piece, disputes);
     if (count == 0)
         return -EBADMSG;
-    memcpy(puzzle->whole, puzzle->copies[0], puzzle->size);
+    memcpy(ballot->whole, ballot->copies[0], ballot->size);
     int error;
     do
-        error = puzzle->check(puzzle->context, puzzle->whole, puzzle->size);
-    while (error == -EBADMSG && next_combination(puzzle, disputes, count));
+        error = ballot->check(ballot->context, ballot->whole, ballot->size);
+    while (error == -EBADMSG && next_combination(ballot, disputes, count));
     return error;
 }
 
-int piece_together(const unsigned char *const copies[], size_t count, size_t size,
-                   piece_check_fn *check, const void *context, unsigned char *whole)
+int vote_on_copies(const unsigned char *const copies[], size_t count, size_t size,
+                   vote_check_fn *check, const void *context, unsigned char *whole)
 {
-    struct puzzle puzzle = {copies, count, size, check, context, whole};
+    struct ballot ballot = {copies, count, size, check, context, whole};
     for (size_t offset = 0; offset < size; offset++)
-        whole[offset] = most_common(&puzzle, offset);
+        whole[offset] = most_common(&ballot, offset);
     int error = check(context, whole, size);
     for (size_t piece = 1; error == -EBADMSG && piece / PIECE_GROWTH < size; piece *= PIECE_GROWTH)
-        error = try_pieces(&puzzle, piece);
+        error = try_pieces(&ballot, piece);
     return error;
 }

@@ -5,16 +5,16 @@
 #include <stddef.h>
 
 /* 0 for the right bytes, -EBADMSG for others, or another error to give up. */
-typedef int piece_check_fn(const void *context, const void *bytes, size_t size);
+typedef int vote_check_fn(const void *context, const void *bytes, size_t size);
 /* The context is the digest of the right bytes. */
-piece_check_fn piece_has_digest;
+vote_check_fn vote_has_digest;
 
 /*
  * Fills `whole` with bytes that pass the check, from at least one copy of `size` bytes. It succeeds
  * if most copies are right at each byte, or else if some copy is and the flaws are few. Otherwise
  * it gives -EBADMSG after a bounded search, and leaves anything in `whole`.
  */
-int piece_together(const unsigned char *const copies[], size_t count, size_t size,
-                   piece_check_fn *check, const void *context, unsigned char *whole);
+int vote_on_copies(const unsigned char *const copies[], size_t count, size_t size,
+                   vote_check_fn *check, const void *context, unsigned char *whole);
 
 #endif

@@ -2,7 +2,7 @@
 #include "run.h"
 
 #include "base/paths.h"
-#include "store/format/files.h"
+#include "store/format/format.h"
 
 #include <inttypes.h>
 #include <string.h>

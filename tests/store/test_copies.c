@@ -2,7 +2,7 @@
 #include "../lib/calls.h"
 #include "node/space.h"
 #include "rig.h"
-#include "store/format/ancestry.h"
+#include "store/format/format.h"
 
 #include <string.h>
 

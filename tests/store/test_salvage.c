@@ -1,6 +1,6 @@
 /* Promise 3: every copy of a file of the catalog is flawed, each in another place. */
 #include "rig.h"
-#include "store/format/ancestry.h"
+#include "store/format/format.h"
 
 #include <string.h>
 

@@ -1,6 +1,6 @@
-#include "store/format/ancestry.h"
+/* The name and the bytes of the file that lists an epoch's ancestry. */
+#include "store/format/format.h"
 
-#include <assert.h>
 #include <errno.h>
 #include <stdio.h>
 #include <string.h>
@@ -10,43 +10,6 @@
 #define HEADER_SIZE (MAGIC_SIZE + 2 * ID_SIZE + 4)
 #define SET_SIZE (MAX_NODES / 8)
 #define ENTRY_SIZE (8 + ID_SIZE + 8 + 2 * SET_SIZE)
-
-size_t ancestry_count(const struct buffer *ancestry)
-{
-    return ancestry ? ancestry->size / sizeof(struct ancestor) : 0;
-}
-
-const struct ancestor *ancestry_at(const struct buffer *ancestry, size_t index)
-{
-    assert(index < ancestry_count(ancestry));
-    return (const struct ancestor *)(const void *)ancestry->bytes + index;
-}
-
-const struct ancestor *ancestry_find(const struct buffer *ancestry, uint64_t epoch)
-{
-    size_t index = ancestry_count(ancestry);
-    while (index > 0 && ancestry_at(ancestry, index - 1)->epoch > epoch)
-        index--;
-    const struct ancestor *found = index > 0 ? ancestry_at(ancestry, index - 1) : NULL;
-    return found && found->epoch == epoch ? found : NULL;
-}
-
-static void set_ancestor(struct buffer *ancestry, size_t index, const struct ancestor *ancestor)
-{
-    memcpy(ancestry->bytes + index * sizeof *ancestor, ancestor, sizeof *ancestor);
-}
-
-struct buffer *ancestry_extend(const struct buffer *ancestry, const struct ancestor *parent)
-{
-    size_t count = ancestry_count(ancestry), kept = smaller(count, MAX_ANCESTORS - 1);
-    struct buffer *extended = buffer_new((kept + 1) * sizeof *parent);
-    if (!extended)
-        return NULL;
-    for (size_t i = 0; i < kept; i++)
-        set_ancestor(extended, i, ancestry_at(ancestry, count - kept + i));
-    set_ancestor(extended, kept, parent);
-    return extended;
-}
 
 struct file_name ancestry_file_name(const struct id *token)
 {
@@ -124,7 +87,7 @@ static int take_ancestors(struct decoder *decoder, size_t count, struct buffer *
         ancestor.last = take_u64(decoder);
         ancestor.witnesses = take_set(decoder);
         ancestor.holders = take_set(decoder);
-        set_ancestor(taken, i, &ancestor);
+        memcpy(taken->bytes + i * sizeof ancestor, &ancestor, sizeof ancestor);
     }
     *ancestry = taken;
     return 0;

@@ -1,4 +1,4 @@
-/* Writes records. store_replay.c reads them. */
+/* Writes records. replay.c reads them. */
 #include "store/format/format.h"
 
 #include <assert.h>

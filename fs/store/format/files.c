@@ -1,4 +1,5 @@
-#include "store/format/files.h"
+/* File names, the map, and the header of `pages`. */
+#include "store/format/format.h"
 
 #include <assert.h>
 #include <errno.h>

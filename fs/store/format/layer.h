@@ -3,7 +3,8 @@
 #define LRCFS_STORE_FORMAT_LAYER_H
 
 #include "base/table.h"
-#include "store/store.h"
+
+#define STORE_PAGE_SIZE 4096
 
 struct page {
     uint32_t number;

@@ -1,8 +1,11 @@
-/* Where a state stands in the volume's history, and how two states relate. */
+/* Where a state stands in the volume's history, and how two states relate. No I/O. */
 #ifndef LRCFS_STORE_HISTORY_HISTORY_H
 #define LRCFS_STORE_HISTORY_HISTORY_H
 
-#include "store/format/ancestry.h"
+#include "base/buffer.h"
+#include "base/common.h"
+#include "base/id.h"
+#include "base/node_set.h"
 
 #define MAX_FORKS 64
 
@@ -17,6 +20,26 @@ struct fork {
     struct id token;      /* of that epoch: two sides may well have taken the same number */
     struct position from; /* the head that it adopted */
 };
+
+/* Beyond this many the oldest are forgotten. */
+#define MAX_ANCESTORS 4096
+
+/* An epoch, as far as it is part of a history. */
+struct ancestor {
+    uint64_t epoch;
+    struct id token;
+    uint64_t last;             /* the number of the commit that the next epoch adopted */
+    struct node_set witnesses; /* nodes that were then seen to have no later one */
+    struct node_set holders;   /* nodes whose head was that commit, from the writer that made it */
+};
+
+/* An ancestry is a buffer of ancestors, oldest first, that never changes. NULL is an empty one. */
+size_t ancestry_count(const struct buffer *ancestry);
+const struct ancestor *ancestry_at(const struct buffer *ancestry, size_t index);
+/* NULL if the epoch is not among them. */
+const struct ancestor *ancestry_find(const struct buffer *ancestry, uint64_t epoch);
+/* A new ancestry that ends with `parent`, or NULL. */
+struct buffer *ancestry_extend(const struct buffer *ancestry, const struct ancestor *parent);
 
 struct history {
     struct position head;
