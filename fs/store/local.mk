@@ -24,7 +24,7 @@ fs_libcore_a_SOURCES += \
 	fs/store/format/encode.c \
 	fs/store/format/files.c \
 	fs/store/format/format.h \
-	fs/store/format/layer.c fs/store/format/layer.h \
 	fs/store/format/replay.c \
 	fs/store/history/ancestry.c \
-	fs/store/history/history.c fs/store/history/history.h
+	fs/store/history/history.c fs/store/history/history.h \
+	fs/store/layer/layer.c fs/store/layer/layer.h

@@ -15,7 +15,7 @@
 #include "base/problem.h"
 #include "node/batch.h"
 #include "node/pool.h"
-#include "store/format/layer.h"
+#include "store/layer/layer.h"
 
 struct store;
 

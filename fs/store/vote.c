@@ -6,8 +6,6 @@
  */
 #include "store/vote.h"
 
-#include "base/common.h"
-
 #include "store/format/format.h"
 
 #include <errno.h>

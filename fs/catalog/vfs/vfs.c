@@ -6,7 +6,7 @@
 
 #include "base/table.h"
 #include "catalog/vfs/internal.h"
-#include "store/format/layer.h"
+#include "store/store.h"
 
 #include <errno.h>
 #include <sqlite3.h>

@@ -5,8 +5,8 @@
 #include "base/buffer.h"
 #include "base/bytes.h"
 #include "node/roster/roster.h"
-#include "store/format/layer.h"
 #include "store/history/history.h"
+#include "store/layer/layer.h"
 
 #define MAGIC_SIZE 8
 

@@ -1,6 +1,6 @@
 /* A layer is a table of pages in memory, which hide the same pages in the layers below it. */
-#ifndef LRCFS_STORE_FORMAT_LAYER_H
-#define LRCFS_STORE_FORMAT_LAYER_H
+#ifndef LRCFS_STORE_LAYER_LAYER_H
+#define LRCFS_STORE_LAYER_LAYER_H
 
 #include "base/table.h"
 

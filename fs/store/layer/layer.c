@@ -1,4 +1,4 @@
-#include "store/format/layer.h"
+#include "store/layer/layer.h"
 
 #include <errno.h>
 #include <stdlib.h>
