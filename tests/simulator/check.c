@@ -135,7 +135,7 @@ unsigned unreadable_names(struct run *run)
     return names;
 }
 
-bool tree_is_in(struct run *run, const struct history *history)
+bool tree_is_in(struct run *run, const struct states *history)
 {
     struct state seen = observe(run);
     char text[DIFFERENCE_SIZE];
@@ -159,7 +159,7 @@ static _Noreturn void fail_unknown_state(const struct run *run, const struct sta
 /* Several states fit if they are equal, or differ only where nothing can be read. */
 void check_recovered(struct run *run)
 {
-    struct history *history = &run->history;
+    struct states *history = &run->history;
     struct state seen = observe(run);
     char text[DIFFERENCE_SIZE];
     size_t first = history->count, last = 0;

@@ -61,7 +61,7 @@ void switch_sides(struct run *run)
 {
     SWAP(struct side, run->side, run->twin.side);
     SWAP(struct budget, run->budget, run->twin.budget);
-    SWAP(struct history, run->history, run->twin.history);
+    SWAP(struct states, run->history, run->twin.history);
     SWAP(bool, run->forced, run->twin.forced);
 }
 

@@ -157,7 +157,7 @@ void commit(struct run *run)
 /* Promise 2: what is older than 5 s has been committed, unless commits could not succeed. */
 static void age_history(struct run *run)
 {
-    struct history *history = &run->history;
+    struct states *history = &run->history;
     if (!run->writable)
         return;
     size_t oldest = 0;

@@ -124,17 +124,17 @@ const char *state_difference(const struct state *expected, const struct state *s
     return NULL;
 }
 
-static void history_push(struct history *history, struct state state)
+static void history_push(struct states *history, struct state state)
 {
     INSIST(ARRAY_PUSH(history, state) == 0);
 }
 
-struct state *history_newest(const struct history *history)
+struct state *history_newest(const struct states *history)
 {
     return &history->items[history->count - 1];
 }
 
-struct state *history_extend(struct history *history, uint64_t now)
+struct state *history_extend(struct states *history, uint64_t now)
 {
     history_push(history, history->count > 0 ? state_copy(history_newest(history))
                                              : (struct state){.directories = {true}});
@@ -142,7 +142,7 @@ struct state *history_extend(struct history *history, uint64_t now)
     return history_newest(history);
 }
 
-void history_narrow(struct history *history, size_t first, size_t last)
+void history_narrow(struct states *history, size_t first, size_t last)
 {
     for (size_t i = 0; i < history->count; i++)
         if (i < first || i > last)
@@ -151,18 +151,18 @@ void history_narrow(struct history *history, size_t first, size_t last)
     memmove(history->items, history->items + first, history->count * sizeof *history->items);
 }
 
-struct history history_copy(const struct history *history)
+struct states history_copy(const struct states *history)
 {
-    struct history copy = {0};
+    struct states copy = {0};
     for (size_t i = 0; i < history->count; i++)
         history_push(&copy, state_copy(&history->items[i]));
     return copy;
 }
 
-void history_clear(struct history *history)
+void history_clear(struct states *history)
 {
     for (size_t i = 0; i < history->count; i++)
         state_clear(&history->items[i]);
     free(history->items);
-    *history = (struct history){0};
+    *history = (struct states){0};
 }

@@ -61,7 +61,7 @@ struct state {
     uint64_t made_at;
 };
 
-struct history ARRAY_OF(struct state);
+struct states ARRAY_OF(struct state);
 
 /* A copy of `old`, which may be NULL, cut or filled up with zeros to `size`. */
 struct content *content_new(const struct content *old, size_t size);
@@ -81,11 +81,11 @@ const char *state_difference(const struct state *expected, const struct state *s
                              char text[DIFFERENCE_SIZE]);
 
 /* Appends a copy of the newest state, for the caller to change. */
-struct state *history_extend(struct history *history, uint64_t now);
-struct state *history_newest(const struct history *history);
+struct state *history_extend(struct states *history, uint64_t now);
+struct state *history_newest(const struct states *history);
 /* Forgets the states before `first` and those after `last`. */
-void history_narrow(struct history *history, size_t first, size_t last);
-struct history history_copy(const struct history *history);
-void history_clear(struct history *history);
+void history_narrow(struct states *history, size_t first, size_t last);
+struct states history_copy(const struct states *history);
+void history_clear(struct states *history);
 
 #endif

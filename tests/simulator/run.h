@@ -82,7 +82,7 @@ struct trap {
 struct twin {
     struct side side;
     struct budget budget;
-    struct history history;
+    struct states history;
     bool forced;
 };
 
@@ -114,8 +114,8 @@ struct run {
     struct side side;
     struct ledger ledger;
     struct budget budget;
-    struct history history; /* the first state is the oldest that may come back */
-    uint64_t worked;        /* time during which the background was running */
+    struct states history; /* the first state is the oldest that may come back */
+    uint64_t worked;       /* time during which the background was running */
     uint64_t identities;
     unsigned disks;
     bool created, forced;
@@ -299,7 +299,7 @@ void check_tree(struct run *run);
 /* The tree is some state of the history, which becomes the present if the volume is writable. */
 void check_recovered(struct run *run);
 /* Whether the tree is some state of this history. */
-bool tree_is_in(struct run *run, const struct history *history);
+bool tree_is_in(struct run *run, const struct states *history);
 /* A bit for each name whose file gives EIO. */
 unsigned unreadable_names(struct run *run);
 
