@@ -195,6 +195,8 @@ struct round {
     struct store *store;
     struct batch *batch; /* NULL without memory: then every node fails */
     struct node_set nodes, late;
+    size_t calls[MAX_NODES];           /* each node's call from round_list or round_read_new */
+    struct buffer *buffers[MAX_NODES]; /* from round_read_new; held until round_end */
 };
 
 struct round round_begin(struct store *store, struct node_set nodes, size_t calls_each);
@@ -204,7 +206,12 @@ size_t round_read(struct round *round, unsigned slot, const char *file, struct b
 /* Two calls: creates the file with these bytes, and syncs it. */
 void round_write_file(struct round *round, unsigned slot, const char *file, struct buffer *bytes,
                       size_t size, unsigned flags);
-size_t round_list(struct round *round, unsigned slot);
+/* Reads into a new buffer. Without memory for it, the node has failed and leaves the round. */
+void round_read_new(struct round *round, unsigned slot, const char *file, uint64_t offset,
+                    size_t size);
+void round_list(struct round *round, unsigned slot);
+/* The outcome of either. */
+struct outcome round_outcome(const struct round *round, unsigned slot);
 /* Waits, and returns the nodes whose calls have all ended. `can_skip` may be NULL. */
 struct node_set round_wait(struct round *round, batch_skip_fn *can_skip, void *context);
 /* Frees the round and returns the nodes whose calls have all succeeded. */
@@ -255,9 +262,9 @@ void lost_save(struct store *store);
 /* Fills in `found`, and returns the nodes where it could. `salvages` mends their logs in memory. */
 struct node_set store_survey(struct store *store, struct node_set nodes, bool salvages);
 void survey_result_clear(struct survey_result *found);
-/* Reads a whole file, or as much as there is of `size` bytes. */
-int store_read_file(struct store *store, unsigned slot, const char *file, uint64_t size,
-                    struct buffer **bytes, size_t *length);
+/* Reads as much as there is of `size` bytes, into a new buffer. */
+int store_read_file(struct store *store, unsigned slot, const char *file, uint64_t offset,
+                    uint64_t size, struct buffer **bytes, size_t *length);
 /* Reads a checkpoint's map from one node. -EBADMSG if that copy is flawed. */
 int store_read_map(struct store *store, unsigned slot, const struct checkpoint *checkpoint,
                    struct buffer **map);

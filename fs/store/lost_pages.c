@@ -4,8 +4,6 @@
  */
 #include "store/internal.h"
 
-#include <string.h>
-
 #define LOST_MAGIC "LRCFSLST"
 #define RETRIES_AT_ONCE 8
 
@@ -85,13 +83,9 @@ void lost_retry(struct store *store)
 
 static void try_listed_pages(struct store *store, struct decoder list)
 {
-    const unsigned char *magic = take_span(&list, MAGIC_SIZE);
-    struct id volume;
-    take_bytes(&list, volume.bytes, ID_SIZE);
-    uint32_t count = take_u32(&list);
-    if (list.failed || memcmp(magic, LOST_MAGIC, MAGIC_SIZE) != 0 ||
-        !id_equal(&volume, &store->volume))
+    if (!take_preamble(&list, LOST_MAGIC, &store->volume))
         return;
+    uint32_t count = take_u32(&list);
     for (size_t i = 0; i < smaller(count, MAX_LOST_PAGES); i++) {
         uint32_t page = take_u32(&list);
         if (!list.failed && index_of(&store->lost, page) == store->lost.count)
@@ -107,7 +101,7 @@ void lost_load(struct store *store, struct node_set nodes)
         store->lost.unsaved = true;
         struct buffer *list;
         size_t length = 0;
-        if (store_read_file(store, slot, LOST_FILE, STORE_PAGE_SIZE, &list, &length))
+        if (store_read_file(store, slot, LOST_FILE, 0, STORE_PAGE_SIZE, &list, &length))
             continue;
         try_listed_pages(store, decoder_over(list->bytes, length));
         buffer_drop(list);
@@ -118,8 +112,7 @@ void lost_load(struct store *store, struct node_set nodes)
 static unsigned encode_list(struct store *store, struct buffer *block)
 {
     struct encoder encoder = encoder_over(block->bytes, block->size);
-    put_bytes(&encoder, LOST_MAGIC, MAGIC_SIZE);
-    put_bytes(&encoder, store->volume.bytes, ID_SIZE);
+    put_preamble(&encoder, LOST_MAGIC, &store->volume);
     store_lock(store);
     unsigned count = store->lost.count;
     put_u32(&encoder, count);

@@ -44,17 +44,17 @@ static void trim_pages(struct round *round, unsigned slot)
 
 void store_remove_obsolete(struct store *store, struct node_set nodes)
 {
-    size_t calls[MAX_NODES], most_files = 0;
+    size_t most_files = 0;
     struct round listing = round_begin(store, nodes, 1);
     EACH_NODE (slot, nodes)
-        calls[slot] = round_list(&listing, slot);
+        round_list(&listing, slot);
     nodes = round_wait(&listing, NULL, NULL);
     EACH_NODE (slot, nodes)
-        most_files = larger(most_files, batch_outcome(listing.batch, calls[slot]).length);
+        most_files = larger(most_files, round_outcome(&listing, slot).length);
 
     struct round removal = round_begin(store, nodes, most_files + 1);
     EACH_NODE (slot, nodes) {
-        struct outcome outcome = batch_outcome(listing.batch, calls[slot]);
+        struct outcome outcome = round_outcome(&listing, slot);
         if (listed_size(&outcome, store->copies[slot].log.name.text) == 0)
             continue; /* no longer the folder that was written to */
         for (size_t i = 0; i < outcome.length; i++)

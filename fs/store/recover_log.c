@@ -12,7 +12,7 @@ static int replay_from(struct store *store, unsigned slot)
                           &store->state, &claim);
     struct buffer *bytes;
     size_t size = 0;
-    int error = store_read_file(store, slot, found->log.text, found->log_size, &bytes, &size);
+    int error = store_read_file(store, slot, found->log.text, 0, found->log_size, &bytes, &size);
     if (error)
         return error;
     error = log_replay(&store->volume, bytes->bytes, size, &store->state, &claim);

@@ -67,24 +67,14 @@ static bool take_header(struct store *store, struct outcome outcome, const struc
 
 struct node_set replicate_begin(struct store *store, struct node_set nodes)
 {
-    struct buffer *blocks[MAX_NODES] = {0};
-    size_t calls[MAX_NODES];
     struct round round = round_begin(store, nodes, 1);
-    EACH_NODE (slot, nodes) {
-        blocks[slot] = buffer_new(STORE_PAGE_SIZE);
-        if (blocks[slot])
-            calls[slot] = round_read(&round, slot, PAGES_FILE, blocks[slot], 0);
-        else
-            store->copies[slot].error = -ENOMEM;
-    }
+    EACH_NODE (slot, nodes)
+        round_read_new(&round, slot, PAGES_FILE, 0, STORE_PAGE_SIZE);
     struct node_set ended = round_wait(&round, NULL, NULL);
     struct node_set ready = {0}, to_write = {0};
-    EACH_NODE (slot, nodes) {
-        if (blocks[slot] && node_set_has(ended, slot)) {
-            bool sound = take_header(store, batch_outcome(round.batch, calls[slot]), blocks[slot]);
-            node_set_add(sound && !store->copies[slot].failed_write ? &ready : &to_write, slot);
-        }
-        buffer_drop(blocks[slot]);
+    EACH_NODE (slot, ended) {
+        bool sound = take_header(store, round_outcome(&round, slot), round.buffers[slot]);
+        node_set_add(sound && !store->copies[slot].failed_write ? &ready : &to_write, slot);
     }
     round_end(&round);
 

@@ -44,9 +44,26 @@ void round_write_file(struct round *round, unsigned slot, const char *file, stru
     round_add(round, slot, file, (struct call){.verb = CALL_SYNC, .least_size = size});
 }
 
-size_t round_list(struct round *round, unsigned slot)
+void round_read_new(struct round *round, unsigned slot, const char *file, uint64_t offset,
+                    size_t size)
 {
-    return round_add(round, slot, "", (struct call){.verb = CALL_LIST});
+    round->buffers[slot] = buffer_new(size);
+    if (round->buffers[slot]) {
+        round->calls[slot] = round_read(round, slot, file, round->buffers[slot], offset);
+    } else {
+        round->store->copies[slot].error = -ENOMEM;
+        node_set_remove(&round->nodes, slot);
+    }
+}
+
+void round_list(struct round *round, unsigned slot)
+{
+    round->calls[slot] = round_add(round, slot, "", (struct call){.verb = CALL_LIST});
+}
+
+struct outcome round_outcome(const struct round *round, unsigned slot)
+{
+    return batch_outcome(round->batch, round->calls[slot]);
 }
 
 static bool leaves_majority(void *context, struct node_set absent)
@@ -70,6 +87,8 @@ struct node_set round_wait(struct round *round, batch_skip_fn *can_skip, void *c
 struct node_set round_end(struct round *round)
 {
     struct store *store = round->store;
+    EACH_NODE (slot, round->nodes)
+        buffer_drop(round->buffers[slot]);
     if (!round->batch) {
         EACH_NODE (slot, round->nodes)
             store->copies[slot].error = -ENOMEM;

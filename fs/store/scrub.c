@@ -71,15 +71,13 @@ static bool must_hold(const struct store *store, unsigned slot, uint32_t page)
 static int check_alone(struct store *store, unsigned slot, uint32_t page,
                        const struct digest *digest)
 {
-    struct buffer *bytes = buffer_new(STORE_PAGE_SIZE);
-    if (!bytes)
-        return -ENOMEM;
-    struct round round = round_begin(store, only_node(slot), 1);
-    size_t call = round_read(&round, slot, PAGES_FILE, bytes, page_offset(page));
-    int error = round.batch ? -EBADMSG : -ENOMEM;
-    if (!node_set_empty(round_wait(&round, NULL, NULL)))
-        error = digest_check(bytes->bytes, batch_outcome(round.batch, call).length, digest);
-    round_end(&round);
+    struct buffer *bytes;
+    size_t length = 0;
+    int error = store_read_file(store, slot, PAGES_FILE, page_offset(page), STORE_PAGE_SIZE, &bytes,
+                                &length);
+    if (error)
+        return error == -ENOMEM ? error : -EBADMSG;
+    error = digest_check(bytes->bytes, length, digest);
     buffer_drop(bytes);
     return error;
 }
@@ -116,25 +114,17 @@ static int check_pages(struct store *store, struct outcome outcome, const struct
 
 static int scrub_pages(struct store *store, uint32_t count, bool mend, struct store_scrub *scrub)
 {
-    struct buffer *buffers[MAX_NODES] = {0};
-    size_t calls[MAX_NODES];
     struct round round = round_begin(store, store->current, 1);
-    int error = round.batch || node_set_empty(store->current) ? 0 : -ENOMEM;
-    EACH_NODE (slot, round.nodes) {
-        buffers[slot] = buffer_new((size_t)count * STORE_PAGE_SIZE);
-        if (buffers[slot])
-            calls[slot] =
-                round_read(&round, slot, PAGES_FILE, buffers[slot], page_offset(scrub->next_page));
-        else
-            error = -ENOMEM;
-    }
+    EACH_NODE (slot, store->current)
+        round_read_new(&round, slot, PAGES_FILE, page_offset(scrub->next_page),
+                       (size_t)count * STORE_PAGE_SIZE);
+    bool begun = round.batch || node_set_empty(store->current);
+    int error = begun && node_set_equal(round.nodes, store->current) ? 0 : -ENOMEM;
     struct node_set ended = round_wait(&round, NULL, NULL);
-    EACH_NODE (slot, round.nodes) {
-        if (!error && node_set_has(ended, slot))
-            error = check_pages(store, batch_outcome(round.batch, calls[slot]), buffers[slot], mend,
-                                scrub);
-        buffer_drop(buffers[slot]);
-    }
+    EACH_NODE (slot, ended)
+        if (!error)
+            error =
+                check_pages(store, round_outcome(&round, slot), round.buffers[slot], mend, scrub);
     round_end(&round);
     return error;
 }

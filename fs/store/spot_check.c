@@ -12,7 +12,6 @@ enum check_call {
 };
 
 struct spot_check {
-    size_t first_call;
     struct buffer *buffers[CHECK_CALLS];
 };
 
@@ -24,7 +23,7 @@ static bool start_check(struct round *round, unsigned slot, struct spot_check *c
             return false;
     }
     const struct open_log *log = &round->store->copies[slot].log;
-    check->first_call = round_list(round, slot);
+    round_list(round, slot);
     round_read(round, slot, PAGES_FILE, check->buffers[CHECK_HEADER], 0);
     round_read(round, slot, log->name.text, check->buffers[CHECK_LAST_RECORD], log->last.offset);
     round_read(round, slot, log->name.text, check->buffers[CHECK_EARLIER_RECORD],
@@ -53,7 +52,7 @@ static bool passes_check(const struct round *round, unsigned slot, const struct 
     const struct copy *copy = &store->copies[slot];
     struct outcome outcomes[CHECK_CALLS];
     for (size_t i = 0; i < CHECK_CALLS; i++)
-        outcomes[i] = batch_outcome(round->batch, check->first_call + i);
+        outcomes[i] = batch_outcome(round->batch, round->calls[slot] + i);
 
     const struct outcome *listing = &outcomes[CHECK_LISTING];
     struct pages_header header;

@@ -31,23 +31,16 @@ void survey_result_clear(struct survey_result *found)
     *found = (struct survey_result){0};
 }
 
-int store_read_file(struct store *store, unsigned slot, const char *file, uint64_t size,
-                    struct buffer **bytes, size_t *length)
+int store_read_file(struct store *store, unsigned slot, const char *file, uint64_t offset,
+                    uint64_t size, struct buffer **bytes, size_t *length)
 {
-    struct buffer *buffer = buffer_new(size);
-    if (!buffer)
-        return -ENOMEM;
     struct round round = round_begin(store, only_node(slot), 1);
-    size_t call = round_read(&round, slot, file, buffer, 0);
-    if (!node_set_empty(round_wait(&round, NULL, NULL)))
-        *length = batch_outcome(round.batch, call).length;
-    if (node_set_empty(round_end(&round))) {
-        buffer_drop(buffer);
-        int error = store->copies[slot].error;
-        return error ? error : -EIO;
+    round_read_new(&round, slot, file, offset, size);
+    if (!node_set_empty(round_wait(&round, NULL, NULL)) && !round_outcome(&round, slot).error) {
+        *length = round_outcome(&round, slot).length;
+        *bytes = buffer_hold(round.buffers[slot]);
     }
-    *bytes = buffer;
-    return 0;
+    return node_set_empty(round_end(&round)) ? store->copies[slot].error : 0;
 }
 
 int store_read_map(struct store *store, unsigned slot, const struct checkpoint *checkpoint,
@@ -55,7 +48,7 @@ int store_read_map(struct store *store, unsigned slot, const struct checkpoint *
 {
     size_t length = 0;
     struct buffer *bytes = NULL;
-    int error = store_read_file(store, slot, map_file_name(&checkpoint->digest).text,
+    int error = store_read_file(store, slot, map_file_name(&checkpoint->digest).text, 0,
                                 map_size(checkpoint->page_count), &bytes, &length);
     if (!error)
         error = length == bytes->size ? digest_check(bytes->bytes, length, &checkpoint->digest)
@@ -201,26 +194,15 @@ static struct node_set next_group(const struct survey *survey)
 
 static void read_logs(struct survey *survey, struct node_set group)
 {
-    struct store *store = survey->store;
-    struct buffer *buffers[MAX_NODES] = {0};
-    size_t calls[MAX_NODES];
-    struct round round = round_begin(store, group, 1);
+    struct round round = round_begin(survey->store, group, 1);
     EACH_NODE (slot, group) {
-        struct survey_result *found = &store->copies[slot].found;
-        buffers[slot] = buffer_new(found->log_size);
-        if (buffers[slot])
-            calls[slot] = round_read(&round, slot, found->log.text, buffers[slot], 0);
-        else
-            store->copies[slot].error = -ENOMEM;
+        const struct survey_result *found = &survey->store->copies[slot].found;
+        round_read_new(&round, slot, found->log.text, 0, found->log_size);
     }
     struct node_set ended = round_wait(&round, NULL, NULL);
-    EACH_NODE (slot, group) {
-        if (buffers[slot] && node_set_has(ended, slot))
-            take_log(survey, batch_outcome(round.batch, calls[slot]), buffers[slot]);
-        else
-            node_set_remove(&survey->open, slot);
-        buffer_drop(buffers[slot]);
-    }
+    survey->open = node_set_minus(survey->open, node_set_minus(group, ended));
+    EACH_NODE (slot, ended)
+        take_log(survey, round_outcome(&round, slot), round.buffers[slot]);
     round_end(&round);
 }
 
@@ -312,7 +294,7 @@ int store_read_ancestry(struct store *store, unsigned slot, struct buffer **ance
         return -EBADMSG;
     struct buffer *file;
     size_t length = 0;
-    int error = store_read_file(store, slot, ancestry_file_name(token).text,
+    int error = store_read_file(store, slot, ancestry_file_name(token).text, 0,
                                 smaller(found->ancestry_size, ancestry_file_size(MAX_ANCESTORS)),
                                 &file, &length);
     if (error)
@@ -372,13 +354,12 @@ struct node_set store_survey(struct store *store, struct node_set nodes, bool sa
         return (struct node_set){0};
     }
     survey->store = store;
-    size_t calls[MAX_NODES];
     struct round round = round_begin(store, nodes, 1);
     EACH_NODE (slot, nodes)
-        calls[slot] = round_list(&round, slot);
+        round_list(&round, slot);
     struct node_set ended = round_wait(&round, NULL, NULL);
     EACH_NODE (slot, ended)
-        take_listing(survey, batch_outcome(round.batch, calls[slot]));
+        take_listing(survey, round_outcome(&round, slot));
 
     while (!node_set_empty(survey->open)) {
         struct node_set lost = node_set_minus(nodes, node_set_or(survey->open, survey->done));

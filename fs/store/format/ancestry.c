@@ -46,8 +46,7 @@ struct buffer *ancestry_encode(const struct id *volume, const struct id *token,
     if (!file)
         return NULL;
     struct encoder encoder = encoder_over(file->bytes, file->size);
-    put_bytes(&encoder, ANCESTRY_MAGIC, MAGIC_SIZE);
-    put_bytes(&encoder, volume->bytes, ID_SIZE);
+    put_preamble(&encoder, ANCESTRY_MAGIC, volume);
     put_bytes(&encoder, token->bytes, ID_SIZE);
     put_u32(&encoder, (uint32_t)count);
     for (size_t i = 0; i < count; i++) {
@@ -97,13 +96,11 @@ int ancestry_decode(const struct id *volume, const struct id *token, const void 
                     struct buffer **ancestry)
 {
     struct decoder decoder = decoder_over(bytes, size);
-    const unsigned char *magic = take_span(&decoder, MAGIC_SIZE);
-    struct id owner, epoch;
-    take_bytes(&decoder, owner.bytes, ID_SIZE);
+    bool ours = take_preamble(&decoder, ANCESTRY_MAGIC, volume);
+    struct id epoch;
     take_bytes(&decoder, epoch.bytes, ID_SIZE);
     uint32_t count = take_u32(&decoder);
-    if (decoder.failed || memcmp(magic, ANCESTRY_MAGIC, MAGIC_SIZE) != 0 ||
-        !id_equal(&owner, volume) || !id_equal(&epoch, token) || count == 0 ||
+    if (decoder.failed || !ours || !id_equal(&epoch, token) || count == 0 ||
         count > MAX_ANCESTORS || size < ancestry_file_size(count))
         return -EBADMSG;
 

@@ -61,8 +61,7 @@ static int put_header(const struct id *volume, struct record_header *header, uns
     if (error)
         return error;
     struct encoder encoder = encoder_over(bytes, RECORD_HEADER_SIZE);
-    put_bytes(&encoder, RECORD_MAGIC, MAGIC_SIZE);
-    put_bytes(&encoder, volume->bytes, ID_SIZE);
+    put_preamble(&encoder, RECORD_MAGIC, volume);
     put_bytes(&encoder, header->token.bytes, ID_SIZE);
     put_u32(&encoder, header->kind);
     put_u32(&encoder, header->body_size);

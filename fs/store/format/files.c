@@ -15,6 +15,19 @@
 #define PAGES_MAGIC "LRCFSPAG"
 #define PAGES_FIELDS_SIZE (MAGIC_SIZE + 2 * ID_SIZE + 2 * 8)
 
+void put_preamble(struct encoder *encoder, const char *magic, const struct id *volume)
+{
+    put_bytes(encoder, magic, MAGIC_SIZE);
+    put_bytes(encoder, volume->bytes, ID_SIZE);
+}
+
+bool take_preamble(struct decoder *decoder, const char *magic, const struct id *volume)
+{
+    const unsigned char *bytes = take_span(decoder, MAGIC_SIZE + ID_SIZE);
+    return !decoder->failed && memcmp(bytes, magic, MAGIC_SIZE) == 0 &&
+           memcmp(bytes + MAGIC_SIZE, volume->bytes, ID_SIZE) == 0;
+}
+
 struct file_name log_file_name(uint64_t epoch, uint64_t serial)
 {
     struct file_name name;
@@ -87,8 +100,7 @@ int map_build(const struct id *volume, uint64_t number, const struct buffer *old
     if (!built)
         return -ENOMEM;
     struct encoder encoder = encoder_over(built->bytes, built->size);
-    put_bytes(&encoder, MAP_MAGIC, MAGIC_SIZE);
-    put_bytes(&encoder, volume->bytes, ID_SIZE);
+    put_preamble(&encoder, MAP_MAGIC, volume);
     put_u64(&encoder, number);
     put_u32(&encoder, overlay->page_count);
 
@@ -125,8 +137,7 @@ struct buffer *pages_header_encode(const struct id *volume, const struct pages_h
     if (!block)
         return NULL;
     struct encoder encoder = encoder_over(block->bytes, block->size);
-    put_bytes(&encoder, PAGES_MAGIC, MAGIC_SIZE);
-    put_bytes(&encoder, volume->bytes, ID_SIZE);
+    put_preamble(&encoder, PAGES_MAGIC, volume);
     put_bytes(&encoder, header->lineage.bytes, ID_SIZE);
     put_u64(&encoder, header->vouched);
     put_u64(&encoder, header->size);
@@ -144,15 +155,13 @@ int pages_header_decode(const struct id *volume, const void *bytes, size_t size,
                         struct pages_header *header)
 {
     struct decoder decoder = decoder_over(bytes, size);
-    const unsigned char *magic = take_span(&decoder, MAGIC_SIZE);
-    struct id owner;
-    take_bytes(&decoder, owner.bytes, ID_SIZE);
+    bool ours = take_preamble(&decoder, PAGES_MAGIC, volume);
     take_bytes(&decoder, header->lineage.bytes, ID_SIZE);
     header->vouched = take_u64(&decoder);
     header->size = take_u64(&decoder);
     struct digest digest;
     take_bytes(&decoder, digest.bytes, DIGEST_SIZE);
-    if (decoder.failed || memcmp(magic, PAGES_MAGIC, MAGIC_SIZE) != 0 || !id_equal(&owner, volume))
+    if (decoder.failed || !ours)
         return -EBADMSG;
     return digest_check(bytes, PAGES_FIELDS_SIZE, &digest);
 }

@@ -10,6 +10,11 @@
 
 #define MAGIC_SIZE 8
 
+/* Every file and record begins with its magic and the volume's id. */
+void put_preamble(struct encoder *encoder, const char *magic, const struct id *volume);
+/* Returns whether they are these. */
+bool take_preamble(struct decoder *decoder, const char *magic, const struct id *volume);
+
 /* Within the catalog's folder. */
 #define PAGES_FILE "pages"
 #define LOST_FILE "lost"

@@ -21,9 +21,7 @@ int record_decode_header(const struct id *volume, const void *bytes, size_t size
                          struct record_header *header)
 {
     struct decoder decoder = decoder_over(bytes, size);
-    const unsigned char *magic = take_span(&decoder, MAGIC_SIZE);
-    struct id owner;
-    take_bytes(&decoder, owner.bytes, ID_SIZE);
+    bool ours = take_preamble(&decoder, RECORD_MAGIC, volume);
     take_bytes(&decoder, header->token.bytes, ID_SIZE);
     header->kind = take_u32(&decoder);
     header->body_size = take_u32(&decoder);
@@ -31,8 +29,7 @@ int record_decode_header(const struct id *volume, const void *bytes, size_t size
     take_bytes(&decoder, header->link.bytes, DIGEST_SIZE);
     take_bytes(&decoder, header->body_digest.bytes, DIGEST_SIZE);
     take_bytes(&decoder, header->hash.bytes, DIGEST_SIZE);
-    if (decoder.failed || memcmp(magic, RECORD_MAGIC, MAGIC_SIZE) != 0 ||
-        !id_equal(&owner, volume) || header->body_size > MAX_LOG_SIZE ||
+    if (decoder.failed || !ours || header->body_size > MAX_LOG_SIZE ||
         !is_counter(header->position.epoch) || !is_counter(header->position.number))
         return -EBADMSG;
     return digest_check(bytes, RECORD_HEADER_SIZE - DIGEST_SIZE, &header->hash);
