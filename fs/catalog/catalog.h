@@ -47,9 +47,10 @@ enum setting {
     /* How many forced epochs there were when sweeping resumed, and when a node was given up. */
     SETTING_FORCES_CLOSED = 12,
     SETTING_FORCES_ABANDONED = 13,
-    SETTING_CATALOG_FAULTS = 14,      /* the kinds of fault that scrubs have left in the catalog */
-    SETTING_REPLACEMENT_PARTIAL = 15, /* the last object that the heir was given only in part */
-    SETTING_NODE_ERRORS = 1000,       /* the first of SETTINGS_PER_NODE for each slot */
+    SETTING_CATALOG_FAULTS = 14, /* the kinds of fault that scrubs have left in the catalog */
+    SETTING_REPLACEMENT_PARTIAL =
+        15,                     /* the last object that a replacement was given only in part */
+    SETTING_NODE_ERRORS = 1000, /* the first of SETTINGS_PER_NODE for each slot */
 };
 
 #define SETTINGS_PER_NODE 8

@@ -97,7 +97,7 @@ int catalog_next_owner(struct catalog *catalog, enum inode_rows rows, uint64_t a
 
 void catalog_begin_salvage(struct catalog *catalog)
 {
-    vfs_begin_rescue(catalog->vfs);
+    vfs_begin_salvage(catalog->vfs);
 }
 
 static int unless_lost(int error)

@@ -1,6 +1,4 @@
-#include "object/fill.h"
-
-#include "object/former_nodes.h"
+#include "object/window.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "object/former_nodes.h"
+#include "object/window.h"
 
 #include <string.h>
 

@@ -1,6 +1,6 @@
 fs_libcore_a_SOURCES += \
-	fs/object/fill.c fs/object/fill.h \
-	fs/object/former_nodes.c fs/object/former_nodes.h \
+	fs/object/fill.c \
+	fs/object/former_nodes.c \
 	fs/object/loss.c fs/object/loss.h \
 	fs/object/object.c fs/object/object.h \
 	fs/object/reader.c fs/object/reader.h \

@@ -1,6 +1,6 @@
 #include "object/rebuild.h"
 
-#include "object/fill.h"
+#include "object/window.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 /*
  * A window is up to 64 rows of one object in memory. It knows which cells are wanted, which have
  * passed their check, and how to compute those that are lost, bad or late from the cheapest line
- * (promises 1 and 4). fill.h gets them from the nodes.
+ * (promises 1 and 4). fill.c gets them from the nodes.
  *
  * A set of the window's rows is a 64-bit mask.
  */
@@ -81,5 +81,24 @@ unsigned char *window_cell(const struct window *window, unsigned point, unsigned
 uint64_t mask_of(unsigned index, unsigned count);
 /* Takes the lowest run of consecutive rows out of `mask`. False if there is none. */
 bool mask_take_run(uint64_t *mask, unsigned *index, unsigned *count);
+
+/* fill.c: the one way in which shards are read. */
+
+/*
+ * Gets every wanted cell that can be had, asking the nodes for those of all the windows at once.
+ * A read that is late is raced through another line (promise 8). Only a lack of memory is an error.
+ */
+int windows_fill(struct window *const *windows, size_t count);
+
+/*
+ * former_nodes.c: the last resort of a read is directories that were nodes once. A position in a
+ * shard never gets a second value, so a cell whose tag holds is right wherever it is found.
+ */
+
+/*
+ * Looks for the failed cells of the rows that are incomplete, each of them once. Those that it
+ * finds count as computed, since their own node lacks them.
+ */
+int window_search_former(struct window *window, bool *found);
 
 #endif

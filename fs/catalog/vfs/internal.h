@@ -1,5 +1,5 @@
 /*
- * Making a stand-in for a lost interior page of a table, for a rescue. Such a page holds no rows,
+ * Making a stand-in for a lost interior page of a table, for a salvage. Such a page holds no rows,
  * but it is the only way to all that lie below it.
  */
 #ifndef LRCFS_CATALOG_VFS_INTERNAL_H

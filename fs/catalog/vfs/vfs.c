@@ -26,7 +26,7 @@ struct vfs {
     sqlite3_vfs base;
     struct store *store;
     struct view view;
-    bool rescuing;
+    bool salvaging;
     struct table given_up; /* the pages that a rescue has no stand-in for, by number plus 1 */
     char name[32];
 };
@@ -83,8 +83,8 @@ static int read_page(sqlite3_file *file, uint32_t number, void *bytes)
 {
     struct vfs *vfs = vfs_of(file);
     if (!((struct database_file *)file)->frozen)
-        return vfs->rescuing ? rescue_page(vfs, number, bytes)
-                             : store_read(vfs->store, number, bytes);
+        return vfs->salvaging ? rescue_page(vfs, number, bytes)
+                              : store_read(vfs->store, number, bytes);
     pthread_mutex_lock(vfs->view.lock);
     int error = vfs->view.error;
     const struct page *kept = layer_find(&vfs->view.kept, number);
@@ -308,9 +308,9 @@ const char *vfs_name(const struct vfs *vfs)
     return vfs->name;
 }
 
-void vfs_begin_rescue(struct vfs *vfs)
+void vfs_begin_salvage(struct vfs *vfs)
 {
-    vfs->rescuing = true;
+    vfs->salvaging = true;
 }
 
 void vfs_begin_view(struct vfs *vfs, pthread_mutex_t *lock)

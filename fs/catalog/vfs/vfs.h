@@ -13,7 +13,7 @@ void vfs_unregister(struct vfs *vfs);
 const char *vfs_name(const struct vfs *vfs);
 
 /* From now on a lost page gets a stand-in, if one can be made. Nothing may be committed then. */
-void vfs_begin_rescue(struct vfs *vfs);
+void vfs_begin_salvage(struct vfs *vfs);
 
 /*
  * A read-only connection sees the pages as they were when the view began. `lock` is the one

@@ -14,7 +14,7 @@
 #define COARSE_PIECE (64 * KIB)
 #define FINE_PIECE (4 * KIB)
 
-struct copy {
+struct file_copy {
     struct extraction *extraction;
     uint64_t number;
     int file;
@@ -33,7 +33,7 @@ static int write_all(int file, const unsigned char *bytes, size_t size, uint64_t
     return 0;
 }
 
-static void close_range_of_loss(struct copy *copy)
+static void close_range_of_loss(struct file_copy *copy)
 {
     if (copy->lost_until == copy->lost_from)
         return;
@@ -42,7 +42,7 @@ static void close_range_of_loss(struct copy *copy)
     copy->ranges = with_item(copy->ranges, range);
 }
 
-static void note_loss(struct copy *copy, uint64_t offset, uint64_t length)
+static void note_loss(struct file_copy *copy, uint64_t offset, uint64_t length)
 {
     if (offset != copy->lost_until && json_array_size(copy->ranges) < MAX_LISTED_RANGES - 1) {
         close_range_of_loss(copy);
@@ -53,7 +53,7 @@ static void note_loss(struct copy *copy, uint64_t offset, uint64_t length)
 }
 
 /* A read gives everything or nothing, so one that fails is split until the loss is cornered. */
-static int copy_piece(struct copy *copy, uint64_t offset, size_t length)
+static int copy_piece(struct file_copy *copy, uint64_t offset, size_t length)
 {
     struct extraction *extraction = copy->extraction;
     size_t done = 0;
@@ -76,7 +76,7 @@ static int copy_piece(struct copy *copy, uint64_t offset, size_t length)
     return error;
 }
 
-static int copy_run(struct copy *copy, uint64_t offset, uint64_t end)
+static int copy_run(struct file_copy *copy, uint64_t offset, uint64_t end)
 {
     struct extraction *extraction = copy->extraction;
     int error = 0;
@@ -96,7 +96,7 @@ static int copy_run(struct copy *copy, uint64_t offset, uint64_t end)
  * Nothing says how much a lost page of extents described, so the steps over it grow with the loss.
  * That gives up at most a sixteenth more.
  */
-static uint64_t skip_lost_extents(struct copy *copy, uint64_t offset, uint64_t size)
+static uint64_t skip_lost_extents(struct file_copy *copy, uint64_t offset, uint64_t size)
 {
     uint64_t so_far = offset == copy->lost_until ? offset - copy->lost_from : 0;
     uint64_t length = smaller(larger(so_far / 16, FINE_PIECE), size - offset);
@@ -105,7 +105,7 @@ static uint64_t skip_lost_extents(struct copy *copy, uint64_t offset, uint64_t s
 }
 
 /* Copies the next run of data, and moves `offset` past it. -ENXIO if only a hole is left. */
-static int copy_next_run(struct copy *copy, uint64_t *offset, uint64_t size)
+static int copy_next_run(struct file_copy *copy, uint64_t *offset, uint64_t size)
 {
     struct volume *volume = copy->extraction->volume;
     uint64_t start = 0, end = 0;
@@ -125,7 +125,7 @@ static int copy_next_run(struct copy *copy, uint64_t *offset, uint64_t size)
     return copy_run(copy, start, *offset);
 }
 
-static int copy_contents(struct copy *copy, uint64_t size)
+static int copy_contents(struct file_copy *copy, uint64_t size)
 {
     struct volume *volume = copy->extraction->volume;
     int error = volume_open_file(volume, copy->number, false);
@@ -140,7 +140,7 @@ static int copy_contents(struct copy *copy, uint64_t size)
 }
 
 /* Zeros in place of lost bytes must not pass for the file, nor take another file's name. */
-static int rename_as_partial(struct extraction *extraction, const struct entry *entry,
+static int rename_as_partial(struct extraction *extraction, const struct new_entry *entry,
                              char name[NAME_MAX + 1])
 {
     struct stat taken;
@@ -156,7 +156,7 @@ static int rename_as_partial(struct extraction *extraction, const struct entry *
     }
 }
 
-static int note_damage(struct copy *copy, const struct entry *entry)
+static int note_damage(struct file_copy *copy, const struct new_entry *entry)
 {
     struct extraction *extraction = copy->extraction;
     char name[NAME_MAX + 1];
@@ -171,12 +171,12 @@ static int note_damage(struct copy *copy, const struct entry *entry)
     return json_array_append_new(extraction->damaged, file) == 0 ? -ECANCELED : -ENOMEM;
 }
 
-int extract_file(struct extraction *extraction, const struct entry *entry)
+int extract_file(struct extraction *extraction, const struct new_entry *entry)
 {
     int file = openat(entry->directory, entry->name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
     if (file < 0)
         return -errno;
-    struct copy copy = {extraction, entry->attributes.st_ino, file, .ranges = json_array()};
+    struct file_copy copy = {extraction, entry->attributes.st_ino, file, .ranges = json_array()};
     int error = copy_contents(&copy, (uint64_t)entry->attributes.st_size);
     if (!error)
         extract_attributes(extraction, entry, file);
@@ -190,7 +190,7 @@ int extract_file(struct extraction *extraction, const struct entry *entry)
     return error;
 }
 
-static bool set_xattr(const struct entry *entry, int descriptor, const char *name,
+static bool set_xattr(const struct new_entry *entry, int descriptor, const char *name,
                       const void *value, size_t size)
 {
     if (descriptor >= 0)
@@ -201,7 +201,7 @@ static bool set_xattr(const struct entry *entry, int descriptor, const char *nam
 }
 
 /* ACLs go last, as one may take away the permission to set the others. Sets `refused`. */
-static int copy_xattrs(struct extraction *extraction, const struct entry *entry, int descriptor,
+static int copy_xattrs(struct extraction *extraction, const struct new_entry *entry, int descriptor,
                        bool *refused)
 {
     uint64_t number = entry->attributes.st_ino;
@@ -225,14 +225,15 @@ static int copy_xattrs(struct extraction *extraction, const struct entry *entry,
     return error;
 }
 
-static bool set_owner(const struct entry *entry, int descriptor, uid_t uid, gid_t gid)
+static bool set_owner(const struct new_entry *entry, int descriptor, uid_t uid, gid_t gid)
 {
     return (descriptor >= 0
                 ? fchown(descriptor, uid, gid)
                 : fchownat(entry->directory, entry->name, uid, gid, AT_SYMLINK_NOFOLLOW)) == 0;
 }
 
-void extract_attributes(struct extraction *extraction, const struct entry *entry, int descriptor)
+void extract_attributes(struct extraction *extraction, const struct new_entry *entry,
+                        int descriptor)
 {
     const struct stat *wanted = &entry->attributes;
     const struct timespec times[] = {wanted->st_atim, wanted->st_mtim};

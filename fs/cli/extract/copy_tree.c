@@ -13,7 +13,7 @@
 #define MAX_DEPTH 4096
 #define NUMBER_SIZE 24
 
-static int extract_entry(struct extraction *extraction, const struct entry *entry);
+static int extract_entry(struct extraction *extraction, const struct new_entry *entry);
 
 const char *extract_path(const struct extraction *extraction)
 {
@@ -83,7 +83,7 @@ static int note_or_stop(struct extraction *extraction, int error)
 }
 
 /* A directory is known by its entries, and those can be saved without its own record. */
-static int extract_unknown(struct extraction *extraction, struct entry *entry, uint64_t number)
+static int extract_unknown(struct extraction *extraction, struct new_entry *entry, uint64_t number)
 {
     struct salvage salvage;
     int error = tree_salvage(extraction->volume, number, &salvage);
@@ -98,7 +98,7 @@ static int extract_unknown(struct extraction *extraction, struct entry *entry, u
     return error ? error : extract_entry(extraction, entry);
 }
 
-static int extract_inode(struct extraction *extraction, struct entry *entry, uint64_t number)
+static int extract_inode(struct extraction *extraction, struct new_entry *entry, uint64_t number)
 {
     int error = tree_get_attributes(extraction->volume, number, &entry->attributes);
     if (error == -ENOMEM)
@@ -107,7 +107,7 @@ static int extract_inode(struct extraction *extraction, struct entry *entry, uin
 }
 
 /* A made-up name must not pass for the real one, so it has to be asked for. */
-static int extract_nameless(struct extraction *extraction, struct entry *entry, uint64_t number)
+static int extract_nameless(struct extraction *extraction, struct new_entry *entry, uint64_t number)
 {
     extraction->nameless++;
     int error = extract_note_failure(extraction, extraction->partial
@@ -116,7 +116,7 @@ static int extract_nameless(struct extraction *extraction, struct entry *entry, 
     return error || !extraction->partial ? error : extract_inode(extraction, entry, number);
 }
 
-static int extract_child(struct extraction *extraction, struct entry entry,
+static int extract_child(struct extraction *extraction, struct new_entry entry,
                          const struct salvaged *child)
 {
     char stand_in[NUMBER_SIZE];
@@ -134,7 +134,7 @@ static int extract_child(struct extraction *extraction, struct entry entry,
 
 /* Real names go first, so that no made-up one takes the place of any. */
 static int extract_listed(struct extraction *extraction, const struct salvage *salvage,
-                          struct entry parent)
+                          struct new_entry parent)
 {
     int error = 0;
     for (int nameless = 0; nameless <= 1; nameless++)
@@ -162,14 +162,14 @@ static int extract_children(struct extraction *extraction, uint64_t number, int 
     extraction->depth++;
     if (!error)
         error = extract_listed(extraction, &salvage,
-                               (struct entry){.directory = directory, .parent = number});
+                               (struct new_entry){.directory = directory, .parent = number});
     extraction->depth--;
     salvage_clear(&salvage);
     return error;
 }
 
 /* It stays ours alone until it is full, and gets its default ACL too late to hand it down. */
-static int extract_directory(struct extraction *extraction, const struct entry *entry)
+static int extract_directory(struct extraction *extraction, const struct new_entry *entry)
 {
     if (mkdirat(entry->directory, entry->name, 0700) != 0 &&
         (errno != EEXIST || extraction->depth > 1 || strcmp(entry->name, "lost+found") != 0))
@@ -186,7 +186,7 @@ static int extract_directory(struct extraction *extraction, const struct entry *
     return error;
 }
 
-static int extract_special(struct extraction *extraction, const struct entry *entry)
+static int extract_special(struct extraction *extraction, const struct new_entry *entry)
 {
     const struct stat *attributes = &entry->attributes;
     char *target = (char *)extraction->buffer;
@@ -205,7 +205,7 @@ static int extract_special(struct extraction *extraction, const struct entry *en
 }
 
 /* Where the destination has no hard links, each name becomes a copy. */
-static int extract_entry(struct extraction *extraction, const struct entry *entry)
+static int extract_entry(struct extraction *extraction, const struct new_entry *entry)
 {
     const struct stat *attributes = &entry->attributes;
     if (S_ISDIR(attributes->st_mode))
@@ -280,7 +280,7 @@ int extract_run(struct extraction *extraction, int destination, bool adopt)
     extraction->buffer = malloc(EXTRACT_BUFFER_SIZE);
     bool ready = extraction->damaged && extraction->failed && extraction->buffer;
     int error = ready ? extract_with_links(extraction, destination) : -ENOMEM;
-    struct entry root = {.directory = destination, .name = "."};
+    struct new_entry root = {.directory = destination, .name = "."};
     if (!error && adopt &&
         tree_get_attributes(extraction->volume, ROOT_INODE, &root.attributes) == 0)
         extract_attributes(extraction, &root, destination);

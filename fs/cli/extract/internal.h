@@ -45,7 +45,7 @@ int extract_run(struct extraction *extraction, int destination, bool adopt);
 /* Between the files of this module. */
 
 /* A name in an open directory of the destination. */
-struct entry {
+struct new_entry {
     int directory;
     const char *name;
     uint64_t parent; /* in the volume */
@@ -61,8 +61,9 @@ int extract_note_failure(struct extraction *extraction, const char *cause);
 /* Tells an error of the volume from one of the destination, by turning it into -EBADMSG. */
 int extract_catalog_error(int error);
 /* Returns -ECANCELED, having noted why, for a file that is damaged. */
-int extract_file(struct extraction *extraction, const struct entry *entry);
+int extract_file(struct extraction *extraction, const struct new_entry *entry);
 /* `descriptor` is the entry opened, or -1 for one that must not be. */
-void extract_attributes(struct extraction *extraction, const struct entry *entry, int descriptor);
+void extract_attributes(struct extraction *extraction, const struct new_entry *entry,
+                        int descriptor);
 
 #endif
