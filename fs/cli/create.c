@@ -12,16 +12,16 @@
 static unsigned reed_solomon_margin(const json_t *geometry)
 {
     uint64_t shards[MAX_NODES] = {0};
-    uint64_t spare = count_at(geometry, "n") - count_at(geometry, "k");
+    uint64_t parity = count_at(geometry, "n") - count_at(geometry, "k");
     EACH_AT (slot, geometry, "slot_of_point")
         shards[(uint64_t)json_integer_value(slot) % MAX_NODES]++;
     for (unsigned lost = 0;; lost++) {
         size_t fullest = 0;
         for (size_t slot = 1; slot < MAX_NODES; slot++)
             fullest = shards[slot] > shards[fullest] ? slot : fullest;
-        if (shards[fullest] == 0 || shards[fullest] > spare)
+        if (shards[fullest] == 0 || shards[fullest] > parity)
             return lost;
-        spare -= shards[fullest];
+        parity -= shards[fullest];
         shards[fullest] = 0;
     }
 }

@@ -33,7 +33,7 @@ static int write_all(int file, const unsigned char *bytes, size_t size, uint64_t
     return 0;
 }
 
-static void close_range_of_loss(struct file_copy *copy)
+static void close_lost_range(struct file_copy *copy)
 {
     if (copy->lost_until == copy->lost_from)
         return;
@@ -45,7 +45,7 @@ static void close_range_of_loss(struct file_copy *copy)
 static void note_loss(struct file_copy *copy, uint64_t offset, uint64_t length)
 {
     if (offset != copy->lost_until && json_array_size(copy->ranges) < MAX_LISTED_RANGES - 1) {
-        close_range_of_loss(copy);
+        close_lost_range(copy);
         copy->lost_from = offset;
     }
     copy->lost_until = offset + length;
@@ -163,7 +163,7 @@ static int note_damage(struct file_copy *copy, const struct new_entry *entry)
     int error = extraction->partial ? rename_as_partial(extraction, entry, name) : 0;
     if (error)
         return error;
-    close_range_of_loss(copy);
+    close_lost_range(copy);
     json_t *file = with_name(json_object(), "path", extract_path(extraction));
     file = with_member(with_count(file, "bytes", copy->lost), "ranges", json_incref(copy->ranges));
     if (extraction->partial)

@@ -14,7 +14,7 @@
 #include <unistd.h>
 
 /* Turns "/a//./b/" into "a/b". Returns false for a path with "..". */
-static bool tidy_path(char *path)
+static bool normalise_path(char *path)
 {
     char *end = path, *rest = path;
     for (const char *name; (name = strsep(&rest, "/"));) {
@@ -37,7 +37,7 @@ static int copy_paths(const struct invocation *invocation, char **paths, struct 
         *paths = strdup(invocation->operands[i]);
         if (!*paths)
             return problem_set(problem, -ENOMEM, "out of memory");
-        if (!tidy_path(*paths))
+        if (!normalise_path(*paths))
             return problem_set(problem, -EINVAL,
                                "a PATH starts at the volume's root and has no "
                                "\"..\", unlike %s",

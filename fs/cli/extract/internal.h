@@ -42,8 +42,6 @@ struct extraction {
  */
 int extract_run(struct extraction *extraction, int destination, bool adopt);
 
-/* Between the files of this module. */
-
 /* A name in an open directory of the destination. */
 struct new_entry {
     int directory;

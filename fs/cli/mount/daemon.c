@@ -22,7 +22,7 @@ struct daemon {
     struct service service;
     struct server *server;
     struct mount *mount;
-    struct latecomers late;
+    struct late_nodes late;
     struct utab_watcher utab;
     enum volume_state state; /* when it was opened */
     bool absent;             /* there is no volume at the path */
@@ -122,9 +122,9 @@ static void announce(const struct daemon *daemon, const char *text)
 }
 
 /* The daemon leaves its working directory, and a link among the nodes must stay one. */
-static int await_latecomers(struct daemon *daemon)
+static int await_late_nodes(struct daemon *daemon)
 {
-    struct latecomers *late = &daemon->late;
+    struct late_nodes *late = &daemon->late;
     const char *path = daemon->invocation->operands[0];
     char directory[PATH_MAX] = "/";
     int error = path[0] == '/' || getcwd(directory, sizeof(directory))
@@ -138,7 +138,7 @@ static int await_latecomers(struct daemon *daemon)
     late->options.purpose = daemon->purpose;
     late->options.lock_wait = LOCK_ATTEMPT;
     late->options.node_wait = 0;
-    latecomers_note(late, &daemon->problem);
+    late_nodes_note(late, &daemon->problem);
     daemon->settings.volume.refusal = &late->refusal;
     daemon->settings.mount.provisional = true;
     error = open_patiently(daemon, VOLUME_READ, 0);
@@ -155,7 +155,7 @@ static int open_as_far_as_possible(struct daemon *daemon)
     if (error == -EROFS && access == VOLUME_WRITE) {
         announce(daemon, daemon->problem.cause);
         announce(daemon, "mounting read-only");
-        error = await_latecomers(daemon);
+        error = await_late_nodes(daemon);
     }
     daemon->service.writable = !settings->mount.read_only && !settings->mount.provisional;
     return error;
@@ -225,7 +225,7 @@ static void on_ready(void *context)
 static void on_tick(void *context)
 {
     struct daemon *daemon = context;
-    latecomers_admit(&daemon->late, &daemon->service, daemon->server, daemon->mount);
+    late_nodes_admit(&daemon->late, &daemon->service, daemon->server, daemon->mount);
 }
 
 static int serve(struct daemon *daemon)

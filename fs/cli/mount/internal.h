@@ -43,7 +43,7 @@ enum exit_status daemon_run(const struct invocation *invocation, const struct se
  * history.
  */
 
-struct latecomers {
+struct late_nodes {
     const struct environment *environment;
     char path[PATH_MAX]; /* what the user named, made absolute */
     struct volume_options options;
@@ -53,10 +53,10 @@ struct latecomers {
 };
 
 /* Sets `refusal`, which tells the status why the volume is only read. */
-void latecomers_note(struct latecomers *late, const struct problem *obstacle);
+void late_nodes_note(struct late_nodes *late, const struct problem *obstacle);
 
 /* For the mount's `tick`. May exchange the service's volume. */
-void latecomers_admit(struct latecomers *late, struct service *service, struct server *server,
+void late_nodes_admit(struct late_nodes *late, struct service *service, struct server *server,
                       struct mount *mount);
 
 /*

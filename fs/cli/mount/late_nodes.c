@@ -4,20 +4,20 @@
 
 #define LONGEST_PAUSE (300 * SECOND)
 
-void latecomers_note(struct latecomers *late, const struct problem *obstacle)
+void late_nodes_note(struct late_nodes *late, const struct problem *obstacle)
 {
     problem_set(&late->refusal, 0, "when it was last opened, %s", obstacle->cause);
     problem_advise(&late->refusal,
                    "No need to mount again: it turns writable once that is put right.");
 }
 
-static void try_later(struct latecomers *late)
+static void try_later(struct late_nodes *late)
 {
     late->pause = smaller(larger(2 * late->pause, SECOND), LONGEST_PAUSE);
     late->retry_at = environment_now(late->environment) + late->pause;
 }
 
-static int reopen(struct latecomers *late, struct volume **volume, enum volume_access access,
+static int reopen(struct late_nodes *late, struct volume **volume, enum volume_access access,
                   struct problem *problem)
 {
     struct volume_options options = late->options;
@@ -30,10 +30,10 @@ static int reopen(struct latecomers *late, struct volume **volume, enum volume_a
 }
 
 /*
- * The volume that is being read must give up its locks first. A view without locks stands in for
- * it, so that there is one to serve whatever fails.
+ * The volume that is being read must give up its locks first. An opening without locks stands in
+ * for it, so that there is one to serve whatever fails.
  */
-static bool reopen_for_writing(struct latecomers *late, struct volume **volume)
+static bool reopen_for_writing(struct late_nodes *late, struct volume **volume)
 {
     struct problem problem;
     int error = reopen(late, volume, VOLUME_PEEK, &problem);
@@ -41,7 +41,7 @@ static bool reopen_for_writing(struct latecomers *late, struct volume **volume)
         error = reopen(late, volume, VOLUME_WRITE, &problem);
         if (!error)
             return true;
-        latecomers_note(late, &problem);
+        late_nodes_note(late, &problem);
         struct problem trouble;
         if (reopen(late, volume, VOLUME_READ, &trouble) != 0)
             environment_log(late->environment, LOG_WARNING, "%s", trouble.cause);
@@ -51,7 +51,7 @@ static bool reopen_for_writing(struct latecomers *late, struct volume **volume)
 }
 
 /* A node that has come may know other members than we do, so any change is worth a try. */
-void latecomers_admit(struct latecomers *late, struct service *service, struct server *server,
+void late_nodes_admit(struct late_nodes *late, struct service *service, struct server *server,
                       struct mount *mount)
 {
     uint64_t changes = volume_node_changes(service->volume);

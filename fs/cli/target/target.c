@@ -212,7 +212,7 @@ static int run_here(struct run *run, bool *busy)
 }
 
 /* The rest could do no harm even to the wrong volume. */
-static bool reshapes(const struct order *order)
+static bool changes_shape(const struct order *order)
 {
     return order->access > VOLUME_READ &&
            (order->access == VOLUME_FORCE || !(text_is(order->request, "command", "repair") ||
@@ -255,7 +255,7 @@ static int tell_inner_from_outer(const struct order *order, struct location *loc
                                  struct problem *problem)
 {
     bool top = location_is_top(location);
-    if (!location->mount || !location->post || (top && !reshapes(order)))
+    if (!location->mount || !location->post || (top && !changes_shape(order)))
         return 0;
     struct glance glance = {0};
     int error = location->silent ? -ETIMEDOUT : glance_at_entries(location->path, &glance);
@@ -269,7 +269,8 @@ static int tell_inner_from_outer(const struct order *order, struct location *loc
         return 0;
     }
     /* An empty directory may be where an inner volume is mounted at other times. */
-    bool doubtful = !error && reshapes(order) && (glance.empty || lies_in_inner_volume(location));
+    bool doubtful =
+        !error && changes_shape(order) && (glance.empty || lies_in_inner_volume(location));
     return error || doubtful ? refuse_inner_path(location, error, problem) : 0;
 }
 
