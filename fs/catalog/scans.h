@@ -1,6 +1,6 @@
 /*
- * Walks over the tree's tables that trust nothing, for checking and for rescue. An entry is visited
- * whatever it holds: a name that is not allowed is NULL, and a number out of range is 0.
+ * Walks over the tree's tables that trust nothing, for checking and for salvage. An entry is
+ * visited whatever it holds: a name that is not allowed is NULL, and a number out of range is 0.
  */
 #ifndef LRCFS_CATALOG_SCANS_H
 #define LRCFS_CATALOG_SCANS_H

@@ -27,7 +27,7 @@ struct vfs {
     struct store *store;
     struct view view;
     bool salvaging;
-    struct table given_up; /* the pages that a rescue has no stand-in for, by number plus 1 */
+    struct table given_up; /* the pages that a salvage has no stand-in for, by number plus 1 */
     char name[32];
 };
 
@@ -63,7 +63,7 @@ static uint32_t page_count(sqlite3_file *file)
                                                   : store_page_count(vfs->store);
 }
 
-/* A rescue comes back to a lost page for every row in it, so the answer is remembered. */
+/* A salvage comes back to a lost page for every row in it, so the answer is remembered. */
 static int rescue_page(struct vfs *vfs, uint32_t number, void *bytes)
 {
     if (table_find(&vfs->given_up, (uint64_t)number + 1))
