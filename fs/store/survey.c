@@ -36,11 +36,15 @@ int store_read_file(struct store *store, unsigned slot, const char *file, uint64
 {
     struct round round = round_begin(store, only_node(slot), 1);
     round_read_new(&round, slot, file, offset, size);
-    if (!node_set_empty(round_wait(&round, NULL, NULL)) && !round_outcome(&round, slot).error) {
+    bool answered =
+        !node_set_empty(round_wait(&round, NULL, NULL)) && !round_outcome(&round, slot).error;
+    if (answered) {
         *length = round_outcome(&round, slot).length;
         *bytes = buffer_hold(round.buffers[slot]);
     }
-    return node_set_empty(round_end(&round)) ? store->copies[slot].error : 0;
+    round_end(&round);
+    int error = store->copies[slot].error;
+    return answered ? 0 : error ? error : -EIO;
 }
 
 int store_read_map(struct store *store, unsigned slot, const struct checkpoint *checkpoint,
