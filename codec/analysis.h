@@ -77,7 +77,7 @@ void blrc_count_losses(const struct blrc_code *code, uint64_t most_counted, unsi
 /*
  * The paper's theta, st(s + 1)(t + 1) / (alpha (s + t + 1 - alpha)). The incidence matrix has rank
  * theta + 1 over the reals, so n - k is at most that. It is at least theta where s + t + 1 - alpha
- * is odd. The paper claims this for the even case, where it can fail.
+ * is odd. The paper claims this for the even case, where it can fail. Not for array codes.
  */
 unsigned blrc_theta(struct blrc_shape shape);
 bool blrc_theta_is_lower_bound(struct blrc_shape shape);

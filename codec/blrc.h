@@ -101,7 +101,10 @@ struct blrc_error {
     char text[512];
 };
 
-/* pg(s, t, alpha): s + 1 points on a line, and t + 1 lines through a point. */
+/*
+ * pg(s, t, alpha): s + 1 points on a line, and t + 1 lines through a point. An array code has at
+ * most s + 1 points on a line, at least t + 1 lines through a point, and an alpha of 0.
+ */
 struct blrc_shape {
     unsigned s;
     unsigned t;
@@ -118,6 +121,31 @@ int blrc_code_from_text(const void *text, size_t size, struct blrc_code **code,
                         struct blrc_error *error);
 void blrc_code_free(struct blrc_code *code);
 
+/*
+ * An array code is a shortened geometry whose points form columns of equal depth, one for each
+ * disk. It survives the loss of any `survives` columns, and has only that many columns of parity.
+ * There is one for each `survives` from 1 to 3 and each width from survives + 1 to the widest.
+ */
+unsigned blrc_array_widest(unsigned survives);                    /* 0 if there is no such code */
+const char *blrc_array_name(unsigned columns, unsigned survives); /* for people; or NULL */
+int blrc_code_array(unsigned columns, unsigned survives, struct blrc_code **code,
+                    struct blrc_error *error);
+
+/*
+ * An array code from its stored lines, which need not be trusted. -EINVAL unless any two lines
+ * share at most one point, and the code survives as many columns as it has of parity, 1 to 3.
+ */
+int blrc_code_from_array(unsigned columns, unsigned depth, const struct blrc_set *lines,
+                         size_t line_count, struct blrc_code **code, struct blrc_error *error);
+
+/* Point p lies in column p / depth. A partial geometry has n columns of depth 1, and survives 0. */
+unsigned blrc_code_columns(const struct blrc_code *code);
+unsigned blrc_code_depth(const struct blrc_code *code);
+unsigned blrc_code_survives(const struct blrc_code *code);
+
+/* The points of a set of columns. Columns that the code does not have are ignored. */
+struct blrc_set blrc_column_points(const struct blrc_code *code, struct blrc_set columns);
+
 unsigned blrc_code_length(const struct blrc_code *code);    /* n */
 unsigned blrc_code_dimension(const struct blrc_code *code); /* k */
 struct blrc_shape blrc_code_shape(const struct blrc_code *code);
@@ -126,7 +154,8 @@ struct blrc_set blrc_code_line(const struct blrc_code *code, size_t line);
 
 /*
  * k points that may hold the data. Over many variants each point is chosen about equally often.
- * Store the set, not the variant: another release may choose differently.
+ * Store the set, not the variant: another release may choose differently. In an array code they
+ * are whole columns, and each run of as many variants as columns chooses each equally often.
  */
 struct blrc_set blrc_information_set(const struct blrc_code *code, unsigned variant);
 
@@ -159,6 +188,10 @@ int blrc_plan_encode(const struct blrc_code *code, struct blrc_set information,
 /* The plan for each wanted point that is determined; blrc_plan_unsolved names the others. */
 int blrc_plan_repair(const struct blrc_code *code, const struct blrc_request *request,
                      struct blrc_plan **plan);
+
+/* blrc_plan_repair for all of one column, with no other loss. -EINVAL if there is no such column.
+ */
+int blrc_plan_column(const struct blrc_code *code, unsigned column, struct blrc_plan **plan);
 void blrc_plan_free(struct blrc_plan *plan);
 
 struct blrc_set blrc_plan_inputs(const struct blrc_plan *plan);  /* those in hand too */

@@ -5,11 +5,14 @@
 
 static void index_lines(struct blrc_code *code)
 {
-    unsigned filled[BLRC_MAX_POINTS] = {0};
+    uint16_t filled = 0;
 
-    for (size_t line = 0; line < code->line_count; line++) {
-        BLRC_EACH (point, code->lines[line])
-            code->pencils[point * (code->shape.t + 1) + filled[point]++] = (uint16_t)line;
+    for (unsigned point = 0; point < code->length; point++) {
+        for (size_t line = 0; line < code->line_count; line++) {
+            if (blrc_set_has(code->lines[line], point))
+                code->pencils[filled++] = (uint16_t)line;
+        }
+        code->pencil_start[point + 1] = filled;
     }
 }
 
@@ -26,18 +29,12 @@ static void choose_checks(struct blrc_code *code)
     }
 }
 
-int blrc_code_from_geometry(const struct blrc_geometry *geometry, struct blrc_code **code,
-                            struct blrc_error *error)
+int blrc_code_new(const struct blrc_geometry *geometry, struct blrc_shape shape,
+                  struct blrc_code **code, struct blrc_error *error)
 {
-    struct blrc_shape shape;
-    int result = blrc_geometry_check(geometry, &shape, error);
-
-    if (result < 0)
-        return result;
-
     size_t lines_size = geometry->line_count * sizeof geometry->lines[0];
     struct blrc_code *made = calloc(1, sizeof *made + lines_size);
-    uint16_t *pencils = calloc(geometry->points * (shape.t + 1), sizeof *pencils);
+    uint16_t *pencils = calloc(geometry->line_count * (shape.s + 1), sizeof *pencils);
     if (made == NULL || pencils == NULL) {
         free(made);
         free(pencils);
@@ -47,6 +44,7 @@ int blrc_code_from_geometry(const struct blrc_geometry *geometry, struct blrc_co
     made->shape = shape;
     made->length = geometry->points;
     made->points = blrc_set_below(geometry->points);
+    made->depth = 1;
     made->pencils = pencils;
     made->line_count = geometry->line_count;
     memcpy(made->lines, geometry->lines, lines_size);
@@ -54,6 +52,15 @@ int blrc_code_from_geometry(const struct blrc_geometry *geometry, struct blrc_co
     choose_checks(made);
     *code = made;
     return 0;
+}
+
+int blrc_code_from_geometry(const struct blrc_geometry *geometry, struct blrc_code **code,
+                            struct blrc_error *error)
+{
+    struct blrc_shape shape;
+    int result = blrc_geometry_check(geometry, &shape, error);
+
+    return result < 0 ? result : blrc_code_new(geometry, shape, code, error);
 }
 
 int blrc_code_from_lines(unsigned points, const struct blrc_set *lines, size_t line_count,
@@ -94,6 +101,33 @@ size_t blrc_code_line_count(const struct blrc_code *code)
 struct blrc_set blrc_code_line(const struct blrc_code *code, size_t line)
 {
     return code->lines[line];
+}
+
+unsigned blrc_code_columns(const struct blrc_code *code)
+{
+    return code->length / code->depth;
+}
+
+unsigned blrc_code_depth(const struct blrc_code *code)
+{
+    return code->depth;
+}
+
+unsigned blrc_code_survives(const struct blrc_code *code)
+{
+    return code->survives;
+}
+
+struct blrc_set blrc_column_points(const struct blrc_code *code, struct blrc_set columns)
+{
+    struct blrc_set points = {0};
+
+    BLRC_EACH (column, columns) {
+        struct blrc_set through = blrc_set_below((column + 1) * code->depth);
+
+        points = blrc_set_or(points, blrc_set_minus(through, blrc_set_below(column * code->depth)));
+    }
+    return blrc_set_and(points, code->points);
 }
 
 struct blrc_set blrc_generator(const struct blrc_code *code, struct blrc_set rows[])
@@ -153,7 +187,7 @@ static unsigned random_member(struct blrc_set set, uint64_t *random)
  * Covers the points with a long chain of lines, and takes one parity point from what each line
  * adds. The encoder can then compute those line by line. Any parity still lacking is dense.
  */
-struct blrc_set blrc_information_set(const struct blrc_code *code, unsigned variant)
+static struct blrc_set information_by_chain(const struct blrc_code *code, unsigned variant)
 {
     struct blrc_set information = code->points;
     struct blrc_set covered = {0};
@@ -178,6 +212,23 @@ struct blrc_set blrc_information_set(const struct blrc_code *code, unsigned vari
     return information;
 }
 
+/* The parity is in neighbouring columns, which start one further on with each variant. */
+static struct blrc_set information_by_columns(const struct blrc_code *code, unsigned variant)
+{
+    unsigned columns = blrc_code_columns(code);
+    struct blrc_set data = {0};
+
+    for (unsigned i = 0; i < columns - code->survives; i++)
+        blrc_set_add(&data, (variant % columns + i) % columns);
+    return blrc_column_points(code, data);
+}
+
+struct blrc_set blrc_information_set(const struct blrc_code *code, unsigned variant)
+{
+    return code->survives > 0 ? information_by_columns(code, variant)
+                              : information_by_chain(code, variant);
+}
+
 bool blrc_decodable(const struct blrc_code *code, struct blrc_set lost)
 {
     struct blrc_span span;
@@ -185,7 +236,7 @@ bool blrc_decodable(const struct blrc_code *code, struct blrc_set lost)
     lost = blrc_set_and(lost, code->points);
     unsigned count = blrc_set_count(lost);
 
-    /* A codeword has a second point on each of the t + 1 lines through any point of it. */
+    /* A codeword has a second point on each of the t + 1 or more lines through any point of it. */
     if (count < code->shape.t + 2)
         return true;
     if (count > code->rank)
@@ -201,12 +252,12 @@ bool blrc_decodable(const struct blrc_code *code, struct blrc_set lost)
 
 struct blrc_set blrc_blocked(const struct blrc_code *code, struct blrc_set lost)
 {
-    unsigned degree = code->shape.t + 1;
     struct blrc_set blocked = {0};
 
     BLRC_EACH (point, lost) {
         struct blrc_set others = blrc_set_minus(lost, blrc_set_of(point));
-        const uint16_t *pencil = &code->pencils[point * degree];
+        const uint16_t *pencil = &code->pencils[code->pencil_start[point]];
+        unsigned degree = blrc_degree(code, point);
         unsigned which = 0;
 
         while (which < degree && blrc_set_meets(code->lines[pencil[which]], others))

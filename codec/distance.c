@@ -15,10 +15,13 @@ static unsigned divide_up(unsigned a, unsigned b)
 /*
  * A codeword has a second point on each line through any point of it, which gives t + 2. The other
  * two bounds are Tanner's, from the second eigenvalue s + t + 1 - alpha of the incidence matrix
- * times its transpose.
+ * times its transpose, and do not hold for a shortened geometry.
  */
 static unsigned geometric_bound(struct blrc_shape shape)
 {
+    if (shape.alpha == 0)
+        return shape.t + 2;
+
     unsigned bound = larger(shape.t + 2, divide_up(2 * (shape.t + shape.alpha), shape.alpha));
 
     if (shape.t + 1 + shape.alpha > shape.s) {

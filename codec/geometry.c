@@ -195,3 +195,34 @@ int blrc_geometry_check(const struct blrc_geometry *geometry, struct blrc_shape 
         result = check_alpha(geometry, neighbours, &shape->alpha, error);
     return result;
 }
+
+int blrc_geometry_check_shortened(const struct blrc_geometry *geometry, struct blrc_shape *shape,
+                                  struct blrc_error *error)
+{
+    struct blrc_set neighbours[BLRC_MAX_POINTS] = {0};
+    unsigned degrees[BLRC_MAX_POINTS] = {0};
+    int result = check_size(geometry, error);
+
+    if (result == 0)
+        result = check_crossings(geometry, neighbours, error);
+    if (result < 0)
+        return result;
+
+    *shape = (struct blrc_shape){.t = BLRC_MAX_POINTS};
+    for (size_t line = 0; line < geometry->line_count; line++) {
+        unsigned length = blrc_set_count(geometry->lines[line]);
+
+        if (length < 2)
+            return blrc_refuse(error, "line %u has %u point%s, and a line needs two",
+                               line_number(geometry, line), length, plural(length));
+        shape->s = length - 1 > shape->s ? length - 1 : shape->s;
+        BLRC_EACH (point, geometry->lines[line])
+            degrees[point]++;
+    }
+    for (unsigned point = 0; point < geometry->points; point++) {
+        if (degrees[point] == 0)
+            return blrc_refuse(error, "point %u is on no line", point + geometry->first_point);
+        shape->t = degrees[point] - 1 < shape->t ? degrees[point] - 1 : shape->t;
+    }
+    return 0;
+}

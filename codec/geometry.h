@@ -21,6 +21,10 @@ struct blrc_geometry {
 int blrc_geometry_check(const struct blrc_geometry *geometry, struct blrc_shape *shape,
                         struct blrc_error *error);
 
+/* Checks what shortening keeps: lines have two points or more, cross once, and cover the points. */
+int blrc_geometry_check_shortened(const struct blrc_geometry *geometry, struct blrc_shape *shape,
+                                  struct blrc_error *error);
+
 /* Fills `error` unless it is NULL, and returns -EINVAL. */
 int blrc_refuse(struct blrc_error *error, const char *format, ...)
     __attribute__((format(printf, 2, 3)));

@@ -5,12 +5,14 @@ noinst_LTLIBRARIES += codec/libcore.la codec/libcodec.la
 codec_libcore_la_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden
 codec_libcore_la_SOURCES = \
 	codec/algebra.c codec/algebra.h \
+	codec/array.c \
+	codec/array_planner.c \
 	codec/code.c codec/code.h \
 	codec/families.c \
 	codec/field.c codec/field.h \
 	codec/geometry.c codec/geometry.h \
 	codec/plan.c codec/plan.h \
-	codec/planner.c \
+	codec/planner.c codec/planner.h \
 	codec/text.c \
 	codec/xor.c codec/xor.h
 
@@ -29,7 +31,7 @@ codec_libcodec_la_SOURCES = \
 lib_LTLIBRARIES += codec/libblrc.la
 codec_libblrc_la_SOURCES =
 codec_libblrc_la_LIBADD = codec/libcore.la
-codec_libblrc_la_LDFLAGS = -version-info 0:0:0 -no-undefined
+codec_libblrc_la_LDFLAGS = -version-info 1:0:1 -no-undefined
 include_HEADERS += codec/blrc.h
 
 pkgconfigdir = $(libdir)/pkgconfig

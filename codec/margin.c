@@ -127,8 +127,11 @@ int blrc_placement_margin(const struct blrc_code *code, const uint8_t node_of_po
     unsigned lost_count = code->length - nodes.start[nodes.count];
     unsigned margin = 0;
 
-    /* Fewer than d losses need no trying, but a small margin is found sooner by trying anyway. */
-    if (limit > 2) {
+    /*
+     * Fewer than d losses need no trying. But a small margin is found sooner by trying anyway, and
+     * an array code's is always small.
+     */
+    if (limit > 2 && code->survives == 0) {
         unsigned distance = blrc_distance(code, DISTANCE_EFFORT).low;
 
         margin = distance > lost_count ? groups_below(&nodes, distance - lost_count) : 0;

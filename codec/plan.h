@@ -4,17 +4,25 @@
 
 #include "xor.h"
 
+struct blrc_steps {
+    size_t count;
+    struct blrc_step items[BLRC_MAX_POINTS];
+};
+
 struct blrc_plan {
     struct blrc_set inputs;
     struct blrc_set outputs;
     struct blrc_set unsolved;
+    struct blrc_set scratch; /* computed on the way, in memory of the run's own */
     const struct blrc_kernel *kernel;
+    size_t sum_count;
+    struct blrc_sum *sums; /* what is run: the steps, and those for `scratch` */
     size_t step_count;
-    struct blrc_sum *sums; /* the steps as a kernel wants them */
-    struct blrc_step steps[];
+    struct blrc_step steps[]; /* what the caller sees: the same results, without `scratch` */
 };
 
-int blrc_plan_from_steps(const struct blrc_step steps[], size_t count, struct blrc_set wanted,
-                         struct blrc_plan **plan);
+/* The caller's symbols for the points of `hidden` are not written, even if they are targets. */
+int blrc_plan_from_steps(const struct blrc_steps *steps, struct blrc_set wanted,
+                         struct blrc_set hidden, struct blrc_plan **plan);
 
 #endif

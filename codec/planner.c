@@ -5,8 +5,7 @@
  * else one that lacks only some other point, else a check found by elimination. Lines that cross
  * share a read, which greed can miss, so a bounded search then tries other choices of lines.
  */
-#include "code.h"
-#include "plan.h"
+#include "planner.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -14,6 +13,9 @@
 
 /* Lines that the search may try. This is all of them for any loss of a small code. */
 #define SEARCH_BUDGET 4096
+
+/* In an array code that is enough for a few points, and array_planner.c sees to whole columns. */
+#define ARRAY_SEARCH_BUDGET 128
 
 /* Compared in this order. */
 struct price {
@@ -30,8 +32,7 @@ struct planner {
     struct blrc_set lost;    /* missing or wanted */
     struct blrc_set unknown; /* lost, and no step's target so far */
     struct blrc_set paid;    /* costs no further read: lost, in hand, or read by a step */
-    size_t step_count;
-    struct blrc_step steps[BLRC_MAX_POINTS];
+    struct blrc_steps *steps;
 };
 
 static bool cheaper(struct price a, struct price b)
@@ -69,7 +70,7 @@ static struct blrc_set check_of(struct blrc_step step)
 /* The spread decides which line comes first, and the first of equals wins. */
 static unsigned line_through(const struct planner *planner, unsigned point, unsigned which)
 {
-    unsigned first = planner->request->spread % (planner->code->shape.t + 1);
+    unsigned first = planner->request->spread % blrc_degree(planner->code, point);
 
     return blrc_line_through(planner->code, point, first + which);
 }
@@ -79,7 +80,7 @@ static void add_step(struct planner *planner, struct blrc_set check, int line)
 {
     unsigned target = blrc_set_next(blrc_set_and(check, planner->unknown), 0);
 
-    planner->steps[planner->step_count++] = (struct blrc_step){
+    planner->steps->items[planner->steps->count++] = (struct blrc_step){
         .target = target,
         .sources = blrc_set_minus(check, planner->unknown),
         .line = line,
@@ -95,7 +96,7 @@ static bool step_by_line(struct planner *planner, struct blrc_set targets)
     int best = BLRC_NO_LINE;
 
     BLRC_EACH (point, targets) {
-        for (unsigned which = 0; which <= code->shape.t; which++) {
+        for (unsigned which = 0; which < blrc_degree(code, point); which++) {
             unsigned line = line_through(planner, point, which);
 
             if (!blrc_set_single(blrc_set_and(code->lines[line], planner->unknown)))
@@ -177,15 +178,15 @@ static void drop_needless_steps(struct planner *planner)
     struct blrc_set needed = planner->request->wanted;
     size_t kept = 0;
 
-    for (size_t i = planner->step_count; i-- > 0;) {
-        if (blrc_set_has(needed, planner->steps[i].target))
-            needed = blrc_set_or(needed, planner->steps[i].sources);
+    for (size_t i = planner->steps->count; i-- > 0;) {
+        if (blrc_set_has(needed, planner->steps->items[i].target))
+            needed = blrc_set_or(needed, planner->steps->items[i].sources);
     }
-    for (size_t i = 0; i < planner->step_count; i++) {
-        if (blrc_set_has(needed, planner->steps[i].target))
-            planner->steps[kept++] = planner->steps[i];
+    for (size_t i = 0; i < planner->steps->count; i++) {
+        if (blrc_set_has(needed, planner->steps->items[i].target))
+            planner->steps->items[kept++] = planner->steps->items[i];
     }
-    planner->step_count = kept;
+    planner->steps->count = kept;
 }
 
 static void plan_greedily(struct planner *planner)
@@ -236,7 +237,7 @@ static void adopt_assignment(const struct search *search)
 {
     struct planner *planner = search->planner;
 
-    planner->step_count = 0;
+    planner->steps->count = 0;
     planner->unknown = search->assigned;
     while (!blrc_set_empty(planner->unknown)) {
         BLRC_EACH (point, planner->unknown) {
@@ -261,7 +262,7 @@ static void assign_lines(struct search *search, struct blrc_set pending, struct 
     }
 
     unsigned point = blrc_set_next(pending, 0);
-    for (unsigned which = 0; which <= code->shape.t && search->budget > 0; which++) {
+    for (unsigned which = 0; which < blrc_degree(code, point) && search->budget > 0; which++) {
         unsigned line = line_through(planner, point, which);
         struct blrc_set members = code->lines[line];
         struct price total = price_after(planner, price, members, paid);
@@ -281,37 +282,63 @@ static void assign_lines(struct search *search, struct blrc_set pending, struct 
 
 static void search_for_fewer_reads(struct planner *planner)
 {
-    struct search search = {.planner = planner, .budget = SEARCH_BUDGET};
+    struct search search = {
+        .planner = planner,
+        .budget = planner->code->survives > 0 ? ARRAY_SEARCH_BUDGET : SEARCH_BUDGET,
+    };
     struct blrc_set solved = blrc_set_minus(planner->request->wanted, planner->unknown);
     struct blrc_set given = blrc_set_or(planner->lost, planner->request->in_hand);
     struct blrc_set paid = given;
 
-    for (size_t i = 0; i < planner->step_count; i++) {
-        search.lowest = price_after(planner, search.lowest, check_of(planner->steps[i]), paid);
-        paid = blrc_set_or(paid, planner->steps[i].sources);
+    for (size_t i = 0; i < planner->steps->count; i++) {
+        search.lowest =
+            price_after(planner, search.lowest, check_of(planner->steps->items[i]), paid);
+        paid = blrc_set_or(paid, planner->steps->items[i].sources);
     }
     if (search.lowest.reads > 0)
         assign_lines(&search, solved, given, (struct price){0});
 }
 
+void blrc_choose_steps(const struct blrc_code *code, const struct blrc_request *request,
+                       struct blrc_steps *steps)
+{
+    struct blrc_set lost =
+        blrc_set_and(blrc_set_or(request->missing, request->wanted), code->points);
+    struct planner planner = {
+        .code = code,
+        .request = request,
+        .lost = lost,
+        .unknown = lost,
+        .paid = blrc_set_or(lost, request->in_hand),
+        .steps = steps,
+    };
+
+    steps->count = 0;
+    plan_greedily(&planner);
+    if (steps->count > 1)
+        search_for_fewer_reads(&planner);
+}
+
 int blrc_plan_repair(const struct blrc_code *code, const struct blrc_request *request,
                      struct blrc_plan **plan)
 {
-    struct planner planner; /* not cleared: the steps are most of it */
+    struct blrc_steps steps;
 
     if (!blrc_set_within(request->wanted, code->points))
         return -EINVAL;
-    planner.code = code;
-    planner.request = request;
-    planner.lost = blrc_set_and(blrc_set_or(request->missing, request->wanted), code->points);
-    planner.unknown = planner.lost;
-    planner.paid = blrc_set_or(planner.lost, request->in_hand);
-    planner.step_count = 0;
+    if (code->survives > 0)
+        return blrc_plan_array_repair(code, request, plan);
+    blrc_choose_steps(code, request, &steps);
+    return blrc_plan_from_steps(&steps, request->wanted, (struct blrc_set){0}, plan);
+}
 
-    plan_greedily(&planner);
-    if (planner.step_count > 1)
-        search_for_fewer_reads(&planner);
-    return blrc_plan_from_steps(planner.steps, planner.step_count, request->wanted, plan);
+int blrc_plan_column(const struct blrc_code *code, unsigned column, struct blrc_plan **plan)
+{
+    if (column >= blrc_code_columns(code))
+        return -EINVAL;
+
+    struct blrc_request request = {.wanted = blrc_column_points(code, blrc_set_of(column))};
+    return blrc_plan_repair(code, &request, plan);
 }
 
 int blrc_plan_encode(const struct blrc_code *code, struct blrc_set information,

@@ -1,6 +1,7 @@
 if HAVE_CMOCKA
 CODEC_TESTS = \
 	tests/codec/test_analysis \
+	tests/codec/test_array \
 	tests/codec/test_geometry \
 	tests/codec/test_kernels \
 	tests/codec/test_placement \
@@ -12,6 +13,7 @@ check_LIBRARIES += tests/codec/libsupport.a
 tests_codec_libsupport_a_SOURCES = tests/codec/support.c tests/codec/support.h
 CODEC_TEST_LIBS = tests/codec/libsupport.a codec/libcodec.la $(CMOCKA_LIBS)
 tests_codec_test_analysis_LDADD = $(CODEC_TEST_LIBS)
+tests_codec_test_array_LDADD = $(CODEC_TEST_LIBS)
 tests_codec_test_geometry_LDADD = $(CODEC_TEST_LIBS)
 tests_codec_test_kernels_LDADD = $(CODEC_TEST_LIBS)
 tests_codec_test_placement_LDADD = $(CODEC_TEST_LIBS)
@@ -34,4 +36,5 @@ bench-codec: tests/codec/bench_codec$(EXEEXT)
 EXTRA_DIST += \
 	tests/codec/bare/cmocka.h tests/codec/fuzz_geometry.seeds \
 	tests/codec/command.bats tests/codec/library.bats tests/codec/processors.bats \
-	tests/codec/codes.tsv tests/codec/losses.tsv tests/codec/placements.tsv
+	tests/codec/codes.tsv tests/codec/losses.tsv tests/codec/placements.tsv \
+	tests/codec/shortened.tsv
