@@ -2,13 +2,13 @@
  * What the parts of the node layer share.
  *
  * A *site* is a path where a node may be: an entry of VOLUME, or a place from the labels. Whatever
- * touches it runs as a *job* in its queues, since any call may hang. A *look* at a site yields a
- * *sighting*. From all sightings the judge decides which site each *node* is at, and its state.
+ * touches it runs as a *task* in its queues, since any call may hang. A *look* at a site yields a
+ * *probe*. From all probes the judge decides which site each *node* is at, and its state.
  * A *root* is an open directory; a call goes to the root whose label was verified, even if the
  * path leads elsewhere by then.
  *
  * One mutex guards all of it, and is never held during a call on the back end. Functions declared
- * here are called with it held, unless they say "unlocked". `survey_mutex` comes before it.
+ * here are called with it held, unless they say "unlocked". `rescan_mutex` comes before it.
  */
 #ifndef LRCFS_NODE_INTERNAL_H
 #define LRCFS_NODE_INTERNAL_H
@@ -36,10 +36,10 @@
 #define PRIVATE_FOLDER 0700
 
 /* How long a directory stays unchanged before we write to it: a little under one probe. */
-#define SETTLING_TIME (800 * MILLISECOND)
+#define STABLE_TIME (800 * MILLISECOND)
 
 #define NO_SLOT MAX_NODES
-/* Looks have a lane of their own, so that a busy node does not seem to be gone. */
+/* Probes have a lane of their own, so that a busy node does not seem to be gone. */
 #define LANE_WATCH LANE_COUNT
 
 /* Calls are compared only with others of their kind. */
@@ -47,25 +47,25 @@ enum pace {
     PACE_READ,
     PACE_WRITE,
     PACE_SYNC,
-    PACE_LOOK,
+    PACE_PROBE,
     PACE_OTHER,
     PACE_COUNT
 };
 
-struct job;
+struct task;
 /* The layer's own work. Runs unlocked. */
-typedef int chore_fn(struct job *job);
+typedef int task_fn(struct task *task);
 
-struct job {
-    struct job *next;
+struct task {
+    struct task *next;
     struct pool *pool;
     struct batch *batch;
     struct site *site;
     struct queue *queue; /* while it waits or runs */
-    struct root *root;   /* held; NULL for a chore that needs none */
-    uint64_t tenure;     /* of the node, when the job was made */
+    struct root *root;   /* held; NULL for a task that needs none */
+    uint64_t tenure;     /* of the node, when the task was made */
     struct call call;
-    chore_fn *chore; /* instead of `call` */
+    task_fn *run; /* instead of `call` */
     enum pace pace;
     bool essential; /* runs even on a hung site */
     bool prompt;    /* its site was not slow, so the waiter sleeps until it ends */
@@ -76,7 +76,7 @@ struct job {
     _Atomic uint64_t progressed; /* when it started, or last showed that it is not stuck */
     struct outcome outcome;
 
-    /* The runner's, until the job ends. */
+    /* The runner's, until the task ends. */
     int error;
     size_t length;
     bool disk_failed; /* `error` is news about the disk */
@@ -86,21 +86,21 @@ struct job {
 struct batch {
     struct pool *pool;
     pthread_cond_t wake;
-    unsigned references; /* the caller's, and one for each job that waits or runs */
+    unsigned references; /* the caller's, and one for each task that waits or runs */
     bool abandoned;
-    bool patient;                     /* a job is late only once it has stopped making progress */
+    bool patient;                     /* a task is late only once it has stopped making progress */
     bool outrun;                      /* its rival has ended */
     struct batch *rival, *challenger; /* while both are there, each points to the other */
     size_t pending, pending_prompt;
-    uint64_t longest; /* that a job of it has taken */
-    void *payload;    /* for chores; freed with the batch */
+    uint64_t longest; /* that a task of it has taken */
+    void *payload;    /* for tasks; freed with the batch */
     size_t count, capacity;
-    struct job jobs[];
+    struct task tasks[];
 };
 
 struct queue {
     struct pool *pool;
-    struct job *first, *last, *running;
+    struct task *first, *last, *running;
     size_t waiting;
     size_t backlog;
     unsigned workers, idle, most_workers;
@@ -116,7 +116,7 @@ enum claim {
 };
 
 /* What a writer keeps in the lock files of shared nodes. */
-struct pulse {
+struct heartbeat {
     struct id token;
     uint64_t beats; /* 0 once it has let go */
 };
@@ -125,8 +125,8 @@ struct root {
     struct pool *pool;
     struct root *next;
     unsigned references;
-    struct site *site;      /* whose queue closes it */
-    struct batch *farewell; /* for that job */
+    struct site *site;           /* whose queue closes it */
+    struct batch *closing_batch; /* for that task */
     int handle;
     struct file_facts facts;
     bool duplicate; /* was seen beside the node that its label names */
@@ -137,8 +137,8 @@ struct root {
     enum claim claim;
     bool exposed; /* to other users, as the mode of the lock file shows */
 
-    uint64_t beats, beaten;               /* of our pulse: how many, and when the last was */
-    struct pulse first_heard, last_heard; /* of another's, while the pool is being opened */
+    uint64_t beats, beaten; /* of our heartbeat: how many, and when the last was */
+    struct heartbeat first_heard, last_heard; /* of another's, while the pool is being opened */
     uint32_t fresh_folders; /* by index: listed past the caches since another host could write */
     uint64_t guarded_until; /* while the last reading of the label is good for */
 
@@ -153,19 +153,19 @@ struct root {
     uint64_t bytes_accepted, bytes_ended, bytes_measured;
 };
 
-enum sight {
-    SIGHT_NONE,
-    SIGHT_UNREACHABLE,
-    SIGHT_ABSENT,     /* but its parent is there */
-    SIGHT_EMPTY,      /* of anything worth keeping */
-    SIGHT_UNLABELLED, /* this volume's files */
-    SIGHT_CLUTTERED,  /* anyone else's */
-    SIGHT_ASIDE,      /* a node that is not ours to use: only the head of its label is kept */
-    SIGHT_LABELLED,
+enum content {
+    CONTENT_NONE,
+    CONTENT_UNREACHABLE,
+    CONTENT_ABSENT,     /* but its parent is there */
+    CONTENT_EMPTY,      /* of anything worth keeping */
+    CONTENT_UNLABELLED, /* this volume's files */
+    CONTENT_CLUTTERED,  /* anyone else's */
+    CONTENT_ASIDE,      /* a node that is not ours to use: only the head of its label is kept */
+    CONTENT_LABELLED,
 };
 
-struct sighting {
-    enum sight sight;
+struct probe {
+    enum content content;
     int error;
     struct root *root;    /* held */
     struct buffer *label; /* held */
@@ -192,58 +192,58 @@ struct site {
     char path[PATH_MAX];
     struct queue queues[LANE_COUNT + 1];
     bool wanted;   /* an entry or a place leads here */
-    bool observed; /* looked at even if it is not wanted, but then never used as a node */
-    bool vetted;
-    struct offer offer;
+    bool observed; /* probed even if it is not wanted, but then never used as a node */
+    bool checked;
+    struct candidate candidate;
     unsigned slot;
 
-    struct sighting sighting;
-    uint64_t round;         /* of the survey that saw this */
+    struct probe probe;
+    uint64_t round;         /* of the rescan that saw this */
     uint64_t steady_since;  /* when the shape or the stamps last changed */
-    bool settled, trusted;  /* trusted: settled at the next look, whatever that finds */
+    bool stable, trusted;   /* trusted: settled at the next probe, whatever that finds */
     uint64_t label_changes; /* odd while the label is being replaced */
     struct id outvoted;     /* the token of a rival that is known to have lost */
 
     bool hung;
     unsigned overdue;
     bool slow;
-    unsigned raced; /* jobs */
-    unsigned quick_looks, relapses;
+    unsigned raced; /* tasks */
+    unsigned quick_probes, relapses;
     uint64_t quick_since;
     unsigned strikes[PACE_COUNT];
     uint64_t latency[PACE_COUNT];
 
     /* What pool_undo_create has to take back. */
-    bool made, furnished;
+    bool made, formatted;
     struct ownership former_ownership;
 };
 
-enum verdict {
-    VERDICT_NO_PLACE,
-    VERDICT_SILENT,
-    VERDICT_UNREACHABLE,
-    VERDICT_ELSEWHERE, /* empty, and not on its mount point */
-    VERDICT_UNRELATED, /* empty, and on a filesystem that is in other use */
-    VERDICT_UNNAMED,   /* its place was given up, see scope.c */
-    VERDICT_UNCLAIMED,
-    VERDICT_LOCKED,
-    VERDICT_HUNG,
-    VERDICT_BLANK,
-    VERDICT_UNLABELLED,
-    VERDICT_OLDER,
-    VERDICT_NEWER,
-    VERDICT_CLUTTERED,
-    VERDICT_OTHER_VOLUME,
-    VERDICT_OTHER_NODE,
-    VERDICT_UNSUPPORTED,
-    VERDICT_SUPERSEDED,
-    VERDICT_VANISHING, /* has just lost a folder */
-    VERDICT_FAILING,
-    VERDICT_ONLINE,
+enum category {
+    CATEGORY_NO_PLACE,
+    CATEGORY_SILENT,
+    CATEGORY_UNREACHABLE,
+    CATEGORY_ELSEWHERE, /* empty, and not on its mount point */
+    CATEGORY_UNRELATED, /* empty, and on a filesystem that is in other use */
+    CATEGORY_UNNAMED,   /* its place was given up, see scope.c */
+    CATEGORY_UNCLAIMED,
+    CATEGORY_LOCKED,
+    CATEGORY_HUNG,
+    CATEGORY_BLANK,
+    CATEGORY_UNLABELLED,
+    CATEGORY_OLDER,
+    CATEGORY_NEWER,
+    CATEGORY_CLUTTERED,
+    CATEGORY_OTHER_VOLUME,
+    CATEGORY_OTHER_NODE,
+    CATEGORY_UNSUPPORTED,
+    CATEGORY_SUPERSEDED,
+    CATEGORY_VANISHING, /* has just lost a folder */
+    CATEGORY_FAILING,
+    CATEGORY_ONLINE,
 };
 
 struct node {
-    enum verdict verdict;
+    enum category category;
     enum node_state state, logged_state;
     uint64_t since, generation;
     struct site *site;
@@ -278,7 +278,7 @@ struct pool {
     atomic_uint references;
     pthread_condattr_t monotonic;
 
-    pthread_mutex_t survey_mutex, mutex;
+    pthread_mutex_t rescan_mutex, mutex;
     pthread_cond_t changed; /* a thread has left, or a file's sync has ended */
     unsigned idle_threads;
     struct queue *unstaffed; /* queues that callers have to work through */
@@ -288,15 +288,15 @@ struct pool {
     char path[PATH_MAX];
     bool has_volume; /* `path` is VOLUME */
     bool identified, opening, locking, promising, closing;
-    struct label charter; /* what our labels are to say */
+    struct label label; /* what our labels are to say */
     uint64_t highest_epoch;
     bool superseded;
     struct owner rival;
     bool shared;             /* a node is, so locks prove nothing */
-    struct id awaited_token; /* of the former owner, whose pulse is being listened for */
+    struct id awaited_token; /* of the former owner, whose heartbeat is being listened for */
     uint64_t awaited_until;
 
-    bool unlabelled;                  /* no label was found, so the charter is made up */
+    bool unlabelled;                  /* no label was found, so the label is made up */
     bool confined;                    /* to what the user named */
     struct ARRAY_OF(char *) borrowed; /* paths that VOLUME has in common with its original */
     char original[PATH_MAX];          /* the VOLUME that they belong to */
@@ -314,8 +314,8 @@ struct pool {
     struct node_set members, online, readable;
 };
 
-/* What a chore that answers to the operator is given, and leaves behind. */
-struct errand {
+/* What a task that answers to the operator is given, and leaves behind. */
+struct setup_context {
     const char *step;   /* that failed, to follow "cannot" */
     const char *advice; /* NULL for the usual */
     unsigned slot;
@@ -337,7 +337,7 @@ static inline bool out_of_resources(int error)
 /* pool.c */
 void pool_lock(const struct pool *pool);
 void pool_unlock(const struct pool *pool);
-void pool_leave(struct pool *pool); /* unlocks, having run the jobs that have no thread */
+void pool_leave(struct pool *pool); /* unlocks, having run the tasks that have no thread */
 void pool_nap(struct pool *pool, pthread_cond_t *condition, uint64_t nanoseconds);
 int pool_new(const struct environment *environment, const char *path,
              const struct pool_options *options, struct pool **made); /* unlocked */
@@ -349,35 +349,35 @@ struct site *site_get(struct pool *pool, const char *path);     /* NULL without 
 struct site *site_observe(struct pool *pool, const char *path); /* the same */
 
 /* queue.c */
-void queue_submit(struct job *job); /* then signal job->queue->work */
+void queue_submit(struct task *task); /* then signal task->queue->work */
 void queue_cancel(struct queue *queue, int error);
-void queue_withdraw(struct job *job);
-bool queue_holds(const struct queue *queue, chore_fn *chore);
+void queue_withdraw(struct task *task);
+bool queue_holds(const struct queue *queue, task_fn *run);
 bool queue_busy(const struct queue *queue);
 uint64_t queue_stall(const struct queue *queue, uint64_t now);
 void queue_run_unstaffed(struct pool *pool);
 void site_expire(struct pool *pool, struct site *site, uint64_t now);
-void job_progress(struct job *job); /* locked or not */
+void task_progress(struct task *task); /* locked or not */
 
 /* batch.c */
-struct job *batch_chore(struct batch *batch, struct site *site, unsigned lane, enum pace pace,
-                        chore_fn *chore);
-struct job *batch_node_chore(struct batch *batch, unsigned slot, unsigned lane, enum pace pace,
-                             chore_fn *chore);
+struct task *batch_add_task(struct batch *batch, struct site *site, unsigned lane, enum pace pace,
+                            task_fn *run);
+struct task *batch_add_node_task(struct batch *batch, unsigned slot, unsigned lane, enum pace pace,
+                                 task_fn *run);
 /* Unlocks while it waits. Without `can_skip`, waits for all. */
 struct node_set batch_await(struct batch *batch, batch_skip_fn *can_skip, void *context);
 void batch_abandon(struct batch *batch);
-/* Runs one chore and waits for it, up to the deadline. `errand` may be NULL. */
-int site_run(struct pool *pool, struct site *site, chore_fn *chore, struct errand *errand);
-void job_end(struct job *job, int error);
-void job_release(struct job *job);
+/* Runs one task and waits for it, up to the deadline. `errand` may be NULL. */
+int site_run(struct pool *pool, struct site *site, task_fn *run, struct setup_context *context);
+void task_end(struct task *task, int error);
+void task_release(struct task *task);
 
 /* health.c */
-void health_note_time(struct job *job, uint64_t duration);
-void health_note_error(struct job *job);
-/* How much longer until the job is late; 0 if it is. */
-uint64_t health_grace(const struct job *job, uint64_t now);
-void health_give_up(struct job *job, uint64_t now);
+void health_note_time(struct task *task, uint64_t duration);
+void health_note_error(struct task *task);
+/* How much longer until the task is late; 0 if it is. */
+uint64_t health_grace(const struct task *task, uint64_t now);
+void health_give_up(struct task *task, uint64_t now);
 void health_note_read(struct pool *pool);
 /* How long a call may stall before pool_close leaves it behind. */
 uint64_t health_closing_patience(const struct pool *pool, const struct site *site);
@@ -401,41 +401,41 @@ const char *folder_name(unsigned index, char name[NODE_FILE_NAME_SIZE]);
 #define FILE_FOLDERS (1 + SHARD_BUCKETS) /* the catalog's, and the buckets */
 #define CATALOG_INDEX SHARD_BUCKETS
 #define FOLDER_NAME(index) folder_name((index), (char[NODE_FILE_NAME_SIZE]){0})
-int contents_read_label(struct root *root, struct sighting *sighting);
+int contents_read_label(struct root *root, struct probe *probe);
 int contents_replace_label(struct root *root, const struct buffer *label);
-int contents_make_folders(struct job *job, struct root *root);
-int contents_empty_folder(struct job *job, struct root *root, const char *folder);
+int contents_make_folders(struct task *task, struct root *root);
+int contents_empty_folder(struct task *task, struct root *root, const char *folder);
 int contents_write_reserve(struct root *root);
 int contents_halve_reserve(struct root *root);
 int contents_try(struct root *root, const char *name); /* the caller removes the file */
 
 /* look.c */
-int look_take(struct job *job, struct sighting *sighting); /* unlocked */
-void look_deposit(struct job *job, struct sighting *sighting);
-void sighting_clear(struct sighting *sighting);
-void sighting_set_aside(struct sighting *sighting);
-chore_fn look_chore, tending_look_chore;
+int probe_take(struct task *task, struct probe *probe); /* unlocked */
+void probe_record(struct task *task, struct probe *probe);
+void probe_clear(struct probe *probe);
+void probe_set_aside(struct probe *probe);
+task_fn probe_task, upkeep_probe_task;
 
 /* ground.c */
-int ground_examine(struct job *job, struct sighting *sighting); /* unlocked */
+int probe_filesystem(struct task *task, struct probe *probe); /* unlocked */
 
-/* survey.c */
-enum survey {
-    SURVEY_TEND,    /* mends what has settled, and does not wait for slow sites */
-    SURVEY_PATIENT, /* writes nothing but lock files */
+/* rescan.c */
+enum rescan_kind {
+    RESCAN_UPKEEP,  /* mends what is stable, and does not wait for slow sites */
+    RESCAN_PATIENT, /* writes nothing but lock files */
 };
-int pool_survey(struct pool *pool, enum survey kind); /* needs `survey_mutex` */
+int rescan(struct pool *pool, enum rescan_kind kind); /* needs `rescan_mutex` */
 
 /* entries.c */
-chore_fn scan_chore;
+task_fn scan_task;
 bool is_node_name(const char *name);
 const struct entry *entry_of_node(const struct pool *pool, unsigned slot);
 const struct entry *entry_named(const struct pool *pool, const char *name);
 const struct entry *entry_of_site(const struct pool *pool, const struct site *site);
 
 /* links.c */
-chore_fn links_chore, settled_links_chore;
-void links_start(struct batch *batch); /* adds at most one job */
+task_fn links_task, stable_links_task;
+void links_start(struct batch *batch); /* adds at most one task */
 void links_restore(struct pool *pool);
 /* Durably removes a copy's links to its original's nodes. Unlocks meanwhile. */
 int links_disown(struct pool *pool);
@@ -444,9 +444,9 @@ int links_disown(struct pool *pool);
 bool place_resolve(const struct pool *pool, const char *location, char path[PATH_MAX]);
 struct site *place_site(const struct pool *pool, unsigned slot);
 const char *place_mount_point(const struct pool *pool, unsigned slot, char path[PATH_MAX]);
-bool place_holds(const struct pool *pool, unsigned slot, const struct sighting *sighting);
+bool place_holds(const struct pool *pool, unsigned slot, const struct probe *probe);
 /* Whether a node may be rebuilt on the filesystem of this empty place without asking. */
-bool place_may_be_filled(const struct pool *pool, unsigned slot, const struct sighting *sighting);
+bool place_may_be_filled(const struct pool *pool, unsigned slot, const struct probe *probe);
 /* For a place that the operator has named: notes the filesystem that was last seen there. */
 int place_record(struct pool *pool, unsigned slot, const char *real, const char *mount_point);
 void place_observe(struct pool *pool, unsigned slot, struct node_set found);
@@ -477,50 +477,50 @@ int unlabelled_adopt(struct pool *pool, const struct roster *roster);
 
 /* former.c */
 void former_choose(struct pool *pool);
-chore_fn former_read_chore;
+task_fn former_read_task;
 
 /* judge.c */
-void pool_judge(struct pool *pool);
-enum verdict judge_label(const struct pool *pool, unsigned slot, const struct label_head *head);
-enum verdict judge_sighting(const struct pool *pool, unsigned slot,
-                            const struct sighting *sighting);
-bool judge_departed(const struct pool *pool, const struct label_head *head); /* no member now */
-bool judge_rival(const struct pool *pool, const struct site *site, const struct label_head *head);
-void pool_supersede(struct pool *pool, const struct owner *rival);
+void classify_nodes(struct pool *pool);
+enum category classify_label(const struct pool *pool, unsigned slot, const struct label_head *head);
+enum category classify_probe(const struct pool *pool, unsigned slot, const struct probe *probe);
+bool is_departed_label(const struct pool *pool, const struct label_head *head); /* no member now */
+bool is_rival_label(const struct pool *pool, const struct site *site,
+                    const struct label_head *head);
+void epoch_supersede(struct pool *pool, const struct owner *rival);
 void node_renew(struct node *node);
 
 /* promise.c */
 void promise_refresh(struct pool *pool);
 /*
- * Where locks prove nothing, reads the label of the job's node: -EBUSY if another writer has it.
+ * Where locks prove nothing, reads the label of the task's node: -EBUSY if another writer has it.
  * Both unlock meanwhile. The second is content with a recent reading.
  */
-int promise_confirm(struct job *job);
-int promise_guard(struct job *job);
+int promise_confirm(struct task *task);
+int promise_guard(struct task *task);
 
-/* pulse.c */
+/* heartbeat.c */
 enum presence {
     OWNER_GONE,
     OWNER_SILENT, /* but not for long enough yet */
     OWNER_ALIVE,
 };
-enum presence pulse_judge(struct pool *pool, const struct owner *owner);
-void pulse_listen(struct root *root); /* unlocked, as are the next two */
-void pulse_beat(struct root *root);
-void pulse_stop(struct root *root);
+enum presence heartbeat_presence(struct pool *pool, const struct owner *owner);
+void heartbeat_listen(struct root *root); /* unlocked, as are the next two */
+void heartbeat_beat(struct root *root);
+void heartbeat_stop(struct root *root);
 
 /* space.c */
-/* Whether the job may use up an inode. Lets go of the lock. */
-bool space_may_create(struct job *job);
+/* Whether the task may use up an inode. Lets go of the lock. */
+bool space_may_create(struct task *task);
 void space_restore_reserve(struct pool *pool);
 
 /* furnish.c */
-chore_fn furnish_chore;
-int furnish_problem(struct problem *problem, int error, const char *path,
-                    const struct errand *errand);
+task_fn format_task;
+int format_problem(struct problem *problem, int error, const char *path,
+                   const struct setup_context *context);
 
 /* trial.c */
-chore_fn trial_chore; /* leaves the directory as it was */
+task_fn self_test_task; /* leaves the directory as it was */
 
 /* start.c */
 void pool_set_volume(struct pool *pool, const char *real, const char *mount_point);

@@ -85,7 +85,7 @@ const char *pool_path(const struct pool *pool);
 /* A copy of the roster in use. */
 int pool_roster(const struct pool *pool, struct roster *roster);
 /*
- * Uses this roster from now on, and judges every directory again. Writes nothing.
+ * Uses this roster from now on, and classifies every directory again. Writes nothing.
  *
  * A member's path and mount point count when they change. From then on the pool follows the node
  * by its label and keeps in the labels where it last saw it: moved, swapped, behind a new link or
@@ -111,14 +111,14 @@ struct node_set pool_promise(struct pool *pool, uint64_t epoch, struct node_set 
 bool pool_superseded(const struct pool *pool, struct problem *problem);
 
 /*
- * Looks at every node by its path, in parallel, and tries whether failing ones have recovered. Does
+ * Probes every node by its path, in parallel, and tries whether failing ones have recovered. Does
  * not wait for a late node. Logs each change of state once.
  */
 void pool_probe(struct pool *pool);
 
 /*
  * Whether the node is blank or old and has looked the same for long enough that no `rm -rf` or
- * restore can still be at work on it. A node found so when the pool was opened has settled.
+ * restore can still be at work on it. A node found so when the pool was opened is stable.
  */
 bool pool_stable(const struct pool *pool, unsigned slot);
 
@@ -127,14 +127,14 @@ bool pool_stable(const struct pool *pool, unsigned slot);
  * and brings it online. Shards stay; the catalog folder is emptied before the label is written.
  *
  * A directory in the member's place that bears the label of a slot which is no member any more,
- * such as an heir, is old too. The slot's link then leads here. Its former directory is left as it
- * is, but renamed to node-NN.old-INCARNATION if it lies in VOLUME.
+ * such as a replacement, is old too. The slot's link then leads here. Its former directory is left
+ * as it is, but renamed to node-NN.old-INCARNATION if it lies in VOLUME.
  */
 int pool_initialise(struct pool *pool, unsigned slot, struct problem *problem);
 
 /*
  * Checks a directory as pool_create would, and sets the path and mount point of `member` for it.
- * Once a roster with that member is adopted, the slot is blank and settled.
+ * Once a roster with that member is adopted, the slot is blank and stable.
  */
 int pool_check_directory(struct pool *pool, const char *path, struct member *member,
                          struct problem *problem);

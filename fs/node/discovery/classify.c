@@ -1,93 +1,93 @@
-/* Decides from the sightings where each node is and what state it is in. No I/O. */
+/* Decides from the probes where each node is and what state it is in. No I/O. */
 #include "node/io/internal.h"
 
 #include "base/text.h"
 
 #include <assert.h>
 
-static enum node_state state_of(enum verdict verdict)
+static enum node_state state_of(enum category category)
 {
-    switch (verdict) {
-    case VERDICT_ONLINE:
+    switch (category) {
+    case CATEGORY_ONLINE:
         return NODE_ONLINE;
-    case VERDICT_FAILING:
-    case VERDICT_SUPERSEDED:
-    case VERDICT_VANISHING:
+    case CATEGORY_FAILING:
+    case CATEGORY_SUPERSEDED:
+    case CATEGORY_VANISHING:
         return NODE_FAILING;
-    case VERDICT_UNLABELLED:
-    case VERDICT_OLDER:
+    case CATEGORY_UNLABELLED:
+    case CATEGORY_OLDER:
         return NODE_OLD;
-    case VERDICT_BLANK:
+    case CATEGORY_BLANK:
         return NODE_BLANK;
-    case VERDICT_HUNG:
+    case CATEGORY_HUNG:
         return NODE_HUNG;
-    case VERDICT_NEWER:
-    case VERDICT_CLUTTERED:
-    case VERDICT_OTHER_VOLUME:
-    case VERDICT_OTHER_NODE:
-    case VERDICT_UNSUPPORTED:
+    case CATEGORY_NEWER:
+    case CATEGORY_CLUTTERED:
+    case CATEGORY_OTHER_VOLUME:
+    case CATEGORY_OTHER_NODE:
+    case CATEGORY_UNSUPPORTED:
         return NODE_FOREIGN;
     default:
         return NODE_MISSING;
     }
 }
 
-bool judge_departed(const struct pool *pool, const struct label_head *head)
+bool is_departed_label(const struct pool *pool, const struct label_head *head)
 {
-    return id_equal(&head->volume, &pool->charter.head.volume) && label_supported(head, true) &&
+    return id_equal(&head->volume, &pool->label.head.volume) && label_supported(head, true) &&
            !node_set_has(pool->members, head->slot) &&
-           head->incarnation <= pool->charter.roster.members[head->slot].incarnation;
+           head->incarnation <= pool->label.roster.members[head->slot].incarnation;
 }
 
-enum verdict judge_label(const struct pool *pool, unsigned slot, const struct label_head *head)
+enum category classify_label(const struct pool *pool, unsigned slot, const struct label_head *head)
 {
-    if (!id_equal(&head->volume, &pool->charter.head.volume))
-        return VERDICT_OTHER_VOLUME;
+    if (!id_equal(&head->volume, &pool->label.head.volume))
+        return CATEGORY_OTHER_VOLUME;
     if (!label_supported(head, pool->access == POOL_EXCLUSIVE))
-        return VERDICT_UNSUPPORTED;
-    if (head->slot != slot && judge_departed(pool, head))
-        return VERDICT_OLDER;
+        return CATEGORY_UNSUPPORTED;
+    if (head->slot != slot && is_departed_label(pool, head))
+        return CATEGORY_OLDER;
     if (head->slot != slot || !node_set_has(pool->members, slot))
-        return VERDICT_OTHER_NODE;
-    uint32_t incarnation = pool->charter.roster.members[slot].incarnation;
+        return CATEGORY_OTHER_NODE;
+    uint32_t incarnation = pool->label.roster.members[slot].incarnation;
     if (head->incarnation == incarnation)
-        return VERDICT_ONLINE;
-    return head->incarnation < incarnation ? VERDICT_OLDER : VERDICT_NEWER;
+        return CATEGORY_ONLINE;
+    return head->incarnation < incarnation ? CATEGORY_OLDER : CATEGORY_NEWER;
 }
 
 /* What this would be as the node in `slot`, health and locks aside. */
-enum verdict judge_sighting(const struct pool *pool, unsigned slot, const struct sighting *sighting)
+enum category classify_probe(const struct pool *pool, unsigned slot, const struct probe *probe)
 {
-    switch (sighting->sight) {
-    case SIGHT_NONE:
-        return VERDICT_SILENT;
-    case SIGHT_UNREACHABLE:
-        return sighting->error == -ENOTDIR ? VERDICT_CLUTTERED : VERDICT_UNREACHABLE;
-    case SIGHT_ABSENT:
-    case SIGHT_EMPTY:
-        if (!place_holds(pool, slot, sighting))
-            return VERDICT_ELSEWHERE;
-        return place_may_be_filled(pool, slot, sighting) ? VERDICT_BLANK : VERDICT_UNRELATED;
-    case SIGHT_UNLABELLED:
-        return VERDICT_UNLABELLED;
-    case SIGHT_LABELLED:
-        return judge_label(pool, slot, &sighting->head);
+    switch (probe->content) {
+    case CONTENT_NONE:
+        return CATEGORY_SILENT;
+    case CONTENT_UNREACHABLE:
+        return probe->error == -ENOTDIR ? CATEGORY_CLUTTERED : CATEGORY_UNREACHABLE;
+    case CONTENT_ABSENT:
+    case CONTENT_EMPTY:
+        if (!place_holds(pool, slot, probe))
+            return CATEGORY_ELSEWHERE;
+        return place_may_be_filled(pool, slot, probe) ? CATEGORY_BLANK : CATEGORY_UNRELATED;
+    case CONTENT_UNLABELLED:
+        return CATEGORY_UNLABELLED;
+    case CONTENT_LABELLED:
+        return classify_label(pool, slot, &probe->head);
     default:
-        return VERDICT_CLUTTERED;
+        return CATEGORY_CLUTTERED;
     }
 }
 
 /* Of two directories with the same label, whether `site` has the better title. */
 static bool outranks(const struct pool *pool, const struct site *site, const struct site *other)
 {
-    unsigned slot = site->sighting.head.slot;
+    unsigned slot = site->probe.head.slot;
     const struct node *node = &pool->nodes[slot];
     const struct site *both[2] = {site, other};
     uint64_t merits[2][5];
     for (unsigned i = 0; i < 2; i++) {
-        merits[i][0] = !pool->opening && both[i]->sighting.root == node->root;
+        merits[i][0] = !pool->opening && both[i]->probe.root == node->root;
         merits[i][1] = entry_of_site(pool, both[i]) != NULL;
-        merits[i][2] = both[i]->sighting.head.epoch;
+        merits[i][2] = both[i]->probe.head.epoch;
         merits[i][3] = both[i] == place_site(pool, slot);
         merits[i][4] = both[i] == node->site;
     }
@@ -99,9 +99,9 @@ static bool outranks(const struct pool *pool, const struct site *site, const str
 
 static bool bears_current_label(const struct pool *pool, const struct site *site)
 {
-    const struct sighting *sighting = &site->sighting;
-    return sighting->sight == SIGHT_LABELLED &&
-           judge_label(pool, sighting->head.slot, &sighting->head) == VERDICT_ONLINE;
+    const struct probe *probe = &site->probe;
+    return probe->content == CONTENT_LABELLED &&
+           classify_label(pool, probe->head.slot, &probe->head) == CATEGORY_ONLINE;
 }
 
 /* A copy that was seen beside its original stays a copy, until it takes the original's place. */
@@ -110,11 +110,11 @@ static struct node_set find_by_label(struct pool *pool, struct site *chosen[MAX_
     struct node_set found = {0};
     for (size_t i = 0; i < pool->sites.count; i++) {
         struct site *site = pool->sites.items[i];
-        const struct label_head *head = &site->sighting.head;
-        if (site->sighting.label && id_equal(&head->volume, &pool->charter.head.volume))
+        const struct label_head *head = &site->probe.head;
+        if (site->probe.label && id_equal(&head->volume, &pool->label.head.volume))
             pool->highest_epoch = larger(pool->highest_epoch, head->epoch);
         if (!site->wanted || !bears_current_label(pool, site) ||
-            (site->sighting.root->duplicate && site != place_site(pool, head->slot)))
+            (site->probe.root->duplicate && site != place_site(pool, head->slot)))
             continue;
         if (!chosen[head->slot] || outranks(pool, site, chosen[head->slot]))
             chosen[head->slot] = site;
@@ -122,9 +122,9 @@ static struct node_set find_by_label(struct pool *pool, struct site *chosen[MAX_
     }
     for (size_t i = 0; i < pool->sites.count && !pool->opening; i++) {
         const struct site *site = pool->sites.items[i];
-        const struct site *original = chosen[site->sighting.head.slot];
+        const struct site *original = chosen[site->probe.head.slot];
         if (original && bears_current_label(pool, site))
-            site->sighting.root->duplicate = site->sighting.root != original->sighting.root;
+            site->probe.root->duplicate = site->probe.root != original->probe.root;
     }
     return found;
 }
@@ -154,15 +154,15 @@ static void move_node(struct node *node, struct site *site, struct root *root)
         node_renew(node);
 }
 
-bool judge_rival(const struct pool *pool, const struct site *site, const struct label_head *head)
+bool is_rival_label(const struct pool *pool, const struct site *site, const struct label_head *head)
 {
-    const struct label_head *ours = &pool->charter.head;
+    const struct label_head *ours = &pool->label.head;
     return pool->promising && head->epoch >= ours->epoch &&
            !id_equal(&head->owner.token, &ours->owner.token) &&
            !id_equal(&head->owner.token, &site->outvoted);
 }
 
-void pool_supersede(struct pool *pool, const struct owner *rival)
+void epoch_supersede(struct pool *pool, const struct owner *rival)
 {
     if (pool->superseded)
         return;
@@ -181,44 +181,44 @@ void pool_supersede(struct pool *pool, const struct owner *rival)
 static bool weigh_rival(struct pool *pool, struct node *node)
 {
     struct node_set loyal = {0};
-    bool looking = false;
+    bool probing = false;
     EACH_NODE (slot, pool->members) {
         const struct site *site = pool->nodes[slot].site;
         if (!site || !pool->nodes[slot].promised)
             continue;
         if (site->round < node->site->round)
-            looking |= !site->hung;
-        else if (site->sighting.label &&
-                 id_equal(&site->sighting.head.owner.token, &pool->charter.head.owner.token))
+            probing |= !site->hung;
+        else if (site->probe.label &&
+                 id_equal(&site->probe.head.owner.token, &pool->label.head.owner.token))
             node_set_add(&loyal, slot);
     }
-    const struct owner *rival = &node->site->sighting.head.owner;
-    if (!node->promised && roster_majority(&pool->charter.roster, loyal))
+    const struct owner *rival = &node->site->probe.head.owner;
+    if (!node->promised && roster_majority(&pool->label.roster, loyal))
         node->site->outvoted = rival->token;
-    else if (!node->promised && looking)
+    else if (!node->promised && probing)
         return true;
     else
-        pool_supersede(pool, rival);
+        epoch_supersede(pool, rival);
     return false;
 }
 
-static enum verdict judge_health(const struct pool *pool, const struct node *node)
+static enum category classify_health(const struct pool *pool, const struct node *node)
 {
     assert(node->site && node->root);
     if (pool->access != POOL_PEEK && node->root->claim != CLAIM_HELD)
-        return node->root->claim == CLAIM_NONE ? VERDICT_UNCLAIMED : VERDICT_LOCKED;
+        return node->root->claim == CLAIM_NONE ? CATEGORY_UNCLAIMED : CATEGORY_LOCKED;
     if (pool->superseded)
-        return VERDICT_SUPERSEDED;
+        return CATEGORY_SUPERSEDED;
     /* Our writes would make an `rm -rf` fail, and hide whether it is still at work. */
-    if (pool->access == POOL_EXCLUSIVE && node->site->sighting.lacks_folder && !node->site->settled)
-        return VERDICT_VANISHING;
-    return node->failure ? VERDICT_FAILING : VERDICT_ONLINE;
+    if (pool->access == POOL_EXCLUSIVE && node->site->probe.lacks_folder && !node->site->stable)
+        return CATEGORY_VANISHING;
+    return node->failure ? CATEGORY_FAILING : CATEGORY_ONLINE;
 }
 
-static void set_verdict(struct pool *pool, unsigned slot, enum verdict verdict)
+static void set_category(struct pool *pool, unsigned slot, enum category category)
 {
     struct node *node = &pool->nodes[slot];
-    enum node_state state = state_of(verdict);
+    enum node_state state = state_of(category);
     bool readable = state == NODE_ONLINE || state == NODE_FAILING || state == NODE_OLD;
     if (state != node->state || !node->since) {
         node->since = pool_now(pool);
@@ -226,13 +226,13 @@ static void set_verdict(struct pool *pool, unsigned slot, enum verdict verdict)
             (readable && node->state != NODE_ONLINE))
             node_renew(node);
     }
-    node->verdict = verdict;
+    node->category = category;
     node->state = state;
     if (state == NODE_ONLINE)
         node_set_add(&pool->online, slot);
     if (readable)
         node_set_add(&pool->readable, slot);
-    if (state != node->logged_state && verdict != VERDICT_UNCLAIMED && !pool->opening &&
+    if (state != node->logged_state && category != CATEGORY_UNCLAIMED && !pool->opening &&
         node_set_has(pool->members, slot)) {
         node->logged_state = state;
         log_node(pool, slot);
@@ -241,29 +241,29 @@ static void set_verdict(struct pool *pool, unsigned slot, enum verdict verdict)
 
 /* Whether the slot's place was given up, and its entry of VOLUME names no other. */
 static bool lacks_name(const struct pool *pool, unsigned slot, const struct site *site,
-                       enum verdict verdict)
+                       enum category category)
 {
-    const char *unnamed = pool->charter.notes[slot].unnamed;
-    return unnamed && (!site || verdict == VERDICT_OTHER_NODE || scope_borrows(pool, unnamed) ||
+    const char *unnamed = pool->label.notes[slot].unnamed;
+    return unnamed && (!site || category == CATEGORY_OTHER_NODE || scope_borrows(pool, unnamed) ||
                        !entry_named(pool, NODE_NAME(slot)));
 }
 
-/* A node whose label is nowhere is judged by what lies in its place. */
-static enum verdict judge_place(struct pool *pool, unsigned slot)
+/* A node whose label is nowhere is classified by what lies in its place. */
+static enum category classify_place(struct pool *pool, unsigned slot)
 {
     struct site *site = node_set_has(pool->members, slot) ? place_site(pool, slot) : NULL;
-    enum verdict verdict = site ? judge_sighting(pool, slot, &site->sighting) : VERDICT_NO_PLACE;
+    enum category category = site ? classify_probe(pool, slot, &site->probe) : CATEGORY_NO_PLACE;
     if (site && site->slot != NO_SLOT)
-        verdict = VERDICT_OTHER_NODE;
+        category = CATEGORY_OTHER_NODE;
     else if (site)
         site->slot = slot;
-    if (verdict == VERDICT_ONLINE)
-        verdict = VERDICT_SILENT;
-    if (lacks_name(pool, slot, site, verdict))
-        verdict = VERDICT_UNNAMED;
+    if (category == CATEGORY_ONLINE)
+        category = CATEGORY_SILENT;
+    if (lacks_name(pool, slot, site, category))
+        category = CATEGORY_UNNAMED;
     move_node(&pool->nodes[slot], site,
-              site && state_of(verdict) == NODE_OLD ? site->sighting.root : NULL);
-    return verdict;
+              site && state_of(category) == NODE_OLD ? site->probe.root : NULL);
+    return category;
 }
 
 static void note_shared_disks(struct pool *pool)
@@ -280,7 +280,7 @@ static void note_shared_disks(struct pool *pool)
     }
 }
 
-void pool_judge(struct pool *pool)
+void classify_nodes(struct pool *pool)
 {
     if (!pool->identified || pool->closing)
         return;
@@ -290,13 +290,13 @@ void pool_judge(struct pool *pool)
         pool->sites.items[i]->slot = NO_SLOT;
     EACH_NODE (slot, found) {
         chosen[slot]->slot = slot;
-        move_node(&pool->nodes[slot], chosen[slot], chosen[slot]->sighting.root);
+        move_node(&pool->nodes[slot], chosen[slot], chosen[slot]->probe.root);
         place_observe(pool, slot, found);
     }
 
     struct node_set disputed = {0};
     EACH_NODE (slot, found)
-        if (judge_rival(pool, chosen[slot], &chosen[slot]->sighting.head) &&
+        if (is_rival_label(pool, chosen[slot], &chosen[slot]->probe.head) &&
             weigh_rival(pool, &pool->nodes[slot]))
             node_set_add(&disputed, slot);
 
@@ -305,10 +305,11 @@ void pool_judge(struct pool *pool)
         struct node *node = &pool->nodes[slot];
         if (!node->site && !node_set_has(pool->members, slot))
             continue;
-        enum verdict verdict = chosen[slot] ? judge_health(pool, node) : judge_place(pool, slot);
+        enum category category =
+            chosen[slot] ? classify_health(pool, node) : classify_place(pool, slot);
         if (node_set_has(disputed, slot))
-            verdict = VERDICT_UNCLAIMED;
-        set_verdict(pool, slot, node->site && node->site->hung ? VERDICT_HUNG : verdict);
+            category = CATEGORY_UNCLAIMED;
+        set_category(pool, slot, node->site && node->site->hung ? CATEGORY_HUNG : category);
     }
     note_shared_disks(pool);
     former_choose(pool);

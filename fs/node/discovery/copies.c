@@ -19,7 +19,7 @@ static bool names_path(const struct pool *pool, const char *path)
 {
     for (size_t i = 0; i < pool->sites.count; i++) {
         const struct site *site = pool->sites.items[i];
-        if ((strcmp(site->path, path) == 0 || strcmp(site->sighting.real, path) == 0) &&
+        if ((strcmp(site->path, path) == 0 || strcmp(site->probe.real, path) == 0) &&
             scope_names(pool, site) && !scope_is_borrowed(pool, site))
             return true;
     }
@@ -51,10 +51,10 @@ bool scope_expects(const struct label *label, const char *real)
 /* Whether the site holds the incarnation of `slot` that the label knows. */
 static bool holds_member(const struct site *site, const struct label *label, unsigned slot)
 {
-    const struct label_head *head = &site->sighting.head;
-    return site->sighting.sight == SIGHT_LABELLED && id_equal(&head->volume, &label->head.volume) &&
-           head->slot == slot && label->places[slot].path &&
-           head->incarnation == label->roster.members[slot].incarnation;
+    const struct label_head *head = &site->probe.head;
+    return site->probe.content == CONTENT_LABELLED &&
+           id_equal(&head->volume, &label->head.volume) && head->slot == slot &&
+           label->places[slot].path && head->incarnation == label->roster.members[slot].incarnation;
 }
 
 /* The named directory of a member, unless one that is named lies where the label expects it. */
@@ -66,7 +66,7 @@ static const struct site *displaced_node(const struct pool *pool, const struct l
         const struct site *site = pool->sites.items[i];
         if (!holds_member(site, label, slot) || !scope_names(pool, site))
             continue;
-        if (scope_expects(label, site->sighting.real))
+        if (scope_expects(label, site->probe.real))
             return NULL;
         displaced = site;
     }
@@ -76,13 +76,13 @@ static const struct site *displaced_node(const struct pool *pool, const struct l
 bool scope_given_is_copy(const struct pool *pool, const struct label *label)
 {
     const struct site *given = pool->given;
-    unsigned slot = given ? given->sighting.head.slot : 0;
+    unsigned slot = given ? given->probe.head.slot : 0;
     if (!given || !holds_member(given, label, slot) ||
-        scope_in_place(label, slot, given->sighting.real))
+        scope_in_place(label, slot, given->probe.real))
         return false;
     for (size_t i = 0; i < pool->sites.count; i++) {
         const struct site *site = pool->sites.items[i];
-        if (holds_member(site, label, slot) && site->sighting.root != given->sighting.root)
+        if (holds_member(site, label, slot) && site->probe.root != given->probe.root)
             return true;
     }
     return false;
@@ -109,7 +109,7 @@ bool scope_displaced(const struct pool *pool, const struct label *label)
 
 bool scope_is_borrowed(const struct pool *pool, const struct site *site)
 {
-    return scope_borrows(pool, site->path) || scope_borrows(pool, site->sighting.real);
+    return scope_borrows(pool, site->path) || scope_borrows(pool, site->probe.real);
 }
 
 bool scope_borrows(const struct pool *pool, const char *path)
@@ -129,7 +129,7 @@ static bool any_place_named(const struct pool *pool, const struct label *label)
     return false;
 }
 
-/* Looks at the entries of the VOLUME that the label records, and gives each one's site. */
+/* Probes the entries of the VOLUME that the label records, and gives each one's site. */
 static int observe_origin(struct pool *pool, const struct label *label,
                           struct site *origin[MAX_NODES])
 {
@@ -146,12 +146,12 @@ static int observe_origin(struct pool *pool, const struct label *label,
         if (!site)
             error = -ENOMEM;
         else if (!site->hung && !queue_busy(&site->queues[LANE_WATCH]))
-            batch_chore(batch, site, LANE_WATCH, PACE_LOOK, look_chore);
+            batch_add_task(batch, site, LANE_WATCH, PACE_PROBE, probe_task);
     }
     batch_await(batch, skip_any, NULL);
     for (size_t i = 0; i < batch->count; i++)
-        if (out_of_resources(batch->jobs[i].outcome.error))
-            error = batch->jobs[i].outcome.error;
+        if (out_of_resources(batch->tasks[i].outcome.error))
+            error = batch->tasks[i].outcome.error;
     batch_abandon(batch);
     return error;
 }
@@ -159,23 +159,23 @@ static int observe_origin(struct pool *pool, const struct label *label,
 /* Whether the site is a node of which the user named another directory, not just another path. */
 static bool was_copied(const struct pool *pool, const struct label *label, const struct site *site)
 {
-    const struct sighting *theirs = &site->sighting;
-    if (theirs->sight < SIGHT_ASIDE || !id_equal(&theirs->head.volume, &label->head.volume))
+    const struct probe *theirs = &site->probe;
+    if (theirs->content < CONTENT_ASIDE || !id_equal(&theirs->head.volume, &label->head.volume))
         return false;
     const struct site *ours = displaced_node(pool, label, theirs->head.slot);
     /* The directory that the node was made in is no copy, whatever has been mounted since. */
-    if (!ours || path_equal(ours->sighting.real, label->roster.members[theirs->head.slot].path))
+    if (!ours || path_equal(ours->probe.real, label->roster.members[theirs->head.slot].path))
         return false;
-    return theirs->device != ours->sighting.device || theirs->inode != ours->sighting.inode;
+    return theirs->device != ours->probe.device || theirs->inode != ours->probe.inode;
 }
 
 /* A link to a disk that is not there now does not show where it leads. */
 static bool origin_leads_to(struct site *const origin[MAX_NODES], unsigned slot, const char *path)
 {
     for (unsigned other = 0; other < MAX_NODES; other++)
-        if (origin[other] && strcmp(origin[other]->sighting.real, path) == 0)
+        if (origin[other] && strcmp(origin[other]->probe.real, path) == 0)
             return true;
-    return origin[slot] && origin[slot]->sighting.sight < SIGHT_ABSENT;
+    return origin[slot] && origin[slot]->probe.content < CONTENT_ABSENT;
 }
 
 static int borrow(struct pool *pool, const char *path)
@@ -186,7 +186,7 @@ static int borrow(struct pool *pool, const char *path)
     pool->borrowed.items[pool->borrowed.count++] = copy;
     for (size_t i = 0; i < pool->sites.count; i++)
         if (scope_is_borrowed(pool, pool->sites.items[i]))
-            sighting_set_aside(&pool->sites.items[i]->sighting);
+            probe_set_aside(&pool->sites.items[i]->probe);
     return 0;
 }
 
@@ -232,27 +232,27 @@ int scope_narrow(struct pool *pool, const struct label *label, bool *narrowed)
  */
 int scope_strike(struct pool *pool, unsigned slot)
 {
-    struct label *charter = &pool->charter;
-    const char *place = charter->places[slot].path;
+    struct label *pool_label = &pool->label;
+    const char *place = pool_label->places[slot].path;
     char path[PATH_MAX];
-    if (!place || (place[0] != '/' && pool->has_volume) || !recorded_place(charter, slot, path) ||
-        names_path(pool, path))
+    if (!place || (place[0] != '/' && pool->has_volume) ||
+        !recorded_place(pool_label, slot, path) || names_path(pool, path))
         return 0;
-    int error = note_set(&charter->notes[slot].unnamed, path);
-    charter->notes[slot].has_filesystem = false;
-    charter->head.revision++;
-    return error ? error : place_set(&charter->places[slot], NODE_NAME(slot), NODE_NAME(slot));
+    int error = note_set(&pool_label->notes[slot].unnamed, path);
+    pool_label->notes[slot].has_filesystem = false;
+    pool_label->head.revision++;
+    return error ? error : place_set(&pool_label->places[slot], NODE_NAME(slot), NODE_NAME(slot));
 }
 
 int scope_confine(struct pool *pool)
 {
-    struct label *charter = &pool->charter;
+    struct label *pool_label = &pool->label;
     int error = 0;
-    for (unsigned slot = 0; !error && slot < charter->roster.slots; slot++) {
-        note_set(&charter->notes[slot].former, NULL);
+    for (unsigned slot = 0; !error && slot < pool_label->roster.slots; slot++) {
+        note_set(&pool_label->notes[slot].former, NULL);
         error = scope_strike(pool, slot);
     }
     /* A lone node must not lead back to VOLUME once it has been written to. */
-    path_copy(charter->volume_path, pool->path);
+    path_copy(pool_label->volume_path, pool->path);
     return error;
 }

@@ -1,4 +1,4 @@
-/* Says in words what the judge has found. */
+/* Says in words how the nodes were classified. */
 #include "node/internal.h"
 
 #include "base/text.h"
@@ -9,7 +9,7 @@
 static void name_node(const struct pool *pool, unsigned slot, char name[NODE_NAME_SIZE])
 {
     const struct entry *entry = entry_of_node(pool, slot);
-    const char *known = entry ? entry->name : pool->charter.places[slot].path;
+    const char *known = entry ? entry->name : pool->label.places[slot].path;
     if (known && known[0] != '/' && strlen(known) < NODE_NAME_SIZE)
         memcpy(name, known, strlen(known) + 1);
     else
@@ -48,26 +48,26 @@ bool pool_superseded(const struct pool *pool, struct problem *problem)
     return superseded;
 }
 
-/* What follows a path, for the verdicts that need no details. */
-static const char *predicate_of(enum verdict verdict)
+/* What follows a path, for the categories that need no details. */
+static const char *predicate_of(enum category category)
 {
-    switch (verdict) {
-    case VERDICT_SILENT:
-    case VERDICT_UNCLAIMED:
+    switch (category) {
+    case CATEGORY_SILENT:
+    case CATEGORY_UNCLAIMED:
         return "has not answered yet";
-    case VERDICT_LOCKED:
+    case CATEGORY_LOCKED:
         return "is locked by another process";
-    case VERDICT_VANISHING:
+    case CATEGORY_VANISHING:
         return "has lost a folder, and may be being deleted";
-    case VERDICT_HUNG:
+    case CATEGORY_HUNG:
         return "has stopped answering";
-    case VERDICT_UNLABELLED:
+    case CATEGORY_UNLABELLED:
         return "holds files of this volume, but no sound label";
-    case VERDICT_OLDER:
+    case CATEGORY_OLDER:
         return "bears a label from before its node was replaced";
-    case VERDICT_NEWER:
+    case CATEGORY_NEWER:
         return "comes from a later history of this volume";
-    case VERDICT_OTHER_VOLUME:
+    case CATEGORY_OTHER_VOLUME:
         return "is a node of another volume";
     default:
         return "holds files that are not this volume's";
@@ -77,19 +77,19 @@ static const char *predicate_of(enum verdict verdict)
 static void describe_elsewhere(const struct pool *pool, unsigned slot, struct problem *problem)
 {
     const struct site *site = pool->nodes[slot].site;
-    const struct sighting *sighting = &site->sighting;
+    const struct probe *probe = &site->probe;
     char path[PATH_MAX];
     const char *expected = place_mount_point(pool, slot, path);
     char known_as[PATH_MAX];
     const struct entry *entry = entry_of_node(pool, slot);
     path_join(known_as, pool->path, entry ? entry->name : site->path);
-    const char *state = sighting->sight == SIGHT_ABSENT ? "gone" : "empty";
-    if (!sighting->mount_point[0] || !expected[0])
+    const char *state = probe->content == CONTENT_ABSENT ? "gone" : "empty";
+    if (!probe->mount_point[0] || !expected[0])
         problem_set(problem, 0, "%s is %s, and what disk it lies on is unknown; is /proc mounted?",
                     SHOWN(site->path), state);
-    else if (strcmp(site->path, sighting->real) != 0)
+    else if (strcmp(site->path, probe->real) != 0)
         problem_set(problem, 0, "%s now leads to %s, which is %s; is its disk mounted?",
-                    SHOWN(site->path), SHOWN(sighting->real), state);
+                    SHOWN(site->path), SHOWN(probe->real), state);
     else
         problem_set(problem, 0, "%s is %s and no longer on %s; is that disk mounted?",
                     SHOWN(known_as), state, SHOWN(expected));
@@ -98,22 +98,22 @@ static void describe_elsewhere(const struct pool *pool, unsigned slot, struct pr
 static void describe_unrelated(const struct pool *pool, unsigned slot, const char *name,
                                struct problem *problem)
 {
-    const struct sighting *sighting = &pool->nodes[slot].site->sighting;
+    const struct probe *probe = &pool->nodes[slot].site->probe;
     problem_set(problem, 0, "%s is %s, and the filesystem on %s %s; is the right disk mounted?",
-                SHOWN(sighting->real), sighting->sight == SIGHT_ABSENT ? "gone" : "empty",
-                SHOWN(sighting->mount_point),
-                pool->charter.notes[slot].has_filesystem
+                SHOWN(probe->real), probe->content == CONTENT_ABSENT ? "gone" : "empty",
+                SHOWN(probe->mount_point),
+                pool->label.notes[slot].has_filesystem
                     ? "is neither the one that it lay on nor a new one"
                     : "is in other use, and not known to be the one that it lay on");
     problem_advise(problem,
                    "Nothing is written there. Mount the node's own disk, or an empty one.\n"
                    "To rebuild it there all the same: lrcfs replace %s %s %s",
-                   QUOTED(pool->path), QUOTED(name), QUOTED(sighting->real));
+                   QUOTED(pool->path), QUOTED(name), QUOTED(probe->real));
 }
 
 static void advise_naming(const struct pool *pool, unsigned slot, struct problem *problem)
 {
-    const char *place = pool->charter.notes[slot].unnamed;
+    const char *place = pool->label.notes[slot].unnamed;
     char link[PATH_MAX];
     path_join(link, pool->path, NODE_NAME(slot));
     if (!pool->has_volume)
@@ -138,7 +138,7 @@ static void advise_naming(const struct pool *pool, unsigned slot, struct problem
 
 static void describe_unnamed(const struct pool *pool, unsigned slot, struct problem *problem)
 {
-    const char *place = pool->charter.notes[slot].unnamed;
+    const char *place = pool->label.notes[slot].unnamed;
     problem_set(problem, 0, "its old place %s is not used, because %s", SHOWN(place),
                 scope_borrows(pool, place) ? "it belongs to the original of this copy"
                                            : "the volume has been moved or copied since");
@@ -150,7 +150,7 @@ bool pool_advise_naming(const struct pool *pool, struct problem *problem)
     pool_lock(pool);
     unsigned unnamed = NO_SLOT;
     EACH_NODE (slot, pool->members)
-        if (unnamed == NO_SLOT && pool->nodes[slot].verdict == VERDICT_UNNAMED)
+        if (unnamed == NO_SLOT && pool->nodes[slot].category == CATEGORY_UNNAMED)
             unnamed = slot;
     if (unnamed != NO_SLOT)
         advise_naming(pool, unnamed, problem);
@@ -161,30 +161,30 @@ bool pool_advise_naming(const struct pool *pool, struct problem *problem)
 static void describe_cause(const struct pool *pool, unsigned slot, struct problem *problem)
 {
     const struct node *node = &pool->nodes[slot];
-    const struct sighting *sighting = &node->site->sighting;
+    const struct probe *probe = &node->site->probe;
     const char *path = SHOWN(node->site->path);
-    switch (node->verdict) {
-    case VERDICT_UNREACHABLE:
-        problem_set(problem, 0, "%s cannot be reached: %s%s", path, strerror(-sighting->error),
-                    sighting->error == -ENOENT ? "; is its disk mounted?" : "");
+    switch (node->category) {
+    case CATEGORY_UNREACHABLE:
+        problem_set(problem, 0, "%s cannot be reached: %s%s", path, strerror(-probe->error),
+                    probe->error == -ENOENT ? "; is its disk mounted?" : "");
         break;
-    case VERDICT_ELSEWHERE:
+    case CATEGORY_ELSEWHERE:
         describe_elsewhere(pool, slot, problem);
         break;
-    case VERDICT_BLANK:
+    case CATEGORY_BLANK:
         problem_set(problem, 0, "%s is %s", path,
-                    sighting->sight == SIGHT_ABSENT ? "gone" : "empty");
+                    probe->content == CONTENT_ABSENT ? "gone" : "empty");
         break;
-    case VERDICT_OTHER_NODE:
+    case CATEGORY_OTHER_NODE:
         problem_set(problem, 0, "%s holds %s%s instead", path,
                     node->site->slot == slot ? "a copy of " : "",
-                    NODE_NAME(node->site->slot == slot ? sighting->head.slot : node->site->slot));
+                    NODE_NAME(node->site->slot == slot ? probe->head.slot : node->site->slot));
         break;
-    case VERDICT_FAILING:
+    case CATEGORY_FAILING:
         problem_set(problem, 0, "%s cannot be written: %s", path, strerror(-node->failure));
         break;
     default:
-        problem_set(problem, 0, "%s %s", path, predicate_of(node->verdict));
+        problem_set(problem, 0, "%s %s", path, predicate_of(node->category));
     }
 }
 
@@ -206,19 +206,19 @@ void describe_node(const struct pool *pool, unsigned slot, struct problem *probl
     const struct node *node = &pool->nodes[slot];
     char name[NODE_NAME_SIZE];
     name_node(pool, slot, name);
-    if (node->verdict == VERDICT_ONLINE) {
+    if (node->category == CATEGORY_ONLINE) {
         problem_set(problem, 0, "%s", "");
-    } else if (node->verdict == VERDICT_SUPERSEDED) {
+    } else if (node->category == CATEGORY_SUPERSEDED) {
         describe_rival(pool, problem);
-    } else if (node->site && node->verdict == VERDICT_UNSUPPORTED) {
-        describe_unsupported(node->site->path, &node->site->sighting.head, problem);
-    } else if (node->verdict == VERDICT_UNNAMED) {
+    } else if (node->site && node->category == CATEGORY_UNSUPPORTED) {
+        describe_unsupported(node->site->path, &node->site->probe.head, problem);
+    } else if (node->category == CATEGORY_UNNAMED) {
         describe_unnamed(pool, slot, problem);
-    } else if (node->site && node->verdict == VERDICT_UNRELATED) {
+    } else if (node->site && node->category == CATEGORY_UNRELATED) {
         describe_unrelated(pool, slot, name, problem);
     } else if (!node->site) {
         problem_set(problem, 0, "%s was last seen in %s, which is not there any more", SHOWN(name),
-                    SHOWN(pool->charter.volume_path));
+                    SHOWN(pool->label.volume_path));
         problem_advise(problem, "Put all nodes, or links to them, in one directory and name that.");
     } else {
         describe_cause(pool, slot, problem);
@@ -257,10 +257,10 @@ void pool_report(const struct pool *pool, unsigned slot, struct node_report *rep
     name_node(pool, slot, report->name);
     if (node->site)
         path_copy(report->path, node->site->path);
-    else if (pool->charter.notes[slot].unnamed)
-        path_copy(report->path, pool->charter.notes[slot].unnamed);
+    else if (pool->label.notes[slot].unnamed)
+        path_copy(report->path, pool->label.notes[slot].unnamed);
     else
-        path_join(report->path, pool->charter.volume_path, report->name);
+        path_join(report->path, pool->label.volume_path, report->name);
     if (node_set_has(pool->members, slot))
         describe_node(pool, slot, &report->problem);
     else
@@ -268,7 +268,7 @@ void pool_report(const struct pool *pool, unsigned slot, struct node_report *rep
     pool_unlock(pool);
 }
 
-static bool is_stranger(const struct pool *pool, const struct entry *entry)
+static bool is_stray(const struct pool *pool, const struct entry *entry)
 {
     if (entry->site && scope_is_borrowed(pool, entry->site))
         return false;
@@ -276,36 +276,36 @@ static bool is_stranger(const struct pool *pool, const struct entry *entry)
         if (entry->site && entry->site->slot == slot)
             return entry_of_node(pool, slot) != entry;
     EACH_NODE (slot, pool->readable)
-        if (entry->site && entry->site->sighting.root == pool->nodes[slot].root)
+        if (entry->site && entry->site->probe.root == pool->nodes[slot].root)
             return entry_of_node(pool, slot) != entry;
     return true;
 }
 
-static void describe_labelled_stranger(const struct pool *pool, const char *path,
-                                       const struct sighting *sighting, struct problem *problem)
+static void describe_labelled_stray(const struct pool *pool, const char *path,
+                                    const struct probe *probe, struct problem *problem)
 {
-    unsigned slot = sighting->head.slot;
-    enum verdict verdict = judge_sighting(pool, slot, sighting);
-    if (verdict == VERDICT_UNSUPPORTED)
-        describe_unsupported(path, &sighting->head, problem);
-    else if (verdict == VERDICT_ONLINE)
+    unsigned slot = probe->head.slot;
+    enum category category = classify_probe(pool, slot, probe);
+    if (category == CATEGORY_UNSUPPORTED)
+        describe_unsupported(path, &probe->head, problem);
+    else if (category == CATEGORY_ONLINE)
         problem_set(problem, 0, "%s is %s %s", SHOWN(path),
-                    sighting->root == pool->nodes[slot].root ? "another name for" : "a copy of",
+                    probe->root == pool->nodes[slot].root ? "another name for" : "a copy of",
                     NODE_NAME(slot));
-    else if (verdict == VERDICT_OTHER_NODE || verdict == VERDICT_OLDER)
+    else if (category == CATEGORY_OTHER_NODE || category == CATEGORY_OLDER)
         problem_set(problem, 0, "%s was %s before that was %s", SHOWN(path), NODE_NAME(slot),
-                    verdict == VERDICT_OLDER ? "replaced" : "removed");
+                    category == CATEGORY_OLDER ? "replaced" : "removed");
     else
-        problem_set(problem, 0, "%s %s", SHOWN(path), predicate_of(verdict));
+        problem_set(problem, 0, "%s %s", SHOWN(path), predicate_of(category));
 }
 
-static void describe_stranger(const struct pool *pool, const struct entry *entry,
-                              struct problem *problem)
+static void describe_stray(const struct pool *pool, const struct entry *entry,
+                           struct problem *problem)
 {
     char path[PATH_MAX];
     path_join(path, pool->path, entry->name);
-    if (entry->site && entry->site->sighting.sight == SIGHT_LABELLED)
-        describe_labelled_stranger(pool, path, &entry->site->sighting, problem);
+    if (entry->site && entry->site->probe.content == CONTENT_LABELLED)
+        describe_labelled_stray(pool, path, &entry->site->probe, problem);
     else
         problem_set(problem, 0, "%s is no node of this volume", SHOWN(path));
     problem_advise(problem, "It is left untouched. Move it out of %s.", SHOWN(pool->path));
@@ -316,9 +316,9 @@ bool pool_stray_entry(const struct pool *pool, size_t index, struct problem *pro
     bool found = false;
     pool_lock(pool);
     for (size_t i = 0; !found && i < pool->entries.count; i++) {
-        found = is_stranger(pool, &pool->entries.items[i]) && index-- == 0;
+        found = is_stray(pool, &pool->entries.items[i]) && index-- == 0;
         if (found)
-            describe_stranger(pool, &pool->entries.items[i], problem);
+            describe_stray(pool, &pool->entries.items[i], problem);
     }
     pool_unlock(pool);
     return found;

@@ -43,7 +43,7 @@ static int compare_entries(const void *a, const void *b)
     return strcmp(((const struct found_entry *)a)->name, ((const struct found_entry *)b)->name);
 }
 
-static int follow(struct job *job, int volume, struct found_entry *entry)
+static int follow(struct task *task, int volume, struct found_entry *entry)
 {
     char target[PATH_MAX];
     char path[PATH_MAX];
@@ -51,26 +51,26 @@ static int follow(struct job *job, int volume, struct found_entry *entry)
         return 0;
     int error = entry->kind == KIND_FOLDER
                     ? -EINVAL
-                    : BACKEND(job->pool, read_link, volume, entry->name, target);
-    job_progress(job);
+                    : BACKEND(task->pool, read_link, volume, entry->name, target);
+    task_progress(task);
     if (error && error != -EINVAL)
         return error == -ENOENT ? 0 : error;
     entry->kind = error ? KIND_FOLDER : KIND_LINK;
-    if (path_join(path, job->site->path, error ? entry->name : target))
+    if (path_join(path, task->site->path, error ? entry->name : target))
         return 0;
     entry->path = strdup(path);
     return entry->path ? 0 : -ENOMEM;
 }
 
-static int read_entries(struct job *job, struct scan *scan)
+static int read_entries(struct task *task, struct scan *scan)
 {
-    struct pool *pool = job->pool;
-    int volume = BACKEND(pool, open, BY_PATH, job->site->path, OPEN_FOLDER);
+    struct pool *pool = task->pool;
+    int volume = BACKEND(pool, open, BY_PATH, task->site->path, OPEN_FOLDER);
     if (volume < 0)
         return volume;
     int error = BACKEND(pool, list, volume, ".", note_entry, scan);
     for (size_t i = 0; !error && i < scan->entries.count; i++)
-        error = follow(job, volume, &scan->entries.items[i]);
+        error = follow(task, volume, &scan->entries.items[i]);
     BACKEND(pool, close, volume);
     if (scan->entries.count > 1)
         qsort(scan->entries.items, scan->entries.count, sizeof(struct found_entry),
@@ -104,18 +104,18 @@ static int keep_entries(struct pool *pool, const struct scan *scan)
 }
 
 /* Where VOLUME cannot be read, the entries stay as they were last seen. */
-int scan_chore(struct job *job)
+int scan_task(struct task *task)
 {
-    struct pool *pool = job->pool;
+    struct pool *pool = task->pool;
     struct scan scan = {0};
-    int error = read_entries(job, &scan);
+    int error = read_entries(task, &scan);
     pool_lock(pool);
     if (!error && pool->has_volume)
         error = keep_entries(pool, &scan);
     else if (error == -ENOENT)
         pool->entries.count = 0;
-    job->site->sighting.error = error;
-    job->site->hung = job->site->overdue > 0;
+    task->site->probe.error = error;
+    task->site->hung = task->site->overdue > 0;
     pool_unlock(pool);
     for (size_t i = 0; i < scan.entries.count; i++)
         free(scan.entries.items[i].path);
@@ -126,7 +126,7 @@ int scan_chore(struct job *job)
 static bool leads_to(const struct entry *entry, const struct node *node)
 {
     return entry->site &&
-           (entry->site == node->site || (node->root && entry->site->sighting.root == node->root));
+           (entry->site == node->site || (node->root && entry->site->probe.root == node->root));
 }
 
 const struct entry *entry_of_node(const struct pool *pool, unsigned slot)

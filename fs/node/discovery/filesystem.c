@@ -10,35 +10,35 @@ static int refuse_all_but(void *argument, const char *name, enum file_kind kind)
 }
 
 /* Whether the mount holds nothing but the folders that lead to the place. */
-static int check_unused(struct job *job, const struct sighting *sighting, bool *unused)
+static int check_unused(struct task *task, const struct probe *probe, bool *unused)
 {
     char folder[PATH_MAX];
-    path_copy(folder, sighting->real);
+    path_copy(folder, probe->real);
     int result = 0;
-    while (!result && strcmp(folder, sighting->mount_point) != 0 && strcmp(folder, "/") != 0) {
+    while (!result && strcmp(folder, probe->mount_point) != 0 && strcmp(folder, "/") != 0) {
         char parent[PATH_MAX];
         char leaf[PATH_MAX];
         path_split(folder, parent, leaf);
-        result = BACKEND(job->pool, list, BY_PATH, parent, refuse_all_but, leaf);
-        job_progress(job);
+        result = BACKEND(task->pool, list, BY_PATH, parent, refuse_all_but, leaf);
+        task_progress(task);
         path_copy(folder, parent);
     }
     *unused = result == 0;
     return out_of_resources(result) ? result : 0;
 }
 
-static int describe_filesystem(struct pool *pool, const struct sighting *sighting,
+static int describe_filesystem(struct pool *pool, const struct probe *probe,
                                struct filesystem_facts *facts)
 {
-    if (sighting->root) {
+    if (probe->root) {
         pool_lock(pool);
-        *facts = sighting->root->filesystem;
+        *facts = probe->root->filesystem;
         pool_unlock(pool);
         return 0;
     }
     char parent[PATH_MAX];
     char leaf[PATH_MAX];
-    path_split(sighting->real, parent, leaf);
+    path_split(probe->real, parent, leaf);
     int folder = BACKEND(pool, open, BY_PATH, parent, OPEN_FOLDER);
     if (folder < 0)
         return folder;
@@ -47,30 +47,30 @@ static int describe_filesystem(struct pool *pool, const struct sighting *sightin
     return error;
 }
 
-/* A disk that was mounted during the look would be taken for as empty as its bare mount point. */
-static int check_unchanged(struct pool *pool, const struct sighting *sighting)
+/* A disk that was mounted during the probe would be taken for as empty as its bare mount point. */
+static int check_unchanged(struct pool *pool, const struct probe *probe)
 {
     struct file_facts facts;
-    int error = BACKEND(pool, stat, BY_PATH, sighting->real, &facts);
-    if (sighting->sight == SIGHT_ABSENT)
+    int error = BACKEND(pool, stat, BY_PATH, probe->real, &facts);
+    if (probe->content == CONTENT_ABSENT)
         return error == -ENOENT ? 0 : error ? error : -ESTALE;
     if (error)
         return error;
-    return facts.device == sighting->device && facts.inode == sighting->inode ? 0 : -ESTALE;
+    return facts.device == probe->device && facts.inode == probe->inode ? 0 : -ESTALE;
 }
 
-int ground_examine(struct job *job, struct sighting *sighting)
+int probe_filesystem(struct task *task, struct probe *probe)
 {
     struct filesystem_facts facts;
-    int error = describe_filesystem(job->pool, sighting, &facts);
+    int error = describe_filesystem(task->pool, probe, &facts);
     if (error)
         return error;
-    sighting->filesystem = facts.identity;
-    sighting->new_filesystem = false;
-    if (sighting->sight > SIGHT_EMPTY)
+    probe->filesystem = facts.identity;
+    probe->new_filesystem = false;
+    if (probe->content > CONTENT_EMPTY)
         return 0;
     /* A bind mount of an empty folder says nothing about the rest of its disk. */
-    if (!facts.partial && sighting->mount_point[0])
-        error = check_unused(job, sighting, &sighting->new_filesystem);
-    return error ? error : check_unchanged(job->pool, sighting);
+    if (!facts.partial && probe->mount_point[0])
+        error = check_unused(task, probe, &probe->new_filesystem);
+    return error ? error : check_unchanged(task->pool, probe);
 }

@@ -26,18 +26,18 @@ int cannot_open(struct problem *problem, int error, const char *path)
 void pool_set_volume(struct pool *pool, const char *real, const char *mount_point)
 {
     path_copy(pool->path, real);
-    path_copy(pool->charter.volume_path, real);
-    path_copy(pool->charter.volume_mount_point, mount_point);
+    path_copy(pool->label.volume_path, real);
+    path_copy(pool->label.volume_mount_point, mount_point);
     path_copy(pool->home->path, pool->path);
     pool->has_volume = true;
 }
 
-int decode_sighted(const struct sighting *sighting, struct label **label)
+int decode_probed(const struct probe *probe, struct label **label)
 {
     *label = malloc(sizeof **label);
     if (!*label)
         return -ENOMEM;
-    int error = label_decode(sighting->label->bytes, sighting->label->size, *label, &(bool){false});
+    int error = label_decode(probe->label->bytes, probe->label->size, *label, &(bool){false});
     if (error)
         free(*label);
     return error;
@@ -45,17 +45,17 @@ int decode_sighted(const struct sighting *sighting, struct label **label)
 
 bool of_volume(const struct site *site, const struct id *volume)
 {
-    return site->sighting.sight == SIGHT_LABELLED && id_equal(&site->sighting.head.volume, volume);
+    return site->probe.content == CONTENT_LABELLED && id_equal(&site->probe.head.volume, volume);
 }
 
 /* Succeeds if the user's path is a link with a node's name. */
-static int node_link_chore(struct job *job)
+static int node_link_task(struct task *task)
 {
-    struct pool *pool = job->pool;
+    struct pool *pool = task->pool;
     char parent[PATH_MAX];
     char leaf[PATH_MAX];
     char path[PATH_MAX];
-    path_split(job->site->path, parent, leaf);
+    path_split(task->site->path, parent, leaf);
     int error = path_join(path, parent, leaf);
     if (error || !is_node_name(leaf))
         return -EINVAL;
@@ -70,28 +70,28 @@ static int try_volume(struct pool *pool, const char *path, const char *mount_poi
     if (!batch)
         return -ENOMEM;
     batch->patient = true;
-    const struct job *job = batch_chore(batch, site, LANE_WATCH, PACE_LOOK, look_chore);
+    const struct task *task = batch_add_task(batch, site, LANE_WATCH, PACE_PROBE, probe_task);
     batch_await(batch, skip_any, NULL);
-    int error = job->outcome.error;
+    int error = task->outcome.error;
     batch_abandon(batch);
-    const struct sighting *sighting = &site->sighting;
-    if (!error && (sighting->sight == SIGHT_EMPTY || sighting->sight == SIGHT_CLUTTERED) &&
-        (!mount_point || strcmp(mount_point, sighting->mount_point) == 0))
-        pool_set_volume(pool, sighting->real, sighting->mount_point);
+    const struct probe *probe = &site->probe;
+    if (!error && (probe->content == CONTENT_EMPTY || probe->content == CONTENT_CLUTTERED) &&
+        (!mount_point || strcmp(mount_point, probe->mount_point) == 0))
+        pool_set_volume(pool, probe->real, probe->mount_point);
     return out_of_resources(error) ? error : 0;
 }
 
-static int survey_volume(struct pool *pool, const char *path, const char *mount_point)
+static int rescan_volume(struct pool *pool, const char *path, const char *mount_point)
 {
     int error = try_volume(pool, path, mount_point);
-    return error ? error : pool_survey(pool, SURVEY_PATIENT);
+    return error ? error : rescan(pool, RESCAN_PATIENT);
 }
 
 static int drop_volume(struct pool *pool)
 {
     pool->has_volume = false;
     pool->entries.count = 0;
-    return pool_survey(pool, SURVEY_PATIENT);
+    return rescan(pool, RESCAN_PATIENT);
 }
 
 /* Whatever is there now has nothing to do with us, if no entry leads to one of our nodes. */
@@ -100,18 +100,19 @@ static bool volume_is_foreign(const struct pool *pool)
     bool foreign = false;
     for (size_t i = 0; i < pool->entries.count; i++) {
         const struct site *site = pool->entries.items[i].site;
-        if (site && of_volume(site, &pool->charter.head.volume))
+        if (site && of_volume(site, &pool->label.head.volume))
             return false;
-        foreign |= !pool->entries.items[i].link || !site || site->sighting.sight >= SIGHT_CLUTTERED;
+        foreign |=
+            !pool->entries.items[i].link || !site || site->probe.content >= CONTENT_CLUTTERED;
     }
     return foreign;
 }
 
 static bool volume_leads_to_given(const struct pool *pool)
 {
-    const struct root *root = pool->given->sighting.root;
+    const struct root *root = pool->given->probe.root;
     for (size_t i = 0; root && i < pool->entries.count; i++)
-        if (pool->entries.items[i].site && pool->entries.items[i].site->sighting.root == root)
+        if (pool->entries.items[i].site && pool->entries.items[i].site->probe.root == root)
             return true;
     return false;
 }
@@ -134,14 +135,14 @@ static int find_volume_of_node(struct pool *pool, const struct label *label)
 {
     char parent[PATH_MAX];
     char leaf[PATH_MAX];
-    if (!site_run(pool, pool->home, node_link_chore, NULL)) {
+    if (!site_run(pool, pool->home, node_link_task, NULL)) {
         path_split(pool->home->path, parent, leaf);
-        return survey_volume(pool, parent, NULL);
+        return rescan_volume(pool, parent, NULL);
     }
     const char *real = pool->given->path;
     const char *place = label->places[label->head.slot].path;
     if (place[0] == '/') {
-        int error = survey_volume(pool, label->volume_path, label->volume_mount_point);
+        int error = rescan_volume(pool, label->volume_path, label->volume_mount_point);
         if (error || volume_owns_given(pool, label))
             return error;
         error = drop_volume(pool);
@@ -150,18 +151,18 @@ static int find_volume_of_node(struct pool *pool, const struct label *label)
     }
     path_split(real, parent, leaf);
     if (strcmp(leaf, place) == 0 || is_node_name(leaf))
-        return survey_volume(pool, parent, NULL);
-    return pool_survey(pool, SURVEY_PATIENT);
+        return rescan_volume(pool, parent, NULL);
+    return rescan(pool, RESCAN_PATIENT);
 }
 
-static int start_from_node(struct pool *pool, const struct sighting *node, struct problem *problem)
+static int start_from_node(struct pool *pool, const struct probe *node, struct problem *problem)
 {
     if (!label_supported(&node->head, pool->access == POOL_EXCLUSIVE))
         return describe_unsupported(node->real, &node->head, problem);
-    pool->charter.head.volume = node->head.volume;
+    pool->label.head.volume = node->head.volume;
     pool->given = site_get(pool, node->real);
     struct label *label;
-    int error = pool->given ? decode_sighted(node, &label) : -ENOMEM;
+    int error = pool->given ? decode_probed(node, &label) : -ENOMEM;
     if (error)
         return cannot_open(problem, error, node->real);
     error = find_volume_of_node(pool, label);
@@ -174,7 +175,7 @@ static int start_from_node(struct pool *pool, const struct sighting *node, struc
     return 0;
 }
 
-bool looks_pending(const struct pool *pool)
+bool probes_pending(const struct pool *pool)
 {
     for (size_t i = 0; i < pool->sites.count; i++) {
         const struct site *site = pool->sites.items[i];
@@ -190,15 +191,15 @@ static int elect_volume(struct pool *pool)
     size_t most = 0;
     bool tie = false;
     for (size_t i = 0; i < pool->sites.count; i++) {
-        const struct sighting *sighting = &pool->sites.items[i]->sighting;
+        const struct probe *probe = &pool->sites.items[i]->probe;
         size_t votes = 0;
-        for (size_t j = 0; sighting->label && j < pool->sites.count; j++)
-            votes += of_volume(pool->sites.items[j], &sighting->head.volume);
+        for (size_t j = 0; probe->label && j < pool->sites.count; j++)
+            votes += of_volume(pool->sites.items[j], &probe->head.volume);
         if (votes > most)
-            pool->charter.head.volume = sighting->head.volume;
+            pool->label.head.volume = probe->head.volume;
         if (votes >= most && votes > 0)
-            tie = (tie && votes == most) ||
-                  !id_equal(&pool->charter.head.volume, &sighting->head.volume);
+            tie =
+                (tie && votes == most) || !id_equal(&pool->label.head.volume, &probe->head.volume);
         most = (size_t)larger(most, votes);
     }
     return most == 0 ? -ENOENT : tie ? -ENOTUNIQ : 0;
@@ -237,7 +238,7 @@ int no_volume(const struct pool *pool, struct problem *problem)
         const struct entry *entry = &pool->entries.items[i];
         if (!entry->site || !is_node_name(entry->name))
             continue;
-        if (entry->site->sighting.error == -EACCES)
+        if (entry->site->probe.error == -EACCES)
             return cannot_open(problem, -EACCES, entry->site->path);
         problem_set(problem, 0, "no node in %s can be reached and has a label", SHOWN(pool->path));
         problem_advise(problem, "Are its disks mounted? If they have moved, make the links in it "
@@ -258,7 +259,7 @@ static int check_is_volume(const struct pool *pool, struct problem *problem)
     const struct site *node = NULL;
     for (size_t i = 0; i < pool->entries.count; i++) {
         const struct entry *entry = &pool->entries.items[i];
-        if (entry->site && of_volume(entry->site, &pool->charter.head.volume))
+        if (entry->site && of_volume(entry->site, &pool->label.head.volume))
             node = entry->site;
     }
     if (!node)
@@ -279,16 +280,16 @@ static int start_from_volume(struct pool *pool, uint64_t until, struct problem *
 {
     uint64_t spun_up = pool_now(pool) + SPIN_UP_TIME;
     for (;;) {
-        int error = pool_survey(pool, SURVEY_PATIENT);
+        int error = rescan(pool, RESCAN_PATIENT);
         if (!error)
-            error = pool->home->sighting.error;
+            error = pool->home->probe.error;
         if (error)
             return cannot_open(problem, error, pool->path);
         error = elect_volume(pool);
         if (!error)
             return check_is_volume(pool, problem);
         uint64_t now = pool_now(pool);
-        if (now < until || (now < spun_up && looks_pending(pool))) {
+        if (now < until || (now < spun_up && probes_pending(pool))) {
             pause_for(pool, 4 * RETRY_TIME);
             continue;
         }
@@ -305,7 +306,7 @@ static int start_from_volume(struct pool *pool, uint64_t until, struct problem *
 }
 
 /* Without a label, only its name can tell that a node lies in VOLUME. */
-static int start_from_unlabelled(struct pool *pool, const struct sighting *node, uint64_t until,
+static int start_from_unlabelled(struct pool *pool, const struct probe *node, uint64_t until,
                                  struct problem *problem)
 {
     char parent[PATH_MAX];
@@ -323,14 +324,14 @@ static int start_from_unlabelled(struct pool *pool, const struct sighting *node,
 int start_from_path(struct pool *pool, uint64_t until, struct problem *problem)
 {
     struct site *given = site_get(pool, pool->home->path);
-    int error = given ? site_run(pool, given, look_chore, NULL) : -ENOMEM;
-    if (!error && given->sighting.sight <= SIGHT_ABSENT)
-        error = given->sighting.sight == SIGHT_ABSENT ? -ENOENT : given->sighting.error;
+    int error = given ? site_run(pool, given, probe_task, NULL) : -ENOMEM;
+    if (!error && given->probe.content <= CONTENT_ABSENT)
+        error = given->probe.content == CONTENT_ABSENT ? -ENOENT : given->probe.error;
     if (error)
         return cannot_open(problem, error, pool->home->path);
-    struct sighting found = given->sighting;
-    given->sighting = (struct sighting){0};
-    if (found.sight == SIGHT_LABELLED) {
+    struct probe found = given->probe;
+    given->probe = (struct probe){0};
+    if (found.content == CONTENT_LABELLED) {
         error = start_from_node(pool, &found, problem);
     } else if (!id_equal(&found.files_of, &(struct id){0})) {
         error = start_from_unlabelled(pool, &found, until, problem);
@@ -338,6 +339,6 @@ int start_from_path(struct pool *pool, uint64_t until, struct problem *problem)
         pool_set_volume(pool, found.real, found.mount_point);
         error = start_from_volume(pool, until, problem);
     }
-    sighting_clear(&found);
+    probe_clear(&found);
     return error;
 }

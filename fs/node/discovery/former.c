@@ -4,17 +4,17 @@
 /* The slot that the site is a former directory of, or NO_SLOT. */
 static unsigned former_slot(const struct pool *pool, const struct site *site)
 {
-    const struct sighting *sighting = &site->sighting;
-    const struct label_head *head = &sighting->head;
+    const struct probe *probe = &site->probe;
+    const struct label_head *head = &probe->head;
     if (site->hung || !(site->wanted || site->observed) || scope_is_borrowed(pool, site))
         return NO_SLOT;
     /* Without a label its slot is a guess, so a rescue looks there for any shard that it lacks. */
-    if (sighting->sight == SIGHT_UNLABELLED && pool->access == POOL_PEEK)
+    if (probe->content == CONTENT_UNLABELLED && pool->access == POOL_PEEK)
         return site->slot;
     bool is_node = site->slot != NO_SLOT && node_set_has(pool->readable, site->slot);
-    if (is_node || sighting->sight < SIGHT_ASIDE)
+    if (is_node || probe->content < CONTENT_ASIDE)
         return NO_SLOT;
-    return judge_departed(pool, head) || judge_label(pool, head->slot, head) == VERDICT_OLDER
+    return is_departed_label(pool, head) || classify_label(pool, head->slot, head) == CATEGORY_OLDER
                ? head->slot
                : NO_SLOT;
 }
@@ -24,7 +24,7 @@ static bool goes_before(const struct site *site, const struct site *other)
 {
     if (site->wanted != other->wanted)
         return site->wanted;
-    return site->sighting.head.incarnation > other->sighting.head.incarnation;
+    return site->probe.head.incarnation > other->probe.head.incarnation;
 }
 
 void former_choose(struct pool *pool)
@@ -43,11 +43,11 @@ void former_choose(struct pool *pool)
 }
 
 /* Nothing stays open, so the operator can unmount the old disk at any time. */
-int former_read_chore(struct job *job)
+int former_read_task(struct task *task)
 {
-    struct pool *pool = job->pool;
-    const struct call *call = &job->call;
-    int folder = BACKEND(pool, open, BY_PATH, job->site->path, OPEN_FOLDER);
+    struct pool *pool = task->pool;
+    const struct call *call = &task->call;
+    int folder = BACKEND(pool, open, BY_PATH, task->site->path, OPEN_FOLDER);
     if (folder < 0)
         return folder;
     int file = BACKEND(pool, open, folder, call->name, OPEN_READ);
@@ -57,7 +57,7 @@ int former_read_chore(struct job *job)
     void *bytes = call->buffer ? call->buffer->bytes + call->buffer_offset : NULL;
     ssize_t count = read_fully(pool, file, bytes, call->length, call->offset);
     BACKEND(pool, close, file);
-    job->length = count < 0 ? 0 : (size_t)count;
+    task->length = count < 0 ? 0 : (size_t)count;
     return count < 0 ? (int)count : 0;
 }
 

@@ -12,9 +12,9 @@
 int start_from_path(struct pool *pool, uint64_t until, struct problem *problem);
 
 /* The caller clears and frees the label. */
-int decode_sighted(const struct sighting *sighting, struct label **label);
+int decode_probed(const struct probe *probe, struct label **label);
 bool of_volume(const struct site *site, const struct id *volume);
-bool looks_pending(const struct pool *pool);
+bool probes_pending(const struct pool *pool);
 void pause_for(struct pool *pool, uint64_t nanoseconds); /* unlocks meanwhile */
 
 /* Both describe the problem, and return its error. */

@@ -20,14 +20,14 @@ struct link_change {
 /* Whether this is what is left of the slot's former directory. */
 static bool is_remnant(const struct pool *pool, const struct site *site, unsigned slot)
 {
-    const struct sighting *sighting = &site->sighting;
+    const struct probe *probe = &site->probe;
     if (site->slot != NO_SLOT)
         return false;
-    if (sighting->sight != SIGHT_LABELLED)
-        return site->hung || (sighting->sight != SIGHT_NONE && sighting->sight != SIGHT_CLUTTERED &&
-                              sighting->error != -ENOTDIR);
-    return sighting->head.slot == slot && (judge_departed(pool, &sighting->head) ||
-                                           judge_sighting(pool, slot, sighting) == VERDICT_OLDER);
+    if (probe->content != CONTENT_LABELLED)
+        return site->hung || (probe->content != CONTENT_NONE &&
+                              probe->content != CONTENT_CLUTTERED && probe->error != -ENOTDIR);
+    return probe->head.slot == slot && (is_departed_label(pool, &probe->head) ||
+                                        classify_probe(pool, slot, probe) == CATEGORY_OLDER);
 }
 
 /* Returns whether the entry of the slot's name is to get out of the way. */
@@ -47,11 +47,11 @@ static bool plan_clearing(const struct pool *pool, unsigned slot, const struct e
         return false;
     if (entry->link)
         return change->remove = true;
-    const struct sighting *sighting = &site->sighting;
+    const struct probe *probe = &site->probe;
     snprintf(change->new_name, sizeof change->new_name, "%s.old-%u", change->name,
-             sighting->label ? sighting->head.incarnation
-                             : pool->charter.roster.members[slot].incarnation - 1);
-    bool mounted = site->hung || strcmp(site->path, sighting->mount_point) == 0;
+             probe->label ? probe->head.incarnation
+                          : pool->label.roster.members[slot].incarnation - 1);
+    bool mounted = site->hung || strcmp(site->path, probe->mount_point) == 0;
     if (mounted || entry_named(pool, change->new_name))
         change->new_name[0] = '\0';
     return change->new_name[0] != '\0';
@@ -68,7 +68,7 @@ static bool find_free_name(const struct pool *pool, char name[NODE_NAME_SIZE])
 
 static bool plan_link(const struct pool *pool, unsigned slot, struct link_change *change)
 {
-    const char *place = pool->charter.places[slot].path;
+    const char *place = pool->label.places[slot].path;
     const struct entry *entry = entry_named(pool, roster_name(slot, change->name));
     change->remove = false;
     change->new_name[0] = change->target[0] = '\0';
@@ -83,9 +83,9 @@ static bool plan_link(const struct pool *pool, unsigned slot, struct link_change
 static bool links_lacking(const struct pool *pool)
 {
     struct link_change change;
-    if (!pool->has_volume || pool->superseded || pool->closing || pool->home->sighting.error)
+    if (!pool->has_volume || pool->superseded || pool->closing || pool->home->probe.error)
         return false;
-    for (unsigned slot = 0; slot < pool->charter.roster.slots; slot++)
+    for (unsigned slot = 0; slot < pool->label.roster.slots; slot++)
         if (plan_link(pool, slot, &change))
             return true;
     return false;
@@ -101,48 +101,48 @@ static int change_link(struct pool *pool, int volume, const struct link_change *
     return error;
 }
 
-static int change_links(struct job *job, int volume)
+static int change_links(struct task *task, int volume)
 {
-    struct pool *pool = job->pool;
+    struct pool *pool = task->pool;
     int first_error = 0;
     for (unsigned slot = 0; slot < MAX_NODES; slot++) {
         struct link_change change;
         pool_lock(pool);
-        bool wanted = slot < pool->charter.roster.slots && plan_link(pool, slot, &change);
+        bool wanted = slot < pool->label.roster.slots && plan_link(pool, slot, &change);
         pool_unlock(pool);
         int error = wanted ? change_link(pool, volume, &change) : 0;
         first_error = first_error ? first_error : error;
-        job_progress(job);
+        task_progress(task);
     }
     int error = BACKEND(pool, sync_folder, volume, ".");
     return first_error ? first_error : error;
 }
 
 /* VOLUME too may lie on a disk that is no longer mounted. */
-static int restore_links(struct job *job)
+static int restore_links(struct task *task)
 {
-    struct pool *pool = job->pool;
+    struct pool *pool = task->pool;
     char mount_point[PATH_MAX];
-    int error = BACKEND(pool, mount_point, job->site->path, mount_point);
-    if (error || strcmp(mount_point, pool->charter.volume_mount_point) != 0)
+    int error = BACKEND(pool, mount_point, task->site->path, mount_point);
+    if (error || strcmp(mount_point, pool->label.volume_mount_point) != 0)
         return error ? error : -ENODEV;
-    int volume = BACKEND(pool, open, BY_PATH, job->site->path, OPEN_FOLDER);
+    int volume = BACKEND(pool, open, BY_PATH, task->site->path, OPEN_FOLDER);
     if (volume < 0)
         return volume;
-    error = change_links(job, volume);
+    error = change_links(task, volume);
     BACKEND(pool, close, volume);
-    int scanned = scan_chore(job);
+    int scanned = scan_task(task);
     return error ? error : scanned;
 }
 
-static int restore_lacking_links(struct job *job)
+static int restore_lacking_links(struct task *task)
 {
-    struct pool *pool = job->pool;
+    struct pool *pool = task->pool;
     int error = 0;
     pool_lock(pool);
     for (unsigned pass = 0; !error && pass < PASSES && links_lacking(pool); pass++) {
         pool_unlock(pool);
-        error = restore_links(job);
+        error = restore_links(task);
         pool_lock(pool);
     }
     pool->links_due = error ? pool_now(pool) + RETRY_TIME : 0;
@@ -150,21 +150,21 @@ static int restore_lacking_links(struct job *job)
     return error;
 }
 
-int links_chore(struct job *job)
+int links_task(struct task *task)
 {
-    int error = scan_chore(job);
-    return error ? error : restore_lacking_links(job);
+    int error = scan_task(task);
+    return error ? error : restore_lacking_links(task);
 }
 
 /* A link that appears while someone is renaming them would send the next `mv` into a node. */
-int settled_links_chore(struct job *job)
+int stable_links_task(struct task *task)
 {
-    struct pool *pool = job->pool;
-    int error = scan_chore(job);
+    struct pool *pool = task->pool;
+    int error = scan_task(task);
     pool_lock(pool);
-    bool due = pool_now(pool) >= larger(job->site->steady_since + SETTLING_TIME, pool->links_due);
+    bool due = pool_now(pool) >= larger(task->site->steady_since + STABLE_TIME, pool->links_due);
     pool_unlock(pool);
-    return error || !due ? error : restore_lacking_links(job);
+    return error || !due ? error : restore_lacking_links(task);
 }
 
 void links_start(struct batch *batch)
@@ -172,8 +172,8 @@ void links_start(struct batch *batch)
     struct pool *pool = batch->pool;
     struct site *home = pool->home;
     if (pool->has_volume && !home->hung &&
-        !(home->slow && queue_holds(&home->queues[LANE_WATCH], links_chore)))
-        batch_chore(batch, home, LANE_WATCH, PACE_OTHER, links_chore);
+        !(home->slow && queue_holds(&home->queues[LANE_WATCH], links_task)))
+        batch_add_task(batch, home, LANE_WATCH, PACE_OTHER, links_task);
 }
 
 static bool is_borrowed_link(const struct pool *pool, const struct entry *entry)
@@ -200,22 +200,22 @@ static int unlink_borrowed(struct pool *pool, int volume)
     }
 }
 
-static int disown_chore(struct job *job)
+static int disown_task(struct task *task)
 {
-    struct pool *pool = job->pool;
-    int volume = BACKEND(pool, open, BY_PATH, job->site->path, OPEN_FOLDER);
+    struct pool *pool = task->pool;
+    int volume = BACKEND(pool, open, BY_PATH, task->site->path, OPEN_FOLDER);
     if (volume < 0)
         return volume;
     int error = unlink_borrowed(pool, volume);
     if (!error)
         error = BACKEND(pool, sync_folder, volume, ".");
     BACKEND(pool, close, volume);
-    return error ? error : scan_chore(job);
+    return error ? error : scan_task(task);
 }
 
 int links_disown(struct pool *pool)
 {
-    int error = pool->borrowed.count > 0 ? site_run(pool, pool->home, disown_chore, NULL) : 0;
+    int error = pool->borrowed.count > 0 ? site_run(pool, pool->home, disown_task, NULL) : 0;
     if (error)
         environment_log(pool->environment, LOG_ERR,
                         "cannot remove the links in %s that lead to nodes of %s: %s; remove them, "

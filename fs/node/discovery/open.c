@@ -16,34 +16,34 @@ static bool is_newer(const struct label_head *a, const struct label_head *b)
 /* Takes the label over. */
 static int adopt_label(struct pool *pool, struct label *label)
 {
-    struct label *charter = &pool->charter;
-    label->head.owner = charter->head.owner;
+    struct label *pool_label = &pool->label;
+    label->head.owner = pool_label->head.owner;
     if (pool->has_volume) {
-        path_copy(label->volume_path, charter->volume_path);
-        path_copy(label->volume_mount_point, charter->volume_mount_point);
+        path_copy(label->volume_path, pool_label->volume_path);
+        path_copy(label->volume_mount_point, pool_label->volume_mount_point);
     }
-    label_clear(charter);
-    *charter = *label;
+    label_clear(pool_label);
+    *pool_label = *label;
     memset(label, 0, sizeof *label);
-    pool->members = roster_members(&charter->roster);
+    pool->members = roster_members(&pool_label->roster);
     pool->identified = true;
     return pool->confined ? scope_confine(pool) : 0;
 }
 
-static int find_newest(const struct pool *pool, const struct sighting **newest,
+static int find_newest(const struct pool *pool, const struct probe **newest,
                        struct problem *problem)
 {
     *newest = NULL;
     for (size_t i = 0; i < pool->sites.count; i++) {
         const struct site *site = pool->sites.items[i];
-        const struct label_head *head = &site->sighting.head;
-        if (!of_volume(site, &pool->charter.head.volume) || !site->wanted ||
+        const struct label_head *head = &site->probe.head;
+        if (!of_volume(site, &pool->label.head.volume) || !site->wanted ||
             (pool->confined && !scope_names(pool, site)))
             continue;
         if (!label_supported(head, pool->access == POOL_EXCLUSIVE))
             return describe_unsupported(site->path, head, problem);
         if (!*newest || is_newer(head, &(*newest)->head))
-            *newest = &site->sighting;
+            *newest = &site->probe;
     }
     return 0;
 }
@@ -63,12 +63,12 @@ static int adopt_newest(struct pool *pool, struct label_head *adopted, bool *cha
                         struct problem *problem)
 {
     for (bool narrowed = true; narrowed;) {
-        const struct sighting *newest;
+        const struct probe *newest;
         int error = find_newest(pool, &newest, problem);
         if (error || !newest)
             return error;
         struct label *label;
-        error = decode_sighted(newest, &label);
+        error = decode_probed(newest, &label);
         if (error)
             return cannot_open(problem, error, pool->path);
         error = scope_narrow(pool, label, &narrowed);
@@ -90,15 +90,15 @@ static int adopt_newest(struct pool *pool, struct label_head *adopted, bool *cha
 /* Each label may name further nodes, with newer labels. */
 static int gather(struct pool *pool, struct label_head *adopted, struct problem *problem)
 {
-    for (bool surveyed = false;; surveyed = true) {
+    for (bool rescanned = false;; rescanned = true) {
         bool changed = false;
         int error = adopt_newest(pool, adopted, &changed, problem);
         if (!error && !pool->identified)
             error = no_volume(pool, problem);
-        if (error || (surveyed && !changed))
+        if (error || (rescanned && !changed))
             return error;
-        pool_judge(pool);
-        error = pool_survey(pool, SURVEY_PATIENT);
+        classify_nodes(pool);
+        error = rescan(pool, RESCAN_PATIENT);
         if (error)
             return cannot_open(problem, error, pool->path);
     }
@@ -107,7 +107,7 @@ static int gather(struct pool *pool, struct label_head *adopted, struct problem 
 static const struct node *locked_node(const struct pool *pool)
 {
     EACH_NODE (slot, pool->members)
-        if (pool->nodes[slot].verdict == VERDICT_LOCKED)
+        if (pool->nodes[slot].category == CATEGORY_LOCKED)
             return &pool->nodes[slot];
     return NULL;
 }
@@ -130,8 +130,8 @@ static int in_use(const struct pool *pool, const struct node *locked, const stru
 static void stand_back(struct pool *pool)
 {
     pool->locking = false;
-    pool_survey(pool, SURVEY_PATIENT);
-    uint64_t stagger = pool->charter.head.owner.token.bytes[pool->round % ID_SIZE];
+    rescan(pool, RESCAN_PATIENT);
+    uint64_t stagger = pool->label.head.owner.token.bytes[pool->round % ID_SIZE];
     pause_for(pool, RETRY_TIME + RETRY_TIME * stagger / 256);
 }
 
@@ -141,16 +141,16 @@ static bool nodes_awaited(const struct pool *pool, uint64_t started, uint64_t no
     EACH_NODE (slot, pool->members)
         if (pool->nodes[slot].state == NODE_MISSING && waited < node_wait)
             return true;
-    return waited < SPIN_UP_TIME && looks_pending(pool) &&
-           !roster_majority(&pool->charter.roster, pool->online);
+    return waited < SPIN_UP_TIME && probes_pending(pool) &&
+           !roster_majority(&pool->label.roster, pool->online);
 }
 
 void pool_finish_opening(struct pool *pool)
 {
-    /* From here on a node is judged by its place, and nothing else keeps its directory open. */
+    /* From here on a node is classified by its place, and nothing else keeps its directory open. */
     pool->given = NULL;
     pool->opening = false;
-    pool_judge(pool);
+    classify_nodes(pool);
 }
 
 static int open_pool(struct pool *pool, const struct pool_options *options, struct problem *problem)
@@ -164,7 +164,7 @@ static int open_pool(struct pool *pool, const struct pool_options *options, stru
         if (error)
             break;
         const struct node *locked = locked_node(pool);
-        enum presence owner = pulse_judge(pool, &adopted.owner);
+        enum presence owner = heartbeat_presence(pool, &adopted.owner);
         if ((locked || owner == OWNER_ALIVE) && pool_now(pool) - started >= options->lock_wait)
             return in_use(pool, locked, &adopted.owner, problem);
         if (locked) {

@@ -20,7 +20,7 @@ enum our_name {
 };
 
 struct inventory {
-    struct job *job;
+    struct task *task;
     struct root *root;
     uint32_t names, buckets;
     bool strangers;
@@ -71,9 +71,9 @@ static int note_bucket(void *argument, const char *name, enum file_kind kind)
 /* What vanishes under our eyes was being deleted. */
 static int list_if_there(struct inventory *inventory, const char *folder, backend_entry_fn *found)
 {
-    struct job *job = inventory->job;
-    int result = BACKEND(job->pool, list, inventory->root->handle, folder, found, inventory);
-    job_progress(job);
+    struct task *task = inventory->task;
+    int result = BACKEND(task->pool, list, inventory->root->handle, folder, found, inventory);
+    task_progress(task);
     return result > 0 || result == -ENOENT ? 0 : result;
 }
 
@@ -92,7 +92,7 @@ static void note_volume(struct inventory *inventory, const struct id *volume)
 static int sample_file(void *argument, const char *name, enum file_kind kind)
 {
     struct inventory *inventory = argument;
-    struct pool *pool = inventory->job->pool;
+    struct pool *pool = inventory->task->pool;
     char path[PATH_MAX];
     inventory->strangers |= kind == KIND_FOLDER;
     int file = path_join(path, inventory->folder, name);
@@ -106,7 +106,7 @@ static int sample_file(void *argument, const char *name, enum file_kind kind)
     } start = {0};
     ssize_t count = read_fully(pool, file, &start, sizeof start, 0);
     BACKEND(pool, close, file);
-    job_progress(inventory->job);
+    task_progress(inventory->task);
     if (count < 0 && count != -EIO)
         return (int)count;
     if (count == (ssize_t)sizeof start)
@@ -121,7 +121,7 @@ static bool has_folder(const struct inventory *inventory, unsigned index)
     return index == CATALOG_INDEX ? has(inventory, NAME_CATALOG) : inventory->buckets >> index & 1;
 }
 
-static int classify_unlabelled(struct inventory *inventory, enum sight *sight)
+static int classify_unlabelled(struct inventory *inventory, enum content *content)
 {
     for (unsigned index = 0; index < FILE_FOLDERS && !inventory->strangers; index++) {
         char name[NODE_FILE_NAME_SIZE];
@@ -136,9 +136,9 @@ static int classify_unlabelled(struct inventory *inventory, enum sight *sight)
     }
     bool lone_label = inventory->names == 1U << NAME_LABEL;
     if (inventory->strangers || lone_label || (inventory->others && !inventory->ours))
-        *sight = SIGHT_CLUTTERED;
+        *content = CONTENT_CLUTTERED;
     else
-        *sight = inventory->ours ? SIGHT_UNLABELLED : SIGHT_EMPTY;
+        *content = inventory->ours ? CONTENT_UNLABELLED : CONTENT_EMPTY;
     return 0;
 }
 
@@ -154,227 +154,226 @@ static uint64_t shape_of(const struct inventory *inventory)
     return mix(mix(inventory->root->facts.inode, inventory->buckets), inventory->names & lasting);
 }
 
-static uint64_t stamps_of(const struct inventory *inventory, const struct sighting *sighting)
+static uint64_t stamps_of(const struct inventory *inventory, const struct probe *probe)
 {
-    struct pool *pool = inventory->job->pool;
-    uint64_t hash = mix(inventory->names, sighting->changed);
+    struct pool *pool = inventory->task->pool;
+    uint64_t hash = mix(inventory->names, probe->changed);
     for (unsigned index = 0; index < FILE_FOLDERS; index++) {
         struct file_facts facts;
         if (has_folder(inventory, index) &&
             !BACKEND(pool, stat, inventory->root->handle, FOLDER_NAME(index), &facts))
             hash = mix(hash, facts.changed);
-        job_progress(inventory->job);
+        task_progress(inventory->task);
     }
     return hash;
 }
 
-static int take_inventory(struct job *job, struct sighting *sighting)
+static int take_inventory(struct task *task, struct probe *probe)
 {
-    struct pool *pool = job->pool;
-    struct root *root = sighting->root;
-    struct inventory inventory = {.job = job, .root = root};
+    struct pool *pool = task->pool;
+    struct root *root = probe->root;
+    struct inventory inventory = {.task = task, .root = root};
     int error = BACKEND(pool, list, root->handle, ".", note_name, &inventory);
     if (!error && has(&inventory, NAME_SHARDS))
         error = list_if_there(&inventory, SHARD_FOLDER, note_bucket);
     if (error)
         return error;
-    error = contents_read_label(root, sighting);
-    job_progress(job);
+    error = contents_read_label(root, probe);
+    task_progress(task);
 
     pool_lock(pool);
-    inventory.volume = pool->charter.head.volume;
-    const struct label_head *head = &sighting->head;
+    inventory.volume = pool->label.head.volume;
+    const struct label_head *head = &probe->head;
     bool current =
         !error && (!pool->identified ||
-                   head->incarnation == pool->charter.roster.members[head->slot].incarnation);
+                   head->incarnation == pool->label.roster.members[head->slot].incarnation);
     pool_unlock(pool);
 
-    sighting->sight = SIGHT_LABELLED;
+    probe->content = CONTENT_LABELLED;
     /* A label that cannot be read may be anyone's, which matters only to those who write. */
     if (error == -ENOENT || error == -EBADMSG || (error == -EIO && pool->access == POOL_PEEK))
-        error = classify_unlabelled(&inventory, &sighting->sight);
+        error = classify_unlabelled(&inventory, &probe->content);
     if (error)
         return error;
 
     struct file_facts reserve;
-    sighting->reserved = has(&inventory, NAME_RESERVE) &&
-                         !BACKEND(pool, stat, root->handle, RESERVE_FILE, &reserve) &&
-                         reserve.size >= NODE_RESERVE;
-    sighting->files_of = inventory.other_volume;
-    sighting->pristine = !inventory.names && !inventory.strangers;
-    sighting->lacks_folder =
+    probe->reserved = has(&inventory, NAME_RESERVE) &&
+                      !BACKEND(pool, stat, root->handle, RESERVE_FILE, &reserve) &&
+                      reserve.size >= NODE_RESERVE;
+    probe->files_of = inventory.other_volume;
+    probe->pristine = !inventory.names && !inventory.strangers;
+    probe->lacks_folder =
         !has(&inventory, NAME_CATALOG) || inventory.buckets != (1U << SHARD_BUCKETS) - 1;
-    sighting->incomplete = sighting->lacks_folder || !has(&inventory, NAME_LOCK);
-    sighting->current = current;
-    sighting->shape = shape_of(&inventory);
-    sighting->stamps = current && !sighting->lacks_folder ? 0 : stamps_of(&inventory, sighting);
+    probe->incomplete = probe->lacks_folder || !has(&inventory, NAME_LOCK);
+    probe->current = current;
+    probe->shape = shape_of(&inventory);
+    probe->stamps = current && !probe->lacks_folder ? 0 : stamps_of(&inventory, probe);
     return 0;
 }
 
-static int find_mount_point(struct pool *pool, struct sighting *sighting)
+static int find_mount_point(struct pool *pool, struct probe *probe)
 {
-    int error = BACKEND(pool, mount_point, sighting->real, sighting->mount_point);
+    int error = BACKEND(pool, mount_point, probe->real, probe->mount_point);
     if (error)
-        sighting->mount_point[0] = '\0';
+        probe->mount_point[0] = '\0';
     return out_of_resources(error) ? error : 0;
 }
 
 /* A dangling link, or a parent that is gone too, looks like a disk that is not there. */
-static int look_at_absent(struct job *job, struct sighting *sighting)
+static int probe_absent(struct task *task, struct probe *probe)
 {
-    struct pool *pool = job->pool;
+    struct pool *pool = task->pool;
     char parent[PATH_MAX];
     char leaf[PATH_MAX];
     char real[PATH_MAX];
-    path_split(job->site->path, parent, leaf);
+    path_split(task->site->path, parent, leaf);
     int error = BACKEND(pool, real_path, parent, real);
     if (!error)
-        error = path_join(sighting->real, real, leaf);
+        error = path_join(probe->real, real, leaf);
     if (error)
         return error;
-    error = BACKEND(pool, read_link, BY_PATH, sighting->real, real);
+    error = BACKEND(pool, read_link, BY_PATH, probe->real, real);
     if (error != -ENOENT)
         return error && error != -EINVAL ? error : -ENOENT;
-    sighting->sight = SIGHT_ABSENT;
-    error = find_mount_point(pool, sighting);
-    return error ? error : ground_examine(job, sighting);
+    probe->content = CONTENT_ABSENT;
+    error = find_mount_point(pool, probe);
+    return error ? error : probe_filesystem(task, probe);
 }
 
-static void drop_findings(struct pool *pool, struct sighting *sighting)
+static void clear_unlocked(struct pool *pool, struct probe *probe)
 {
     pool_lock(pool);
-    sighting_clear(sighting);
+    probe_clear(probe);
     pool_unlock(pool);
 }
 
-static int look_once(struct job *job, struct sighting *sighting)
+static int probe_once(struct task *task, struct probe *probe)
 {
-    struct pool *pool = job->pool;
+    struct pool *pool = task->pool;
     struct file_facts facts;
-    int error = BACKEND(pool, stat, BY_PATH, job->site->path, &facts);
-    job_progress(job);
+    int error = BACKEND(pool, stat, BY_PATH, task->site->path, &facts);
+    task_progress(task);
     if (error || facts.kind != KIND_FOLDER) {
-        drop_findings(pool, sighting);
-        return error == -ENOENT ? look_at_absent(job, sighting) : error ? error : -ENOTDIR;
+        clear_unlocked(pool, probe);
+        return error == -ENOENT ? probe_absent(task, probe) : error ? error : -ENOTDIR;
     }
     struct root *root;
-    error = root_open(pool, job->site, &facts, &root);
+    error = root_open(pool, task->site, &facts, &root);
     if (error)
         return error;
-    bool unmoved =
-        root == sighting->root && facts.changed == sighting->changed && sighting->mount_point[0];
+    bool unmoved = root == probe->root && facts.changed == probe->changed && probe->mount_point[0];
     pool_lock(pool);
-    root_drop(sighting->root);
+    root_drop(probe->root);
     pool_unlock(pool);
-    sighting->root = root;
-    sighting->changed = facts.changed;
-    sighting->device = facts.device;
-    sighting->inode = facts.inode;
-    sighting->is_private = (facts.ownership.mode & ALLPERMS) == PRIVATE_FOLDER;
+    probe->root = root;
+    probe->changed = facts.changed;
+    probe->device = facts.device;
+    probe->inode = facts.inode;
+    probe->is_private = (facts.ownership.mode & ALLPERMS) == PRIVATE_FOLDER;
 
-    error = take_inventory(job, sighting);
-    if (error || (unmoved && sighting->sight == SIGHT_LABELLED))
+    error = take_inventory(task, probe);
+    if (error || (unmoved && probe->content == CONTENT_LABELLED))
         return error;
-    error = BACKEND(pool, real_path, job->site->path, sighting->real);
+    error = BACKEND(pool, real_path, task->site->path, probe->real);
     if (!error)
-        error = find_mount_point(pool, sighting);
-    return error ? error : ground_examine(job, sighting);
+        error = find_mount_point(pool, probe);
+    return error ? error : probe_filesystem(task, probe);
 }
 
-/* Brings an earlier or an empty sighting up to date. Fails only for lack of resources. */
-int look_take(struct job *job, struct sighting *sighting)
+/* Brings an earlier or an empty probe up to date. Fails only for lack of resources. */
+int probe_take(struct task *task, struct probe *probe)
 {
-    int error = look_once(job, sighting);
+    int error = probe_once(task, probe);
     /* The directory may have been deleted or replaced between two calls. */
     for (int again = 1; error && !out_of_resources(error); again--) {
-        pool_lock(job->pool);
-        if (sighting->root && (error == -ENOENT || error == -ESTALE || error == -ENOTCONN))
-            root_unlist(sighting->root);
-        sighting_clear(sighting);
-        pool_unlock(job->pool);
+        pool_lock(task->pool);
+        if (probe->root && (error == -ENOENT || error == -ESTALE || error == -ENOTCONN))
+            root_unlist(probe->root);
+        probe_clear(probe);
+        pool_unlock(task->pool);
         if (!again) {
-            sighting->sight = SIGHT_UNREACHABLE;
-            sighting->error = error;
+            probe->content = CONTENT_UNREACHABLE;
+            probe->error = error;
             return 0;
         }
-        error = look_once(job, sighting);
+        error = probe_once(task, probe);
     }
     return error;
 }
 
-void sighting_clear(struct sighting *sighting)
+void probe_clear(struct probe *probe)
 {
-    root_drop(sighting->root);
-    buffer_drop(sighting->label);
-    memset(sighting, 0, offsetof(struct sighting, real));
-    sighting->real[0] = sighting->mount_point[0] = '\0';
+    root_drop(probe->root);
+    buffer_drop(probe->label);
+    memset(probe, 0, offsetof(struct probe, real));
+    probe->real[0] = probe->mount_point[0] = '\0';
 }
 
-void sighting_set_aside(struct sighting *sighting)
+void probe_set_aside(struct probe *probe)
 {
-    if (sighting->sight != SIGHT_LABELLED && sighting->sight != SIGHT_UNLABELLED)
+    if (probe->content != CONTENT_LABELLED && probe->content != CONTENT_UNLABELLED)
         return;
-    sighting->sight = sighting->label ? SIGHT_ASIDE : SIGHT_CLUTTERED;
-    root_drop(sighting->root);
-    buffer_drop(sighting->label);
-    sighting->root = NULL;
-    sighting->label = NULL;
+    probe->content = probe->label ? CONTENT_ASIDE : CONTENT_CLUTTERED;
+    root_drop(probe->root);
+    buffer_drop(probe->label);
+    probe->root = NULL;
+    probe->label = NULL;
 }
 
-/* Takes the sighting over. An open directory would keep the operator from unmounting its disk. */
-void look_deposit(struct job *job, struct sighting *sighting)
+/* Takes the probe over. An open directory would keep the operator from unmounting its disk. */
+void probe_record(struct task *task, struct probe *probe)
 {
-    struct pool *pool = job->pool;
-    struct site *site = job->site;
+    struct pool *pool = task->pool;
+    struct site *site = task->site;
     if (pool->closing) {
-        sighting_clear(sighting);
+        probe_clear(probe);
         return;
     }
-    if ((site->observed && !site->wanted) || scope_borrows(pool, sighting->real))
-        sighting_set_aside(sighting);
-    if (sighting->sight != SIGHT_LABELLED && sighting->sight != SIGHT_UNLABELLED) {
-        root_drop(sighting->root);
-        sighting->root = NULL;
+    if ((site->observed && !site->wanted) || scope_borrows(pool, probe->real))
+        probe_set_aside(probe);
+    if (probe->content != CONTENT_LABELLED && probe->content != CONTENT_UNLABELLED) {
+        root_drop(probe->root);
+        probe->root = NULL;
     }
-    const struct sighting *former = &site->sighting;
-    if (site->slot != NO_SLOT && former->label && sighting->label != former->label)
+    const struct probe *former = &site->probe;
+    if (site->slot != NO_SLOT && former->label && probe->label != former->label)
         node_renew(&pool->nodes[site->slot]);
 
     uint64_t now = pool_now(pool);
-    /* Once a member has settled, what changes in its folders is our own doing. */
-    bool steady = former->sight == sighting->sight && former->shape == sighting->shape &&
-                  (former->stamps == sighting->stamps || (sighting->current && site->settled));
+    /* Once a member is stable, what changes in its folders is our own doing. */
+    bool steady = former->content == probe->content && former->shape == probe->shape &&
+                  (former->stamps == probe->stamps || (probe->current && site->stable));
     if (!steady)
         site->steady_since = now;
-    site->settled = pool->opening || site->trusted ||
-                    (steady && (site->settled || now - site->steady_since >= SETTLING_TIME));
+    site->stable = pool->opening || site->trusted ||
+                   (steady && (site->stable || now - site->steady_since >= STABLE_TIME));
     site->trusted = false;
     site->hung = site->overdue > 0;
-    sighting_clear(&site->sighting);
-    site->sighting = *sighting;
+    probe_clear(&site->probe);
+    site->probe = *probe;
 }
 
-/* What a look is to do besides looking. */
+/* What a probe is to do besides reading. */
 struct duties {
     bool claim, unclaim, create_lock, mend, trial, beat;
     uint64_t label_changes, round;
 };
 
-static struct duties duties_of(const struct job *job, bool tending)
+static struct duties duties_of(const struct task *task, bool upkeep)
 {
-    const struct pool *pool = job->pool;
-    const struct site *site = job->site;
+    const struct pool *pool = task->pool;
+    const struct site *site = task->site;
     struct duties duties = {.label_changes = site->label_changes, .round = pool->round};
     const struct node *node = site->slot == NO_SLOT ? NULL : &pool->nodes[site->slot];
-    if (!node || !node->root || node->root != site->sighting.root || pool->access == POOL_PEEK ||
-        judge_sighting(pool, site->slot, &site->sighting) != VERDICT_ONLINE)
+    if (!node || !node->root || node->root != site->probe.root || pool->access == POOL_PEEK ||
+        classify_probe(pool, site->slot, &site->probe) != CATEGORY_ONLINE)
         return duties;
     duties.claim = pool->locking;
     duties.unclaim = !pool->locking;
     duties.create_lock = pool->opening;
-    if (tending && pool->access == POOL_EXCLUSIVE) {
-        duties.mend = (node->verdict == VERDICT_ONLINE || node->verdict == VERDICT_VANISHING) &&
-                      site->sighting.incomplete;
+    if (upkeep && pool->access == POOL_EXCLUSIVE) {
+        duties.mend = (node->category == CATEGORY_ONLINE || node->category == CATEGORY_VANISHING) &&
+                      site->probe.incomplete;
         duties.beat = node->promised;
         duties.trial = health_trial_due(node, pool_now(pool));
     }
@@ -382,11 +381,12 @@ static struct duties duties_of(const struct job *job, bool tending)
 }
 
 /* Returns whether there is more to see now. */
-static bool tend(struct job *job, const struct duties *duties, struct root *root, unsigned slot)
+static bool do_upkeep(struct task *task, const struct duties *duties, struct root *root,
+                      unsigned slot)
 {
-    struct pool *pool = job->pool;
+    struct pool *pool = task->pool;
     if (duties->beat)
-        pulse_beat(root);
+        heartbeat_beat(root);
     if (duties->trial) {
         int error = contents_try(root, TRIAL_FILE);
         BACKEND(pool, unlink, root->handle, TRIAL_FILE);
@@ -397,7 +397,7 @@ static bool tend(struct job *job, const struct duties *duties, struct root *root
     if (!duties->mend)
         return false;
     root_claim(root, true);
-    int error = contents_make_folders(job, root);
+    int error = contents_make_folders(task, root);
     pool_lock(pool);
     if (!error)
         node_renew(&pool->nodes[slot]);
@@ -406,56 +406,56 @@ static bool tend(struct job *job, const struct duties *duties, struct root *root
 }
 
 /* The lock is taken first, so that the label is read under it. */
-static int look(struct job *job, bool tending, bool *again)
+static int probe_site(struct task *task, bool upkeep, bool *again)
 {
-    struct pool *pool = job->pool;
-    struct site *site = job->site;
+    struct pool *pool = task->pool;
+    struct site *site = task->site;
     pool_lock(pool);
-    struct duties duties = duties_of(job, tending);
-    struct sighting sighting = site->sighting;
-    struct root *root = root_hold(root_hold(sighting.root));
-    if (sighting.label)
-        buffer_hold(sighting.label);
+    struct duties duties = duties_of(task, upkeep);
+    struct probe probe = site->probe;
+    struct root *root = root_hold(root_hold(probe.root));
+    if (probe.label)
+        buffer_hold(probe.label);
     pool_unlock(pool);
 
     int error = duties.claim ? root_claim(root, duties.create_lock) : 0;
     if (duties.unclaim)
         root_unclaim(root);
     if (!out_of_resources(error))
-        error = look_take(job, &sighting);
+        error = probe_take(task, &probe);
 
     pool_lock(pool);
     /* The label that we read may be the one that another lane has just replaced. */
     bool valid =
         !error && site->label_changes == duties.label_changes && !(site->label_changes & 1);
-    bool unchanged = valid && sighting.root == root && sighting.label == site->sighting.label;
+    bool unchanged = valid && probe.root == root && probe.label == site->probe.label;
     if (valid) {
-        look_deposit(job, &sighting);
+        probe_record(task, &probe);
         site->round = duties.round;
     } else {
-        sighting_clear(&sighting);
+        probe_clear(&probe);
     }
     unsigned slot = site->slot;
-    duties.mend &= site->settled && site->sighting.incomplete;
+    duties.mend &= site->stable && site->probe.incomplete;
     pool_unlock(pool);
 
-    *again = unchanged && slot != NO_SLOT && tend(job, &duties, root, slot);
+    *again = unchanged && slot != NO_SLOT && do_upkeep(task, &duties, root, slot);
     pool_lock(pool);
     root_drop(root);
-    if (job->batch->abandoned || job->overdue)
-        pool_judge(pool);
+    if (task->batch->abandoned || task->overdue)
+        classify_nodes(pool);
     pool_unlock(pool);
     return error;
 }
 
-int look_chore(struct job *job)
+int probe_task(struct task *task)
 {
-    return look(job, false, &(bool){false});
+    return probe_site(task, false, &(bool){false});
 }
 
-int tending_look_chore(struct job *job)
+int upkeep_probe_task(struct task *task)
 {
     bool again = false;
-    int error = look(job, true, &again);
-    return again ? look_chore(job) : error;
+    int error = probe_site(task, true, &again);
+    return again ? probe_task(task) : error;
 }

@@ -1,18 +1,18 @@
-/* A survey reads VOLUME, looks at every site in parallel, and has the judge decide. */
+/* A rescan reads VOLUME, probes every site in parallel, and classifies what it finds. */
 #include "node/internal.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-static bool can_take_look(struct pool *pool, struct site *site)
+static bool can_take_probe(struct pool *pool, struct site *site)
 {
     const struct queue *queue = &site->queues[LANE_WATCH];
     site_expire(pool, site, pool_now(pool));
-    return site->overdue == 0 && !queue_holds(queue, look_chore) &&
-           !queue_holds(queue, tending_look_chore) && !queue_holds(queue, furnish_chore);
+    return site->overdue == 0 && !queue_holds(queue, probe_task) &&
+           !queue_holds(queue, upkeep_probe_task) && !queue_holds(queue, format_task);
 }
 
-static int scan_volume(struct pool *pool, enum survey kind)
+static int scan_volume(struct pool *pool, enum rescan_kind kind)
 {
     site_expire(pool, pool->home, pool_now(pool));
     if (!pool->has_volume || queue_busy(&pool->home->queues[LANE_WATCH]))
@@ -20,12 +20,12 @@ static int scan_volume(struct pool *pool, enum survey kind)
     struct batch *batch = batch_new(pool, 1);
     if (!batch)
         return -ENOMEM;
-    batch->patient = kind == SURVEY_PATIENT;
-    bool mends = kind == SURVEY_TEND && pool->promising;
-    const struct job *job = batch_chore(batch, pool->home, LANE_WATCH, PACE_LOOK,
-                                        mends ? settled_links_chore : scan_chore);
+    batch->patient = kind == RESCAN_PATIENT;
+    bool mends = kind == RESCAN_UPKEEP && pool->promising;
+    const struct task *task = batch_add_task(batch, pool->home, LANE_WATCH, PACE_PROBE,
+                                             mends ? stable_links_task : scan_task);
     batch_await(batch, skip_any, NULL);
-    int error = job->outcome.error;
+    int error = task->outcome.error;
     batch_abandon(batch);
     return out_of_resources(error) ? error : 0;
 }
@@ -35,13 +35,13 @@ static int choose_sites(struct pool *pool)
 {
     struct site *placed[MAX_NODES] = {0};
     struct site *former[MAX_NODES] = {0};
-    for (unsigned slot = 0; slot < pool->charter.roster.slots; slot++) {
+    for (unsigned slot = 0; slot < pool->label.roster.slots; slot++) {
         char path[PATH_MAX];
         if (node_set_has(pool->members, slot) &&
-            place_resolve(pool, pool->charter.places[slot].path, path) &&
+            place_resolve(pool, pool->label.places[slot].path, path) &&
             !(placed[slot] = site_get(pool, path)))
             return -ENOMEM;
-        const char *former_path = pool->charter.notes[slot].former;
+        const char *former_path = pool->label.notes[slot].former;
         if (former_path && !(former[slot] = site_observe(pool, former_path)))
             return -ENOMEM;
     }
@@ -52,7 +52,7 @@ static int choose_sites(struct pool *pool)
     for (size_t i = 0; i < pool->entries.count; i++)
         if (pool->entries.items[i].site)
             pool->entries.items[i].site->wanted = true;
-    for (unsigned slot = 0; slot < pool->charter.roster.slots; slot++) {
+    for (unsigned slot = 0; slot < pool->label.roster.slots; slot++) {
         if (placed[slot])
             placed[slot]->wanted = true;
         if (former[slot])
@@ -60,12 +60,12 @@ static int choose_sites(struct pool *pool)
     }
     for (size_t i = 0; i < pool->sites.count; i++) {
         struct site *site = pool->sites.items[i];
-        if (site->wanted || site->vetted)
+        if (site->wanted || site->checked)
             continue;
         if (site->observed)
-            sighting_set_aside(&site->sighting);
+            probe_set_aside(&site->probe);
         else
-            sighting_clear(&site->sighting);
+            probe_clear(&site->probe);
     }
     return 0;
 }
@@ -73,52 +73,52 @@ static int choose_sites(struct pool *pool)
 static bool unclaimed(const struct pool *pool, const struct site *site)
 {
     return pool->locking && site->slot != NO_SLOT &&
-           pool->nodes[site->slot].verdict == VERDICT_UNCLAIMED;
+           pool->nodes[site->slot].category == CATEGORY_UNCLAIMED;
 }
 
-/* With `unfinished`, only at sites that the judge has just chosen or come to know of. */
-static int look_around(struct pool *pool, enum survey kind, bool unfinished)
+/* With `unfinished`, only at sites that were just given a slot, or have just become known. */
+static int probe_sites(struct pool *pool, enum rescan_kind kind, bool unfinished)
 {
     int error = choose_sites(pool);
     struct batch *batch = error ? NULL : batch_new(pool, pool->sites.count);
     if (!batch)
         return -ENOMEM;
-    batch->patient = kind == SURVEY_PATIENT;
+    batch->patient = kind == RESCAN_PATIENT;
     for (size_t i = 0; i < pool->sites.count; i++) {
         struct site *site = pool->sites.items[i];
-        bool due = !unfinished || unclaimed(pool, site) || site->sighting.sight == SIGHT_NONE;
-        if ((site->wanted || site->observed) && due && can_take_look(pool, site))
-            batch_chore(batch, site, LANE_WATCH, PACE_LOOK,
-                        kind == SURVEY_TEND ? tending_look_chore : look_chore);
+        bool due = !unfinished || unclaimed(pool, site) || site->probe.content == CONTENT_NONE;
+        if ((site->wanted || site->observed) && due && can_take_probe(pool, site))
+            batch_add_task(batch, site, LANE_WATCH, PACE_PROBE,
+                           kind == RESCAN_UPKEEP ? upkeep_probe_task : probe_task);
     }
     batch_await(batch, skip_any, NULL);
     for (size_t i = 0; i < batch->count; i++)
-        if (out_of_resources(batch->jobs[i].outcome.error))
-            error = batch->jobs[i].outcome.error;
+        if (out_of_resources(batch->tasks[i].outcome.error))
+            error = batch->tasks[i].outcome.error;
     if (!unfinished || batch->count > 0)
-        pool_judge(pool);
+        classify_nodes(pool);
     batch_abandon(batch);
     return error;
 }
 
 /* Fails only for lack of resources, and then leaves some nodes as they were last seen. */
-int pool_survey(struct pool *pool, enum survey kind)
+int rescan(struct pool *pool, enum rescan_kind kind)
 {
     pool->round++;
     int scanned = scan_volume(pool, kind);
-    int looked = look_around(pool, kind, false);
-    int finished = look_around(pool, kind, true);
-    return scanned ? scanned : looked ? looked : finished;
+    int probed = probe_sites(pool, kind, false);
+    int finished = probe_sites(pool, kind, true);
+    return scanned ? scanned : probed ? probed : finished;
 }
 
 void pool_probe(struct pool *pool)
 {
-    pthread_mutex_lock(&pool->survey_mutex);
+    pthread_mutex_lock(&pool->rescan_mutex);
     pool_lock(pool);
-    pool_survey(pool, SURVEY_TEND);
+    rescan(pool, RESCAN_UPKEEP);
     promise_refresh(pool);
     pool_leave(pool);
-    pthread_mutex_unlock(&pool->survey_mutex);
+    pthread_mutex_unlock(&pool->rescan_mutex);
 }
 
 static bool same_roster(const struct roster *a, const struct roster *b)
@@ -140,16 +140,16 @@ static int adopt(struct pool *pool, struct roster *roster)
     int error = places_adopt(pool, roster, &moved);
     if (error)
         return error;
-    roster_clear(&pool->charter.roster);
-    pool->charter.roster = *roster;
+    roster_clear(&pool->label.roster);
+    pool->label.roster = *roster;
     *roster = (struct roster){0};
-    pool->charter.head.revision++;
-    pool->members = roster_members(&pool->charter.roster);
-    pool_judge(pool);
+    pool->label.head.revision++;
+    pool->members = roster_members(&pool->label.roster);
+    classify_nodes(pool);
     if (moved)
-        pool_survey(pool, SURVEY_PATIENT);
+        rescan(pool, RESCAN_PATIENT);
     else
-        look_around(pool, SURVEY_PATIENT, true);
+        probe_sites(pool, RESCAN_PATIENT, true);
     return 0;
 }
 
@@ -159,12 +159,12 @@ int pool_adopt(struct pool *pool, const struct roster *roster)
     int error = roster_copy(&copy, roster);
     if (error)
         return error;
-    pthread_mutex_lock(&pool->survey_mutex);
+    pthread_mutex_lock(&pool->rescan_mutex);
     pool_lock(pool);
-    if (!same_roster(&pool->charter.roster, &copy))
+    if (!same_roster(&pool->label.roster, &copy))
         error = adopt(pool, &copy);
     pool_leave(pool);
-    pthread_mutex_unlock(&pool->survey_mutex);
+    pthread_mutex_unlock(&pool->rescan_mutex);
     roster_clear(&copy);
     return error;
 }

@@ -9,10 +9,10 @@
 
 static const struct id *files_of(const struct pool *pool, const struct site *site)
 {
-    const struct sighting *sighting = &site->sighting;
-    bool known = sighting->sight == SIGHT_CLUTTERED && scope_names(pool, site) &&
-                 !id_equal(&sighting->files_of, &(struct id){0});
-    return known ? &sighting->files_of : NULL;
+    const struct probe *probe = &site->probe;
+    bool known = probe->content == CONTENT_CLUTTERED && scope_names(pool, site) &&
+                 !id_equal(&probe->files_of, &(struct id){0});
+    return known ? &probe->files_of : NULL;
 }
 
 const struct id *unlabelled_volume(const struct pool *pool)
@@ -35,10 +35,10 @@ const struct id *unlabelled_volume(const struct pool *pool)
 
 static int suppose_member(struct pool *pool, unsigned slot, const char *place)
 {
-    struct roster *roster = &pool->charter.roster;
+    struct roster *roster = &pool->label.roster;
     roster->members[slot] = (struct member){.role = MEMBER_ACTIVE, .voter = true};
     roster->slots = slot + 1;
-    return place_set(&pool->charter.places[slot], place, NULL);
+    return place_set(&pool->label.places[slot], place, NULL);
 }
 
 int unlabelled_start(struct pool *pool, struct id volume)
@@ -49,11 +49,11 @@ int unlabelled_start(struct pool *pool, struct id volume)
             error = suppose_member(pool, slot, NODE_NAME(slot));
     if (error)
         return error;
-    pool->charter.head.volume = volume;
-    pool->charter.head.format = LABEL_FORMAT;
-    pool->members = roster_members(&pool->charter.roster);
+    pool->label.head.volume = volume;
+    pool->label.head.format = LABEL_FORMAT;
+    pool->members = roster_members(&pool->label.roster);
     pool->identified = pool->unlabelled = true;
-    return pool_survey(pool, SURVEY_PATIENT);
+    return rescan(pool, RESCAN_PATIENT);
 }
 
 static bool gives_path(const struct roster *roster, const char *path)
@@ -73,7 +73,7 @@ int unlabelled_adopt(struct pool *pool, const struct roster *roster)
     EACH_NODE (slot, roster_members(roster)) {
         const char *path = pool->has_volume ? NULL : roster->members[slot].path;
         if (!error)
-            error = place_set(&pool->charter.places[slot], path ? path : NODE_NAME(slot), NULL);
+            error = place_set(&pool->label.places[slot], path ? path : NODE_NAME(slot), NULL);
     }
     return error;
 }

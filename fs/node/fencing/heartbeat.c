@@ -6,19 +6,19 @@
 
 #include "base/bytes.h"
 
-#define PULSE_SIZE (ID_SIZE + 8)
+#define HEARTBEAT_SIZE (ID_SIZE + 8)
 /* A little under two probes. */
-#define PULSE_PERIOD (900 * MILLISECOND)
+#define HEARTBEAT_PERIOD (900 * MILLISECOND)
 /* After this long without a beat, the writer is taken for dead. */
 #define SILENCE (5 * SECOND)
 
 /* Closing is what sends the bytes to an NFS server. A beat that fails is merely not heard. */
-static void write_pulse(struct root *root, const struct pulse *pulse)
+static void write_heartbeat(struct root *root, const struct heartbeat *heartbeat)
 {
-    unsigned char bytes[PULSE_SIZE];
+    unsigned char bytes[HEARTBEAT_SIZE];
     struct encoder encoder = encoder_over(bytes, sizeof bytes);
-    put_bytes(&encoder, pulse->token.bytes, ID_SIZE);
-    put_u64(&encoder, pulse->beats);
+    put_bytes(&encoder, heartbeat->token.bytes, ID_SIZE);
+    put_u64(&encoder, heartbeat->beats);
     int file = BACKEND(root->pool, open, root->handle, LOCK_FILE, OPEN_WRITE);
     if (file < 0)
         return;
@@ -26,63 +26,63 @@ static void write_pulse(struct root *root, const struct pulse *pulse)
     BACKEND(root->pool, close, file);
 }
 
-static int read_pulse(struct root *root, struct pulse *pulse)
+static int read_heartbeat(struct root *root, struct heartbeat *heartbeat)
 {
     int file = BACKEND(root->pool, open, root->handle, LOCK_FILE, OPEN_READ);
     if (file < 0)
         return file;
-    unsigned char bytes[PULSE_SIZE];
+    unsigned char bytes[HEARTBEAT_SIZE];
     ssize_t count = read_fully(root->pool, file, bytes, sizeof bytes, 0);
     BACKEND(root->pool, close, file);
     if (count < 0)
         return (int)count;
     struct decoder decoder = decoder_over(bytes, (size_t)count);
-    take_bytes(&decoder, pulse->token.bytes, ID_SIZE);
-    pulse->beats = take_u64(&decoder);
+    take_bytes(&decoder, heartbeat->token.bytes, ID_SIZE);
+    heartbeat->beats = take_u64(&decoder);
     return decoder.failed ? -EBADMSG : 0;
 }
 
-void pulse_beat(struct root *root)
+void heartbeat_beat(struct root *root)
 {
     struct pool *pool = root->pool;
     pool_lock(pool);
     uint64_t now = pool_now(pool);
     bool due = root->filesystem.shared && !pool->superseded && !pool->closing &&
-               (root->beats == 0 || now - root->beaten >= PULSE_PERIOD);
+               (root->beats == 0 || now - root->beaten >= HEARTBEAT_PERIOD);
     if (due) {
         root->beats++;
         root->beaten = now;
     }
-    struct pulse pulse = {pool->charter.head.owner.token, root->beats};
+    struct heartbeat heartbeat = {pool->label.head.owner.token, root->beats};
     pool_unlock(pool);
     if (due)
-        write_pulse(root, &pulse);
+        write_heartbeat(root, &heartbeat);
 }
 
-void pulse_stop(struct root *root)
+void heartbeat_stop(struct root *root)
 {
     struct pool *pool = root->pool;
     pool_lock(pool);
     bool due = root->beats > 0 && pool->closing && !pool->superseded;
-    struct pulse pulse = {pool->charter.head.owner.token, 0};
+    struct heartbeat heartbeat = {pool->label.head.owner.token, 0};
     pool_unlock(pool);
     if (due)
-        write_pulse(root, &pulse);
+        write_heartbeat(root, &heartbeat);
 }
 
-void pulse_listen(struct root *root)
+void heartbeat_listen(struct root *root)
 {
-    struct pulse pulse = {0};
-    if (read_pulse(root, &pulse))
+    struct heartbeat heartbeat = {0};
+    if (read_heartbeat(root, &heartbeat))
         return;
     pool_lock(root->pool);
-    if (!id_equal(&pulse.token, &root->first_heard.token))
-        root->first_heard = pulse;
-    root->last_heard = pulse;
+    if (!id_equal(&heartbeat.token, &root->first_heard.token))
+        root->first_heard = heartbeat;
+    root->last_heard = heartbeat;
     pool_unlock(root->pool);
 }
 
-enum presence pulse_judge(struct pool *pool, const struct owner *owner)
+enum presence heartbeat_presence(struct pool *pool, const struct owner *owner)
 {
     enum presence presence = OWNER_GONE;
     EACH_NODE (slot, pool->readable) {

@@ -7,14 +7,14 @@
 /* What a lane that has fallen behind may hold for callers who no longer wait. */
 #define MOST_BACKLOG (16 * MIB)
 #define DEADLINE_CHECK (250 * MILLISECOND)
-#define SPARE_CHECK (20 * MILLISECOND)
+#define GRACE_CHECK (20 * MILLISECOND)
 #define GATHERED_WRITES 4
 
 struct batch *batch_new(struct pool *pool, size_t capacity)
 {
-    if (capacity > (SIZE_MAX - sizeof(struct batch)) / sizeof(struct job))
+    if (capacity > (SIZE_MAX - sizeof(struct batch)) / sizeof(struct task))
         return NULL;
-    struct batch *batch = malloc(sizeof *batch + capacity * sizeof(struct job));
+    struct batch *batch = malloc(sizeof *batch + capacity * sizeof(struct task));
     if (!batch)
         return NULL;
     *batch = (struct batch){.pool = pool, .references = 1, .capacity = capacity};
@@ -32,33 +32,33 @@ static void batch_release(struct batch *batch)
     if (--batch->references > 0)
         return;
     for (size_t i = 0; i < batch->count; i++)
-        free(batch->jobs[i].files);
+        free(batch->tasks[i].files);
     pthread_cond_destroy(&batch->wake);
     pool_release(batch->pool);
     free(batch->payload);
     free(batch);
 }
 
-static bool pending(const struct job *job)
+static bool pending(const struct task *task)
 {
-    return job->outcome.error == -EINPROGRESS;
+    return task->outcome.error == -EINPROGRESS;
 }
 
-void job_end(struct job *job, int error)
+void task_end(struct task *task, int error)
 {
-    struct batch *batch = job->batch;
-    if (!pending(job))
+    struct batch *batch = task->batch;
+    if (!pending(task))
         return;
-    job->outcome.error = error == -EINPROGRESS ? -EIO : error;
+    task->outcome.error = error == -EINPROGRESS ? -EIO : error;
     if (!error) {
-        job->outcome.length = job->length;
-        job->outcome.files = job->files;
-        if (job->queue && job->prompt)
-            batch->longest = larger(batch->longest, pool_now(job->pool) - job->queued);
+        task->outcome.length = task->length;
+        task->outcome.files = task->files;
+        if (task->queue && task->prompt)
+            batch->longest = larger(batch->longest, pool_now(task->pool) - task->queued);
     }
     batch->pending--;
-    batch->pending_prompt -= job->prompt;
-    if (job->queue && (batch->pending == 0 || (job->prompt && batch->pending_prompt == 0)))
+    batch->pending_prompt -= task->prompt;
+    if (task->queue && (batch->pending == 0 || (task->prompt && batch->pending_prompt == 0)))
         pthread_cond_signal(&batch->wake);
     if (batch->pending == 0 && batch->challenger) {
         batch->challenger->outrun = true;
@@ -66,35 +66,35 @@ void job_end(struct job *job, int error)
     }
 }
 
-static bool is_write(const struct job *job)
+static bool is_write(const struct task *task)
 {
-    return !job->chore && job->call.verb == CALL_WRITE;
+    return !task->run && task->call.verb == CALL_WRITE;
 }
 
-static bool is_read(const struct job *job)
+static bool is_read(const struct task *task)
 {
-    return (!job->chore || job->chore == former_read_chore) && job->call.verb == CALL_READ;
+    return (!task->run || task->run == former_read_task) && task->call.verb == CALL_READ;
 }
 
-void job_release(struct job *job)
+void task_release(struct task *task)
 {
-    if (job->queue)
-        job->queue->backlog -= job->backlog;
-    if (job->raced)
-        job->site->raced--;
-    if (job->root && is_write(job))
-        job->root->bytes_ended += job->call.length;
-    job->queue = NULL;
-    buffer_drop(job->call.buffer);
-    root_drop(job->root);
-    batch_release(job->batch);
+    if (task->queue)
+        task->queue->backlog -= task->backlog;
+    if (task->raced)
+        task->site->raced--;
+    if (task->root && is_write(task))
+        task->root->bytes_ended += task->call.length;
+    task->queue = NULL;
+    buffer_drop(task->call.buffer);
+    root_drop(task->root);
+    batch_release(task->batch);
 }
 
-static struct job *job_new(struct batch *batch, struct site *site, unsigned slot, enum pace pace)
+static struct task *task_new(struct batch *batch, struct site *site, unsigned slot, enum pace pace)
 {
     assert(batch->count < batch->capacity);
-    struct job *job = &batch->jobs[batch->count++];
-    *job = (struct job){
+    struct task *task = &batch->tasks[batch->count++];
+    *task = (struct task){
         .pool = batch->pool,
         .batch = batch,
         .site = site,
@@ -104,47 +104,47 @@ static struct job *job_new(struct batch *batch, struct site *site, unsigned slot
     };
     batch->references++;
     batch->pending++;
-    batch->pending_prompt += job->prompt;
-    return job;
+    batch->pending_prompt += task->prompt;
+    return task;
 }
 
-static void bind_to_node(struct job *job)
+static void bind_to_node(struct task *task)
 {
-    const struct node *node = &job->pool->nodes[job->outcome.slot];
-    job->root = root_hold(node->root);
-    job->tenure = node->tenure;
+    const struct node *node = &task->pool->nodes[task->outcome.slot];
+    task->root = root_hold(node->root);
+    task->tenure = node->tenure;
 }
 
-static void end_at_once(struct job *job, int error)
+static void end_at_once(struct task *task, int error)
 {
-    job_end(job, error);
-    job_release(job);
+    task_end(task, error);
+    task_release(task);
 }
 
-static struct queue *enqueue(struct job *job, unsigned lane)
+static struct queue *enqueue(struct task *task, unsigned lane)
 {
-    job->queue = &job->site->queues[lane];
-    job->queued = pool_now(job->pool);
-    queue_submit(job);
-    return job->queue;
+    task->queue = &task->site->queues[lane];
+    task->queued = pool_now(task->pool);
+    queue_submit(task);
+    return task->queue;
 }
 
-struct job *batch_chore(struct batch *batch, struct site *site, unsigned lane, enum pace pace,
-                        chore_fn *chore)
+struct task *batch_add_task(struct batch *batch, struct site *site, unsigned lane, enum pace pace,
+                            task_fn *run)
 {
-    struct job *job = job_new(batch, site, NO_SLOT, pace);
-    job->chore = chore;
-    pthread_cond_signal(&enqueue(job, lane)->work);
-    return job;
+    struct task *task = task_new(batch, site, NO_SLOT, pace);
+    task->run = run;
+    pthread_cond_signal(&enqueue(task, lane)->work);
+    return task;
 }
 
-struct job *batch_node_chore(struct batch *batch, unsigned slot, unsigned lane, enum pace pace,
-                             chore_fn *chore)
+struct task *batch_add_node_task(struct batch *batch, unsigned slot, unsigned lane, enum pace pace,
+                                 task_fn *run)
 {
-    struct job *job = batch_chore(batch, batch->pool->nodes[slot].site, lane, pace, chore);
-    job->outcome.slot = slot;
-    bind_to_node(job);
-    return job;
+    struct task *task = batch_add_task(batch, batch->pool->nodes[slot].site, lane, pace, run);
+    task->outcome.slot = slot;
+    bind_to_node(task);
+    return task;
 }
 
 static enum pace pace_of(enum verb verb)
@@ -174,42 +174,42 @@ static int refusal(const struct pool *pool, unsigned slot, const struct call *ca
 }
 
 /* Returns the queue to wake, if any. */
-static struct queue *start_call(struct job *job)
+static struct queue *start_call(struct task *task)
 {
-    const struct call *call = &job->call;
-    int error = refusal(job->pool, job->outcome.slot, call);
+    const struct call *call = &task->call;
+    int error = refusal(task->pool, task->outcome.slot, call);
     if (error) {
-        end_at_once(job, error);
+        end_at_once(task, error);
         return NULL;
     }
-    bind_to_node(job);
-    if (is_write(job))
-        job->root->bytes_accepted += call->length;
+    bind_to_node(task);
+    if (is_write(task))
+        task->root->bytes_accepted += call->length;
     if (call->verb == CALL_READ)
-        health_note_read(job->pool);
+        health_note_read(task->pool);
     /* In the other lanes a read keeps its turn. */
     if (call->verb == CALL_READ &&
-        (call->lane == LANE_READ || !queue_busy(&job->site->queues[call->lane])) &&
-        call_read_cached(job)) {
-        end_at_once(job, 0);
+        (call->lane == LANE_READ || !queue_busy(&task->site->queues[call->lane])) &&
+        call_read_cached(task)) {
+        end_at_once(task, 0);
         return NULL;
     }
-    if (job->site->hung) {
-        end_at_once(job, -ETIMEDOUT);
+    if (task->site->hung) {
+        end_at_once(task, -ETIMEDOUT);
         return NULL;
     }
-    return enqueue(job, call->lane);
+    return enqueue(task, call->lane);
 }
 
-static struct queue *start_former_read(struct job *job)
+static struct queue *start_former_read(struct task *task)
 {
-    assert(job->call.verb == CALL_READ);
-    if (!job->site || job->site->hung) {
-        end_at_once(job, job->site ? -ETIMEDOUT : -ENOTCONN);
+    assert(task->call.verb == CALL_READ);
+    if (!task->site || task->site->hung) {
+        end_at_once(task, task->site ? -ETIMEDOUT : -ENOTCONN);
         return NULL;
     }
-    job->chore = former_read_chore;
-    return enqueue(job, job->call.lane);
+    task->run = former_read_task;
+    return enqueue(task, task->call.lane);
 }
 
 size_t batch_add(struct batch *batch, unsigned slot, const struct call *call)
@@ -223,11 +223,12 @@ size_t batch_add(struct batch *batch, unsigned slot, const struct call *call)
     pool_lock(pool);
     const struct node *node = &pool->nodes[slot];
     bool former = call->flags & CALL_FORMER;
-    struct job *job = job_new(batch, former ? node->former : node->site, slot, pace_of(call->verb));
-    job->call = *call;
+    struct task *task =
+        task_new(batch, former ? node->former : node->site, slot, pace_of(call->verb));
+    task->call = *call;
     if (call->buffer)
         buffer_hold(call->buffer);
-    struct queue *queue = former ? start_former_read(job) : start_call(job);
+    struct queue *queue = former ? start_former_read(task) : start_call(task);
     bool asleep = queue && queue->idle > 0 &&
                   (!(call->flags & CALL_GATHER) || queue->waiting >= GATHERED_WRITES);
     pool_leave(pool);
@@ -246,7 +247,7 @@ struct outcome batch_outcome(struct batch *batch, size_t index)
 {
     assert(index < batch->count);
     pool_lock(batch->pool);
-    struct outcome outcome = batch->jobs[index].outcome;
+    struct outcome outcome = batch->tasks[index].outcome;
     pool_unlock(batch->pool);
     return outcome;
 }
@@ -254,9 +255,9 @@ struct outcome batch_outcome(struct batch *batch, size_t index)
 static struct node_set unended_nodes(const struct batch *batch, bool or_failed)
 {
     struct node_set nodes = {0};
-    for (const struct job *job = batch->jobs; job < batch->jobs + batch->count; job++)
-        if (job->outcome.slot != NO_SLOT && job->outcome.error && (pending(job) || or_failed))
-            node_set_add(&nodes, job->outcome.slot);
+    for (const struct task *task = batch->tasks; task < batch->tasks + batch->count; task++)
+        if (task->outcome.slot != NO_SLOT && task->outcome.error && (pending(task) || or_failed))
+            node_set_add(&nodes, task->outcome.slot);
     return nodes;
 }
 
@@ -268,11 +269,11 @@ struct node_set batch_pending(struct batch *batch)
     return nodes;
 }
 
-/* How long until some pending job may have become late; 0 if all are. */
+/* How long until some pending task may have become late; 0 if all are. */
 static uint64_t grace_left(const struct batch *batch, uint64_t now)
 {
-    for (const struct job *job = batch->jobs; job < batch->jobs + batch->count; job++) {
-        uint64_t grace = pending(job) ? health_grace(job, now) : 0;
+    for (const struct task *task = batch->tasks; task < batch->tasks + batch->count; task++) {
+        uint64_t grace = pending(task) ? health_grace(task, now) : 0;
         if (grace > 0)
             return grace;
     }
@@ -285,17 +286,17 @@ static bool give_up(struct batch *batch, batch_skip_fn *can_skip, void *context,
     pool_unlock(batch->pool);
     bool agreed = can_skip(context, absent);
     pool_lock(batch->pool);
-    for (struct job *job = batch->jobs; agreed && job < batch->jobs + batch->count; job++)
-        if (pending(job))
-            health_give_up(job, now);
+    for (struct task *task = batch->tasks; agreed && task < batch->tasks + batch->count; task++)
+        if (pending(task))
+            health_give_up(task, now);
     return agreed;
 }
 
 static void wake_for_gathered(const struct batch *batch)
 {
-    for (const struct job *job = batch->jobs; job < batch->jobs + batch->count; job++)
-        if (pending(job) && (job->call.flags & CALL_GATHER))
-            pthread_cond_signal(&job->queue->work);
+    for (const struct task *task = batch->tasks; task < batch->tasks + batch->count; task++)
+        if (pending(task) && (task->call.flags & CALL_GATHER))
+            pthread_cond_signal(&task->queue->work);
 }
 
 struct node_set batch_await(struct batch *batch, batch_skip_fn *can_skip, void *context)
@@ -308,14 +309,14 @@ struct node_set batch_await(struct batch *batch, batch_skip_fn *can_skip, void *
         uint64_t grace = can_skip ? grace_left(batch, now) : UINT64_MAX;
         if (grace == 0 && give_up(batch, can_skip, context, now))
             break;
-        /* A grace can end early and unannounced: its job ends, or its node is found slow. */
-        uint64_t nap = can_skip ? SPARE_CHECK : DEADLINE_CHECK;
+        /* A grace can end early and unannounced: its task ends, or its node is found slow. */
+        uint64_t nap = can_skip ? GRACE_CHECK : DEADLINE_CHECK;
         if (batch->pending > 0 && !batch->outrun)
             pool_nap(pool, &batch->wake, grace ? smaller(grace, nap) : nap);
         now = pool_now(pool);
         for (size_t i = 0; i < batch->count; i++)
-            if (pending(&batch->jobs[i]))
-                site_expire(pool, batch->jobs[i].site, now);
+            if (pending(&batch->tasks[i]))
+                site_expire(pool, batch->tasks[i].site, now);
     }
     return unended_nodes(batch, false);
 }
@@ -364,14 +365,14 @@ void batch_abandon(struct batch *batch)
     part(batch);
     part(batch->challenger);
     wake_for_gathered(batch);
-    size_t share = batch->pending ? batch->capacity * sizeof(struct job) / batch->pending : 0;
-    for (struct job *job = batch->jobs; job < batch->jobs + batch->count; job++) {
-        if (pending(job) && is_read(job))
-            queue_withdraw(job);
-        if (!pending(job))
+    size_t share = batch->pending ? batch->capacity * sizeof(struct task) / batch->pending : 0;
+    for (struct task *task = batch->tasks; task < batch->tasks + batch->count; task++) {
+        if (pending(task) && is_read(task))
+            queue_withdraw(task);
+        if (!pending(task))
             continue;
-        job->backlog = share + (job->call.buffer ? job->call.buffer->size : 0);
-        job->queue->backlog += job->backlog;
+        task->backlog = share + (task->call.buffer ? task->call.buffer->size : 0);
+        task->queue->backlog += task->backlog;
     }
     batch_release(batch);
 }
@@ -388,22 +389,22 @@ void batch_free(struct batch *batch)
     pool_release(pool);
 }
 
-int site_run(struct pool *pool, struct site *site, chore_fn *chore, struct errand *errand)
+int site_run(struct pool *pool, struct site *site, task_fn *run, struct setup_context *context)
 {
     if (site->overdue > 0)
         return -ETIMEDOUT;
     struct batch *batch = batch_new(pool, 1);
     if (!batch)
         return -ENOMEM;
-    batch->payload = malloc(sizeof *errand);
+    batch->payload = malloc(sizeof *context);
     int error = -ENOMEM;
     if (batch->payload) {
-        *(struct errand *)batch->payload = errand ? *errand : (struct errand){0};
-        const struct job *job = batch_chore(batch, site, LANE_WATCH, PACE_OTHER, chore);
+        *(struct setup_context *)batch->payload = context ? *context : (struct setup_context){0};
+        const struct task *task = batch_add_task(batch, site, LANE_WATCH, PACE_OTHER, run);
         batch_await(batch, NULL, NULL);
-        error = job->outcome.error;
-        if (errand && !job->overdue)
-            *errand = *(struct errand *)batch->payload;
+        error = task->outcome.error;
+        if (context && !task->overdue)
+            *context = *(struct setup_context *)batch->payload;
     }
     batch_abandon(batch);
     return error;

@@ -63,36 +63,36 @@ static void *bytes_of(const struct call *call)
  * The kernel caches a stream's bytes above the mount. To keep its shards too would only push other
  * things out, so they are dropped, once they lie too far back to be wanted for a repair.
  */
-static void drop_behind(struct job *job, const struct file *file, uint64_t end)
+static void drop_behind(struct task *task, const struct file *file, uint64_t end)
 {
     uint64_t step = end / STREAM_STEP;
-    if (step < 3 || step == job->call.offset / STREAM_STEP)
+    if (step < 3 || step == task->call.offset / STREAM_STEP)
         return;
     uint64_t from = step > 8 ? (step - 8) * STREAM_STEP : 0;
-    pool_unlock(job->pool);
-    BACKEND(job->pool, uncache, file->handle, from, (step - 2) * STREAM_STEP - from);
-    pool_lock(job->pool);
+    pool_unlock(task->pool);
+    BACKEND(task->pool, uncache, file->handle, from, (step - 2) * STREAM_STEP - from);
+    pool_lock(task->pool);
 }
 
 /* Dropping would start to write what is dirty, and so might wait for the disk. */
-static void drop_behind_read(struct job *job, const struct file *file)
+static void drop_behind_read(struct task *task, const struct file *file)
 {
-    if (job->call.length >= LEAST_STREAMED && job->call.lane == LANE_READ && !file->writable)
-        drop_behind(job, file, job->call.offset + job->call.length);
+    if (task->call.length >= LEAST_STREAMED && task->call.lane == LANE_READ && !file->writable)
+        drop_behind(task, file, task->call.offset + task->call.length);
 }
 
 /*
  * A read of what is not cached sets the disk to work. From flash the bytes come sooner than another
  * thread could be woken for them and wake us in turn, so one caller at a time keeps asking.
  */
-static bool may_poll(const struct job *job)
+static bool may_poll(const struct task *task)
 {
-    if (!job->pool->environment->threads || job->pool->polling || job->batch->capacity > 1 ||
-        job->call.length > LARGEST_POLLED)
+    if (!task->pool->environment->threads || task->pool->polling || task->batch->capacity > 1 ||
+        task->call.length > LARGEST_POLLED)
         return false;
-    if (job->root->unpolled == 0)
+    if (task->root->unpolled == 0)
         return true;
-    job->root->unpolled--;
+    task->root->unpolled--;
     return false;
 }
 
@@ -102,11 +102,11 @@ static void note_poll(struct root *root, bool hit)
     root->poll_pause = hit ? root->poll_pause / 2 : (2 * root->poll_pause + 1) & MOST_UNPOLLED;
 }
 
-static bool read_from_cache(struct job *job, int file)
+static bool read_from_cache(struct task *task, int file)
 {
-    struct pool *pool = job->pool;
-    const struct call *call = &job->call;
-    bool polls = may_poll(job);
+    struct pool *pool = task->pool;
+    const struct call *call = &task->call;
+    bool polls = may_poll(task);
     pool->polling |= polls;
     pool_unlock(pool);
     uint64_t until = polls ? pool_now(pool) + LONGEST_POLL : 0;
@@ -119,41 +119,41 @@ static bool read_from_cache(struct job *job, int file)
     pool->polling &= !polls;
     bool done = count == (ssize_t)call->length;
     if (polls)
-        note_poll(job->root, done);
+        note_poll(task->root, done);
     return done;
 }
 
-static bool read_from_memory(struct job *job, int file)
+static bool read_from_memory(struct task *task, int file)
 {
-    const struct call *call = &job->call;
-    pool_unlock(job->pool);
-    ssize_t count = BACKEND(job->pool, read, file, bytes_of(call), call->length, call->offset);
-    pool_lock(job->pool);
+    const struct call *call = &task->call;
+    pool_unlock(task->pool);
+    ssize_t count = BACKEND(task->pool, read, file, bytes_of(call), call->length, call->offset);
+    pool_lock(task->pool);
     return count == (ssize_t)call->length;
 }
 
-bool call_read_cached(struct job *job)
+bool call_read_cached(struct task *task)
 {
-    enum medium medium = job->root->filesystem.medium;
-    if (medium == MEDIUM_REMOTE || (job->call.flags & CALL_UNCACHED))
+    enum medium medium = task->root->filesystem.medium;
+    if (medium == MEDIUM_REMOTE || (task->call.flags & CALL_UNCACHED))
         return false;
-    struct file *file = files_cached(job->root, job->call.name);
+    struct file *file = files_cached(task->root, task->call.name);
     if (!file)
         return false;
-    bool done = file->era == job->root->era &&
-                (medium == MEDIUM_MEMORY ? read_from_memory(job, file->handle)
-                                         : read_from_cache(job, file->handle));
+    bool done = file->era == task->root->era &&
+                (medium == MEDIUM_MEMORY ? read_from_memory(task, file->handle)
+                                         : read_from_cache(task, file->handle));
     if (done)
-        drop_behind_read(job, file);
-    files_put(job, file);
-    job->length = done ? job->call.length : 0;
+        drop_behind_read(task, file);
+    files_put(task, file);
+    task->length = done ? task->call.length : 0;
     return done;
 }
 
 /* After SSHFS has reconnected, its older descriptors give EIO for good. */
-static bool descriptor_lost(const struct job *job, ssize_t result)
+static bool descriptor_lost(const struct task *task, ssize_t result)
 {
-    return result == -EIO && job->root->filesystem.shared;
+    return result == -EIO && task->root->filesystem.shared;
 }
 
 /*
@@ -161,10 +161,10 @@ static bool descriptor_lost(const struct job *job, ssize_t result)
  * none is larger than what one page of page table entries maps. What is dirty, mapped or being read
  * stays cached all the same, so a disk is read directly.
  */
-static ssize_t read_uncached(struct job *job, enum medium medium, int file)
+static ssize_t read_uncached(struct task *task, enum medium medium, int file)
 {
-    struct pool *pool = job->pool;
-    const struct call *call = &job->call;
+    struct pool *pool = task->pool;
+    const struct call *call = &task->call;
     uint64_t page = (uint64_t)sysconf(_SC_PAGESIZE);
     uint64_t folio = page * (page / sizeof(uint64_t));
     uint64_t start = call->offset / folio * folio;
@@ -174,34 +174,34 @@ static ssize_t read_uncached(struct job *job, enum medium medium, int file)
     return read_with(pool, read_some, file, bytes_of(call), call->length, call->offset);
 }
 
-static int run_read(struct job *job)
+static int run_read(struct task *task)
 {
-    struct pool *pool = job->pool;
-    const struct call *call = &job->call;
+    struct pool *pool = task->pool;
+    const struct call *call = &task->call;
     bool uncached = call->flags & CALL_UNCACHED;
     struct file *file;
-    int error = files_get(job, OPEN_READ, uncached, &file);
+    int error = files_get(task, OPEN_READ, uncached, &file);
     if (error)
         return error;
-    enum medium medium = job->root->filesystem.medium;
+    enum medium medium = task->root->filesystem.medium;
     pool_unlock(pool);
     ssize_t count =
-        uncached ? read_uncached(job, medium, file->handle)
+        uncached ? read_uncached(task, medium, file->handle)
                  : read_fully(pool, file->handle, bytes_of(call), call->length, call->offset);
     pool_lock(pool);
-    if (count == -ESTALE || descriptor_lost(job, count))
-        files_disown(job, file);
+    if (count == -ESTALE || descriptor_lost(task, count))
+        files_disown(task, file);
     else
-        drop_behind_read(job, file);
-    files_put(job, file);
-    job->length = count < 0 ? 0 : (size_t)count;
+        drop_behind_read(task, file);
+    files_put(task, file);
+    task->length = count < 0 ? 0 : (size_t)count;
     return count < 0 ? (int)count : 0;
 }
 
-bool call_merges(const struct job *first, const struct job *last, const struct job *next)
+bool call_merges(const struct task *first, const struct task *last, const struct task *next)
 {
     const struct call *call = &next->call;
-    return !first->chore && !next->chore && first->call.verb == CALL_WRITE &&
+    return !first->run && !next->run && first->call.verb == CALL_WRITE &&
            call->verb == CALL_WRITE && next->tenure == first->tenure && next->root == first->root &&
            call->offset == last->call.offset + last->call.length &&
            call->offset - first->call.offset < MOST_MERGED_BYTES &&
@@ -218,207 +218,207 @@ static int check_size(struct pool *pool, const struct file *file, uint64_t least
 }
 
 /* Whole steps only: a page that is being written back would hold up the next append to it. */
-static void write_back(struct job *job, struct file *file, uint64_t end)
+static void write_back(struct task *task, struct file *file, uint64_t end)
 {
     uint64_t from = file->written_back;
     uint64_t to = end / STREAM_STEP * STREAM_STEP;
     file->written_back = to;
     if (to <= from)
         return;
-    pool_unlock(job->pool);
-    BACKEND(job->pool, write_back, file->handle, from, to - from);
-    pool_lock(job->pool);
-    drop_behind(job, file, end);
+    pool_unlock(task->pool);
+    BACKEND(task->pool, write_back, file->handle, from, to - from);
+    pool_lock(task->pool);
+    drop_behind(task, file, end);
 }
 
 /* Leaves `end` after the last byte that was written. */
-static int try_writes(struct job **jobs, size_t count, uint64_t *end)
+static int try_writes(struct task **tasks, size_t count, uint64_t *end)
 {
-    struct job *job = jobs[0];
-    struct pool *pool = job->pool;
-    const struct call *call = &job->call;
+    struct task *task = tasks[0];
+    struct pool *pool = task->pool;
+    const struct call *call = &task->call;
     bool create = (call->flags & CALL_CREATE) && call->least_size == 0;
     bool afresh = call->flags & CALL_AFRESH;
     *end = call->offset;
-    int error = call->lane == LANE_CATALOG ? promise_guard(job) : 0;
+    int error = call->lane == LANE_CATALOG ? promise_guard(task) : 0;
     if (error)
         return error;
     struct file *file;
-    bool refused = create && !space_may_create(job);
-    error = files_get(job, create && !refused ? OPEN_CREATE : OPEN_WRITE, afresh, &file);
+    bool refused = create && !space_may_create(task);
+    error = files_get(task, create && !refused ? OPEN_CREATE : OPEN_WRITE, afresh, &file);
     if (error == -ENOENT && refused)
         return -ENOSPC;
     if (error)
         return error == -ENOENT && call->least_size ? -ESTALE : error;
     if (afresh)
-        doubts_clear(&pool->nodes[job->outcome.slot], call->name);
+        doubts_clear(&pool->nodes[task->outcome.slot], call->name);
 
     struct iovec parts[MOST_MERGED];
     for (size_t i = 0; i < count; i++)
-        parts[i] = (struct iovec){bytes_of(&jobs[i]->call), jobs[i]->call.length};
+        parts[i] = (struct iovec){bytes_of(&tasks[i]->call), tasks[i]->call.length};
     pool_unlock(pool);
     error = check_size(pool, file, call->least_size);
     if (!error)
         error = write_fully(pool, file->handle, parts, (int)count, end);
     pool_lock(pool);
 
-    file->writes += !descriptor_lost(job, error);
+    file->writes += !descriptor_lost(task, error);
     file->bytes_written += *end - call->offset;
-    if (!file->cached || descriptor_lost(job, error))
-        files_disown(job, file);
-    else if (!error && (jobs[count - 1]->call.flags & CALL_WRITE_BACK))
-        write_back(job, file, *end);
-    files_put(job, file);
+    if (!file->cached || descriptor_lost(task, error))
+        files_disown(task, file);
+    else if (!error && (tasks[count - 1]->call.flags & CALL_WRITE_BACK))
+        write_back(task, file, *end);
+    files_put(task, file);
     return error;
 }
 
-static bool unlink_in_root(struct job *job, const char *name)
+static bool unlink_in_root(struct task *task, const char *name)
 {
-    pool_unlock(job->pool);
-    int error = BACKEND(job->pool, unlink, job->root->handle, name);
-    pool_lock(job->pool);
+    pool_unlock(task->pool);
+    int error = BACKEND(task->pool, unlink, task->root->handle, name);
+    pool_lock(task->pool);
     return !error;
 }
 
 /* Whether something was cleared away that may have caused `error`. */
-static bool make_way(struct job *job, int error)
+static bool make_way(struct task *task, int error)
 {
-    const struct call *call = &job->call;
+    const struct call *call = &task->call;
     if (error == -EINVAL && (call->flags & CALL_AFRESH) && (call->flags & CALL_CREATE)) {
         struct file_facts facts;
-        pool_unlock(job->pool);
-        error = BACKEND(job->pool, stat, job->root->handle, call->name, &facts);
-        pool_lock(job->pool);
-        return !error && facts.kind != KIND_FILE && unlink_in_root(job, call->name);
+        pool_unlock(task->pool);
+        error = BACKEND(task->pool, stat, task->root->handle, call->name, &facts);
+        pool_lock(task->pool);
+        return !error && facts.kind != KIND_FILE && unlink_in_root(task, call->name);
     }
     if (error != -ENOSPC || (call->lane != LANE_DATA && call->lane != LANE_CATALOG))
         return false;
-    job->site->sighting.reserved = false;
+    task->site->probe.reserved = false;
     if (call->lane == LANE_CATALOG)
-        return unlink_in_root(job, RESERVE_FILE);
-    pool_unlock(job->pool);
-    error = contents_halve_reserve(job->root);
-    pool_lock(job->pool);
+        return unlink_in_root(task, RESERVE_FILE);
+    pool_unlock(task->pool);
+    error = contents_halve_reserve(task->root);
+    pool_lock(task->pool);
     return !error;
 }
 
-static void run_writes(struct job **jobs, size_t count)
+static void run_writes(struct task **tasks, size_t count)
 {
     uint64_t end;
-    int error = try_writes(jobs, count, &end);
-    if (error && (descriptor_lost(jobs[0], error) || make_way(jobs[0], error)))
-        error = try_writes(jobs, count, &end);
+    int error = try_writes(tasks, count, &end);
+    if (error && (descriptor_lost(tasks[0], error) || make_way(tasks[0], error)))
+        error = try_writes(tasks, count, &end);
     for (size_t i = 0; i < count; i++) {
-        const struct call *call = &jobs[i]->call;
+        const struct call *call = &tasks[i]->call;
         bool written = !error || (call->length > 0 && call->offset + call->length <= end);
-        jobs[i]->error = written ? 0 : error;
-        jobs[i]->length = written ? call->length : 0;
-        jobs[i]->disk_failed = !written;
+        tasks[i]->error = written ? 0 : error;
+        tasks[i]->length = written ? call->length : 0;
+        tasks[i]->disk_failed = !written;
     }
 }
 
-static int run_truncate(struct job *job)
+static int run_truncate(struct task *task)
 {
     struct file *file;
-    int error = promise_confirm(job);
+    int error = promise_confirm(task);
     if (!error)
-        error = files_get(job, OPEN_WRITE, false, &file);
+        error = files_get(task, OPEN_WRITE, false, &file);
     if (error)
         return error;
     struct file_facts facts;
-    pool_unlock(job->pool);
-    error = BACKEND(job->pool, stat, file->handle, NULL, &facts);
-    if (!error && facts.size > job->call.offset)
-        error = BACKEND(job->pool, truncate, file->handle, job->call.offset);
-    pool_lock(job->pool);
-    job->disk_failed = error != 0;
+    pool_unlock(task->pool);
+    error = BACKEND(task->pool, stat, file->handle, NULL, &facts);
+    if (!error && facts.size > task->call.offset)
+        error = BACKEND(task->pool, truncate, file->handle, task->call.offset);
+    pool_lock(task->pool);
+    task->disk_failed = error != 0;
     file->writes++;
-    files_put(job, file);
+    files_put(task, file);
     return error;
 }
 
-static int sync_name(struct job *job, struct file *file)
+static int sync_name(struct task *task, struct file *file)
 {
     if (file->name_durable)
         return 0;
     char folder[PATH_MAX];
     char leaf[PATH_MAX];
     path_split(file->name, folder, leaf);
-    pool_unlock(job->pool);
-    int error = BACKEND(job->pool, sync_folder, job->root->handle, folder);
-    pool_lock(job->pool);
+    pool_unlock(task->pool);
+    int error = BACKEND(task->pool, sync_folder, task->root->handle, folder);
+    pool_lock(task->pool);
     if (error == -ENOENT)
         return -ESTALE;
     if (error && !out_of_resources(error))
-        files_doubt(job, file, error);
+        files_doubt(task, file, error);
     file->name_durable = !error;
     return error;
 }
 
 /* By the whole path, as the next mount will look for it. */
-static int check_reachable(struct job *job, struct file *file)
+static int check_reachable(struct task *task, struct file *file)
 {
     char path[PATH_MAX];
     struct file_facts facts;
-    int error = path_join(path, job->site->path, file->name);
+    int error = path_join(path, task->site->path, file->name);
     if (error)
         return error;
-    pool_unlock(job->pool);
-    error = BACKEND(job->pool, identify, BY_PATH, path, &facts);
-    pool_lock(job->pool);
+    pool_unlock(task->pool);
+    error = BACKEND(task->pool, identify, BY_PATH, path, &facts);
+    pool_lock(task->pool);
     if (error && error != -ENOENT && error != -ENOTDIR)
         return error;
     if (error || facts.inode != file->facts.inode || facts.device != file->facts.device) {
-        files_doubt(job, file, -ESTALE);
+        files_doubt(task, file, -ESTALE);
         return -ESTALE;
     }
-    return facts.size < job->call.least_size ? -ESTALE : 0;
+    return facts.size < task->call.least_size ? -ESTALE : 0;
 }
 
-static int run_sync(struct job *job)
+static int run_sync(struct task *task)
 {
-    const struct node *node = &job->pool->nodes[job->outcome.slot];
-    int error = doubt_find(node, job->call.name);
+    const struct node *node = &task->pool->nodes[task->outcome.slot];
+    int error = doubt_find(node, task->call.name);
     if (error)
         return error;
     struct file *file;
-    error = files_get(job, OPEN_READ, false, &file);
+    error = files_get(task, OPEN_READ, false, &file);
     if (error)
         return error == -ENOENT ? -ESTALE : error;
-    error = files_sync(job, file);
+    error = files_sync(task, file);
     /* Over a network a full disk shows only now. The caller's next try finds the room. */
-    if (error == -ENOSPC && job->root->filesystem.shared)
-        make_way(job, error);
+    if (error == -ENOSPC && task->root->filesystem.shared)
+        make_way(task, error);
     if (!error)
-        error = sync_name(job, file);
-    job->disk_failed = error != 0;
+        error = sync_name(task, file);
+    task->disk_failed = error != 0;
     if (!error)
-        error = check_reachable(job, file);
-    files_put(job, file);
-    if (!error && job->call.lane == LANE_CATALOG)
-        error = promise_confirm(job);
+        error = check_reachable(task, file);
+    files_put(task, file);
+    if (!error && task->call.lane == LANE_CATALOG)
+        error = promise_confirm(task);
     /* Another lane may have met a failure while this one waited for its turn. */
-    return error ? error : doubt_find(node, job->call.name);
+    return error ? error : doubt_find(node, task->call.name);
 }
 
-static int run_remove(struct job *job)
+static int run_remove(struct task *task)
 {
-    int error = promise_confirm(job);
+    int error = promise_confirm(task);
     if (error)
         return error;
-    pool_unlock(job->pool);
-    error = BACKEND(job->pool, unlink, job->root->handle, job->call.name);
-    pool_lock(job->pool);
+    pool_unlock(task->pool);
+    error = BACKEND(task->pool, unlink, task->root->handle, task->call.name);
+    pool_lock(task->pool);
     if (error && error != -ENOENT) {
-        job->disk_failed = true;
+        task->disk_failed = true;
         return error;
     }
-    files_forget(job, job->call.name);
+    files_forget(task, task->call.name);
     return 0;
 }
 
 struct listing {
-    struct job *job;
+    struct task *task;
     int folder;
     bool afresh;
     struct ARRAY_OF(struct listed_file) files;
@@ -431,10 +431,10 @@ static int list_entry(void *argument, const char *name, enum file_kind kind)
     if ((kind != KIND_FILE && kind != KIND_UNKNOWN) || length >= NODE_FILE_NAME_SIZE)
         return 0;
     if (listing->afresh)
-        BACKEND(listing->job->pool, refresh, listing->folder, name);
+        BACKEND(listing->task->pool, refresh, listing->folder, name);
     struct file_facts facts;
-    int error = BACKEND(listing->job->pool, stat, listing->folder, name, &facts);
-    job_progress(listing->job);
+    int error = BACKEND(listing->task->pool, stat, listing->folder, name, &facts);
+    task_progress(listing->task);
     if (error || facts.kind != KIND_FILE)
         return error == -ENOENT ? 0 : error;
     struct listed_file file = {.size = facts.size};
@@ -448,59 +448,59 @@ static int compare_names(const void *a, const void *b)
 }
 
 /* A folder that is gone holds no files. */
-static int list_folder(struct job *job, bool afresh)
+static int list_folder(struct task *task, bool afresh)
 {
-    struct listing listing = {.job = job, .afresh = afresh};
-    listing.folder = BACKEND(job->pool, open, job->root->handle, job->call.name, OPEN_FOLDER);
+    struct listing listing = {.task = task, .afresh = afresh};
+    listing.folder = BACKEND(task->pool, open, task->root->handle, task->call.name, OPEN_FOLDER);
     int error = listing.folder;
     if (listing.folder >= 0) {
         if (afresh)
-            BACKEND(job->pool, refresh, listing.folder, ".");
-        error = BACKEND(job->pool, list, listing.folder, ".", list_entry, &listing);
-        BACKEND(job->pool, close, listing.folder);
+            BACKEND(task->pool, refresh, listing.folder, ".");
+        error = BACKEND(task->pool, list, listing.folder, ".", list_entry, &listing);
+        BACKEND(task->pool, close, listing.folder);
     }
-    job->files = listing.files.items;
-    job->length = error ? 0 : listing.files.count;
-    if (job->length > 1)
-        qsort(job->files, job->length, sizeof *job->files, compare_names);
+    task->files = listing.files.items;
+    task->length = error ? 0 : listing.files.count;
+    if (task->length > 1)
+        qsort(task->files, task->length, sizeof *task->files, compare_names);
     return error == -ENOENT ? 0 : error;
 }
 
-static int run_list(struct job *job)
+static int run_list(struct task *task)
 {
-    files_verify(job, job->call.name);
-    uint32_t stale = root_stale_folder(job->root, job->call.name);
-    pool_unlock(job->pool);
-    int error = list_folder(job, stale);
-    pool_lock(job->pool);
-    job->root->fresh_folders |= error ? 0 : stale;
+    files_verify(task, task->call.name);
+    uint32_t stale = root_stale_folder(task->root, task->call.name);
+    pool_unlock(task->pool);
+    int error = list_folder(task, stale);
+    pool_lock(task->pool);
+    task->root->fresh_folders |= error ? 0 : stale;
     return error;
 }
 
-void call_run(struct job **jobs, size_t count)
+void call_run(struct task **tasks, size_t count)
 {
-    struct job *job = jobs[0];
-    switch (job->call.verb) {
+    struct task *task = tasks[0];
+    switch (task->call.verb) {
     case CALL_READ:
-        job->error = run_read(job);
-        if (descriptor_lost(job, job->error))
-            job->error = run_read(job);
+        task->error = run_read(task);
+        if (descriptor_lost(task, task->error))
+            task->error = run_read(task);
         break;
     case CALL_WRITE:
-        run_writes(jobs, count);
+        run_writes(tasks, count);
         break;
     case CALL_SYNC:
-        job->error = run_sync(job);
+        task->error = run_sync(task);
         break;
     case CALL_REMOVE:
-        job->error = run_remove(job);
+        task->error = run_remove(task);
         break;
     case CALL_TRUNCATE:
-        job->error = run_truncate(job);
+        task->error = run_truncate(task);
         break;
     case CALL_LIST:
-        job->error = run_list(job);
+        task->error = run_list(task);
         break;
     }
-    files_trim(job, job->root, files_budget(job->pool));
+    files_trim(task, task->root, files_budget(task->pool));
 }

@@ -44,25 +44,25 @@ static int read_label_file(struct root *root, struct buffer **bytes)
     return error;
 }
 
-static int decode_head(const struct buffer *bytes, struct sighting *sighting)
+static int decode_head(const struct buffer *bytes, struct probe *probe)
 {
     struct label *label = malloc(sizeof *label);
     if (!label)
         return -ENOMEM;
-    int error = label_decode(bytes->bytes, bytes->size, label, &sighting->label_damaged);
+    int error = label_decode(bytes->bytes, bytes->size, label, &probe->label_damaged);
     if (!error) {
-        sighting->head = label->head;
+        probe->head = label->head;
         label_clear(label);
     }
     free(label);
     return error;
 }
 
-/* Bytes that the sighting already has are not decoded again. -ENOENT or -EBADMSG for no label. */
-int contents_read_label(struct root *root, struct sighting *sighting)
+/* Bytes that the probe already has are not decoded again. -ENOENT or -EBADMSG for no label. */
+int contents_read_label(struct root *root, struct probe *probe)
 {
     struct buffer *bytes = NULL;
-    const struct buffer *known = sighting->label;
+    const struct buffer *known = probe->label;
     int error = read_label_file(root, &bytes);
     if (!error && known && known->size == bytes->size &&
         memcmp(known->bytes, bytes->bytes, bytes->size) == 0) {
@@ -70,9 +70,9 @@ int contents_read_label(struct root *root, struct sighting *sighting)
         return 0;
     }
     if (!error)
-        error = decode_head(bytes, sighting);
-    buffer_drop(sighting->label);
-    sighting->label = error ? NULL : bytes;
+        error = decode_head(bytes, probe);
+    buffer_drop(probe->label);
+    probe->label = error ? NULL : bytes;
     if (error)
         buffer_drop(bytes);
     return error;
@@ -115,25 +115,25 @@ int contents_replace_label(struct root *root, const struct buffer *label)
     return error;
 }
 
-static int make_folder(struct job *job, struct root *root, const char *name)
+static int make_folder(struct task *task, struct root *root, const char *name)
 {
-    int error = BACKEND(job->pool, make_folder, root->handle, name);
-    job_progress(job);
+    int error = BACKEND(task->pool, make_folder, root->handle, name);
+    task_progress(task);
     return error == -EEXIST ? 0 : error;
 }
 
-int contents_make_folders(struct job *job, struct root *root)
+int contents_make_folders(struct task *task, struct root *root)
 {
-    int error = make_folder(job, root, SHARD_FOLDER);
+    int error = make_folder(task, root, SHARD_FOLDER);
     for (unsigned index = 0; !error && index < FILE_FOLDERS; index++)
-        error = make_folder(job, root, FOLDER_NAME(index));
+        error = make_folder(task, root, FOLDER_NAME(index));
     if (!error)
-        error = BACKEND(job->pool, sync_folder, root->handle, SHARD_FOLDER);
-    return error ? error : BACKEND(job->pool, sync_folder, root->handle, ".");
+        error = BACKEND(task->pool, sync_folder, root->handle, SHARD_FOLDER);
+    return error ? error : BACKEND(task->pool, sync_folder, root->handle, ".");
 }
 
 struct emptying {
-    struct job *job;
+    struct task *task;
     int folder;
 };
 
@@ -141,15 +141,15 @@ static int remove_file(void *argument, const char *name, enum file_kind kind)
 {
     const struct emptying *emptying = argument;
     int error =
-        kind == KIND_FOLDER ? 0 : BACKEND(emptying->job->pool, unlink, emptying->folder, name);
-    job_progress(emptying->job);
+        kind == KIND_FOLDER ? 0 : BACKEND(emptying->task->pool, unlink, emptying->folder, name);
+    task_progress(emptying->task);
     return error == -ENOENT || error == -EISDIR ? 0 : error;
 }
 
-int contents_empty_folder(struct job *job, struct root *root, const char *folder)
+int contents_empty_folder(struct task *task, struct root *root, const char *folder)
 {
-    struct pool *pool = job->pool;
-    struct emptying emptying = {job, BACKEND(pool, open, root->handle, folder, OPEN_FOLDER)};
+    struct pool *pool = task->pool;
+    struct emptying emptying = {task, BACKEND(pool, open, root->handle, folder, OPEN_FOLDER)};
     if (emptying.folder < 0)
         return emptying.folder;
     int error = BACKEND(pool, list, emptying.folder, ".", remove_file, &emptying);

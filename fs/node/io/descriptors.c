@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Descriptors left for the rest of the program, and per node for its root, lock and looks. */
+/* Descriptors left for the rest of the program, and per node for its root, lock and probes. */
 #define DESCRIPTORS_ELSEWHERE 128
 #define DESCRIPTORS_PER_NODE 4
 #define FEWEST_FILES 2
@@ -73,21 +73,21 @@ static void record_doubt(struct node *node, struct file *file, int error)
     file->doubt = NULL;
 }
 
-void files_doubt(struct job *job, struct file *file, int error)
+void files_doubt(struct task *task, struct file *file, int error)
 {
     /* A directory can pass to another slot with its files open. */
-    unsigned slot = job->outcome.slot == NO_SLOT ? file->slot : job->outcome.slot;
-    record_doubt(&job->pool->nodes[slot], file, error);
+    unsigned slot = task->outcome.slot == NO_SLOT ? file->slot : task->outcome.slot;
+    record_doubt(&task->pool->nodes[slot], file, error);
     if (file->cached)
-        unhook(job->root, file);
+        unhook(task->root, file);
 }
 
-void files_disown(struct job *job, struct file *file)
+void files_disown(struct task *task, struct file *file)
 {
     if (dirty(file))
-        files_doubt(job, file, -ESTALE);
+        files_doubt(task, file, -ESTALE);
     else if (file->cached)
-        unhook(job->root, file);
+        unhook(task->root, file);
 }
 
 void files_abandon(struct node *node)
@@ -99,9 +99,9 @@ void files_abandon(struct node *node)
 }
 
 /* The system reports a failure to one caller only, so syncs of a file take turns. */
-int files_sync(struct job *job, struct file *file)
+int files_sync(struct task *task, struct file *file)
 {
-    struct pool *pool = job->pool;
+    struct pool *pool = task->pool;
     while (file->syncing)
         pthread_cond_wait(&pool->changed, &pool->mutex);
     if (file->data_durable && !dirty(file))
@@ -111,12 +111,12 @@ int files_sync(struct job *job, struct file *file)
     file->syncing = true;
     pool_unlock(pool);
     int error = BACKEND(pool, sync, file->handle);
-    job_progress(job);
+    task_progress(task);
     pool_lock(pool);
     file->syncing = false;
     pthread_cond_broadcast(&pool->changed);
     if (error) {
-        files_doubt(job, file, error);
+        files_doubt(task, file, error);
         return error;
     }
     file->writes_synced = writes;
@@ -133,14 +133,14 @@ uint64_t files_unsynced(const struct root *root)
     return bytes;
 }
 
-void files_put(struct job *job, struct file *file)
+void files_put(struct task *task, struct file *file)
 {
     if (--file->users > 0 || file->cached)
         return;
-    pool_unlock(job->pool);
+    pool_unlock(task->pool);
     /* What was written is synced by now, or in doubt, or removed: a failure here adds nothing. */
-    BACKEND(job->pool, close, file->handle);
-    pool_lock(job->pool);
+    BACKEND(task->pool, close, file->handle);
+    pool_lock(task->pool);
     free(file->doubt);
     free(file);
 }
@@ -161,19 +161,19 @@ static struct file *choose_victim(const struct root *root, bool may_sync)
     return unsynced;
 }
 
-void files_trim(struct job *job, struct root *root, size_t keep)
+void files_trim(struct task *task, struct root *root, size_t keep)
 {
-    bool may_sync = job->chore || job->call.verb != CALL_READ;
+    bool may_sync = task->run || task->call.verb != CALL_READ;
     while (root->file_count > keep) {
         struct file *file = choose_victim(root, may_sync);
         if (!file)
             return;
         file->users++;
         if (dirty(file))
-            files_sync(job, file);
+            files_sync(task, file);
         if (file->cached && file->users == 1 && !dirty(file))
             unhook(root, file);
-        files_put(job, file);
+        files_put(task, file);
     }
 }
 
@@ -191,31 +191,31 @@ struct file *files_cached(struct root *root, const char *name)
 }
 
 /* 0 whether or not the file stays cached, unless it cannot be told. */
-static int verify(struct job *job, struct file *file)
+static int verify(struct task *task, struct file *file)
 {
-    struct root *root = job->root;
+    struct root *root = task->root;
     struct file_facts facts;
     uint64_t era = root->era;
-    pool_unlock(job->pool);
-    int error = BACKEND(job->pool, stat, root->handle, file->name, &facts);
-    pool_lock(job->pool);
+    pool_unlock(task->pool);
+    int error = BACKEND(task->pool, stat, root->handle, file->name, &facts);
+    pool_lock(task->pool);
     if (error && error != -ENOENT && error != -ENOTDIR && error != -ESTALE)
         return error;
     if (error || facts.inode != file->facts.inode || facts.device != file->facts.device)
-        files_disown(job, file);
+        files_disown(task, file);
     else if (!file->doubt && file->cached)
         unhook(root, file);
     file->era = era;
     return 0;
 }
 
-static int open_descriptor(struct job *job, enum open_mode mode, struct file **opened)
+static int open_descriptor(struct task *task, enum open_mode mode, struct file **opened)
 {
-    struct pool *pool = job->pool;
+    struct pool *pool = task->pool;
     struct file *file = calloc(1, sizeof *file);
     struct doubt *doubt = malloc(sizeof *doubt);
     int handle =
-        file && doubt ? BACKEND(pool, open, job->root->handle, job->call.name, mode) : -ENOMEM;
+        file && doubt ? BACKEND(pool, open, task->root->handle, task->call.name, mode) : -ENOMEM;
     int error = handle < 0 ? handle : BACKEND(pool, stat, handle, NULL, &file->facts);
     if (error) {
         if (handle >= 0)
@@ -224,9 +224,9 @@ static int open_descriptor(struct job *job, enum open_mode mode, struct file **o
         free(doubt);
         return error;
     }
-    memcpy(file->name, job->call.name, sizeof file->name);
+    memcpy(file->name, task->call.name, sizeof file->name);
     file->handle = handle;
-    file->slot = job->outcome.slot;
+    file->slot = task->outcome.slot;
     file->users = 1;
     file->writable = mode != OPEN_READ;
     file->doubt = doubt;
@@ -235,22 +235,22 @@ static int open_descriptor(struct job *job, enum open_mode mode, struct file **o
 }
 
 /* Gives no file where another thread opened or removed one meanwhile, for a further try. */
-static int open_into_cache(struct job *job, enum open_mode mode, struct file **opened)
+static int open_into_cache(struct task *task, enum open_mode mode, struct file **opened)
 {
-    struct root *root = job->root;
+    struct root *root = task->root;
     uint64_t removals = root->removals;
     uint64_t era = root->era;
     struct file *file = NULL;
-    pool_unlock(job->pool);
-    int error = open_descriptor(job, mode, &file);
-    pool_lock(job->pool);
+    pool_unlock(task->pool);
+    int error = open_descriptor(task, mode, &file);
+    pool_lock(task->pool);
     if (error)
         return error;
     struct file *rival = files_cached(root, file->name);
     if (rival)
         rival->users--;
     if (rival || removals != root->removals) {
-        files_put(job, file);
+        files_put(task, file);
         return 0;
     }
     file->era = era;
@@ -259,33 +259,33 @@ static int open_into_cache(struct job *job, enum open_mode mode, struct file **o
     return 0;
 }
 
-static int reuse(struct job *job, enum open_mode mode, bool anew, struct file **reused)
+static int reuse(struct task *task, enum open_mode mode, bool anew, struct file **reused)
 {
-    struct root *root = job->root;
-    struct file *file = files_cached(root, job->call.name);
+    struct root *root = task->root;
+    struct file *file = files_cached(root, task->call.name);
     if (!file)
         return 0;
     int error = 0;
     if (mode != OPEN_READ && !file->writable)
         unhook(root, file);
     else if (anew || file->era != root->era)
-        error = verify(job, file);
+        error = verify(task, file);
     if (!error && file->cached)
         *reused = file;
     else
-        files_put(job, file);
+        files_put(task, file);
     return error;
 }
 
-int files_get(struct job *job, enum open_mode mode, bool anew, struct file **file)
+int files_get(struct task *task, enum open_mode mode, bool anew, struct file **file)
 {
     *file = NULL;
     for (bool made_room = false;;) {
-        int error = reuse(job, mode, anew, file);
+        int error = reuse(task, mode, anew, file);
         if (!error && !*file)
-            error = open_into_cache(job, mode, file);
+            error = open_into_cache(task, mode, file);
         if ((error == -EMFILE || error == -ENFILE) && !made_room) {
-            files_trim(job, job->root, 0);
+            files_trim(task, task->root, 0);
             made_room = true;
         } else if (error || *file) {
             return error;
@@ -293,31 +293,32 @@ int files_get(struct job *job, enum open_mode mode, bool anew, struct file **fil
     }
 }
 
-void files_forget(struct job *job, const char *name)
+void files_forget(struct task *task, const char *name)
 {
-    job->root->removals++;
-    doubts_clear(&job->pool->nodes[job->outcome.slot], name);
-    struct file *file = files_cached(job->root, name);
+    task->root->removals++;
+    doubts_clear(&task->pool->nodes[task->outcome.slot], name);
+    struct file *file = files_cached(task->root, name);
     if (!file)
         return;
-    unhook(job->root, file);
+    unhook(task->root, file);
     free(file->doubt);
     file->doubt = NULL;
-    files_put(job, file);
+    files_put(task, file);
 }
 
-void files_verify(struct job *job, const char *folder)
+void files_verify(struct task *task, const char *folder)
 {
     struct file *files[MOST_FILES + LANE_COUNT * 4];
     size_t count = 0;
-    for (struct file *file = job->root->newest; file && count < COUNT_OF(files); file = file->older)
+    for (struct file *file = task->root->newest; file && count < COUNT_OF(files);
+         file = file->older)
         if (path_entry(file->name, folder)) {
             file->users++;
             files[count++] = file;
         }
     for (size_t i = 0; i < count; i++) {
-        verify(job, files[i]);
-        job_progress(job);
-        files_put(job, files[i]);
+        verify(task, files[i]);
+        task_progress(task);
+        files_put(task, files[i]);
     }
 }

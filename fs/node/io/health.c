@@ -15,9 +15,9 @@
 #define READS_PER_RACE 20
 #define RACES_IN_ADVANCE 64
 
-/* A look may be answered from a cache, so a node that relapses needs twice as many next time. */
-#define QUICK_LOOKS 3U
-#define QUICK_LOOK (150 * MILLISECOND)
+/* A probe may be answered from a cache, so a node that relapses needs twice as many next time. */
+#define QUICK_PROBES 3U
+#define QUICK_PROBE (150 * MILLISECOND)
 #define MOST_RELAPSES 5
 #define RECOVERED_AFTER (60 * SECOND)
 
@@ -37,14 +37,14 @@ static const struct floors {
     [PACE_READ] = {30 * MILLISECOND, 30 * MILLISECOND, 2 * SECOND},
     [PACE_WRITE] = {SECOND, 80 * MILLISECOND, 5 * SECOND},
     [PACE_SYNC] = {SECOND, 500 * MILLISECOND, 5 * SECOND},
-    [PACE_LOOK] = {500 * MILLISECOND, 250 * MILLISECOND, 2 * SECOND},
+    [PACE_PROBE] = {500 * MILLISECOND, 250 * MILLISECOND, 2 * SECOND},
     [PACE_OTHER] = {SECOND, UINT64_MAX, 5 * SECOND},
 };
 
-static bool on_one_disk(const struct job *job)
+static bool on_one_disk(const struct task *task)
 {
-    unsigned slot = job->site->slot;
-    return slot != NO_SLOT && job->pool->nodes[slot].on_one_disk;
+    unsigned slot = task->site->slot;
+    return slot != NO_SLOT && task->pool->nodes[slot].on_one_disk;
 }
 
 static int compare_times(const void *a, const void *b)
@@ -55,14 +55,14 @@ static int compare_times(const void *a, const void *b)
 }
 
 /* The median of the other nodes, or 0 if none has made such a call. */
-static uint64_t peers_latency(const struct job *job)
+static uint64_t peers_latency(const struct task *task)
 {
     uint64_t times[MAX_NODES];
     size_t count = 0;
-    EACH_NODE (slot, job->pool->readable) {
-        const struct site *site = job->pool->nodes[slot].site;
-        if (site != job->site && site->latency[job->pace] > 0)
-            times[count++] = site->latency[job->pace];
+    EACH_NODE (slot, task->pool->readable) {
+        const struct site *site = task->pool->nodes[slot].site;
+        if (site != task->site && site->latency[task->pace] > 0)
+            times[count++] = site->latency[task->pace];
     }
     if (count == 0)
         return 0;
@@ -84,7 +84,7 @@ static struct node_set slow_nodes(const struct pool *pool, bool or_raced)
 /* If half of the nodes were slow, that would be the pace of this volume. */
 static void mark_slow(struct pool *pool, struct site *site)
 {
-    site->quick_looks = 0;
+    site->quick_probes = 0;
     if (site->slow || pool->closing)
         return;
     if (site->slot != NO_SLOT &&
@@ -98,46 +98,46 @@ static void mark_slow(struct pool *pool, struct site *site)
                         NODE_NAME(site->slot));
 }
 
-static void note_look_at_slow_site(struct job *job, uint64_t duration)
+static void note_probe_at_slow_site(struct task *task, uint64_t duration)
 {
-    struct site *site = job->site;
-    uint64_t now = pool_now(job->pool);
-    bool quick = duration <= larger(QUICK_LOOK, LATE_FACTOR * peers_latency(job));
+    struct site *site = task->site;
+    uint64_t now = pool_now(task->pool);
+    bool quick = duration <= larger(QUICK_PROBE, LATE_FACTOR * peers_latency(task));
     for (unsigned lane = 0; lane < LANE_COUNT; lane++)
         quick &= queue_stall(&site->queues[lane], now) < STUCK;
-    site->quick_looks = quick ? site->quick_looks + 1 : 0;
-    if (site->quick_looks < QUICK_LOOKS << site->relapses)
+    site->quick_probes = quick ? site->quick_probes + 1 : 0;
+    if (site->quick_probes < QUICK_PROBES << site->relapses)
         return;
     site->slow = false;
     site->quick_since = now;
     for (unsigned pace = 0; pace < PACE_COUNT; pace++)
         site->latency[pace] = site->strikes[pace] = 0;
-    if (site->slot != NO_SLOT && !job->pool->closing)
-        environment_log(job->pool->environment, LOG_NOTICE, "%s is quick again",
+    if (site->slot != NO_SLOT && !task->pool->closing)
+        environment_log(task->pool->environment, LOG_NOTICE, "%s is quick again",
                         NODE_NAME(site->slot));
 }
 
-void health_note_time(struct job *job, uint64_t duration)
+void health_note_time(struct task *task, uint64_t duration)
 {
-    struct site *site = job->site;
-    enum pace pace = job->pace;
+    struct site *site = task->site;
+    enum pace pace = task->pace;
     /* Without threads nobody can be left behind. */
-    if (!job->pool->environment->threads || pace == PACE_OTHER)
+    if (!task->pool->environment->threads || pace == PACE_OTHER)
         return;
     uint64_t *latency = &site->latency[pace];
     *latency = *latency ? *latency - *latency / 4 + duration / 4 : duration;
 
-    uint64_t floor = on_one_disk(job) ? floors[pace].on_one_disk : floors[pace].slow;
-    uint64_t peers = duration > floor ? peers_latency(job) : 0;
+    uint64_t floor = on_one_disk(task) ? floors[pace].on_one_disk : floors[pace].slow;
+    uint64_t peers = duration > floor ? peers_latency(task) : 0;
     unsigned *strikes = &site->strikes[pace];
-    if (job->raced || (peers && duration > SLOW_FACTOR * peers))
+    if (task->raced || (peers && duration > SLOW_FACTOR * peers))
         *strikes = (unsigned)smaller(*strikes + STRIKE, STRIKES);
     else
         *strikes = pace == PACE_READ && *strikes > 0 ? *strikes - 1 : 0;
     if (*strikes == STRIKES)
-        mark_slow(job->pool, site);
-    else if (pace == PACE_LOOK && site->slow)
-        note_look_at_slow_site(job, duration);
+        mark_slow(task->pool, site);
+    else if (pace == PACE_PROBE && site->slow)
+        note_probe_at_slow_site(task, duration);
 }
 
 void health_note_read(struct pool *pool)
@@ -146,45 +146,45 @@ void health_note_read(struct pool *pool)
 }
 
 /* With the budget spent, a read waits until its node counts as slow. */
-static uint64_t least_wait(const struct job *job)
+static uint64_t least_wait(const struct task *task)
 {
-    if (on_one_disk(job))
-        return floors[job->pace].on_one_disk;
-    if (job->call.flags & CALL_UNHURRIED)
+    if (on_one_disk(task))
+        return floors[task->pace].on_one_disk;
+    if (task->call.flags & CALL_UNHURRIED)
         return floors[PACE_OTHER].late;
-    if (job->pace == PACE_READ && job->pool->race_debt > (RACES_IN_ADVANCE - 1) * READS_PER_RACE)
+    if (task->pace == PACE_READ && task->pool->race_debt > (RACES_IN_ADVANCE - 1) * READS_PER_RACE)
         return STUCK;
-    return floors[job->pace].late;
+    return floors[task->pace].late;
 }
 
-uint64_t health_grace(const struct job *job, uint64_t now)
+uint64_t health_grace(const struct task *task, uint64_t now)
 {
-    const struct batch *batch = job->batch;
-    if (job->site->hung || (job->site->slow && !batch->patient))
+    const struct batch *batch = task->batch;
+    if (task->site->hung || (task->site->slow && !batch->patient))
         return 0;
-    uint64_t stall = queue_stall(job->queue, now);
-    uint64_t floor = least_wait(job);
+    uint64_t stall = queue_stall(task->queue, now);
+    uint64_t floor = least_wait(task);
     if (batch->patient)
         return larger(floor, PATIENCE) - smaller(stall, larger(floor, PATIENCE));
     /* A thread that has yet to be scheduled is no fault of the node. */
-    if (!job->queue->running)
+    if (!task->queue->running)
         return floor;
-    uint64_t waited = larger(stall, now - smaller(now, job->queued));
+    uint64_t waited = larger(stall, now - smaller(now, task->queued));
     if (waited < floor)
         return floor - waited;
-    uint64_t allowed = LATE_FACTOR * larger(batch->longest, peers_latency(job));
+    uint64_t allowed = LATE_FACTOR * larger(batch->longest, peers_latency(task));
     return allowed - smaller(waited, allowed);
 }
 
 /* One late read may be a busy moment; it takes more to have every caller go around the node. */
-void health_give_up(struct job *job, uint64_t now)
+void health_give_up(struct task *task, uint64_t now)
 {
-    struct pool *pool = job->pool;
-    if (job->pace != PACE_READ || queue_stall(job->queue, now) >= STUCK) {
-        mark_slow(pool, job->site);
-    } else if (job->prompt && !job->raced) {
-        job->raced = true;
-        job->site->raced++;
+    struct pool *pool = task->pool;
+    if (task->pace != PACE_READ || queue_stall(task->queue, now) >= STUCK) {
+        mark_slow(pool, task->site);
+    } else if (task->prompt && !task->raced) {
+        task->raced = true;
+        task->site->raced++;
         pool->race_debt += READS_PER_RACE;
     }
 }
@@ -211,31 +211,31 @@ static void back_off(struct node *node, uint64_t now)
     node->failed_at = now;
 }
 
-void health_note_error(struct job *job)
+void health_note_error(struct task *task)
 {
-    if (job->outcome.slot == NO_SLOT || !blames_node(job->error))
+    if (task->outcome.slot == NO_SLOT || !blames_node(task->error))
         return;
-    struct node *node = &job->pool->nodes[job->outcome.slot];
-    if (!job->disk_failed) {
-        node->read_errors += !job->chore && job->call.verb != CALL_SYNC;
+    struct node *node = &task->pool->nodes[task->outcome.slot];
+    if (!task->disk_failed) {
+        node->read_errors += !task->run && task->call.verb != CALL_SYNC;
         return;
     }
     node->write_errors++;
     if (node->failure)
         return;
-    uint64_t now = pool_now(job->pool);
+    uint64_t now = pool_now(task->pool);
     if (node->write_errors > 1 && now - node->failed_at < FORGIVEN_AFTER)
         back_off(node, now);
     else
         node->back_off = 0;
     node->failed_at = now;
-    node->failure = job->error;
-    pool_judge(job->pool);
+    node->failure = task->error;
+    classify_nodes(task->pool);
 }
 
 bool health_trial_due(const struct node *node, uint64_t now)
 {
-    return node->verdict == VERDICT_FAILING && now - node->failed_at >= node->back_off;
+    return node->category == CATEGORY_FAILING && now - node->failed_at >= node->back_off;
 }
 
 void health_note_trial(struct pool *pool, struct node *node, int error)

@@ -1,6 +1,6 @@
 /*
  * The open files of a node: a bounded cache of descriptors, and the *doubts* about files whose
- * writes may have been lost. All is called with the pool's mutex held, and what takes a job lets
+ * writes may have been lost. All is called with the pool's mutex held, and what takes a task lets
  * go of it while it calls the back end.
  */
 #ifndef LRCFS_NODE_IO_INTERNAL_H
@@ -34,23 +34,23 @@ struct file {
 };
 
 /* With `anew`, a cached descriptor serves only if the name still leads to its file. */
-int files_get(struct job *job, enum open_mode mode, bool anew, struct file **file);
-void files_put(struct job *job, struct file *file);
+int files_get(struct task *task, enum open_mode mode, bool anew, struct file **file);
+void files_put(struct task *task, struct file *file);
 /* The file that the cache has under this name, for the caller to put. */
 struct file *files_cached(struct root *root, const char *name);
 
 /* Syncs the data. A failure is remembered. */
-int files_sync(struct job *job, struct file *file);
-void files_doubt(struct job *job, struct file *file, int error);
+int files_sync(struct task *task, struct file *file);
+void files_doubt(struct task *task, struct file *file, int error);
 /* Takes a file that its name no longer leads to out of the cache. */
-void files_disown(struct job *job, struct file *file);
+void files_disown(struct task *task, struct file *file);
 
 /* The name is gone, and with it any doubt. */
-void files_forget(struct job *job, const char *name);
+void files_forget(struct task *task, const char *name);
 /* Disowns the files of a folder that were deleted or replaced. */
-void files_verify(struct job *job, const char *folder);
+void files_verify(struct task *task, const char *folder);
 /* Closes all but `keep` files, as far as they are not in use. */
-void files_trim(struct job *job, struct root *root, size_t keep);
+void files_trim(struct task *task, struct root *root, size_t keep);
 /* The bytes that have been written to open files since their last syncs. */
 uint64_t files_unsynced(const struct root *root);
 size_t files_budget(const struct pool *pool);

@@ -7,12 +7,12 @@
 #define MOST_MERGED 64
 
 /* Whether the write `next` can go out together with those from `first` to `last`. */
-bool call_merges(const struct job *first, const struct job *last, const struct job *next);
+bool call_merges(const struct task *first, const struct task *last, const struct task *next);
 
-/* These two let go of the pool's mutex meanwhile. Several jobs are writes that merge. */
-void call_run(struct job **jobs, size_t count);
+/* These two let go of the pool's mutex meanwhile. Several tasks are writes that merge. */
+void call_run(struct task **tasks, size_t count);
 /* Whether the read could be done without waiting for a disk. */
-bool call_read_cached(struct job *job);
+bool call_read_cached(struct task *task);
 
 /* Unlocked. Up to the end of the file. */
 ssize_t read_fully(struct pool *pool, int file, void *bytes, size_t length, uint64_t offset);

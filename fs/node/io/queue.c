@@ -6,65 +6,65 @@
 #define STACK_SIZE MIB
 #define IDLE_TIME (5 * SECOND)
 
-void job_progress(struct job *job)
+void task_progress(struct task *task)
 {
-    job->progressed = pool_now(job->pool);
+    task->progressed = pool_now(task->pool);
 }
 
-static void take_out(struct job **first, struct job **last, struct job *job)
+static void take_out(struct task **first, struct task **last, struct task *task)
 {
-    struct job *previous = NULL;
-    struct job **link = first;
-    for (; *link != job; link = &previous->next)
+    struct task *previous = NULL;
+    struct task **link = first;
+    for (; *link != task; link = &previous->next)
         previous = *link;
-    *link = job->next;
-    if (last && *last == job)
+    *link = task->next;
+    if (last && *last == task)
         *last = previous;
 }
 
-static struct job *start_first(struct queue *queue, uint64_t now)
+static struct task *start_first(struct queue *queue, uint64_t now)
 {
-    struct job *job = queue->first;
-    take_out(&queue->first, &queue->last, job);
+    struct task *task = queue->first;
+    take_out(&queue->first, &queue->last, task);
     queue->waiting--;
-    job->next = queue->running;
-    queue->running = job;
-    job->progressed = now;
-    return job;
+    task->next = queue->running;
+    queue->running = task;
+    task->progressed = now;
+    return task;
 }
 
-/* A job for a node that has since moved must neither start nor count. */
-static bool outdated(const struct job *job)
+/* A task for a node that has since moved must neither start nor count. */
+static bool outdated(const struct task *task)
 {
-    unsigned slot = job->outcome.slot;
-    return job->root && slot != NO_SLOT && job->pool->nodes[slot].tenure != job->tenure;
+    unsigned slot = task->outcome.slot;
+    return task->root && slot != NO_SLOT && task->pool->nodes[slot].tenure != task->tenure;
 }
 
-static void finish(struct queue *queue, struct job *job)
+static void finish(struct queue *queue, struct task *task)
 {
-    take_out(&queue->running, NULL, job);
-    if (job->overdue)
-        job->site->overdue--;
-    if (!outdated(job))
-        health_note_error(job);
-    else if (!job->error && job->pace != PACE_READ)
-        job->error = -ESTALE;
-    job_end(job, job->error);
-    job_release(job);
+    take_out(&queue->running, NULL, task);
+    if (task->overdue)
+        task->site->overdue--;
+    if (!outdated(task))
+        health_note_error(task);
+    else if (!task->error && task->pace != PACE_READ)
+        task->error = -ESTALE;
+    task_end(task, task->error);
+    task_release(task);
 }
 
 static bool move_sync_aside(struct queue *queue)
 {
-    struct job *job = queue->first;
-    if (job->chore || job->call.verb != CALL_SYNC || queue != &job->site->queues[LANE_DATA])
+    struct task *task = queue->first;
+    if (task->run || task->call.verb != CALL_SYNC || queue != &task->site->queues[LANE_DATA])
         return false;
-    take_out(&queue->first, &queue->last, job);
+    take_out(&queue->first, &queue->last, task);
     queue->waiting--;
-    queue->backlog -= job->backlog;
-    job->queue = &job->site->queues[LANE_SYNC];
-    job->queue->backlog += job->backlog;
-    queue_submit(job);
-    pthread_cond_signal(&job->queue->work);
+    queue->backlog -= task->backlog;
+    task->queue = &task->site->queues[LANE_SYNC];
+    task->queue->backlog += task->backlog;
+    queue_submit(task);
+    pthread_cond_signal(&task->queue->work);
     return true;
 }
 
@@ -74,27 +74,27 @@ static void run_next(struct queue *queue)
         return;
     struct pool *pool = queue->pool;
     uint64_t started = pool_now(pool);
-    struct job *jobs[MOST_MERGED];
-    struct job *job = jobs[0] = start_first(queue, started);
+    struct task *tasks[MOST_MERGED];
+    struct task *task = tasks[0] = start_first(queue, started);
     size_t count = 1;
-    while (count < MOST_MERGED && queue->first && call_merges(job, jobs[count - 1], queue->first))
-        jobs[count++] = start_first(queue, started);
+    while (count < MOST_MERGED && queue->first && call_merges(task, tasks[count - 1], queue->first))
+        tasks[count++] = start_first(queue, started);
 
-    if (outdated(job)) {
+    if (outdated(task)) {
         for (size_t i = 0; i < count; i++)
-            jobs[i]->error = -ENOTCONN;
+            tasks[i]->error = -ENOTCONN;
     } else {
-        if (job->chore) {
+        if (task->run) {
             pool_unlock(pool);
-            job->error = job->chore(job);
+            task->error = task->run(task);
             pool_lock(pool);
         } else {
-            call_run(jobs, count);
+            call_run(tasks, count);
         }
-        health_note_time(job, pool_now(pool) - started);
+        health_note_time(task, pool_now(pool) - started);
     }
     for (size_t i = 0; i < count; i++)
-        finish(queue, jobs[i]);
+        finish(queue, tasks[i]);
 }
 
 static bool await_work(struct queue *queue)
@@ -175,51 +175,51 @@ void queue_run_unstaffed(struct pool *pool)
     }
 }
 
-void queue_submit(struct job *job)
+void queue_submit(struct task *task)
 {
-    struct queue *queue = job->queue;
-    job->next = NULL;
-    *(queue->last ? &queue->last->next : &queue->first) = job;
-    queue->last = job;
+    struct queue *queue = task->queue;
+    task->next = NULL;
+    *(queue->last ? &queue->last->next : &queue->first) = task;
+    queue->last = task;
     queue->waiting++;
     staff(queue);
 }
 
-static void drop_waiting(struct job *job, int error)
+static void drop_waiting(struct task *task, int error)
 {
-    take_out(&job->queue->first, &job->queue->last, job);
-    job->queue->waiting--;
-    job_end(job, error);
-    job_release(job);
+    take_out(&task->queue->first, &task->queue->last, task);
+    task->queue->waiting--;
+    task_end(task, error);
+    task_release(task);
 }
 
-void queue_withdraw(struct job *job)
+void queue_withdraw(struct task *task)
 {
-    for (const struct job *running = job->queue->running; running; running = running->next)
-        if (running == job)
+    for (const struct task *running = task->queue->running; running; running = running->next)
+        if (running == task)
             return;
-    drop_waiting(job, -ECANCELED);
+    drop_waiting(task, -ECANCELED);
 }
 
 void queue_cancel(struct queue *queue, int error)
 {
-    for (struct job *job = queue->first, *next; job; job = next) {
-        next = job->next;
-        if (!job->essential)
-            drop_waiting(job, error);
+    for (struct task *task = queue->first, *next; task; task = next) {
+        next = task->next;
+        if (!task->essential)
+            drop_waiting(task, error);
     }
 }
 
-static bool list_holds(const struct job *job, chore_fn *chore)
+static bool list_holds(const struct task *task, task_fn *run)
 {
-    while (job && job->chore != chore)
-        job = job->next;
-    return job != NULL;
+    while (task && task->run != run)
+        task = task->next;
+    return task != NULL;
 }
 
-bool queue_holds(const struct queue *queue, chore_fn *chore)
+bool queue_holds(const struct queue *queue, task_fn *run)
 {
-    return list_holds(queue->running, chore) || list_holds(queue->first, chore);
+    return list_holds(queue->running, run) || list_holds(queue->first, run);
 }
 
 bool queue_busy(const struct queue *queue)
@@ -230,8 +230,8 @@ bool queue_busy(const struct queue *queue)
 uint64_t queue_stall(const struct queue *queue, uint64_t now)
 {
     uint64_t earliest = now;
-    for (const struct job *job = queue->running; job; job = job->next)
-        earliest = smaller(earliest, job->progressed);
+    for (const struct task *task = queue->running; task; task = task->next)
+        earliest = smaller(earliest, task->progressed);
     return now - earliest;
 }
 
@@ -245,14 +245,14 @@ void site_expire(struct pool *pool, struct site *site, uint64_t now)
     for (unsigned lane = 0; lane <= LANE_WATCH; lane++) {
         struct queue *queue = &site->queues[lane];
         queue_cancel(queue, -ETIMEDOUT);
-        for (struct job *job = queue->running; job; job = job->next) {
-            site->overdue += !job->overdue;
-            job->overdue = true;
-            job_end(job, -ETIMEDOUT);
+        for (struct task *task = queue->running; task; task = task->next) {
+            site->overdue += !task->overdue;
+            task->overdue = true;
+            task_end(task, -ETIMEDOUT);
         }
     }
     if (!site->hung) {
         site->hung = true;
-        pool_judge(pool);
+        classify_nodes(pool);
     }
 }

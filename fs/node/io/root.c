@@ -57,17 +57,17 @@ static void let_go(struct root *root)
     root->lock = -1;
 }
 
-static int close_chore(struct job *job)
+static int close_task(struct task *task)
 {
-    struct root *root = job->batch->payload;
-    pool_lock(job->pool);
-    job->root = root;
-    files_trim(job, root, 0);
-    job->root = NULL;
-    pool_unlock(job->pool);
-    pulse_stop(root);
+    struct root *root = task->batch->payload;
+    pool_lock(task->pool);
+    task->root = root;
+    files_trim(task, root, 0);
+    task->root = NULL;
+    pool_unlock(task->pool);
+    heartbeat_stop(root);
     let_go(root);
-    return BACKEND(job->pool, close, root->handle);
+    return BACKEND(task->pool, close, root->handle);
 }
 
 /* Closing can hang like any other call. */
@@ -76,10 +76,11 @@ void root_drop(struct root *root)
     if (!root || --root->references > 0)
         return;
     root_unlist(root);
-    struct batch *farewell = root->farewell;
-    farewell->payload = root;
-    batch_chore(farewell, root->site, LANE_BACKGROUND, PACE_OTHER, close_chore)->essential = true;
-    batch_abandon(farewell);
+    struct batch *closing_batch = root->closing_batch;
+    closing_batch->payload = root;
+    batch_add_task(closing_batch, root->site, LANE_BACKGROUND, PACE_OTHER, close_task)->essential =
+        true;
+    batch_abandon(closing_batch);
 }
 
 static int open_directory(struct root *root)
@@ -92,7 +93,7 @@ static int open_directory(struct root *root)
     int error = BACKEND(pool, stat, root->handle, NULL, &root->facts);
     if (!error)
         error = BACKEND(pool, filesystem, root->handle, &root->filesystem);
-    if (!error && !(root->farewell = batch_new(pool, 1)))
+    if (!error && !(root->closing_batch = batch_new(pool, 1)))
         error = -ENOMEM;
     if (error)
         BACKEND(pool, close, root->handle);
@@ -193,7 +194,7 @@ int root_claim(struct root *root, bool create)
     root->claiming = false;
     pool_unlock(root->pool);
     if (listen)
-        pulse_listen(root);
+        heartbeat_listen(root);
     return error;
 }
 

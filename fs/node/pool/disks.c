@@ -5,25 +5,26 @@
 #include <string.h>
 #include <sys/stat.h>
 
-static struct seat seat_of_root(const struct root *root)
+static struct backing backing_of_root(const struct root *root)
 {
-    return (struct seat){&root->filesystem, root->facts.device, root->exposed};
+    return (struct backing){&root->filesystem, root->facts.device, root->exposed};
 }
 
-struct seat seat_of(const struct pool *pool, const struct roster *roster, struct node_set newcomers,
-                    unsigned slot)
+struct backing backing_of_slot(const struct pool *pool, const struct roster *roster,
+                               struct node_set newcomers, unsigned slot)
 {
     if (!node_set_has(newcomers, slot))
-        return node_set_has(pool->readable, slot) ? seat_of_root(pool->nodes[slot].root)
-                                                  : (struct seat){0};
+        return node_set_has(pool->readable, slot) ? backing_of_root(pool->nodes[slot].root)
+                                                  : (struct backing){0};
     const char *path = roster->members[slot].path;
     const struct site *site = path ? site_find(pool, path) : NULL;
     if (!site)
-        return (struct seat){0};
-    return (struct seat){&site->offer.filesystem, site->offer.device, site->offer.exposed};
+        return (struct backing){0};
+    return (struct backing){&site->candidate.filesystem, site->candidate.device,
+                            site->candidate.exposed};
 }
 
-bool seats_share_space(struct seat a, struct seat b)
+bool backings_share_space(struct backing a, struct backing b)
 {
     if (!a.filesystem || !b.filesystem)
         return false;
@@ -31,17 +32,17 @@ bool seats_share_space(struct seat a, struct seat b)
     return a.device == b.device || (space[0] && strcmp(space, b.filesystem->topology.space) == 0);
 }
 
-const char *seats_shared_disk(struct seat a, struct seat b)
+const char *backings_shared_disk(struct backing a, struct backing b)
 {
     if (!a.filesystem || !b.filesystem)
         return NULL;
     const char *name = topology_shared_disk(&a.filesystem->topology, &b.filesystem->topology);
-    return name || !seats_share_space(a, b) ? name : a.filesystem->topology.disks[0];
+    return name || !backings_share_space(a, b) ? name : a.filesystem->topology.disks[0];
 }
 
 bool roots_share_space(const struct root *a, const struct root *b)
 {
-    return seats_share_space(seat_of_root(a), seat_of_root(b));
+    return backings_share_space(backing_of_root(a), backing_of_root(b));
 }
 
 bool root_exposes(const struct root *root, uint32_t mode)
@@ -69,8 +70,8 @@ static void gather_disks(const struct pool *pool, struct node_disk disks[MAX_NOD
         const struct root *root = pool->nodes[slot].root;
         const char *name = root->filesystem.topology.disks[0];
         EACH_NODE (other, pool->readable) {
-            const char *shared =
-                seats_shared_disk(seat_of_root(root), seat_of_root(pool->nodes[other].root));
+            const char *shared = backings_shared_disk(backing_of_root(root),
+                                                      backing_of_root(pool->nodes[other].root));
             if (other == slot || !shared)
                 continue;
             join(disks, slot, other);

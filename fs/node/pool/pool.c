@@ -7,7 +7,7 @@
 
 #define DEFAULT_DEADLINE (30 * SECOND)
 #define READERS 4
-#define SPARE_SITES (4 * MAX_NODES)
+#define SITES_BEFORE_REUSE (4 * MAX_NODES)
 
 void pool_lock(const struct pool *pool)
 {
@@ -78,15 +78,15 @@ static bool site_unused(const struct site *site)
     for (unsigned lane = 0; lane <= LANE_WATCH; lane++)
         if (site->queues[lane].workers > 0)
             return false;
-    return !site->wanted && !site->observed && !site->vetted && site->slot == NO_SLOT &&
-           site->sighting.sight == SIGHT_NONE;
+    return !site->wanted && !site->observed && !site->checked && site->slot == NO_SLOT &&
+           site->probe.content == CONTENT_NONE;
 }
 
 /* Sites last as long as the pool. If entries of VOLUME keep coming and going, they are reused. */
 struct site *site_get(struct pool *pool, const char *path)
 {
     struct site *site = site_find(pool, path);
-    for (size_t i = SPARE_SITES; !site && i < pool->sites.count; i++)
+    for (size_t i = SITES_BEFORE_REUSE; !site && i < pool->sites.count; i++)
         if (site_unused(pool->sites.items[i]))
             site_reset(site = pool->sites.items[i], path);
     if (!site && !ARRAY_RESERVE(&pool->sites, 1) && (site = site_new(pool, path)))
@@ -127,10 +127,10 @@ void pool_release(struct pool *pool)
     for (size_t i = 0; i < pool->borrowed.count; i++)
         free(pool->borrowed.items[i]);
     free(pool->borrowed.items);
-    label_clear(&pool->charter);
+    label_clear(&pool->label);
     pthread_cond_destroy(&pool->changed);
     pthread_mutex_destroy(&pool->mutex);
-    pthread_mutex_destroy(&pool->survey_mutex);
+    pthread_mutex_destroy(&pool->rescan_mutex);
     pthread_condattr_destroy(&pool->monotonic);
     free(pool);
 }
@@ -138,7 +138,7 @@ void pool_release(struct pool *pool)
 static int introduce(struct pool *pool, const char *purpose)
 {
     const struct environment *environment = pool->environment;
-    struct owner *owner = &pool->charter.head.owner;
+    struct owner *owner = &pool->label.head.owner;
     struct process_facts process;
     int error = BACKEND(pool, process, &process);
     if (error)
@@ -166,7 +166,7 @@ int pool_new(const struct environment *environment, const char *path,
     atomic_init(&pool->references, 1);
     pthread_condattr_init(&pool->monotonic);
     pthread_condattr_setclock(&pool->monotonic, CLOCK_MONOTONIC);
-    pthread_mutex_init(&pool->survey_mutex, NULL);
+    pthread_mutex_init(&pool->rescan_mutex, NULL);
     pthread_mutex_init(&pool->mutex, NULL);
     pthread_cond_init(&pool->changed, &pool->monotonic);
     for (unsigned slot = 0; slot < MAX_NODES; slot++)
@@ -232,7 +232,7 @@ void pool_close(struct pool *pool)
         struct site *site = site_at(pool, i);
         for (unsigned lane = 0; lane <= LANE_WATCH; lane++)
             queue_cancel(&site->queues[lane], -ENOTCONN);
-        sighting_clear(&site->sighting);
+        probe_clear(&site->probe);
     }
     for (unsigned slot = 0; slot < MAX_NODES; slot++) {
         root_drop(pool->nodes[slot].root);
@@ -253,7 +253,7 @@ const struct environment *pool_environment(const struct pool *pool)
 
 struct id pool_volume_id(const struct pool *pool)
 {
-    return pool->charter.head.volume;
+    return pool->label.head.volume;
 }
 
 const char *pool_path(const struct pool *pool)
@@ -264,7 +264,7 @@ const char *pool_path(const struct pool *pool)
 int pool_roster(const struct pool *pool, struct roster *roster)
 {
     pool_lock(pool);
-    int error = roster_copy(roster, &pool->charter.roster);
+    int error = roster_copy(roster, &pool->label.roster);
     pool_unlock(pool);
     return error;
 }
@@ -325,9 +325,9 @@ bool pool_stable(const struct pool *pool, unsigned slot)
 {
     pool_lock(pool);
     const struct node *node = &pool->nodes[slot];
-    bool settled = (node->state == NODE_BLANK || node->state == NODE_OLD) && node->site->settled;
+    bool stable = (node->state == NODE_BLANK || node->state == NODE_OLD) && node->site->stable;
     pool_unlock(pool);
-    return settled;
+    return stable;
 }
 
 void pool_count_bad(struct pool *pool, unsigned slot, uint64_t blocks)

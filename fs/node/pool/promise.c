@@ -8,111 +8,111 @@
 
 static bool bears_our_name(const struct pool *pool, const struct label_head *head)
 {
-    return head->epoch == pool->charter.head.epoch &&
-           id_equal(&head->owner.token, &pool->charter.head.owner.token);
+    return head->epoch == pool->label.head.epoch &&
+           id_equal(&head->owner.token, &pool->label.head.owner.token);
 }
 
 /* Seeing it is not enough, as the sync after the rename may have failed. */
 static bool has_promise(const struct pool *pool, unsigned slot, uint64_t revision)
 {
     const struct node *node = &pool->nodes[slot];
-    const struct sighting *sighting = &node->site->sighting;
-    return node->promised && node->promised_revision >= revision && sighting->label &&
-           bears_our_name(pool, &sighting->head) && sighting->head.revision >= revision;
+    const struct probe *probe = &node->site->probe;
+    return node->promised && node->promised_revision >= revision && probe->label &&
+           bears_our_name(pool, &probe->head) && probe->head.revision >= revision;
 }
 
 static bool label_fresh(const struct pool *pool, unsigned slot)
 {
-    return has_promise(pool, slot, pool->charter.head.revision) &&
-           !pool->nodes[slot].site->sighting.label_damaged;
+    return has_promise(pool, slot, pool->label.head.revision) &&
+           !pool->nodes[slot].site->probe.label_damaged;
 }
 
 /* Whether the label that is on the disk right now may be replaced. */
-static int check_label(struct job *job, const struct sighting *found)
+static int check_label(struct task *task, const struct probe *found)
 {
-    struct pool *pool = job->pool;
-    if (pool->superseded || judge_sighting(pool, job->outcome.slot, found) != VERDICT_ONLINE)
+    struct pool *pool = task->pool;
+    if (pool->superseded || classify_probe(pool, task->outcome.slot, found) != CATEGORY_ONLINE)
         return -ESTALE;
-    if (!judge_rival(pool, job->site, &found->head))
+    if (!is_rival_label(pool, task->site, &found->head))
         return 0;
     /* A node that never had our epoch is for the next probe to weigh. */
     struct node_set promised = {0};
     EACH_NODE (slot, pool->members)
         if (pool->nodes[slot].promised)
             node_set_add(&promised, slot);
-    if (node_set_has(promised, job->outcome.slot) ||
-        !roster_majority(&pool->charter.roster, promised)) {
+    if (node_set_has(promised, task->outcome.slot) ||
+        !roster_majority(&pool->label.roster, promised)) {
         pool->highest_epoch = larger(pool->highest_epoch, found->head.epoch);
-        pool_supersede(pool, &found->head.owner);
-        pool_judge(pool);
+        epoch_supersede(pool, &found->head.owner);
+        classify_nodes(pool);
     }
     return -EBUSY;
 }
 
-static void note_written(struct job *job, struct buffer *label, const struct label_head *head)
+static void note_written(struct task *task, struct buffer *label, const struct label_head *head)
 {
-    struct pool *pool = job->pool;
-    struct node *node = &pool->nodes[job->outcome.slot];
-    struct sighting *sighting = &job->site->sighting;
-    if (sighting->root != job->root || !sighting->label)
+    struct pool *pool = task->pool;
+    struct node *node = &pool->nodes[task->outcome.slot];
+    struct probe *probe = &task->site->probe;
+    if (probe->root != task->root || !probe->label)
         return;
-    buffer_drop(sighting->label);
-    sighting->label = buffer_hold(label);
-    sighting->head = *head;
-    sighting->label_damaged = false;
+    buffer_drop(probe->label);
+    probe->label = buffer_hold(label);
+    probe->head = *head;
+    probe->label_damaged = false;
     if (!node->promised)
-        job->root->fresh_folders &= ~(1U << CATALOG_INDEX);
-    node->promised = head->epoch == pool->charter.head.epoch;
+        task->root->fresh_folders &= ~(1U << CATALOG_INDEX);
+    node->promised = head->epoch == pool->label.head.epoch;
     node->promised_revision = head->revision;
 }
 
-static int replace_label(struct job *job)
+static int replace_label(struct task *task)
 {
-    struct pool *pool = job->pool;
-    struct site *site = job->site;
-    unsigned slot = job->outcome.slot;
-    struct label_head head = pool->charter.head;
+    struct pool *pool = task->pool;
+    struct site *site = task->site;
+    unsigned slot = task->outcome.slot;
+    struct label_head head = pool->label.head;
     head.slot = slot;
-    head.incarnation = pool->charter.roster.members[slot].incarnation;
-    head.roster_version = pool->charter.roster.version;
-    struct buffer *label = label_encode(&pool->charter, slot);
+    head.incarnation = pool->label.roster.members[slot].incarnation;
+    head.roster_version = pool->label.roster.version;
+    struct buffer *label = label_encode(&pool->label, slot);
     if (!label)
         return -ENOMEM;
-    bool mend = site->sighting.incomplete && site->settled;
+    bool mend = site->probe.incomplete && site->stable;
     site->label_changes++;
     pool_unlock(pool);
-    int error = mend ? contents_make_folders(job, job->root) : 0;
+    int error = mend ? contents_make_folders(task, task->root) : 0;
     if (!error || error == -ENOSPC)
-        error = contents_replace_label(job->root, label);
-    job_progress(job);
+        error = contents_replace_label(task->root, label);
+    task_progress(task);
     if (!error)
-        pulse_beat(job->root);
+        heartbeat_beat(task->root);
     pool_lock(pool);
     site->label_changes++;
-    job->disk_failed = error != 0;
+    task->disk_failed = error != 0;
     if (!error)
-        note_written(job, label, &head);
+        note_written(task, label, &head);
     buffer_drop(label);
     return error;
 }
 
-/* Unlocks meanwhile. Bytes that the last look has decoded are not decoded again. */
-static int read_and_check_label(struct job *job)
+/* Unlocks meanwhile. Bytes that the last probe has decoded are not decoded again. */
+static int read_and_check_label(struct task *task)
 {
-    struct pool *pool = job->pool;
-    const struct sighting *last = &job->site->sighting;
-    struct sighting found = {.sight = SIGHT_LABELLED, .head = last->head};
+    struct pool *pool = task->pool;
+    const struct probe *last = &task->site->probe;
+    struct probe found = {.content = CONTENT_LABELLED, .head = last->head};
     found.label = last->label ? buffer_hold(last->label) : NULL;
     uint64_t started = pool_now(pool);
     pool_unlock(pool);
-    int error = contents_read_label(job->root, &found);
-    job_progress(job);
+    int error = contents_read_label(task->root, &found);
+    task_progress(task);
     pool_lock(pool);
     if (!error)
-        error = check_label(job, &found);
+        error = check_label(task, &found);
     if (!error)
-        job->root->guarded_until = started + GUARD_TIME;
-    sighting_clear(&found);
+        task->root->guarded_until = started + GUARD_TIME;
+    probe_clear(&found);
     return error == -EBADMSG ? -ESTALE : error;
 }
 
@@ -120,32 +120,32 @@ static int read_and_check_label(struct job *job)
  * A new writer writes the label and then reads the log. The old one writes the log and then reads
  * the label. So on any node that both use, at least one of them sees the other.
  */
-int promise_confirm(struct job *job)
+int promise_confirm(struct task *task)
 {
-    int error = job->pool->shared ? read_and_check_label(job) : 0;
+    int error = task->pool->shared ? read_and_check_label(task) : 0;
     return error == -ENOENT ? -ESTALE : error;
 }
 
-int promise_guard(struct job *job)
+int promise_guard(struct task *task)
 {
-    return job->pool->shared && pool_now(job->pool) >= job->root->guarded_until
-               ? promise_confirm(job)
+    return task->pool->shared && pool_now(task->pool) >= task->root->guarded_until
+               ? promise_confirm(task)
                : 0;
 }
 
-static int label_chore(struct job *job)
+static int label_task(struct task *task)
 {
-    pool_lock(job->pool);
-    int error = read_and_check_label(job);
+    pool_lock(task->pool);
+    int error = read_and_check_label(task);
     if (!error)
-        error = replace_label(job);
-    pool_unlock(job->pool);
+        error = replace_label(task);
+    pool_unlock(task->pool);
     return error;
 }
 
 static bool being_labelled(const struct pool *pool, unsigned slot)
 {
-    return queue_holds(&pool->nodes[slot].site->queues[LANE_CATALOG], label_chore);
+    return queue_holds(&pool->nodes[slot].site->queues[LANE_CATALOG], label_task);
 }
 
 /* A label that was damaged, or whose places are out of date, need not wait for a commit. */
@@ -157,7 +157,7 @@ void promise_refresh(struct pool *pool)
         struct batch *batch = batch_new(pool, 1);
         if (!batch)
             return;
-        batch_node_chore(batch, slot, LANE_CATALOG, PACE_SYNC, label_chore);
+        batch_add_node_task(batch, slot, LANE_CATALOG, PACE_SYNC, label_task);
         batch_abandon(batch);
     }
 }
@@ -184,7 +184,7 @@ static bool majority_promised(void *context, struct node_set absent)
     struct pool *pool = promise->pool;
     pool_lock(pool);
     struct node_set promised = promised_among(pool, pool->members, promise->revision);
-    bool enough = node_set_empty(absent) || roster_majority(&pool->charter.roster, promised);
+    bool enough = node_set_empty(absent) || roster_majority(&pool->label.roster, promised);
     pool_unlock(pool);
     return enough;
 }
@@ -200,12 +200,12 @@ static void write_labels(struct promise *promise, struct node_set nodes)
     EACH_NODE (slot, node_set_and(nodes, pool->online))
         if (!label_fresh(pool, slot) &&
             !(pool->nodes[slot].site->slow && being_labelled(pool, slot)))
-            batch_node_chore(batch, slot, LANE_CATALOG, PACE_SYNC, label_chore);
+            batch_add_node_task(batch, slot, LANE_CATALOG, PACE_SYNC, label_task);
     if (batch->count > 0)
         links_start(batch);
     batch_await(batch, majority_promised, promise);
     for (size_t i = 0; promise->errors && i < batch->count; i++) {
-        const struct outcome *outcome = &batch->jobs[i].outcome;
+        const struct outcome *outcome = &batch->tasks[i].outcome;
         if (outcome->slot != NO_SLOT && outcome->error)
             promise->errors[outcome->slot] = outcome->error;
     }
@@ -217,7 +217,7 @@ struct node_set pool_promise_with_errors(struct pool *pool, uint64_t epoch, stru
 {
     struct node_set promised = {0};
     pool_lock(pool);
-    struct label_head *head = &pool->charter.head;
+    struct label_head *head = &pool->label.head;
     /* Once a label says that a copy belongs here, nothing tells whose nodes its links lead to. */
     int error = pool->access == POOL_EXCLUSIVE && !pool->promising ? links_disown(pool) : 0;
     if (error && errors)
@@ -248,8 +248,8 @@ uint64_t pool_label_epoch(const struct pool *pool, unsigned slot)
     pool_lock(pool);
     const struct node *node = &pool->nodes[slot];
     bool labelled = (node->state == NODE_ONLINE || node->state == NODE_FAILING) && node->site &&
-                    node->site->sighting.label;
-    uint64_t epoch = labelled ? node->site->sighting.head.epoch : EPOCH_UNKNOWN;
+                    node->site->probe.label;
+    uint64_t epoch = labelled ? node->site->probe.head.epoch : EPOCH_UNKNOWN;
     pool_unlock(pool);
     return epoch;
 }
@@ -259,7 +259,7 @@ struct node_set pool_promised(const struct pool *pool)
     struct node_set promised = {0};
     pool_lock(pool);
     EACH_NODE (slot, pool->online)
-        if (bears_our_name(pool, &pool->nodes[slot].site->sighting.head))
+        if (bears_our_name(pool, &pool->nodes[slot].site->probe.head))
             node_set_add(&promised, slot);
     pool_unlock(pool);
     return promised;

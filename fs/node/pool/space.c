@@ -5,14 +5,14 @@
 /* Per node. A checkpoint or a new label needs new files, and so does every deletion in the end. */
 #define INODES_KEPT 8
 /* Per node, for the shards of writes that have been admitted. */
-#define INODES_PROMISED 256
+#define INODES_FOR_WRITES 256
 /* More than can be used up between two measurements. */
 #define PLENTY_OF_INODES 100000
 
-static int measure_chore(struct job *job)
+static int measure_task(struct task *task)
 {
-    struct pool *pool = job->pool;
-    struct root *root = job->root;
+    struct pool *pool = task->pool;
+    struct root *root = task->root;
     pool_lock(pool);
     struct filesystem_facts facts = root->filesystem;
     uint64_t ended = root->bytes_ended;
@@ -38,35 +38,35 @@ static uint64_t nodes_on_filesystem(const struct pool *pool, unsigned slot)
     return count;
 }
 
-bool space_may_create(struct job *job)
+bool space_may_create(struct task *task)
 {
-    const struct filesystem_facts *facts = &job->root->filesystem;
-    if (job->call.lane == LANE_CATALOG || facts->inodes == 0 ||
+    const struct filesystem_facts *facts = &task->root->filesystem;
+    if (task->call.lane == LANE_CATALOG || facts->inodes == 0 ||
         facts->free_inodes >= PLENTY_OF_INODES)
         return true;
-    pool_unlock(job->pool);
-    int error = measure_chore(job);
-    pool_lock(job->pool);
+    pool_unlock(task->pool);
+    int error = measure_task(task);
+    pool_lock(task->pool);
     return error || facts->inodes == 0 ||
-           facts->free_inodes > INODES_KEPT * nodes_on_filesystem(job->pool, job->outcome.slot);
+           facts->free_inodes > INODES_KEPT * nodes_on_filesystem(task->pool, task->outcome.slot);
 }
 
 static bool is_short_of_inodes(const struct filesystem_facts *facts, uint64_t nodes)
 {
-    uint64_t promised = smaller(INODES_PROMISED * nodes, facts->inodes / 10);
-    return facts->inodes > 0 && facts->free_inodes <= INODES_KEPT * nodes + promised;
+    uint64_t for_writes = smaller(INODES_FOR_WRITES * nodes, facts->inodes / 10);
+    return facts->inodes > 0 && facts->free_inodes <= INODES_KEPT * nodes + for_writes;
 }
 
 /* Does not wait for a late node, nor pile work up on it. */
-static void run_on_nodes(struct pool *pool, struct node_set nodes, unsigned lane, chore_fn *chore)
+static void run_on_nodes(struct pool *pool, struct node_set nodes, unsigned lane, task_fn *run)
 {
     struct batch *batch = node_set_empty(nodes) ? NULL : batch_new(pool, node_set_count(nodes));
     if (!batch)
         return;
     EACH_NODE (slot, nodes) {
         const struct site *site = pool->nodes[slot].site;
-        if (!site->slow || !queue_holds(&site->queues[lane], chore))
-            batch_node_chore(batch, slot, lane, PACE_OTHER, chore);
+        if (!site->slow || !queue_holds(&site->queues[lane], run))
+            batch_add_node_task(batch, slot, lane, PACE_OTHER, run);
     }
     batch_await(batch, skip_any, NULL);
     batch_abandon(batch);
@@ -79,7 +79,7 @@ static void measure(struct pool *pool, uint64_t age)
     EACH_NODE (slot, pool->online)
         if (now - smaller(now, pool->nodes[slot].root->measured) >= age)
             node_set_add(&due, slot);
-    run_on_nodes(pool, due, LANE_WATCH, measure_chore);
+    run_on_nodes(pool, due, LANE_WATCH, measure_task);
 }
 
 void pool_measure(struct pool *pool, uint64_t age)
@@ -101,7 +101,7 @@ static void gather_space(const struct pool *pool, struct node_space space[MAX_NO
         unsigned first = space[slot].filesystem = pool->nodes[slot].filesystem;
         sharers[first]++;
         written[first] += root->bytes_accepted - root->bytes_measured;
-        if (!pool->nodes[slot].site->sighting.reserved)
+        if (!pool->nodes[slot].site->probe.reserved)
             written[first] += NODE_RESERVE;
         if (!latest[first] || root->measured >= latest[first]->measured)
             latest[first] = root;
@@ -129,9 +129,9 @@ void pool_space(const struct pool *pool, struct node_space space[MAX_NODES])
 static unsigned first_sharer(const struct pool *pool, const struct roster *roster,
                              struct node_set newcomers, struct node_set known, unsigned slot)
 {
-    struct seat seat = seat_of(pool, roster, newcomers, slot);
+    struct backing backing = backing_of_slot(pool, roster, newcomers, slot);
     EACH_NODE (other, known)
-        if (seats_share_space(seat, seat_of(pool, roster, newcomers, other)))
+        if (backings_share_space(backing, backing_of_slot(pool, roster, newcomers, other)))
             return other;
     return MAX_NODES;
 }
@@ -144,7 +144,8 @@ static int add_newcomers(const struct pool *pool, const struct roster *roster,
     EACH_NODE (slot, known)
         space[slot].filesystem = first_sharer(pool, roster, newcomers, known, slot);
     EACH_NODE (slot, newcomers) {
-        const struct filesystem_facts *facts = seat_of(pool, roster, newcomers, slot).filesystem;
+        const struct filesystem_facts *facts =
+            backing_of_slot(pool, roster, newcomers, slot).filesystem;
         if (!facts)
             return -ESTALE;
         unsigned sharer = first_sharer(pool, roster, newcomers, known, slot);
@@ -169,21 +170,21 @@ int pool_space_with(struct pool *pool, const struct roster *roster, struct node_
     return error;
 }
 
-static void note_reserve(struct job *job, bool reserved)
+static void note_reserve(struct task *task, bool reserved)
 {
-    pool_lock(job->pool);
-    job->site->sighting.reserved = reserved;
-    pool_unlock(job->pool);
+    pool_lock(task->pool);
+    task->site->probe.reserved = reserved;
+    pool_unlock(task->pool);
 }
 
 /* Without its label the node is being deleted, and a new file would be in the way. */
-static int restore_chore(struct job *job)
+static int restore_task(struct task *task)
 {
     struct file_facts facts;
-    int error = BACKEND(job->pool, stat, job->root->handle, LABEL_FILE, &facts);
+    int error = BACKEND(task->pool, stat, task->root->handle, LABEL_FILE, &facts);
     if (!error)
-        error = contents_write_reserve(job->root);
-    note_reserve(job, !error);
+        error = contents_write_reserve(task->root);
+    note_reserve(task, !error);
     return error;
 }
 
@@ -191,8 +192,8 @@ static struct node_set without_reserve(const struct pool *pool)
 {
     struct node_set lacking = {0};
     EACH_NODE (slot, pool->online) {
-        const struct sighting *sighting = &pool->nodes[slot].site->sighting;
-        if (!sighting->reserved && !sighting->incomplete)
+        const struct probe *probe = &pool->nodes[slot].site->probe;
+        if (!probe->reserved && !probe->incomplete)
             node_set_add(&lacking, slot);
     }
     return lacking;
@@ -219,7 +220,7 @@ void space_restore_reserve(struct pool *pool)
         return;
     measure(pool, 0);
     struct node_set nodes = with_room(pool, without_reserve(pool));
-    run_on_nodes(pool, nodes, LANE_BACKGROUND, restore_chore);
+    run_on_nodes(pool, nodes, LANE_BACKGROUND, restore_task);
     if (!node_set_empty(nodes))
         measure(pool, 0);
 }

@@ -1,4 +1,4 @@
-/* Looks at what lies above a directory that is offered as a node. Writes nothing. */
+/* Examines what lies above a directory that is offered as a node. Writes nothing. */
 #include "node/setup/internal.h"
 
 #include "base/text.h"
@@ -33,14 +33,14 @@ static int is_node(struct pool *pool, const char *folder)
     return found > 0 ? has_entry(pool, folder, CATALOG_FOLDER, KIND_FOLDER) : found;
 }
 
-static int find_node_above(struct job *job, char folder[PATH_MAX])
+static int find_node_above(struct task *task, char folder[PATH_MAX])
 {
-    path_copy(folder, job->site->path);
+    path_copy(folder, task->site->path);
     int found = 0;
     for (char *slash; !found && (slash = strrchr(folder, '/'));) {
         *slash = '\0';
-        found = folder[0] ? is_node(job->pool, folder) : 0;
-        job_progress(job);
+        found = folder[0] ? is_node(task->pool, folder) : 0;
+        task_progress(task);
     }
     return found < 0 ? found : 0;
 }
@@ -51,24 +51,25 @@ static int is_off_the_way(void *way, const char *name, enum file_kind kind)
     return !path_within(way, name) && strcmp(name, "lost+found") != 0;
 }
 
-static int surroundings_chore(struct job *job)
+static int surroundings_task(struct task *task)
 {
-    struct pool *pool = job->pool;
-    struct surroundings *around = job->batch->payload;
+    struct pool *pool = task->pool;
+    struct surroundings *around = task->batch->payload;
     const char *point = around->missing_mount.point;
-    int error = find_node_above(job, around->node);
+    int error = find_node_above(task, around->node);
     if (!error && pool->backend->missing_mount)
-        error = BACKEND(pool, missing_mount, job->site->path, &around->missing_mount);
+        error = BACKEND(pool, missing_mount, task->site->path, &around->missing_mount);
     if (error || !point[0])
         return error;
     int used = BACKEND(pool, list, BY_PATH, point, is_off_the_way,
-                       (void *)path_below(job->site->path, point));
+                       (void *)path_below(task->site->path, point));
     around->bare = used == 0 || used == -ENOENT;
     return out_of_resources(used) ? used : 0;
 }
 
 /* A mount point that has other contents is evidently used as it is, as in a container. */
-static int judge(struct site *site, const struct surroundings *around, struct problem *problem)
+static int check_surroundings(struct site *site, const struct surroundings *around,
+                              struct problem *problem)
 {
     if (around->node[0]) {
         problem_set(problem, 0, "%s lies inside %s, which is a node of a volume", SHOWN(site->path),
@@ -77,10 +78,10 @@ static int judge(struct site *site, const struct surroundings *around, struct pr
         return -EINVAL;
     }
     const struct missing_mount *missing_mount = &around->missing_mount;
-    site->offer.missing_mount = (struct problem){0};
+    site->candidate.missing_mount = (struct problem){0};
     if (!missing_mount->point[0])
         return 0;
-    struct problem *said = around->bare ? problem : &site->offer.missing_mount;
+    struct problem *said = around->bare ? problem : &site->candidate.missing_mount;
     problem_set(said, 0, "%s would be hidden by the disk that belongs on %s, which is not mounted",
                 SHOWN(site->path), SHOWN(missing_mount->point));
     if (!around->bare) {
@@ -93,21 +94,21 @@ static int judge(struct site *site, const struct surroundings *around, struct pr
     return -ENXIO;
 }
 
-int vet_surroundings(struct pool *pool, struct site *site, struct problem *problem)
+int candidate_check_ancestors(struct pool *pool, struct site *site, struct problem *problem)
 {
     struct batch *batch = batch_new(pool, 1);
     if (!batch)
-        return vet_refuse_unusable(site->path, -ENOMEM, problem);
+        return refuse_unusable(site->path, -ENOMEM, problem);
     int error = -ENOMEM;
     batch->payload = calloc(1, sizeof(struct surroundings));
     if (batch->payload) {
-        const struct job *job =
-            batch_chore(batch, site, LANE_WATCH, PACE_OTHER, surroundings_chore);
+        const struct task *task =
+            batch_add_task(batch, site, LANE_WATCH, PACE_OTHER, surroundings_task);
         batch_await(batch, NULL, NULL);
-        error = job->outcome.error;
+        error = task->outcome.error;
     }
-    error = error ? vet_refuse_unusable(site->path, error, problem)
-                  : judge(site, batch->payload, problem);
+    error = error ? refuse_unusable(site->path, error, problem)
+                  : check_surroundings(site, batch->payload, problem);
     batch_abandon(batch);
     return error;
 }

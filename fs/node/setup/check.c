@@ -8,48 +8,49 @@
 
 #define LONGEST_PATH (PATH_MAX - 1 - NODE_FILE_NAME_SIZE - NODE_NAME_SIZE)
 
-int vet_refuse_unusable(const char *path, int error, struct problem *problem)
+int refuse_unusable(const char *path, int error, struct problem *problem)
 {
     if (error == -ENOENT) {
         problem_set(problem, error, "%s lies in a directory that does not exist", SHOWN(path));
         problem_advise(problem, "Check the path, and that its disk is mounted.");
         return error;
     }
-    furnish_problem(problem, error, path, &(struct errand){0});
+    format_problem(problem, error, path, &(struct setup_context){0});
     return error;
 }
 
-/* Looks at a path, and gives the site of the real one if that is a directory or absent. */
-int vet_examine(struct pool *pool, const char *path, struct site **site, struct problem *problem)
+/* Probes a path, and gives the site of the real one if that is a directory or absent. */
+int candidate_examine(struct pool *pool, const char *path, struct site **site,
+                      struct problem *problem)
 {
     if (!path[0])
-        return vet_refuse_unusable(path, -EINVAL, problem);
-    for (const char *next = path;; next = (*site)->sighting.real) {
+        return refuse_unusable(path, -EINVAL, problem);
+    for (const char *next = path;; next = (*site)->probe.real) {
         if (strlen(next) > LONGEST_PATH) {
             problem_set(problem, 0, "%s is too long a path for a node", SHOWN(next));
             problem_advise(problem, "Choose one of at most %d bytes.", LONGEST_PATH);
             return -ENAMETOOLONG;
         }
         *site = site_get(pool, next);
-        int error = *site ? site_run(pool, *site, look_chore, NULL) : -ENOMEM;
-        if (!error && (*site)->sighting.sight < SIGHT_ABSENT)
-            error = (*site)->sighting.error ? (*site)->sighting.error : -ESTALE;
+        int error = *site ? site_run(pool, *site, probe_task, NULL) : -ENOMEM;
+        if (!error && (*site)->probe.content < CONTENT_ABSENT)
+            error = (*site)->probe.error ? (*site)->probe.error : -ESTALE;
         if (error)
-            return vet_refuse_unusable(path, error, problem);
-        if (next != path || strcmp(path, (*site)->sighting.real) == 0)
+            return refuse_unusable(path, error, problem);
+        if (next != path || strcmp(path, (*site)->probe.real) == 0)
             break;
     }
-    if ((*site)->sighting.mount_point[0])
+    if ((*site)->probe.mount_point[0])
         return 0;
     problem_set(problem, 0, "cannot tell what disk %s lies on", SHOWN(path));
     problem_advise(problem, "Mount /proc.");
     return -ENOSYS;
 }
 
-int vet_refuse_occupied(const struct site *site, struct problem *problem)
+int refuse_occupied(const struct site *site, struct problem *problem)
 {
     problem_set(problem, 0,
-                site->sighting.label ? "%s is already a node of a volume" : "%s is not empty",
+                site->probe.label ? "%s is already a node of a volume" : "%s is not empty",
                 SHOWN(site->path));
     problem_advise(problem, "Give a new or an empty directory; nothing was changed.");
     return -ENOTEMPTY;
@@ -58,8 +59,7 @@ int vet_refuse_occupied(const struct site *site, struct problem *problem)
 static bool on_one_mount(const struct pool *pool, const char *path, const char *other)
 {
     const struct site *first = site_find(pool, path), *second = site_find(pool, other);
-    return first && second &&
-           strcmp(first->sighting.mount_point, second->sighting.mount_point) == 0;
+    return first && second && strcmp(first->probe.mount_point, second->probe.mount_point) == 0;
 }
 
 /* Within one mount the names tell all. */
@@ -75,7 +75,7 @@ static int nesting(struct pool *pool, bool by_name, const char *path, const char
 static int refuse_nested(const char *inner, const char *outer, int how, struct problem *problem)
 {
     if (how < 0)
-        return vet_refuse_unusable(inner, how, problem);
+        return refuse_unusable(inner, how, problem);
     if (how == NESTING_MOUNTED) {
         problem_set(problem, 0, "%s lies inside the volume's own mount", SHOWN(inner));
         problem_advise(problem, "Give an empty directory on another disk.");
@@ -109,23 +109,23 @@ static int check_apart(struct pool *pool, const char *path, const char *other, b
     return outward ? refuse_nested(copy, path, outward, problem) : 0;
 }
 
-int vet_apart(struct pool *pool, const struct site *site, const char *other,
-              struct problem *problem)
+int candidate_check_apart(struct pool *pool, const struct site *site, const char *other,
+                          struct problem *problem)
 {
     return check_apart(pool, site->path, other, false, problem);
 }
 
-int vet_try(struct pool *pool, struct site *site, struct problem *problem)
+int candidate_test(struct pool *pool, struct site *site, struct problem *problem)
 {
-    struct errand errand = {0};
-    int error = site_run(pool, site, trial_chore, &errand);
-    return error ? furnish_problem(problem, error, site->path, &errand) : 0;
+    struct setup_context context = {0};
+    int error = site_run(pool, site, self_test_task, &context);
+    return error ? format_problem(problem, error, site->path, &context) : 0;
 }
 
-int vet_set_directory(struct member *member, const struct sighting *sighting)
+int member_set_directory(struct member *member, const struct probe *probe)
 {
     struct place place = {member->path, member->mount_point};
-    int error = place_set(&place, sighting->real, sighting->mount_point);
+    int error = place_set(&place, probe->real, probe->mount_point);
     member->path = place.path;
     member->mount_point = place.mount_point;
     return error;
@@ -140,42 +140,43 @@ static int check_apart_from_nodes(struct pool *pool, const char *path, struct pr
     struct node_set members = pool->members;
     EACH_NODE (slot, members) {
         char place[PATH_MAX];
-        if (!error && place_resolve(pool, pool->charter.places[slot].path, place))
+        if (!error && place_resolve(pool, pool->label.places[slot].path, place))
             error = check_apart(pool, path, place, true, problem);
     }
     return error;
 }
 
-static int vet(struct pool *pool, const char *path, struct member *member, struct problem *problem)
+static int check_candidate(struct pool *pool, const char *path, struct member *member,
+                           struct problem *problem)
 {
     struct site *site = NULL;
     if (pool->access != POOL_EXCLUSIVE)
         return problem_set(problem, -EROFS, "the volume is not open for writing");
-    int error = vet_examine(pool, path, &site, problem);
+    int error = candidate_examine(pool, path, &site, problem);
     if (error)
         return error;
-    if (site->sighting.sight > SIGHT_EMPTY)
-        return vet_refuse_occupied(site, problem);
+    if (site->probe.content > CONTENT_EMPTY)
+        return refuse_occupied(site, problem);
     error = check_apart_from_nodes(pool, site->path, problem);
     if (!error)
-        error = vet_surroundings(pool, site, problem);
+        error = candidate_check_ancestors(pool, site, problem);
     if (!error)
-        error = vet_try(pool, site, problem);
-    if (!error && vet_set_directory(member, &site->sighting))
-        error = vet_refuse_unusable(path, -ENOMEM, problem);
-    site->vetted = !error;
+        error = candidate_test(pool, site, problem);
+    if (!error && member_set_directory(member, &site->probe))
+        error = refuse_unusable(path, -ENOMEM, problem);
+    site->checked = !error;
     return error;
 }
 
 int pool_check_directory(struct pool *pool, const char *path, struct member *member,
                          struct problem *problem)
 {
-    pthread_mutex_lock(&pool->survey_mutex);
+    pthread_mutex_lock(&pool->rescan_mutex);
     pool_lock(pool);
-    int error = vet(pool, path, member, problem);
-    pool_judge(pool);
+    int error = check_candidate(pool, path, member, problem);
+    classify_nodes(pool);
     pool_leave(pool);
-    pthread_mutex_unlock(&pool->survey_mutex);
+    pthread_mutex_unlock(&pool->rescan_mutex);
     return error;
 }
 
@@ -187,10 +188,10 @@ static int review(struct pool *pool, const struct roster *roster, struct node_se
         const char *path = roster->members[slot].path;
         struct site *site = path ? site_get(pool, path) : NULL;
         if (path && !site)
-            return vet_refuse_unusable(path, -ENOMEM, problem);
+            return refuse_unusable(path, -ENOMEM, problem);
         EACH_NODE (other, newcomers)
             if (site && !error && other < slot && roster->members[other].path)
-                error = vet_apart(pool, site, roster->members[other].path, problem);
+                error = candidate_check_apart(pool, site, roster->members[other].path, problem);
     }
     return error;
 }
@@ -199,19 +200,19 @@ int pool_check_newcomers(struct pool *pool, const struct roster *roster, struct 
                          unsigned replaced, pool_warn_fn *warn, void *context,
                          struct problem *problem)
 {
-    struct cautions cautions = {0};
-    pthread_mutex_lock(&pool->survey_mutex);
+    struct warnings warnings = {0};
+    pthread_mutex_lock(&pool->rescan_mutex);
     pool_lock(pool);
     int error = review(pool, roster, newcomers, problem);
-    if (!error && caution_newcomers(pool, roster, newcomers, replaced, &cautions))
+    if (!error && warn_newcomers(pool, roster, newcomers, replaced, &warnings))
         error = problem_set(problem, -ENOMEM, "out of memory");
     pool_leave(pool);
-    pthread_mutex_unlock(&pool->survey_mutex);
-    for (size_t i = 0; !error && i < cautions.count; i++) {
-        caution_log(pool, &cautions.items[i]);
+    pthread_mutex_unlock(&pool->rescan_mutex);
+    for (size_t i = 0; !error && i < warnings.count; i++) {
+        log_warning(pool, &warnings.items[i]);
         if (warn)
-            warn(context, &cautions.items[i]);
+            warn(context, &warnings.items[i]);
     }
-    free(cautions.items);
+    free(warnings.items);
     return error;
 }

@@ -29,17 +29,17 @@ static int check_volume(struct creation *creation, const char *path)
 {
     struct pool *pool = creation->pool;
     struct site *site = NULL;
-    int error = vet_examine(pool, path, &site, creation->problem);
+    int error = candidate_examine(pool, path, &site, creation->problem);
     if (error)
         return error;
-    pool_set_volume(pool, site->sighting.real, site->sighting.mount_point);
-    creation->volume_exists = site->sighting.sight != SIGHT_ABSENT;
-    error = creation->volume_exists ? site_run(pool, pool->home, scan_chore, NULL) : 0;
+    pool_set_volume(pool, site->probe.real, site->probe.mount_point);
+    creation->volume_exists = site->probe.content != CONTENT_ABSENT;
+    error = creation->volume_exists ? site_run(pool, pool->home, scan_task, NULL) : 0;
     if (error)
-        return vet_refuse_unusable(path, error, creation->problem);
+        return refuse_unusable(path, error, creation->problem);
     for (size_t i = 0; i < pool->entries.count; i++)
         if (!is_plain_node(creation, &pool->entries.items[i]))
-            return vet_refuse_occupied(site, creation->problem);
+            return refuse_occupied(site, creation->problem);
     return 0;
 }
 
@@ -52,42 +52,43 @@ static int check_node(struct creation *creation, unsigned slot)
     path_join(plain, pool->path, NODE_NAME(slot));
     if (!given && !creation->volume_exists)
         return 0;
-    int error = vet_examine(pool, given ? given : plain, &creation->sites[slot], problem);
+    int error = candidate_examine(pool, given ? given : plain, &creation->sites[slot], problem);
     if (error)
         return error;
     const struct site *site = creation->sites[slot];
-    bool unused = site->sighting.sight == SIGHT_ABSENT || site->sighting.pristine;
-    return unused ? 0 : vet_refuse_occupied(site, problem);
+    bool unused = site->probe.content == CONTENT_ABSENT || site->probe.pristine;
+    return unused ? 0 : refuse_occupied(site, problem);
 }
 
 /* Every directory is checked before one is written to. */
-static int vet_all(struct creation *creation)
+static int check_all(struct creation *creation)
 {
     struct pool *pool = creation->pool;
     int error = 0;
     for (unsigned slot = 0; !error && slot < creation->count; slot++) {
         struct site *site = creation->sites[slot];
         if (creation->nodes[slot].path)
-            error = vet_apart(pool, site, pool->path, creation->problem);
+            error = candidate_check_apart(pool, site, pool->path, creation->problem);
         for (unsigned other = 0; site && !error && other < slot; other++)
             if (creation->sites[other])
-                error = vet_apart(pool, site, creation->sites[other]->path, creation->problem);
+                error = candidate_check_apart(pool, site, creation->sites[other]->path,
+                                              creation->problem);
     }
     for (unsigned slot = 0; !error && slot < creation->count; slot++)
         if (creation->sites[slot])
-            error = vet_surroundings(pool, creation->sites[slot], creation->problem);
+            error = candidate_check_ancestors(pool, creation->sites[slot], creation->problem);
     return error;
 }
 
-static int enrol(struct creation *creation, unsigned slot)
+static int add_member(struct creation *creation, unsigned slot)
 {
     struct pool *pool = creation->pool;
     const struct new_node *node = &creation->nodes[slot];
     const struct site *site = creation->sites[slot];
-    struct member *member = &pool->charter.roster.members[slot];
+    struct member *member = &pool->label.roster.members[slot];
     *member = (struct member){
         .role = node->spare ? MEMBER_SPARE : MEMBER_ACTIVE, .voter = true, .incarnation = 1};
-    pool->charter.roster.slots++;
+    pool->label.roster.slots++;
     if (node->domain && strlen(node->domain) >= sizeof member->domain) {
         problem_set(creation->problem, 0, "the name of the domain %s is too long",
                     SHOWN(node->domain));
@@ -95,51 +96,51 @@ static int enrol(struct creation *creation, unsigned slot)
         return -EINVAL;
     }
     snprintf(member->domain, sizeof member->domain, "%s", node->domain ? node->domain : "");
-    int error = site ? place_record(pool, slot, site->sighting.real, site->sighting.mount_point)
+    int error = site ? place_record(pool, slot, site->probe.real, site->probe.mount_point)
                      : place_record(pool, slot, NODE_NAME(slot), NULL);
     if (!error && site && node->path)
-        error = vet_set_directory(member, &site->sighting);
-    return error ? vet_refuse_unusable(pool->path, error, creation->problem) : 0;
+        error = member_set_directory(member, &site->probe);
+    return error ? refuse_unusable(pool->path, error, creation->problem) : 0;
 }
 
-static int make_volume_chore(struct job *job)
+static int make_volume_task(struct task *task)
 {
     char parent[PATH_MAX];
     char leaf[PATH_MAX];
-    path_split(job->site->path, parent, leaf);
-    int error = BACKEND(job->pool, make_folder, BY_PATH, job->site->path);
+    path_split(task->site->path, parent, leaf);
+    int error = BACKEND(task->pool, make_folder, BY_PATH, task->site->path);
     if (error)
         return error;
-    pool_lock(job->pool);
-    job->site->made = true;
-    pool_unlock(job->pool);
-    error = BACKEND(job->pool, sync_folder, BY_PATH, parent);
+    pool_lock(task->pool);
+    task->site->made = true;
+    pool_unlock(task->pool);
+    error = BACKEND(task->pool, sync_folder, BY_PATH, parent);
     return error == -EACCES ? 0 : error;
 }
 
 /* In turn, so that one directory under two names, as by a bind mount, is found occupied. */
-static int furnish_all(struct creation *creation)
+static int format_all(struct creation *creation)
 {
     struct pool *pool = creation->pool;
-    int error = pool_survey(pool, SURVEY_PATIENT);
+    int error = rescan(pool, RESCAN_PATIENT);
     if (error)
-        return vet_refuse_unusable(pool->path, error, creation->problem);
+        return refuse_unusable(pool->path, error, creation->problem);
     EACH_NODE (slot, pool->members) {
         struct site *site = pool->nodes[slot].site;
-        struct errand errand = {0};
-        error = site_run(pool, site, furnish_chore, &errand);
+        struct setup_context context = {0};
+        error = site_run(pool, site, format_task, &context);
         if (error)
-            return furnish_problem(creation->problem, error, site->path, &errand);
+            return format_problem(creation->problem, error, site->path, &context);
     }
-    pool_judge(pool);
+    classify_nodes(pool);
     EACH_NODE (slot, node_set_minus(pool->members, pool->online)) {
         describe_node(pool, slot, creation->problem);
         return -ENOTCONN;
     }
-    error = site_run(pool, pool->home, links_chore, NULL);
+    error = site_run(pool, pool->home, links_task, NULL);
     if (error)
-        return furnish_problem(creation->problem, error, pool->path,
-                               &(struct errand){.step = "make links in"});
+        return format_problem(creation->problem, error, pool->path,
+                              &(struct setup_context){.step = "make links in"});
     return 0;
 }
 
@@ -147,35 +148,35 @@ static int create(struct creation *creation, const char *path)
 {
     struct pool *pool = creation->pool;
     const struct environment *environment = pool->environment;
-    struct label *charter = &pool->charter;
-    int error = environment->random(environment->context, charter->head.volume.bytes, ID_SIZE);
+    struct label *pool_label = &pool->label;
+    int error = environment->random(environment->context, pool_label->head.volume.bytes, ID_SIZE);
     if (error)
-        return vet_refuse_unusable(path, error, creation->problem);
+        return refuse_unusable(path, error, creation->problem);
     error = check_volume(creation, path);
     for (unsigned slot = 0; !error && slot < creation->count; slot++)
         error = check_node(creation, slot);
     if (!error)
-        error = vet_all(creation);
+        error = check_all(creation);
     for (unsigned slot = 0; !error && slot < creation->count; slot++)
-        error = enrol(creation, slot);
+        error = add_member(creation, slot);
     for (unsigned slot = 0; !error && slot < creation->count; slot++)
         if (creation->nodes[slot].path)
-            error = vet_try(pool, creation->sites[slot], creation->problem);
+            error = candidate_test(pool, creation->sites[slot], creation->problem);
     if (error)
         return error;
 
-    charter->head.format = LABEL_FORMAT;
-    charter->roster.version = 1;
-    pool->members = roster_members(&charter->roster);
+    pool_label->head.format = LABEL_FORMAT;
+    pool_label->roster.version = 1;
+    pool->members = roster_members(&pool_label->roster);
     pool->identified = pool->locking = true;
-    error = creation->volume_exists ? 0 : site_run(pool, pool->home, make_volume_chore, NULL);
+    error = creation->volume_exists ? 0 : site_run(pool, pool->home, make_volume_task, NULL);
     if (error)
-        return furnish_problem(creation->problem, error, path,
-                               &(struct errand){.step = "make the directory"});
-    error = furnish_all(creation);
+        return format_problem(creation->problem, error, path,
+                              &(struct setup_context){.step = "make the directory"});
+    error = format_all(creation);
     if (error)
         return error;
-    caution_creation(pool);
+    warn_creation(pool);
     space_restore_reserve(pool);
     pool_finish_opening(pool);
     return 0;
@@ -193,7 +194,7 @@ int pool_create(const struct environment *environment, const char *path,
     struct creation creation = {.nodes = nodes, .count = count, .problem = problem};
     int error = pool_new(environment, path, &options, &creation.pool);
     if (error)
-        return vet_refuse_unusable(path, error, problem);
+        return refuse_unusable(path, error, problem);
     pool_lock(creation.pool);
     error = create(&creation, path);
     pool_leave(creation.pool);

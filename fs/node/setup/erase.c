@@ -1,55 +1,55 @@
 /* Takes back what pool_create made. As much as possible goes, so failures are passed over. */
 #include "node/io/internal.h"
 
-static void clear_out(struct job *job, struct root *root)
+static void clear_out(struct task *task, struct root *root)
 {
     static const char *const files[] = {LABEL_FILE, NEW_LABEL_FILE, RESERVE_FILE, LOCK_FILE};
-    struct pool *pool = job->pool;
+    struct pool *pool = task->pool;
     pool_lock(pool);
-    job->root = root;
-    files_trim(job, root, 0);
-    job->root = NULL;
+    task->root = root;
+    files_trim(task, root, 0);
+    task->root = NULL;
     pool_unlock(pool);
     root_unclaim(root);
     for (size_t i = 0; i < COUNT_OF(files); i++)
         BACKEND(pool, unlink, root->handle, files[i]);
     for (unsigned index = 0; index < FILE_FOLDERS; index++) {
-        contents_empty_folder(job, root, FOLDER_NAME(index));
+        contents_empty_folder(task, root, FOLDER_NAME(index));
         BACKEND(pool, remove_folder, root->handle, FOLDER_NAME(index));
     }
     BACKEND(pool, remove_folder, root->handle, SHARD_FOLDER);
 }
 
-static int undo_node_chore(struct job *job)
+static int undo_node_task(struct task *task)
 {
-    struct pool *pool = job->pool;
-    const struct site *site = job->site;
-    struct sighting sighting = {0};
-    int error = look_take(job, &sighting);
-    bool ours = sighting.label ? id_equal(&sighting.head.volume, &pool->charter.head.volume)
-                               : sighting.sight != SIGHT_CLUTTERED;
-    if (!error && site->furnished && sighting.root && ours) {
-        clear_out(job, sighting.root);
-        BACKEND(pool, set_ownership, sighting.root->handle, site->former_ownership);
+    struct pool *pool = task->pool;
+    const struct site *site = task->site;
+    struct probe probe = {0};
+    int error = probe_take(task, &probe);
+    bool ours = probe.label ? id_equal(&probe.head.volume, &pool->label.head.volume)
+                            : probe.content != CONTENT_CLUTTERED;
+    if (!error && site->formatted && probe.root && ours) {
+        clear_out(task, probe.root);
+        BACKEND(pool, set_ownership, probe.root->handle, site->former_ownership);
     }
     pool_lock(pool);
-    sighting_clear(&sighting);
+    probe_clear(&probe);
     pool_unlock(pool);
     return site->made ? BACKEND(pool, remove_folder, BY_PATH, site->path) : error;
 }
 
-static int undo_volume_chore(struct job *job)
+static int undo_volume_task(struct task *task)
 {
-    struct pool *pool = job->pool;
-    for (unsigned slot = 0; slot < pool->charter.roster.slots; slot++) {
+    struct pool *pool = task->pool;
+    for (unsigned slot = 0; slot < pool->label.roster.slots; slot++) {
         char link[PATH_MAX];
         char target[PATH_MAX];
         if (!path_join(link, pool->path, NODE_NAME(slot)) &&
             !BACKEND(pool, read_link, BY_PATH, link, target) &&
-            path_equal(target, pool->charter.roster.members[slot].path))
+            path_equal(target, pool->label.roster.members[slot].path))
             BACKEND(pool, unlink, BY_PATH, link);
     }
-    return job->site->made ? BACKEND(pool, remove_folder, BY_PATH, pool->path) : 0;
+    return task->site->made ? BACKEND(pool, remove_folder, BY_PATH, pool->path) : 0;
 }
 
 void pool_undo_create(struct pool *pool)
@@ -58,46 +58,45 @@ void pool_undo_create(struct pool *pool)
     pool->closing = true;
     pool_await_quiet(pool);
     for (size_t i = 0; i < pool->sites.count; i++)
-        if (pool->sites.items[i]->made || pool->sites.items[i]->furnished)
-            site_run(pool, pool->sites.items[i], undo_node_chore, NULL);
+        if (pool->sites.items[i]->made || pool->sites.items[i]->formatted)
+            site_run(pool, pool->sites.items[i], undo_node_task, NULL);
     if (pool->identified)
-        site_run(pool, pool->home, undo_volume_chore, NULL);
+        site_run(pool, pool->home, undo_volume_task, NULL);
     pool_leave(pool);
     pool_close(pool);
 }
 
-static bool is_departed(const struct pool *pool, const struct site *site,
-                        const struct sighting *sighting)
+static bool is_departed(const struct pool *pool, const struct site *site, const struct probe *probe)
 {
-    return site->slot == NO_SLOT && sighting->label && judge_departed(pool, &sighting->head);
+    return site->slot == NO_SLOT && probe->label && is_departed_label(pool, &probe->head);
 }
 
-static int dismiss_chore(struct job *job)
+static int erase_former_task(struct task *task)
 {
-    struct pool *pool = job->pool;
-    struct sighting sighting = {0};
-    int error = look_take(job, &sighting);
+    struct pool *pool = task->pool;
+    struct probe probe = {0};
+    int error = probe_take(task, &probe);
     pool_lock(pool);
-    const struct errand *errand = job->batch->payload;
-    if (!error && (!is_departed(pool, job->site, &sighting) || sighting.head.slot != errand->slot))
+    const struct setup_context *context = task->batch->payload;
+    if (!error && (!is_departed(pool, task->site, &probe) || probe.head.slot != context->slot))
         error = -ENOENT;
     EACH_NODE (slot, pool->members)
-        if (!error && pool->nodes[slot].root == sighting.root)
+        if (!error && pool->nodes[slot].root == probe.root)
             error = -ENOENT;
     pool_unlock(pool);
     if (!error)
-        clear_out(job, sighting.root);
-    if (!error && pool->has_volume && path_entry(sighting.real, pool->path))
-        BACKEND(pool, remove_folder, BY_PATH, sighting.real);
+        clear_out(task, probe.root);
+    if (!error && pool->has_volume && path_entry(probe.real, pool->path))
+        BACKEND(pool, remove_folder, BY_PATH, probe.real);
     if (!error)
-        error = look_take(job, &sighting);
+        error = probe_take(task, &probe);
     pool_lock(pool);
-    if (!error && sighting.label)
+    if (!error && probe.label)
         error = -EIO;
     if (error)
-        sighting_clear(&sighting);
+        probe_clear(&probe);
     else
-        look_deposit(job, &sighting);
+        probe_record(task, &probe);
     pool_unlock(pool);
     return error;
 }
@@ -108,7 +107,7 @@ static struct site *former_site(const struct pool *pool, unsigned slot)
         return pool->nodes[slot].former_site;
     for (size_t i = 0; i < pool->sites.count; i++) {
         struct site *site = pool->sites.items[i];
-        if (is_departed(pool, site, &site->sighting) && site->sighting.head.slot == slot)
+        if (is_departed(pool, site, &site->probe) && site->probe.head.slot == slot)
             return site;
     }
     return NULL;
@@ -123,7 +122,7 @@ int pool_erase_former(struct pool *pool, unsigned slot)
     if (!error) {
         struct site *site = former_site(pool, slot);
         error = site && !site->hung
-                    ? site_run(pool, site, dismiss_chore, &(struct errand){.slot = slot})
+                    ? site_run(pool, site, erase_former_task, &(struct setup_context){.slot = slot})
                     : -ENOENT;
         links_restore(pool);
     }

@@ -5,83 +5,84 @@
 
 #include <string.h>
 
-/* The last look may be a second old, and a disk can be unmounted in less. */
-static int check_still_free(struct job *job, unsigned slot, struct sighting *sighting)
+/* The last probe may be a second old, and a disk can be unmounted in less. */
+static int check_still_free(struct task *task, unsigned slot, struct probe *probe)
 {
-    struct pool *pool = job->pool;
-    int error = look_take(job, sighting);
+    struct pool *pool = task->pool;
+    int error = probe_take(task, probe);
     if (error)
         return error;
     pool_lock(pool);
-    enum verdict verdict = judge_sighting(pool, slot, sighting);
+    enum category category = classify_probe(pool, slot, probe);
     pool_unlock(pool);
-    if (verdict == VERDICT_UNREACHABLE)
-        return sighting->error;
-    return verdict == VERDICT_BLANK || verdict == VERDICT_UNLABELLED || verdict == VERDICT_OLDER
+    if (category == CATEGORY_UNREACHABLE)
+        return probe->error;
+    return category == CATEGORY_BLANK || category == CATEGORY_UNLABELLED ||
+                   category == CATEGORY_OLDER
                ? 0
                : -ESTALE;
 }
 
-static int make_directory(struct job *job, const char *path)
+static int make_directory(struct task *task, const char *path)
 {
     char parent[PATH_MAX];
     char leaf[PATH_MAX];
     path_split(path, parent, leaf);
-    int folder = BACKEND(job->pool, open, BY_PATH, parent, OPEN_FOLDER);
+    int folder = BACKEND(task->pool, open, BY_PATH, parent, OPEN_FOLDER);
     if (folder < 0)
         return folder;
-    int error = BACKEND(job->pool, make_folder, folder, leaf);
-    BACKEND(job->pool, close, folder);
-    pool_lock(job->pool);
-    job->site->made |= !error;
-    pool_unlock(job->pool);
+    int error = BACKEND(task->pool, make_folder, folder, leaf);
+    BACKEND(task->pool, close, folder);
+    pool_lock(task->pool);
+    task->site->made |= !error;
+    pool_unlock(task->pool);
     return error;
 }
 
 /* A parent that we may not read was not changed by us either. */
-static int sync_parent(struct job *job, const char *path)
+static int sync_parent(struct task *task, const char *path)
 {
     char parent[PATH_MAX];
     char leaf[PATH_MAX];
     path_split(path, parent, leaf);
-    int error = BACKEND(job->pool, sync_folder, BY_PATH, parent);
+    int error = BACKEND(task->pool, sync_folder, BY_PATH, parent);
     return error == -EACCES ? 0 : error;
 }
 
 /* Not every filesystem has owners and modes, and what is inside is private anyway. */
-static void make_private(struct job *job, struct root *root)
+static void make_private(struct task *task, struct root *root)
 {
-    const struct errand *errand = job->batch->payload;
-    struct ownership ownership = errand->inherits ? errand->ownership : root->facts.ownership;
+    const struct setup_context *context = task->batch->payload;
+    struct ownership ownership = context->inherits ? context->ownership : root->facts.ownership;
     ownership.mode = PRIVATE_FOLDER;
-    BACKEND(job->pool, set_ownership, root->handle, ownership);
-    pool_lock(job->pool);
-    if (!job->site->furnished)
-        job->site->former_ownership = root->facts.ownership;
-    job->site->furnished = true;
-    pool_unlock(job->pool);
+    BACKEND(task->pool, set_ownership, root->handle, ownership);
+    pool_lock(task->pool);
+    if (!task->site->formatted)
+        task->site->former_ownership = root->facts.ownership;
+    task->site->formatted = true;
+    pool_unlock(task->pool);
 }
 
-static int take_over(struct job *job, const struct sighting *sighting)
+static int take_over(struct task *task, const struct probe *probe)
 {
-    int error = root_claim(sighting->root, true);
+    int error = root_claim(probe->root, true);
     if (error == -EWOULDBLOCK)
         return -EBUSY;
-    make_private(job, sighting->root);
+    make_private(task, probe->root);
     if (error == -ENOLCK || error == -EOPNOTSUPP || error == -ENOSYS)
-        environment_log(job->pool->environment, LOG_WARNING,
+        environment_log(task->pool->environment, LOG_WARNING,
                         "%s cannot lock files; a second writer is noticed only by the labels",
-                        SHOWN(sighting->real));
+                        SHOWN(probe->real));
     return out_of_resources(error) ? error : 0;
 }
 
-static int write_first_label(struct job *job, unsigned slot, struct root *root)
+static int write_first_label(struct task *task, unsigned slot, struct root *root)
 {
-    struct pool *pool = job->pool;
+    struct pool *pool = task->pool;
     pool_lock(pool);
-    struct buffer *label = label_encode(&pool->charter, slot);
-    uint64_t epoch = pool->charter.head.epoch;
-    uint64_t revision = pool->charter.head.revision;
+    struct buffer *label = label_encode(&pool->label, slot);
+    uint64_t epoch = pool->label.head.epoch;
+    uint64_t revision = pool->label.head.revision;
     pool_unlock(pool);
     int error = label ? contents_replace_label(root, label) : -ENOMEM;
     buffer_drop(label);
@@ -89,10 +90,10 @@ static int write_first_label(struct job *job, unsigned slot, struct root *root)
         return error;
     pool_lock(pool);
     struct node *node = &pool->nodes[slot];
-    node->promised = pool->promising && epoch == pool->charter.head.epoch;
+    node->promised = pool->promising && epoch == pool->label.head.epoch;
     node->promised_revision = revision;
     node->failure = 0;
-    job->site->vetted = false;
+    task->site->checked = false;
     root->era++;
     root->duplicate = false;
     doubts_clear(node, CATALOG_FOLDER);
@@ -101,63 +102,64 @@ static int write_first_label(struct job *job, unsigned slot, struct root *root)
 }
 
 /* Sets `step` to what is being tried, for the message if it fails. */
-static int furnish(struct job *job, unsigned slot, struct sighting *sighting, const char **step)
+static int format_directory(struct task *task, unsigned slot, struct probe *probe,
+                            const char **step)
 {
-    struct pool *pool = job->pool;
+    struct pool *pool = task->pool;
     *step = "use";
-    int error = check_still_free(job, slot, sighting);
-    if (!error && sighting->sight == SIGHT_ABSENT) {
+    int error = check_still_free(task, slot, probe);
+    if (!error && probe->content == CONTENT_ABSENT) {
         *step = "make the directory";
-        error = make_directory(job, sighting->real);
+        error = make_directory(task, probe->real);
         if (!error)
-            error = check_still_free(job, slot, sighting);
+            error = check_still_free(task, slot, probe);
     }
-    if (error || !sighting->root)
+    if (error || !probe->root)
         return error ? error : -ESTALE;
 
-    struct root *root = sighting->root;
+    struct root *root = probe->root;
     *step = "lock";
-    error = take_over(job, sighting);
+    error = take_over(task, probe);
     if (error)
         return error;
     *step = "write to";
-    error = contents_make_folders(job, root);
+    error = contents_make_folders(task, root);
     if (!error)
-        error = contents_empty_folder(job, root, CATALOG_FOLDER);
+        error = contents_empty_folder(task, root, CATALOG_FOLDER);
     if (!error)
         error = BACKEND(pool, sync_folder, root->handle, CATALOG_FOLDER);
-    if (!error && strcmp(sighting->real, sighting->mount_point) != 0)
-        error = sync_parent(job, sighting->real);
+    if (!error && strcmp(probe->real, probe->mount_point) != 0)
+        error = sync_parent(task, probe->real);
     if (error)
         return error;
     *step = "write a label to";
-    error = write_first_label(job, slot, root);
-    return error ? error : look_take(job, sighting);
+    error = write_first_label(task, slot, root);
+    return error ? error : probe_take(task, probe);
 }
 
-int furnish_chore(struct job *job)
+int format_task(struct task *task)
 {
-    struct pool *pool = job->pool;
-    struct sighting sighting = {0};
+    struct pool *pool = task->pool;
+    struct probe probe = {0};
     const char *step = NULL;
     pool_lock(pool);
-    unsigned slot = job->site->slot;
+    unsigned slot = task->site->slot;
     pool_unlock(pool);
-    int error = slot == NO_SLOT ? -ESTALE : furnish(job, slot, &sighting, &step);
+    int error = slot == NO_SLOT ? -ESTALE : format_directory(task, slot, &probe, &step);
     pool_lock(pool);
-    ((struct errand *)job->batch->payload)->step = step;
+    ((struct setup_context *)task->batch->payload)->step = step;
     if (error) {
-        sighting_clear(&sighting);
+        probe_clear(&probe);
     } else {
-        look_deposit(job, &sighting);
-        job->site->round = pool->round;
+        probe_record(task, &probe);
+        task->site->round = pool->round;
     }
     pool_unlock(pool);
     return error;
 }
 
-int furnish_problem(struct problem *problem, int error, const char *path,
-                    const struct errand *errand)
+int format_problem(struct problem *problem, int error, const char *path,
+                   const struct setup_context *context)
 {
     if (error == -ESTALE) {
         problem_set(problem, error, "%s changed while it was being made a node", SHOWN(path));
@@ -166,11 +168,11 @@ int furnish_problem(struct problem *problem, int error, const char *path,
         problem_set(problem, error, "%s does not answer", SHOWN(path));
         problem_advise(problem, "Check its disk or its host.");
     } else {
-        problem_set(problem, error, "cannot %s %s: %s", errand->step ? errand->step : "use",
+        problem_set(problem, error, "cannot %s %s: %s", context->step ? context->step : "use",
                     SHOWN(path), strerror(-error));
         problem_advise(problem, "%s",
-                       errand->advice ? errand->advice
-                                      : "A node needs a writable directory with a few MiB free.");
+                       context->advice ? context->advice
+                                       : "A node needs a writable directory with a few MiB free.");
     }
     return error;
 }
@@ -180,12 +182,13 @@ int furnish_problem(struct problem *problem, int error, const char *path,
  * owner of the other nodes instead. A path from a label never does: whoever can write a label
  * could otherwise have root give them any empty directory.
  */
-static struct errand errand_for(const struct pool *pool, const struct site *site)
+static struct setup_context context_for(const struct pool *pool, const struct site *site)
 {
     unsigned peer = node_set_next(pool->online, 0);
-    if (!site->vetted || peer == MAX_NODES || pool->nodes[peer].root->facts.ownership.user == 0)
-        return (struct errand){0};
-    return (struct errand){.inherits = true, .ownership = pool->nodes[peer].root->facts.ownership};
+    if (!site->checked || peer == MAX_NODES || pool->nodes[peer].root->facts.ownership.user == 0)
+        return (struct setup_context){0};
+    return (struct setup_context){.inherits = true,
+                                  .ownership = pool->nodes[peer].root->facts.ownership};
 }
 
 static int initialise(struct pool *pool, unsigned slot, struct problem *problem)
@@ -202,11 +205,11 @@ static int initialise(struct pool *pool, unsigned slot, struct problem *problem)
         return -ENOTCONN;
     }
     struct site *site = node->site;
-    struct errand errand = errand_for(pool, site);
-    int error = site_run(pool, site, furnish_chore, &errand);
-    pool_judge(pool);
+    struct setup_context context = context_for(pool, site);
+    int error = site_run(pool, site, format_task, &context);
+    classify_nodes(pool);
     if (error)
-        return furnish_problem(problem, error, site->path, &errand);
+        return format_problem(problem, error, site->path, &context);
     if (node->state != NODE_ONLINE) {
         describe_node(pool, slot, problem);
         return -ENOTCONN;

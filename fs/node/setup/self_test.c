@@ -103,68 +103,67 @@ static const struct requirement {
 };
 
 /* Describes a file as that filesystem makes it. */
-static int try_requirements(struct job *job, struct root *root, struct errand *errand,
+static int try_requirements(struct task *task, struct root *root, struct setup_context *context,
                             struct file_facts *file)
 {
     int error = 0;
     for (size_t i = 0; !error && i < COUNT_OF(requirements); i++) {
-        errand->step = requirements[i].step;
+        context->step = requirements[i].step;
         error = requirements[i].attempt(root);
         if (error != -ENOSPC && !out_of_resources(error))
-            errand->advice = requirements[i].advice;
-        job_progress(job);
+            context->advice = requirements[i].advice;
+        task_progress(task);
     }
     if (!error) {
-        *errand = (struct errand){.step = "examine a file in"};
-        error = BACKEND(job->pool, stat, root->handle, TRIAL_FILE, file);
+        *context = (struct setup_context){.step = "examine a file in"};
+        error = BACKEND(task->pool, stat, root->handle, TRIAL_FILE, file);
     }
-    BACKEND(job->pool, unlink, root->handle, NEW_LABEL_FILE);
-    BACKEND(job->pool, unlink, root->handle, TRIAL_FILE);
+    BACKEND(task->pool, unlink, root->handle, NEW_LABEL_FILE);
+    BACKEND(task->pool, unlink, root->handle, TRIAL_FILE);
     return error;
 }
 
 /* No trial short of a power cut shows whether a sync is honest, so this goes by name. */
-static bool ignores_syncs(struct pool *pool, const struct sighting *sighting)
+static bool ignores_syncs(struct pool *pool, const struct probe *probe)
 {
     char type[FILESYSTEM_TYPE_SIZE];
-    return root_is_shared(sighting->root) &&
-           !BACKEND(pool, filesystem_type, sighting->real, type) &&
+    return root_is_shared(probe->root) && !BACKEND(pool, filesystem_type, probe->real, type) &&
            strcmp(type, "fuse.rclone") == 0;
 }
 
-static void note_offer(struct job *job, const struct sighting *sighting, uint32_t mode)
+static void note_candidate(struct task *task, const struct probe *probe, uint32_t mode)
 {
-    bool ignoring = ignores_syncs(job->pool, sighting);
-    pool_lock(job->pool);
-    struct offer *offer = &job->site->offer;
-    offer->filesystem = sighting->root->filesystem;
-    offer->device = sighting->root->facts.device;
-    offer->exposed = root_exposes(sighting->root, mode);
-    offer->ignores_syncs = ignoring;
-    pool_unlock(job->pool);
+    bool ignoring = ignores_syncs(task->pool, probe);
+    pool_lock(task->pool);
+    struct candidate *candidate = &task->site->candidate;
+    candidate->filesystem = probe->root->filesystem;
+    candidate->device = probe->root->facts.device;
+    candidate->exposed = root_exposes(probe->root, mode);
+    candidate->ignores_syncs = ignoring;
+    pool_unlock(task->pool);
 }
 
-int trial_chore(struct job *job)
+int self_test_task(struct task *task)
 {
-    struct pool *pool = job->pool;
-    struct errand *errand = job->batch->payload;
-    struct sighting sighting = {0};
+    struct pool *pool = task->pool;
+    struct setup_context *context = task->batch->payload;
+    struct probe probe = {0};
     struct file_facts file = {0};
-    errand->step = "make the directory";
-    int error = BACKEND(pool, make_folder, BY_PATH, job->site->path);
+    context->step = "make the directory";
+    int error = BACKEND(pool, make_folder, BY_PATH, task->site->path);
     bool made = !error;
     if (made || error == -EEXIST)
-        error = look_take(job, &sighting);
-    if (!error && sighting.sight != SIGHT_EMPTY)
-        error = sighting.error ? sighting.error : -ESTALE;
+        error = probe_take(task, &probe);
+    if (!error && probe.content != CONTENT_EMPTY)
+        error = probe.error ? probe.error : -ESTALE;
     if (!error)
-        error = try_requirements(job, sighting.root, errand, &file);
+        error = try_requirements(task, probe.root, context, &file);
     if (!error)
-        note_offer(job, &sighting, file.ownership.mode);
+        note_candidate(task, &probe, file.ownership.mode);
     if (made)
-        BACKEND(pool, remove_folder, BY_PATH, job->site->path);
+        BACKEND(pool, remove_folder, BY_PATH, task->site->path);
     pool_lock(pool);
-    sighting_clear(&sighting);
+    probe_clear(&probe);
     pool_unlock(pool);
     return error;
 }

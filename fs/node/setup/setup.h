@@ -5,7 +5,7 @@
 #include "base/problem.h"
 #include "node/backend/backend.h"
 
-struct offer {
+struct candidate {
     struct filesystem_facts filesystem;
     uint64_t device;
     bool exposed;       /* other users could read what is kept there */
