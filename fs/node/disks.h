@@ -32,11 +32,4 @@ int pool_check_newcomers(struct pool *pool, const struct roster *roster, struct 
                          unsigned replaced, pool_warn_fn *warn, void *context,
                          struct problem *problem);
 
-/* The rest is for the node layer. */
-struct root;
-/* Whether two directories draw on the same free space. */
-bool roots_share_space(const struct root *a, const struct root *b);
-/* Whether other users can read a file of this mode in the directory. */
-bool root_exposes(const struct root *root, uint32_t mode);
-
 #endif

@@ -1,4 +1,4 @@
-/* What the nodes' labels have promised. Promises are made with pool_promise. */
+/* The epochs that the nodes' labels have promised. Promises are made with pool_promise. */
 #ifndef LRCFS_NODE_PROMISE_H
 #define LRCFS_NODE_PROMISE_H
 

@@ -2,7 +2,6 @@
 
 #include "base/paths.h"
 
-#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/sysmacros.h>
@@ -119,10 +118,7 @@ static const struct mount_entry *find_by_id(const struct mount_table *table, uns
 static const struct mount_entry *parent_of(const struct mount_table *table,
                                            const struct mount_entry *mount)
 {
-    for (size_t i = 0; i < table->count; i++)
-        if (table->items[i].id == mount->parent && &table->items[i] != mount)
-            return &table->items[i];
-    return NULL;
+    return mount->parent == mount->id ? NULL : find_by_id(table, mount->parent);
 }
 
 /* The first mount that a walk along `path` crosses into. It never enters one on top of the root. */

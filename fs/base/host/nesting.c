@@ -1,6 +1,5 @@
 #include "base/host/host.h"
 
-#include "base/host/host.h"
 #include "base/paths.h"
 
 #include <dirent.h>

@@ -1,6 +1,5 @@
 #include "base/host/host.h"
 
-#include "base/id.h"
 #include "base/paths.h"
 
 #include <errno.h>

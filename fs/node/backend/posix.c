@@ -17,8 +17,6 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
-#define EXFAT_MAGIC 0x2011bab0
-
 static int checked(int result)
 {
     if (result >= 0)

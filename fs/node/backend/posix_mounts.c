@@ -2,7 +2,6 @@
 #include "node/backend/internal.h"
 
 #include "base/common.h"
-#include "base/host/host.h"
 #include "base/paths.h"
 
 #include <errno.h>

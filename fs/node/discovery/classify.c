@@ -1,7 +1,5 @@
 /* Decides from the probes where each node is and what state it is in. No I/O. */
-#include "node/io/internal.h"
-
-#include "base/text.h"
+#include "node/discovery/internal.h"
 
 #include <assert.h>
 
@@ -80,14 +78,14 @@ enum category classify_probe(const struct pool *pool, unsigned slot, const struc
 /* Of two directories with the same label, whether `site` has the better title. */
 static bool outranks(const struct pool *pool, const struct site *site, const struct site *other)
 {
-    unsigned slot = site->probe.head.slot;
+    unsigned slot = site->probe->head.slot;
     const struct node *node = &pool->nodes[slot];
     const struct site *both[2] = {site, other};
     uint64_t merits[2][5];
     for (unsigned i = 0; i < 2; i++) {
-        merits[i][0] = !pool->opening && both[i]->probe.root == node->root;
+        merits[i][0] = !pool->opening && both[i]->probe->root == node->root;
         merits[i][1] = entry_of_site(pool, both[i]) != NULL;
-        merits[i][2] = both[i]->probe.head.epoch;
+        merits[i][2] = both[i]->probe->head.epoch;
         merits[i][3] = both[i] == place_site(pool, slot);
         merits[i][4] = both[i] == node->site;
     }
@@ -99,7 +97,7 @@ static bool outranks(const struct pool *pool, const struct site *site, const str
 
 static bool bears_current_label(const struct pool *pool, const struct site *site)
 {
-    const struct probe *probe = &site->probe;
+    const struct probe *probe = site->probe;
     return probe->content == CONTENT_LABELLED &&
            classify_label(pool, probe->head.slot, &probe->head) == CATEGORY_ONLINE;
 }
@@ -108,23 +106,21 @@ static bool bears_current_label(const struct pool *pool, const struct site *site
 static struct node_set find_by_label(struct pool *pool, struct site *chosen[MAX_NODES])
 {
     struct node_set found = {0};
-    for (size_t i = 0; i < pool->sites.count; i++) {
-        struct site *site = pool->sites.items[i];
-        const struct label_head *head = &site->probe.head;
-        if (site->probe.label && id_equal(&head->volume, &pool->label.head.volume))
-            pool->highest_epoch = larger(pool->highest_epoch, head->epoch);
-        if (!site->wanted || !bears_current_label(pool, site) ||
-            (site->probe.root->duplicate && site != place_site(pool, head->slot)))
+    EACH_SITE (site, pool) {
+        const struct label_head *head = &site->probe->head;
+        if (site->probe->label && id_equal(&head->volume, &pool->label.head.volume))
+            pool->discovery->highest_epoch = larger(pool->discovery->highest_epoch, head->epoch);
+        if (!site->view->wanted || !bears_current_label(pool, site) ||
+            (site->probe->root->duplicate && site != place_site(pool, head->slot)))
             continue;
         if (!chosen[head->slot] || outranks(pool, site, chosen[head->slot]))
             chosen[head->slot] = site;
         node_set_add(&found, head->slot);
     }
-    for (size_t i = 0; i < pool->sites.count && !pool->opening; i++) {
-        const struct site *site = pool->sites.items[i];
-        const struct site *original = chosen[site->probe.head.slot];
-        if (original && bears_current_label(pool, site))
-            site->probe.root->duplicate = site->probe.root != original->probe.root;
+    EACH_SITE (site, pool) {
+        const struct site *original = chosen[site->probe->head.slot];
+        if (!pool->opening && original && bears_current_label(pool, site))
+            site->probe->root->duplicate = site->probe->root != original->probe->root;
     }
     return found;
 }
@@ -133,18 +129,25 @@ void node_renew(struct node *node)
 {
     node->generation++;
     if (node->root)
-        node->root->era++;
+        root_distrust_files(node->root);
 }
 
-static void move_node(struct node *node, struct site *site, struct root *root)
+void classify_note_formatted(struct pool *pool, unsigned slot, struct root *root)
 {
+    root->duplicate = false;
+    health_note_formatted(&pool->nodes[slot], root);
+}
+
+static void move_node(struct pool *pool, unsigned slot, struct site *site, struct root *root)
+{
+    struct node *node = &pool->nodes[slot];
     if (node->site == site && node->root == root)
         return;
     if (node->root && node->root != root)
         files_abandon(node);
     /* Another directory never had our promise, so a higher epoch there need not be a takeover. */
     if (node->root != root)
-        node->promised = false;
+        epoch_note_promise(pool, slot, false, 0);
     root_hold(root);
     root_drop(node->root);
     node->site = site;
@@ -157,20 +160,9 @@ static void move_node(struct node *node, struct site *site, struct root *root)
 bool is_rival_label(const struct pool *pool, const struct site *site, const struct label_head *head)
 {
     const struct label_head *ours = &pool->label.head;
-    return pool->promising && head->epoch >= ours->epoch &&
+    return pool->fencing->promising && head->epoch >= ours->epoch &&
            !id_equal(&head->owner.token, &ours->owner.token) &&
-           !id_equal(&head->owner.token, &site->outvoted);
-}
-
-void epoch_supersede(struct pool *pool, const struct owner *rival)
-{
-    if (pool->superseded)
-        return;
-    pool->superseded = true;
-    pool->rival = *rival;
-    environment_log(pool->environment, LOG_ERR,
-                    "process %u on %s has taken the volume over; no longer writing to it",
-                    rival->process, SHOWN(rival->host));
+           !id_equal(&head->owner.token, &site->view->outvoted);
 }
 
 /*
@@ -178,24 +170,24 @@ void epoch_supersede(struct pool *pool, const struct owner *rival)
  * when the next one starts. Such a rival has lost if a majority still bears our name after we saw
  * it. Returns whether that is not known yet.
  */
-static bool weigh_rival(struct pool *pool, struct node *node)
+static bool weigh_rival(struct pool *pool, const struct node *node, bool promised)
 {
     struct node_set loyal = {0};
     bool probing = false;
-    EACH_NODE (slot, pool->members) {
+    EACH_NODE (slot, node_set_and(pool->members, pool->fencing->promised)) {
         const struct site *site = pool->nodes[slot].site;
-        if (!site || !pool->nodes[slot].promised)
+        if (!site)
             continue;
-        if (site->round < node->site->round)
+        if (site->view->round < node->site->view->round)
             probing |= !site->hung;
-        else if (site->probe.label &&
-                 id_equal(&site->probe.head.owner.token, &pool->label.head.owner.token))
+        else if (site->probe->label &&
+                 id_equal(&site->probe->head.owner.token, &pool->label.head.owner.token))
             node_set_add(&loyal, slot);
     }
-    const struct owner *rival = &node->site->probe.head.owner;
-    if (!node->promised && roster_majority(&pool->label.roster, loyal))
-        node->site->outvoted = rival->token;
-    else if (!node->promised && probing)
+    const struct owner *rival = &node->site->probe->head.owner;
+    if (!promised && roster_majority(&pool->label.roster, loyal))
+        node->site->view->outvoted = rival->token;
+    else if (!promised && probing)
         return true;
     else
         epoch_supersede(pool, rival);
@@ -205,14 +197,15 @@ static bool weigh_rival(struct pool *pool, struct node *node)
 static enum category classify_health(const struct pool *pool, const struct node *node)
 {
     assert(node->site && node->root);
-    if (pool->access != POOL_PEEK && node->root->claim != CLAIM_HELD)
-        return node->root->claim == CLAIM_NONE ? CATEGORY_UNCLAIMED : CATEGORY_LOCKED;
-    if (pool->superseded)
+    if (pool->access != POOL_PEEK && node->root->lock.claim != CLAIM_HELD)
+        return node->root->lock.claim == CLAIM_NONE ? CATEGORY_UNCLAIMED : CATEGORY_LOCKED;
+    if (pool->fencing->superseded)
         return CATEGORY_SUPERSEDED;
     /* Our writes would make an `rm -rf` fail, and hide whether it is still at work. */
-    if (pool->access == POOL_EXCLUSIVE && node->site->probe.lacks_folder && !node->site->stable)
+    if (pool->access == POOL_EXCLUSIVE && node->site->probe->lacks_folder &&
+        !node->site->view->stable)
         return CATEGORY_VANISHING;
-    return node->failure ? CATEGORY_FAILING : CATEGORY_ONLINE;
+    return node->health->failure ? CATEGORY_FAILING : CATEGORY_ONLINE;
 }
 
 static void set_category(struct pool *pool, unsigned slot, enum category category)
@@ -252,7 +245,7 @@ static bool lacks_name(const struct pool *pool, unsigned slot, const struct site
 static enum category classify_place(struct pool *pool, unsigned slot)
 {
     struct site *site = node_set_has(pool->members, slot) ? place_site(pool, slot) : NULL;
-    enum category category = site ? classify_probe(pool, slot, &site->probe) : CATEGORY_NO_PLACE;
+    enum category category = site ? classify_probe(pool, slot, site->probe) : CATEGORY_NO_PLACE;
     if (site && site->slot != NO_SLOT)
         category = CATEGORY_OTHER_NODE;
     else if (site)
@@ -261,8 +254,7 @@ static enum category classify_place(struct pool *pool, unsigned slot)
         category = CATEGORY_SILENT;
     if (lacks_name(pool, slot, site, category))
         category = CATEGORY_UNNAMED;
-    move_node(&pool->nodes[slot], site,
-              site && state_of(category) == NODE_OLD ? site->probe.root : NULL);
+    move_node(pool, slot, site, site && state_of(category) == NODE_OLD ? site->probe->root : NULL);
     return category;
 }
 
@@ -273,7 +265,9 @@ static void note_shared_disks(struct pool *pool)
         pool->shared |= root->filesystem.shared;
         unsigned sharing = 0;
         EACH_NODE (other, pool->readable)
-            if (roots_share_space(pool->nodes[other].root, root) && sharing++ == 0)
+            if (backings_share_space(backing_of_root(pool->nodes[other].root),
+                                     backing_of_root(root)) &&
+                sharing++ == 0)
                 pool->nodes[slot].filesystem = other;
         pool->nodes[slot].on_one_disk =
             root->filesystem.medium != MEDIUM_REMOTE && 2 * sharing > node_set_count(pool->members);
@@ -282,22 +276,22 @@ static void note_shared_disks(struct pool *pool)
 
 void classify_nodes(struct pool *pool)
 {
-    if (!pool->identified || pool->closing)
+    if (!pool->discovery->identified || pool->closing)
         return;
     struct site *chosen[MAX_NODES] = {0};
     struct node_set found = find_by_label(pool, chosen);
-    for (size_t i = 0; i < pool->sites.count; i++)
-        pool->sites.items[i]->slot = NO_SLOT;
+    EACH_SITE (site, pool)
+        site->slot = NO_SLOT;
     EACH_NODE (slot, found) {
         chosen[slot]->slot = slot;
-        move_node(&pool->nodes[slot], chosen[slot], chosen[slot]->probe.root);
+        move_node(pool, slot, chosen[slot], chosen[slot]->probe->root);
         place_observe(pool, slot, found);
     }
 
     struct node_set disputed = {0};
     EACH_NODE (slot, found)
-        if (is_rival_label(pool, chosen[slot], &chosen[slot]->probe.head) &&
-            weigh_rival(pool, &pool->nodes[slot]))
+        if (is_rival_label(pool, chosen[slot], &chosen[slot]->probe->head) &&
+            weigh_rival(pool, &pool->nodes[slot], node_set_has(pool->fencing->promised, slot)))
             node_set_add(&disputed, slot);
 
     pool->online = pool->readable = (struct node_set){0};

@@ -6,23 +6,21 @@
  * the labels do not expect it, the pool is *confined* to what the user named. The other places are
  * struck from the labels, because the next mount will find everything where those expect it.
  */
-#include "node/internal.h"
+#include "node/discovery/internal.h"
 
 #include <string.h>
 
 bool scope_names(const struct pool *pool, const struct site *site)
 {
-    return site == pool->given || entry_of_site(pool, site);
+    return site == pool->discovery->given || entry_of_site(pool, site);
 }
 
 static bool names_path(const struct pool *pool, const char *path)
 {
-    for (size_t i = 0; i < pool->sites.count; i++) {
-        const struct site *site = pool->sites.items[i];
-        if ((strcmp(site->path, path) == 0 || strcmp(site->probe.real, path) == 0) &&
+    EACH_SITE (site, pool)
+        if ((strcmp(site->path, path) == 0 || strcmp(site->probe->real, path) == 0) &&
             scope_names(pool, site) && !scope_is_borrowed(pool, site))
             return true;
-    }
     return false;
 }
 
@@ -33,7 +31,7 @@ static bool recorded_place(const struct label *label, unsigned slot, char path[P
     return place && !path_join(path, label->volume_path, place);
 }
 
-bool scope_in_place(const struct label *label, unsigned slot, const char *real)
+static bool scope_in_place(const struct label *label, unsigned slot, const char *real)
 {
     char path[PATH_MAX];
     return recorded_place(label, slot, path) && strcmp(path, real) == 0;
@@ -51,8 +49,8 @@ bool scope_expects(const struct label *label, const char *real)
 /* Whether the site holds the incarnation of `slot` that the label knows. */
 static bool holds_member(const struct site *site, const struct label *label, unsigned slot)
 {
-    const struct label_head *head = &site->probe.head;
-    return site->probe.content == CONTENT_LABELLED &&
+    const struct label_head *head = &site->probe->head;
+    return site->probe->content == CONTENT_LABELLED &&
            id_equal(&head->volume, &label->head.volume) && head->slot == slot &&
            label->places[slot].path && head->incarnation == label->roster.members[slot].incarnation;
 }
@@ -62,11 +60,10 @@ static const struct site *displaced_node(const struct pool *pool, const struct l
                                          unsigned slot)
 {
     const struct site *displaced = NULL;
-    for (size_t i = 0; i < pool->sites.count; i++) {
-        const struct site *site = pool->sites.items[i];
+    EACH_SITE (site, pool) {
         if (!holds_member(site, label, slot) || !scope_names(pool, site))
             continue;
-        if (scope_expects(label, site->probe.real))
+        if (scope_expects(label, site->probe->real))
             return NULL;
         displaced = site;
     }
@@ -75,16 +72,14 @@ static const struct site *displaced_node(const struct pool *pool, const struct l
 
 bool scope_given_is_copy(const struct pool *pool, const struct label *label)
 {
-    const struct site *given = pool->given;
-    unsigned slot = given ? given->probe.head.slot : 0;
+    const struct site *given = pool->discovery->given;
+    unsigned slot = given ? given->probe->head.slot : 0;
     if (!given || !holds_member(given, label, slot) ||
-        scope_in_place(label, slot, given->probe.real))
+        scope_in_place(label, slot, given->probe->real))
         return false;
-    for (size_t i = 0; i < pool->sites.count; i++) {
-        const struct site *site = pool->sites.items[i];
-        if (holds_member(site, label, slot) && site->probe.root != given->probe.root)
+    EACH_SITE (site, pool)
+        if (holds_member(site, label, slot) && site->probe->root != given->probe->root)
             return true;
-    }
     return false;
 }
 
@@ -109,13 +104,13 @@ bool scope_displaced(const struct pool *pool, const struct label *label)
 
 bool scope_is_borrowed(const struct pool *pool, const struct site *site)
 {
-    return scope_borrows(pool, site->path) || scope_borrows(pool, site->probe.real);
+    return scope_borrows(pool, site->path) || scope_borrows(pool, site->probe->real);
 }
 
 bool scope_borrows(const struct pool *pool, const char *path)
 {
-    for (size_t i = 0; i < pool->borrowed.count; i++)
-        if (strcmp(pool->borrowed.items[i], path) == 0)
+    for (size_t i = 0; i < pool->discovery->borrowed.count; i++)
+        if (strcmp(pool->discovery->borrowed.items[i], path) == 0)
             return true;
     return false;
 }
@@ -148,45 +143,41 @@ static int observe_origin(struct pool *pool, const struct label *label,
         else if (!site->hung && !queue_busy(&site->queues[LANE_WATCH]))
             batch_add_task(batch, site, LANE_WATCH, PACE_PROBE, probe_task);
     }
-    batch_await(batch, skip_any, NULL);
-    for (size_t i = 0; i < batch->count; i++)
-        if (out_of_resources(batch->tasks[i].outcome.error))
-            error = batch->tasks[i].outcome.error;
-    batch_abandon(batch);
-    return error;
+    int finished = batch_finish(batch);
+    return finished ? finished : error;
 }
 
 /* Whether the site is a node of which the user named another directory, not just another path. */
 static bool was_copied(const struct pool *pool, const struct label *label, const struct site *site)
 {
-    const struct probe *theirs = &site->probe;
+    const struct probe *theirs = site->probe;
     if (theirs->content < CONTENT_ASIDE || !id_equal(&theirs->head.volume, &label->head.volume))
         return false;
     const struct site *ours = displaced_node(pool, label, theirs->head.slot);
     /* The directory that the node was made in is no copy, whatever has been mounted since. */
-    if (!ours || path_equal(ours->probe.real, label->roster.members[theirs->head.slot].path))
+    if (!ours || path_equal(ours->probe->real, label->roster.members[theirs->head.slot].path))
         return false;
-    return theirs->device != ours->probe.device || theirs->inode != ours->probe.inode;
+    return theirs->device != ours->probe->device || theirs->inode != ours->probe->inode;
 }
 
 /* A link to a disk that is not there now does not show where it leads. */
 static bool origin_leads_to(struct site *const origin[MAX_NODES], unsigned slot, const char *path)
 {
     for (unsigned other = 0; other < MAX_NODES; other++)
-        if (origin[other] && strcmp(origin[other]->probe.real, path) == 0)
+        if (origin[other] && strcmp(origin[other]->probe->real, path) == 0)
             return true;
-    return origin[slot] && origin[slot]->probe.content < CONTENT_ABSENT;
+    return origin[slot] && origin[slot]->probe->content < CONTENT_ABSENT;
 }
 
 static int borrow(struct pool *pool, const char *path)
 {
-    char *copy = ARRAY_RESERVE(&pool->borrowed, 1) ? NULL : strdup(path);
+    char *copy = ARRAY_RESERVE(&pool->discovery->borrowed, 1) ? NULL : strdup(path);
     if (!copy)
         return -ENOMEM;
-    pool->borrowed.items[pool->borrowed.count++] = copy;
-    for (size_t i = 0; i < pool->sites.count; i++)
-        if (scope_is_borrowed(pool, pool->sites.items[i]))
-            probe_set_aside(&pool->sites.items[i]->probe);
+    pool->discovery->borrowed.items[pool->discovery->borrowed.count++] = copy;
+    EACH_SITE (site, pool)
+        if (scope_is_borrowed(pool, site))
+            probe_set_aside(site->probe);
     return 0;
 }
 
@@ -209,7 +200,7 @@ static int find_borrowed(struct pool *pool, const struct label *label)
         char path[PATH_MAX];
         if (recorded_place(label, slot, path) && names_path(pool, path) &&
             !path_entry(path, pool->path) && origin_leads_to(origin, slot, path)) {
-            path_copy(pool->original, label->volume_path);
+            path_copy(pool->discovery->original, label->volume_path);
             error = borrow(pool, path);
         }
     }
@@ -218,11 +209,11 @@ static int find_borrowed(struct pool *pool, const struct label *label)
 
 int scope_narrow(struct pool *pool, const struct label *label, bool *narrowed)
 {
-    size_t borrowed = pool->borrowed.count;
-    *narrowed = !pool->confined && scope_displaced(pool, label);
-    pool->confined |= *narrowed;
+    size_t borrowed = pool->discovery->borrowed.count;
+    *narrowed = !pool->discovery->confined && scope_displaced(pool, label);
+    pool->discovery->confined |= *narrowed;
     int error = find_borrowed(pool, label);
-    *narrowed |= pool->borrowed.count > borrowed;
+    *narrowed |= pool->discovery->borrowed.count > borrowed;
     return error;
 }
 

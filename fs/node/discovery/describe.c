@@ -1,9 +1,8 @@
 /* Says in words how the nodes were classified. */
-#include "node/internal.h"
+#include "node/discovery/internal.h"
 
 #include "base/text.h"
 
-#include <stdio.h>
 #include <string.h>
 
 static void name_node(const struct pool *pool, unsigned slot, char name[NODE_NAME_SIZE])
@@ -33,15 +32,16 @@ int describe_unsupported(const char *path, const struct label_head *head, struct
 
 static void describe_rival(const struct pool *pool, struct problem *problem)
 {
-    problem_set(problem, 0, "process %u on %s has taken the volume over (%s)", pool->rival.process,
-                SHOWN(pool->rival.host), SHOWN(pool->rival.purpose));
+    problem_set(problem, 0, "process %u on %s has taken the volume over (%s)",
+                pool->fencing->rival.process, SHOWN(pool->fencing->rival.host),
+                SHOWN(pool->fencing->rival.purpose));
     problem_advise(problem, "Unmount it here; only one host at a time may write to a volume.");
 }
 
 bool pool_superseded(const struct pool *pool, struct problem *problem)
 {
     pool_lock(pool);
-    bool superseded = pool->superseded;
+    bool superseded = pool->fencing->superseded;
     if (superseded)
         describe_rival(pool, problem);
     pool_unlock(pool);
@@ -77,7 +77,7 @@ static const char *predicate_of(enum category category)
 static void describe_elsewhere(const struct pool *pool, unsigned slot, struct problem *problem)
 {
     const struct site *site = pool->nodes[slot].site;
-    const struct probe *probe = &site->probe;
+    const struct probe *probe = site->probe;
     char path[PATH_MAX];
     const char *expected = place_mount_point(pool, slot, path);
     char known_as[PATH_MAX];
@@ -98,7 +98,7 @@ static void describe_elsewhere(const struct pool *pool, unsigned slot, struct pr
 static void describe_unrelated(const struct pool *pool, unsigned slot, const char *name,
                                struct problem *problem)
 {
-    const struct probe *probe = &pool->nodes[slot].site->probe;
+    const struct probe *probe = pool->nodes[slot].site->probe;
     problem_set(problem, 0, "%s is %s, and the filesystem on %s %s; is the right disk mounted?",
                 SHOWN(probe->real), probe->content == CONTENT_ABSENT ? "gone" : "empty",
                 SHOWN(probe->mount_point),
@@ -126,7 +126,8 @@ static void advise_naming(const struct pool *pool, unsigned slot, struct problem
         problem_advise(problem,
                        "%s is a copy of %s, but still links to nodes of that. Link copies of those "
                        "instead. If it is to take the original's place, rename %s first.",
-                       SHOWN(pool->path), SHOWN(pool->original), SHOWN(pool->original));
+                       SHOWN(pool->path), SHOWN(pool->discovery->original),
+                       SHOWN(pool->discovery->original));
     else
         problem_advise(problem,
                        "Only what %s leads to is used. If this is a copy, link no node of the "
@@ -161,7 +162,7 @@ bool pool_advise_naming(const struct pool *pool, struct problem *problem)
 static void describe_cause(const struct pool *pool, unsigned slot, struct problem *problem)
 {
     const struct node *node = &pool->nodes[slot];
-    const struct probe *probe = &node->site->probe;
+    const struct probe *probe = node->site->probe;
     const char *path = SHOWN(node->site->path);
     switch (node->category) {
     case CATEGORY_UNREACHABLE:
@@ -181,7 +182,7 @@ static void describe_cause(const struct pool *pool, unsigned slot, struct proble
                     NODE_NAME(node->site->slot == slot ? probe->head.slot : node->site->slot));
         break;
     case CATEGORY_FAILING:
-        problem_set(problem, 0, "%s cannot be written: %s", path, strerror(-node->failure));
+        problem_set(problem, 0, "%s cannot be written: %s", path, strerror(-node->health->failure));
         break;
     default:
         problem_set(problem, 0, "%s %s", path, predicate_of(node->category));
@@ -211,7 +212,7 @@ void describe_node(const struct pool *pool, unsigned slot, struct problem *probl
     } else if (node->category == CATEGORY_SUPERSEDED) {
         describe_rival(pool, problem);
     } else if (node->site && node->category == CATEGORY_UNSUPPORTED) {
-        describe_unsupported(node->site->path, &node->site->probe.head, problem);
+        describe_unsupported(node->site->path, &node->site->probe->head, problem);
     } else if (node->category == CATEGORY_UNNAMED) {
         describe_unnamed(pool, slot, problem);
     } else if (node->site && node->category == CATEGORY_UNRELATED) {
@@ -238,7 +239,7 @@ void log_node(const struct pool *pool, unsigned slot)
     describe_node(pool, slot, &problem);
     if (pool->nodes[slot].state == NODE_ONLINE)
         environment_log(pool->environment, LOG_NOTICE, "%s is online", SHOWN(name));
-    else if (!pool->superseded)
+    else if (!pool->fencing->superseded)
         environment_log(pool->environment, LOG_WARNING, "%s: %s", SHOWN(name), problem.cause);
 }
 
@@ -250,9 +251,9 @@ void pool_report(const struct pool *pool, unsigned slot, struct node_report *rep
         .state = node->state,
         .since = node->since,
         .slow = node->site && node->site->slow,
-        .read_errors = node->read_errors,
-        .write_errors = node->write_errors,
-        .bad_blocks = node->bad_blocks,
+        .read_errors = node->health->read_errors,
+        .write_errors = node->health->write_errors,
+        .bad_blocks = node->health->bad_blocks,
     };
     name_node(pool, slot, report->name);
     if (node->site)
@@ -276,7 +277,7 @@ static bool is_stray(const struct pool *pool, const struct entry *entry)
         if (entry->site && entry->site->slot == slot)
             return entry_of_node(pool, slot) != entry;
     EACH_NODE (slot, pool->readable)
-        if (entry->site && entry->site->probe.root == pool->nodes[slot].root)
+        if (entry->site && entry->site->probe->root == pool->nodes[slot].root)
             return entry_of_node(pool, slot) != entry;
     return true;
 }
@@ -304,8 +305,8 @@ static void describe_stray(const struct pool *pool, const struct entry *entry,
 {
     char path[PATH_MAX];
     path_join(path, pool->path, entry->name);
-    if (entry->site && entry->site->probe.content == CONTENT_LABELLED)
-        describe_labelled_stray(pool, path, &entry->site->probe, problem);
+    if (entry->site && entry->site->probe->content == CONTENT_LABELLED)
+        describe_labelled_stray(pool, path, entry->site->probe, problem);
     else
         problem_set(problem, 0, "%s is no node of this volume", SHOWN(path));
     problem_advise(problem, "It is left untouched. Move it out of %s.", SHOWN(pool->path));
@@ -315,10 +316,10 @@ bool pool_stray_entry(const struct pool *pool, size_t index, struct problem *pro
 {
     bool found = false;
     pool_lock(pool);
-    for (size_t i = 0; !found && i < pool->entries.count; i++) {
-        found = is_stray(pool, &pool->entries.items[i]) && index-- == 0;
+    for (size_t i = 0; !found && i < pool->discovery->entries.count; i++) {
+        found = is_stray(pool, &pool->discovery->entries.items[i]) && index-- == 0;
         if (found)
-            describe_stray(pool, &pool->entries.items[i], problem);
+            describe_stray(pool, &pool->discovery->entries.items[i], problem);
     }
     pool_unlock(pool);
     return found;

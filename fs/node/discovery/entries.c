@@ -1,9 +1,10 @@
 /* Reads the entries of VOLUME. */
-#include "node/internal.h"
+#include "node/discovery/internal.h"
 
 #include <stdlib.h>
 #include <string.h>
 
+#define NODE_PREFIX "node-"
 /* VOLUME may be a mistyped path, with any number of entries. */
 #define MOST_NODE_ENTRIES (2 * MAX_NODES)
 #define MOST_OTHER_ENTRIES (MAX_NODES / 2)
@@ -45,8 +46,7 @@ static int compare_entries(const void *a, const void *b)
 
 static int follow(struct task *task, int volume, struct found_entry *entry)
 {
-    char target[PATH_MAX];
-    char path[PATH_MAX];
+    char target[PATH_MAX], path[PATH_MAX];
     if (entry->kind == KIND_FILE || entry->kind == KIND_OTHER)
         return 0;
     int error = entry->kind == KIND_FOLDER
@@ -83,7 +83,7 @@ static int keep_entries(struct pool *pool, const struct scan *scan)
     struct entry *entries = calloc(scan->entries.count + 1, sizeof *entries);
     if (!entries)
         return -ENOMEM;
-    bool steady = scan->entries.count == pool->entries.count;
+    bool steady = scan->entries.count == pool->discovery->entries.count;
     for (size_t i = 0; i < scan->entries.count; i++) {
         const struct found_entry *found = &scan->entries.items[i];
         memcpy(entries[i].name, found->name, sizeof found->name);
@@ -92,14 +92,14 @@ static int keep_entries(struct pool *pool, const struct scan *scan)
             free(entries);
             return -ENOMEM;
         }
-        steady = steady && entries[i].site == pool->entries.items[i].site &&
-                 strcmp(found->name, pool->entries.items[i].name) == 0;
+        steady = steady && entries[i].site == pool->discovery->entries.items[i].site &&
+                 strcmp(found->name, pool->discovery->entries.items[i].name) == 0;
     }
     if (!steady)
-        pool->home->steady_since = pool_now(pool);
-    free(pool->entries.items);
-    pool->entries.items = entries;
-    pool->entries.count = pool->entries.capacity = scan->entries.count;
+        pool->home->view->steady_since = pool_now(pool);
+    free(pool->discovery->entries.items);
+    pool->discovery->entries.items = entries;
+    pool->discovery->entries.count = pool->discovery->entries.capacity = scan->entries.count;
     return 0;
 }
 
@@ -113,9 +113,9 @@ int scan_task(struct task *task)
     if (!error && pool->has_volume)
         error = keep_entries(pool, &scan);
     else if (error == -ENOENT)
-        pool->entries.count = 0;
-    task->site->probe.error = error;
-    task->site->hung = task->site->overdue > 0;
+        pool->discovery->entries.count = 0;
+    task->site->probe->error = error;
+    site_note_answer(task->site, false);
     pool_unlock(pool);
     for (size_t i = 0; i < scan.entries.count; i++)
         free(scan.entries.items[i].path);
@@ -126,33 +126,31 @@ int scan_task(struct task *task)
 static bool leads_to(const struct entry *entry, const struct node *node)
 {
     return entry->site &&
-           (entry->site == node->site || (node->root && entry->site->probe.root == node->root));
+           (entry->site == node->site || (node->root && entry->site->probe->root == node->root));
 }
 
 const struct entry *entry_of_node(const struct pool *pool, unsigned slot)
 {
     const struct entry *found = NULL;
-    for (size_t i = 0; i < pool->entries.count; i++) {
-        const struct entry *entry = &pool->entries.items[i];
+    EACH_ENTRY (entry, pool)
         if (leads_to(entry, &pool->nodes[slot]) &&
             (!found || strcmp(entry->name, NODE_NAME(slot)) == 0))
             found = entry;
-    }
     return found;
 }
 
 const struct entry *entry_of_site(const struct pool *pool, const struct site *site)
 {
-    for (size_t i = 0; i < pool->entries.count; i++)
-        if (pool->entries.items[i].site == site)
-            return &pool->entries.items[i];
+    EACH_ENTRY (entry, pool)
+        if (entry->site == site)
+            return entry;
     return NULL;
 }
 
 const struct entry *entry_named(const struct pool *pool, const char *name)
 {
-    for (size_t i = 0; i < pool->entries.count; i++)
-        if (strcmp(pool->entries.items[i].name, name) == 0)
-            return &pool->entries.items[i];
+    EACH_ENTRY (entry, pool)
+        if (strcmp(entry->name, name) == 0)
+            return entry;
     return NULL;
 }

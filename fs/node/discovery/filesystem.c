@@ -1,12 +1,12 @@
 /* Finds out what filesystem lies under a place that holds no node. All unlocked. */
-#include "node/internal.h"
+#include "node/discovery/internal.h"
 
 #include <string.h>
 
-static int refuse_all_but(void *argument, const char *name, enum file_kind kind)
+int is_off_the_way(void *way, const char *name, enum file_kind kind)
 {
     (void)kind;
-    return strcmp(name, argument) != 0 && strcmp(name, "lost+found") != 0;
+    return !path_within(way, name) && strcmp(name, "lost+found") != 0;
 }
 
 /* Whether the mount holds nothing but the folders that lead to the place. */
@@ -16,10 +16,9 @@ static int check_unused(struct task *task, const struct probe *probe, bool *unus
     path_copy(folder, probe->real);
     int result = 0;
     while (!result && strcmp(folder, probe->mount_point) != 0 && strcmp(folder, "/") != 0) {
-        char parent[PATH_MAX];
-        char leaf[PATH_MAX];
+        char parent[PATH_MAX], leaf[PATH_MAX];
         path_split(folder, parent, leaf);
-        result = BACKEND(task->pool, list, BY_PATH, parent, refuse_all_but, leaf);
+        result = BACKEND(task->pool, list, BY_PATH, parent, is_off_the_way, leaf);
         task_progress(task);
         path_copy(folder, parent);
     }
@@ -31,13 +30,10 @@ static int describe_filesystem(struct pool *pool, const struct probe *probe,
                                struct filesystem_facts *facts)
 {
     if (probe->root) {
-        pool_lock(pool);
-        *facts = probe->root->filesystem;
-        pool_unlock(pool);
+        *facts = LOCKED(pool, probe->root->filesystem);
         return 0;
     }
-    char parent[PATH_MAX];
-    char leaf[PATH_MAX];
+    char parent[PATH_MAX], leaf[PATH_MAX];
     path_split(probe->real, parent, leaf);
     int folder = BACKEND(pool, open, BY_PATH, parent, OPEN_FOLDER);
     if (folder < 0)

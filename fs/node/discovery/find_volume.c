@@ -23,7 +23,7 @@ int cannot_open(struct problem *problem, int error, const char *path)
     return error == -ENOTDIR ? -ENOENT : error;
 }
 
-void pool_set_volume(struct pool *pool, const char *real, const char *mount_point)
+void discovery_set_volume(struct pool *pool, const char *real, const char *mount_point)
 {
     path_copy(pool->path, real);
     path_copy(pool->label.volume_path, real);
@@ -32,29 +32,16 @@ void pool_set_volume(struct pool *pool, const char *real, const char *mount_poin
     pool->has_volume = true;
 }
 
-int decode_probed(const struct probe *probe, struct label **label)
-{
-    *label = malloc(sizeof **label);
-    if (!*label)
-        return -ENOMEM;
-    int error = label_decode(probe->label->bytes, probe->label->size, *label, &(bool){false});
-    if (error)
-        free(*label);
-    return error;
-}
-
 bool of_volume(const struct site *site, const struct id *volume)
 {
-    return site->probe.content == CONTENT_LABELLED && id_equal(&site->probe.head.volume, volume);
+    return site->probe->content == CONTENT_LABELLED && id_equal(&site->probe->head.volume, volume);
 }
 
 /* Succeeds if the user's path is a link with a node's name. */
 static int node_link_task(struct task *task)
 {
     struct pool *pool = task->pool;
-    char parent[PATH_MAX];
-    char leaf[PATH_MAX];
-    char path[PATH_MAX];
+    char parent[PATH_MAX], leaf[PATH_MAX], path[PATH_MAX];
     path_split(task->site->path, parent, leaf);
     int error = path_join(path, parent, leaf);
     if (error || !is_node_name(leaf))
@@ -74,10 +61,10 @@ static int try_volume(struct pool *pool, const char *path, const char *mount_poi
     batch_await(batch, skip_any, NULL);
     int error = task->outcome.error;
     batch_abandon(batch);
-    const struct probe *probe = &site->probe;
+    const struct probe *probe = site->probe;
     if (!error && (probe->content == CONTENT_EMPTY || probe->content == CONTENT_CLUTTERED) &&
         (!mount_point || strcmp(mount_point, probe->mount_point) == 0))
-        pool_set_volume(pool, probe->real, probe->mount_point);
+        discovery_set_volume(pool, probe->real, probe->mount_point);
     return out_of_resources(error) ? error : 0;
 }
 
@@ -90,7 +77,7 @@ static int rescan_volume(struct pool *pool, const char *path, const char *mount_
 static int drop_volume(struct pool *pool)
 {
     pool->has_volume = false;
-    pool->entries.count = 0;
+    pool->discovery->entries.count = 0;
     return rescan(pool, RESCAN_PATIENT);
 }
 
@@ -98,21 +85,20 @@ static int drop_volume(struct pool *pool)
 static bool volume_is_foreign(const struct pool *pool)
 {
     bool foreign = false;
-    for (size_t i = 0; i < pool->entries.count; i++) {
-        const struct site *site = pool->entries.items[i].site;
+    EACH_ENTRY (entry, pool) {
+        const struct site *site = entry->site;
         if (site && of_volume(site, &pool->label.head.volume))
             return false;
-        foreign |=
-            !pool->entries.items[i].link || !site || site->probe.content >= CONTENT_CLUTTERED;
+        foreign |= !entry->link || !site || site->probe->content >= CONTENT_CLUTTERED;
     }
     return foreign;
 }
 
 static bool volume_leads_to_given(const struct pool *pool)
 {
-    const struct root *root = pool->given->probe.root;
-    for (size_t i = 0; root && i < pool->entries.count; i++)
-        if (pool->entries.items[i].site && pool->entries.items[i].site->probe.root == root)
+    const struct root *root = pool->discovery->given->probe->root;
+    EACH_ENTRY (entry, pool)
+        if (root && entry->site && entry->site->probe->root == root)
             return true;
     return false;
 }
@@ -133,13 +119,12 @@ static bool volume_owns_given(const struct pool *pool, const struct label *label
  */
 static int find_volume_of_node(struct pool *pool, const struct label *label)
 {
-    char parent[PATH_MAX];
-    char leaf[PATH_MAX];
-    if (!site_run(pool, pool->home, node_link_task, NULL)) {
+    char parent[PATH_MAX], leaf[PATH_MAX];
+    if (!site_run(pool, pool->home, node_link_task, NULL, 0)) {
         path_split(pool->home->path, parent, leaf);
         return rescan_volume(pool, parent, NULL);
     }
-    const char *real = pool->given->path;
+    const char *real = pool->discovery->given->path;
     const char *place = label->places[label->head.slot].path;
     if (place[0] == '/') {
         int error = rescan_volume(pool, label->volume_path, label->volume_mount_point);
@@ -160,9 +145,10 @@ static int start_from_node(struct pool *pool, const struct probe *node, struct p
     if (!label_supported(&node->head, pool->access == POOL_EXCLUSIVE))
         return describe_unsupported(node->real, &node->head, problem);
     pool->label.head.volume = node->head.volume;
-    pool->given = site_get(pool, node->real);
+    pool->discovery->given = site_get(pool, node->real);
     struct label *label;
-    int error = pool->given ? decode_probed(node, &label) : -ENOMEM;
+    int error =
+        pool->discovery->given ? label_unpack(node->label, &label, &(bool){false}) : -ENOMEM;
     if (error)
         return cannot_open(problem, error, node->real);
     error = find_volume_of_node(pool, label);
@@ -177,29 +163,38 @@ static int start_from_node(struct pool *pool, const struct probe *node, struct p
 
 bool probes_pending(const struct pool *pool)
 {
-    for (size_t i = 0; i < pool->sites.count; i++) {
-        const struct site *site = pool->sites.items[i];
-        if (site->wanted && !site->hung && queue_busy(&site->queues[LANE_WATCH]))
+    EACH_SITE (site, pool)
+        if (site->view->wanted && !site->hung && queue_busy(&site->queues[LANE_WATCH]))
             return true;
-    }
     return !pool->home->hung && queue_busy(&pool->home->queues[LANE_WATCH]);
 }
 
-/* The volume that most entries belong to. -ENOENT for none, -ENOTUNIQ for a tie. */
-static int elect_volume(struct pool *pool)
+/* The volume that a site's label names or, `by_files`, that the files of a named site do. */
+static const struct id *vote_of(const struct pool *pool, const struct site *site, bool by_files)
+{
+    const struct probe *probe = site->probe;
+    if (!by_files)
+        return probe->content == CONTENT_LABELLED ? &probe->head.volume : NULL;
+    bool known = probe->content == CONTENT_CLUTTERED && scope_names(pool, site) &&
+                 !id_equal(&probe->files_of, &(struct id){0});
+    return known ? &probe->files_of : NULL;
+}
+
+/* The volume with the most votes. -ENOENT for none, and -ENOTUNIQ with the first of a tie. */
+static int elect_volume(const struct pool *pool, bool by_files, struct id *elected)
 {
     size_t most = 0;
     bool tie = false;
-    for (size_t i = 0; i < pool->sites.count; i++) {
-        const struct probe *probe = &pool->sites.items[i]->probe;
+    EACH_SITE (site, pool) {
+        const struct id *volume = vote_of(pool, site, by_files);
         size_t votes = 0;
-        for (size_t j = 0; probe->label && j < pool->sites.count; j++)
-            votes += of_volume(pool->sites.items[j], &probe->head.volume);
+        EACH_SITE (other, pool)
+            votes += volume && vote_of(pool, other, by_files) &&
+                     id_equal(volume, vote_of(pool, other, by_files));
         if (votes > most)
-            pool->label.head.volume = probe->head.volume;
-        if (votes >= most && votes > 0)
-            tie =
-                (tie && votes == most) || !id_equal(&pool->label.head.volume, &probe->head.volume);
+            *elected = *volume;
+        if (volume && votes >= most)
+            tie = (tie && votes == most) || !id_equal(elected, volume);
         most = (size_t)larger(most, votes);
     }
     return most == 0 ? -ENOENT : tie ? -ENOTUNIQ : 0;
@@ -207,8 +202,8 @@ static int elect_volume(struct pool *pool)
 
 static bool has_node_entry(const struct pool *pool)
 {
-    for (size_t i = 0; i < pool->entries.count; i++)
-        if (is_node_name(pool->entries.items[i].name))
+    EACH_ENTRY (entry, pool)
+        if (is_node_name(entry->name))
             return true;
     return false;
 }
@@ -234,11 +229,10 @@ static int start_without_labels(struct pool *pool, struct id volume, struct prob
 
 int no_volume(const struct pool *pool, struct problem *problem)
 {
-    for (size_t i = 0; i < pool->entries.count; i++) {
-        const struct entry *entry = &pool->entries.items[i];
+    EACH_ENTRY (entry, pool) {
         if (!entry->site || !is_node_name(entry->name))
             continue;
-        if (entry->site->probe.error == -EACCES)
+        if (entry->site->probe->error == -EACCES)
             return cannot_open(problem, -EACCES, entry->site->path);
         problem_set(problem, 0, "no node in %s can be reached and has a label", SHOWN(pool->path));
         problem_advise(problem, "Are its disks mounted? If they have moved, make the links in it "
@@ -257,11 +251,9 @@ static int check_is_volume(const struct pool *pool, struct problem *problem)
     if (has_node_entry(pool))
         return 0;
     const struct site *node = NULL;
-    for (size_t i = 0; i < pool->entries.count; i++) {
-        const struct entry *entry = &pool->entries.items[i];
+    EACH_ENTRY (entry, pool)
         if (entry->site && of_volume(entry->site, &pool->label.head.volume))
             node = entry->site;
-    }
     if (!node)
         return 0;
     problem_set(problem, 0, "%s is no lrcfs volume, but holds a node of one", SHOWN(pool->path));
@@ -282,10 +274,10 @@ static int start_from_volume(struct pool *pool, uint64_t until, struct problem *
     for (;;) {
         int error = rescan(pool, RESCAN_PATIENT);
         if (!error)
-            error = pool->home->probe.error;
+            error = pool->home->probe->error;
         if (error)
             return cannot_open(problem, error, pool->path);
-        error = elect_volume(pool);
+        error = elect_volume(pool, false, &pool->label.head.volume);
         if (!error)
             return check_is_volume(pool, problem);
         uint64_t now = pool_now(pool);
@@ -293,9 +285,10 @@ static int start_from_volume(struct pool *pool, uint64_t until, struct problem *
             pause_for(pool, 4 * RETRY_TIME);
             continue;
         }
-        const struct id *volume = error == -ENOENT ? unlabelled_volume(pool) : NULL;
-        if (volume && has_node_entry(pool))
-            return start_without_labels(pool, *volume, problem);
+        struct id volume = {0};
+        if (error == -ENOENT && has_node_entry(pool) &&
+            elect_volume(pool, true, &volume) != -ENOENT)
+            return start_without_labels(pool, volume, problem);
         if (error == -ENOENT)
             return no_volume(pool, problem);
         problem_set(problem, 0, "%s holds as many nodes of one volume as of another",
@@ -309,8 +302,7 @@ static int start_from_volume(struct pool *pool, uint64_t until, struct problem *
 static int start_from_unlabelled(struct pool *pool, const struct probe *node, uint64_t until,
                                  struct problem *problem)
 {
-    char parent[PATH_MAX];
-    char leaf[PATH_MAX];
+    char parent[PATH_MAX], leaf[PATH_MAX];
     path_split(pool->home->path, parent, leaf);
     int error = is_node_name(leaf) ? try_volume(pool, parent, NULL) : 0;
     if (error)
@@ -324,19 +316,19 @@ static int start_from_unlabelled(struct pool *pool, const struct probe *node, ui
 int start_from_path(struct pool *pool, uint64_t until, struct problem *problem)
 {
     struct site *given = site_get(pool, pool->home->path);
-    int error = given ? site_run(pool, given, probe_task, NULL) : -ENOMEM;
-    if (!error && given->probe.content <= CONTENT_ABSENT)
-        error = given->probe.content == CONTENT_ABSENT ? -ENOENT : given->probe.error;
+    int error = given ? site_run(pool, given, probe_task, NULL, 0) : -ENOMEM;
+    if (!error && given->probe->content <= CONTENT_ABSENT)
+        error = given->probe->content == CONTENT_ABSENT ? -ENOENT : given->probe->error;
     if (error)
         return cannot_open(problem, error, pool->home->path);
-    struct probe found = given->probe;
-    given->probe = (struct probe){0};
+    struct probe found = *given->probe;
+    *given->probe = (struct probe){0};
     if (found.content == CONTENT_LABELLED) {
         error = start_from_node(pool, &found, problem);
     } else if (!id_equal(&found.files_of, &(struct id){0})) {
         error = start_from_unlabelled(pool, &found, until, problem);
     } else {
-        pool_set_volume(pool, found.real, found.mount_point);
+        discovery_set_volume(pool, found.real, found.mount_point);
         error = start_from_volume(pool, until, problem);
     }
     probe_clear(&found);

@@ -1,12 +1,13 @@
-/* Reads the directories that nodes had before they were replaced or removed. */
-#include "node/io/io.h"
+/* Finds the directories that nodes had before they were replaced or removed. */
+#include "node/discovery/internal.h"
 
 /* The slot that the site is a former directory of, or NO_SLOT. */
 static unsigned former_slot(const struct pool *pool, const struct site *site)
 {
-    const struct probe *probe = &site->probe;
+    const struct probe *probe = site->probe;
     const struct label_head *head = &probe->head;
-    if (site->hung || !(site->wanted || site->observed) || scope_is_borrowed(pool, site))
+    if (site->hung || !(site->view->wanted || site->view->observed) ||
+        scope_is_borrowed(pool, site))
         return NO_SLOT;
     /* Without a label its slot is a guess, so a rescue looks there for any shard that it lacks. */
     if (probe->content == CONTENT_UNLABELLED && pool->access == POOL_PEEK)
@@ -22,43 +23,24 @@ static unsigned former_slot(const struct pool *pool, const struct site *site)
 /* Of several, the one that the operator has put into VOLUME goes first, and then the latest. */
 static bool goes_before(const struct site *site, const struct site *other)
 {
-    if (site->wanted != other->wanted)
-        return site->wanted;
-    return site->probe.head.incarnation > other->probe.head.incarnation;
+    if (site->view->wanted != other->view->wanted)
+        return site->view->wanted;
+    return site->probe->head.incarnation > other->probe->head.incarnation;
 }
 
 void former_choose(struct pool *pool)
 {
     struct site *chosen[MAX_NODES] = {0};
-    for (size_t i = 0; i < pool->sites.count; i++) {
-        struct site *site = pool->sites.items[i];
+    EACH_SITE (site, pool) {
         unsigned slot = former_slot(pool, site);
         if (slot != NO_SLOT && (!chosen[slot] || goes_before(site, chosen[slot])))
             chosen[slot] = site;
     }
     for (unsigned slot = 0; slot < MAX_NODES; slot++) {
-        pool->former_generation += chosen[slot] && chosen[slot] != pool->nodes[slot].former;
+        pool->discovery->former_generation +=
+            chosen[slot] && chosen[slot] != pool->nodes[slot].former;
         pool->nodes[slot].former = chosen[slot];
     }
-}
-
-/* Nothing stays open, so the operator can unmount the old disk at any time. */
-int former_read_task(struct task *task)
-{
-    struct pool *pool = task->pool;
-    const struct call *call = &task->call;
-    int folder = BACKEND(pool, open, BY_PATH, task->site->path, OPEN_FOLDER);
-    if (folder < 0)
-        return folder;
-    int file = BACKEND(pool, open, folder, call->name, OPEN_READ);
-    BACKEND(pool, close, folder);
-    if (file < 0)
-        return file;
-    void *bytes = call->buffer ? call->buffer->bytes + call->buffer_offset : NULL;
-    ssize_t count = read_fully(pool, file, bytes, call->length, call->offset);
-    BACKEND(pool, close, file);
-    task->length = count < 0 ? 0 : (size_t)count;
-    return count < 0 ? (int)count : 0;
 }
 
 struct node_set pool_former(const struct pool *pool)
@@ -70,12 +52,4 @@ struct node_set pool_former(const struct pool *pool)
             node_set_add(&slots, slot);
     pool_unlock(pool);
     return slots;
-}
-
-uint64_t pool_former_generation(const struct pool *pool)
-{
-    pool_lock(pool);
-    uint64_t generation = pool->former_generation;
-    pool_unlock(pool);
-    return generation;
 }

@@ -1,12 +1,12 @@
 /* Gives each node that lives elsewhere its link in VOLUME, and clears away what is outdated. */
-#include "node/internal.h"
+#include "node/discovery/internal.h"
 
 #include "base/text.h"
 
 #include <stdio.h>
 #include <string.h>
 
-#define RETRY_TIME (60 * SECOND)
+#define LINK_RETRY_TIME (60 * SECOND)
 /* A link of one slot may have to go before another slot's is missed. */
 #define PASSES 2
 
@@ -20,7 +20,7 @@ struct link_change {
 /* Whether this is what is left of the slot's former directory. */
 static bool is_remnant(const struct pool *pool, const struct site *site, unsigned slot)
 {
-    const struct probe *probe = &site->probe;
+    const struct probe *probe = site->probe;
     if (site->slot != NO_SLOT)
         return false;
     if (probe->content != CONTENT_LABELLED)
@@ -47,7 +47,7 @@ static bool plan_clearing(const struct pool *pool, unsigned slot, const struct e
         return false;
     if (entry->link)
         return change->remove = true;
-    const struct probe *probe = &site->probe;
+    const struct probe *probe = site->probe;
     snprintf(change->new_name, sizeof change->new_name, "%s.old-%u", change->name,
              probe->label ? probe->head.incarnation
                           : pool->label.roster.members[slot].incarnation - 1);
@@ -83,7 +83,7 @@ static bool plan_link(const struct pool *pool, unsigned slot, struct link_change
 static bool links_lacking(const struct pool *pool)
 {
     struct link_change change;
-    if (!pool->has_volume || pool->superseded || pool->closing || pool->home->probe.error)
+    if (!pool->has_volume || pool->fencing->superseded || pool->closing || pool->home->probe->error)
         return false;
     for (unsigned slot = 0; slot < pool->label.roster.slots; slot++)
         if (plan_link(pool, slot, &change))
@@ -107,9 +107,8 @@ static int change_links(struct task *task, int volume)
     int first_error = 0;
     for (unsigned slot = 0; slot < MAX_NODES; slot++) {
         struct link_change change;
-        pool_lock(pool);
-        bool wanted = slot < pool->label.roster.slots && plan_link(pool, slot, &change);
-        pool_unlock(pool);
+        bool wanted =
+            LOCKED(pool, slot < pool->label.roster.slots && plan_link(pool, slot, &change));
         int error = wanted ? change_link(pool, volume, &change) : 0;
         first_error = first_error ? first_error : error;
         task_progress(task);
@@ -141,11 +140,9 @@ static int restore_lacking_links(struct task *task)
     int error = 0;
     pool_lock(pool);
     for (unsigned pass = 0; !error && pass < PASSES && links_lacking(pool); pass++) {
-        pool_unlock(pool);
-        error = restore_links(task);
-        pool_lock(pool);
+        error = UNLOCKED(pool, restore_links(task));
     }
-    pool->links_due = error ? pool_now(pool) + RETRY_TIME : 0;
+    pool->discovery->links_due = error ? pool_now(pool) + LINK_RETRY_TIME : 0;
     pool_unlock(pool);
     return error;
 }
@@ -161,9 +158,8 @@ int stable_links_task(struct task *task)
 {
     struct pool *pool = task->pool;
     int error = scan_task(task);
-    pool_lock(pool);
-    bool due = pool_now(pool) >= larger(task->site->steady_since + STABLE_TIME, pool->links_due);
-    pool_unlock(pool);
+    bool due = LOCKED(pool, pool_now(pool) >= larger(task->site->view->steady_since + STABLE_TIME,
+                                                     pool->discovery->links_due));
     return error || !due ? error : restore_lacking_links(task);
 }
 
@@ -187,7 +183,8 @@ static int unlink_borrowed(struct pool *pool, int volume)
     char name[NAME_MAX + 1];
     for (size_t i = 0;; i++) {
         pool_lock(pool);
-        const struct entry *entry = i < pool->entries.count ? &pool->entries.items[i] : NULL;
+        const struct entry *entry =
+            i < pool->discovery->entries.count ? &pool->discovery->entries.items[i] : NULL;
         bool borrowed = entry && is_borrowed_link(pool, entry);
         if (borrowed)
             memcpy(name, entry->name, sizeof name);
@@ -215,12 +212,13 @@ static int disown_task(struct task *task)
 
 int links_disown(struct pool *pool)
 {
-    int error = pool->borrowed.count > 0 ? site_run(pool, pool->home, disown_task, NULL) : 0;
+    int error =
+        pool->discovery->borrowed.count > 0 ? site_run(pool, pool->home, disown_task, NULL, 0) : 0;
     if (error)
         environment_log(pool->environment, LOG_ERR,
                         "cannot remove the links in %s that lead to nodes of %s: %s; remove them, "
                         "or make that directory writable",
-                        SHOWN(pool->path), SHOWN(pool->original), strerror(-error));
+                        SHOWN(pool->path), SHOWN(pool->discovery->original), strerror(-error));
     return error;
 }
 
@@ -230,6 +228,5 @@ void links_restore(struct pool *pool)
     if (!batch)
         return;
     links_start(batch);
-    batch_await(batch, skip_any, NULL);
-    batch_abandon(batch);
+    batch_finish(batch);
 }

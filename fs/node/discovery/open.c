@@ -13,6 +13,13 @@ static bool is_newer(const struct label_head *a, const struct label_head *b)
     return a->epoch != b->epoch ? a->epoch > b->epoch : a->revision > b->revision;
 }
 
+void discovery_identify(struct pool *pool, bool locking)
+{
+    pool->members = roster_members(&pool->label.roster);
+    pool->discovery->identified = true;
+    pool->discovery->locking = locking;
+}
+
 /* Takes the label over. */
 static int adopt_label(struct pool *pool, struct label *label)
 {
@@ -25,25 +32,23 @@ static int adopt_label(struct pool *pool, struct label *label)
     label_clear(pool_label);
     *pool_label = *label;
     memset(label, 0, sizeof *label);
-    pool->members = roster_members(&pool_label->roster);
-    pool->identified = true;
-    return pool->confined ? scope_confine(pool) : 0;
+    discovery_identify(pool, pool->discovery->locking);
+    return pool->discovery->confined ? scope_confine(pool) : 0;
 }
 
 static int find_newest(const struct pool *pool, const struct probe **newest,
                        struct problem *problem)
 {
     *newest = NULL;
-    for (size_t i = 0; i < pool->sites.count; i++) {
-        const struct site *site = pool->sites.items[i];
-        const struct label_head *head = &site->probe.head;
-        if (!of_volume(site, &pool->label.head.volume) || !site->wanted ||
-            (pool->confined && !scope_names(pool, site)))
+    EACH_SITE (site, pool) {
+        const struct label_head *head = &site->probe->head;
+        if (!of_volume(site, &pool->label.head.volume) || !site->view->wanted ||
+            (pool->discovery->confined && !scope_names(pool, site)))
             continue;
         if (!label_supported(head, pool->access == POOL_EXCLUSIVE))
             return describe_unsupported(site->path, head, problem);
         if (!*newest || is_newer(head, &(*newest)->head))
-            *newest = &site->probe;
+            *newest = site->probe;
     }
     return 0;
 }
@@ -51,11 +56,11 @@ static int find_newest(const struct pool *pool, const struct probe **newest,
 /* What was learnt from directories that are now left out does not count. */
 static void start_afresh(struct pool *pool)
 {
-    pool->identified = false;
-    pool->highest_epoch = 0;
-    for (size_t i = 0; i < pool->sites.count; i++)
-        if (!scope_names(pool, pool->sites.items[i]))
-            pool->sites.items[i]->wanted = false;
+    pool->discovery->identified = false;
+    pool->discovery->highest_epoch = 0;
+    EACH_SITE (site, pool)
+        if (!scope_names(pool, site))
+            site->view->wanted = false;
 }
 
 /* `adopted` is the head of the label that is in use, if any. */
@@ -68,13 +73,13 @@ static int adopt_newest(struct pool *pool, struct label_head *adopted, bool *cha
         if (error || !newest)
             return error;
         struct label *label;
-        error = decode_probed(newest, &label);
+        error = label_unpack(newest->label, &label, &(bool){false});
         if (error)
             return cannot_open(problem, error, pool->path);
         error = scope_narrow(pool, label, &narrowed);
         if (narrowed) {
             start_afresh(pool);
-        } else if (!error && (!pool->identified || is_newer(&label->head, adopted))) {
+        } else if (!error && (!pool->discovery->identified || is_newer(&label->head, adopted))) {
             *changed = true;
             *adopted = label->head;
             error = adopt_label(pool, label);
@@ -93,7 +98,7 @@ static int gather(struct pool *pool, struct label_head *adopted, struct problem 
     for (bool rescanned = false;; rescanned = true) {
         bool changed = false;
         int error = adopt_newest(pool, adopted, &changed, problem);
-        if (!error && !pool->identified)
+        if (!error && !pool->discovery->identified)
             error = no_volume(pool, problem);
         if (error || (rescanned && !changed))
             return error;
@@ -115,7 +120,7 @@ static const struct node *locked_node(const struct pool *pool)
 static int in_use(const struct pool *pool, const struct node *locked, const struct owner *owner,
                   struct problem *problem)
 {
-    if (locked && locked->root->claim == CLAIM_READERS) {
+    if (locked && locked->root->lock.claim == CLAIM_READERS) {
         problem_set(problem, 0, "%s is in use by a process that is reading it", SHOWN(pool->path));
         problem_advise(problem, "Wait for that command to end, or unmount the read-only mount.");
     } else {
@@ -129,9 +134,9 @@ static int in_use(const struct pool *pool, const struct node *locked, const stru
 /* Two processes that each held some locks would wait for each other. */
 static void stand_back(struct pool *pool)
 {
-    pool->locking = false;
+    pool->discovery->locking = false;
     rescan(pool, RESCAN_PATIENT);
-    uint64_t stagger = pool->label.head.owner.token.bytes[pool->round % ID_SIZE];
+    uint64_t stagger = pool->label.head.owner.token.bytes[pool->discovery->round % ID_SIZE];
     pause_for(pool, RETRY_TIME + RETRY_TIME * stagger / 256);
 }
 
@@ -145,26 +150,30 @@ static bool nodes_awaited(const struct pool *pool, uint64_t started, uint64_t no
            !roster_majority(&pool->label.roster, pool->online);
 }
 
-void pool_finish_opening(struct pool *pool)
+void discovery_finish_opening(struct pool *pool)
 {
     /* From here on a node is classified by its place, and nothing else keeps its directory open. */
-    pool->given = NULL;
+    pool->discovery->given = NULL;
     pool->opening = false;
     classify_nodes(pool);
 }
 
-static int open_pool(struct pool *pool, const struct pool_options *options, struct problem *problem)
+int discovery_open(struct pool *pool, const struct pool_options *options, struct problem *problem)
 {
     uint64_t started = pool_now(pool);
     struct label_head adopted = {0};
     int error = start_from_path(pool, started + options->node_wait, problem);
     while (!error) {
-        pool->locking = pool->access != POOL_PEEK;
+        pool->discovery->locking = pool->access != POOL_PEEK;
         error = gather(pool, &adopted, problem);
         if (error)
             break;
         const struct node *locked = locked_node(pool);
-        enum presence owner = heartbeat_presence(pool, &adopted.owner);
+        const struct node_lock *locks[MAX_NODES];
+        size_t count = 0;
+        EACH_NODE (slot, pool->readable)
+            locks[count++] = &pool->nodes[slot].root->lock;
+        enum presence owner = heartbeat_presence(pool, locks, count, &adopted.owner);
         if ((locked || owner == OWNER_ALIVE) && pool_now(pool) - started >= options->lock_wait)
             return in_use(pool, locked, &adopted.owner, problem);
         if (locked) {
@@ -172,27 +181,9 @@ static int open_pool(struct pool *pool, const struct pool_options *options, stru
         } else if (owner != OWNER_GONE || nodes_awaited(pool, started, options->node_wait)) {
             pause_for(pool, 4 * RETRY_TIME);
         } else {
-            pool_finish_opening(pool);
+            discovery_finish_opening(pool);
             break;
         }
     }
-    return error;
-}
-
-int pool_open(const struct environment *environment, const char *path,
-              const struct pool_options *options, struct pool **pool, struct problem *problem)
-{
-    struct pool *opened = NULL;
-    *pool = NULL;
-    int error = path[0] ? pool_new(environment, path, options, &opened) : -ENOENT;
-    if (error)
-        return cannot_open(problem, error, path);
-    pool_lock(opened);
-    error = open_pool(opened, options, problem);
-    pool_leave(opened);
-    if (error)
-        pool_close(opened);
-    else
-        *pool = opened;
     return error;
 }

@@ -1,5 +1,5 @@
 /* Where each node was last seen, and whether an empty directory there may be written to. */
-#include "node/internal.h"
+#include "node/discovery/internal.h"
 
 #include <string.h>
 
@@ -44,10 +44,10 @@ static bool has_neighbour(const struct pool *pool, unsigned slot, const struct p
 {
     EACH_NODE (other, pool->members) {
         const struct site *site = pool->nodes[other].site;
-        if (other != slot && site && site->probe.content == CONTENT_LABELLED &&
-            classify_label(pool, other, &site->probe.head) == CATEGORY_ONLINE &&
+        if (other != slot && site && site->probe->content == CONTENT_LABELLED &&
+            classify_label(pool, other, &site->probe->head) == CATEGORY_ONLINE &&
             gives_same_mount_point(pool, slot, other) &&
-            strcmp(site->probe.mount_point, probe->mount_point) == 0)
+            strcmp(site->probe->mount_point, probe->mount_point) == 0)
             return true;
     }
     return false;
@@ -115,14 +115,14 @@ static int record(struct pool *pool, unsigned slot, const char *real, const char
 int place_record(struct pool *pool, unsigned slot, const char *real, const char *mount_point)
 {
     const struct site *site = site_find(pool, real);
-    bool seen = site && site->probe.content >= CONTENT_ABSENT;
-    return record(pool, slot, real, mount_point, seen ? &site->probe.filesystem : NULL);
+    bool seen = site && site->probe->content >= CONTENT_ABSENT;
+    return record(pool, slot, real, mount_point, seen ? &site->probe->filesystem : NULL);
 }
 
 /* A node that has moved into the place of one that is not `found` leaves that one its own. */
 static void trade_places(struct pool *pool, unsigned slot, struct node_set found)
 {
-    const struct probe *probe = &pool->nodes[slot].site->probe;
+    const struct probe *probe = pool->nodes[slot].site->probe;
     struct place *places = pool->label.places;
     const struct notes *notes = &pool->label.notes[slot];
     EACH_NODE (other, node_set_minus(pool->members, found)) {
@@ -143,7 +143,7 @@ static void trade_places(struct pool *pool, unsigned slot, struct node_set found
 /* Without memory the place stays as it was, until the next time. */
 void place_observe(struct pool *pool, unsigned slot, struct node_set found)
 {
-    const struct probe *probe = &pool->nodes[slot].site->probe;
+    const struct probe *probe = pool->nodes[slot].site->probe;
     if (!probe->mount_point[0])
         return;
     if (!place_holds(pool, slot, probe))
@@ -205,7 +205,7 @@ static int take_roster_path(struct pool *pool, unsigned slot, const struct membe
                             bool relocated)
 {
     bool news = member->incarnation > pool->label.roster.members[slot].incarnation;
-    bool doubtful = pool->confined || (!news && relocated);
+    bool doubtful = pool->discovery->confined || (!news && relocated);
     int error = record(pool, slot, member->path ? member->path : NODE_NAME(slot),
                        member->mount_point, NULL);
     return error || !doubtful ? error : scope_strike(pool, slot);
@@ -217,7 +217,7 @@ static int adopt_place(struct pool *pool, unsigned slot, const struct member *me
 {
     const struct member *former = &pool->label.roster.members[slot];
     struct site *site = member->path ? site_find(pool, member->path) : NULL;
-    bool checked = site && site->checked && member->incarnation != former->incarnation;
+    bool checked = site && site->candidate->checked && member->incarnation != former->incarnation;
     if (!checked && member_same_directory(former, member))
         return 0;
     *moved = true;
@@ -234,14 +234,14 @@ static int adopt_place(struct pool *pool, unsigned slot, const struct member *me
         return error;
     if (!(site = site_get(pool, path)))
         return -ENOMEM;
-    site->trusted = true;
-    site->stable |= checked;
+    site->view->trusted = true;
+    site->view->stable |= checked;
     return 0;
 }
 
 int places_adopt(struct pool *pool, const struct roster *roster, bool *moved)
 {
-    if (pool->unlabelled) {
+    if (pool->discovery->unlabelled) {
         *moved = true;
         return unlabelled_adopt(pool, roster);
     }

@@ -1,7 +1,6 @@
 /* Finds out what is at a site. A whole node costs about a dozen calls. */
-#include "node/io/io.h"
+#include "node/discovery/internal.h"
 
-#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -178,14 +177,14 @@ static int take_inventory(struct task *task, struct probe *probe)
         error = list_if_there(&inventory, SHARD_FOLDER, note_bucket);
     if (error)
         return error;
-    error = contents_read_label(root, probe);
+    error = probe_read_label(root, probe);
     task_progress(task);
 
     pool_lock(pool);
     inventory.volume = pool->label.head.volume;
     const struct label_head *head = &probe->head;
     bool current =
-        !error && (!pool->identified ||
+        !error && (!pool->discovery->identified ||
                    head->incarnation == pool->label.roster.members[head->slot].incarnation);
     pool_unlock(pool);
 
@@ -223,9 +222,7 @@ static int find_mount_point(struct pool *pool, struct probe *probe)
 static int probe_absent(struct task *task, struct probe *probe)
 {
     struct pool *pool = task->pool;
-    char parent[PATH_MAX];
-    char leaf[PATH_MAX];
-    char real[PATH_MAX];
+    char parent[PATH_MAX], leaf[PATH_MAX], real[PATH_MAX];
     path_split(task->site->path, parent, leaf);
     int error = BACKEND(pool, real_path, parent, real);
     if (!error)
@@ -240,7 +237,7 @@ static int probe_absent(struct task *task, struct probe *probe)
     return error ? error : probe_filesystem(task, probe);
 }
 
-static void clear_unlocked(struct pool *pool, struct probe *probe)
+void probe_discard(struct pool *pool, struct probe *probe)
 {
     pool_lock(pool);
     probe_clear(probe);
@@ -254,7 +251,7 @@ static int probe_once(struct task *task, struct probe *probe)
     int error = BACKEND(pool, stat, BY_PATH, task->site->path, &facts);
     task_progress(task);
     if (error || facts.kind != KIND_FOLDER) {
-        clear_unlocked(pool, probe);
+        probe_discard(pool, probe);
         return error == -ENOENT ? probe_absent(task, probe) : error ? error : -ENOTDIR;
     }
     struct root *root;
@@ -320,8 +317,8 @@ void probe_set_aside(struct probe *probe)
     probe->label = NULL;
 }
 
-/* Takes the probe over. An open directory would keep the operator from unmounting its disk. */
-void probe_record(struct task *task, struct probe *probe)
+/* An open directory would keep the operator from unmounting its disk. */
+void probe_record(struct task *task, struct probe *probe, uint64_t round)
 {
     struct pool *pool = task->pool;
     struct site *site = task->site;
@@ -329,28 +326,30 @@ void probe_record(struct task *task, struct probe *probe)
         probe_clear(probe);
         return;
     }
-    if ((site->observed && !site->wanted) || scope_borrows(pool, probe->real))
+    if ((site->view->observed && !site->view->wanted) || scope_borrows(pool, probe->real))
         probe_set_aside(probe);
     if (probe->content != CONTENT_LABELLED && probe->content != CONTENT_UNLABELLED) {
         root_drop(probe->root);
         probe->root = NULL;
     }
-    const struct probe *former = &site->probe;
+    const struct probe *former = site->probe;
     if (site->slot != NO_SLOT && former->label && probe->label != former->label)
         node_renew(&pool->nodes[site->slot]);
 
     uint64_t now = pool_now(pool);
     /* Once a member is stable, what changes in its folders is our own doing. */
     bool steady = former->content == probe->content && former->shape == probe->shape &&
-                  (former->stamps == probe->stamps || (probe->current && site->stable));
+                  (former->stamps == probe->stamps || (probe->current && site->view->stable));
     if (!steady)
-        site->steady_since = now;
-    site->stable = pool->opening || site->trusted ||
-                   (steady && (site->stable || now - site->steady_since >= STABLE_TIME));
-    site->trusted = false;
-    site->hung = site->overdue > 0;
-    probe_clear(&site->probe);
-    site->probe = *probe;
+        site->view->steady_since = now;
+    site->view->stable =
+        pool->opening || site->view->trusted ||
+        (steady && (site->view->stable || now - site->view->steady_since >= STABLE_TIME));
+    site->view->trusted = false;
+    site->view->round = round;
+    site_note_answer(site, probe->reserved);
+    probe_clear(site->probe);
+    *site->probe = *probe;
 }
 
 /* What a probe is to do besides reading. */
@@ -363,18 +362,19 @@ static struct duties duties_of(const struct task *task, bool upkeep)
 {
     const struct pool *pool = task->pool;
     const struct site *site = task->site;
-    struct duties duties = {.label_changes = site->label_changes, .round = pool->round};
+    struct duties duties = {.label_changes = site->view->label_changes,
+                            .round = pool->discovery->round};
     const struct node *node = site->slot == NO_SLOT ? NULL : &pool->nodes[site->slot];
-    if (!node || !node->root || node->root != site->probe.root || pool->access == POOL_PEEK ||
-        classify_probe(pool, site->slot, &site->probe) != CATEGORY_ONLINE)
+    if (!node || !node->root || node->root != site->probe->root || pool->access == POOL_PEEK ||
+        classify_probe(pool, site->slot, site->probe) != CATEGORY_ONLINE)
         return duties;
-    duties.claim = pool->locking;
-    duties.unclaim = !pool->locking;
+    duties.claim = pool->discovery->locking;
+    duties.unclaim = !pool->discovery->locking;
     duties.create_lock = pool->opening;
     if (upkeep && pool->access == POOL_EXCLUSIVE) {
         duties.mend = (node->category == CATEGORY_ONLINE || node->category == CATEGORY_VANISHING) &&
-                      site->probe.incomplete;
-        duties.beat = node->promised;
+                      site->probe->incomplete;
+        duties.beat = node_set_has(pool->fencing->promised, site->slot);
         duties.trial = health_trial_due(node, pool_now(pool));
     }
     return duties;
@@ -386,7 +386,7 @@ static bool do_upkeep(struct task *task, const struct duties *duties, struct roo
 {
     struct pool *pool = task->pool;
     if (duties->beat)
-        heartbeat_beat(root);
+        heartbeat_beat(&root->lock);
     if (duties->trial) {
         int error = contents_try(root, TRIAL_FILE);
         BACKEND(pool, unlink, root->handle, TRIAL_FILE);
@@ -396,7 +396,7 @@ static bool do_upkeep(struct task *task, const struct duties *duties, struct roo
     }
     if (!duties->mend)
         return false;
-    root_claim(root, true);
+    lock_claim(&root->lock, true);
     int error = contents_make_folders(task, root);
     pool_lock(pool);
     if (!error)
@@ -412,31 +412,29 @@ static int probe_site(struct task *task, bool upkeep, bool *again)
     struct site *site = task->site;
     pool_lock(pool);
     struct duties duties = duties_of(task, upkeep);
-    struct probe probe = site->probe;
+    struct probe probe = *site->probe;
     struct root *root = root_hold(root_hold(probe.root));
     if (probe.label)
         buffer_hold(probe.label);
     pool_unlock(pool);
 
-    int error = duties.claim ? root_claim(root, duties.create_lock) : 0;
+    int error = duties.claim ? lock_claim(&root->lock, duties.create_lock) : 0;
     if (duties.unclaim)
-        root_unclaim(root);
+        lock_unclaim(&root->lock);
     if (!out_of_resources(error))
         error = probe_take(task, &probe);
 
     pool_lock(pool);
     /* The label that we read may be the one that another lane has just replaced. */
-    bool valid =
-        !error && site->label_changes == duties.label_changes && !(site->label_changes & 1);
-    bool unchanged = valid && probe.root == root && probe.label == site->probe.label;
-    if (valid) {
-        probe_record(task, &probe);
-        site->round = duties.round;
-    } else {
+    bool valid = !error && site->view->label_changes == duties.label_changes &&
+                 !(site->view->label_changes & 1);
+    bool unchanged = valid && probe.root == root && probe.label == site->probe->label;
+    if (valid)
+        probe_record(task, &probe, duties.round);
+    else
         probe_clear(&probe);
-    }
     unsigned slot = site->slot;
-    duties.mend &= site->stable && site->probe.incomplete;
+    duties.mend &= site->view->stable && site->probe->incomplete;
     pool_unlock(pool);
 
     *again = unchanged && slot != NO_SLOT && do_upkeep(task, &duties, root, slot);

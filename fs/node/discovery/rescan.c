@@ -1,7 +1,6 @@
 /* A rescan reads VOLUME, probes every site in parallel, and classifies what it finds. */
-#include "node/internal.h"
+#include "node/discovery/internal.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 static bool can_take_probe(struct pool *pool, struct site *site)
@@ -9,7 +8,7 @@ static bool can_take_probe(struct pool *pool, struct site *site)
     const struct queue *queue = &site->queues[LANE_WATCH];
     site_expire(pool, site, pool_now(pool));
     return site->overdue == 0 && !queue_holds(queue, probe_task) &&
-           !queue_holds(queue, upkeep_probe_task) && !queue_holds(queue, format_task);
+           !queue_holds(queue, upkeep_probe_task) && site->candidate->formatting == 0;
 }
 
 static int scan_volume(struct pool *pool, enum rescan_kind kind)
@@ -21,13 +20,10 @@ static int scan_volume(struct pool *pool, enum rescan_kind kind)
     if (!batch)
         return -ENOMEM;
     batch->patient = kind == RESCAN_PATIENT;
-    bool mends = kind == RESCAN_UPKEEP && pool->promising;
-    const struct task *task = batch_add_task(batch, pool->home, LANE_WATCH, PACE_PROBE,
-                                             mends ? stable_links_task : scan_task);
-    batch_await(batch, skip_any, NULL);
-    int error = task->outcome.error;
-    batch_abandon(batch);
-    return out_of_resources(error) ? error : 0;
+    bool mends = kind == RESCAN_UPKEEP && pool->fencing->promising;
+    batch_add_task(batch, pool->home, LANE_WATCH, PACE_PROBE,
+                   mends ? stable_links_task : scan_task);
+    return batch_finish(batch);
 }
 
 /* A site that is no longer wanted lets go of its directory. */
@@ -45,34 +41,33 @@ static int choose_sites(struct pool *pool)
         if (former_path && !(former[slot] = site_observe(pool, former_path)))
             return -ENOMEM;
     }
-    for (size_t i = 0; i < pool->sites.count; i++) {
-        pool->sites.items[i]->wanted = pool->sites.items[i] == pool->given;
-        pool->sites.items[i]->observed = false;
+    EACH_SITE (site, pool) {
+        site->view->wanted = site == pool->discovery->given;
+        site->view->observed = false;
     }
-    for (size_t i = 0; i < pool->entries.count; i++)
-        if (pool->entries.items[i].site)
-            pool->entries.items[i].site->wanted = true;
+    EACH_ENTRY (entry, pool)
+        if (entry->site)
+            entry->site->view->wanted = true;
     for (unsigned slot = 0; slot < pool->label.roster.slots; slot++) {
         if (placed[slot])
-            placed[slot]->wanted = true;
+            placed[slot]->view->wanted = true;
         if (former[slot])
-            former[slot]->observed = true;
+            former[slot]->view->observed = true;
     }
-    for (size_t i = 0; i < pool->sites.count; i++) {
-        struct site *site = pool->sites.items[i];
-        if (site->wanted || site->checked)
+    EACH_SITE (site, pool) {
+        if (site->view->wanted || site->candidate->checked)
             continue;
-        if (site->observed)
-            probe_set_aside(&site->probe);
+        if (site->view->observed)
+            probe_set_aside(site->probe);
         else
-            probe_clear(&site->probe);
+            probe_clear(site->probe);
     }
     return 0;
 }
 
 static bool unclaimed(const struct pool *pool, const struct site *site)
 {
-    return pool->locking && site->slot != NO_SLOT &&
+    return pool->discovery->locking && site->slot != NO_SLOT &&
            pool->nodes[site->slot].category == CATEGORY_UNCLAIMED;
 }
 
@@ -84,41 +79,27 @@ static int probe_sites(struct pool *pool, enum rescan_kind kind, bool unfinished
     if (!batch)
         return -ENOMEM;
     batch->patient = kind == RESCAN_PATIENT;
-    for (size_t i = 0; i < pool->sites.count; i++) {
-        struct site *site = pool->sites.items[i];
-        bool due = !unfinished || unclaimed(pool, site) || site->probe.content == CONTENT_NONE;
-        if ((site->wanted || site->observed) && due && can_take_probe(pool, site))
+    EACH_SITE (site, pool) {
+        bool due = !unfinished || unclaimed(pool, site) || site->probe->content == CONTENT_NONE;
+        if ((site->view->wanted || site->view->observed) && due && can_take_probe(pool, site))
             batch_add_task(batch, site, LANE_WATCH, PACE_PROBE,
                            kind == RESCAN_UPKEEP ? upkeep_probe_task : probe_task);
     }
-    batch_await(batch, skip_any, NULL);
-    for (size_t i = 0; i < batch->count; i++)
-        if (out_of_resources(batch->tasks[i].outcome.error))
-            error = batch->tasks[i].outcome.error;
-    if (!unfinished || batch->count > 0)
+    bool probed = !unfinished || batch->count > 0;
+    error = batch_finish(batch);
+    if (probed)
         classify_nodes(pool);
-    batch_abandon(batch);
     return error;
 }
 
 /* Fails only for lack of resources, and then leaves some nodes as they were last seen. */
 int rescan(struct pool *pool, enum rescan_kind kind)
 {
-    pool->round++;
+    pool->discovery->round++;
     int scanned = scan_volume(pool, kind);
     int probed = probe_sites(pool, kind, false);
     int finished = probe_sites(pool, kind, true);
     return scanned ? scanned : probed ? probed : finished;
-}
-
-void pool_probe(struct pool *pool)
-{
-    pthread_mutex_lock(&pool->rescan_mutex);
-    pool_lock(pool);
-    rescan(pool, RESCAN_UPKEEP);
-    promise_refresh(pool);
-    pool_leave(pool);
-    pthread_mutex_unlock(&pool->rescan_mutex);
 }
 
 static bool same_roster(const struct roster *a, const struct roster *b)

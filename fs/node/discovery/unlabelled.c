@@ -3,35 +3,7 @@
  * has the roster. Only the names in VOLUME, or the roster's paths, tell which node is which. A
  * wrong guess gives no wrong bytes, since a block's tag holds only for its own point.
  */
-#include "node/internal.h"
-
-#include <string.h>
-
-static const struct id *files_of(const struct pool *pool, const struct site *site)
-{
-    const struct probe *probe = &site->probe;
-    bool known = probe->content == CONTENT_CLUTTERED && scope_names(pool, site) &&
-                 !id_equal(&probe->files_of, &(struct id){0});
-    return known ? &probe->files_of : NULL;
-}
-
-const struct id *unlabelled_volume(const struct pool *pool)
-{
-    const struct id *elected = NULL;
-    size_t most = 0;
-    for (size_t i = 0; i < pool->sites.count; i++) {
-        const struct id *volume = files_of(pool, pool->sites.items[i]);
-        size_t votes = 0;
-        for (size_t j = 0; volume && j < pool->sites.count; j++) {
-            const struct id *other = files_of(pool, pool->sites.items[j]);
-            votes += other && id_equal(volume, other);
-        }
-        if (votes > most)
-            elected = volume;
-        most = (size_t)larger(most, votes);
-    }
-    return elected;
-}
+#include "node/discovery/internal.h"
 
 static int suppose_member(struct pool *pool, unsigned slot, const char *place)
 {
@@ -51,8 +23,8 @@ int unlabelled_start(struct pool *pool, struct id volume)
         return error;
     pool->label.head.volume = volume;
     pool->label.head.format = LABEL_FORMAT;
-    pool->members = roster_members(&pool->label.roster);
-    pool->identified = pool->unlabelled = true;
+    pool->discovery->unlabelled = true;
+    discovery_identify(pool, false);
     return rescan(pool, RESCAN_PATIENT);
 }
 

@@ -1,4 +1,4 @@
-#include "node/io/io.h"
+#include "node/io/internal.h"
 
 #include <assert.h>
 #include <stdlib.h>
@@ -246,10 +246,7 @@ size_t batch_count(const struct batch *batch)
 struct outcome batch_outcome(struct batch *batch, size_t index)
 {
     assert(index < batch->count);
-    pool_lock(batch->pool);
-    struct outcome outcome = batch->tasks[index].outcome;
-    pool_unlock(batch->pool);
-    return outcome;
+    return LOCKED(batch->pool, batch->tasks[index].outcome);
 }
 
 static struct node_set unended_nodes(const struct batch *batch, bool or_failed)
@@ -263,10 +260,7 @@ static struct node_set unended_nodes(const struct batch *batch, bool or_failed)
 
 struct node_set batch_pending(struct batch *batch)
 {
-    pool_lock(batch->pool);
-    struct node_set nodes = unended_nodes(batch, false);
-    pool_unlock(batch->pool);
-    return nodes;
+    return LOCKED(batch->pool, unended_nodes(batch, false));
 }
 
 /* How long until some pending task may have become late; 0 if all are. */
@@ -283,9 +277,7 @@ static uint64_t grace_left(const struct batch *batch, uint64_t now)
 static bool give_up(struct batch *batch, batch_skip_fn *can_skip, void *context, uint64_t now)
 {
     struct node_set absent = unended_nodes(batch, true);
-    pool_unlock(batch->pool);
-    bool agreed = can_skip(context, absent);
-    pool_lock(batch->pool);
+    bool agreed = UNLOCKED(batch->pool, can_skip(context, absent));
     for (struct task *task = batch->tasks; agreed && task < batch->tasks + batch->count; task++)
         if (pending(task))
             health_give_up(task, now);
@@ -389,22 +381,33 @@ void batch_free(struct batch *batch)
     pool_release(pool);
 }
 
-int site_run(struct pool *pool, struct site *site, task_fn *run, struct setup_context *context)
+int batch_finish(struct batch *batch)
+{
+    int error = 0;
+    batch_await(batch, skip_any, NULL);
+    for (size_t i = 0; i < batch->count; i++)
+        if (out_of_resources(batch->tasks[i].outcome.error))
+            error = batch->tasks[i].outcome.error;
+    batch_abandon(batch);
+    return error;
+}
+
+int site_run(struct pool *pool, struct site *site, task_fn *run, void *data, size_t size)
 {
     if (site->overdue > 0)
         return -ETIMEDOUT;
     struct batch *batch = batch_new(pool, 1);
     if (!batch)
         return -ENOMEM;
-    batch->payload = malloc(sizeof *context);
     int error = -ENOMEM;
-    if (batch->payload) {
-        *(struct setup_context *)batch->payload = context ? *context : (struct setup_context){0};
+    if (!data || (batch->payload = malloc(size))) {
+        if (data)
+            memcpy(batch->payload, data, size);
         const struct task *task = batch_add_task(batch, site, LANE_WATCH, PACE_OTHER, run);
         batch_await(batch, NULL, NULL);
         error = task->outcome.error;
-        if (context && !task->overdue)
-            *context = *(struct setup_context *)batch->payload;
+        if (data && !task->overdue)
+            memcpy(data, batch->payload, size);
     }
     batch_abandon(batch);
     return error;

@@ -1,5 +1,3 @@
-#include "node/io/io.h"
-
 #include "node/io/internal.h"
 
 #include <stdlib.h>
@@ -14,45 +12,8 @@
 #define LARGEST_POLLED (32 * KIB)
 #define MOST_UNPOLLED 255
 
-typedef ssize_t read_fn(void *context, int file, void *bytes, size_t length, uint64_t offset);
-
-static ssize_t read_with(struct pool *pool, read_fn *read_some, int file, void *bytes,
-                         size_t length, uint64_t offset)
-{
-    size_t done = 0;
-    while (done < length) {
-        ssize_t count = read_some(pool->backend->context, file, (char *)bytes + done, length - done,
-                                  offset + done);
-        if (count < 0)
-            return count;
-        if (count == 0)
-            break;
-        done += (size_t)count;
-    }
-    return (ssize_t)done;
-}
-
-ssize_t read_fully(struct pool *pool, int file, void *bytes, size_t length, uint64_t offset)
-{
-    return read_with(pool, pool->backend->read, file, bytes, length, offset);
-}
-
-int write_fully(struct pool *pool, int file, struct iovec *parts, int count, uint64_t *offset)
-{
-    for (size_t done = 0;;) {
-        for (; count > 0 && done >= parts->iov_len; parts++, count--)
-            done -= parts->iov_len;
-        if (count == 0)
-            return 0;
-        parts->iov_base = (char *)parts->iov_base + done;
-        parts->iov_len -= done;
-        ssize_t written = BACKEND(pool, write, file, parts, count, *offset);
-        if (written <= 0)
-            return written < 0 ? (int)written : -EIO;
-        done = (size_t)written;
-        *offset += done;
-    }
-}
+/* More than can be used up between two measurements. */
+#define PLENTY_OF_INODES 100000
 
 static void *bytes_of(const struct call *call)
 {
@@ -87,7 +48,7 @@ static void drop_behind_read(struct task *task, const struct file *file)
  */
 static bool may_poll(const struct task *task)
 {
-    if (!task->pool->environment->threads || task->pool->polling || task->batch->capacity > 1 ||
+    if (!task->pool->environment->threads || task->pool->io->polling || task->batch->capacity > 1 ||
         task->call.length > LARGEST_POLLED)
         return false;
     if (task->root->unpolled == 0)
@@ -107,7 +68,7 @@ static bool read_from_cache(struct task *task, int file)
     struct pool *pool = task->pool;
     const struct call *call = &task->call;
     bool polls = may_poll(task);
-    pool->polling |= polls;
+    pool->io->polling |= polls;
     pool_unlock(pool);
     uint64_t until = polls ? pool_now(pool) + LONGEST_POLL : 0;
     ssize_t count;
@@ -116,7 +77,7 @@ static bool read_from_cache(struct task *task, int file)
     while (polls && (count == -EAGAIN || (count > 0 && count < (ssize_t)call->length)) &&
            pool_now(pool) < until);
     pool_lock(pool);
-    pool->polling &= !polls;
+    pool->io->polling &= !polls;
     bool done = count == (ssize_t)call->length;
     if (polls)
         note_poll(task->root, done);
@@ -126,9 +87,8 @@ static bool read_from_cache(struct task *task, int file)
 static bool read_from_memory(struct task *task, int file)
 {
     const struct call *call = &task->call;
-    pool_unlock(task->pool);
-    ssize_t count = BACKEND(task->pool, read, file, bytes_of(call), call->length, call->offset);
-    pool_lock(task->pool);
+    ssize_t count = UNLOCKED(
+        task->pool, BACKEND(task->pool, read, file, bytes_of(call), call->length, call->offset));
     return count == (ssize_t)call->length;
 }
 
@@ -184,16 +144,32 @@ static int run_read(struct task *task)
     if (error)
         return error;
     enum medium medium = task->root->filesystem.medium;
-    pool_unlock(pool);
-    ssize_t count =
-        uncached ? read_uncached(task, medium, file->handle)
-                 : read_fully(pool, file->handle, bytes_of(call), call->length, call->offset);
-    pool_lock(pool);
+    ssize_t count = UNLOCKED(pool, uncached ? read_uncached(task, medium, file->handle)
+                                            : read_fully(pool, file->handle, bytes_of(call),
+                                                         call->length, call->offset));
     if (count == -ESTALE || descriptor_lost(task, count))
         files_disown(task, file);
     else
         drop_behind_read(task, file);
     files_put(task, file);
+    task->length = count < 0 ? 0 : (size_t)count;
+    return count < 0 ? (int)count : 0;
+}
+
+/* Nothing stays open, so the operator can unmount the old disk at any time. */
+int former_read_task(struct task *task)
+{
+    struct pool *pool = task->pool;
+    const struct call *call = &task->call;
+    int folder = BACKEND(pool, open, BY_PATH, task->site->path, OPEN_FOLDER);
+    if (folder < 0)
+        return folder;
+    int file = BACKEND(pool, open, folder, call->name, OPEN_READ);
+    BACKEND(pool, close, folder);
+    if (file < 0)
+        return file;
+    ssize_t count = read_fully(pool, file, bytes_of(call), call->length, call->offset);
+    BACKEND(pool, close, file);
     task->length = count < 0 ? 0 : (size_t)count;
     return count < 0 ? (int)count : 0;
 }
@@ -231,6 +207,36 @@ static void write_back(struct task *task, struct file *file, uint64_t end)
     drop_behind(task, file, end);
 }
 
+static uint64_t nodes_on_filesystem(const struct pool *pool, unsigned slot)
+{
+    uint64_t count = 0;
+    EACH_NODE (other, pool->readable)
+        count += pool->nodes[other].filesystem == pool->nodes[slot].filesystem;
+    return count;
+}
+
+/* Whether the task may use up an inode. */
+static bool may_create(struct task *task)
+{
+    const struct filesystem_facts *facts = &task->root->filesystem;
+    if (task->call.lane == LANE_CATALOG || facts->inodes == 0 ||
+        facts->free_inodes >= PLENTY_OF_INODES)
+        return true;
+    int error = UNLOCKED(task->pool, measure_task(task));
+    return error || facts->inodes == 0 ||
+           facts->free_inodes > INODES_KEPT * nodes_on_filesystem(task->pool, task->outcome.slot);
+}
+
+/*
+ * A new writer writes the label and then reads the log. The old one writes the log and then reads
+ * the label. So on any node that both use, at least one of them sees the other.
+ */
+static int confirm_epoch(struct task *task)
+{
+    int error = task->pool->shared ? task->pool->hooks->verify_label(task) : 0;
+    return error == -ENOENT ? -ESTALE : error;
+}
+
 /* Leaves `end` after the last byte that was written. */
 static int try_writes(struct task **tasks, size_t count, uint64_t *end)
 {
@@ -240,11 +246,13 @@ static int try_writes(struct task **tasks, size_t count, uint64_t *end)
     bool create = (call->flags & CALL_CREATE) && call->least_size == 0;
     bool afresh = call->flags & CALL_AFRESH;
     *end = call->offset;
-    int error = call->lane == LANE_CATALOG ? promise_guard(task) : 0;
+    bool guarded = call->lane == LANE_CATALOG && pool->shared;
+    int error =
+        guarded && pool_now(pool) >= task->root->lock.guarded_until ? confirm_epoch(task) : 0;
     if (error)
         return error;
     struct file *file;
-    bool refused = create && !space_may_create(task);
+    bool refused = create && !may_create(task);
     error = files_get(task, create && !refused ? OPEN_CREATE : OPEN_WRITE, afresh, &file);
     if (error == -ENOENT && refused)
         return -ENOSPC;
@@ -274,10 +282,7 @@ static int try_writes(struct task **tasks, size_t count, uint64_t *end)
 
 static bool unlink_in_root(struct task *task, const char *name)
 {
-    pool_unlock(task->pool);
-    int error = BACKEND(task->pool, unlink, task->root->handle, name);
-    pool_lock(task->pool);
-    return !error;
+    return !UNLOCKED(task->pool, BACKEND(task->pool, unlink, task->root->handle, name));
 }
 
 /* Whether something was cleared away that may have caused `error`. */
@@ -286,19 +291,16 @@ static bool make_way(struct task *task, int error)
     const struct call *call = &task->call;
     if (error == -EINVAL && (call->flags & CALL_AFRESH) && (call->flags & CALL_CREATE)) {
         struct file_facts facts;
-        pool_unlock(task->pool);
-        error = BACKEND(task->pool, stat, task->root->handle, call->name, &facts);
-        pool_lock(task->pool);
+        error =
+            UNLOCKED(task->pool, BACKEND(task->pool, stat, task->root->handle, call->name, &facts));
         return !error && facts.kind != KIND_FILE && unlink_in_root(task, call->name);
     }
     if (error != -ENOSPC || (call->lane != LANE_DATA && call->lane != LANE_CATALOG))
         return false;
-    task->site->probe.reserved = false;
+    task->site->reserved = false;
     if (call->lane == LANE_CATALOG)
         return unlink_in_root(task, RESERVE_FILE);
-    pool_unlock(task->pool);
-    error = contents_halve_reserve(task->root);
-    pool_lock(task->pool);
+    error = UNLOCKED(task->pool, contents_halve_reserve(task->root));
     return !error;
 }
 
@@ -320,7 +322,7 @@ static void run_writes(struct task **tasks, size_t count)
 static int run_truncate(struct task *task)
 {
     struct file *file;
-    int error = promise_confirm(task);
+    int error = confirm_epoch(task);
     if (!error)
         error = files_get(task, OPEN_WRITE, false, &file);
     if (error)
@@ -341,12 +343,9 @@ static int sync_name(struct task *task, struct file *file)
 {
     if (file->name_durable)
         return 0;
-    char folder[PATH_MAX];
-    char leaf[PATH_MAX];
+    char folder[PATH_MAX], leaf[PATH_MAX];
     path_split(file->name, folder, leaf);
-    pool_unlock(task->pool);
-    int error = BACKEND(task->pool, sync_folder, task->root->handle, folder);
-    pool_lock(task->pool);
+    int error = UNLOCKED(task->pool, BACKEND(task->pool, sync_folder, task->root->handle, folder));
     if (error == -ENOENT)
         return -ESTALE;
     if (error && !out_of_resources(error))
@@ -363,9 +362,7 @@ static int check_reachable(struct task *task, struct file *file)
     int error = path_join(path, task->site->path, file->name);
     if (error)
         return error;
-    pool_unlock(task->pool);
-    error = BACKEND(task->pool, identify, BY_PATH, path, &facts);
-    pool_lock(task->pool);
+    error = UNLOCKED(task->pool, BACKEND(task->pool, identify, BY_PATH, path, &facts));
     if (error && error != -ENOENT && error != -ENOTDIR)
         return error;
     if (error || facts.inode != file->facts.inode || facts.device != file->facts.device) {
@@ -396,19 +393,17 @@ static int run_sync(struct task *task)
         error = check_reachable(task, file);
     files_put(task, file);
     if (!error && task->call.lane == LANE_CATALOG)
-        error = promise_confirm(task);
+        error = confirm_epoch(task);
     /* Another lane may have met a failure while this one waited for its turn. */
     return error ? error : doubt_find(node, task->call.name);
 }
 
 static int run_remove(struct task *task)
 {
-    int error = promise_confirm(task);
+    int error = confirm_epoch(task);
     if (error)
         return error;
-    pool_unlock(task->pool);
-    error = BACKEND(task->pool, unlink, task->root->handle, task->call.name);
-    pool_lock(task->pool);
+    error = UNLOCKED(task->pool, BACKEND(task->pool, unlink, task->root->handle, task->call.name));
     if (error && error != -ENOENT) {
         task->disk_failed = true;
         return error;
@@ -470,9 +465,7 @@ static int run_list(struct task *task)
 {
     files_verify(task, task->call.name);
     uint32_t stale = root_stale_folder(task->root, task->call.name);
-    pool_unlock(task->pool);
-    int error = list_folder(task, stale);
-    pool_lock(task->pool);
+    int error = UNLOCKED(task->pool, list_folder(task, stale));
     task->root->fresh_folders |= error ? 0 : stale;
     return error;
 }

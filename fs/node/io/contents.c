@@ -1,9 +1,8 @@
 /* The files and folders that every node has. */
-#include "node/io/io.h"
+#include "node/io/internal.h"
 
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 const char *folder_name(unsigned index, char name[NODE_FILE_NAME_SIZE])
 {
@@ -11,71 +10,6 @@ const char *folder_name(unsigned index, char name[NODE_FILE_NAME_SIZE])
         return CATALOG_FOLDER;
     snprintf(name, NODE_FILE_NAME_SIZE, SHARD_FOLDER "/%x", index);
     return name;
-}
-
-/* An unreadable half stays zero, and the other copy serves. */
-static int read_halves(struct pool *pool, int file, struct buffer *bytes)
-{
-    memset(bytes->bytes, 0, bytes->size);
-    ssize_t whole = read_fully(pool, file, bytes->bytes, bytes->size, 0);
-    if (whole != -EIO)
-        return whole < 0 ? (int)whole : 0;
-    size_t half = bytes->size / 2;
-    ssize_t first = read_fully(pool, file, bytes->bytes, half, 0);
-    ssize_t second = read_fully(pool, file, bytes->bytes + half, bytes->size - half, half);
-    return first < 0 && second < 0 ? -EIO : 0;
-}
-
-static int read_label_file(struct root *root, struct buffer **bytes)
-{
-    struct pool *pool = root->pool;
-    int file = BACKEND(pool, open, root->handle, LABEL_FILE, OPEN_READ);
-    if (file < 0)
-        return file == -EINVAL ? -EBADMSG : file;
-    struct file_facts facts;
-    int error = BACKEND(pool, stat, file, NULL, &facts);
-    if (!error && facts.size > LABEL_MAX_SIZE)
-        error = -EBADMSG;
-    if (!error && !(*bytes = buffer_new((size_t)facts.size)))
-        error = -ENOMEM;
-    if (!error)
-        error = read_halves(pool, file, *bytes);
-    BACKEND(pool, close, file);
-    return error;
-}
-
-static int decode_head(const struct buffer *bytes, struct probe *probe)
-{
-    struct label *label = malloc(sizeof *label);
-    if (!label)
-        return -ENOMEM;
-    int error = label_decode(bytes->bytes, bytes->size, label, &probe->label_damaged);
-    if (!error) {
-        probe->head = label->head;
-        label_clear(label);
-    }
-    free(label);
-    return error;
-}
-
-/* Bytes that the probe already has are not decoded again. -ENOENT or -EBADMSG for no label. */
-int contents_read_label(struct root *root, struct probe *probe)
-{
-    struct buffer *bytes = NULL;
-    const struct buffer *known = probe->label;
-    int error = read_label_file(root, &bytes);
-    if (!error && known && known->size == bytes->size &&
-        memcmp(known->bytes, bytes->bytes, bytes->size) == 0) {
-        buffer_drop(bytes);
-        return 0;
-    }
-    if (!error)
-        error = decode_head(bytes, probe);
-    buffer_drop(probe->label);
-    probe->label = error ? NULL : bytes;
-    if (error)
-        buffer_drop(bytes);
-    return error;
 }
 
 /* Leaves no file behind if it fails. */
@@ -157,10 +91,8 @@ int contents_empty_folder(struct task *task, struct root *root, const char *fold
     return error;
 }
 
-static const unsigned char zeros[LABEL_PAGE];
-
 /* Zeros would take no room on a filesystem that compresses. This is Marsaglia's xorshift. */
-int contents_write_reserve(struct root *root)
+static int write_reserve(struct root *root)
 {
     uint64_t *noise = malloc(NODE_RESERVE);
     if (!noise)
@@ -173,6 +105,17 @@ int contents_write_reserve(struct root *root)
     }
     int error = write_new_file(root, RESERVE_FILE, &(struct iovec){noise, NODE_RESERVE}, 1);
     free(noise);
+    return error;
+}
+
+/* Without its label the node is being deleted, and a new file would be in the way. */
+int restore_reserve_task(struct task *task)
+{
+    struct file_facts facts;
+    int error = BACKEND(task->pool, stat, task->root->handle, LABEL_FILE, &facts);
+    if (!error)
+        error = write_reserve(task->root);
+    LOCKED(task->pool, task->site->reserved = !error);
     return error;
 }
 
@@ -195,6 +138,7 @@ int contents_halve_reserve(struct root *root)
 
 int contents_try(struct root *root, const char *name)
 {
+    static const unsigned char zeros[LABEL_PAGE];
     int error = write_new_file(root, name, &(struct iovec){(void *)zeros, LABEL_PAGE}, 1);
     return error ? error : BACKEND(root->pool, sync_folder, root->handle, ".");
 }

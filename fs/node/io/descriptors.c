@@ -20,7 +20,7 @@ size_t files_budget(const struct pool *pool)
 
 int doubt_find(const struct node *node, const char *name)
 {
-    for (const struct doubt *doubt = node->doubts; doubt; doubt = doubt->next)
+    for (const struct doubt *doubt = node->health->doubts; doubt; doubt = doubt->next)
         if (strcmp(doubt->name, name) == 0)
             return doubt->error;
     return 0;
@@ -28,7 +28,7 @@ int doubt_find(const struct node *node, const char *name)
 
 void doubts_clear(struct node *node, const char *path)
 {
-    for (struct doubt **link = &node->doubts; *link;) {
+    for (struct doubt **link = &node->health->doubts; *link;) {
         struct doubt *doubt = *link;
         if (path && !path_within(doubt->name, path)) {
             link = &doubt->next;
@@ -67,9 +67,9 @@ static void record_doubt(struct node *node, struct file *file, int error)
 {
     if (!file->doubt || doubt_find(node, file->name))
         return;
-    *file->doubt = (struct doubt){.next = node->doubts, .error = error};
+    *file->doubt = (struct doubt){.next = node->health->doubts, .error = error};
     memcpy(file->doubt->name, file->name, sizeof file->name);
-    node->doubts = file->doubt;
+    node->health->doubts = file->doubt;
     file->doubt = NULL;
 }
 
@@ -196,9 +196,7 @@ static int verify(struct task *task, struct file *file)
     struct root *root = task->root;
     struct file_facts facts;
     uint64_t era = root->era;
-    pool_unlock(task->pool);
-    int error = BACKEND(task->pool, stat, root->handle, file->name, &facts);
-    pool_lock(task->pool);
+    int error = UNLOCKED(task->pool, BACKEND(task->pool, stat, root->handle, file->name, &facts));
     if (error && error != -ENOENT && error != -ENOTDIR && error != -ESTALE)
         return error;
     if (error || facts.inode != file->facts.inode || facts.device != file->facts.device)
@@ -241,9 +239,7 @@ static int open_into_cache(struct task *task, enum open_mode mode, struct file *
     uint64_t removals = root->removals;
     uint64_t era = root->era;
     struct file *file = NULL;
-    pool_unlock(task->pool);
-    int error = open_descriptor(task, mode, &file);
-    pool_lock(task->pool);
+    int error = UNLOCKED(task->pool, open_descriptor(task, mode, &file));
     if (error)
         return error;
     struct file *rival = files_cached(root, file->name);

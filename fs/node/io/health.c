@@ -1,5 +1,5 @@
 /* Which nodes are late, slow or failing. */
-#include "node/internal.h"
+#include "node/io/internal.h"
 
 #include <stdlib.h>
 
@@ -142,7 +142,7 @@ void health_note_time(struct task *task, uint64_t duration)
 
 void health_note_read(struct pool *pool)
 {
-    pool->race_debt -= pool->race_debt > 0;
+    pool->io->race_debt -= pool->io->race_debt > 0;
 }
 
 /* With the budget spent, a read waits until its node counts as slow. */
@@ -152,7 +152,8 @@ static uint64_t least_wait(const struct task *task)
         return floors[task->pace].on_one_disk;
     if (task->call.flags & CALL_UNHURRIED)
         return floors[PACE_OTHER].late;
-    if (task->pace == PACE_READ && task->pool->race_debt > (RACES_IN_ADVANCE - 1) * READS_PER_RACE)
+    if (task->pace == PACE_READ &&
+        task->pool->io->race_debt > (RACES_IN_ADVANCE - 1) * READS_PER_RACE)
         return STUCK;
     return floors[task->pace].late;
 }
@@ -185,7 +186,7 @@ void health_give_up(struct task *task, uint64_t now)
     } else if (task->prompt && !task->raced) {
         task->raced = true;
         task->site->raced++;
-        pool->race_debt += READS_PER_RACE;
+        pool->io->race_debt += READS_PER_RACE;
     }
 }
 
@@ -207,8 +208,8 @@ static bool blames_node(int error)
 
 static void back_off(struct node *node, uint64_t now)
 {
-    node->back_off = smaller(larger(SECOND, 2 * node->back_off), LONGEST_BACK_OFF);
-    node->failed_at = now;
+    node->health->back_off = smaller(larger(SECOND, 2 * node->health->back_off), LONGEST_BACK_OFF);
+    node->health->failed_at = now;
 }
 
 void health_note_error(struct task *task)
@@ -217,49 +218,56 @@ void health_note_error(struct task *task)
         return;
     struct node *node = &task->pool->nodes[task->outcome.slot];
     if (!task->disk_failed) {
-        node->read_errors += !task->run && task->call.verb != CALL_SYNC;
+        node->health->read_errors += !task->run && task->call.verb != CALL_SYNC;
         return;
     }
-    node->write_errors++;
-    if (node->failure)
+    node->health->write_errors++;
+    if (node->health->failure)
         return;
     uint64_t now = pool_now(task->pool);
-    if (node->write_errors > 1 && now - node->failed_at < FORGIVEN_AFTER)
+    if (node->health->write_errors > 1 && now - node->health->failed_at < FORGIVEN_AFTER)
         back_off(node, now);
     else
-        node->back_off = 0;
-    node->failed_at = now;
-    node->failure = task->error;
-    classify_nodes(task->pool);
+        node->health->back_off = 0;
+    node->health->failed_at = now;
+    node->health->failure = task->error;
+    task->pool->hooks->health_changed(task->pool);
 }
 
 bool health_trial_due(const struct node *node, uint64_t now)
 {
-    return node->category == CATEGORY_FAILING && now - node->failed_at >= node->back_off;
+    return node->category == CATEGORY_FAILING &&
+           now - node->health->failed_at >= node->health->back_off;
 }
 
 void health_note_trial(struct pool *pool, struct node *node, int error)
 {
     if (!error || error == -ENOSPC)
-        node->failure = 0;
+        node->health->failure = 0;
     else if (!out_of_resources(error))
         back_off(node, pool_now(pool));
 }
 
+void health_note_formatted(struct node *node, struct root *root)
+{
+    node->health->failure = 0;
+    root_distrust_files(root);
+    doubts_clear(node, CATALOG_FOLDER);
+}
+
+void pool_count_bad(struct pool *pool, unsigned slot, uint64_t blocks)
+{
+    LOCKED(pool, pool->nodes[slot].health->bad_blocks += blocks);
+}
+
 struct node_set pool_slow(const struct pool *pool)
 {
-    pool_lock(pool);
-    struct node_set slow = slow_nodes(pool, false);
-    pool_unlock(pool);
-    return slow;
+    return LOCKED(pool, slow_nodes(pool, false));
 }
 
 struct node_set pool_lagging(const struct pool *pool)
 {
-    pool_lock(pool);
-    struct node_set lagging = slow_nodes(pool, true);
-    pool_unlock(pool);
-    return lagging;
+    return LOCKED(pool, slow_nodes(pool, true));
 }
 
 /* Nodes on one disk differ only by chance, and a planner should see the tie. */

@@ -1,12 +1,11 @@
 /*
- * The open files of a node: a bounded cache of descriptors, and the *doubts* about files whose
- * writes may have been lost. All is called with the pool's mutex held, and what takes a task lets
- * go of it while it calls the back end.
+ * What the files of io share. A root keeps a bounded cache of descriptors, and a node the *doubts*
+ * about files whose writes may have been lost. What takes a task unlocks to call the back end.
  */
 #ifndef LRCFS_NODE_IO_INTERNAL_H
 #define LRCFS_NODE_IO_INTERNAL_H
 
-#include "node/internal.h"
+#include "node/io/io.h"
 
 struct doubt {
     struct doubt *next;
@@ -55,11 +54,33 @@ void files_trim(struct task *task, struct root *root, size_t keep);
 uint64_t files_unsynced(const struct root *root);
 size_t files_budget(const struct pool *pool);
 
-/* The node is leaving its root: what is not synced by now may never be. */
-void files_abandon(struct node *node);
-
 int doubt_find(const struct node *node, const char *name);
-/* Of one file, of those in a folder, or of all if `path` is NULL. */
-void doubts_clear(struct node *node, const char *path);
+
+#define MOST_MERGED 64
+/* Whether the write `next` can go out together with those from `first` to `last`. */
+bool call_merges(const struct task *first, const struct task *last, const struct task *next);
+void call_run(struct task **tasks, size_t count); /* several tasks are writes that merge */
+/* Whether the read could be done without waiting for a disk. */
+bool call_read_cached(struct task *task);
+task_fn former_read_task;
+/* The folder's bit in `fresh_folders` if this host may have cached what another has changed. */
+uint32_t root_stale_folder(const struct root *root, const char *name);
+int contents_halve_reserve(struct root *root); /* unlocked */
+
+void queue_submit(struct task *task); /* then signal task->queue->work */
+void queue_withdraw(struct task *task);
+uint64_t queue_stall(const struct queue *queue, uint64_t now);
+void queue_run_unstaffed(struct pool *pool);
+void task_end(struct task *task, int error);
+void task_release(struct task *task);
+
+void health_note_time(struct task *task, uint64_t duration);
+void health_note_error(struct task *task);
+void health_note_read(struct pool *pool);
+/* How much longer until the task is late; 0 if it is. */
+uint64_t health_grace(const struct task *task, uint64_t now);
+void health_give_up(struct task *task, uint64_t now);
+/* How long a call may stall before pool_close leaves it behind. */
+uint64_t health_closing_patience(const struct pool *pool, const struct site *site);
 
 #endif

@@ -1,10 +1,35 @@
 /* The lanes of a site, and the threads that come and go with their work. */
-#include "node/io/io.h"
+#include "node/io/internal.h"
 
 #include <signal.h>
+#include <string.h>
 
+#define READERS 4
 #define STACK_SIZE MIB
 #define IDLE_TIME (5 * SECOND)
+
+/* Linux needs no resources for mutexes and conditions, so making one cannot fail. */
+void site_init(struct pool *pool, struct site *site)
+{
+    for (unsigned lane = 0; lane <= LANE_WATCH; lane++) {
+        site->queues[lane] =
+            (struct queue){.pool = pool, .most_workers = lane == LANE_READ ? READERS : 1};
+        pthread_cond_init(&site->queues[lane].work, &pool->monotonic);
+    }
+}
+
+void site_reset(struct site *site, const char *path)
+{
+    memset(&site->slot, 0, sizeof *site - offsetof(struct site, slot));
+    path_copy(site->path, path);
+    site->slot = NO_SLOT;
+}
+
+void site_destroy(struct site *site)
+{
+    for (unsigned lane = 0; lane <= LANE_WATCH; lane++)
+        pthread_cond_destroy(&site->queues[lane].work);
+}
 
 void task_progress(struct task *task)
 {
@@ -85,9 +110,7 @@ static void run_next(struct queue *queue)
             tasks[i]->error = -ENOTCONN;
     } else {
         if (task->run) {
-            pool_unlock(pool);
-            task->error = task->run(task);
-            pool_lock(pool);
+            UNLOCKED(pool, task->error = task->run(task));
         } else {
             call_run(tasks, count);
         }
@@ -102,9 +125,9 @@ static bool await_work(struct queue *queue)
     struct pool *pool = queue->pool;
     if (!queue->first && !pool->closing) {
         queue->idle++;
-        pool->idle_threads++;
+        pool->io->idle_threads++;
         pool_nap(pool, &queue->work, IDLE_TIME);
-        pool->idle_threads--;
+        pool->io->idle_threads--;
         queue->idle--;
     }
     return queue->first != NULL;
@@ -156,7 +179,7 @@ static void staff(struct queue *queue)
         queue->workers++;
     } else if (queue->workers == 0) {
         queue->workers++;
-        struct queue **link = &pool->unstaffed;
+        struct queue **link = &pool->io->unstaffed;
         while (*link)
             link = &(*link)->next_unstaffed;
         *link = queue;
@@ -166,9 +189,9 @@ static void staff(struct queue *queue)
 
 void queue_run_unstaffed(struct pool *pool)
 {
-    while (pool->unstaffed) {
-        struct queue *queue = pool->unstaffed;
-        pool->unstaffed = queue->next_unstaffed;
+    while (pool->io->unstaffed) {
+        struct queue *queue = pool->io->unstaffed;
+        pool->io->unstaffed = queue->next_unstaffed;
         while (queue->first)
             run_next(queue);
         queue->workers--;
@@ -201,13 +224,14 @@ void queue_withdraw(struct task *task)
     drop_waiting(task, -ECANCELED);
 }
 
-void queue_cancel(struct queue *queue, int error)
+void site_cancel(struct site *site, int error)
 {
-    for (struct task *task = queue->first, *next; task; task = next) {
-        next = task->next;
-        if (!task->essential)
-            drop_waiting(task, error);
-    }
+    for (unsigned lane = 0; lane <= LANE_WATCH; lane++)
+        for (struct task *task = site->queues[lane].first, *next; task; task = next) {
+            next = task->next;
+            if (!task->essential)
+                drop_waiting(task, error);
+        }
 }
 
 static bool list_holds(const struct task *task, task_fn *run)
@@ -242,17 +266,52 @@ void site_expire(struct pool *pool, struct site *site, uint64_t now)
         expired |= queue_stall(&site->queues[lane], now) > pool->deadline;
     if (!expired)
         return;
-    for (unsigned lane = 0; lane <= LANE_WATCH; lane++) {
-        struct queue *queue = &site->queues[lane];
-        queue_cancel(queue, -ETIMEDOUT);
-        for (struct task *task = queue->running; task; task = task->next) {
+    site_cancel(site, -ETIMEDOUT);
+    for (unsigned lane = 0; lane <= LANE_WATCH; lane++)
+        for (struct task *task = site->queues[lane].running; task; task = task->next) {
             site->overdue += !task->overdue;
             task->overdue = true;
             task_end(task, -ETIMEDOUT);
         }
-    }
     if (!site->hung) {
         site->hung = true;
-        classify_nodes(pool);
+        pool->hooks->health_changed(pool);
     }
+}
+
+void site_note_answer(struct site *site, bool reserved)
+{
+    site->hung = site->overdue > 0;
+    site->reserved = reserved;
+}
+
+static bool site_working(const struct pool *pool, const struct site *site, uint64_t now)
+{
+    bool busy = false;
+    for (unsigned lane = 0; lane <= LANE_WATCH; lane++) {
+        if (queue_stall(&site->queues[lane], now) > health_closing_patience(pool, site))
+            return false;
+        busy |= queue_busy(&site->queues[lane]);
+    }
+    return busy && !site->hung;
+}
+
+void io_await_quiet(struct pool *pool)
+{
+    uint64_t started = pool_now(pool);
+    for (size_t i = 0; i <= pool->sites.count;) {
+        queue_run_unstaffed(pool);
+        uint64_t now = pool_now(pool);
+        const struct site *site = site_at(pool, i);
+        if (site_working(pool, site, now) && !(site->slow && now - started > SECOND))
+            pool_nap(pool, &pool->changed, 10 * MILLISECOND);
+        else
+            i++;
+    }
+}
+
+void pool_leave(struct pool *pool)
+{
+    queue_run_unstaffed(pool);
+    pool_unlock(pool);
 }

@@ -1,4 +1,4 @@
-/* Open node directories and their locks. */
+/* Open node directories. */
 #include "node/io/internal.h"
 
 #include <stdlib.h>
@@ -14,7 +14,7 @@ struct root *root_hold(struct root *root)
 /* One directory has one root, however many paths lead to it, or its locks would meet. */
 static struct root *hold_listed(struct pool *pool, const struct file_facts *facts)
 {
-    struct root *root = pool->roots;
+    struct root *root = pool->io->roots;
     while (root && (root->facts.inode != facts->inode || root->facts.device != facts->device))
         root = root->next;
     return root_hold(root);
@@ -22,7 +22,7 @@ static struct root *hold_listed(struct pool *pool, const struct file_facts *fact
 
 void root_unlist(struct root *root)
 {
-    struct root **link = &root->pool->roots;
+    struct root **link = &root->pool->io->roots;
     while (*link && *link != root)
         link = &(*link)->next;
     if (*link)
@@ -39,34 +39,30 @@ uint32_t root_stale_folder(const struct root *root, const char *name)
     return 0;
 }
 
-bool root_is_shared(const struct root *root)
+void root_distrust_files(struct root *root)
 {
-    pool_lock(root->pool);
-    bool shared = root->filesystem.shared;
-    pool_unlock(root->pool);
-    return shared;
+    root->era++;
 }
 
-static void let_go(struct root *root)
+void root_distrust_catalog(struct root *root)
 {
-    if (root->lock < 0)
-        return;
-    if (root_is_shared(root))
-        BACKEND(root->pool, unlock, root->lock);
-    BACKEND(root->pool, close, root->lock);
-    root->lock = -1;
+    root->fresh_folders &= ~(1U << CATALOG_INDEX);
 }
 
-static int close_task(struct task *task)
+void root_close_files(struct task *task, struct root *root)
 {
-    struct root *root = task->batch->payload;
     pool_lock(task->pool);
     task->root = root;
     files_trim(task, root, 0);
     task->root = NULL;
     pool_unlock(task->pool);
-    heartbeat_stop(root);
-    let_go(root);
+}
+
+static int close_task(struct task *task)
+{
+    struct root *root = task->batch->payload;
+    root_close_files(task, root);
+    lock_close(&root->lock);
     return BACKEND(task->pool, close, root->handle);
 }
 
@@ -97,22 +93,22 @@ static int open_directory(struct root *root)
         error = -ENOMEM;
     if (error)
         BACKEND(pool, close, root->handle);
+    root->lock = (struct node_lock){pool, root->handle, root->facts.ownership.mode,
+                                    &root->filesystem, .file = -1};
     return error;
 }
 
 int root_open(struct pool *pool, struct site *site, const struct file_facts *facts,
               struct root **root)
 {
-    pool_lock(pool);
-    *root = hold_listed(pool, facts);
-    pool_unlock(pool);
+    *root = LOCKED(pool, hold_listed(pool, facts));
     if (*root)
         return 0;
 
     struct root *opened = malloc(sizeof *opened);
     if (!opened)
         return -ENOMEM;
-    *opened = (struct root){.pool = pool, .references = 1, .site = site, .lock = -1};
+    *opened = (struct root){.pool = pool, .references = 1, .site = site};
     int error = open_directory(opened);
     if (error) {
         free(opened);
@@ -123,88 +119,43 @@ int root_open(struct pool *pool, struct site *site, const struct file_facts *fac
     if (*root) {
         root_drop(opened);
     } else {
-        opened->next = pool->roots;
-        *root = pool->roots = opened;
+        opened->next = pool->io->roots;
+        *root = pool->io->roots = opened;
     }
     pool_unlock(pool);
     return 0;
 }
 
-static bool begin_claim(struct root *root)
+int measure_task(struct task *task)
 {
-    pool_lock(root->pool);
-    bool begun = !root->claiming;
-    root->claiming = true;
-    pool_unlock(root->pool);
-    return begun;
-}
-
-/* A lock on a file that was deleted or replaced keeps nobody out. */
-static bool lock_in_force(struct root *root)
-{
-    struct file_facts facts;
-    if (root->lock < 0)
-        return false;
-    int error = BACKEND(root->pool, stat, root->handle, LOCK_FILE, &facts);
-    return error ? error != -ENOENT : facts.inode == root->lock_facts.inode;
-}
-
-static int open_lock(struct root *root, bool create)
-{
-    struct pool *pool = root->pool;
-    int lock = -EROFS;
-    /* NFS grants an exclusive lock only on a file that is open for writing. */
-    if (pool->access == POOL_EXCLUSIVE)
-        lock = BACKEND(pool, open, root->handle, LOCK_FILE, create ? OPEN_CREATE : OPEN_WRITE);
-    if (lock == -EROFS || lock == -EACCES)
-        lock = BACKEND(pool, open, root->handle, LOCK_FILE, OPEN_READ);
-    return lock;
-}
-
-/* Where there is no lock to be had, the other nodes' locks and the epoch have to do. */
-static int take_lock(struct root *root, bool create, enum claim *claim)
-{
-    struct pool *pool = root->pool;
-    bool exclusive = pool->access == POOL_EXCLUSIVE;
-    let_go(root);
-    int error = root->lock = open_lock(root, create);
-    if (root->lock >= 0)
-        error = BACKEND(pool, stat, root->lock, NULL, &root->lock_facts);
-    if (!error)
-        error = BACKEND(pool, lock, root->lock, exclusive);
-    if (error == -EWOULDBLOCK)
-        *claim = exclusive && !BACKEND(pool, lock, root->lock, false) ? CLAIM_READERS : CLAIM_BUSY;
+    struct pool *pool = task->pool;
+    struct root *root = task->root;
+    pool_lock(pool);
+    struct filesystem_facts facts = root->filesystem;
+    uint64_t ended = root->bytes_ended;
+    if (facts.lagging)
+        ended -= smaller(ended, files_unsynced(root));
+    pool_unlock(pool);
+    int error = BACKEND(pool, measure, root->handle, &facts);
     if (error)
-        let_go(root);
-    return error;
+        return error;
+    pool_lock(pool);
+    root->filesystem = facts;
+    root->bytes_measured = ended;
+    root->measured = pool_now(pool);
+    pool_unlock(pool);
+    return 0;
 }
 
-int root_claim(struct root *root, bool create)
+struct backing backing_of_root(const struct root *root)
 {
-    if (!begin_claim(root))
-        return 0;
-    enum claim claim = CLAIM_HELD;
-    int error = lock_in_force(root) ? 0 : take_lock(root, create, &claim);
-    pool_lock(root->pool);
-    if (!out_of_resources(error))
-        root->claim = claim;
-    root->exposed = root_exposes(root, root->lock_facts.ownership.mode);
-    /* A disk of this host may be a shared one to the host that wrote here. */
-    bool listen = root->pool->opening && (root->filesystem.shared || root->lock_facts.size > 0);
-    root->claiming = false;
-    pool_unlock(root->pool);
-    if (listen)
-        heartbeat_listen(root);
-    return error;
+    return (struct backing){&root->filesystem, root->facts.device, root->lock.exposed};
 }
 
-void root_unclaim(struct root *root)
+bool backings_share_space(struct backing a, struct backing b)
 {
-    if (!begin_claim(root))
-        return;
-    let_go(root);
-    pool_lock(root->pool);
-    root->claim = CLAIM_NONE;
-    root->claiming = false;
-    pool_unlock(root->pool);
+    if (!a.filesystem || !b.filesystem)
+        return false;
+    const char *space = a.filesystem->topology.space;
+    return a.device == b.device || (space[0] && strcmp(space, b.filesystem->topology.space) == 0);
 }

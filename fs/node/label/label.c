@@ -141,8 +141,7 @@ static bool sound_location(const char *text)
 
 static int take_place(struct decoder *in, const struct member *member, struct place *place)
 {
-    char path[PATH_MAX];
-    char mount_point[PATH_MAX];
+    char path[PATH_MAX], mount_point[PATH_MAX];
     take_string(in, path, sizeof path);
     take_string(in, mount_point, sizeof mount_point);
     if (in->failed || !sound_location(path) || !sound_location(mount_point))

@@ -1,132 +1,17 @@
-/* The life of a pool and of its sites, and the questions that need no work. */
-#include "node/io/internal.h"
+/* The life of a pool, and the questions that need no work. */
+#include "node/pool/pool.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #define DEFAULT_DEADLINE (30 * SECOND)
-#define READERS 4
-#define SITES_BEFORE_REUSE (4 * MAX_NODES)
 
-void pool_lock(const struct pool *pool)
+static void destroy(struct pool *pool)
 {
-    pthread_mutex_lock((pthread_mutex_t *)&pool->mutex);
-}
-
-void pool_unlock(const struct pool *pool)
-{
-    pthread_mutex_unlock((pthread_mutex_t *)&pool->mutex);
-}
-
-void pool_leave(struct pool *pool)
-{
-    queue_run_unstaffed(pool);
-    pool_unlock(pool);
-}
-
-void pool_nap(struct pool *pool, pthread_cond_t *condition, uint64_t nanoseconds)
-{
-    struct timespec until = {0};
-    clock_gettime(CLOCK_MONOTONIC, &until);
-    nanoseconds += (uint64_t)until.tv_nsec;
-    until.tv_sec += (time_t)(nanoseconds / SECOND);
-    until.tv_nsec = (long)(nanoseconds % SECOND);
-    pthread_cond_timedwait(condition, &pool->mutex, &until);
-}
-
-static void site_reset(struct site *site, const char *path)
-{
-    memset(&site->wanted, 0, sizeof *site - offsetof(struct site, wanted));
-    path_copy(site->path, path);
-    site->slot = NO_SLOT;
-    site->wanted = true;
-}
-
-/* Linux needs no resources for mutexes and conditions, so making one cannot fail. */
-static struct site *site_new(struct pool *pool, const char *path)
-{
-    struct site *site = malloc(sizeof *site);
-    if (!site)
-        return NULL;
-    site_reset(site, path);
-    for (unsigned lane = 0; lane <= LANE_WATCH; lane++) {
-        site->queues[lane] =
-            (struct queue){.pool = pool, .most_workers = lane == LANE_READ ? READERS : 1};
-        pthread_cond_init(&site->queues[lane].work, &pool->monotonic);
-    }
-    return site;
-}
-
-static void site_free(struct site *site)
-{
-    for (unsigned lane = 0; site && lane <= LANE_WATCH; lane++)
-        pthread_cond_destroy(&site->queues[lane].work);
-    free(site);
-}
-
-struct site *site_find(const struct pool *pool, const char *path)
-{
-    for (size_t i = 0; i < pool->sites.count; i++)
-        if (strcmp(pool->sites.items[i]->path, path) == 0)
-            return pool->sites.items[i];
-    return NULL;
-}
-
-static bool site_unused(const struct site *site)
-{
-    for (unsigned lane = 0; lane <= LANE_WATCH; lane++)
-        if (site->queues[lane].workers > 0)
-            return false;
-    return !site->wanted && !site->observed && !site->checked && site->slot == NO_SLOT &&
-           site->probe.content == CONTENT_NONE;
-}
-
-/* Sites last as long as the pool. If entries of VOLUME keep coming and going, they are reused. */
-struct site *site_get(struct pool *pool, const char *path)
-{
-    struct site *site = site_find(pool, path);
-    for (size_t i = SITES_BEFORE_REUSE; !site && i < pool->sites.count; i++)
-        if (site_unused(pool->sites.items[i]))
-            site_reset(site = pool->sites.items[i], path);
-    if (!site && !ARRAY_RESERVE(&pool->sites, 1) && (site = site_new(pool, path)))
-        pool->sites.items[pool->sites.count++] = site;
-    if (site)
-        site->wanted = true;
-    return site;
-}
-
-struct site *site_observe(struct pool *pool, const char *path)
-{
-    const struct site *known = site_find(pool, path);
-    bool wanted = known && known->wanted;
-    struct site *site = site_get(pool, path);
-    if (site) {
-        site->wanted = wanted;
-        site->observed = true;
-    }
-    return site;
-}
-
-void pool_hold(struct pool *pool)
-{
-    atomic_fetch_add(&pool->references, 1);
-}
-
-void pool_release(struct pool *pool)
-{
-    if (atomic_fetch_sub(&pool->references, 1) > 1)
-        return;
     for (unsigned slot = 0; slot < MAX_NODES; slot++)
         doubts_clear(&pool->nodes[slot], NULL);
-    for (size_t i = 0; i < pool->sites.count; i++)
-        site_free(pool->sites.items[i]);
-    site_free(pool->home);
-    free(pool->sites.items);
-    free(pool->entries.items);
-    for (size_t i = 0; i < pool->borrowed.count; i++)
-        free(pool->borrowed.items[i]);
-    free(pool->borrowed.items);
+    discovery_destroy(pool);
     label_clear(&pool->label);
     pthread_cond_destroy(&pool->changed);
     pthread_mutex_destroy(&pool->mutex);
@@ -155,9 +40,20 @@ int pool_new(const struct environment *environment, const char *path,
 {
     if (strlen(path) >= PATH_MAX)
         return -ENAMETOOLONG;
-    struct pool *pool = calloc(1, sizeof *pool);
-    if (!pool)
+    static const struct pool_hooks hooks = {classify_nodes, label_verify, destroy};
+    struct {
+        struct pool pool;
+        struct fencing fencing;
+        struct io io;
+        struct discovery discovery;
+    } *parts = calloc(1, sizeof *parts);
+    if (!parts)
         return -ENOMEM;
+    struct pool *pool = &parts->pool;
+    pool->fencing = &parts->fencing;
+    pool->io = &parts->io;
+    pool->discovery = &parts->discovery;
+    pool->hooks = &hooks;
     pool->environment = environment;
     pool->backend = environment->backend;
     pool->access = options->access;
@@ -169,10 +65,9 @@ int pool_new(const struct environment *environment, const char *path,
     pthread_mutex_init(&pool->rescan_mutex, NULL);
     pthread_mutex_init(&pool->mutex, NULL);
     pthread_cond_init(&pool->changed, &pool->monotonic);
-    for (unsigned slot = 0; slot < MAX_NODES; slot++)
-        pool->nodes[slot].state = NODE_MISSING;
-    pool->home = site_new(pool, path);
-    int error = pool->home ? introduce(pool, options->purpose) : -ENOMEM;
+    int error = discovery_init(pool, path);
+    if (!error)
+        error = introduce(pool, options->purpose);
     if (error)
         pool_release(pool);
     else
@@ -180,42 +75,41 @@ int pool_new(const struct environment *environment, const char *path,
     return error;
 }
 
-static struct site *site_at(const struct pool *pool, size_t index)
+int pool_open(const struct environment *environment, const char *path,
+              const struct pool_options *options, struct pool **pool, struct problem *problem)
 {
-    return index < pool->sites.count ? pool->sites.items[index] : pool->home;
+    struct pool *opened = NULL;
+    *pool = NULL;
+    int error = path[0] ? pool_new(environment, path, options, &opened) : -ENOENT;
+    if (error)
+        return cannot_open(problem, error, path);
+    pool_lock(opened);
+    error = discovery_open(opened, options, problem);
+    pool_leave(opened);
+    if (error)
+        pool_close(opened);
+    else
+        *pool = opened;
+    return error;
 }
 
-static bool site_working(const struct pool *pool, const struct site *site, uint64_t now)
+void pool_probe(struct pool *pool)
 {
-    bool busy = false;
-    for (unsigned lane = 0; lane <= LANE_WATCH; lane++) {
-        if (queue_stall(&site->queues[lane], now) > health_closing_patience(pool, site))
-            return false;
-        busy |= queue_busy(&site->queues[lane]);
-    }
-    return busy && !site->hung;
+    pthread_mutex_lock(&pool->rescan_mutex);
+    pool_lock(pool);
+    rescan(pool, RESCAN_UPKEEP);
+    promise_refresh(pool);
+    pool_leave(pool);
+    pthread_mutex_unlock(&pool->rescan_mutex);
 }
 
-/* Waits while any site gets on with its work, but only so long for one that is slow. */
-void pool_await_quiet(struct pool *pool)
+void pool_begin_closing(struct pool *pool)
 {
-    uint64_t started = pool_now(pool);
-    for (size_t i = 0; i <= pool->sites.count;) {
-        queue_run_unstaffed(pool);
-        uint64_t now = pool_now(pool);
-        const struct site *site = site_at(pool, i);
-        if (site_working(pool, site, now) && !(site->slow && now - started > SECOND))
-            pool_nap(pool, &pool->changed, 10 * MILLISECOND);
-        else
-            i++;
-    }
-}
-
-static void wake_all_threads(struct pool *pool)
-{
+    pool->closing = true;
     for (size_t i = 0; i <= pool->sites.count; i++)
         for (unsigned lane = 0; lane <= LANE_WATCH; lane++)
             pthread_cond_broadcast(&site_at(pool, i)->queues[lane].work);
+    io_await_quiet(pool);
 }
 
 /* A thread that a hung node holds keeps the pool's memory, and frees it if it ever returns. */
@@ -224,23 +118,10 @@ void pool_close(struct pool *pool)
     if (!pool)
         return;
     pool_lock(pool);
-    pool->closing = true;
-    wake_all_threads(pool);
-    pool_await_quiet(pool);
-    pool->online = pool->readable = (struct node_set){0};
-    for (size_t i = 0; i <= pool->sites.count; i++) {
-        struct site *site = site_at(pool, i);
-        for (unsigned lane = 0; lane <= LANE_WATCH; lane++)
-            queue_cancel(&site->queues[lane], -ENOTCONN);
-        probe_clear(&site->probe);
-    }
-    for (unsigned slot = 0; slot < MAX_NODES; slot++) {
-        root_drop(pool->nodes[slot].root);
-        pool->nodes[slot].root = NULL;
-        pool->nodes[slot].former = NULL;
-    }
-    pool_await_quiet(pool);
-    while (pool->idle_threads > 0)
+    pool_begin_closing(pool);
+    discovery_close(pool);
+    io_await_quiet(pool);
+    while (pool->io->idle_threads > 0)
         pthread_cond_wait(&pool->changed, &pool->mutex);
     pool_unlock(pool);
     pool_release(pool);
@@ -263,36 +144,23 @@ const char *pool_path(const struct pool *pool)
 
 int pool_roster(const struct pool *pool, struct roster *roster)
 {
-    pool_lock(pool);
-    int error = roster_copy(roster, &pool->label.roster);
-    pool_unlock(pool);
-    return error;
-}
-
-static uint64_t read_number(const struct pool *pool, const uint64_t *number)
-{
-    pool_lock(pool);
-    uint64_t value = *number;
-    pool_unlock(pool);
-    return value;
-}
-
-static struct node_set read_set(const struct pool *pool, const struct node_set *set)
-{
-    pool_lock(pool);
-    struct node_set value = *set;
-    pool_unlock(pool);
-    return value;
+    return LOCKED(pool, roster_copy(roster, &pool->label.roster));
 }
 
 uint64_t pool_epoch(const struct pool *pool)
 {
-    return read_number(pool, &pool->highest_epoch);
+    return LOCKED(pool, larger(pool->discovery->highest_epoch,
+                               pool->fencing->promising ? pool->label.head.epoch : 0));
 }
 
 uint64_t pool_generation(const struct pool *pool, unsigned slot)
 {
-    return read_number(pool, &pool->nodes[slot].generation);
+    return LOCKED(pool, pool->nodes[slot].generation);
+}
+
+uint64_t pool_former_generation(const struct pool *pool)
+{
+    return LOCKED(pool, pool->discovery->former_generation);
 }
 
 struct node_set pool_unchanged(const struct pool *pool, struct node_set nodes,
@@ -308,31 +176,22 @@ struct node_set pool_unchanged(const struct pool *pool, struct node_set nodes,
 
 struct node_set pool_members(const struct pool *pool)
 {
-    return read_set(pool, &pool->members);
+    return LOCKED(pool, pool->members);
 }
 
 struct node_set pool_online(const struct pool *pool)
 {
-    return read_set(pool, &pool->online);
+    return LOCKED(pool, pool->online);
 }
 
 struct node_set pool_readable(const struct pool *pool)
 {
-    return read_set(pool, &pool->readable);
+    return LOCKED(pool, pool->readable);
 }
 
 bool pool_stable(const struct pool *pool, unsigned slot)
 {
-    pool_lock(pool);
     const struct node *node = &pool->nodes[slot];
-    bool stable = (node->state == NODE_BLANK || node->state == NODE_OLD) && node->site->stable;
-    pool_unlock(pool);
-    return stable;
-}
-
-void pool_count_bad(struct pool *pool, unsigned slot, uint64_t blocks)
-{
-    pool_lock(pool);
-    pool->nodes[slot].bad_blocks += blocks;
-    pool_unlock(pool);
+    return LOCKED(pool, (node->state == NODE_BLANK || node->state == NODE_OLD) &&
+                            node->site->view->stable);
 }

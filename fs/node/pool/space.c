@@ -1,55 +1,8 @@
 /* Free space, and the reserve that each node keeps. */
-#include "node/io/internal.h"
-#include "node/setup/internal.h"
+#include "node/pool/pool.h"
 
-/* Per node. A checkpoint or a new label needs new files, and so does every deletion in the end. */
-#define INODES_KEPT 8
 /* Per node, for the shards of writes that have been admitted. */
 #define INODES_FOR_WRITES 256
-/* More than can be used up between two measurements. */
-#define PLENTY_OF_INODES 100000
-
-static int measure_task(struct task *task)
-{
-    struct pool *pool = task->pool;
-    struct root *root = task->root;
-    pool_lock(pool);
-    struct filesystem_facts facts = root->filesystem;
-    uint64_t ended = root->bytes_ended;
-    if (facts.lagging)
-        ended -= smaller(ended, files_unsynced(root));
-    pool_unlock(pool);
-    int error = BACKEND(pool, measure, root->handle, &facts);
-    if (error)
-        return error;
-    pool_lock(pool);
-    root->filesystem = facts;
-    root->bytes_measured = ended;
-    root->measured = pool_now(pool);
-    pool_unlock(pool);
-    return 0;
-}
-
-static uint64_t nodes_on_filesystem(const struct pool *pool, unsigned slot)
-{
-    uint64_t count = 0;
-    EACH_NODE (other, pool->readable)
-        count += pool->nodes[other].filesystem == pool->nodes[slot].filesystem;
-    return count;
-}
-
-bool space_may_create(struct task *task)
-{
-    const struct filesystem_facts *facts = &task->root->filesystem;
-    if (task->call.lane == LANE_CATALOG || facts->inodes == 0 ||
-        facts->free_inodes >= PLENTY_OF_INODES)
-        return true;
-    pool_unlock(task->pool);
-    int error = measure_task(task);
-    pool_lock(task->pool);
-    return error || facts->inodes == 0 ||
-           facts->free_inodes > INODES_KEPT * nodes_on_filesystem(task->pool, task->outcome.slot);
-}
 
 static bool is_short_of_inodes(const struct filesystem_facts *facts, uint64_t nodes)
 {
@@ -68,8 +21,7 @@ static void run_on_nodes(struct pool *pool, struct node_set nodes, unsigned lane
         if (!site->slow || !queue_holds(&site->queues[lane], run))
             batch_add_node_task(batch, slot, lane, PACE_OTHER, run);
     }
-    batch_await(batch, skip_any, NULL);
-    batch_abandon(batch);
+    batch_finish(batch);
 }
 
 static void measure(struct pool *pool, uint64_t age)
@@ -101,7 +53,7 @@ static void gather_space(const struct pool *pool, struct node_space space[MAX_NO
         unsigned first = space[slot].filesystem = pool->nodes[slot].filesystem;
         sharers[first]++;
         written[first] += root->bytes_accepted - root->bytes_measured;
-        if (!pool->nodes[slot].site->probe.reserved)
+        if (!pool->nodes[slot].site->reserved)
             written[first] += NODE_RESERVE;
         if (!latest[first] || root->measured >= latest[first]->measured)
             latest[first] = root;
@@ -170,30 +122,12 @@ int pool_space_with(struct pool *pool, const struct roster *roster, struct node_
     return error;
 }
 
-static void note_reserve(struct task *task, bool reserved)
-{
-    pool_lock(task->pool);
-    task->site->probe.reserved = reserved;
-    pool_unlock(task->pool);
-}
-
-/* Without its label the node is being deleted, and a new file would be in the way. */
-static int restore_task(struct task *task)
-{
-    struct file_facts facts;
-    int error = BACKEND(task->pool, stat, task->root->handle, LABEL_FILE, &facts);
-    if (!error)
-        error = contents_write_reserve(task->root);
-    note_reserve(task, !error);
-    return error;
-}
-
 static struct node_set without_reserve(const struct pool *pool)
 {
     struct node_set lacking = {0};
     EACH_NODE (slot, pool->online) {
-        const struct probe *probe = &pool->nodes[slot].site->probe;
-        if (!probe->reserved && !probe->incomplete)
+        const struct site *site = pool->nodes[slot].site;
+        if (!site->reserved && !site->probe->incomplete)
             node_set_add(&lacking, slot);
     }
     return lacking;
@@ -220,7 +154,7 @@ void space_restore_reserve(struct pool *pool)
         return;
     measure(pool, 0);
     struct node_set nodes = with_room(pool, without_reserve(pool));
-    run_on_nodes(pool, nodes, LANE_BACKGROUND, restore_task);
+    run_on_nodes(pool, nodes, LANE_BACKGROUND, restore_reserve_task);
     if (!node_set_empty(nodes))
         measure(pool, 0);
 }

@@ -3,7 +3,6 @@
 
 #include "base/text.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 /* The batch's payload, which outlives a caller that has given up on a hung disk. */
@@ -45,12 +44,6 @@ static int find_node_above(struct task *task, char folder[PATH_MAX])
     return found < 0 ? found : 0;
 }
 
-static int is_off_the_way(void *way, const char *name, enum file_kind kind)
-{
-    (void)kind;
-    return !path_within(way, name) && strcmp(name, "lost+found") != 0;
-}
-
 static int surroundings_task(struct task *task)
 {
     struct pool *pool = task->pool;
@@ -78,10 +71,10 @@ static int check_surroundings(struct site *site, const struct surroundings *arou
         return -EINVAL;
     }
     const struct missing_mount *missing_mount = &around->missing_mount;
-    site->candidate.missing_mount = (struct problem){0};
+    site->candidate->missing_mount = (struct problem){0};
     if (!missing_mount->point[0])
         return 0;
-    struct problem *said = around->bare ? problem : &site->candidate.missing_mount;
+    struct problem *said = around->bare ? problem : &site->candidate->missing_mount;
     problem_set(said, 0, "%s would be hidden by the disk that belongs on %s, which is not mounted",
                 SHOWN(site->path), SHOWN(missing_mount->point));
     if (!around->bare) {
@@ -96,19 +89,8 @@ static int check_surroundings(struct site *site, const struct surroundings *arou
 
 int candidate_check_ancestors(struct pool *pool, struct site *site, struct problem *problem)
 {
-    struct batch *batch = batch_new(pool, 1);
-    if (!batch)
-        return refuse_unusable(site->path, -ENOMEM, problem);
-    int error = -ENOMEM;
-    batch->payload = calloc(1, sizeof(struct surroundings));
-    if (batch->payload) {
-        const struct task *task =
-            batch_add_task(batch, site, LANE_WATCH, PACE_OTHER, surroundings_task);
-        batch_await(batch, NULL, NULL);
-        error = task->outcome.error;
-    }
-    error = error ? refuse_unusable(site->path, error, problem)
-                  : check_surroundings(site, batch->payload, problem);
-    batch_abandon(batch);
-    return error;
+    struct surroundings around = {0};
+    int error = site_run(pool, site, surroundings_task, &around, sizeof around);
+    return error ? refuse_unusable(site->path, error, problem)
+                 : check_surroundings(site, &around, problem);
 }

@@ -1,4 +1,5 @@
 /* Refuses directories that cannot be nodes. create, add and replace all come through here. */
+#include "node/disks.h"
 #include "node/setup/internal.h"
 
 #include "base/text.h"
@@ -25,22 +26,22 @@ int candidate_examine(struct pool *pool, const char *path, struct site **site,
 {
     if (!path[0])
         return refuse_unusable(path, -EINVAL, problem);
-    for (const char *next = path;; next = (*site)->probe.real) {
+    for (const char *next = path;; next = (*site)->probe->real) {
         if (strlen(next) > LONGEST_PATH) {
             problem_set(problem, 0, "%s is too long a path for a node", SHOWN(next));
             problem_advise(problem, "Choose one of at most %d bytes.", LONGEST_PATH);
             return -ENAMETOOLONG;
         }
         *site = site_get(pool, next);
-        int error = *site ? site_run(pool, *site, probe_task, NULL) : -ENOMEM;
-        if (!error && (*site)->probe.content < CONTENT_ABSENT)
-            error = (*site)->probe.error ? (*site)->probe.error : -ESTALE;
+        int error = *site ? site_run(pool, *site, probe_task, NULL, 0) : -ENOMEM;
+        if (!error && (*site)->probe->content < CONTENT_ABSENT)
+            error = (*site)->probe->error ? (*site)->probe->error : -ESTALE;
         if (error)
             return refuse_unusable(path, error, problem);
-        if (next != path || strcmp(path, (*site)->probe.real) == 0)
+        if (next != path || strcmp(path, (*site)->probe->real) == 0)
             break;
     }
-    if ((*site)->probe.mount_point[0])
+    if ((*site)->probe->mount_point[0])
         return 0;
     problem_set(problem, 0, "cannot tell what disk %s lies on", SHOWN(path));
     problem_advise(problem, "Mount /proc.");
@@ -50,7 +51,7 @@ int candidate_examine(struct pool *pool, const char *path, struct site **site,
 int refuse_occupied(const struct site *site, struct problem *problem)
 {
     problem_set(problem, 0,
-                site->probe.label ? "%s is already a node of a volume" : "%s is not empty",
+                site->probe->label ? "%s is already a node of a volume" : "%s is not empty",
                 SHOWN(site->path));
     problem_advise(problem, "Give a new or an empty directory; nothing was changed.");
     return -ENOTEMPTY;
@@ -59,7 +60,7 @@ int refuse_occupied(const struct site *site, struct problem *problem)
 static bool on_one_mount(const struct pool *pool, const char *path, const char *other)
 {
     const struct site *first = site_find(pool, path), *second = site_find(pool, other);
-    return first && second && strcmp(first->probe.mount_point, second->probe.mount_point) == 0;
+    return first && second && strcmp(first->probe->mount_point, second->probe->mount_point) == 0;
 }
 
 /* Within one mount the names tell all. */
@@ -118,7 +119,7 @@ int candidate_check_apart(struct pool *pool, const struct site *site, const char
 int candidate_test(struct pool *pool, struct site *site, struct problem *problem)
 {
     struct setup_context context = {0};
-    int error = site_run(pool, site, self_test_task, &context);
+    int error = site_run(pool, site, self_test_task, &context, sizeof context);
     return error ? format_problem(problem, error, site->path, &context) : 0;
 }
 
@@ -155,16 +156,16 @@ static int check_candidate(struct pool *pool, const char *path, struct member *m
     int error = candidate_examine(pool, path, &site, problem);
     if (error)
         return error;
-    if (site->probe.content > CONTENT_EMPTY)
+    if (site->probe->content > CONTENT_EMPTY)
         return refuse_occupied(site, problem);
     error = check_apart_from_nodes(pool, site->path, problem);
     if (!error)
         error = candidate_check_ancestors(pool, site, problem);
     if (!error)
         error = candidate_test(pool, site, problem);
-    if (!error && member_set_directory(member, &site->probe))
+    if (!error && member_set_directory(member, site->probe))
         error = refuse_unusable(path, -ENOMEM, problem);
-    site->checked = !error;
+    site->candidate->checked = !error;
     return error;
 }
 

@@ -4,7 +4,6 @@
 #include "base/text.h"
 
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 struct creation {
@@ -32,13 +31,13 @@ static int check_volume(struct creation *creation, const char *path)
     int error = candidate_examine(pool, path, &site, creation->problem);
     if (error)
         return error;
-    pool_set_volume(pool, site->probe.real, site->probe.mount_point);
-    creation->volume_exists = site->probe.content != CONTENT_ABSENT;
-    error = creation->volume_exists ? site_run(pool, pool->home, scan_task, NULL) : 0;
+    discovery_set_volume(pool, site->probe->real, site->probe->mount_point);
+    creation->volume_exists = site->probe->content != CONTENT_ABSENT;
+    error = creation->volume_exists ? site_run(pool, pool->home, scan_task, NULL, 0) : 0;
     if (error)
         return refuse_unusable(path, error, creation->problem);
-    for (size_t i = 0; i < pool->entries.count; i++)
-        if (!is_plain_node(creation, &pool->entries.items[i]))
+    for (size_t i = 0; i < pool->discovery->entries.count; i++)
+        if (!is_plain_node(creation, &pool->discovery->entries.items[i]))
             return refuse_occupied(site, creation->problem);
     return 0;
 }
@@ -56,7 +55,7 @@ static int check_node(struct creation *creation, unsigned slot)
     if (error)
         return error;
     const struct site *site = creation->sites[slot];
-    bool unused = site->probe.content == CONTENT_ABSENT || site->probe.pristine;
+    bool unused = site->probe->content == CONTENT_ABSENT || site->probe->pristine;
     return unused ? 0 : refuse_occupied(site, problem);
 }
 
@@ -96,26 +95,20 @@ static int add_member(struct creation *creation, unsigned slot)
         return -EINVAL;
     }
     snprintf(member->domain, sizeof member->domain, "%s", node->domain ? node->domain : "");
-    int error = site ? place_record(pool, slot, site->probe.real, site->probe.mount_point)
+    int error = site ? place_record(pool, slot, site->probe->real, site->probe->mount_point)
                      : place_record(pool, slot, NODE_NAME(slot), NULL);
     if (!error && site && node->path)
-        error = member_set_directory(member, &site->probe);
+        error = member_set_directory(member, site->probe);
     return error ? refuse_unusable(pool->path, error, creation->problem) : 0;
 }
 
 static int make_volume_task(struct task *task)
 {
-    char parent[PATH_MAX];
-    char leaf[PATH_MAX];
-    path_split(task->site->path, parent, leaf);
     int error = BACKEND(task->pool, make_folder, BY_PATH, task->site->path);
     if (error)
         return error;
-    pool_lock(task->pool);
-    task->site->made = true;
-    pool_unlock(task->pool);
-    error = BACKEND(task->pool, sync_folder, BY_PATH, parent);
-    return error == -EACCES ? 0 : error;
+    LOCKED(task->pool, task->site->candidate->made = true);
+    return sync_parent(task, task->site->path);
 }
 
 /* In turn, so that one directory under two names, as by a bind mount, is found occupied. */
@@ -126,18 +119,17 @@ static int format_all(struct creation *creation)
     if (error)
         return refuse_unusable(pool->path, error, creation->problem);
     EACH_NODE (slot, pool->members) {
-        struct site *site = pool->nodes[slot].site;
-        struct setup_context context = {0};
-        error = site_run(pool, site, format_task, &context);
+        error =
+            format_site(pool, pool->nodes[slot].site, (struct setup_context){0}, creation->problem);
         if (error)
-            return format_problem(creation->problem, error, site->path, &context);
+            return error;
     }
     classify_nodes(pool);
     EACH_NODE (slot, node_set_minus(pool->members, pool->online)) {
         describe_node(pool, slot, creation->problem);
         return -ENOTCONN;
     }
-    error = site_run(pool, pool->home, links_task, NULL);
+    error = site_run(pool, pool->home, links_task, NULL, 0);
     if (error)
         return format_problem(creation->problem, error, pool->path,
                               &(struct setup_context){.step = "make links in"});
@@ -167,9 +159,8 @@ static int create(struct creation *creation, const char *path)
 
     pool_label->head.format = LABEL_FORMAT;
     pool_label->roster.version = 1;
-    pool->members = roster_members(&pool_label->roster);
-    pool->identified = pool->locking = true;
-    error = creation->volume_exists ? 0 : site_run(pool, pool->home, make_volume_task, NULL);
+    discovery_identify(pool, true);
+    error = creation->volume_exists ? 0 : site_run(pool, pool->home, make_volume_task, NULL, 0);
     if (error)
         return format_problem(creation->problem, error, path,
                               &(struct setup_context){.step = "make the directory"});
@@ -178,7 +169,7 @@ static int create(struct creation *creation, const char *path)
         return error;
     warn_creation(pool);
     space_restore_reserve(pool);
-    pool_finish_opening(pool);
+    discovery_finish_opening(pool);
     return 0;
 }
 

@@ -1,16 +1,12 @@
 /* Takes back what pool_create made. As much as possible goes, so failures are passed over. */
-#include "node/io/internal.h"
+#include "node/setup/internal.h"
 
 static void clear_out(struct task *task, struct root *root)
 {
     static const char *const files[] = {LABEL_FILE, NEW_LABEL_FILE, RESERVE_FILE, LOCK_FILE};
     struct pool *pool = task->pool;
-    pool_lock(pool);
-    task->root = root;
-    files_trim(task, root, 0);
-    task->root = NULL;
-    pool_unlock(pool);
-    root_unclaim(root);
+    root_close_files(task, root);
+    lock_unclaim(&root->lock);
     for (size_t i = 0; i < COUNT_OF(files); i++)
         BACKEND(pool, unlink, root->handle, files[i]);
     for (unsigned index = 0; index < FILE_FOLDERS; index++) {
@@ -28,40 +24,36 @@ static int undo_node_task(struct task *task)
     int error = probe_take(task, &probe);
     bool ours = probe.label ? id_equal(&probe.head.volume, &pool->label.head.volume)
                             : probe.content != CONTENT_CLUTTERED;
-    if (!error && site->formatted && probe.root && ours) {
+    if (!error && site->candidate->formatted && probe.root && ours) {
         clear_out(task, probe.root);
-        BACKEND(pool, set_ownership, probe.root->handle, site->former_ownership);
+        BACKEND(pool, set_ownership, probe.root->handle, site->candidate->former_ownership);
     }
-    pool_lock(pool);
-    probe_clear(&probe);
-    pool_unlock(pool);
-    return site->made ? BACKEND(pool, remove_folder, BY_PATH, site->path) : error;
+    probe_discard(pool, &probe);
+    return site->candidate->made ? BACKEND(pool, remove_folder, BY_PATH, site->path) : error;
 }
 
 static int undo_volume_task(struct task *task)
 {
     struct pool *pool = task->pool;
     for (unsigned slot = 0; slot < pool->label.roster.slots; slot++) {
-        char link[PATH_MAX];
-        char target[PATH_MAX];
+        char link[PATH_MAX], target[PATH_MAX];
         if (!path_join(link, pool->path, NODE_NAME(slot)) &&
             !BACKEND(pool, read_link, BY_PATH, link, target) &&
             path_equal(target, pool->label.roster.members[slot].path))
             BACKEND(pool, unlink, BY_PATH, link);
     }
-    return task->site->made ? BACKEND(pool, remove_folder, BY_PATH, pool->path) : 0;
+    return task->site->candidate->made ? BACKEND(pool, remove_folder, BY_PATH, pool->path) : 0;
 }
 
 void pool_undo_create(struct pool *pool)
 {
     pool_lock(pool);
-    pool->closing = true;
-    pool_await_quiet(pool);
+    pool_begin_closing(pool);
     for (size_t i = 0; i < pool->sites.count; i++)
-        if (pool->sites.items[i]->made || pool->sites.items[i]->formatted)
-            site_run(pool, pool->sites.items[i], undo_node_task, NULL);
-    if (pool->identified)
-        site_run(pool, pool->home, undo_volume_task, NULL);
+        if (pool->sites.items[i]->candidate->made || pool->sites.items[i]->candidate->formatted)
+            site_run(pool, pool->sites.items[i], undo_node_task, NULL, 0);
+    if (pool->discovery->identified)
+        site_run(pool, pool->home, undo_volume_task, NULL, 0);
     pool_leave(pool);
     pool_close(pool);
 }
@@ -77,26 +69,26 @@ static int erase_former_task(struct task *task)
     struct probe probe = {0};
     int error = probe_take(task, &probe);
     pool_lock(pool);
-    const struct setup_context *context = task->batch->payload;
-    if (!error && (!is_departed(pool, task->site, &probe) || probe.head.slot != context->slot))
+    const unsigned *departed = task->batch->payload;
+    if (!error && (!is_departed(pool, task->site, &probe) || probe.head.slot != *departed))
         error = -ENOENT;
     EACH_NODE (slot, pool->members)
         if (!error && pool->nodes[slot].root == probe.root)
             error = -ENOENT;
     pool_unlock(pool);
-    if (!error)
+    if (!error) {
         clear_out(task, probe.root);
-    if (!error && pool->has_volume && path_entry(probe.real, pool->path))
-        BACKEND(pool, remove_folder, BY_PATH, probe.real);
-    if (!error)
+        if (pool->has_volume && path_entry(probe.real, pool->path))
+            BACKEND(pool, remove_folder, BY_PATH, probe.real);
         error = probe_take(task, &probe);
+    }
     pool_lock(pool);
     if (!error && probe.label)
         error = -EIO;
     if (error)
         probe_clear(&probe);
     else
-        probe_record(task, &probe);
+        probe_record(task, &probe, task->site->view->round);
     pool_unlock(pool);
     return error;
 }
@@ -105,25 +97,22 @@ static struct site *former_site(const struct pool *pool, unsigned slot)
 {
     if (pool->nodes[slot].former_site)
         return pool->nodes[slot].former_site;
-    for (size_t i = 0; i < pool->sites.count; i++) {
-        struct site *site = pool->sites.items[i];
-        if (is_departed(pool, site, &site->probe) && site->probe.head.slot == slot)
+    EACH_SITE (site, pool)
+        if (is_departed(pool, site, site->probe) && site->probe->head.slot == slot)
             return site;
-    }
     return NULL;
 }
 
 int pool_erase_former(struct pool *pool, unsigned slot)
 {
     pool_lock(pool);
-    int error = pool->access != POOL_EXCLUSIVE || pool->superseded ? -EROFS : 0;
+    int error = pool->access != POOL_EXCLUSIVE || pool->fencing->superseded ? -EROFS : 0;
     if (!error && node_set_has(pool->members, slot))
         error = -EBUSY;
     if (!error) {
         struct site *site = former_site(pool, slot);
-        error = site && !site->hung
-                    ? site_run(pool, site, erase_former_task, &(struct setup_context){.slot = slot})
-                    : -ENOENT;
+        error = site && !site->hung ? site_run(pool, site, erase_former_task, &slot, sizeof slot)
+                                    : -ENOENT;
         links_restore(pool);
     }
     pool_leave(pool);

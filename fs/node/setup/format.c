@@ -1,5 +1,5 @@
 /* Turns a blank or old directory into a node. */
-#include "node/io/internal.h"
+#include "node/setup/internal.h"
 
 #include "base/text.h"
 
@@ -12,9 +12,7 @@ static int check_still_free(struct task *task, unsigned slot, struct probe *prob
     int error = probe_take(task, probe);
     if (error)
         return error;
-    pool_lock(pool);
-    enum category category = classify_probe(pool, slot, probe);
-    pool_unlock(pool);
+    enum category category = LOCKED(pool, classify_probe(pool, slot, probe));
     if (category == CATEGORY_UNREACHABLE)
         return probe->error;
     return category == CATEGORY_BLANK || category == CATEGORY_UNLABELLED ||
@@ -25,25 +23,21 @@ static int check_still_free(struct task *task, unsigned slot, struct probe *prob
 
 static int make_directory(struct task *task, const char *path)
 {
-    char parent[PATH_MAX];
-    char leaf[PATH_MAX];
+    char parent[PATH_MAX], leaf[PATH_MAX];
     path_split(path, parent, leaf);
     int folder = BACKEND(task->pool, open, BY_PATH, parent, OPEN_FOLDER);
     if (folder < 0)
         return folder;
     int error = BACKEND(task->pool, make_folder, folder, leaf);
     BACKEND(task->pool, close, folder);
-    pool_lock(task->pool);
-    task->site->made |= !error;
-    pool_unlock(task->pool);
+    LOCKED(task->pool, task->site->candidate->made |= !error);
     return error;
 }
 
 /* A parent that we may not read was not changed by us either. */
-static int sync_parent(struct task *task, const char *path)
+int sync_parent(struct task *task, const char *path)
 {
-    char parent[PATH_MAX];
-    char leaf[PATH_MAX];
+    char parent[PATH_MAX], leaf[PATH_MAX];
     path_split(path, parent, leaf);
     int error = BACKEND(task->pool, sync_folder, BY_PATH, parent);
     return error == -EACCES ? 0 : error;
@@ -57,15 +51,15 @@ static void make_private(struct task *task, struct root *root)
     ownership.mode = PRIVATE_FOLDER;
     BACKEND(task->pool, set_ownership, root->handle, ownership);
     pool_lock(task->pool);
-    if (!task->site->formatted)
-        task->site->former_ownership = root->facts.ownership;
-    task->site->formatted = true;
+    if (!task->site->candidate->formatted)
+        task->site->candidate->former_ownership = root->facts.ownership;
+    task->site->candidate->formatted = true;
     pool_unlock(task->pool);
 }
 
 static int take_over(struct task *task, const struct probe *probe)
 {
-    int error = root_claim(probe->root, true);
+    int error = lock_claim(&probe->root->lock, true);
     if (error == -EWOULDBLOCK)
         return -EBUSY;
     make_private(task, probe->root);
@@ -89,14 +83,10 @@ static int write_first_label(struct task *task, unsigned slot, struct root *root
     if (error)
         return error;
     pool_lock(pool);
-    struct node *node = &pool->nodes[slot];
-    node->promised = pool->promising && epoch == pool->label.head.epoch;
-    node->promised_revision = revision;
-    node->failure = 0;
-    task->site->checked = false;
-    root->era++;
-    root->duplicate = false;
-    doubts_clear(node, CATALOG_FOLDER);
+    epoch_note_promise(pool, slot, pool->fencing->promising && epoch == pool->label.head.epoch,
+                       revision);
+    classify_note_formatted(pool, slot, root);
+    task->site->candidate->checked = false;
     pool_unlock(pool);
     return 0;
 }
@@ -137,23 +127,19 @@ static int format_directory(struct task *task, unsigned slot, struct probe *prob
     return error ? error : probe_take(task, probe);
 }
 
-int format_task(struct task *task)
+static int format_task(struct task *task)
 {
     struct pool *pool = task->pool;
     struct probe probe = {0};
     const char *step = NULL;
-    pool_lock(pool);
-    unsigned slot = task->site->slot;
-    pool_unlock(pool);
+    unsigned slot = LOCKED(pool, task->site->slot);
     int error = slot == NO_SLOT ? -ESTALE : format_directory(task, slot, &probe, &step);
     pool_lock(pool);
     ((struct setup_context *)task->batch->payload)->step = step;
-    if (error) {
+    if (error)
         probe_clear(&probe);
-    } else {
-        probe_record(task, &probe);
-        task->site->round = pool->round;
-    }
+    else
+        probe_record(task, &probe, pool->discovery->round);
     pool_unlock(pool);
     return error;
 }
@@ -177,6 +163,15 @@ int format_problem(struct problem *problem, int error, const char *path,
     return error;
 }
 
+int format_site(struct pool *pool, struct site *site, struct setup_context context,
+                struct problem *problem)
+{
+    site->candidate->formatting++;
+    int error = site_run(pool, site, format_task, &context, sizeof context);
+    site->candidate->formatting--;
+    return error ? format_problem(problem, error, site->path, &context) : 0;
+}
+
 /*
  * A new directory takes its owner from its parent. One that the operator has just named goes to the
  * owner of the other nodes instead. A path from a label never does: whoever can write a label
@@ -185,7 +180,8 @@ int format_problem(struct problem *problem, int error, const char *path,
 static struct setup_context context_for(const struct pool *pool, const struct site *site)
 {
     unsigned peer = node_set_next(pool->online, 0);
-    if (!site->checked || peer == MAX_NODES || pool->nodes[peer].root->facts.ownership.user == 0)
+    if (!site->candidate->checked || peer == MAX_NODES ||
+        pool->nodes[peer].root->facts.ownership.user == 0)
         return (struct setup_context){0};
     return (struct setup_context){.inherits = true,
                                   .ownership = pool->nodes[peer].root->facts.ownership};
@@ -194,22 +190,18 @@ static struct setup_context context_for(const struct pool *pool, const struct si
 static int initialise(struct pool *pool, unsigned slot, struct problem *problem)
 {
     const struct node *node = &pool->nodes[slot];
-    if (pool->access != POOL_EXCLUSIVE || pool->superseded)
+    if (pool->access != POOL_EXCLUSIVE || pool->fencing->superseded)
         return problem_set(problem, -EROFS, "the volume is not open for writing");
     if (!node_set_has(pool->members, slot))
         return problem_set(problem, -EINVAL, "%s is no member of the volume", NODE_NAME(slot));
     if (node->state == NODE_ONLINE)
         return problem_set(problem, -EEXIST, "%s is in use", NODE_NAME(slot));
-    if (node->state != NODE_BLANK && node->state != NODE_OLD) {
-        describe_node(pool, slot, problem);
-        return -ENOTCONN;
-    }
-    struct site *site = node->site;
-    struct setup_context context = context_for(pool, site);
-    int error = site_run(pool, site, format_task, &context);
-    classify_nodes(pool);
+    bool usable = node->state == NODE_BLANK || node->state == NODE_OLD;
+    int error = usable ? format_site(pool, node->site, context_for(pool, node->site), problem) : 0;
+    if (usable)
+        classify_nodes(pool);
     if (error)
-        return format_problem(problem, error, site->path, &context);
+        return error;
     if (node->state != NODE_ONLINE) {
         describe_node(pool, slot, problem);
         return -ENOTCONN;

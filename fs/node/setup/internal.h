@@ -1,43 +1,44 @@
 /*
- * The checks of a directory that is offered as a node. As in internal.h, all is called with the
- * pool's mutex held. The checks let go of it meanwhile.
+ * Makes directories into nodes and takes that back: it checks a *candidate* that the operator
+ * offers, tests its filesystem, and formats it. No other folder calls here. What checks or formats
+ * unlocks meanwhile.
  */
 #ifndef LRCFS_NODE_SETUP_INTERNAL_H
 #define LRCFS_NODE_SETUP_INTERNAL_H
 
-#include "node/internal.h"
+#include "node/pool/pool.h"
 
-/* vet.c */
+/* The payload of a task that reports to the operator. */
+struct setup_context {
+    const char *step;   /* that failed, to follow "cannot" */
+    const char *advice; /* NULL for the usual */
+    bool inherits;
+    struct ownership ownership;
+};
+
 int candidate_examine(struct pool *pool, const char *path, struct site **site,
                       struct problem *problem);
 /* Neither may be the other or lie inside it, by any path. */
 int candidate_check_apart(struct pool *pool, const struct site *site, const char *other,
                           struct problem *problem);
-/* Tries the filesystem, and fills the site's offer. */
+/* Tries the filesystem, and fills the site's candidate. */
 int candidate_test(struct pool *pool, struct site *site, struct problem *problem);
 int member_set_directory(struct member *member, const struct probe *probe);
 int refuse_unusable(const char *path, int error, struct problem *problem);
 int refuse_occupied(const struct site *site, struct problem *problem);
 
-/* surroundings.c */
-/* Refuses a place inside any volume's node, or on the bare mount point of a disk. */
+/* Refuses a directory inside any volume's node, or on the bare mount point of a disk. */
 int candidate_check_ancestors(struct pool *pool, struct site *site, struct problem *problem);
 
-/* disks.c */
-/* What a node lies on, or will once it has joined. Good while the mutex is held. */
-struct backing {
-    const struct filesystem_facts *filesystem; /* NULL if that is not known */
-    uint64_t device;
-    bool exposed;
-};
+task_fn self_test_task; /* leaves the directory as it was */
 
-struct backing backing_of_slot(const struct pool *pool, const struct roster *roster,
-                               struct node_set newcomers, unsigned slot);
-bool backings_share_space(struct backing a, struct backing b);
-/* The name of a disk that both are on, which may be empty, or NULL. */
-const char *backings_shared_disk(struct backing a, struct backing b);
+/* Makes the site the node that its slot and the pool's label say. */
+int format_site(struct pool *pool, struct site *site, struct setup_context context,
+                struct problem *problem);
+int format_problem(struct problem *problem, int error, const char *path,
+                   const struct setup_context *context);
+int sync_parent(struct task *task, const char *path); /* unlocked */
 
-/* caution.c */
 struct warnings ARRAY_OF(struct problem);
 int warn_newcomers(const struct pool *pool, const struct roster *roster, struct node_set newcomers,
                    unsigned replaced, struct warnings *warnings);

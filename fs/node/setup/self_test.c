@@ -1,5 +1,5 @@
 /* Tries, in a directory that is offered as a node, all that lrcfs will ask of its filesystem. */
-#include "node/io/io.h"
+#include "node/setup/internal.h"
 
 #include <string.h>
 
@@ -127,18 +127,19 @@ static int try_requirements(struct task *task, struct root *root, struct setup_c
 static bool ignores_syncs(struct pool *pool, const struct probe *probe)
 {
     char type[FILESYSTEM_TYPE_SIZE];
-    return root_is_shared(probe->root) && !BACKEND(pool, filesystem_type, probe->real, type) &&
-           strcmp(type, "fuse.rclone") == 0;
+    return LOCKED(pool, probe->root->filesystem.shared) &&
+           !BACKEND(pool, filesystem_type, probe->real, type) && strcmp(type, "fuse.rclone") == 0;
 }
 
 static void note_candidate(struct task *task, const struct probe *probe, uint32_t mode)
 {
     bool ignoring = ignores_syncs(task->pool, probe);
     pool_lock(task->pool);
-    struct candidate *candidate = &task->site->candidate;
+    struct candidate *candidate = task->site->candidate;
     candidate->filesystem = probe->root->filesystem;
     candidate->device = probe->root->facts.device;
-    candidate->exposed = root_exposes(probe->root, mode);
+    candidate->exposed =
+        filesystem_exposes(&candidate->filesystem, probe->root->facts.ownership.mode, mode);
     candidate->ignores_syncs = ignoring;
     pool_unlock(task->pool);
 }
@@ -162,8 +163,6 @@ int self_test_task(struct task *task)
         note_candidate(task, &probe, file.ownership.mode);
     if (made)
         BACKEND(pool, remove_folder, BY_PATH, task->site->path);
-    pool_lock(pool);
-    probe_clear(&probe);
-    pool_unlock(pool);
+    probe_discard(pool, &probe);
     return error;
 }

@@ -52,35 +52,26 @@ static int warn_sharing(struct review *review, unsigned slot, const char *path)
     return ARRAY_PUSH(review->warnings, warning);
 }
 
-static int warn_exposure(struct review *review, const char *path)
-{
-    struct problem warning;
-    problem_set(&warning, 0,
-                "other users can read the files that are kept in %s, as its filesystem "
-                "does not keep them out",
-                SHOWN(path));
-    problem_advise(&warning, "Mount it with umask=077 or, for FUSE, without allow_other.");
-    return ARRAY_PUSH(review->warnings, warning);
-}
-
-static int warn_syncs(struct review *review, const char *path)
-{
-    struct problem warning;
-    problem_set(&warning, 0,
-                "%s is on an rclone mount, which ignores fsync and uploads only closed "
-                "files; if this host fails, that node loses its latest writes",
-                SHOWN(path));
-    return ARRAY_PUSH(review->warnings, warning);
-}
-
 static int warn_site(struct review *review, unsigned slot, const struct site *site)
 {
-    const struct candidate *candidate = &site->candidate;
+    const struct candidate *candidate = site->candidate;
     int error = review->roster->members[slot].path ? warn_sharing(review, slot, site->path) : 0;
-    if (!error && backing_in(review, slot).exposed)
-        error = warn_exposure(review, site->path);
-    if (!error && candidate->ignores_syncs)
-        error = warn_syncs(review, site->path);
+    struct problem warning;
+    if (!error && backing_in(review, slot).exposed) {
+        problem_set(&warning, 0,
+                    "other users can read the files that are kept in %s, as its filesystem "
+                    "does not keep them out",
+                    SHOWN(site->path));
+        problem_advise(&warning, "Mount it with umask=077 or, for FUSE, without allow_other.");
+        error = ARRAY_PUSH(review->warnings, warning);
+    }
+    if (!error && candidate->ignores_syncs) {
+        problem_set(&warning, 0,
+                    "%s is on an rclone mount, which ignores fsync and uploads only closed "
+                    "files; if this host fails, that node loses its latest writes",
+                    SHOWN(site->path));
+        error = ARRAY_PUSH(review->warnings, warning);
+    }
     if (!error && candidate->missing_mount.cause[0])
         error = ARRAY_PUSH(review->warnings, candidate->missing_mount);
     return error;
