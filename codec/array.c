@@ -187,7 +187,7 @@ int blrc_code_from_array(unsigned columns, unsigned depth, const struct blrc_set
 {
     struct blrc_geometry geometry = {.line_count = line_count, .lines = lines};
     struct blrc_shape shape;
-    struct blrc_code *made;
+    struct blrc_code *made = NULL;
 
     if ((uint64_t)columns * depth > BLRC_MAX_POINTS)
         return blrc_refuse(error, "%u columns of %u points are past the limit of %d points",
@@ -197,7 +197,7 @@ int blrc_code_from_array(unsigned columns, unsigned depth, const struct blrc_set
     int result = blrc_geometry_check_shortened(&geometry, &shape, error);
     if (result == 0)
         result = blrc_code_new(&geometry, shape, &made, error);
-    if (result < 0)
+    if (made == NULL)
         return result;
 
     made->depth = depth;

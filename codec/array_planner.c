@@ -9,6 +9,7 @@
 #include "planner.h"
 
 #include <limits.h>
+#include <string.h>
 
 /* Fresh starts of the local search, when a code is made and when a plan is. */
 #define COLUMN_ROUNDS 200
@@ -173,6 +174,7 @@ static bool share_helpers(const struct loss *loss, unsigned rounds, struct blrc_
     if (!list_choices(loss, &choices))
         return false;
 
+    steps->chained = false;
     steps->count = choices.count;
     for (unsigned round = 0; round < rounds; round++) {
         struct price price;
@@ -258,27 +260,82 @@ static struct blrc_set spare_points(const struct loss *loss)
     return blrc_set_minus(gone, loss->paid);
 }
 
+static void keep_cheaper(const struct loss *loss, struct blrc_steps *steps,
+                         const struct blrc_steps *other)
+{
+    if (cheaper(price_of_steps(loss, other), price_of_steps(loss, steps)))
+        *steps = *other;
+}
+
+/* The best steps that do not read `spare`. */
+static void choose_steps(const struct loss *loss, struct blrc_set spare, struct blrc_steps *steps)
+{
+    const struct blrc_code *code = loss->code;
+    struct blrc_request request = *loss->request;
+    bool few = blrc_set_count(request.wanted) < code->depth;
+    struct blrc_steps other;
+
+    request.missing = blrc_set_or(loss->lost, spare);
+
+    /* With only k points left, a column depends on every one. There are no reads to save. */
+    if (!few && blrc_set_count(request.missing) == code->rank) {
+        request.in_hand = code->points;
+        request.costs = NULL;
+        blrc_choose_steps(code, &request, BLRC_FEW_XORS, steps);
+        return;
+    }
+
+    blrc_choose_steps(code, &request, BLRC_FEW_READS, steps);
+    if (blrc_set_empty(spare) && share_helpers(loss, PLAN_ROUNDS, &other)) {
+        keep_cheaper(loss, steps, &other);
+    } else if (few) {
+        blrc_choose_steps(code, &request, BLRC_NO_DETOURS, &other);
+        keep_cheaper(loss, steps, &other);
+    }
+}
+
+/* Puts each step, where it can, straight after one of its sources: that then needs no load. */
+static void chain_steps(struct blrc_steps *steps)
+{
+    struct blrc_step *items = steps->items;
+    struct blrc_set pending = {0};
+    size_t links = 0;
+
+    for (size_t i = 0; i < steps->count; i++)
+        blrc_set_add(&pending, items[i].target);
+    for (size_t done = 1; done < steps->count; done++) {
+        unsigned last = items[done - 1].target;
+        size_t next = done;
+
+        blrc_set_remove(&pending, last);
+        while (next < steps->count && (!blrc_set_has(items[next].sources, last) ||
+                                       blrc_set_meets(items[next].sources, pending)))
+            next++;
+        if (next < steps->count) {
+            struct blrc_step step = items[next];
+
+            memmove(&items[done + 1], &items[done], (next - done) * sizeof step);
+            items[done] = step;
+            links++;
+        }
+    }
+    steps->chained = 2 * links >= steps->count;
+}
+
 int blrc_plan_array_repair(const struct blrc_code *code, const struct blrc_request *request,
                            struct blrc_plan **plan)
 {
     struct loss loss = loss_of(code, request);
-    struct blrc_request narrowed = *request;
     struct blrc_set spare = {0};
     struct blrc_steps steps;
-    struct blrc_steps other;
 
-    blrc_choose_steps(code, request, &steps);
-    if (share_helpers(&loss, PLAN_ROUNDS, &other) &&
-        cheaper(price_of_steps(&loss, &other), price_of_steps(&loss, &steps)))
-        steps = other;
-
+    choose_steps(&loss, spare, &steps);
     if (blrc_set_count(request->wanted) > 1)
         spare = spare_points(&loss);
-    if (!blrc_set_empty(spare) &&
-        cheaper(price_of_points(&loss, blrc_set_minus(code->points, spare)),
-                price_of_steps(&loss, &steps))) {
-        narrowed.missing = blrc_set_or(request->missing, spare);
-        blrc_choose_steps(code, &narrowed, &steps);
-    }
+
+    struct price whole_columns = price_of_points(&loss, blrc_set_minus(code->points, spare));
+    if (!blrc_set_empty(spare) && cheaper(whole_columns, price_of_steps(&loss, &steps)))
+        choose_steps(&loss, spare, &steps);
+    chain_steps(&steps);
     return blrc_plan_from_steps(&steps, request->wanted, spare, plan);
 }

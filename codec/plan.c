@@ -9,10 +9,16 @@
 #define SCRATCH_BYTES 32768
 #define SCRATCH_UNIT (SCRATCH_BYTES / BLRC_MAX_POINTS)
 
-static struct blrc_sum sum_of(struct blrc_step step)
+/* The target of the step before goes first, where the kernel looks for it. */
+static struct blrc_sum sum_of(const struct blrc_steps *steps, size_t index)
 {
+    struct blrc_step step = steps->items[index];
     struct blrc_sum sum = {.target = (uint8_t)step.target};
 
+    if (index > 0 && blrc_set_has(step.sources, steps->items[index - 1].target)) {
+        sum.sources[sum.source_count++] = (uint8_t)steps->items[index - 1].target;
+        blrc_set_remove(&step.sources, sum.sources[0]);
+    }
     BLRC_EACH (point, step.sources)
         sum.sources[sum.source_count++] = (uint8_t)point;
     return sum;
@@ -43,6 +49,7 @@ int blrc_plan_from_steps(const struct blrc_steps *steps, struct blrc_set wanted,
         return -ENOMEM;
     *made = (struct blrc_plan){
         .kernel = blrc_kernel(0),
+        .chained = steps->chained,
         .sum_count = steps->count,
         .sums = (struct blrc_sum *)&made->steps[steps->count],
     };
@@ -51,7 +58,7 @@ int blrc_plan_from_steps(const struct blrc_steps *steps, struct blrc_set wanted,
         struct blrc_set computed = blrc_set_or(made->outputs, made->scratch);
         struct blrc_step step = without_scratch(steps->items[i], made->scratch, sources_of);
 
-        made->sums[i] = sum_of(steps->items[i]);
+        made->sums[i] = sum_of(steps, i);
         made->inputs = blrc_set_or(made->inputs, blrc_set_minus(steps->items[i].sources, computed));
         if (blrc_set_has(hidden, step.target)) {
             blrc_set_add(&made->scratch, step.target);
@@ -112,7 +119,7 @@ static void run_with_scratch(const struct blrc_plan *plan, unsigned char *const 
     for (size_t start = 0; start < length; start += piece) {
         BLRC_EACH (point, given)
             pieces[point] = symbols[point] + start;
-        blrc_kernel_run(plan->kernel, plan->sums, plan->sum_count, pieces,
+        blrc_kernel_run(plan->kernel, plan->sums, plan->sum_count, plan->chained, pieces,
                         length - start < piece ? length - start : piece);
     }
 }
@@ -120,7 +127,7 @@ static void run_with_scratch(const struct blrc_plan *plan, unsigned char *const 
 void blrc_plan_run(const struct blrc_plan *plan, unsigned char *const symbols[], size_t length)
 {
     if (blrc_set_empty(plan->scratch))
-        blrc_kernel_run(plan->kernel, plan->sums, plan->sum_count, symbols, length);
+        blrc_kernel_run(plan->kernel, plan->sums, plan->sum_count, plan->chained, symbols, length);
     else
         run_with_scratch(plan, symbols, length);
 }

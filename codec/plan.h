@@ -5,6 +5,7 @@
 #include "xor.h"
 
 struct blrc_steps {
+    bool chained; /* half the steps or more have the target of the one before among their sources */
     size_t count;
     struct blrc_step items[BLRC_MAX_POINTS];
 };
@@ -15,6 +16,7 @@ struct blrc_plan {
     struct blrc_set unsolved;
     struct blrc_set scratch; /* computed on the way, in memory of the run's own */
     const struct blrc_kernel *kernel;
+    bool chained;
     size_t sum_count;
     struct blrc_sum *sums; /* what is run: the steps, and those for `scratch` */
     size_t step_count;

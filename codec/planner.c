@@ -17,6 +17,9 @@
 /* In an array code that is enough for a few points, and array_planner.c sees to whole columns. */
 #define ARRAY_SEARCH_BUDGET 128
 
+/* Roughly the XORs that each point adds for which repair by lines stalls. */
+#define STALL_PENALTY 4
+
 /* Compared in this order. */
 struct price {
     unsigned reads;
@@ -29,6 +32,7 @@ static const struct price unaffordable = {.reads = UINT_MAX};
 struct planner {
     const struct blrc_code *code;
     const struct blrc_request *request;
+    enum blrc_aim aim;
     struct blrc_set lost;    /* missing or wanted */
     struct blrc_set unknown; /* lost, and no step's target so far */
     struct blrc_set paid;    /* costs no further read: lost, in hand, or read by a step */
@@ -122,7 +126,7 @@ static bool lighten(const struct planner *planner, struct blrc_set *check,
     bool improved = false;
 
     for (size_t i = 0; i < count; i++) {
-        if (blrc_set_meets(others[i], planner->unknown))
+        if (blrc_set_meets(others[i], planner->unknown) || !blrc_set_meets(others[i], *check))
             continue;
 
         struct blrc_set sum = blrc_set_xor(*check, others[i]);
@@ -138,14 +142,14 @@ static bool lighten(const struct planner *planner, struct blrc_set *check,
 
 /*
  * After elimination on the unknown points, those that are determined each stand alone in a row.
- * Solving for one is enough: it usually lets repair by lines go on, with this sum as a source.
+ * Lists those checks, for the points of `targets`. There are none unless one has a wanted point.
  */
-static bool step_by_elimination(struct planner *planner)
+static unsigned find_checks(const struct planner *planner, struct blrc_set targets,
+                            struct blrc_set checks[])
 {
     const struct blrc_code *code = planner->code;
     struct blrc_set rows[BLRC_MAX_POINTS];
-    struct blrc_set best = {0};
-    struct price lowest = unaffordable;
+    unsigned count = 0;
     bool useful = false;
 
     memcpy(rows, code->checks, sizeof rows);
@@ -155,22 +159,104 @@ static bool step_by_elimination(struct planner *planner)
         struct blrc_set check = rows[row];
         struct blrc_set target = blrc_set_and(check, planner->unknown);
 
-        if (!blrc_set_single(target))
+        if (!blrc_set_single(target) || !blrc_set_within(target, targets))
             continue;
         useful = useful || blrc_set_meets(target, planner->request->wanted);
         while (lighten(planner, &check, code->lines, code->line_count) ||
                lighten(planner, &check, rows + pivots, code->rank - pivots))
             continue;
+        checks[count++] = check;
+    }
+    return useful ? count : 0;
+}
 
-        struct price price = price_of(planner, check);
+static unsigned cheapest_check(const struct planner *planner, const struct blrc_set checks[],
+                               unsigned count)
+{
+    struct price lowest = unaffordable;
+    unsigned best = 0;
+
+    for (unsigned i = 0; i < count; i++) {
+        struct price price = price_of(planner, checks[i]);
+
         if (cheaper(price, lowest)) {
             lowest = price;
-            best = check;
+            best = i;
         }
     }
-    if (useful)
-        add_step(planner, best, BLRC_NO_LINE);
-    return useful;
+    return best;
+}
+
+/* What stays unknown when `check` has given its point, and lines have given all that they can. */
+static struct blrc_set unknown_after(const struct blrc_code *code, struct blrc_set unknown,
+                                     struct blrc_set check)
+{
+    struct blrc_set fresh = blrc_set_and(check, unknown);
+
+    unknown = blrc_set_minus(unknown, fresh);
+    while (!blrc_set_empty(fresh)) {
+        unsigned point = blrc_set_next(fresh, 0);
+
+        blrc_set_remove(&fresh, point);
+        for (unsigned i = code->pencil_start[point]; i < code->pencil_start[point + 1]; i++) {
+            struct blrc_set lacking = blrc_set_and(code->lines[code->pencils[i]], unknown);
+
+            if (blrc_set_single(lacking)) {
+                unknown = blrc_set_minus(unknown, lacking);
+                fresh = blrc_set_or(fresh, lacking);
+            }
+        }
+    }
+    return unknown;
+}
+
+/*
+ * Three lost columns of a net need two to seven long checks before lines can do the rest, depending
+ * on the points that those give. Looks two checks ahead, for the fewest XORs.
+ */
+static unsigned most_fruitful_check(const struct planner *planner, const struct blrc_set checks[],
+                                    unsigned count)
+{
+    const struct blrc_code *code = planner->code;
+    unsigned lowest = UINT_MAX;
+    unsigned best = 0;
+
+    for (unsigned i = 0; i < count; i++) {
+        struct blrc_set unknown = unknown_after(code, planner->unknown, checks[i]);
+        unsigned first = blrc_set_count(checks[i]);
+        unsigned work = first + STALL_PENALTY * blrc_set_count(unknown);
+
+        for (unsigned j = 0; j < count; j++) {
+            if (!blrc_set_meets(checks[j], unknown))
+                continue;
+
+            unsigned both = first + blrc_set_count(checks[j]);
+            if (both < work && both < lowest) {
+                both += STALL_PENALTY * blrc_set_count(unknown_after(code, unknown, checks[j]));
+                work = both < work ? both : work;
+            }
+        }
+        if (work < lowest) {
+            lowest = work;
+            best = i;
+        }
+    }
+    return best;
+}
+
+/* Solving for one point is enough: it usually lets repair by lines go on, with this as a source. */
+static bool step_by_elimination(struct planner *planner, struct blrc_set targets)
+{
+    struct blrc_set checks[BLRC_MAX_POINTS];
+    unsigned count = find_checks(planner, targets, checks);
+
+    if (count == 0)
+        return false;
+
+    unsigned best = planner->aim == BLRC_FEW_XORS ? most_fruitful_check(planner, checks, count)
+                                                  : cheapest_check(planner, checks, count);
+    add_step(planner, checks[best], BLRC_NO_LINE);
+    return true;
 }
 
 static void drop_needless_steps(struct planner *planner)
@@ -193,12 +279,13 @@ static void plan_greedily(struct planner *planner)
 {
     for (;;) {
         struct blrc_set pending = blrc_set_and(planner->unknown, planner->request->wanted);
+        struct blrc_set targets = planner->aim == BLRC_NO_DETOURS ? pending : planner->unknown;
 
         if (blrc_set_empty(pending))
             break;
         if (!step_by_line(planner, pending) &&
-            !step_by_line(planner, blrc_set_minus(planner->unknown, pending)) &&
-            !step_by_elimination(planner))
+            !step_by_line(planner, blrc_set_minus(targets, pending)) &&
+            !step_by_elimination(planner, targets))
             break;
     }
     drop_needless_steps(planner);
@@ -300,19 +387,21 @@ static void search_for_fewer_reads(struct planner *planner)
 }
 
 void blrc_choose_steps(const struct blrc_code *code, const struct blrc_request *request,
-                       struct blrc_steps *steps)
+                       enum blrc_aim aim, struct blrc_steps *steps)
 {
     struct blrc_set lost =
         blrc_set_and(blrc_set_or(request->missing, request->wanted), code->points);
     struct planner planner = {
         .code = code,
         .request = request,
+        .aim = aim,
         .lost = lost,
         .unknown = lost,
         .paid = blrc_set_or(lost, request->in_hand),
         .steps = steps,
     };
 
+    steps->chained = false;
     steps->count = 0;
     plan_greedily(&planner);
     if (steps->count > 1)
@@ -328,7 +417,7 @@ int blrc_plan_repair(const struct blrc_code *code, const struct blrc_request *re
         return -EINVAL;
     if (code->survives > 0)
         return blrc_plan_array_repair(code, request, plan);
-    blrc_choose_steps(code, request, &steps);
+    blrc_choose_steps(code, request, BLRC_FEW_READS, &steps);
     return blrc_plan_from_steps(&steps, request->wanted, (struct blrc_set){0}, plan);
 }
 

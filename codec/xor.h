@@ -13,11 +13,12 @@ struct blrc_sum {
 
 struct blrc_kernel {
     const char *name;
+    size_t block; /* the bytes of a symbol that it holds in registers: a power of two */
     bool (*supported)(void);
 
-    /* Computes the sum from `offset` for as long as its steps fit before `end`. Returns how far. */
-    size_t (*run)(const struct blrc_sum *sum, unsigned char *const symbols[], size_t offset,
-                  size_t end);
+    /* Takes each block from `offset` to `end` through all the sums. */
+    void (*run)(const struct blrc_sum *sums, size_t count, unsigned char *const symbols[],
+                size_t offset, size_t end);
 };
 
 /* The kernels that this processor can run, fastest first and plain C last; then NULL. */
@@ -25,9 +26,12 @@ const struct blrc_kernel *blrc_kernel(size_t index);
 
 /*
  * Takes a tile of each symbol through all the sums before it moves on, so that each byte comes from
- * memory once, however many sums use it.
+ * memory once, however many sums use it. No two sums may have the same target.
+ *
+ * With `chained` it takes only a block at a time, and a sum whose first source is the target of the
+ * sum before finds that in registers. That saves loads, but suits the memory's prefetcher less.
  */
 void blrc_kernel_run(const struct blrc_kernel *kernel, const struct blrc_sum *sums, size_t count,
-                     unsigned char *const symbols[], size_t length);
+                     bool chained, unsigned char *const symbols[], size_t length);
 
 #endif

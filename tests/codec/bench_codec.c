@@ -1,11 +1,16 @@
 /*
  * libblrc beside ISA-L's Reed-Solomon of the same n and k, on the same buffers, as JSON.
  *
- *     make bench-codec                      every code of the catalogue, with 64 KiB symbols
+ *     make bench-codec                      the catalogue with 64 KiB symbols, then array codes
  *     tests/codec/bench_codec [-s BYTES] [NAME...]
+ *     tests/codec/bench_codec -a [DISKS/SURVIVES...]
  *
  * Encoding is measured in data bytes, and the repair of one symbol in bytes rebuilt. Plans and
  * tables are made beforehand. The rounds of the two alternate, and each result is verified.
+ *
+ * An array code is set beside the Reed-Solomon code for the same disks, which has a symbol for each
+ * column. It encodes with each rotation of its parity in turn: on columns as the filesystem has
+ * them, and on columns so short that the stripe stays in the second level of cache.
  */
 #include "algebra.h"
 #include "analysis.h"
@@ -20,6 +25,11 @@
 /* Symbols a power of two apart would fight for the same cache sets, which slows ISA-L too. */
 #define STAGGER 320
 
+/* The filesystem's column is up to 64 cells, and each point is one band of it. */
+#define CELL_BYTES 4112
+#define COLUMN_CELLS 64
+#define CACHED_COLUMN_BYTES 16384
+
 #define ROUNDS 15
 #define ROUND_SECONDS 0.004
 
@@ -30,6 +40,7 @@ struct job {
     int k;
     int outputs;
     unsigned char *tables;
+    const struct job *next; /* runs after this one */
 };
 
 static void require(bool condition, const char *what)
@@ -42,11 +53,13 @@ static void require(bool condition, const char *what)
 
 static void run(const struct job *job)
 {
-    if (job->plan != NULL)
-        blrc_plan_run(job->plan, job->symbols, job->size);
-    else
-        ec_encode_data((int)job->size, job->k, job->outputs, job->tables, job->symbols,
-                       job->symbols + job->k);
+    for (; job != NULL; job = job->next) {
+        if (job->plan != NULL)
+            blrc_plan_run(job->plan, job->symbols, job->size);
+        else
+            ec_encode_data((int)job->size, job->k, job->outputs, job->tables, job->symbols,
+                           job->symbols + job->k);
+    }
 }
 
 /* The thread's own time, so that other load on the machine counts for less. */
@@ -143,8 +156,8 @@ static void bench(const char *name, unsigned char *symbols[], size_t size)
                 blrc_plan_repair(code, &request, &repair.plan) == 0,
             "out of memory");
 
-    struct job isal_encode = {size, symbols, NULL, k, n - k, encode_tables};
-    struct job isal_repair = {size, symbols + 1, NULL, k, 1, repair_tables};
+    struct job isal_encode = {size, symbols, NULL, k, n - k, encode_tables, NULL};
+    struct job isal_repair = {size, symbols + 1, NULL, k, 1, repair_tables, NULL};
     make_isal_tables(n, k, encode_tables, repair_tables);
 
     printf("  {\"name\": \"%s\", \"n\": %d, \"k\": %d", name, n, k);
@@ -159,35 +172,140 @@ static void bench(const char *name, unsigned char *symbols[], size_t size)
     blrc_code_free(code);
 }
 
-int main(int argc, char *argv[])
+static void fill(unsigned char *bytes, size_t size)
 {
-    bool sized = argc > 2 && strcmp(argv[1], "-s") == 0;
-    size_t size = sized ? strtoul(argv[2], NULL, 10) : 65536;
-    size_t stride = size + STAGGER;
-    char **names = argv + (sized ? 3 : 1);
-    unsigned char *symbols[BLRC_MAX_POINTS + 1];
-    uint64_t random = 0;
+    uint64_t random = size;
 
-    require(size > 0 && size % 64 == 0 && size <= 1 << 24,
-            "-s takes a multiple of 64, up to 16 MiB");
+    for (size_t byte = 0; byte < size; byte++)
+        bytes[byte] = (unsigned char)blrc_random(&random);
+}
+
+static void require_codeword(const struct blrc_code *code, const struct job *job)
+{
+    for (size_t line = 0; line < blrc_code_line_count(code); line++) {
+        struct blrc_set points = blrc_code_line(code, line);
+
+        for (size_t byte = 0; byte < job->size; byte += 61) {
+            unsigned char total = 0;
+
+            BLRC_EACH (point, points)
+                total ^= job->symbols[point][byte];
+            require(total == 0, "a line does not XOR to zero");
+        }
+    }
+}
+
+static void compare_arrays(const char *work, const struct blrc_code *code, size_t size)
+{
+    unsigned char encode_tables[32 * BLRC_MAX_POINTS * 3];
+    unsigned char repair_tables[32 * BLRC_MAX_POINTS];
+    unsigned char *symbols[BLRC_MAX_POINTS];
+    unsigned char *rotated[2 * BLRC_MAX_POINTS];
+    struct job ours[BLRC_MAX_POINTS] = {0};
+    struct job theirs[BLRC_MAX_POINTS] = {0};
+    unsigned columns = blrc_code_columns(code);
+    unsigned depth = blrc_code_depth(code);
+    int parity = (int)blrc_code_survives(code);
+    int k = (int)columns - parity;
+    size_t stride = (depth * size + 63) / 64 * 64 + STAGGER;
+    unsigned char *stripe = aligned_alloc(64, columns * stride);
+
+    require(stripe != NULL, "out of memory");
+    fill(stripe, columns * stride);
+    make_isal_tables((int)columns, k, encode_tables, repair_tables);
+    for (unsigned point = 0; point < columns * depth; point++)
+        symbols[point] = stripe + point / depth * stride + point % depth * size;
+    for (unsigned i = 0; i < columns; i++) {
+        rotated[i] = rotated[columns + i] = stripe + i * stride;
+        ours[i] = (struct job){.size = size, .symbols = symbols};
+        theirs[i] = (struct job){depth * size, rotated + i, NULL, k, parity, encode_tables, NULL};
+        require(blrc_plan_encode(code, blrc_information_set(code, i), &ours[i].plan) == 0,
+                "out of memory");
+        run(&ours[i]);
+        require_codeword(code, &ours[i]);
+        if (i > 0) {
+            ours[i - 1].next = &ours[i];
+            theirs[i - 1].next = &theirs[i];
+        }
+    }
+
+    compare(work, ours, theirs, (size_t)columns * blrc_code_dimension(code) * size);
+    for (unsigned i = 0; i < columns; i++)
+        blrc_plan_free(ours[i].plan);
+    free(stripe);
+}
+
+static void bench_array(const char *shape)
+{
+    struct blrc_code *code;
+    char *rest;
+    unsigned columns = (unsigned)strtoul(shape, &rest, 10);
+    unsigned survives = *rest == '/' ? (unsigned)strtoul(rest + 1, NULL, 10) : 0;
+
+    require(blrc_code_array(columns, survives, &code, NULL) == 0, "no such array code; try 6/2");
+    size_t depth = blrc_code_depth(code);
+
+    printf("  {\"name\": \"%s\", \"disks\": %u, \"survives\": %u",
+           blrc_array_name(columns, survives), columns, survives);
+    compare_arrays("encode", code, COLUMN_CELLS / depth * CELL_BYTES);
+    compare_arrays("encode_in_cache", code, CACHED_COLUMN_BYTES / depth / 64 * 64);
+    printf("}");
+    blrc_code_free(code);
+}
+
+static void bench_arrays(char *const shapes[])
+{
+    static char *const usual[] = {"2/1",  "3/1", "6/1", "12/1", "4/2",  "6/2",  "8/2", "12/2",
+                                  "16/2", "4/3", "6/3", "8/3",  "10/3", "12/3", NULL};
+
+    if (shapes[0] == NULL)
+        shapes = usual;
+    printf(", \"arrays\": [\n");
+    for (size_t i = 0; shapes[i] != NULL; i++) {
+        printf("%s", i > 0 ? ",\n" : "");
+        bench_array(shapes[i]);
+    }
+    printf("\n]");
+}
+
+static void bench_geometries(char *const names[], size_t size)
+{
+    size_t stride = size + STAGGER;
+    unsigned char *symbols[BLRC_MAX_POINTS + 1];
     unsigned char *stripe = aligned_alloc(64, (BLRC_MAX_POINTS + 1) * stride);
+
     require(stripe != NULL, "out of memory");
     for (size_t point = 0; point <= BLRC_MAX_POINTS; point++)
         symbols[point] = stripe + point * stride;
 
-    printf("{\"symbol_bytes\": %zu, \"kernel\": \"%s\", \"codes\": [\n", size,
-           blrc_kernel(0)->name);
+    printf(", \"symbol_bytes\": %zu, \"codes\": [\n", size);
     for (size_t i = 0;; i++) {
         const char *name = names[0] != NULL ? names[i] : blrc_catalogue(i);
 
         if (name == NULL)
             break;
-        for (size_t byte = 0; byte < BLRC_MAX_POINTS * stride; byte++)
-            stripe[byte] = (unsigned char)blrc_random(&random);
+        fill(stripe, BLRC_MAX_POINTS * stride);
         printf("%s", i > 0 ? ",\n" : "");
         bench(name, symbols, size);
     }
-    printf("\n]}\n");
+    printf("\n]");
     free(stripe);
+}
+
+int main(int argc, char *argv[])
+{
+    bool arrays = argc > 1 && strcmp(argv[1], "-a") == 0;
+    bool sized = argc > 2 && strcmp(argv[1], "-s") == 0;
+    size_t size = sized ? strtoul(argv[2], NULL, 10) : 65536;
+    char **names = argv + 1 + arrays + 2 * sized;
+
+    require(size > 0 && size % 64 == 0 && size <= 1 << 24,
+            "-s takes a multiple of 64, up to 16 MiB");
+    printf("{\"kernel\": \"%s\"", blrc_kernel(0)->name);
+    if (!arrays)
+        bench_geometries(names, size);
+    if (arrays || argc == 1)
+        bench_arrays(names);
+    printf("}\n");
     return 0;
 }

@@ -5,13 +5,14 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define SYMBOLS 12
+#define SYMBOLS 14
 #define GUARD 64
 
 /* A chain that reuses its results, with a copy and a sum of nothing among them. */
 static const struct blrc_sum sums[] = {
     {7, 3, {0, 1, 2}}, {8, 7, {0, 1, 2, 3, 4, 5, 6}}, {9, 1, {8}},
-    {10, 0, {0}},      {11, 4, {3, 7, 9, 10}},
+    {10, 0, {0}},      {11, 4, {10, 3, 7, 9}},        {12, 2, {11, 8}},
+    {13, 0, {12}},
 };
 
 static void run_bytewise(unsigned char *const symbols[], size_t length)
@@ -48,9 +49,13 @@ static void check_kernel(const struct blrc_kernel *kernel, size_t length, uint64
         reference[i] = expected + offset;
     }
 
-    blrc_kernel_run(kernel, sums, COUNT_OF(sums), symbols, length);
     run_bytewise(reference, length);
-    assert_memory_equal(actual, expected, SYMBOLS * stride);
+    for (int chained = 0; chained <= 1; chained++) {
+        for (size_t i = 0; i < COUNT_OF(sums); i++)
+            memset(symbols[sums[i].target], 0xa5, length);
+        blrc_kernel_run(kernel, sums, COUNT_OF(sums), chained, symbols, length);
+        assert_memory_equal(actual, expected, SYMBOLS * stride);
+    }
     free(actual);
 }
 
