@@ -4,6 +4,7 @@
 #include "control/message.h"
 #include "control/places.h"
 #include "control/post.h"
+#include "volume/volume.h"
 
 #include <poll.h>
 #include <pthread.h>

@@ -2,7 +2,7 @@
 #include "control/request.h"
 
 #include "base/text.h"
-#include "volume/health/errors.h"
+#include "volume/health/health.h"
 #include "volume/scrub/scrub.h"
 
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* Requests about extended attributes. */
 #include "fuse/handlers.h"
 
-#include "volume/tree/acl.h"
+#include "volume/tree/tree.h"
 
 #include <errno.h>
 #include <stdlib.h>

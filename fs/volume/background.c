@@ -3,18 +3,16 @@
  * watching the nodes, committing, and the work of healing and tidying.
  */
 #include "base/memory.h"
-#include "volume/core/core.h"
-#include "volume/health/errors.h"
+#include "volume/admin/admin.h"
+#include "volume/commit/commit.h"
+#include "volume/health/health.h"
+#include "volume/internal.h"
 
 #include <signal.h>
 #include <stdlib.h>
 
-#define TICK (200 * MILLISECOND)
 #define TRIM_TIME (3 * SECOND)
 #define PROBE_INTERVAL (500 * MILLISECOND)
-
-/* Users count as waiting for this long after a read or write. */
-#define FOREGROUND_TIME (100 * MILLISECOND)
 
 struct chore {
     struct volume *volume;
@@ -27,77 +25,10 @@ struct background {
     pthread_cond_t stop;
     struct chore chores[3];
     size_t running;
-    atomic_bool started;
 
     /* The watcher's own. */
     uint64_t probe_at, judge_at, trimmed_after;
 };
-
-static struct timespec after(clockid_t clock, uint64_t nanoseconds)
-{
-    struct timespec now = {0};
-    clock_gettime(clock, &now);
-    nanoseconds += (uint64_t)now.tv_nsec;
-    return (struct timespec){now.tv_sec + (time_t)(nanoseconds / SECOND),
-                             (long)(nanoseconds % SECOND)};
-}
-
-bool volume_rest(struct volume *volume, uint64_t until, const struct observer *observer,
-                 const struct progress *progress)
-{
-    const struct environment *environment = volume->environment;
-    for (;;) {
-        bool go_on = observer ? !observer->report || observer->report(observer->context, progress)
-                              : volume->insisting == 0;
-        if (volume->stopping || !go_on)
-            return false;
-        uint64_t now = volume_now(volume);
-        if (now >= until)
-            return true;
-        environment->sleep(environment->context, smaller(until - now, TICK));
-    }
-}
-
-bool volume_pace(struct volume *volume, uint64_t *started, uint64_t written,
-                 const struct observer *observer, const struct progress *progress)
-{
-    volume_lock(volume);
-    uint64_t now = volume_now(volume);
-    bool yield = now - volume->touched_at < FOREGROUND_TIME && !volume->writes_held;
-    uint64_t rate = volume->writes_held ? 0 : volume->options.heal_rate;
-    volume_unlock(volume);
-    uint64_t length = larger(rate ? written * SECOND / rate : 0, yield ? 2 * (now - *started) : 0);
-    bool go_on = volume_rest(volume, *started + length, observer, progress);
-    *started = volume_now(volume);
-    return go_on;
-}
-
-void volume_probe_nodes(struct volume *volume)
-{
-    pool_probe(volume->pool);
-    pool_measure(volume->pool, 0);
-    pthread_mutex_lock(&volume->keeper);
-    store_inspect(volume->store);
-    pthread_mutex_unlock(&volume->keeper);
-}
-
-bool volume_try_work(struct volume *volume)
-{
-    struct timespec deadline = after(CLOCK_REALTIME, 2 * TICK);
-    volume->queueing++;
-    bool taken = pthread_mutex_timedlock(&volume->work, &deadline) == 0;
-    volume->queueing--;
-    return taken;
-}
-
-void volume_take_work(struct volume *volume)
-{
-    volume->queueing++;
-    volume->insisting++;
-    pthread_mutex_lock(&volume->work);
-    volume->insisting--;
-    volume->queueing--;
-}
 
 static void judge_state(struct volume *volume)
 {
@@ -154,19 +85,6 @@ static bool keep_step(struct volume *volume)
     return committer_step(volume);
 }
 
-/*
- * Debts are only known once the survey is through, and they decide whether a blank node may be
- * rebuilt. Safety comes before tidiness.
- */
-bool volume_work_step(struct volume *volume, const struct observer *observer)
-{
-    bool heal = volume->options.heal;
-    if (survey_step(volume) || members_step(volume, heal) > 0)
-        return true;
-    bool healing = heal && heal_step(volume);
-    return reclaim_step(volume) || healing || reshape_step(volume, observer) || tidy_step(volume);
-}
-
 static bool work_step(struct volume *volume)
 {
     /* A mutex is not fair, and this thread would take it again and again. */
@@ -207,7 +125,7 @@ static void *run_chore(void *argument)
     while (!volume->stopping) {
         if (chore->step(volume))
             continue;
-        struct timespec deadline = after(CLOCK_MONOTONIC, TICK);
+        struct timespec deadline = time_after(CLOCK_MONOTONIC, TICK);
         pthread_mutex_lock(&background->lock);
         if (!volume->stopping)
             pthread_cond_clockwait(&background->stop, &background->lock, CLOCK_MONOTONIC,
@@ -230,14 +148,9 @@ int volume_start(struct volume *volume)
         error = pthread_create(&chore->thread, NULL, run_chore, chore);
         background->running += !error;
     }
-    background->started = !error;
+    volume->started = !error;
     int restored = pthread_sigmask(SIG_SETMASK, &before, NULL);
     return error ? -error : -restored;
-}
-
-bool volume_is_started(const struct volume *volume)
-{
-    return volume->background->started;
 }
 
 void background_close(struct volume *volume)

@@ -1,8 +1,10 @@
 #include "base/text.h"
-#include "catalog/debts.h"
-#include "catalog/layouts.h"
-#include "volume/core/core.h"
+#include "volume/admission/admission.h"
+#include "volume/internal.h"
+#include "volume/inventory/inventory.h"
+#include "volume/migration/migration.h"
 #include "volume/scrub/scrub.h"
+#include "volume/tree/tree.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -10,105 +12,81 @@
 /* Less loose data than this takes less room in the catalog than it would in shards of its own. */
 #define LOOSE_LEFT_AT_CLOSE (64 * KIB)
 
-void volume_lock(struct volume *volume)
-{
-    if (pthread_mutex_trylock(&volume->lock) == 0)
-        return;
-    volume->waiting++;
-    pthread_mutex_lock(&volume->lock);
-    volume->waiting--;
-}
-
-void volume_unlock(struct volume *volume)
-{
-    pthread_mutex_unlock(&volume->lock);
-}
-
-struct catalog *volume_catalog(struct volume *volume)
-{
-    return volume->catalog;
-}
-
-struct timespec volume_time(struct volume *volume)
-{
-    return volume->environment->wall_clock(volume->environment->context);
-}
-
-uint64_t volume_now(const struct volume *volume)
-{
-    return environment_now(volume->environment);
-}
-
-bool volume_is_writable(const struct volume *volume)
-{
-    return volume->options.access == VOLUME_WRITE || volume->options.access == VOLUME_FORCE;
-}
-
-struct node_set volume_online(const struct volume *volume)
-{
-    return store_trusted(volume->store);
-}
-
-int volume_need_majority(struct volume *volume, struct problem *problem)
-{
-    if (volume_is_writable(volume))
-        return store_writable(volume->store, problem) ? 0 : -EROFS;
-    problem_set(problem, -EROFS, "%s is open for reading only", SHOWN(pool_path(volume->pool)));
-    problem_advise(problem, "Unmount it, or mount it writable, and try again.");
-    return -EROFS;
-}
-
-struct node_name volume_node_name(const struct volume *volume, unsigned slot)
-{
-    struct node_report report;
-    struct node_name name;
-    pool_report(volume->pool, slot, &report);
-    memcpy(name.text, report.name, sizeof name.text);
-    return name;
-}
+/* A volume and the state of its folders, in one allocation. */
+struct parts {
+    struct volume volume;
+    struct debts debts;
+    struct objects objects;
+    struct layouts layouts;
+    struct files files;
+    struct commits commits;
+    struct reclaim reclaim;
+    struct compaction compaction;
+    struct allowance allowance;
+    struct tree_state tree;
+    struct inventory inventory;
+    struct healing healing;
+    struct lost_nodes lost_nodes;
+    struct migration migration;
+    struct progress scrubbing;
+};
 
 static struct volume *volume_new(const struct environment *environment,
-                                 const struct volume_options *options)
+                                 const struct volume_options *options, struct pool *pool)
 {
-    struct volume *volume = malloc(sizeof *volume);
-    if (!volume)
+    struct parts *parts = malloc(sizeof *parts);
+    if (!parts)
         return NULL;
-    *volume = (struct volume){
+    *parts = (struct parts){
+        .debts.healing_wanted = true, .files.orphan_hints = 1, .migration.due = true};
+    TAILQ_INIT(&parts->files.buffered);
+    parts->volume = (struct volume){
         .environment = environment,
         .options = *options,
-        .alerts.lock = PTHREAD_MUTEX_INITIALIZER,
+        .pool = pool,
         .listening = PTHREAD_MUTEX_INITIALIZER,
         .work = PTHREAD_MUTEX_INITIALIZER,
         .keeper = PTHREAD_MUTEX_INITIALIZER,
         .flow = PTHREAD_MUTEX_INITIALIZER,
         .lock = PTHREAD_MUTEX_INITIALIZER,
-        .orphans_due = true,
-        .healing_wanted = true,
+        .debts = &parts->debts,
+        .objects = &parts->objects,
+        .layouts = &parts->layouts,
+        .files = &parts->files,
+        .commits = &parts->commits,
+        .reclaim = &parts->reclaim,
+        .compaction = &parts->compaction,
+        .allowance = &parts->allowance,
+        .tree = &parts->tree,
+        .inventory = &parts->inventory,
+        .healing = &parts->healing,
+        .lost_nodes = &parts->lost_nodes,
+        .migration = &parts->migration,
+        .scrubbing = &parts->scrubbing,
+        .alerts.lock = PTHREAD_MUTEX_INITIALIZER,
         .busy_at = environment_now(environment),
     };
-    volume->options.pack_size = smaller(options->pack_size, MAX_PACK_SIZE);
-    TAILQ_INIT(&volume->buffered_files);
-    return volume;
+    parts->volume.options.pack_size = smaller(options->pack_size, MAX_PACK_SIZE);
+    return &parts->volume;
 }
 
 /* Frees all but the pool. */
 static void volume_free(struct volume *volume)
 {
     background_close(volume);
-    while (volume->outputs.count > 0)
-        output_close(volume, 0);
+    objects_clear(volume);
     inode_free_all(volume);
     catalog_close(volume->catalog);
     if (volume->store)
         store_close(volume->store);
     shards_close(&volume->shards);
-    table_clear(&volume->pins);
-    table_clear(&volume->verdicts);
-    table_clear(&volume->adaptations);
-    free(volume->outputs.items);
+
+    table_clear(&volume->layouts->allowed);
+    table_clear(&volume->layouts->adaptations);
+    table_clear(&volume->reclaim->bad_orphans);
     free(volume->undo.items);
     free(volume->alerts.raised.items);
-    free(volume->healing.queue.items);
+    free(volume->healing->queue.items);
     free(volume);
 }
 
@@ -148,22 +126,11 @@ static int furnish(struct volume *volume, const struct volume_plan *plan, struct
     const struct coding *coding = NULL;
     int error = catalog_provide_coding(volume->catalog, plan->code_name, plan->code, &coding);
     if (!error)
-        error = transaction_begin(volume);
-    if (!error)
-        error = transaction_end(volume, tree_plant(volume, plan->uid, plan->gid));
+        error = TRANSACT(volume, tree_plant(volume, plan->uid, plan->gid));
     if (error)
         return catalog_problem(volume, error, problem);
     error = reshape_to(volume, coding, problem);
-    return error ? error : volume_commit(volume, problem);
-}
-
-int volume_check_code(const struct blrc_code *code, struct problem *problem)
-{
-    if (blrc_code_dimension(code) >= 2)
-        return 0;
-    problem_set(problem, -EINVAL, "the code keeps fewer than 2 data symbols in a stripe");
-    problem_advise(problem, "To choose another: lrcfs codes");
-    return -EINVAL;
+    return error ? error : commit_now(volume, problem);
 }
 
 static int out_of_memory(struct problem *problem)
@@ -181,12 +148,12 @@ int volume_create(const struct environment *environment, const char *path,
     if (error)
         return error;
     struct volume *volume =
-        volume_new(environment, &(struct volume_options){.access = VOLUME_WRITE});
+        volume_new(environment, &(struct volume_options){.access = VOLUME_WRITE}, pool);
     if (!volume) {
         pool_undo_create(pool);
         return out_of_memory(problem);
     }
-    volume->pool = pool;
+
     error = open_catalog(volume, STORE_CREATE, problem);
     if (!error)
         error = furnish(volume, plan, problem);
@@ -202,22 +169,24 @@ int volume_create(const struct environment *environment, const char *path,
 
 static int load_hints(struct volume *volume)
 {
-    uint64_t number;
-    int error = catalog_next_debtor(volume->catalog, 0, &number);
-    volume->has_debts = !error;
-    if (error && error != -ENOENT)
-        return error;
-    return catalog_inline_bytes(volume->catalog, &volume->loose_bytes);
+    uint64_t inline_bytes = 0;
+    int error = debts_next(volume, &(uint64_t){0});
+    if (!error || error == -ENOENT)
+        error = catalog_inline_bytes(volume->catalog, &inline_bytes);
+    room_count_pending(volume, 0, (int64_t)inline_bytes);
+    return error;
 }
 
 static int load(struct volume *volume)
 {
     struct roster roster = {0};
     int error = pool_roster(volume->pool, &roster);
-    volume->hollow = node_set_minus(roster_members(&roster), roster_voters(&roster));
+
     /* Only a node that comes later is in doubt until it is listed, or every mount would be. */
     for (unsigned slot = 0; slot < roster.slots; slot++)
-        volume->listed[slot] = pool_generation(volume->pool, slot);
+        debts_mark_listed(volume, slot, pool_generation(volume->pool, slot));
+    EACH_NODE (slot, node_set_minus(roster_members(&roster), roster_voters(&roster)))
+        debts_mark_unlisted(volume, slot);
     if (!error)
         error = placement_load(volume, &roster);
     roster_clear(&roster);
@@ -256,12 +225,12 @@ int volume_open(const struct environment *environment, const char *path,
     int error = pool_open(environment, path, &pool_options, &pool, problem);
     if (error)
         return error;
-    struct volume *opened = volume_new(environment, options);
+    struct volume *opened = volume_new(environment, options, pool);
     if (!opened) {
         pool_close(pool);
         return out_of_memory(problem);
     }
-    opened->pool = pool;
+
     error = open_catalog(opened, modes[options->access].store, problem);
     if (!error) {
         error = load(opened);
@@ -288,9 +257,9 @@ static void tidy_up(struct volume *volume)
             continue;
     for (bool more = true; more && !catalog_vacuum(volume->catalog, &more) && more;) {
         change_count(volume);
-        more = volume_commit(volume, NULL) == 0;
+        more = commit_now(volume, NULL) == 0;
     }
-    if (volume_commit(volume, NULL) == 0)
+    if (commit_now(volume, NULL) == 0)
         trim_catalog(volume);
 }
 
@@ -303,10 +272,10 @@ int volume_close(struct volume *volume, struct problem *problem)
         /* Files that were deleted need not be flushed, and may be what a commit is stuck on. */
         while (reclaim_step(volume))
             continue;
-        for (size_t i = 0; i < volume->outputs.count; i++)
-            output_retire(volume, volume->outputs.items[i]);
-        error = volume_commit(volume, problem);
-        while (!error && volume->outputs.count > 0)
+        for (size_t i = 0; i < volume->objects->open.count; i++)
+            output_retire(volume, volume->objects->open.items[i]);
+        error = commit_now(volume, problem);
+        while (!error && volume->objects->open.count > 0)
             output_close(volume, 0);
         if (!error)
             tidy_up(volume);
@@ -319,53 +288,13 @@ int volume_close(struct volume *volume, struct problem *problem)
     return error;
 }
 
-/* A file that the other history lacks gives errors from now on. */
-static int take_over_files(struct volume *volume, const struct table *files)
-{
-    for (size_t i = 0; i < files->capacity; i++) {
-        if (!files->slots[i].key)
-            continue;
-        const struct file *former = files->slots[i].pointer;
-        struct file *file;
-        int error = file_acquire(volume, former->inode.number, &file);
-        if (error == -ENOMEM)
-            return error;
-        if (!error)
-            file->opens = former->opens;
-    }
-    return 0;
-}
-
-/* A commit that only a minority had may be undone, but the kernel knows its inode numbers. */
-static int retire_numbers(struct volume *volume, const struct table *lookups)
-{
-    uint64_t last = 0, highest = 0;
-    for (size_t i = 0; i < lookups->capacity; i++)
-        highest = larger(highest, lookups->slots[i].key);
-    int error = catalog_get(volume->catalog, SETTING_LAST_INODE, &last);
-    if (error || highest <= last)
-        return error;
-    error = transaction_begin(volume);
-    return error
-               ? error
-               : transaction_end(volume, catalog_set(volume->catalog, SETTING_LAST_INODE, highest));
-}
-
 static int take_over(struct volume *volume, struct volume *former, struct problem *problem)
 {
     struct id ours = pool_volume_id(volume->pool), theirs = pool_volume_id(former->pool);
     if (!id_equal(&ours, &theirs))
         return problem_set(problem, -EXDEV, "%s is another volume now",
                            SHOWN(pool_path(volume->pool)));
-    volume_lock(former);
-    int error = take_over_files(volume, &former->files);
-    if (!error && volume_is_writable(volume))
-        error = retire_numbers(volume, &former->lookups);
-    if (!error) {
-        volume->lookups = former->lookups;
-        former->lookups = (struct table){0};
-    }
-    volume_unlock(former);
+    int error = LOCKED(former, files_take_over(volume, former));
     return error ? catalog_problem(volume, error, problem) : 0;
 }
 
@@ -409,7 +338,7 @@ bool volume_has_majority(struct volume *volume)
 int volume_held_inodes(struct volume *volume, uint64_t **numbers, size_t *count)
 {
     volume_lock(volume);
-    const struct table *lookups = &volume->lookups;
+    const struct table *lookups = &volume->files->lookups;
     *numbers = calloc(lookups->capacity + 1, sizeof **numbers);
     *count = 0;
     for (size_t i = 0; *numbers && i < lookups->capacity; i++)
@@ -417,4 +346,14 @@ int volume_held_inodes(struct volume *volume, uint64_t **numbers, size_t *count)
             (*numbers)[(*count)++] = lookups->slots[i].key;
     volume_unlock(volume);
     return *numbers ? 0 : -ENOMEM;
+}
+
+int volume_commit(struct volume *volume, struct problem *problem)
+{
+    return commit_now(volume, problem);
+}
+
+int volume_space(struct volume *volume, struct volume_space *space)
+{
+    return room_measure(volume, space);
 }

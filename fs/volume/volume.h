@@ -1,19 +1,14 @@
 /*
  * A volume: files and directories, kept on a pool of nodes. This header has its life cycle. See
- * tree.h for names and attributes, data.h for the contents of files, and admin.h for the operator.
+ * tree/tree.h for names and attributes, data/data.h for the contents of files, and admin/admin.h,
+ * scrub/scrub.h and health/health.h for the operator. The other folders serve these.
  *
  * Every function of these headers is thread-safe, and returns 0 or a negative errno.
  */
 #ifndef LRCFS_VOLUME_VOLUME_H
 #define LRCFS_VOLUME_VOLUME_H
 
-#include "object/object.h"
-
-#define DEFAULT_PACK_SIZE MIB
-#define DEFAULT_SPARE_DELAY (600 * SECOND)
-#define MAX_PACK_SIZE (16 * MIB)
-
-struct volume;
+#include "volume/types/types.h"
 
 struct volume_plan {
     const struct blrc_code *code;
@@ -26,41 +21,6 @@ struct volume_plan {
 /* Makes a volume, or leaves everything as it was. */
 int volume_create(const struct environment *environment, const char *path,
                   const struct volume_plan *plan, struct problem *problem);
-
-enum volume_access {
-    VOLUME_PEEK,  /* no lock and no write, for rescue */
-    VOLUME_READ,  /* a shared lock and no write */
-    VOLUME_WRITE, /* -EROFS without a majority of the nodes */
-    VOLUME_FORCE, /* a minority becomes the volume */
-};
-
-enum volume_state {
-    VOLUME_HEALTHY,
-    VOLUME_DEGRADED,
-    VOLUME_DAMAGED
-};
-
-/* "healthy", "degraded" or "damaged". */
-const char *volume_state_name(enum volume_state state);
-
-struct volume_options {
-    enum volume_access access;
-    const char *purpose; /* this and the next three as in struct pool_options */
-    uint64_t lock_wait, node_wait, deadline;
-    uint64_t pack_size;   /* a file of this size or more gets objects of its own */
-    bool heal;            /* repair without being asked */
-    uint64_t heal_rate;   /* bytes written per second by healing; 0 for no cap */
-    uint64_t spare_delay; /* how long a node is away before a spare takes over; 0 for the default */
-    unsigned step_extents; /* that work may touch before it lets others in; 0 for the default */
-    /* Why a volume that was wanted for writing is only read, or NULL. It is then not healthy. */
-    const struct problem *refusal;
-    /* Called from a background thread when the state changes. May be NULL. */
-    void (*state_changed)(void *context, enum volume_state before, enum volume_state now);
-    /* The same when nodes have had new errors, with their names between spaces. May be NULL. */
-    void (*errors_found)(void *context, enum volume_state now, const char *nodes);
-    void *context;
-    enum volume_state known_state; /* the last that `state_changed` was told of */
-};
 
 int volume_open(const struct environment *environment, const char *path,
                 const struct volume_options *options, struct volume **volume,
@@ -96,11 +56,6 @@ int volume_commit(struct volume *volume, struct problem *problem);
  * running. An error means that changes since the last commit were lost.
  */
 int volume_close(struct volume *volume, struct problem *problem);
-
-struct volume_space {
-    uint64_t used; /* what the objects hold, before coding */
-    uint64_t free; /* how much more file data fits */
-};
 
 int volume_space(struct volume *volume, struct volume_space *space);
 

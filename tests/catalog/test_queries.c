@@ -6,6 +6,7 @@
 #include "volume/data/data.h"
 #include "volume/files/files.h"
 #include "volume/tree/tree.h"
+#include "volume/volume.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

@@ -4,7 +4,7 @@
 #include "base/paths.h"
 #include "cli/mount/internal.h"
 #include "fuse/options.h"
-#include "volume/tree/acl.h"
+#include "volume/tree/internal.h"
 
 #include <fuse_opt.h>
 #include <string.h>

@@ -1,6 +1,8 @@
 /* Making, opening, committing and losing the volume. */
 #include "run.h"
 
+#include "volume/volume.h"
+
 #include <inttypes.h>
 #include <string.h>
 

@@ -1,6 +1,7 @@
 #include "run.h"
 
 #include "base/paths.h"
+#include "volume/volume.h"
 
 #include <inttypes.h>
 #include <stdarg.h>

@@ -1,5 +1,7 @@
 #include "fixture.h"
 
+#include "volume/volume.h"
+
 #include <stdio.h>
 #include <stdlib.h>
 

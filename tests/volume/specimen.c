@@ -1,9 +1,11 @@
 #include "specimen.h"
 
+#include "volume/admin/admin.h"
 #include "volume/data/data.h"
 #include "volume/health/health.h"
 #include "volume/scrub/scrub.h"
 #include "volume/tree/tree.h"
+#include "volume/volume.h"
 
 #include <fcntl.h>
 #include <linux/limits.h>

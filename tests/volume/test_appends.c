@@ -4,6 +4,7 @@
 #include "volume/core/core.h"
 #include "volume/data/data.h"
 #include "volume/tree/tree.h"
+#include "volume/volume.h"
 
 #include <fcntl.h>
 #include <setjmp.h>

@@ -4,6 +4,7 @@
 #include "node/backend/backend.h"
 #include "volume/data/data.h"
 #include "volume/tree/tree.h"
+#include "volume/volume.h"
 
 #include <errno.h>
 #include <pthread.h>

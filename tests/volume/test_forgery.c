@@ -3,9 +3,11 @@
 #include "catalog/view.h"
 #include "specimen.h"
 #include "volume/data/data.h"
+#include "volume/files/files.h"
 #include "volume/health/health.h"
 #include "volume/scrub/scrub.h"
 #include "volume/tree/tree.h"
+#include "volume/volume.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

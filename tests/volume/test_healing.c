@@ -1,6 +1,10 @@
 /* Healing and changes of shape that meet a damaged file, or a disk that takes no shards. */
 #include "fixture.h"
 
+#include "volume/admin/admin.h"
+#include "volume/files/files.h"
+#include "volume/healing/healing.h"
+#include "volume/layout/layout.h"
 #include "volume/scrub/scrub.h"
 
 #include <stdlib.h>
@@ -308,10 +312,10 @@ static void a_node_that_is_being_replaced_is_mended_only_once(void **state)
     flip_first_row(fixture, &object, 1U << 1);
     replace_all_but_the_end(fixture, 1);
     idle(fixture);
-    uint64_t written = fixture->volume->healing_written;
+    uint64_t written = fixture->volume->healing->bytes_written;
     assert_true(written > 0);
     idle(fixture);
-    assert_int_equal(fixture->volume->healing_written, written);
+    assert_int_equal(fixture->volume->healing->bytes_written, written);
 }
 
 static void what_an_heir_lacks_stays_owed_when_its_predecessor_is_mended(void **state)
@@ -441,7 +445,7 @@ static void no_data_is_sent_to_a_node_that_is_away(void **state)
     assert_contains(problem.advice, "lrcfs replace /pool node-00 DIR");
     set_away(fixture, 0);
     check_it_heals(fixture);
-    assert_string_equal(fixture->volume->base->coding->name, "pairs-4");
+    assert_string_equal(fixture->volume->layouts->base->coding->name, "pairs-4");
 }
 
 int main(void)

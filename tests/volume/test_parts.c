@@ -1,8 +1,8 @@
 /* The small parts that do no I/O, each against a plain model or known values. */
 #include "base/table.h"
 #include "base/text.h"
-#include "volume/files/ranges.h"
-#include "volume/layout/shape.h"
+#include "volume/files/internal.h"
+#include "volume/layout/layout.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

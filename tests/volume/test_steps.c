@@ -1,10 +1,16 @@
 /* Operations on files of many extents: bounded, atomic, and right after a crash at any commit. */
 #include "catalog/query.h"
 #include "lib/memory_disk/disk.h"
+#include "node/space.h"
 #include "store/format/format.h"
+#include "volume/commit/commit.h"
+#include "volume/compaction/compaction.h"
 #include "volume/core/core.h"
 #include "volume/data/data.h"
+#include "volume/files/files.h"
+#include "volume/reclaim/reclaim.h"
 #include "volume/tree/tree.h"
+#include "volume/volume.h"
 
 #include <fcntl.h>
 #include <setjmp.h>

@@ -3,9 +3,10 @@
 #include "specimen.h"
 #include "volume/data/data.h"
 #include "volume/health/health.h"
+#include "volume/reclaim/reclaim.h"
 #include "volume/scrub/scrub.h"
-#include "volume/tree/flaws.h"
-#include "volume/tree/tree.h"
+#include "volume/tree/internal.h"
+#include "volume/volume.h"
 
 #include <linux/limits.h>
 #include <setjmp.h>

@@ -1,8 +1,9 @@
 /* What tree.h does for callers that ask what the kernel never would. */
 #include "node/backend/backend.h"
 #include "volume/files/files.h"
-#include "volume/tree/acl.h"
+#include "volume/tree/internal.h"
 #include "volume/tree/tree.h"
+#include "volume/volume.h"
 
 #include <errno.h>
 #include <ftw.h>

@@ -1,6 +1,15 @@
 /* What the background and the operator's commands do in rare states, on the simulated disk. */
 #include "fixture.h"
 
+#include "volume/admin/admin.h"
+#include "volume/commit/commit.h"
+#include "volume/compaction/compaction.h"
+#include "volume/files/files.h"
+#include "volume/inventory/inventory.h"
+#include "volume/members/members.h"
+#include "volume/objects/objects.h"
+#include "volume/volume.h"
+
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -247,7 +256,7 @@ static void listing_an_old_incarnation_does_not_vouch_for_the_new(void **state)
     pool_probe(volume->pool);
     assert_true(node_set_has(pool_readable(volume->pool), 2));
     OK(inventory_take_all(volume, true));
-    assert_true(node_set_has(volume->hollow, 2));
+    assert_true(node_set_has(volume->debts->unlisted, 2));
 }
 
 /* The old disk of node 0 is the only hope, which the catalog alone does not show. */

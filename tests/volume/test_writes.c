@@ -2,7 +2,9 @@
 #include "lib/memory_disk/disk.h"
 #include "volume/core/core.h"
 #include "volume/data/data.h"
+#include "volume/layout/layout.h"
 #include "volume/tree/tree.h"
+#include "volume/volume.h"
 
 #include <setjmp.h>
 #include <stdarg.h>
@@ -78,7 +80,7 @@ static void the_catalog_takes_what_too_few_nodes_are_left_for(void **state)
         OK(disk_set_unreachable(fixture->disk, corners[i], -EIO));
     pool_probe(fixture->volume->pool);
     OK(volume_commit(fixture->volume, NULL));
-    assert_int_equal(fixture->volume->loose_bytes, FILE_BYTES);
+    assert_int_equal(fixture->volume->layouts->inline_bytes, FILE_BYTES);
     reopen_and_compare(fixture);
 }
 

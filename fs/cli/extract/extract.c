@@ -4,7 +4,7 @@
 #include "cli/target/target.h"
 #include "control/request.h"
 #include "volume/health/health.h"
-#include "volume/tree/salvage.h"
+#include "volume/tree/tree.h"
 
 #include <dirent.h>
 #include <fcntl.h>

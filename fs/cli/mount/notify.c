@@ -3,6 +3,7 @@
 #include "base/text.h"
 #include "cli/process/process.h"
 #include "control/request.h"
+#include "volume/health/health.h"
 
 #include <fcntl.h>
 #include <signal.h>

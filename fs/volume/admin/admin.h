@@ -3,42 +3,7 @@
 #define LRCFS_VOLUME_ADMIN_ADMIN_H
 
 #include "base/array.h"
-#include "volume/volume.h"
-
-struct progress {
-    const char *activity; /* "healing", "scrubbing", "moving"; NULL when there is none */
-    uint64_t done, total; /* bytes */
-};
-
-/* Long work calls `report` between its steps, and stops with -EINTR once that returns false. */
-struct observer {
-    bool (*report)(void *context, const struct progress *progress);
-    void *context;
-    /* Of a new node that is accepted all the same. May be NULL. */
-    void (*warn)(void *context, const struct problem *warning);
-};
-
-/* One shard, or part of one, that is rebuilt. */
-struct rebuild {
-    struct id object;
-    unsigned point, slot;
-    uint64_t bytes;
-    bool possible;
-    int line;                /* of the object's code, or BLRC_NO_LINE */
-    struct node_set helpers; /* the slots of the shards that it is the XOR of */
-};
-
-struct repair_options {
-    bool dry_run; /* works on a volume that is open for reading */
-    struct observer observer;
-    void (*rebuild)(void *context, const struct rebuild *rebuild); /* may be NULL */
-};
-
-struct repair_totals {
-    uint64_t shards, nodes;             /* rebuilt */
-    uint64_t bytes_read, bytes_written; /* of shards */
-    uint64_t reed_solomon_read;         /* what a code that reads k shards would have read */
-};
+#include "volume/types/types.h"
 
 /* Rebuilds all that can be rebuilt. What is left shows in the status, not as an error. */
 int volume_repair(struct volume *volume, const struct repair_options *options,
@@ -95,5 +60,8 @@ int volume_recode(struct volume *volume, const char *code_name, const struct blr
 int volume_replace(struct volume *volume, const char *node, const char *path,
                    const struct observer *observer, struct repair_totals *totals,
                    struct problem *problem);
+
+/* With `work`: does the most urgent job. Whether there is more. `observer` may be NULL. */
+bool volume_work_step(struct volume *volume, const struct observer *observer);
 
 #endif

@@ -3,9 +3,8 @@
  * decision, and then helps the background work along until that is done.
  */
 #include "base/text.h"
-#include "catalog/layouts.h"
 #include "node/disks.h"
-#include "volume/core/core.h"
+#include "volume/admin/internal.h"
 
 #include <string.h>
 
@@ -13,15 +12,15 @@ static int stuck(struct volume *volume, struct problem *problem)
 {
     int error = volume_need_majority(volume, problem);
     if (!error)
-        error = volume_commit(volume, problem);
+        error = commit_now(volume, problem);
     if (error)
         return error;
     standstill_declare(volume);
     if (problem) {
-        *problem = volume->reshaping.obstacle.problem;
+        *problem = volume->migration->obstacle.problem;
         problem_introduce(problem, "the change is recorded, but not finished");
     }
-    if (volume->reshaping.obstacle.kind == OBSTACLE_DAMAGE)
+    if (volume->migration->obstacle.kind == OBSTACLE_DAMAGE)
         advise_on_damaged_files(volume, problem);
     return -EAGAIN;
 }
@@ -30,7 +29,7 @@ static int stuck(struct volume *volume, struct problem *problem)
 static uint64_t count_advances(struct volume *volume)
 {
     volume_lock(volume);
-    uint64_t advances = volume->reshaping.advances + volume->healing_written;
+    uint64_t advances = volume->migration->advances + volume->healing->bytes_written;
     volume_unlock(volume);
     return advances;
 }
@@ -39,19 +38,16 @@ static uint64_t count_advances(struct volume *volume)
 static int see_through(struct volume *volume, const struct observer *observer,
                        struct repair_totals *totals, struct problem *problem)
 {
-    struct reshaping *reshaping = &volume->reshaping;
+    const struct migration *reshaping = volume->migration;
     uint64_t advances = count_advances(volume);
     uint64_t advanced_at = volume_now(volume);
-    reshaping->totals = (struct repair_totals){.nodes = totals->nodes};
-    reshaping->retry_at = 0;
-    reshaping->in_pass = false;
-    standstill_end(volume);
-    int error = reshape_to(volume, volume->base->coding, problem);
+    migration_restart(volume, totals->nodes);
+    int error = reshape_to(volume, volume->layouts->base->coding, problem);
     if (!error)
-        error = volume_commit(volume, problem);
+        error = commit_now(volume, problem);
     volume->queueing++;
     while (!error) {
-        bool more = !volume_is_started(volume) && committer_step(volume);
+        bool more = !volume->started && committer_step(volume);
         more |= volume_work_step(volume, observer);
         if (advances != count_advances(volume))
             advanced_at = volume_now(volume);
@@ -61,7 +57,7 @@ static int see_through(struct volume *volume, const struct observer *observer,
         if (!more && (reshaping->stuck || volume_now(volume) - advanced_at > LONGEST_STANDSTILL))
             error = stuck(volume, problem);
         volume_lock(volume);
-        struct progress progress = volume->moving;
+        struct progress progress = volume->migration->progress;
         volume_unlock(volume);
         progress.activity = "moving";
         pthread_mutex_unlock(&volume->work);
@@ -124,7 +120,7 @@ int volume_add(struct volume *volume, const struct new_node *nodes, unsigned cou
 {
     struct roster roster;
     int error = begin(volume, &roster, totals, problem);
-    struct prospect prospect = {volume->base->coding->code, .roster = &roster};
+    struct prospect prospect = {volume->layouts->base->coding->code, .roster = &roster};
     for (unsigned i = 0; !error && i < count; i++)
         error = members_propose(volume, &roster, &nodes[i], MEMBER_ACTIVE, &prospect.newcomers,
                                 problem);
@@ -167,13 +163,13 @@ int volume_remove(struct volume *volume, const char *node, const struct observer
     if (!error && role != MEMBER_REPLACEMENT)
         error = refuse_during_replacement(volume, &roster, problem);
     roster.members[slot].role = MEMBER_LEAVING;
-    struct prospect prospect = {volume->base->coding->code, .roster = &roster};
+    struct prospect prospect = {volume->layouts->base->coding->code, .roster = &roster};
     if (!error && role == MEMBER_ACTIVE)
         error = admit_removal(volume, &prospect, slot, problem);
     if (!error && role != MEMBER_LEAVING)
         error = members_change(volume, &roster, problem);
     if (!error) {
-        volume->reshaping.due = true;
+        migration_wake(volume, true);
         totals->nodes = 1;
         error = finish(volume, observer, totals, problem);
     }
@@ -211,7 +207,7 @@ static int replace_working(struct volume *volume, struct roster *roster, unsigne
                            const char *path, const struct observer *observer,
                            struct problem *problem)
 {
-    struct prospect prospect = {volume->base->coding->code, .roster = roster};
+    struct prospect prospect = {volume->layouts->base->coding->code, .roster = roster};
     int error = refuse_during_replacement(volume, roster, problem);
     if (!error)
         error = members_propose(volume, roster, &(struct new_node){.path = path},
@@ -228,7 +224,7 @@ static int replace_working(struct volume *volume, struct roster *roster, unsigne
 static int replace_lost(struct volume *volume, struct roster *roster, unsigned slot,
                         const char *path, const struct observer *observer, struct problem *problem)
 {
-    struct prospect prospect = {volume->base->coding->code, .roster = roster};
+    struct prospect prospect = {volume->layouts->base->coding->code, .roster = roster};
     node_set_add(&prospect.newcomers, slot);
     int error = pool_check_directory(volume->pool, path, &roster->members[slot], problem);
     if (!error)
@@ -270,9 +266,9 @@ int volume_repair(struct volume *volume, const struct repair_options *options,
                                  : volume_repair_now(volume, &request, problem);
     /* A move that was interrupted is finished too. One that is stuck shows in the status. */
     struct repair_totals moved = {0};
-    volume->reshaping.retry_at = 0;
+    migration_wake(volume, false);
     if (!error && !options->dry_run &&
-        (reshape_step(volume, &options->observer) || volume->reshaping.due))
+        (reshape_step(volume, &options->observer) || volume->migration->due))
         error = finish(volume, &options->observer, &moved, problem);
     pthread_mutex_unlock(&volume->work);
     return error == -EAGAIN ? 0 : error;

@@ -1,6 +1,6 @@
 /* Refuses a change of shape that could not finish, or that would fill the volume. */
 #include "base/text.h"
-#include "volume/core/core.h"
+#include "volume/admin/internal.h"
 
 #include <placement.h>
 #include <string.h>
@@ -16,7 +16,7 @@ static int take_estimate(struct volume *volume, const struct prospect *prospect,
                          struct estimate *estimate, struct problem *problem)
 {
     /* A volume that cannot commit may need this very change, so a failure is no reason to stop. */
-    volume_commit(volume, NULL);
+    commit_now(volume, NULL);
     pool_measure(volume->pool, 0);
     int error = estimate_prospect(volume, prospect, estimate);
     return error ? unreadable(error, problem) : 0;
@@ -198,7 +198,7 @@ int admit_removal(struct volume *volume, const struct prospect *prospect, unsign
      */
     if (error || data == 0 || shape.least == 0 || !node_set_has(volume_online(volume), removed))
         return error;
-    const uint8_t *old = volume->base->node_of_point;
+    const uint8_t *old = volume->layouts->base->node_of_point;
     placement = shape_adapt(&shape, old, placement.node_of_point, (double[MAX_NODES]){0});
     for (unsigned point = 0; point < blrc_code_length(shape.code); point++)
         if (placement.node_of_point[point] != old[point])

@@ -1,6 +1,6 @@
 /* Repair on request: the same steps as healing in the background, but at once and to the end. */
-#include "catalog/debts.h"
-#include "volume/core/core.h"
+#include "volume/admin/internal.h"
+#include "volume/inventory/inventory.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -136,7 +136,7 @@ static bool wants_healing(struct volume *volume)
     pool_probe(volume->pool);
     heal_review(volume);
     volume_lock(volume);
-    bool wanted = volume->healing_wanted;
+    bool wanted = volume->debts->healing_wanted;
     volume_unlock(volume);
     return wanted || survey_step(volume);
 }
@@ -148,8 +148,7 @@ static int run_repair(struct volume *volume, struct request *request)
     let_nodes_settle(volume);
     while (survey_step(volume))
         continue;
-    memset(volume->healing.revive_at, 0, sizeof volume->healing.revive_at);
-    memset(volume->healing.spare_at, 0, sizeof volume->healing.spare_at);
+    lost_nodes_retry_now(volume);
     request->totals->nodes += members_step(volume, true);
     while (committer_step(volume))
         continue;
@@ -175,7 +174,7 @@ int volume_repair_now(struct volume *volume, struct request *request, struct pro
     error = run_repair(volume, request);
     if (error)
         return problem_set(problem, error, "cannot repair: %s", strerror(-error));
-    error = volume_commit(volume, problem);
+    error = commit_now(volume, problem);
     if (error || !request->stopped)
         return error;
     problem_set(problem, -EINTR, "stopped before the repair was done");

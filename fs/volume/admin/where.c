@@ -1,5 +1,6 @@
 /* Which shard files hold a file. */
-#include "volume/core/core.h"
+#include "volume/admin/admin.h"
+#include "volume/compaction/compaction.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -105,9 +106,7 @@ static int report_uses(struct volume *volume, uint64_t number, const struct uses
     for (size_t i = 0; !error && i < uses->list.count; i++) {
         struct object object = {.number = uses->list.items[i].object};
         struct object_place place = {.bytes = uses->list.items[i].bytes, .shards = shards};
-        volume_lock(volume);
-        error = describe(volume, number, &object, &place);
-        volume_unlock(volume);
+        error = LOCKED(volume, describe(volume, number, &object, &place));
         if (!error)
             error = fill_shards(volume, &object, shards);
         if (!error) {
@@ -139,7 +138,7 @@ int volume_where(struct volume *volume, uint64_t number,
         if (!error || error == -EAGAIN)
             error = find_uses(volume, number, &uses);
     }
-    if (!error && volume_commit(volume, problem)) {
+    if (!error && commit_now(volume, problem)) {
         uses_clear(&uses);
         return -EIO;
     }

@@ -1,56 +1,16 @@
-/* Admitting changes, and making each of them atomic. */
-#include "volume/core/core.h"
+/* Whether a user's change goes ahead, waits for a commit or for room, or is refused. */
+#include "volume/admission/admission.h"
+#include "volume/compaction/compaction.h"
 
 /* Beyond this a change waits for a commit, which bounds the memory that they hold. */
 #define MOST_OUTPUTS 128
 
-/*
- * Users and steps commit long before this. It is reached only by deletions while commits fail, and
- * leaves room for the buffered writes in the 234 MiB that the log can take at once.
- */
-#define MOST_UNCOMMITTED (96 * MIB)
-
 #define ALLOWANCE (16 * MIB)
 #define ALLOWANCE_TIME (10 * MILLISECOND)
 
-/* Users are busy while they change this much within the quiet time. */
-#define BUSY_BYTES (256 * KIB)
-#define QUIET_TIME (5 * SECOND)
-
-void change_count(struct volume *volume)
-{
-    volume->changed_at = volume_now(volume);
-    if (volume->changes++ == volume->committed)
-        volume->uncommitted_since = volume->changed_at;
-}
-
-bool volume_is_quiet(const struct volume *volume)
-{
-    return volume_now(volume) - volume->busy_at >= QUIET_TIME;
-}
-
-int transaction_begin(struct volume *volume)
-{
-    if (!volume->sealing && store_uncommitted(volume->store) > MOST_UNCOMMITTED)
-        return volume->commit_error ? volume->commit_error : -EAGAIN;
-    volume->undo.count = 0;
-    return catalog_begin(volume->catalog);
-}
-
-int transaction_end(struct volume *volume, int error)
-{
-    error = catalog_end(volume->catalog, error);
-    if (error)
-        inode_undo(volume);
-    else
-        change_count(volume);
-    volume->undo.count = 0;
-    return error;
-}
-
 static int layout_refusal(struct volume *volume, uint64_t bytes)
 {
-    const struct layout *layout = volume->layout;
+    const struct layout *layout = volume->layouts->chosen;
     if (!blrc_decodable(layout->coding->code, layout_points_off(layout, volume_online(volume))))
         return -EIO;
     return layout_room(volume, layout) < bytes ? -ENOSPC : 0;
@@ -60,17 +20,18 @@ static int layout_refusal(struct volume *volume, uint64_t bytes)
 static int space_refusal(struct volume *volume, uint64_t bytes)
 {
     uint64_t now = volume_now(volume);
-    if (now < volume->allowance_until && bytes < volume->allowance) {
-        volume->allowance -= bytes;
+    if (now < volume->allowance->until && bytes < volume->allowance->bytes) {
+        volume->allowance->bytes -= bytes;
         return 0;
     }
     int error = layout_refusal(volume, bytes);
     if (error && placement_choose(volume) == 0)
         error = layout_refusal(volume, bytes);
     uint64_t room = volume_room(volume).for_users;
-    bool plenty = !error && smaller(room, layout_room(volume, volume->layout)) >= 16 * ALLOWANCE;
-    volume->allowance = plenty ? ALLOWANCE : 0;
-    volume->allowance_until = now + ALLOWANCE_TIME;
+    bool plenty =
+        !error && smaller(room, layout_room(volume, volume->layouts->chosen)) >= 16 * ALLOWANCE;
+    volume->allowance->bytes = plenty ? ALLOWANCE : 0;
+    volume->allowance->until = now + ALLOWANCE_TIME;
     if (error && bytes > 0)
         return error;
     return room < larger(bytes, 1) ? -ENOSPC : 0;
@@ -90,15 +51,26 @@ static int refusal(struct volume *volume, enum change_kind kind, uint64_t bytes)
     return space_refusal(volume, bytes);
 }
 
-static void note_activity(struct volume *volume, uint64_t bytes)
+static bool has_room(struct volume *volume, uint64_t bytes)
 {
-    volume->touched_at = volume_now(volume);
-    change_count(volume);
-    volume->last_user_change = volume->changes;
-    volume->activity += larger(bytes, BLOCK_BYTES);
-    if (volume->activity >= BUSY_BYTES) {
-        volume->activity = 0;
-        volume->busy_at = volume->touched_at;
+    while (reclaim_step(volume))
+        continue;
+    commit_now(volume, NULL); /* what was only buffered is measured now */
+    pool_measure(volume->pool, 0);
+    volume_lock(volume);
+    bool enough = volume_room(volume).for_users >= bytes;
+    volume_unlock(volume);
+    return enough;
+}
+
+/* Unlocked: frees what can be freed at once, until users have `bytes` of room. */
+static void make_room(struct volume *volume, uint64_t bytes)
+{
+    while (!has_room(volume, bytes) && volume_try_work(volume)) {
+        bool compacted = compact_now(volume);
+        pthread_mutex_unlock(&volume->work);
+        if (!compacted)
+            break;
     }
 }
 
@@ -113,18 +85,19 @@ static int refusal_when_free(struct volume *volume, enum change_kind kind, uint6
     return refusal(volume, kind, bytes);
 }
 
-int change_admit(struct volume *volume, enum change_kind kind, uint64_t bytes)
+/* Waits until there is room for a change of this many bytes, and locks. */
+static int change_admit(struct volume *volume, enum change_kind kind, uint64_t bytes)
 {
     volume_lock(volume);
     if (volume_is_writable(volume) && !volume->commit_error &&
-        (volume->commit_repeats || commit_is_large(volume) ||
-         volume->outputs.count > MOST_OUTPUTS)) {
+        (volume->commits->repeats || commit_is_large(volume) ||
+         volume->objects->open.count > MOST_OUTPUTS)) {
         volume_unlock(volume);
-        volume_commit(volume, NULL); /* a failure comes back as the refusal */
+        commit_now(volume, NULL); /* a failure comes back as the refusal */
         volume_lock(volume);
     }
     /* Near full, what other programs have written to the nodes a moment ago matters. */
-    if (kind == CHANGE_GROWS && volume->allowance == 0) {
+    if (kind == CHANGE_GROWS && volume->allowance->bytes == 0) {
         volume_unlock(volume);
         pool_measure(volume->pool, ALLOWANCE_TIME);
         volume_lock(volume);
@@ -132,14 +105,14 @@ int change_admit(struct volume *volume, enum change_kind kind, uint64_t bytes)
     int error = refusal_when_free(volume, kind, bytes);
     if (error == -ENOSPC) {
         volume_unlock(volume);
-        volume_make_room(volume, larger(bytes, 1));
+        make_room(volume, larger(bytes, 1));
         volume_lock(volume);
         error = refusal_when_free(volume, kind, bytes);
     }
     if (error)
         volume_unlock(volume);
     else if (kind != CHANGE_NOTES)
-        note_activity(volume, bytes);
+        volume_note_change(volume, bytes);
     return error;
 }
 

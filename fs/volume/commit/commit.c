@@ -2,10 +2,14 @@
  * A commit: flush the files, seal the catalog, sync the shards, and only then write the catalog's
  * record. Users go on working while the nodes are waited for, and share the next commit.
  */
+#include "volume/commit/commit.h"
 #include "object/rebuild.h"
-#include "volume/core/core.h"
 
 #include <stdlib.h>
+
+/* A commit this small fits the reserve of a full node. */
+#define SMALL_COMMIT (256 * KIB)
+#define LARGEST_COMMIT (32 * MIB)
 
 /* Leaves time to finish within the 5 s of promise 2. */
 #define COMMIT_DELAY (3 * SECOND)
@@ -13,7 +17,12 @@
 #define MOST_UNSYNCED_BYTES (64 * MIB)
 #define IDLE_TIME (5 * SECOND)
 
-struct syncs ARRAY_OF(struct output *);
+struct sync {
+    struct output *output;
+    struct wait wait;
+};
+
+struct syncs ARRAY_OF(struct sync);
 
 static void lock_writers(struct volume *volume)
 {
@@ -27,64 +36,91 @@ static void unlock_writers(struct volume *volume)
     pthread_mutex_unlock(&volume->flow);
 }
 
+/* -EBUSY unless the extent is cut, or an orphan's that nobody holds. */
+static int check_unseen(struct volume *volume, const struct extent *extent)
+{
+    struct inode inode;
+    struct cut cut;
+    int error = inode_load(volume, extent->inode, &inode);
+    if (error || (inode.links == 0 && !inode_is_held(volume, inode.number)))
+        return error;
+    error = cut_find(volume, inode.number, &cut);
+    if (error)
+        return error;
+    return cut.offset <= extent->offset && extent->offset + extent->length <= cut.end ? 0 : -EBUSY;
+}
+
+static int remove_extent(struct volume *volume, const struct extent *extent)
+{
+    struct inode inode;
+    int error = inode_load(volume, extent->inode, &inode);
+    if (!error)
+        error = catalog_punch(volume->catalog, inode.number, extent->offset,
+                              extent->offset + extent->length, &inode.stored);
+    return error ? error : inode_store(volume, &inode);
+}
+
+static int for_object_end(struct volume *volume, uint64_t object, uint64_t address,
+                          int (*visit)(struct volume *volume, const struct extent *extent))
+{
+    struct object_walk walk = object_walk_over(object, address, NO_END);
+    int error = 0;
+    while (!error && !walk.ended) {
+        error = catalog_walk_object(volume->catalog, &walk, step_extents(volume));
+        for (size_t i = 0; !error && i < walk.extents.count; i++)
+            error = visit(volume, &walk.extents.items[i]);
+    }
+    free(walk.extents.items);
+    return error;
+}
+
+/*
+ * Removes the extents of an object from an address on. -EBUSY if users can still see any. They are
+ * not committed, so their pages are changed ones already.
+ */
+static int drop_object_end(struct volume *volume, uint64_t object, uint64_t address)
+{
+    int error = for_object_end(volume, object, address, check_unseen);
+    return error ? error : TRANSACT(volume, for_object_end(volume, object, address, remove_extent));
+}
+
 /* Gives up what a writer cannot get to the nodes, if no file wants it any more. */
 static int abandon_if_unused(struct volume *volume, size_t index)
 {
-    const struct output *output = volume->outputs.items[index];
+    const struct output *output = volume->objects->open.items[index];
     if (!writer_dirty(output->writer) || !blrc_set_equal(output->recorded, output->writer->broken))
         return 0;
     struct object object = writer_synced_part(output->writer);
     int error =
-        reclaim_object_end(volume, object.number, object.rows * layout_row_bytes(object.layout));
+        drop_object_end(volume, object.number, object.rows * layout_row_bytes(object.layout));
     if (error)
         return error == -EBUSY ? 0 : error;
-    error = transaction_begin(volume);
-    if (!error)
-        error = transaction_end(volume, catalog_update_object(volume->catalog, &object));
+    error = TRANSACT(volume, catalog_update_object(volume->catalog, &object));
     if (!error)
         output_close(volume, index);
-    return error;
-}
-
-static int record_outputs(struct volume *volume)
-{
-    int error = 0;
-    for (size_t i = 0; !error && i < volume->outputs.count; i++) {
-        struct output *output = volume->outputs.items[i];
-        const struct writer *writer = output->writer;
-        if (output->recorded_rows == writer->object.rows &&
-            blrc_set_equal(output->recorded, writer->broken))
-            continue;
-        error = transaction_begin(volume);
-        if (!error)
-            error = transaction_end(volume, volume_record_writer(volume, writer));
-        if (!error) {
-            output->recorded = writer->broken;
-            output->recorded_rows = writer->object.rows;
-        }
-    }
     return error;
 }
 
 static int seal(struct volume *volume, struct syncs *syncs)
 {
     int error = 0;
-    for (size_t i = volume->outputs.count; !error && volume->commit_error && i-- > 0;)
+    for (size_t i = volume->objects->open.count; !error && volume->commit_error && i-- > 0;)
         error = abandon_if_unused(volume, i);
     if (!error)
         error = files_flush_all(volume);
     if (!error)
-        error = ARRAY_RESERVE(syncs, volume->outputs.count);
-    for (size_t i = 0; !error && i < volume->outputs.count; i++) {
-        struct output *output = volume->outputs.items[i];
+        error = ARRAY_RESERVE(syncs, volume->objects->open.count);
+    for (size_t i = 0; !error && i < volume->objects->open.count; i++) {
+        struct output *output = volume->objects->open.items[i];
         if (!writer_dirty(output->writer))
             continue;
-        error = writer_sync_begin(output->writer, &output->sync);
-        if (!error)
-            syncs->items[syncs->count++] = output;
+        struct sync *sync = &syncs->items[syncs->count];
+        sync->output = output;
+        error = writer_sync_begin(output->writer, &sync->wait);
+        syncs->count += !error;
     }
     if (!error)
-        error = record_outputs(volume);
+        error = outputs_record(volume);
     if (!error)
         error = catalog_finish_undo(volume->catalog);
     return error ? error : store_seal(volume->store);
@@ -96,27 +132,27 @@ static int seal_and_sync(struct volume *volume, uint64_t *sealed, bool *again,
 {
     struct syncs syncs = {0};
     lock_writers(volume);
-    volume->sealing = true;
+    changes_set_sealing(volume, true);
     int error = seal(volume, &syncs);
-    volume->sealing = false;
+    changes_set_sealing(volume, false);
     *sealed = volume->changes;
     if (error)
         commit_explain_catalog(volume, error, problem);
     unlock_writers(volume);
 
     for (size_t i = 0; i < syncs.count; i++)
-        wait_run(&syncs.items[i]->sync);
+        wait_run(&syncs.items[i].wait);
 
     *again = false;
     int failure = 0;
     lock_writers(volume);
     for (size_t i = 0; i < syncs.count; i++) {
-        struct output *output = syncs.items[i];
-        int result = writer_sync_end(output->writer, &output->sync);
+        struct output *output = syncs.items[i].output;
+        int result = writer_sync_end(output->writer, &syncs.items[i].wait);
         failure = failure ? failure : result;
         *again |= !blrc_set_equal(output->recorded, output->writer->broken);
     }
-    volume->commit_repeats |= *again;
+    volume->commits->repeats |= *again;
     if (failure && !error)
         error = commit_explain_shards(volume, failure, problem);
     unlock_writers(volume);
@@ -138,17 +174,16 @@ static void conclude(struct volume *volume, int error, uint64_t sealed, uint64_t
                         problem->advice);
     if (!error && volume->commit_error)
         environment_log(volume->environment, LOG_NOTICE, "changes are accepted again");
-    volume->commit_repeats = false;
-    volume->commit_error = error;
+    volume->commits->repeats = false;
+    changes_conclude(volume, error, sealed, started);
     if (error) {
-        volume->commit_problem = *problem;
+        volume->commits->problem = *problem;
         return;
     }
-    volume->committed = sealed;
-    volume->uncommitted_since = started;
-    for (size_t i = volume->outputs.count; i-- > 0;) {
-        const struct output *output = volume->outputs.items[i];
-        if (output->retired && !writer_dirty(output->writer))
+
+    for (size_t i = volume->objects->open.count; i-- > 0;) {
+        const struct output *output = volume->objects->open.items[i];
+        if (!output->holder && !writer_dirty(output->writer))
             output_close(volume, i);
     }
 }
@@ -168,8 +203,8 @@ static bool rewrite_doubtful(struct volume *volume)
 {
     bool cleared = false;
     volume_lock(volume);
-    for (size_t i = 0; i < volume->outputs.count; i++) {
-        struct writer *writer = volume->outputs.items[i]->writer;
+    for (size_t i = 0; i < volume->objects->open.count; i++) {
+        struct writer *writer = volume->objects->open.items[i]->writer;
         struct blrc_set points = points_to_rewrite(volume, writer);
         if (blrc_set_empty(points))
             continue;
@@ -211,7 +246,7 @@ static int commit(struct volume *volume, const struct layout *layout, struct pro
     return error;
 }
 
-int volume_commit(struct volume *volume, struct problem *problem)
+int commit_now(struct volume *volume, struct problem *problem)
 {
     if (!volume_is_writable(volume))
         return 0;
@@ -225,18 +260,56 @@ int volume_commit(struct volume *volume, struct problem *problem)
     pthread_mutex_lock(&volume->keeper);
     volume_lock(volume);
     done = volume->committed >= wanted;
-    const struct layout *layout = volume->layout;
+    const struct layout *layout = volume->layouts->chosen;
     volume_unlock(volume);
     int error = done ? 0 : commit(volume, layout, problem);
     pthread_mutex_unlock(&volume->keeper);
     return error;
 }
 
+bool commit_is_large(struct volume *volume)
+{
+    uint64_t pending = store_uncommitted(volume->store);
+    if (pending > SMALL_COMMIT && volume_now(volume) >= volume->commits->limit_until) {
+        uint64_t bytes[MAX_NODES];
+        struct node_set online = volume_online(volume);
+        nodes_room(volume, online, NULL, bytes);
+        volume->commits->limit = LARGEST_COMMIT;
+        EACH_NODE (slot, online)
+            volume->commits->limit = smaller(volume->commits->limit, bytes[slot] / 4);
+        volume->commits->limit_until = volume_now(volume) + 10 * MILLISECOND;
+    }
+    return pending > larger(SMALL_COMMIT, volume->commits->limit);
+}
+
+/*
+ * Steps often change the same pages of the index again, so each early commit would write those once
+ * more. Only whoever has chosen a size for the steps gets commits to match.
+ */
+static bool commit_is_due(struct volume *volume)
+{
+    uint64_t chosen = volume->options.step_extents * CHANGE_PER_EXTENT;
+    return commit_is_large(volume) || (chosen > 0 && store_uncommitted(volume->store) >= chosen);
+}
+
+int step_pause(struct volume *volume)
+{
+    step_yield(volume);
+    if (volume->commit_error)
+        return commit_is_large(volume) ? volume->commit_error : 0;
+    if (!commit_is_due(volume))
+        return 0;
+    volume_unlock(volume);
+    int error = commit_now(volume, NULL);
+    volume_lock(volume);
+    return error;
+}
+
 static uint64_t unsynced_bytes(const struct volume *volume)
 {
     uint64_t bytes = 0;
-    for (size_t i = 0; i < volume->outputs.count; i++) {
-        const struct writer *writer = volume->outputs.items[i]->writer;
+    for (size_t i = 0; i < volume->objects->open.count; i++) {
+        const struct writer *writer = volume->objects->open.items[i]->writer;
         bytes +=
             (writer->object.rows - writer->synced_rows) * layout_row_bytes(writer->object.layout);
     }
@@ -253,7 +326,7 @@ bool committer_step(struct volume *volume)
     bool idle = now - volume->changed_at >= IDLE_TIME;
     volume_unlock(volume);
     if (due)
-        volume_commit(volume, NULL); /* a failure is logged, and shown by the status */
+        commit_now(volume, NULL); /* a failure is logged, and shown by the status */
 
     pthread_mutex_lock(&volume->keeper);
     bool more = store_maintain(volume->store, idle);

@@ -2,7 +2,7 @@
  * What is worth moving: loose data, objects that are largely dead, and files that were written out
  * of order. While users are busy only the worst is done.
  */
-#include "volume/core/core.h"
+#include "volume/compaction/compaction.h"
 
 #include <stdlib.h>
 
@@ -38,7 +38,7 @@ static struct load load_new(struct volume *volume, uint64_t also_free)
 {
     struct room room = volume_room(volume);
     if (placement_choose(volume) == 0)
-        room.for_moves = smaller(room.for_moves, layout_room(volume, volume->layout));
+        room.for_moves = smaller(room.for_moves, layout_room(volume, volume->layouts->chosen));
     return (struct load){
         .room =
             smaller(smaller(room.for_moves + also_free, room.object_limit), MOST_BYTES_PER_MOVE),
@@ -108,7 +108,7 @@ static int conclude(struct volume *volume, struct load *load, int error)
 {
     free(load->pieces.items);
     if (error)
-        volume->tidying.paused_until = volume_now(volume) + PAUSE_AFTER_FAILURE;
+        volume->compaction->paused_until = volume_now(volume) + PAUSE_AFTER_FAILURE;
     return error;
 }
 
@@ -116,15 +116,6 @@ static int conclude(struct volume *volume, struct load *load, int error)
 static int deliver(struct volume *volume, struct load *load, int error)
 {
     return conclude(volume, load, error ? error : volume_move(volume, &load->pieces, load->kind));
-}
-
-static int by_place_in_file(const void *left, const void *right)
-{
-    const struct extent *a = left;
-    const struct extent *b = right;
-    if (a->inode != b->inode)
-        return a->inode < b->inode ? -1 : 1;
-    return (a->offset > b->offset) - (a->offset < b->offset);
 }
 
 static int load_loose(struct volume *volume, struct load *load)
@@ -141,16 +132,18 @@ static int load_loose(struct volume *volume, struct load *load)
             step_yield(volume);
     }
     free(usage.ranges.items);
-    volume->loose_made =
-        error ? 0 : volume->loose_made - smaller(volume->loose_made, load->pieces.count);
+    uint64_t *coded = &volume->compaction->inline_coded;
+    *coded = error ? volume->files->inline_made
+                   : smaller(volume->files->inline_made, *coded + load->pieces.count);
     return error;
 }
 
 int compact_inline(struct volume *volume, uint64_t least)
 {
     volume_lock(volume);
-    int error = volume->loose_bytes + volume->loose_made * LOOSE_OVERHEAD >= least ? 0 : -ENOENT;
-    struct load load = error ? (struct load){0} : load_new(volume, volume->loose_bytes);
+    uint64_t objects = volume->files->inline_made - volume->compaction->inline_coded;
+    int error = volume->layouts->inline_bytes + objects * LOOSE_OVERHEAD >= least ? 0 : -ENOENT;
+    struct load load = error ? (struct load){0} : load_new(volume, volume->layouts->inline_bytes);
     if (!error)
         error = load_loose(volume, &load);
     volume_unlock(volume);
@@ -159,7 +152,7 @@ int compact_inline(struct volume *volume, uint64_t least)
         return error ? error : -ENOSPC;
     }
     /* The lines that several logs got in turn thus become one extent for each log. */
-    qsort(load.pieces.items, load.pieces.count, sizeof *load.pieces.items, by_place_in_file);
+    qsort(load.pieces.items, load.pieces.count, sizeof *load.pieces.items, extents_by_file);
     return deliver(volume, &load, error == -ENOENT ? 0 : error);
 }
 
@@ -201,7 +194,7 @@ static int examine(struct volume *volume, uint64_t number, struct load *load, st
     }
 
     struct output *output = output_find(volume, number);
-    *changed |= output && !output->retired;
+    *changed |= output && output->holder;
     if (output)
         output_retire(volume, output);
     if (output || (object.kind == OBJECT_OWN && load->pieces.count > 0))
@@ -290,8 +283,7 @@ bool compact_now(struct volume *volume)
 static int clear_scatter(struct volume *volume, struct inode *inode)
 {
     inode->scatter = 0;
-    int error = transaction_begin(volume);
-    return error ? error : transaction_end(volume, inode_store(volume, inode));
+    return TRANSACT(volume, inode_store(volume, inode));
 }
 
 static bool is_shredded(const struct inode *inode)
@@ -343,7 +335,8 @@ static int next_scattered(struct volume *volume, struct ordering *ordering, stru
 /* Small files share an object, as each would fill but a part of a row. A large one gets its own. */
 static int load_scattered(struct volume *volume, bool quiet, struct load *load)
 {
-    struct ordering *ordering = quiet ? &volume->tidying.while_quiet : &volume->tidying.while_busy;
+    struct ordering *ordering =
+        quiet ? &volume->compaction->while_quiet : &volume->compaction->while_busy;
     int error = 0;
     for (unsigned count = 0; !error && count < EXAMINED_PER_STEP && !load_is_full(load); count++) {
         struct inode inode;
@@ -395,10 +388,10 @@ static bool vacuum(struct volume *volume)
 
 bool tidy_step(struct volume *volume)
 {
-    if (volume_now(volume) < volume->tidying.paused_until || volume_need_majority(volume, NULL))
+    if (volume_now(volume) < volume->compaction->paused_until || volume_need_majority(volume, NULL))
         return false;
     volume_lock(volume);
-    bool quiet = volume_is_quiet(volume) && volume->cutters == 0;
+    bool quiet = volume_is_quiet(volume) && volume->reclaim->cutters == 0;
     volume_unlock(volume);
     if (compact_inline(volume, quiet ? LOOSE_WHILE_QUIET : LOOSE_WHILE_BUSY) == 0)
         return true;

@@ -2,7 +2,7 @@
  * Moving data to a new object. The copy is written and synced on the side, and extents are turned
  * to it only if it came out as safe as the nodes allow, with a loss to spare.
  */
-#include "volume/core/core.h"
+#include "volume/compaction/compaction.h"
 
 #include <stdlib.h>
 
@@ -162,7 +162,7 @@ static int begin(struct move *move, enum object_kind kind)
     struct volume *volume = move->volume;
     if (volume->commit_error || volume_need_majority(volume, NULL) || placement_choose(volume))
         return -EAGAIN;
-    const struct layout *layout = volume->layout;
+    const struct layout *layout = volume->layouts->chosen;
     if (layout_margin(layout, layout_points_off(layout, volume_online(volume)), 1) < 1)
         return -EAGAIN;
     int error = volume_new_writer(volume, kind, LANE_BACKGROUND, &move->writer);
@@ -179,9 +179,7 @@ int volume_move(struct volume *volume, const struct extents *pieces, enum object
     if (pieces->count == 0)
         return 0;
     struct move move = {.volume = volume, .bytes = malloc(CHUNK_BYTES), .walk.ended = true};
-    volume_lock(volume);
-    int error = move.bytes ? begin(&move, kind) : -ENOMEM;
-    volume_unlock(volume);
+    int error = LOCKED(volume, move.bytes ? begin(&move, kind) : -ENOMEM);
     if (!error) {
         error = copy(&move, pieces);
         volume_lock(volume);
@@ -195,4 +193,13 @@ int volume_move(struct volume *volume, const struct extents *pieces, enum object
     free(move.chunks.items);
     free(move.bytes);
     return !error && move.unreadable ? -EIO : error;
+}
+
+int extents_by_file(const void *left, const void *right)
+{
+    const struct extent *a = left;
+    const struct extent *b = right;
+    if (a->inode != b->inode)
+        return a->inode < b->inode ? -1 : 1;
+    return (a->offset > b->offset) - (a->offset < b->offset);
 }

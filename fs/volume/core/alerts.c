@@ -1,4 +1,4 @@
-#include "volume/core/alerts.h"
+#include "volume/core/core.h"
 
 #include <string.h>
 
@@ -51,4 +51,18 @@ int alerts_copy(struct alerts *alerts, struct alert_list *list)
         error = ARRAY_PUSH(list, alerts->raised.items[i]);
     pthread_mutex_unlock(&alerts->lock);
     return error;
+}
+
+void volume_alert(struct volume *volume, enum alert_kind kind, unsigned slot,
+                  const struct problem *problem)
+{
+    if (alert_raise(&volume->alerts, kind, slot, problem))
+        environment_log(volume->environment, LOG_WARNING, "%s", problem->cause);
+}
+
+void problem_introduce(struct problem *problem, const char *consequence)
+{
+    struct problem reason = *problem;
+    problem_set(problem, 0, "%s: %s", consequence, reason.cause);
+    problem_advise(problem, "%s", reason.advice);
 }

@@ -1,5 +1,5 @@
-/* The operations on a file that touch its extents alone: resizing, punching, sharing, seeking. */
-#include "volume/core/core.h"
+/* The operations on a file that touch its extents alone: punching, sharing, seeking. */
+#include "volume/admission/admission.h"
 #include "volume/data/data.h"
 
 #include <fcntl.h>
@@ -20,17 +20,6 @@ static int store_modified(struct volume *volume, struct inode *inode)
 {
     inode->mtime = inode->ctime = volume_time(volume);
     return inode_store(volume, inode);
-}
-
-int inode_resize(struct volume *volume, struct inode *inode, uint64_t size)
-{
-    if (size > MAX_FILE_SIZE)
-        return -EFBIG;
-    bool cuts = size < inode->size;
-    inode->size = size;
-    if (size == 0)
-        inode->scatter = 0;
-    return cuts ? cut_begin(volume, inode, (struct cut){size, NO_END}) : 0;
 }
 
 static int allocate(struct volume *volume, uint64_t number, int mode, uint64_t offset, uint64_t end)

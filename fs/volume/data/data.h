@@ -3,7 +3,7 @@
 #define LRCFS_VOLUME_DATA_DATA_H
 
 #include "catalog/inodes.h"
-#include "volume/volume.h"
+#include "volume/types/types.h"
 
 /* An open file keeps its attributes in memory. Each open is paired with one release. */
 int volume_open_file(struct volume *volume, uint64_t number, bool writing);

@@ -1,7 +1,6 @@
 /* Turning what reads, surveys and scrubs find into debts. */
-#include "catalog/debts.h"
+#include "volume/debts/debts.h"
 #include "base/text.h"
-#include "volume/core/core.h"
 
 #include <stdlib.h>
 
@@ -30,11 +29,12 @@ int volume_note_faults(struct volume *volume, uint64_t object, const struct layo
     error = transaction_end(volume, error);
     if (error)
         return error;
-    volume->has_debts = volume->healing_wanted = true;
-    volume->debts_changed = volume->changes;
-    struct node_set nodes = node_set_minus(layout_nodes_of(layout, points), volume->hollow);
+    volume->debts->any = volume->debts->healing_wanted = true;
+    volume->debts->changed = volume->changes;
+    struct node_set nodes =
+        node_set_minus(layout_nodes_of(layout, points), volume->debts->unlisted);
     EACH_NODE (slot, nodes)
-        volume->calm_at[slot] = volume_now(volume) + CALM_TIME;
+        volume->debts->calm_at[slot] = volume_now(volume) + CALM_TIME;
     if (fresh)
         *fresh = points;
     return 0;
@@ -59,4 +59,57 @@ int volume_note_damage(struct volume *volume, const struct object *object,
                         shard_name(&object->id, point).text);
     }
     return error;
+}
+
+int volume_record_writer(struct volume *volume, const struct writer *writer)
+{
+    const struct object *object = &writer->object;
+    int error = catalog_update_object(volume->catalog, object);
+    bool grew = false;
+    BLRC_EACH (point, writer->broken) {
+        struct span debt = {point, writer->durable[point], object->rows};
+        error = error ? error : catalog_add_debt(volume->catalog, object->number, debt, &grew);
+    }
+    if (grew) {
+        volume->debts->any = true;
+        volume->debts->changed = volume->changes + 1;
+        volume->debts->healing_wanted |= !node_set_empty(
+            node_set_and(layout_nodes_of(object->layout, writer->broken), volume_online(volume)));
+    }
+    return error;
+}
+
+struct node_set volume_readable(struct volume *volume)
+{
+    volume_lock(volume);
+    /* A node that is not online yet still has what it had, as an heir does. */
+    struct node_set empty = node_set_and(volume->debts->unlisted, pool_online(volume->pool));
+    struct node_set nodes = node_set_minus(pool_readable(volume->pool), empty);
+    volume_unlock(volume);
+    return nodes;
+}
+
+int debts_next(struct volume *volume, uint64_t *object)
+{
+    bool first = *object == 0;
+    int error = catalog_next_debtor(volume->catalog, *object, object);
+    if (first && (!error || error == -ENOENT))
+        volume->debts->any = !error;
+    return error;
+}
+
+void debts_want_healing(struct volume *volume, bool wanted)
+{
+    volume->debts->healing_wanted = wanted;
+}
+
+void debts_mark_unlisted(struct volume *volume, unsigned slot)
+{
+    node_set_add(&volume->debts->unlisted, slot);
+}
+
+void debts_mark_listed(struct volume *volume, unsigned slot, uint64_t generation)
+{
+    node_set_remove(&volume->debts->unlisted, slot);
+    volume->debts->listed[slot] = generation;
 }

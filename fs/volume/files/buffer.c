@@ -2,8 +2,7 @@
  * Writes are buffered per file until it is clear where they belong: in an object of the file's
  * own, in the shared pack, or loose in the catalog.
  */
-#include "volume/core/core.h"
-#include "volume/data/data.h"
+#include "volume/files/internal.h"
 
 #include <stdlib.h>
 
@@ -32,7 +31,8 @@ static bool goes_to_own_object(const struct volume *volume, const struct file *f
                                const struct range *range)
 {
     uint64_t pack_size = volume->options.pack_size;
-    uint64_t worth_a_run = larger(STREAM_STEP, LEAST_RUN_ROWS * layout_row_bytes(volume->base));
+    uint64_t worth_a_run =
+        larger(STREAM_STEP, LEAST_RUN_ROWS * layout_row_bytes(volume->layouts->base));
     uint64_t least = larger(pack_size, smaller(worth_a_run, file->inode.stored));
     if (pack_size == 0 || range->length >= least)
         return true;
@@ -51,16 +51,17 @@ static int append_range(struct volume *volume, struct file *file, const struct r
                         struct extent *extent)
 {
     bool own = goes_to_own_object(volume, file, range);
-    struct output *output;
-    int error = output_provide(volume, own ? file : NULL, range->length, &output);
+    struct output **holder = own ? &file->output : &volume->files->pack;
+    int error = output_provide(volume, own ? OBJECT_OWN : OBJECT_PACK, holder, range->length);
     /* Too many nodes have gone since the write was accepted. The catalog can still keep it. */
     if (error == -ENODEV)
         return 0;
     if (error)
         return error;
-    extent->object = output->writer->object.number;
-    extent->address = writer_position(output->writer);
-    return writer_append(output->writer, range->bytes, range->length);
+    struct writer *writer = (*holder)->writer;
+    extent->object = writer->object.number;
+    extent->address = writer_position(writer);
+    return writer_append(writer, range->bytes, range->length);
 }
 
 /* Gives the extent a loose object. Of a long one, all but the last part is put in place here. */
@@ -112,13 +113,11 @@ static int place_ranges(struct volume *volume, struct file *file, struct inode i
         loose_objects += extents[i].object == 0;
     }
     if (!error)
-        error = transaction_begin(volume);
-    if (!error)
-        error = transaction_end(volume, record_ranges(volume, &inode, ranges, extents, count));
+        error = TRANSACT(volume, record_ranges(volume, &inode, ranges, extents, count));
     if (!error) {
-        volume->loose_bytes += loose_bytes;
-        volume->loose_uncommitted += loose_bytes;
-        volume->loose_made += loose_objects;
+        room_count_pending(volume, 0, (int64_t)loose_bytes);
+        volume->files->inline_uncommitted += loose_bytes;
+        volume->files->inline_made += loose_objects;
     }
     free(extents);
     return error;
@@ -151,10 +150,11 @@ int file_flush_number(struct volume *volume, uint64_t number)
 /* Whether the next commit has so little data that it is best kept in the catalog. */
 static bool may_ride(const struct volume *volume)
 {
-    bool ride = volume->options.pack_size > 0 && volume->loose_bytes < MOST_LOOSE_BYTES &&
-                volume->buffered_bytes + volume->loose_uncommitted <= MOST_RIDING_BYTES;
-    for (size_t i = 0; ride && i < volume->outputs.count; i++)
-        ride = !writer_dirty(volume->outputs.items[i]->writer);
+    bool ride =
+        volume->options.pack_size > 0 && volume->layouts->inline_bytes < MOST_LOOSE_BYTES &&
+        volume->layouts->buffered_bytes + volume->files->inline_uncommitted <= MOST_RIDING_BYTES;
+    for (size_t i = 0; ride && i < volume->objects->open.count; i++)
+        ride = !writer_dirty(volume->objects->open.items[i]->writer);
     return ride;
 }
 
@@ -167,15 +167,16 @@ int file_flush_lightly(struct volume *volume, uint64_t number)
 static int flush_down_to(struct volume *volume, uint64_t bytes, bool ride)
 {
     int error = 0;
-    while (!error && (volume->buffered_bytes > bytes || volume->buffered_rows > MOST_BUFFERED_ROWS))
-        error = flush_and_put(volume, TAILQ_FIRST(&volume->buffered_files), ride);
+    while (!error && (volume->layouts->buffered_bytes > bytes ||
+                      volume->files->buffered_rows > MOST_BUFFERED_ROWS))
+        error = flush_and_put(volume, TAILQ_FIRST(&volume->files->buffered), ride);
     return error;
 }
 
 int files_flush_all(struct volume *volume)
 {
     int error = flush_down_to(volume, 0, may_ride(volume));
-    volume->loose_uncommitted = 0;
+    volume->files->inline_uncommitted = 0;
     return error;
 }
 
@@ -189,10 +190,10 @@ static int buffer_range(struct volume *volume, struct file *file, const struct r
     if (error)
         return error;
     if (before.count == 0)
-        TAILQ_INSERT_TAIL(&volume->buffered_files, file, buffered);
+        TAILQ_INSERT_TAIL(&volume->files->buffered, file, buffered);
     file->replaced += replaced;
-    volume->buffered_bytes += ranges->bytes - before.bytes;
-    volume->buffered_rows += ranges->count + replaced - before.count;
+    room_count_pending(volume, (int64_t)(ranges->bytes - before.bytes), 0);
+    volume->files->buffered_rows += ranges->count + replaced - before.count;
     change_count(volume);
     return 0;
 }
@@ -219,8 +220,7 @@ static void take_back_start(struct volume *volume, struct file *file, const stru
     free(start.bytes);
 }
 
-/* Shortens the write to what replaces no more than a step's worth of extents. */
-static int write_file(struct volume *volume, struct file *file, struct range *write)
+static int buffer_or_place(struct volume *volume, struct file *file, struct range *write)
 {
     struct stretch stretch = {.end = write->offset + write->length};
     int error = 0;
@@ -250,41 +250,15 @@ static int write_file(struct volume *volume, struct file *file, struct range *wr
     return 0;
 }
 
-/* Takes what it writes off the front of `rest`. */
-static int write_step(struct volume *volume, uint64_t number, enum change_kind kind,
-                      struct range *rest)
+int file_write(struct volume *volume, uint64_t number, struct range *write)
 {
-    int error = change_admit_contents(volume, kind, rest->length, number);
-    if (error)
-        return error;
     struct file *file;
-    struct range write = *rest;
-    error = flush_down_to(volume, MOST_BUFFERED_BYTES, false);
+    int error = flush_down_to(volume, MOST_BUFFERED_BYTES, false);
     if (!error)
         error = file_acquire(volume, number, &file);
-    if (!error) {
-        error = write_file(volume, file, &write);
-        file_release(volume, file);
-    }
-    rest->offset += write.length;
-    rest->bytes += write.length;
-    rest->length -= write.length;
-    if (!error && rest->length > 0)
-        step_yield(volume);
-    volume_unlock(volume);
-    outputs_throttle(volume);
-    return error;
-}
-
-int volume_write(struct volume *volume, uint64_t number, uint64_t offset, const void *bytes,
-                 size_t length)
-{
-    if (offset > MAX_FILE_SIZE || length > MAX_FILE_SIZE - offset)
-        return -EFBIG;
-    struct range rest = {offset, length, length, (unsigned char *)bytes};
-    int error = 0;
-    /* The first step has been given the room for all of them. */
-    for (enum change_kind kind = CHANGE_GROWS; !error && rest.length > 0; kind = CHANGE_ALTERS)
-        error = write_step(volume, number, kind, &rest);
+    if (error)
+        return error;
+    error = buffer_or_place(volume, file, write);
+    file_release(volume, file);
     return error;
 }

@@ -2,10 +2,8 @@
  * A read is planned under the lock: what is in memory or in the catalog is copied at once, and the
  * objects of the rest are pinned. Those are then read without the lock.
  */
-#include "catalog/debts.h"
 #include "object/reader.h"
-#include "volume/core/core.h"
-#include "volume/data/data.h"
+#include "volume/files/internal.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -46,7 +44,7 @@ static int find_source(struct fetch *fetch, uint64_t number, size_t *index)
     if (error)
         return error;
     fetch->sources.count++;
-    if (!volume->has_debts || source->object.kind == OBJECT_INLINE)
+    if (!volume->debts->any || source->object.kind == OBJECT_INLINE)
         return 0;
     return catalog_read_debts(volume->catalog, &source->object, &source->owed);
 }
@@ -141,7 +139,7 @@ static int read_pieces(struct fetch *fetch)
 static int finish(struct fetch *fetch, int error, bool let_go)
 {
     struct volume *volume = fetch->volume;
-    uint64_t switches = volume->switches;
+    uint64_t switches = volume->objects->switches;
     if (!error && fetch->pieces.count > 0) {
         if (let_go)
             volume_unlock(volume);
@@ -152,7 +150,7 @@ static int finish(struct fetch *fetch, int error, bool let_go)
     for (size_t i = 0; i < fetch->sources.count; i++) {
         struct source *source = &fetch->sources.items[i];
         /* A fault that cannot be noted now is met again by the next read or scrub. */
-        if (switches == volume->switches)
+        if (switches == volume->objects->switches)
             volume_note_damage(volume, &source->object, &source->faults);
         object_unpin(volume, source->object.number);
         free(source->owed.items);
@@ -160,7 +158,7 @@ static int finish(struct fetch *fetch, int error, bool let_go)
     }
     free(fetch->sources.items);
     free(fetch->pieces.items);
-    return error == -EIO && switches != volume->switches ? -EAGAIN : error;
+    return error == -EIO && switches != volume->objects->switches ? -EAGAIN : error;
 }
 
 int file_read(struct volume *volume, uint64_t number, uint64_t offset, void *bytes, size_t *length,
@@ -182,42 +180,6 @@ int volume_read_extents(struct volume *volume, const struct extent *extents, siz
     for (size_t i = 0; !error && i < count; bytes += extents[i++].length)
         error = plan_extent(&fetch, &extents[i], bytes);
     error = finish(&fetch, error, true);
-    volume_unlock(volume);
-    return error;
-}
-
-/* Adds to `done`, and sets `ended` at the end of the range or of the file. */
-static int read_step(struct volume *volume, uint64_t number, const struct range *range,
-                     size_t *done, bool *ended)
-{
-    struct inode inode;
-    int error = inode_load(volume, number, &inode);
-    if (error)
-        return error;
-    size_t wanted = (size_t)smaller(range->length, inode.size - smaller(inode.size, range->offset));
-    *done = (size_t)smaller(*done, wanted);
-    size_t length = wanted - *done;
-    if (length > 0)
-        error =
-            file_read(volume, number, range->offset + *done, range->bytes + *done, &length, true);
-    if (error)
-        return error == -EAGAIN ? 0 : error;
-    *done += length;
-    *ended = *done == wanted;
-    return 0;
-}
-
-int volume_read(struct volume *volume, uint64_t number, uint64_t offset, void *bytes, size_t length,
-                size_t *done)
-{
-    struct range range = {offset, length, length, bytes};
-    bool ended = false;
-    int error;
-    *done = 0;
-    volume_lock(volume);
-    volume->touched_at = volume_now(volume);
-    while (!(error = read_step(volume, number, &range, done, &ended)) && !ended)
-        step_yield(volume);
     volume_unlock(volume);
     return error;
 }

@@ -1,6 +1,6 @@
-#include "volume/files/ranges.h"
-
+/* The buffered bytes of one file, as ranges that are joined where they touch. */
 #include "base/common.h"
+#include "volume/files/internal.h"
 
 #include <stdbool.h>
 #include <stdlib.h>

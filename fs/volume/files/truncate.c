@@ -1,17 +1,16 @@
-#include "volume/files/cuts.h"
-
-#include "volume/core/core.h"
+/* Truncating a file or punching a hole in it, by way of a cut if that is too much for one step. */
+#include "volume/files/internal.h"
 
 #include <stdlib.h>
 
-static int look_for_cuts(struct volume *volume, bool *any)
+int cuts_exist(struct volume *volume, bool *any)
 {
     *any = false;
-    if (volume->free_of_cuts)
+    if (volume->files->free_of_cuts)
         return 0;
     int error = catalog_has_cuts(volume->catalog, any);
     /* A transaction that has removed the last one may still be undone. */
-    volume->free_of_cuts = !error && !*any && !catalog_in_transaction(volume->catalog);
+    volume->files->free_of_cuts = !error && !*any && !catalog_in_transaction(volume->catalog);
     return error;
 }
 
@@ -19,7 +18,7 @@ int cut_find(struct volume *volume, uint64_t number, struct cut *cut)
 {
     *cut = (struct cut){0};
     bool any;
-    int error = look_for_cuts(volume, &any);
+    int error = cuts_exist(volume, &any);
     if (!error && any)
         error = catalog_read_cut(volume->catalog, number, cut);
     return error == -ENOENT ? 0 : error;
@@ -28,7 +27,7 @@ int cut_find(struct volume *volume, uint64_t number, struct cut *cut)
 int cut_renew(struct volume *volume, const struct inode *inode)
 {
     bool any;
-    int error = look_for_cuts(volume, &any);
+    int error = cuts_exist(volume, &any);
     return error || !any ? error : catalog_renew_cut(volume->catalog, inode);
 }
 
@@ -51,8 +50,19 @@ int cut_begin(struct volume *volume, struct inode *inode, struct cut cut)
     int error = punch_some(volume, inode, cut, &finished);
     if (error || finished)
         return error;
-    volume->free_of_cuts = false;
+    volume->files->free_of_cuts = false;
     return catalog_add_cut(volume->catalog, inode->number, cut);
+}
+
+int inode_resize(struct volume *volume, struct inode *inode, uint64_t size)
+{
+    if (size > MAX_FILE_SIZE)
+        return -EFBIG;
+    bool cuts = size < inode->size;
+    inode->size = size;
+    if (size == 0)
+        inode->scatter = 0;
+    return cuts ? cut_begin(volume, inode, (struct cut){size, NO_END}) : 0;
 }
 
 /* An orphan loses its extents in any case, and may be gone already. */
@@ -68,53 +78,13 @@ static int advance(struct volume *volume, uint64_t number, struct cut cut)
     return error || !finished ? error : catalog_delete_cut(volume->catalog, number);
 }
 
-static int take_step(struct volume *volume, uint64_t number)
+int cut_step(struct volume *volume, uint64_t number)
 {
     struct cut cut;
     int error = cut_find(volume, number, &cut);
     if (error || cut.end == 0)
         return error;
-    error = transaction_begin(volume);
-    return error ? error : transaction_end(volume, advance(volume, number, cut));
-}
-
-static int take_all_steps(struct volume *volume, uint64_t number)
-{
-    for (;;) {
-        struct cut cut;
-        int error = cut_find(volume, number, &cut);
-        if (error || cut.end == 0)
-            return error;
-        error = step_pause(volume);
-        if (!error)
-            error = take_step(volume, number);
-        if (error)
-            return error;
-    }
-}
-
-int cut_finish(struct volume *volume, uint64_t number)
-{
-    volume->cutters++;
-    int error = take_all_steps(volume, number);
-    volume->cutters--;
-    return error;
-}
-
-/*
- * It waits while callers are at work on cuts, as others would have two steps to wait for. One that
- * fails, as on a lost page of the catalog, does not hold up the rest.
- */
-bool cuts_resume(struct volume *volume)
-{
-    bool any;
-    if (volume->cutters > 0 || look_for_cuts(volume, &any) || !any)
-        return false;
-    uint64_t changes = volume->changes;
-    for (uint64_t number = 0; catalog_next_cut(volume->catalog, number, &number) == 0;)
-        if (take_step(volume, number) == 0 && volume->changes != changes)
-            return true;
-    return false;
+    return TRANSACT(volume, advance(volume, number, cut));
 }
 
 static int add_clipped(struct volume *volume, uint64_t number, uint64_t offset, uint64_t end,

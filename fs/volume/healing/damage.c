@@ -1,13 +1,9 @@
 /* Which files have bytes that cannot be decoded, going by the nodes' states and the debts. */
-#include "base/text.h"
-#include "catalog/debts.h"
-#include "catalog/layouts.h"
-#include "object/loss.h"
-#include "volume/core/core.h"
 
-#include <stdio.h>
+#include "object/loss.h"
+#include "volume/healing/healing.h"
+
 #include <stdlib.h>
-#include <string.h>
 
 /* Beyond so many ranges, each extent is reported as one, from its first lost byte to its last. */
 #define MOST_EXACT_RANGES 100000
@@ -30,16 +26,6 @@ static void search_clear(struct search *search)
     free(search->owed.items);
     free(search->losses.items);
     free(search->extents.items);
-}
-
-struct node_set volume_readable(struct volume *volume)
-{
-    volume_lock(volume);
-    /* A node that is not online yet still has what it had, as an heir does. */
-    struct node_set empty = node_set_and(volume->hollow, pool_online(volume->pool));
-    struct node_set nodes = node_set_minus(pool_readable(volume->pool), empty);
-    volume_unlock(volume);
-    return nodes;
 }
 
 static int search_extent(struct search *search, const struct object *object,
@@ -92,9 +78,7 @@ static int search_object(struct search *search, uint64_t number, bool *damaged)
 static int must_search_all(struct search *search, bool *all)
 {
     struct layout_uses uses = {0};
-    volume_lock(search->volume);
-    int error = catalog_layout_uses(search->volume->catalog, &uses);
-    volume_unlock(search->volume);
+    int error = LOCKED(search->volume, catalog_layout_uses(search->volume->catalog, &uses));
     *all = false;
     for (size_t i = 0; !error && i < uses.count; i++) {
         const struct layout *layout = uses.items[i].layout;
@@ -104,11 +88,12 @@ static int must_search_all(struct search *search, bool *all)
     return error;
 }
 
-static int search_volume(struct search *search, uint64_t at_most, uint64_t *count)
+int volume_find_damage(struct volume *volume, uint64_t at_most, uint64_t *count,
+                       struct extents *found)
 {
-    struct volume *volume = search->volume;
+    struct search search = search_new(volume, found);
     bool all;
-    int error = must_search_all(search, &all);
+    int error = must_search_all(&search, &all);
     *count = 0;
     for (uint64_t number = 0; !error && *count < at_most;) {
         bool damaged = false;
@@ -116,26 +101,18 @@ static int search_volume(struct search *search, uint64_t at_most, uint64_t *coun
         error = all ? catalog_next_object(volume->catalog, OBJECTS_CODED, number, &number)
                     : catalog_next_debtor(volume->catalog, number, &number);
         if (!error)
-            error = search_object(search, number, &damaged);
+            error = search_object(&search, number, &damaged);
         volume_unlock(volume);
         *count += damaged;
     }
-    search_clear(search);
+    search_clear(&search);
     return error == -ENOENT ? 0 : error;
-}
-
-int volume_count_damaged(struct volume *volume, uint64_t at_most, uint64_t *count)
-{
-    struct search search = search_new(volume, NULL);
-    return search_volume(&search, at_most, count);
 }
 
 int object_is_damaged(struct volume *volume, uint64_t number, bool *damaged)
 {
     struct search search = search_new(volume, NULL);
-    volume_lock(volume);
-    int error = search_object(&search, number, damaged);
-    volume_unlock(volume);
+    int error = LOCKED(volume, search_object(&search, number, damaged));
     search_clear(&search);
     return error;
 }
@@ -188,7 +165,7 @@ int node_is_beyond_repair(struct volume *volume, unsigned slot, bool *beyond)
     uint64_t damaged = 0, cells = 0, lost = 0;
     /* What its former directory holds is found out only by reading. */
     bool has_former = node_set_has(pool_former(volume->pool), slot);
-    int error = has_former ? 0 : volume_count_damaged(volume, 1, &damaged);
+    int error = has_former ? 0 : volume_find_damage(volume, 1, &damaged, NULL);
     struct search search = search_new(volume, NULL);
     for (uint64_t number = 0; !error && damaged > 0 && lost == cells;) {
         volume_lock(volume);
@@ -200,136 +177,4 @@ int node_is_beyond_repair(struct volume *volume, unsigned slot, bool *beyond)
     search_clear(&search);
     *beyond = cells > 0 && lost == cells;
     return error == -ENOENT ? 0 : error;
-}
-
-static int by_file_and_offset(const void *left, const void *right)
-{
-    const struct extent *a = left;
-    const struct extent *b = right;
-    if (a->inode != b->inode)
-        return a->inode < b->inode ? -1 : 1;
-    return (a->offset > b->offset) - (a->offset < b->offset);
-}
-
-struct paths ARRAY_OF(char *);
-
-static int keep_path(void *context, const char *path)
-{
-    char *copy = strdup(path);
-    if (copy && !ARRAY_PUSH((struct paths *)context, copy))
-        return 0;
-    free(copy);
-    return -ENOMEM;
-}
-
-/* Reports the ranges of one file, joining those that touch. The callback runs without the lock. */
-static int report_file(struct volume *volume, const struct extent *ranges, size_t count,
-                       int (*found)(void *, const char *, uint64_t, uint64_t), void *context)
-{
-    struct paths paths = {0};
-    volume_lock(volume);
-    int error = inode_paths(volume, ranges[0].inode, keep_path, &paths);
-    volume_unlock(volume);
-    for (size_t path = 0; path < paths.count; path++) {
-        for (size_t i = 0; !error && i < count;) {
-            uint64_t offset = ranges[i].offset;
-            uint64_t end = offset;
-            for (; i < count && ranges[i].offset <= end; i++)
-                end = larger(end, ranges[i].offset + ranges[i].length);
-            error = found(context, paths.items[path], offset, end - offset);
-        }
-        free(paths.items[path]);
-    }
-    free(paths.items);
-    return error == -ENOENT ? 0 : error;
-}
-
-int volume_damage(struct volume *volume,
-                  int (*found)(void *context, const char *path, uint64_t offset, uint64_t length),
-                  void *context)
-{
-    struct extents ranges = {0};
-    struct search search = search_new(volume, &ranges);
-    uint64_t objects;
-    int error = search_volume(&search, UINT64_MAX, &objects);
-    if (!error && ranges.count > 0)
-        qsort(ranges.items, ranges.count, sizeof *ranges.items, by_file_and_offset);
-    for (size_t first = 0, beyond = 0; !error && first < ranges.count; first = beyond) {
-        while (beyond < ranges.count && ranges.items[beyond].inode == ranges.items[first].inode)
-            beyond++;
-        error = report_file(volume, &ranges.items[first], beyond - first, found, context);
-    }
-    free(ranges.items);
-    return error;
-}
-
-/* Files that keep commits waiting */
-
-struct roll {
-    char *text;
-    size_t used, room;
-    bool named; /* the file whose names are being added */
-};
-
-/* A name is given whole or not at all, as a part of it could be that of another file. */
-static int add_to_roll(struct roll *roll, const char *item)
-{
-    if (roll->used + strlen(", ") + strlen(item) >= roll->room)
-        return -ENOSPC;
-    roll->used += (size_t)snprintf(roll->text + roll->used, roll->room - roll->used, "%s%s",
-                                   roll->used > 0 ? ", " : "", item);
-    return 0;
-}
-
-static int add_path(void *context, const char *path)
-{
-    struct roll *roll = context;
-    roll->named = true;
-    return add_to_roll(roll, QUOTED(path));
-}
-
-static int add_file(struct volume *volume, struct roll *roll, uint64_t number)
-{
-    roll->named = false;
-    int error = inode_paths(volume, number, add_path, roll);
-    if (error || roll->named || !inode_is_held(volume, number))
-        return error;
-    return add_to_roll(roll, "(a deleted file that is still open)");
-}
-
-static int find_blockers(struct volume *volume, const struct writer *writer, struct table *inodes)
-{
-    if (!writer->stalled && blrc_set_empty(writer->doubtful))
-        return 0;
-    struct extents extents = {0};
-    uint64_t synced = writer->synced_rows * layout_row_bytes(writer->object.layout);
-    int error =
-        catalog_object_extents(volume->catalog, writer->object.number, synced, NO_END, &extents);
-    for (size_t i = 0; !error && i < extents.count; i++)
-        error = table_add(inodes, extents.items[i].inode) ? 0 : -ENOMEM;
-    free(extents.items);
-    return error;
-}
-
-void volume_name_blockers(struct volume *volume, char *text, size_t capacity)
-{
-    struct roll roll = {text, .room = capacity - sizeof " and 18446744073709551615 more"};
-    struct table inodes = {0};
-    int error = 0;
-    for (size_t i = 0; !error && i < volume->outputs.count; i++)
-        error = find_blockers(volume, volume->outputs.items[i]->writer, &inodes);
-    size_t left = inodes.count;
-    for (size_t i = 0; !error && i < inodes.capacity; i++) {
-        if (inodes.slots[i].key == 0)
-            continue;
-        error = add_file(volume, &roll, inodes.slots[i].key);
-        left -= !error;
-    }
-    table_clear(&inodes);
-    text[roll.used] = '\0';
-    if (roll.used == 0)
-        snprintf(text, capacity, "%s",
-                 left > 0 ? "(their names cannot be shown)" : "(none is left)");
-    else if (left > 0)
-        snprintf(text + roll.used, capacity - roll.used, " and %zu more", left);
 }

@@ -1,8 +1,8 @@
 /* Paying debts. A pass goes through the objects that have any, the most endangered first. */
 #include "base/text.h"
-#include "catalog/debts.h"
 #include "object/rebuild.h"
-#include "volume/core/core.h"
+#include "volume/healing/healing.h"
+#include "volume/inventory/inventory.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -52,28 +52,24 @@ static int by_danger(const void *left, const void *right)
 static int queue_debtor(struct turn *turn, uint64_t *number)
 {
     struct volume *volume = turn->volume;
-    int error = catalog_next_debtor(volume->catalog, *number, number);
-    if (error == -ENOENT && *number == 0)
-        volume->has_debts = false;
+    int error = debts_next(volume, number);
     if (error || load_debts(turn, *number) || blrc_set_empty(turn->targets))
         return error;
     struct blrc_set lost = blrc_set_or(
         spans_points(&turn->owed), layout_points_off(turn->object.layout, volume_online(volume)));
     BLRC_EACH (point, turn->targets)
-        volume->progress.total += spans_bytes(&turn->owed, point);
-    return ARRAY_PUSH(&volume->healing.queue, ((struct debtor){*number, blrc_set_count(lost)}));
+        volume->healing->progress.total += spans_bytes(&turn->owed, point);
+    return ARRAY_PUSH(&volume->healing->queue, ((struct debtor){*number, blrc_set_count(lost)}));
 }
 
 static void fill_queue(struct volume *volume)
 {
-    struct healing *healing = &volume->healing;
+    struct healing *healing = volume->healing;
     struct turn turn = {.volume = volume};
     uint64_t started = volume_now(volume);
     int error = 0;
     while (!error && healing->queue.count < LONGEST_QUEUE) {
-        volume_lock(volume);
-        error = queue_debtor(&turn, &healing->cursor);
-        volume_unlock(volume);
+        error = LOCKED(volume, queue_debtor(&turn, &healing->cursor));
     }
     if (error)
         healing->cursor = 0;
@@ -85,7 +81,7 @@ static void fill_queue(struct volume *volume)
 
 void heal_forget_refusal(struct volume *volume, unsigned slot)
 {
-    volume->healing.refusals[slot].error = 0;
+    volume->healing->refusals[slot].error = 0;
     alert_clear(&volume->alerts, ALERT_HEALING, slot);
 }
 
@@ -95,10 +91,10 @@ static void note_refusal(struct turn *turn, unsigned point, int error, uint64_t 
     struct volume *volume = turn->volume;
     unsigned slot = turn->object.layout->node_of_point[point];
     struct refusal refusal = {error, slot, point, turn->object.id, bytes};
-    if (refusal_is_absence(&refusal) || node_set_has(volume->healing.refusing, slot))
+    if (refusal_is_absence(&refusal) || node_set_has(volume->healing->refusing, slot))
         return;
-    node_set_add(&volume->healing.refusing, slot);
-    volume->healing.refusals[slot] = refusal;
+    node_set_add(&volume->healing->refusing, slot);
+    volume->healing->refusals[slot] = refusal;
     struct problem problem;
     refusal_describe(volume, &refusal, &problem);
     problem_introduce(&problem, "healing is stuck");
@@ -124,7 +120,7 @@ static bool still_stands(struct volume *volume, const struct refusal *refusal)
 
 void heal_review(struct volume *volume)
 {
-    struct healing *healing = &volume->healing;
+    struct healing *healing = volume->healing;
     uint64_t former = pool_former_generation(volume->pool);
     bool news = former != healing->former_generation;
     healing->former_generation = former;
@@ -137,16 +133,16 @@ void heal_review(struct volume *volume)
     if (!news)
         return;
     volume_lock(volume);
-    volume->healing_wanted = true;
+    debts_want_healing(volume, true);
     volume_unlock(volume);
 }
 
 void heal_begin_pass(struct volume *volume)
 {
-    struct healing *healing = &volume->healing;
+    struct healing *healing = volume->healing;
     volume_lock(volume);
-    volume->healing_wanted = false;
-    volume->progress = (struct progress){0};
+    debts_want_healing(volume, false);
+    volume->healing->progress = (struct progress){0};
     volume_unlock(volume);
     healing->queue.count = 0;
     healing->cursor = 0;
@@ -165,10 +161,10 @@ static void narrow_targets(struct turn *turn)
         uint64_t later = 0;
         if (!turn->request && node_set_has(slow, slot))
             later = volume_now(volume) + SHORT_RETRY_TIME;
-        else if (!turn->request && volume_now(volume) < volume->calm_at[slot])
-            later = volume->calm_at[slot];
+        else if (!turn->request && volume_now(volume) < volume->debts->calm_at[slot])
+            later = volume->debts->calm_at[slot];
         if (later)
-            volume->healing.retry_at = smaller(volume->healing.retry_at, later);
+            volume->healing->retry_at = smaller(volume->healing->retry_at, later);
         uint64_t bytes = spans_bytes(&turn->owed, point);
         bool full = !later && !node_has_room(volume, slot, bytes);
         if (full)
@@ -195,11 +191,11 @@ static int prepare(struct turn *turn, uint64_t number)
             output_retire(volume, output);
         else if (!error)
             error = object_pin(volume, number);
-        bool uncommitted = volume->debts_changed > volume->committed;
+        bool uncommitted = volume->debts->changed > volume->committed;
         volume_unlock(volume);
         if (error)
             return error;
-        error = open || uncommitted ? volume_commit(volume, NULL) : 0;
+        error = open || uncommitted ? commit_now(volume, NULL) : 0;
         if (!open && error) {
             volume_lock(volume);
             object_unpin(volume, number);
@@ -222,13 +218,14 @@ static bool pace_step(void *context, uint64_t read, uint64_t written)
     struct turn *turn = context;
     struct volume *volume = turn->volume;
     volume_lock(volume);
-    volume->healing_read += read;
-    volume->healing_written += written;
-    volume->progress.activity = "healing";
-    volume->progress.done = smaller(volume->progress.done + written, volume->progress.total);
-    struct progress progress = volume->progress;
+    volume->healing->bytes_read += read;
+    volume->healing->bytes_written += written;
+    volume->healing->progress.activity = "healing";
+    volume->healing->progress.done =
+        smaller(volume->healing->progress.done + written, volume->healing->progress.total);
+    struct progress progress = volume->healing->progress;
     volume_unlock(volume);
-    add_traffic(&volume->healing.pass, read, written);
+    add_traffic(&volume->healing->pass, read, written);
 
     struct request *request = turn->request;
     bool go_on = volume_pace(volume, &turn->step_started, written,
@@ -282,7 +279,7 @@ static void report_shards(struct turn *turn, const struct mending *mending)
         };
         if (rebuild.bytes == 0)
             continue;
-        if (turn->volume->healing.pass.shards++ < SHARDS_LOGGED_PER_PASS)
+        if (turn->volume->healing->pass.shards++ < SHARDS_LOGGED_PER_PASS)
             log_rebuild(turn->volume, &rebuild, blrc_set_count(step->sources));
         if (request)
             request->totals->shards++;
@@ -321,14 +318,30 @@ static int leave_lost_rows(struct volume *volume, uint64_t number)
         return error;
     if (damaged) {
         /* What cannot move now is tried again in the next pass. */
-        while (!volume->stopping && object_salvage(volume, number, SALVAGE_EXPOSED) == 0)
+        while (!volume->stopping && object_evacuate(volume, number, EVACUATE_EXPOSED) == 0)
             continue;
         return 0;
     }
-    volume_lock(volume);
-    error = object_set_headroom(volume, number, HEADROOM_CONDEMNED);
-    volume_unlock(volume);
+    error = LOCKED(volume, object_set_headroom(volume, number, HEADROOM_CONDEMNED));
     return error;
+}
+
+/* The slot whose replacement may have been given only a part of this object, or MAX_NODES. */
+static unsigned slot_copied_in_part(struct volume *volume, uint64_t object)
+{
+    uint64_t predecessor = MAX_NODES, last_partial = 0;
+    struct roster roster = {0};
+    bool has_heir = pool_roster(volume->pool, &roster) ||
+                    !node_set_empty(members_in_role(&roster, MEMBER_REPLACEMENT));
+    roster_clear(&roster);
+    if (!has_heir)
+        return MAX_NODES;
+    volume_lock(volume);
+    int error = catalog_get(volume->catalog, SETTING_PREDECESSOR, &predecessor);
+    if (!error)
+        error = catalog_get(volume->catalog, SETTING_REPLACEMENT_PARTIAL, &last_partial);
+    volume_unlock(volume);
+    return error || object <= last_partial ? (unsigned)smaller(predecessor, MAX_NODES) : MAX_NODES;
 }
 
 static void heal_object(struct turn *turn, uint64_t number)
@@ -341,7 +354,7 @@ static void heal_object(struct turn *turn, uint64_t number)
     int error = object_rebuild(&volume->shards, &turn->object, &turn->owed, turn->targets,
                                &(struct pace){pace_step, turn}, &mending);
     /* An heir's copy may lack what was owed when it was made, and the debt goes with the slot. */
-    unsigned unpaid = heir_lacking_from(volume, number);
+    unsigned unpaid = slot_copied_in_part(volume, number);
     volume_lock(volume);
     int noted = settle(turn, &mending, unpaid);
     object_unpin(volume, number);
@@ -353,10 +366,10 @@ static void heal_object(struct turn *turn, uint64_t number)
     if (mending.write_error)
         note_refusal(turn, mending.refused, mending.write_error, 0);
 
-    struct node_set *due = &volume->survey.due[shard_bucket(&turn->object.id)];
-    *due = node_set_or(*due, layout_nodes_of(turn->object.layout, mending.cut));
+    inventory_request(volume, shard_bucket(&turn->object.id),
+                      layout_nodes_of(turn->object.layout, mending.cut));
     if (error || !blrc_set_empty(mending.cut))
-        volume->healing.retry_at = volume_now(volume) + SHORT_RETRY_TIME;
+        volume->healing->retry_at = volume_now(volume) + SHORT_RETRY_TIME;
     report_shards(turn, &mending);
     mending_clear(&mending);
 }
@@ -364,11 +377,11 @@ static void heal_object(struct turn *turn, uint64_t number)
 static void end_pass(struct volume *volume)
 {
     /* From the end, or long passes over what cannot be paid would leave no time for other work. */
-    volume->healing.retry_at = smaller(volume->healing.retry_at, volume_now(volume) + RETRY_TIME);
+    volume->healing->retry_at = smaller(volume->healing->retry_at, volume_now(volume) + RETRY_TIME);
     /* A node that has begun to fail was not asked in this pass. */
-    EACH_NODE (slot, node_set_minus(volume_online(volume), volume->healing.refusing))
+    EACH_NODE (slot, node_set_minus(volume_online(volume), volume->healing->refusing))
         heal_forget_refusal(volume, slot);
-    struct repair_totals *pass = &volume->healing.pass;
+    struct repair_totals *pass = &volume->healing->pass;
     if (pass->shards > 0)
         environment_log(volume->environment, LOG_NOTICE,
                         "rebuilt %" PRIu64 " shard%s: read %s, wrote %s", pass->shards,
@@ -376,13 +389,13 @@ static void end_pass(struct volume *volume)
                         BYTES(pass->bytes_written));
     *pass = (struct repair_totals){0};
     volume_lock(volume);
-    volume->progress = (struct progress){0};
+    volume->healing->progress = (struct progress){0};
     volume_unlock(volume);
 }
 
 bool heal_next(struct volume *volume, struct request *request)
 {
-    struct healing *healing = &volume->healing;
+    struct healing *healing = volume->healing;
     if (healing->queue.count == 0)
         return false;
     struct turn turn = {.volume = volume, .request = request};
@@ -397,13 +410,13 @@ bool heal_next(struct volume *volume, struct request *request)
 
 bool heal_step(struct volume *volume)
 {
-    struct healing *healing = &volume->healing;
+    struct healing *healing = volume->healing;
     if (volume_need_majority(volume, NULL))
         return false;
     uint64_t now = volume_now(volume);
     volume_lock(volume);
-    bool due = volume->has_debts && now >= healing->earliest &&
-               (volume->healing_wanted || now >= healing->retry_at);
+    bool due = volume->debts->any && now >= healing->earliest &&
+               (volume->debts->healing_wanted || now >= healing->retry_at);
     volume_unlock(volume);
     if (healing->queue.count == 0 && due)
         heal_begin_pass(volume);

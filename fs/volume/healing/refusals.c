@@ -1,24 +1,10 @@
 /* Says why shards do not get onto a node, and what the operator can do about it. */
 #include "base/paths.h"
 #include "base/text.h"
-#include "volume/core/core.h"
+#include "volume/healing/healing.h"
 
 #include <stdio.h>
 #include <string.h>
-
-void volume_alert(struct volume *volume, enum alert_kind kind, unsigned slot,
-                  const struct problem *problem)
-{
-    if (alert_raise(&volume->alerts, kind, slot, problem))
-        environment_log(volume->environment, LOG_WARNING, "%s", problem->cause);
-}
-
-void problem_introduce(struct problem *problem, const char *consequence)
-{
-    struct problem reason = *problem;
-    problem_set(problem, 0, "%s: %s", consequence, reason.cause);
-    problem_advise(problem, "%s", reason.advice);
-}
 
 static enum member_role role_of(struct volume *volume, unsigned slot)
 {

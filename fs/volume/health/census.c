@@ -1,8 +1,5 @@
 #include "volume/health/internal.h"
 
-#include "catalog/debts.h"
-#include "volume/core/core.h"
-
 #include <placement.h>
 #include <stdlib.h>
 
@@ -62,15 +59,15 @@ int census_take(struct census *census)
 {
     struct volume *volume = census->volume;
     volume_lock(volume);
-    census->present = node_set_minus(volume_online(volume), volume->hollow);
+    census->present = node_set_minus(volume_online(volume), volume->debts->unlisted);
     EACH_NODE (slot, census->present)
-        if (volume->listed[slot] != pool_generation(volume->pool, slot))
+        if (volume->debts->listed[slot] != pool_generation(volume->pool, slot))
             node_set_remove(&census->present, slot);
     census->current = store_current(volume->store);
-    int error = add_pattern(census, volume->layout, (struct blrc_set){0});
+    int error = add_pattern(census, volume->layouts->chosen, (struct blrc_set){0});
     if (!error)
         error = catalog_layout_uses(volume->catalog, &census->uses);
-    census->shape = volume->shape;
+    census->shape = volume->layouts->shape;
     for (size_t i = 0; i < census->uses.count; i++)
         if (!placement_admits(volume, census->uses.items[i].layout))
             census->misplaced += census->uses.items[i].objects;

@@ -1,7 +1,9 @@
-#include "volume/health/errors.h"
-
-#include "node/disks.h"
-#include "volume/core/core.h"
+/*
+ * The errors that each node's disk has had. The pool counts those of this process. They are added
+ * up here and kept in the catalog, until the operator clears them or the node gets another disk.
+ */
+#include "volume/health/internal.h"
+#include "volume/members/members.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -242,5 +244,5 @@ int volume_clear_errors(struct volume *volume, const char *node, struct problem 
     volume->error_log->announce_at = 0;
     error = save(volume);
     volume_unlock(volume);
-    return error ? error : volume_commit(volume, problem);
+    return error ? error : commit_now(volume, problem);
 }

@@ -1,12 +1,14 @@
-/* How a volume is, for the operator. */
+/* How a volume is, for the operator. The caller holds none of the volume's locks. */
 #ifndef LRCFS_VOLUME_HEALTH_HEALTH_H
 #define LRCFS_VOLUME_HEALTH_HEALTH_H
 
 #include "node/disks.h"
 #include "node/space.h"
-#include "volume/admin/admin.h"
-#include "volume/core/alerts.h"
-#include "volume/health/errors.h"
+#include "volume/types/types.h"
+
+struct error_counts {
+    uint64_t reads, writes, bad_blocks;
+};
 
 struct node_status {
     unsigned slot;
@@ -60,5 +62,20 @@ struct volume_status {
 /* Looks at the nodes first. */
 int volume_status(struct volume *volume, struct volume_status *status);
 void volume_status_clear(struct volume_status *status);
+
+/* The state alone, by what is known of the nodes. */
+int volume_state(struct volume *volume, enum volume_state *state);
+/* "healthy", "degraded" or "damaged". */
+const char *volume_state_name(enum volume_state state);
+
+/* Sets the counts of a node to zero, or those of all if `node` is NULL, and commits that. */
+int volume_clear_errors(struct volume *volume, const char *node, struct problem *problem);
+int errors_open(struct volume *volume);
+/* Puts the latest counts in the catalog, for the last commit. */
+void errors_close(struct volume *volume);
+/* Puts new counts in the catalog. The first go at once, and further ones after a pause. */
+void errors_save(struct volume *volume);
+/* Calls the volume's `errors_found` for errors that nobody was told of, with like pauses. */
+void errors_announce(struct volume *volume, enum volume_state state);
 
 #endif

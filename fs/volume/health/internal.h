@@ -1,11 +1,9 @@
-/* A count of what each node lacks, and of how much more the data can lose. Takes the lock itself.
- */
+/* A count of what each node lacks, and of how much more the data can lose. */
 #ifndef LRCFS_VOLUME_HEALTH_INTERNAL_H
 #define LRCFS_VOLUME_HEALTH_INTERNAL_H
 
-#include "catalog/layouts.h"
-#include "volume/layout/shape.h"
-#include "volume/volume.h"
+#include "volume/health/health.h"
+#include "volume/layout/layout.h"
 
 /* A loss that some object has suffered. */
 struct pattern {
@@ -37,5 +35,9 @@ int census_margin(const struct census *census);
 int census_healthy_margin(const struct census *census);
 /* The same as census_margin, for groups of nodes that fail together; each is named by a slot. */
 int census_group_margin(const struct census *census, const uint8_t group_of_node[MAX_NODES]);
+
+void errors_count(struct volume *volume, struct error_counts counts[MAX_NODES]);
+/* Adds the alerts that follow from how the catalog and the disks are. Touches no disk. */
+int symptoms_find(struct volume *volume, bool catalog_damaged, struct alert_list *alerts);
 
 #endif

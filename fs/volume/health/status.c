@@ -1,10 +1,7 @@
 /* How the volume is, and how much more it can take. */
-#include "volume/health/health.h"
-
-#include "catalog/layouts.h"
-#include "volume/core/core.h"
 #include "volume/health/internal.h"
-#include "volume/health/symptoms.h"
+#include "volume/inventory/inventory.h"
+#include "volume/migration/migration.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -27,7 +24,7 @@ static void find_obstacle(struct volume *volume, struct problem *obstacle)
     if (volume->options.refusal)
         *obstacle = *volume->options.refusal;
     else if (volume_is_writable(volume) && !volume_need_majority(volume, obstacle))
-        *obstacle = volume->commit_error ? volume->commit_problem : (struct problem){0};
+        *obstacle = volume->commit_error ? volume->commits->problem : (struct problem){0};
 }
 
 static bool lacks_anything(const struct census *census)
@@ -53,8 +50,8 @@ static int assess(struct census *census, uint64_t most_damaged, struct volume_st
     volume_check_room(volume);
     int error = bear_loss(status, census_take(census));
     if (!error)
-        error =
-            bear_loss(status, volume_count_damaged(volume, most_damaged, &status->damaged_objects));
+        error = bear_loss(status,
+                          volume_find_damage(volume, most_damaged, &status->damaged_objects, NULL));
     if (!error)
         error = alerts_copy(&volume->alerts, &status->alerts);
     status->catalog_damaged |= store_lost_pages(volume->store) > 0;
@@ -152,18 +149,18 @@ static int add_nodes(const struct census *census, struct volume_status *status)
 /* Under the lock. */
 static int add_facts(struct volume *volume, struct volume_status *status)
 {
-    const struct layout *layout = volume->layout;
+    const struct layout *layout = volume->layouts->chosen;
     status->id = pool_volume_id(volume->pool);
     snprintf(status->path, sizeof status->path, "%s", pool_path(volume->pool));
     memcpy(status->code_name, layout->coding->name, CODE_NAME_SIZE);
     memcpy(status->node_of_point, layout->node_of_point, sizeof status->node_of_point);
     status->code = layout->coding->code;
     status->healing_enabled = volume->options.heal;
-    status->progress = volume->progress.activity ? volume->progress
-                       : volume->moving.activity ? volume->moving
-                                                 : volume->scrubbing;
-    status->healing_read = volume->healing_read;
-    status->healing_written = volume->healing_written;
+    status->progress = volume->healing->progress.activity     ? volume->healing->progress
+                       : volume->migration->progress.activity ? volume->migration->progress
+                                                              : *volume->scrubbing;
+    status->healing_read = volume->healing->bytes_read;
+    status->healing_written = volume->healing->bytes_written;
 
     uint64_t cursor = 0;
     int error = catalog_get(volume->catalog, SETTING_SCRUB_CURSOR, &cursor);
@@ -177,9 +174,7 @@ static int add_facts(struct volume *volume, struct volume_status *status)
 static int count_objects(struct volume *volume, uint64_t *objects)
 {
     struct layout_uses uses = {0};
-    volume_lock(volume);
-    int error = catalog_layout_uses(volume->catalog, &uses);
-    volume_unlock(volume);
+    int error = LOCKED(volume, catalog_layout_uses(volume->catalog, &uses));
     for (size_t i = 0; i < uses.count; i++)
         *objects += uses.items[i].objects;
     free(uses.items);
@@ -194,7 +189,7 @@ static int look_at_nodes(struct volume *volume, uint64_t objects)
         store_inspect(volume->store);
         pthread_mutex_unlock(&volume->keeper);
     }
-    if ((volume_is_started(volume) && objects > MOST_OBJECTS_LISTED) || !volume_try_work(volume))
+    if ((volume->started && objects > MOST_OBJECTS_LISTED) || !volume_try_work(volume))
         return 0;
     int error = inventory_take_all(volume, false);
     pthread_mutex_unlock(&volume->work);
@@ -209,11 +204,9 @@ int volume_status(struct volume *volume, struct volume_status *status)
     if (!error)
         error = bear_loss(status, look_at_nodes(volume, status->objects));
     if (!error)
-        error = bear_loss(status, volume_space(volume, &status->space));
+        error = bear_loss(status, room_measure(volume, &status->space));
     if (!error) {
-        volume_lock(volume);
-        error = bear_loss(status, add_facts(volume, status));
-        volume_unlock(volume);
+        error = LOCKED(volume, bear_loss(status, add_facts(volume, status)));
     }
     if (!error)
         error = assess(&census, UINT64_MAX, status);

@@ -1,8 +1,6 @@
-#include "volume/health/symptoms.h"
-
+/* The alerts that nobody raises, because they follow from how the catalog and the disks are now. */
 #include "base/text.h"
-#include "node/disks.h"
-#include "volume/core/core.h"
+#include "volume/health/internal.h"
 
 #include <string.h>
 
@@ -61,8 +59,8 @@ static struct node_set read_only_nodes(struct volume *volume)
     EACH_NODE (slot, online)
         if (disks[slot].read_only)
             node_set_add(&read_only, slot);
-    bool meant = !volume_is_writable(volume) &&
-                 (volume_is_started(volume) || node_set_equal(read_only, online));
+    bool meant =
+        !volume_is_writable(volume) && (volume->started || node_set_equal(read_only, online));
     return meant ? (struct node_set){0} : read_only;
 }
 

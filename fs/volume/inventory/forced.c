@@ -1,10 +1,11 @@
 /*
  * After a force, a shard file that the catalog does not know may belong to the history of the nodes
- * that were left out: promise 6. So nothing is swept until every member holds this history. If they
- * all came back there was no other. If one was given up it may yet turn up with its files, and the
- * objects that are unknown at that moment are spared for good.
+ * that were left out: promise 6. So nothing is swept until every member holds this history. If all
+ * of those nodes came back, no other history exists. A node that was given up may yet turn up with
+ * its files, so the catalog then keeps, for good, every object that is unknown at that moment.
  */
-#include "volume/core/core.h"
+#include "volume/commit/commit.h"
+#include "volume/inventory/inventory.h"
 
 #include <string.h>
 
@@ -13,22 +14,16 @@ bool forced_is_open(struct volume *volume)
     uint64_t forced = store_forced_epochs(volume->store), closed = 0;
     if (forced == 0)
         return false;
-    volume_lock(volume);
-    int error = catalog_get(volume->catalog, SETTING_FORCES_CLOSED, &closed);
-    volume_unlock(volume);
+    int error = LOCKED(volume, catalog_get(volume->catalog, SETTING_FORCES_CLOSED, &closed));
     return error || closed != forced;
 }
 
 static int save(struct volume *volume, enum setting setting, struct problem *problem)
 {
-    volume_lock(volume);
-    int error = transaction_begin(volume);
-    if (!error)
-        error = transaction_end(
-            volume, catalog_set(volume->catalog, setting, store_forced_epochs(volume->store)));
-    volume_unlock(volume);
+    int error = LOCKED(volume, TRANSACT(volume, catalog_set(volume->catalog, setting,
+                                                            store_forced_epochs(volume->store))));
     return error ? problem_set(problem, error, "cannot update the catalog: %s", strerror(-error))
-                 : volume_commit(volume, problem);
+                 : commit_now(volume, problem);
 }
 
 int forced_give_up(struct volume *volume, unsigned slot, struct problem *problem)

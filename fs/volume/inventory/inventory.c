@@ -2,8 +2,8 @@
  * Comparing the nodes' listings with the catalog, a bucket at a time. What is missing or short
  * becomes a debt, and what the catalog does not know is swept.
  */
-#include "catalog/debts.h"
-#include "volume/core/core.h"
+#include "volume/inventory/inventory.h"
+#include "volume/reclaim/reclaim.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -67,10 +67,8 @@ static int find_lacking(struct listing *listing, unsigned slot)
             struct span lack = {point, shard_listing_rows(listing->found, &file), trace->rows};
             if (lack.first >= lack.end)
                 continue;
-            volume_lock(volume);
-            error = volume_note_faults(volume, trace->number, trace->layout,
-                                       &(struct spans){&lack, 1, 1}, NULL);
-            volume_unlock(volume);
+            error = LOCKED(volume, volume_note_faults(volume, trace->number, trace->layout,
+                                                      &(struct spans){&lack, 1, 1}, NULL));
         }
     }
     return error;
@@ -87,7 +85,7 @@ static bool is_left_behind(const struct listing *listing, const struct object_tr
     uint64_t debtor = 0;
     volume_lock(volume);
     int error = catalog_next_debtor(volume->catalog, trace->number - 1, &debtor);
-    struct node_set sound = node_set_minus(volume_online(volume), volume->hollow);
+    struct node_set sound = node_set_minus(volume_online(volume), volume->debts->unlisted);
     volume_unlock(volume);
     return (error == -ENOENT || debtor > trace->number) &&
            blrc_set_empty(layout_points_off(trace->layout, sound));
@@ -107,9 +105,7 @@ static int is_stray(struct listing *listing, const struct shard_file *file, bool
         return 0;
     }
     uint64_t number;
-    volume_lock(volume);
-    int error = catalog_find_object(volume->catalog, &file->id, &number);
-    volume_unlock(volume);
+    int error = LOCKED(volume, catalog_find_object(volume->catalog, &file->id, &number));
     *stray = error == -ENOENT;
     return *stray ? 0 : error;
 }
@@ -147,7 +143,7 @@ static int compare_listings(struct listing *listing, struct node_set nodes)
             error = find_lacking(listing, slot);
         if (error)
             return error;
-        node_set_remove(&listing->volume->survey.due[listing->bucket], slot);
+        node_set_remove(&listing->volume->inventory->due[listing->bucket], slot);
     }
     struct node_set swept = node_set_and(nodes, nodes_to_sweep(listing));
     EACH_NODE (slot, swept) {
@@ -158,7 +154,7 @@ static int compare_listings(struct listing *listing, struct node_set nodes)
     return 0;
 }
 
-static struct node_set all_due(const struct survey *survey)
+static struct node_set all_due(const struct inventory *survey)
 {
     struct node_set due = {0};
     for (unsigned bucket = 0; bucket < SHARD_BUCKETS; bucket++)
@@ -188,7 +184,7 @@ static int dispose_of_strays(struct listing *listing)
     if (listing->purpose == SURVEY_SPARING)
         return spare(listing->volume, &listing->strays);
     /* An object may have been deleted only in memory, so a commit comes first. */
-    if (volume_commit(listing->volume, NULL) == 0)
+    if (commit_now(listing->volume, NULL) == 0)
         volume_remove_shards(listing->volume, &listing->strays);
     return 0;
 }
@@ -196,14 +192,13 @@ static int dispose_of_strays(struct listing *listing)
 /* A node that is merely readable is never due, and its listing says nothing of its successor. */
 static void note_listed(struct volume *volume, struct node_set nodes)
 {
-    const struct survey *survey = &volume->survey;
+    const struct inventory *survey = volume->inventory;
     volume_lock(volume);
     struct node_set known = node_set_and(nodes, pool_online(volume->pool));
     EACH_NODE (slot, node_set_minus(known, all_due(survey))) {
         if (survey->generations[slot] != pool_generation(volume->pool, slot) + 1)
             continue;
-        node_set_remove(&volume->hollow, slot);
-        volume->listed[slot] = survey->generations[slot] - 1;
+        debts_mark_listed(volume, slot, survey->generations[slot] - 1);
     }
     volume_unlock(volume);
 }
@@ -235,7 +230,7 @@ static int survey_bucket(struct volume *volume, unsigned bucket, struct node_set
 /* The online nodes, diverged ones too. Those that have just come are made due. */
 static struct node_set welcome_nodes(struct volume *volume)
 {
-    struct survey *survey = &volume->survey;
+    struct inventory *survey = volume->inventory;
     struct node_set online = pool_online(volume->pool);
     EACH_NODE (slot, online) {
         uint64_t generation = pool_generation(volume->pool, slot) + 1;
@@ -245,7 +240,7 @@ static struct node_set welcome_nodes(struct volume *volume)
         for (unsigned bucket = 0; bucket < SHARD_BUCKETS; bucket++)
             node_set_add(&survey->due[bucket], slot);
         volume_lock(volume);
-        volume->healing_wanted = true;
+        debts_want_healing(volume, true);
         volume_unlock(volume);
     }
     return online;
@@ -276,7 +271,7 @@ int survey_spare_unknown(struct volume *volume)
 
 bool survey_step(struct volume *volume)
 {
-    struct survey *survey = &volume->survey;
+    struct inventory *survey = volume->inventory;
     struct node_set online = welcome_nodes(volume);
     for (unsigned bucket = 0; bucket < SHARD_BUCKETS; bucket++) {
         struct node_set due = node_set_and(survey->due[bucket], online);
@@ -295,4 +290,9 @@ bool survey_step(struct volume *volume)
     uint64_t rest = REST_FACTOR * (volume_now(volume) - started);
     survey->next_at = started + smaller(larger(rest, 200 * MILLISECOND), 60 * SECOND);
     return false;
+}
+
+void inventory_request(struct volume *volume, unsigned bucket, struct node_set nodes)
+{
+    volume->inventory->due[bucket] = node_set_or(volume->inventory->due[bucket], nodes);
 }

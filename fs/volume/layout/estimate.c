@@ -1,5 +1,5 @@
 /* How much data the nodes would hold in another shape. Nothing here changes anything. */
-#include "volume/core/core.h"
+#include "volume/layout/layout.h"
 
 struct measures {
     struct node_space space[MAX_NODES];
@@ -49,7 +49,7 @@ int estimate_prospect(struct volume *volume, const struct prospect *prospect,
         now.used[slot] = estimate->used[slot];
         then.used[slot] = node_set_has(prospect->newcomers, slot) ? 0 : estimate->used[slot];
     }
-    estimate->before = capacity_of(volume, &volume->shape, &now, estimate->room);
+    estimate->before = capacity_of(volume, &volume->layouts->shape, &now, estimate->room);
     estimate->after = capacity_of(volume, &shape, &then, estimate->room);
     uint64_t largest_now = smaller(volume_room(volume).object_limit, estimate->data);
     volume_unlock(volume);

@@ -1,10 +1,107 @@
-/* How much more the nodes can take. Called with the volume's lock held, unless "unlocked". */
+/*
+ * Where shards go, and how much more fits.
+ *
+ * A shape is a code on a set of nodes, with the standard that every placement of it must meet. A
+ * placement gives the slot that holds each point. The functions on shapes touch no volume. For the
+ * others the caller holds the volume's lock, unless a function says "unlocked".
+ */
 #ifndef LRCFS_VOLUME_LAYOUT_LAYOUT_H
 #define LRCFS_VOLUME_LAYOUT_LAYOUT_H
 
+#include "catalog/layouts.h"
 #include "node/space.h"
-#include "volume/layout/shape.h"
-#include "volume/volume.h"
+#include "volume/objects/objects.h"
+
+struct placement {
+    uint8_t node_of_point[BLRC_MAX_POINTS];
+};
+
+struct shape {
+    const struct blrc_code *code;
+    struct node_set nodes; /* that take shards */
+    bool has_domains;
+    uint8_t domain_of_node[MAX_NODES]; /* the lowest slot in the same domain */
+    unsigned least, most;              /* points per node */
+
+    /* The standard. */
+    int margin, domain_margin; /* whole nodes and domains that may be lost */
+    bool by_lines;             /* each point of one lost node has a line of its own left */
+};
+
+/* The active members of the roster, with no standard yet. */
+struct shape shape_of(const struct blrc_code *code, const struct roster *roster);
+
+/* Differs, but for chance, whenever the nodes or their domains do. */
+uint64_t shape_fingerprint(const struct shape *shape);
+
+/* Makes the standard that of this placement. */
+void shape_calibrate(struct shape *shape, const uint8_t *node_of_point);
+
+/* Searches for the best placement and calibrates by it. -EINVAL if that cannot survive one node. */
+int shape_design(struct shape *shape, struct placement *best, struct problem *problem);
+
+bool shape_allows(const struct shape *shape, const uint8_t *node_of_point);
+
+/* The whole domains that may be lost after the points `lost`, as blrc_placement_margin. */
+int shape_domain_margin(const struct shape *shape, const uint8_t *node_of_point,
+                        struct blrc_set lost, int at_most);
+
+/*
+ * An admitted placement that moves few points of `old`, or else `fallback`. Where nodes are equally
+ * suited, those with the higher `appetite` get the points.
+ */
+struct placement shape_adapt(const struct shape *shape, const uint8_t *old, const uint8_t *fallback,
+                             const double appetite[MAX_NODES]);
+
+/*
+ * The most bytes per point that fit, if `points` points are spread over `nodes`, which have these
+ * numbers of bytes for them.
+ */
+uint64_t shape_capacity(const struct shape *shape, struct node_set nodes, unsigned points,
+                        const uint64_t bytes[MAX_NODES]);
+/* The data that fits where each point has this many bytes of shards. */
+uint64_t shape_data_in(const struct shape *shape, uint64_t bytes_per_point);
+
+/* The mean number of points for each node with which all fill at the same pace, or nearly. */
+void shape_shares(const struct shape *shape, const uint64_t bytes[MAX_NODES],
+                  double shares[MAX_NODES]);
+int volume_check_code(const struct blrc_code *code, struct problem *problem);
+
+struct layouts {
+    /* These four change only with `work` held too, so that is enough to read them. */
+    struct shape shape;
+    const struct layout *base;   /* sets the code and the standard for new objects */
+    uint64_t fingerprint;        /* of the nodes that the base layout was made for */
+    bool uneven;                 /* nodes were added, and have not got their share yet */
+    const struct layout *chosen; /* for the latest object */
+    struct table allowed;        /* by layout: whether the shape allows it */
+    struct table adaptations;    /* by layout: the number of its nearest that is allowed */
+    uint64_t buffered_bytes, inline_bytes; /* data that will need room in shards */
+};
+
+int placement_load(struct volume *volume, const struct roster *roster);
+/* With `work` too: makes this the shape from now on. */
+int placement_establish(struct volume *volume, const struct coding *coding,
+                        const struct shape *shape, const struct placement *placement, bool uneven);
+/* With `work` too: records that the nodes have got their shares. */
+int placement_end_rebalancing(struct volume *volume);
+bool placement_admits(struct volume *volume, const struct layout *layout);
+/* Sets `chosen` for the next object. This and the next two are not for transactions. */
+int placement_choose(struct volume *volume);
+/* The layout that an object should have, which mostly is the one that it has. */
+int placement_target(struct volume *volume, const struct object *object, bool even_out,
+                     const struct layout **target);
+/* The objects that are out of place, and about how much moving them writes. */
+int placement_backlog(struct volume *volume, bool even_out, uint64_t *objects, uint64_t *bytes);
+/* The bytes of shards that each node holds, and the `data` in them. */
+int placement_usage(struct volume *volume, uint64_t used[MAX_NODES], uint64_t *data);
+
+/* Makes an object and its writer. -ENODEV if too few nodes are there for it. */
+int volume_new_writer(struct volume *volume, enum object_kind kind, enum lane lane,
+                      struct writer **writer);
+/* Leaves in `*holder` an open object that is fit for so many more bytes. Fails likewise. */
+int output_provide(struct volume *volume, enum object_kind kind, struct output **holder,
+                   uint64_t bytes);
 
 struct room {
     uint64_t for_users;
@@ -16,8 +113,6 @@ struct room volume_room(struct volume *volume);
 /* Where an object would roll over on these nodes: at a small part of what they hold when empty. */
 uint64_t object_limit_in(const struct shape *shape, const struct node_space *space,
                          struct node_set nodes);
-/* Whether the uncommitted pages are as many as memory, or the fullest node, should hold. */
-bool commit_is_large(struct volume *volume);
 /* How much more data the nodes of one layout can take. */
 uint64_t layout_room(struct volume *volume, const struct layout *layout);
 /* The bytes that each of `nodes` has for more shards or, given what is `used`, for all. */
@@ -31,9 +126,40 @@ void nodes_room_in(struct volume *volume, const struct node_space *space, struct
  * and clears it for the others. A volume that is full on all its disks has no fault.
  */
 void volume_check_room(struct volume *volume);
-/* Unlocked: frees what can be freed at once, until users have `bytes` of room. */
-void volume_make_room(struct volume *volume, uint64_t bytes);
 /* Unlocked: whether a node can take this much more of shards. */
 bool node_has_room(struct volume *volume, unsigned slot, uint64_t bytes);
+/* Adds to the bytes that are buffered, and to those that are inline. */
+void room_count_pending(struct volume *volume, int64_t buffered, int64_t inlined);
+/* Unlocked: measures the nodes, unless that was done a moment ago. */
+int room_measure(struct volume *volume, struct volume_space *space);
+/* As step_extents, for long runs of changes: fewer, the less room the nodes have for a commit. */
+size_t step_extents_that_fit(struct volume *volume);
+
+/* A shape that is being considered. */
+struct prospect {
+    const struct blrc_code *code;
+    const struct roster *roster;
+    struct node_set newcomers; /* whose directories have been vetted, but are no nodes yet */
+};
+
+/* What it would do to the room. */
+struct estimate {
+    /* In bytes of data. */
+    uint64_t data;          /* that is stored now */
+    uint64_t before, after; /* that the nodes can hold in all */
+    uint64_t at_worst;      /* afterwards, if the smallest node got the odd points of all objects */
+    uint64_t step;          /* the largest object, for which a move needs room */
+
+    /* In bytes of shards. */
+    uint64_t used[MAX_NODES]; /* now */
+    uint64_t free[MAX_NODES]; /* on the node's disk, before anything has moved */
+    uint64_t room[MAX_NODES]; /* afterwards, with what is used */
+};
+
+/* Unlocked, with `work`. */
+int estimate_prospect(struct volume *volume, const struct prospect *prospect,
+                      struct estimate *estimate);
+/* Whether the room would shrink by more than the error of the estimate. */
+bool estimate_shrinks(const struct estimate *estimate);
 
 #endif

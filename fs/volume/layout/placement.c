@@ -3,8 +3,7 @@
  * since each further placement adds fatal sets of nodes. Otherwise the odd points go to the nodes
  * that lag behind their share, in a layout that is in use already whenever one will do.
  */
-#include "catalog/layouts.h"
-#include "volume/core/core.h"
+#include "volume/layout/layout.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -41,8 +40,8 @@ static int count_used(struct volume *volume, struct layout_uses *uses, uint64_t 
     int error = catalog_layout_uses(volume->catalog, uses);
     for (size_t i = 0; i < uses->count; i++)
         add_load(used, uses->items[i].layout, uses->items[i].rows);
-    for (size_t i = 0; i < volume->outputs.count; i++) {
-        const struct writer *writer = volume->outputs.items[i]->writer;
+    for (size_t i = 0; i < volume->objects->open.count; i++) {
+        const struct writer *writer = volume->objects->open.items[i]->writer;
         add_load(used, writer->object.layout, writer->object.rows - writer->synced_rows + 1);
     }
     return error;
@@ -50,7 +49,7 @@ static int count_used(struct volume *volume, struct layout_uses *uses, uint64_t 
 
 static int weigh(struct volume *volume, struct balance *balance)
 {
-    const struct shape *shape = &volume->shape;
+    const struct shape *shape = &volume->layouts->shape;
     uint64_t used[MAX_NODES], spare[MAX_NODES], whole[MAX_NODES];
     *balance = (struct balance){0};
     int error = count_used(volume, &balance->uses, used);
@@ -79,14 +78,14 @@ static int weigh(struct volume *volume, struct balance *balance)
 
 bool placement_admits(struct volume *volume, const struct layout *layout)
 {
-    if (layout == volume->base || layout->coding != volume->base->coding ||
-        is_fixed(&volume->shape))
-        return layout == volume->base;
-    struct table_slot *slot = table_find(&volume->verdicts, layout->number);
+    if (layout == volume->layouts->base || layout->coding != volume->layouts->base->coding ||
+        is_fixed(&volume->layouts->shape))
+        return layout == volume->layouts->base;
+    struct table_slot *slot = table_find(&volume->layouts->allowed, layout->number);
     if (slot)
         return slot->number;
-    bool admitted = shape_allows(&volume->shape, layout->node_of_point);
-    slot = table_add(&volume->verdicts, layout->number);
+    bool admitted = shape_allows(&volume->layouts->shape, layout->node_of_point);
+    slot = table_add(&volume->layouts->allowed, layout->number);
     if (slot)
         slot->number = admitted;
     return admitted;
@@ -96,8 +95,8 @@ static int provide(struct volume *volume, const struct placement *placement,
                    const struct layout **layout)
 {
     /* This counts as no change: until an object has the layout, it need not be committed. */
-    return catalog_provide_layout(volume->catalog, volume->base->coding, placement->node_of_point,
-                                  layout);
+    return catalog_provide_layout(volume->catalog, volume->layouts->base->coding,
+                                  placement->node_of_point, layout);
 }
 
 static struct placement placement_of(const struct layout *layout)
@@ -184,13 +183,13 @@ static struct placement improve(const struct shape *shape, const struct balance 
 
 int placement_choose(struct volume *volume)
 {
-    if (is_fixed(&volume->shape)) {
-        volume->layout = volume->base;
+    if (is_fixed(&volume->layouts->shape)) {
+        volume->layouts->chosen = volume->layouts->base;
         return 0;
     }
     struct balance balance;
     int error = weigh(volume, &balance);
-    const struct layout *best = volume->base;
+    const struct layout *best = volume->layouts->base;
     unsigned points = layout_points(best);
     for (size_t i = 0; i < balance.uses.count; i++) {
         const struct layout *known = balance.uses.items[i].layout;
@@ -198,12 +197,12 @@ int placement_choose(struct volume *volume)
             gain(&balance, points, best->node_of_point, known->node_of_point) > 0)
             best = known;
     }
-    struct placement ideal = improve(&volume->shape, &balance, best, 0);
+    struct placement ideal = improve(&volume->layouts->shape, &balance, best, 0);
     if (!error &&
         gain(&balance, points, best->node_of_point, ideal.node_of_point) > balance.tolerance)
         error = provide(volume, &ideal, &best);
     if (!error)
-        volume->layout = best;
+        volume->layouts->chosen = best;
     free(balance.uses.items);
     return error;
 }
@@ -230,7 +229,7 @@ static int rebalance(struct volume *volume, const struct balance *balance,
         if (placement_admits(volume, *target) && evens_out(balance, object->layout, *target, bytes))
             return 0;
     }
-    struct placement better = improve(&volume->shape, balance, object->layout, bytes);
+    struct placement better = improve(&volume->layouts->shape, balance, object->layout, bytes);
     *target = object->layout;
     if (memcmp(better.node_of_point, object->layout->node_of_point, sizeof better.node_of_point) ==
         0)
@@ -242,13 +241,16 @@ static int rebalance(struct volume *volume, const struct balance *balance,
 static int adapt(struct volume *volume, const struct balance *balance, const struct layout *old,
                  const struct layout **target)
 {
-    struct table_slot *slot = table_find(&volume->adaptations, old->number);
+    struct table_slot *slot = table_find(&volume->layouts->adaptations, old->number);
     if (slot)
         return catalog_layout(volume->catalog, slot->number, target);
-    struct placement placement = shape_adapt(&volume->shape, old->node_of_point,
-                                             volume->base->node_of_point, balance->appetite);
+    struct placement placement =
+        shape_adapt(&volume->layouts->shape, old->node_of_point,
+                    volume->layouts->base->node_of_point, balance->appetite);
     int error = provide(volume, &placement, target);
-    slot = error || volume->shape.most == 1 ? NULL : table_add(&volume->adaptations, old->number);
+    slot = error || volume->layouts->shape.most == 1
+               ? NULL
+               : table_add(&volume->layouts->adaptations, old->number);
     if (slot)
         slot->number = (*target)->number;
     return error;
@@ -258,9 +260,10 @@ int placement_target(struct volume *volume, const struct object *object, bool ev
                      const struct layout **target)
 {
     bool admitted = placement_admits(volume, object->layout);
-    *target = admitted ? object->layout : volume->base;
-    if (object->layout->coding != volume->base->coding || is_fixed(&volume->shape) ||
-        (admitted && (!even_out || volume->shape.most > 1)))
+    *target = admitted ? object->layout : volume->layouts->base;
+    if (object->layout->coding != volume->layouts->base->coding ||
+        is_fixed(&volume->layouts->shape) ||
+        (admitted && (!even_out || volume->layouts->shape.most > 1)))
         return 0;
     struct balance balance;
     int error = weigh(volume, &balance);
@@ -280,12 +283,12 @@ int placement_backlog(struct volume *volume, bool even_out, uint64_t *objects, u
         const struct layout_use *use = &balance.uses.items[i];
         if (placement_admits(volume, use->layout))
             continue;
-        struct blrc_set points = layout_points_off(use->layout, volume->shape.nodes);
-        if (blrc_set_empty(points) || use->layout->coding != volume->base->coding)
-            points = layout_changes(use->layout, volume->base);
+        struct blrc_set points = layout_points_off(use->layout, volume->layouts->shape.nodes);
+        if (blrc_set_empty(points) || use->layout->coding != volume->layouts->base->coding)
+            points = layout_changes(use->layout, volume->layouts->base);
         *objects += use->objects;
-        *bytes += use->rows * layout_row_bytes(use->layout) / layout_row_bytes(volume->base) *
-                  CELL_BYTES * blrc_set_count(points);
+        *bytes += use->rows * layout_row_bytes(use->layout) /
+                  layout_row_bytes(volume->layouts->base) * CELL_BYTES * blrc_set_count(points);
     }
     for (unsigned slot = 0; even_out && *objects == 0 && slot < MAX_NODES; slot++)
         *bytes += balance.appetite[slot] > 0 ? (uint64_t)balance.appetite[slot] : 0;
@@ -306,14 +309,13 @@ int placement_usage(struct volume *volume, uint64_t used[MAX_NODES], uint64_t *d
 
 static void use_shape(struct volume *volume, const struct shape *shape, const struct layout *base)
 {
-    volume->shape = *shape;
-    volume->base = volume->layout = base;
-    volume->reshaping.due = true;
-    volume->reshaping.in_pass = false;
-    table_clear(&volume->verdicts);
-    table_clear(&volume->adaptations);
-    for (size_t i = 0; i < volume->outputs.count; i++)
-        output_retire(volume, volume->outputs.items[i]);
+    volume->layouts->shape = *shape;
+    volume->layouts->base = volume->layouts->chosen = base;
+
+    table_clear(&volume->layouts->allowed);
+    table_clear(&volume->layouts->adaptations);
+    for (size_t i = 0; i < volume->objects->open.count; i++)
+        output_retire(volume, volume->objects->open.items[i]);
 }
 
 int placement_establish(struct volume *volume, const struct coding *coding,
@@ -336,8 +338,8 @@ int placement_establish(struct volume *volume, const struct coding *coding,
     struct shape established = *shape;
     established.code = coding->code;
     use_shape(volume, &established, base);
-    volume->reshaping.fingerprint = shape_fingerprint(shape);
-    volume->reshaping.uneven = uneven;
+    volume->layouts->fingerprint = shape_fingerprint(shape);
+    volume->layouts->uneven = uneven;
     return 0;
 }
 
@@ -346,10 +348,10 @@ static int load_settings(struct volume *volume, uint64_t *layout)
     uint64_t uneven = 0;
     int error = catalog_get(volume->catalog, SETTING_LAYOUT, layout);
     if (!error)
-        error = catalog_get(volume->catalog, SETTING_SHAPE, &volume->reshaping.fingerprint);
+        error = catalog_get(volume->catalog, SETTING_SHAPE, &volume->layouts->fingerprint);
     if (!error)
         error = catalog_get(volume->catalog, SETTING_UNEVEN, &uneven);
-    volume->reshaping.uneven = uneven;
+    volume->layouts->uneven = uneven;
     return error;
 }
 
@@ -371,4 +373,11 @@ int placement_load(struct volume *volume, const struct roster *roster)
     shape_calibrate(&shape, base->node_of_point);
     use_shape(volume, &shape, base);
     return 0;
+}
+
+int placement_end_rebalancing(struct volume *volume)
+{
+    int error = TRANSACT(volume, catalog_set(volume->catalog, SETTING_UNEVEN, 0));
+    volume->layouts->uneven = error != 0;
+    return error;
 }

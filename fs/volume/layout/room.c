@@ -1,17 +1,17 @@
 /* How much more fits. Data is admitted against this, lest writes fail later: promise 9. */
 #include "base/text.h"
-#include "catalog/layouts.h"
-#include "volume/core/core.h"
+#include "volume/layout/layout.h"
 
 #include <stdlib.h>
 #include <string.h>
 
+/* A commit may take a quarter of a node's room. */
+#define ROOM_PER_EXTENT (4 * CHANGE_PER_EXTENT)
+#define LEAST_FITTING_EXTENTS 16
+#define MOST_FITTING_EXTENTS 256
+
 /* What each node keeps free for the catalog, beyond what the store asks for now. */
 #define CATALOG_ROOM (256 * KIB)
-
-/* A commit this small fits the reserve of a full node. */
-#define SMALL_COMMIT (256 * KIB)
-#define LARGEST_COMMIT (32 * MIB)
 
 /* The most that the kernel hands over in one write. */
 #define LARGEST_WRITE MIB
@@ -62,21 +62,6 @@ void nodes_room(struct volume *volume, struct node_set nodes, const uint64_t *us
     nodes_room_in(volume, space, nodes, used, bytes);
 }
 
-bool commit_is_large(struct volume *volume)
-{
-    uint64_t pending = store_uncommitted(volume->store);
-    if (pending > SMALL_COMMIT && volume_now(volume) >= volume->commit_limit_until) {
-        uint64_t bytes[MAX_NODES];
-        struct node_set online = volume_online(volume);
-        nodes_room(volume, online, NULL, bytes);
-        volume->commit_limit = LARGEST_COMMIT;
-        EACH_NODE (slot, online)
-            volume->commit_limit = smaller(volume->commit_limit, bytes[slot] / 4);
-        volume->commit_limit_until = volume_now(volume) + 10 * MILLISECOND;
-    }
-    return pending > larger(SMALL_COMMIT, volume->commit_limit);
-}
-
 uint64_t layout_room(struct volume *volume, const struct layout *layout)
 {
     struct node_space space[MAX_NODES];
@@ -93,12 +78,19 @@ uint64_t layout_room(struct volume *volume, const struct layout *layout)
     return data_in(layout, bytes);
 }
 
+void room_count_pending(struct volume *volume, int64_t buffered, int64_t inlined)
+{
+    volume->layouts->buffered_bytes += (uint64_t)buffered;
+    volume->layouts->inline_bytes += (uint64_t)inlined;
+}
+
 /* What users have written, and the nodes have not been sent yet. */
 static uint64_t promised(const struct volume *volume)
 {
-    uint64_t bytes = volume->buffered_bytes + volume->loose_bytes;
-    for (size_t i = 0; i < volume->outputs.count; i++)
-        bytes += volume->outputs.items[i]->writer->filled + layout_row_bytes(volume->base);
+    uint64_t bytes = volume->layouts->buffered_bytes + volume->layouts->inline_bytes;
+    for (size_t i = 0; i < volume->objects->open.count; i++)
+        bytes += volume->objects->open.items[i]->writer->filled +
+                 layout_row_bytes(volume->layouts->base);
     return bytes;
 }
 
@@ -123,7 +115,7 @@ uint64_t object_limit_in(const struct shape *shape, const struct node_space *spa
 
 struct room volume_room(struct volume *volume)
 {
-    const struct shape *shape = &volume->shape;
+    const struct shape *shape = &volume->layouts->shape;
     struct node_space space[MAX_NODES];
     uint64_t bytes[MAX_NODES];
     struct node_set online = node_set_and(shape->nodes, volume_online(volume));
@@ -133,8 +125,9 @@ struct room volume_room(struct volume *volume)
 
     /* An object frees its space only when all of it has moved, so one must always fit. */
     struct room room = {
-        .for_moves = less(data_in(volume->base, shape_capacity(shape, online, points, bytes)),
-                          promised(volume)),
+        .for_moves =
+            less(data_in(volume->layouts->base, shape_capacity(shape, online, points, bytes)),
+                 promised(volume)),
         .object_limit = object_limit_in(shape, space, online),
     };
     room.for_users = less(room.for_moves, room.object_limit);
@@ -159,11 +152,11 @@ static struct node_set find_bottlenecks(struct volume *volume, const struct node
     if (room.for_users >= LARGEST_WRITE)
         return full;
     uint64_t bytes[MAX_NODES];
-    struct node_set online = node_set_and(volume->shape.nodes, volume_online(volume));
+    struct node_set online = node_set_and(volume->layouts->shape.nodes, volume_online(volume));
     nodes_room_in(volume, space, online, NULL, bytes);
     uint64_t rows = divide_up(room.object_limit + LARGEST_WRITE + promised(volume),
-                              layout_row_bytes(volume->base));
-    uint64_t needed = rows * CELL_BYTES * volume->shape.most;
+                              layout_row_bytes(volume->layouts->base));
+    uint64_t needed = rows * CELL_BYTES * volume->layouts->shape.most;
     bool room_elsewhere = false;
     EACH_NODE (slot, online) {
         if (bytes[slot] <= needed || space[slot].short_of_inodes)
@@ -203,36 +196,14 @@ void volume_check_room(struct volume *volume)
             alert_clear(&volume->alerts, ALERT_ROOM, slot);
 }
 
-static bool has_room(struct volume *volume, uint64_t bytes)
-{
-    while (reclaim_step(volume))
-        continue;
-    volume_commit(volume, NULL); /* what was only promised is measured now */
-    pool_measure(volume->pool, 0);
-    volume_lock(volume);
-    bool enough = volume_room(volume).for_users >= bytes;
-    volume_unlock(volume);
-    return enough;
-}
-
-void volume_make_room(struct volume *volume, uint64_t bytes)
-{
-    while (!has_room(volume, bytes) && volume_try_work(volume)) {
-        bool compacted = compact_now(volume);
-        pthread_mutex_unlock(&volume->work);
-        if (!compacted)
-            break;
-    }
-}
-
-int volume_space(struct volume *volume, struct volume_space *space)
+int room_measure(struct volume *volume, struct volume_space *space)
 {
     pool_measure(volume->pool, 20 * MILLISECOND);
     struct layout_uses uses = {0};
     volume_lock(volume);
     int error = catalog_layout_uses(volume->catalog, &uses);
     *space = (struct volume_space){
-        .used = volume->buffered_bytes + volume->loose_bytes,
+        .used = volume->layouts->buffered_bytes + volume->layouts->inline_bytes,
         .free = volume_room(volume).for_users,
     };
     volume_unlock(volume);
@@ -240,4 +211,15 @@ int volume_space(struct volume *volume, struct volume_space *space)
         space->used += uses.items[i].rows * layout_row_bytes(uses.items[i].layout);
     free(uses.items);
     return error;
+}
+
+size_t step_extents_that_fit(struct volume *volume)
+{
+    uint64_t bytes[MAX_NODES];
+    struct node_set nodes = store_current(volume->store);
+    nodes_room(volume, nodes, NULL, bytes);
+    uint64_t count = smaller(step_extents(volume), MOST_FITTING_EXTENTS);
+    EACH_NODE (slot, nodes)
+        count = smaller(count, larger(bytes[slot] / ROOM_PER_EXTENT, LEAST_FITTING_EXTENTS));
+    return (size_t)count;
 }

@@ -1,6 +1,5 @@
-#include "volume/layout/shape.h"
-
-#include "object/object.h"
+/* Shapes, and the search for their placements. Nothing here does I/O. */
+#include "volume/layout/layout.h"
 
 #include <errno.h>
 #include <placement.h>
@@ -285,4 +284,13 @@ void shape_shares(const struct shape *shape, const uint64_t bytes[MAX_NODES],
         else
             high = level;
     }
+}
+
+int volume_check_code(const struct blrc_code *code, struct problem *problem)
+{
+    if (blrc_code_dimension(code) >= 2)
+        return 0;
+    problem_set(problem, -EINVAL, "the code keeps fewer than 2 data symbols in a stripe");
+    problem_advise(problem, "To choose another: lrcfs codes");
+    return -EINVAL;
 }

@@ -3,7 +3,7 @@
  * from one that stays away. Where that is due and cannot be done, an alert says why.
  */
 #include "base/text.h"
-#include "volume/core/core.h"
+#include "volume/members/members.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -37,7 +37,8 @@ static void put_off(struct volume *volume, enum alert_kind kind, unsigned slot, 
         snprintf(consequence, sizeof consequence, "%s is not rebuilt in place", SHOWN(name.text));
     problem_introduce(problem, consequence);
     volume_alert(volume, kind, slot, problem);
-    uint64_t *at = kind == ALERT_SPARE ? volume->healing.spare_at : volume->healing.revive_at;
+    uint64_t *at =
+        kind == ALERT_SPARE ? volume->lost_nodes->spare_at : volume->lost_nodes->revive_at;
     at[slot] = error == -EAGAIN ? started + RETRY_SOON + 20 * (volume_now(volume) - started)
                                 : volume_now(volume) + RETRY_AFTER_FAILURE;
 }
@@ -101,7 +102,7 @@ unsigned revival_rebuild(struct volume *volume, const struct roster *roster)
     struct node_set members = roster_members(roster);
     EACH_NODE (slot, members) {
         uint64_t started = volume_now(volume);
-        if (started < volume->healing.revive_at[slot] || !is_revivable(volume, roster, slot) ||
+        if (started < volume->lost_nodes->revive_at[slot] || !is_revivable(volume, roster, slot) ||
             !pool_stable(volume->pool, slot))
             continue;
         struct problem problem;
@@ -138,7 +139,7 @@ static int check_spare(struct volume *volume, struct roster *roster, unsigned sp
     struct estimate estimate;
     roster->members[spare].role = MEMBER_ACTIVE;
     roster->members[lost].role = MEMBER_LEAVING;
-    struct prospect prospect = {volume->base->coding->code, .roster = roster};
+    struct prospect prospect = {volume->layouts->base->coding->code, .roster = roster};
     int error = estimate_prospect(volume, &prospect, &estimate);
     roster->members[spare].role = MEMBER_SPARE;
     roster->members[lost].role = MEMBER_ACTIVE;
@@ -202,7 +203,7 @@ void revival_call_spare(struct volume *volume, struct roster *roster)
     struct node_set active = members_in_role(roster, MEMBER_ACTIVE);
     EACH_NODE (lost, active) {
         uint64_t started = volume_now(volume);
-        if (started < volume->healing.spare_at[lost] || !awaits_spare(volume, roster, lost))
+        if (started < volume->lost_nodes->spare_at[lost] || !awaits_spare(volume, roster, lost))
             continue;
         struct problem problem;
         unsigned spare;
@@ -224,4 +225,9 @@ void revival_review(struct volume *volume, const struct roster *roster)
         if (!awaits_spare(volume, roster, slot))
             alert_clear(&volume->alerts, ALERT_SPARE, slot);
     }
+}
+
+void lost_nodes_retry_now(struct volume *volume)
+{
+    *volume->lost_nodes = (struct lost_nodes){0};
 }

@@ -2,21 +2,13 @@
  * Nodes that join, leave or are rebuilt. A rebuilt node has forgotten what it promised, so it first
  * ceases to vote, and votes again once it has the catalog and its debts are committed.
  */
+#include "volume/members/members.h"
 #include "base/text.h"
-#include "volume/core/core.h"
+#include "volume/inventory/inventory.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-
-struct node_set members_in_role(const struct roster *roster, enum member_role role)
-{
-    struct node_set slots = {0};
-    for (unsigned slot = 0; slot < MAX_NODES; slot++)
-        if (roster->members[slot].role == role)
-            node_set_add(&slots, slot);
-    return slots;
-}
 
 int members_change(struct volume *volume, struct roster *roster, struct problem *problem)
 {
@@ -47,7 +39,7 @@ int members_find(struct volume *volume, const char *name, unsigned *slot, struct
 static int initialise(struct volume *volume, unsigned slot, struct problem *problem)
 {
     volume_lock(volume);
-    node_set_add(&volume->hollow, slot);
+    debts_mark_unlisted(volume, slot);
     volume_unlock(volume);
     heal_forget_refusal(volume, slot);
     return pool_initialise(volume->pool, slot, problem);
@@ -186,9 +178,9 @@ static int promote(struct volume *volume, struct roster *roster)
     ready = node_set_and(ready, node_set_or(members_in_role(roster, MEMBER_ACTIVE),
                                             members_in_role(roster, MEMBER_SPARE)));
     volume_lock(volume);
-    ready = node_set_minus(ready, volume->hollow);
+    ready = node_set_minus(ready, volume->debts->unlisted);
     volume_unlock(volume);
-    int error = node_set_empty(ready) ? 0 : volume_commit(volume, NULL);
+    int error = node_set_empty(ready) ? 0 : commit_now(volume, NULL);
     EACH_NODE (slot, ready) {
         roster->members[slot].voter = true;
         error = error ? error : members_change(volume, roster, NULL);

@@ -2,7 +2,7 @@
  * Bringing the objects into the shape that the roster and the code ask for. There is no list of
  * work to lose in a crash: an object needs moving exactly as long as its layout is not admitted.
  */
-#include "volume/core/core.h"
+#include "volume/migration/internal.h"
 
 #include <string.h>
 
@@ -17,7 +17,7 @@
 static int find_misplaced(struct volume *volume, struct object *object, struct object_use *use,
                           const struct layout **target)
 {
-    struct reshaping *reshaping = &volume->reshaping;
+    struct migration *reshaping = volume->migration;
     for (unsigned count = 0; count < OBJECTS_PASSED_PER_STEP; count++) {
         uint64_t number;
         int error = catalog_next_object(volume->catalog, OBJECTS_CODED, reshaping->cursor, &number);
@@ -26,7 +26,7 @@ static int find_misplaced(struct volume *volume, struct object *object, struct o
         if (!error)
             error = catalog_read_object(volume->catalog, number, object, use);
         if (!error && use->live > 0)
-            error = placement_target(volume, object, reshaping->uneven, target);
+            error = placement_target(volume, object, volume->layouts->uneven, target);
         if (error || (use->live > 0 && *target != object->layout))
             return error;
         reshaping->cursor = number;
@@ -34,19 +34,9 @@ static int find_misplaced(struct volume *volume, struct object *object, struct o
     return -EAGAIN;
 }
 
-/* Under the lock. */
-static int end_evening_out(struct volume *volume)
-{
-    int error = transaction_begin(volume);
-    if (!error)
-        error = transaction_end(volume, catalog_set(volume->catalog, SETTING_UNEVEN, 0));
-    volume->reshaping.uneven = error != 0;
-    return error;
-}
-
 static void end_pass(struct volume *volume)
 {
-    struct reshaping *reshaping = &volume->reshaping;
+    struct migration *reshaping = volume->migration;
     reshaping->in_pass = false;
     if (reshaping->moved)
         return;
@@ -61,20 +51,18 @@ static void end_pass(struct volume *volume)
     }
     standstill_end(volume);
     volume_lock(volume);
-    if (reshaping->uneven)
-        end_evening_out(volume); /* or else after the next pass */
+    if (volume->layouts->uneven)
+        placement_end_rebalancing(volume); /* or else after the next pass */
     volume_unlock(volume);
 }
 
 static bool continue_pass(struct volume *volume, const struct observer *observer)
 {
-    struct reshaping *reshaping = &volume->reshaping;
+    struct migration *reshaping = volume->migration;
     struct object object;
     struct object_use use;
     const struct layout *target = NULL;
-    volume_lock(volume);
-    int error = find_misplaced(volume, &object, &use, &target);
-    volume_unlock(volume);
+    int error = LOCKED(volume, find_misplaced(volume, &object, &use, &target));
     if (error == -EAGAIN)
         return true;
     if (error) {
@@ -100,26 +88,26 @@ static bool continue_pass(struct volume *volume, const struct observer *observer
 /* Tries again after `pause`. */
 static bool stand_still(struct volume *volume, uint64_t pause)
 {
-    volume->reshaping.retry_at = volume_now(volume) + pause;
+    volume->migration->retry_at = volume_now(volume) + pause;
     standstill_note(volume);
     return false;
 }
 
 static bool begin_pass(struct volume *volume)
 {
-    struct reshaping *reshaping = &volume->reshaping;
+    struct migration *reshaping = volume->migration;
     uint64_t objects = 0, bytes = 0;
     volume_lock(volume);
-    int error = placement_backlog(volume, reshaping->uneven, &objects, &bytes);
+    int error = placement_backlog(volume, volume->layouts->uneven, &objects, &bytes);
     if (!error)
         error = catalog_get(volume->catalog, SETTING_LAST_OBJECT, &reshaping->last);
-    volume->moving.total = volume->moving.done + bytes;
+    volume->migration->progress.total = volume->migration->progress.done + bytes;
     volume_unlock(volume);
     if (error) {
         standstill_blame_error(volume, error);
         return stand_still(volume, 0);
     }
-    if (objects > 0 || reshaping->uneven) {
+    if (objects > 0 || volume->layouts->uneven) {
         reshaping->in_pass = true;
         reshaping->cursor = 0;
         reshaping->moved = false;
@@ -127,7 +115,7 @@ static bool begin_pass(struct volume *volume)
         return true;
     }
     /* A commit that fails has its own place in the status. */
-    if (volume_commit(volume, NULL)) {
+    if (commit_now(volume, NULL)) {
         standstill_end(volume);
         return false;
     }
@@ -139,8 +127,8 @@ static bool begin_pass(struct volume *volume)
     standstill_end(volume);
     reshaping->due = false;
     volume_lock(volume);
-    bool moved = volume->moving.done > 0;
-    volume->moving = (struct progress){0};
+    bool moved = volume->migration->progress.done > 0;
+    volume->migration->progress = (struct progress){0};
     volume_unlock(volume);
     if (moved)
         environment_log(volume->environment, LOG_NOTICE, "every object is in its place");
@@ -155,37 +143,38 @@ int reshape_to(struct volume *volume, const struct coding *coding, struct proble
         return problem_set(problem, error, "out of memory");
     struct shape shape = shape_of(coding->code, &roster);
     /* A node may be leaving for long, on account of damaged files, while others are added. */
-    bool grows = node_set_count(shape.nodes) > node_set_count(volume->shape.nodes);
+    bool grows = node_set_count(shape.nodes) > node_set_count(volume->layouts->shape.nodes);
     bool shrinks = !grows && !node_set_empty(members_in_role(&roster, MEMBER_LEAVING));
     roster_clear(&roster);
-    bool same_nodes = shape_fingerprint(&shape) == volume->reshaping.fingerprint;
-    if (same_nodes && volume->base && coding == volume->base->coding)
+    bool same_nodes = shape_fingerprint(&shape) == volume->layouts->fingerprint;
+    if (same_nodes && volume->layouts->base && coding == volume->layouts->base->coding)
         return 0;
 
     struct placement placement;
     error = shape_design(&shape, &placement, problem);
     if (error)
         return error;
-    if (volume->base && coding == volume->base->coding)
-        placement = shape_adapt(&shape, volume->base->node_of_point, placement.node_of_point,
-                                (double[MAX_NODES]){0});
-    bool uneven = volume->reshaping.uneven || (volume->base && !same_nodes && !shrinks);
-    volume_lock(volume);
-    error = placement_establish(volume, coding, &shape, &placement, uneven);
-    volume_unlock(volume);
-    return error ? problem_set(problem, error, "cannot update the catalog: %s", strerror(-error))
-                 : 0;
+    if (volume->layouts->base && coding == volume->layouts->base->coding)
+        placement = shape_adapt(&shape, volume->layouts->base->node_of_point,
+                                placement.node_of_point, (double[MAX_NODES]){0});
+    bool uneven = volume->layouts->uneven || (volume->layouts->base && !same_nodes && !shrinks);
+    error = LOCKED(volume, placement_establish(volume, coding, &shape, &placement, uneven));
+    if (error)
+        return problem_set(problem, error, "cannot update the catalog: %s", strerror(-error));
+    volume->migration->due = true;
+    volume->migration->in_pass = false;
+    return 0;
 }
 
 bool reshape_step(struct volume *volume, const struct observer *observer)
 {
-    struct reshaping *reshaping = &volume->reshaping;
+    struct migration *reshaping = volume->migration;
     if (volume_need_majority(volume, NULL) || volume_now(volume) < reshaping->retry_at)
         return false;
     if (!reshaping->in_pass)
         reshaping->obstacle.kind = OBSTACLE_NONE;
     struct obstacle obstacle = {OBSTACLE_PASSING, .slot = WHOLE_VOLUME};
-    if (reshape_to(volume, volume->base->coding, &obstacle.problem)) {
+    if (reshape_to(volume, volume->layouts->base->coding, &obstacle.problem)) {
         standstill_blame(volume, &obstacle);
         return stand_still(volume, 10 * RETRY_TIME);
     }
@@ -203,4 +192,18 @@ bool reshape_step(struct volume *volume, const struct observer *observer)
     if (!reshaping->due)
         return false;
     return reshaping->in_pass ? continue_pass(volume, observer) : begin_pass(volume);
+}
+
+void migration_wake(struct volume *volume, bool due)
+{
+    volume->migration->due |= due;
+    volume->migration->retry_at = 0;
+}
+
+void migration_restart(struct volume *volume, uint64_t nodes)
+{
+    volume->migration->totals = (struct repair_totals){.nodes = nodes};
+    volume->migration->retry_at = 0;
+    volume->migration->in_pass = false;
+    standstill_end(volume);
 }

@@ -4,8 +4,7 @@
  * slot as a new incarnation. It must lack nothing by then, as the old directory counts no more, so
  * writes are held back while the last few objects are copied.
  */
-#include "catalog/layouts.h"
-#include "volume/core/core.h"
+#include "volume/migration/internal.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -55,15 +54,13 @@ static int load(struct volume *volume, const struct roster *roster, struct estat
 
 int heir_appoint(struct volume *volume, unsigned slot, struct problem *problem)
 {
-    volume_lock(volume);
-    int error = save(volume, &(struct estate){.predecessor = slot});
-    volume_unlock(volume);
+    int error = LOCKED(volume, save(volume, &(struct estate){.predecessor = slot}));
     if (error)
         return problem_set(problem, error, "cannot update the catalog: %s", strerror(-error));
-    error = volume_commit(volume, problem);
-    volume->reshaping.due = true;
-    volume->reshaping.inherited_up_to = 0;
-    volume->reshaping.inherited_rounds = 0;
+    error = commit_now(volume, problem);
+    volume->migration->due = true;
+    volume->migration->inherited_up_to = 0;
+    volume->migration->inherited_rounds = 0;
     return error;
 }
 
@@ -75,18 +72,19 @@ static int begin(struct volume *volume, const struct estate *estate)
     node_set_add(&node, estate->predecessor);
     int error = catalog_layout_uses(volume->catalog, &uses);
     for (size_t i = 0; i < uses.count; i++)
-        volume->moving.total += uses.items[i].rows * CELL_BYTES *
-                                blrc_set_count(layout_points_on(uses.items[i].layout, node));
+        volume->migration->progress.total +=
+            uses.items[i].rows * CELL_BYTES *
+            blrc_set_count(layout_points_on(uses.items[i].layout, node));
     free(uses.items);
     return error ? error
                  : catalog_get(volume->catalog, SETTING_LAST_OBJECT,
-                               &volume->reshaping.inherited_up_to);
+                               &volume->migration->inherited_up_to);
 }
 
 /* Under the lock. Whether the copying has all but caught up with the writers. */
 static int is_near_end(struct volume *volume, const struct estate *estate, bool *near)
 {
-    struct reshaping *reshaping = &volume->reshaping;
+    struct migration *reshaping = volume->migration;
     int error = reshaping->inherited_up_to == 0 ? begin(volume, estate) : 0;
     *near = false;
     if (error || estate->cursor < reshaping->inherited_up_to)
@@ -113,9 +111,7 @@ static int copy_object(struct volume *volume, struct estate *estate, struct obje
         return error;
     if (partial)
         estate->last_partial = estate->cursor;
-    volume_lock(volume);
-    error = save(volume, estate);
-    volume_unlock(volume);
+    error = LOCKED(volume, save(volume, estate));
     return error;
 }
 
@@ -132,26 +128,19 @@ static int copy_next(struct volume *volume, struct estate *estate, const struct 
     return error ? error : copy_object(volume, estate, &object, observer);
 }
 
-static void hold_writes(struct volume *volume, bool held)
-{
-    volume_lock(volume);
-    volume->writes_held = held;
-    volume_unlock(volume);
-}
-
 /* With writes held and all flushed, only whoever has `work` can make another object. */
 static int hand_over(struct volume *volume, struct estate *estate, const struct observer *observer)
 {
     struct obstacle obstacle = {OBSTACLE_PASSING, .slot = estate->heir};
-    hold_writes(volume, true);
-    int error = volume_commit(volume, &obstacle.problem) ? standstill_blame(volume, &obstacle) : 0;
+    volume_hold_writes(volume, true);
+    int error = commit_now(volume, &obstacle.problem) ? standstill_blame(volume, &obstacle) : 0;
     while (!error)
         error = copy_next(volume, estate, observer);
     if (error == -ENOENT)
         error = members_succeed(volume, estate->heir, estate->predecessor, &obstacle.problem)
                     ? standstill_blame(volume, &obstacle)
                     : 0;
-    hold_writes(volume, false);
+    volume_hold_writes(volume, false);
     return error;
 }
 
@@ -176,21 +165,4 @@ int heir_step(struct volume *volume, const struct observer *observer)
         return standstill_blame_node(volume, &(struct refusal){-ENOTCONN, .slot = estate.heir});
     error = near_end ? -ENOENT : copy_next(volume, &estate, observer);
     return error == -ENOENT ? hand_over(volume, &estate, observer) : error;
-}
-
-unsigned heir_lacking_from(struct volume *volume, uint64_t object)
-{
-    uint64_t predecessor = MAX_NODES, last_partial = 0;
-    struct roster roster = {0};
-    bool has_heir = pool_roster(volume->pool, &roster) ||
-                    !node_set_empty(members_in_role(&roster, MEMBER_REPLACEMENT));
-    roster_clear(&roster);
-    if (!has_heir)
-        return MAX_NODES;
-    volume_lock(volume);
-    int error = catalog_get(volume->catalog, SETTING_PREDECESSOR, &predecessor);
-    if (!error)
-        error = catalog_get(volume->catalog, SETTING_REPLACEMENT_PARTIAL, &last_partial);
-    volume_unlock(volume);
-    return error || object <= last_partial ? (unsigned)smaller(predecessor, MAX_NODES) : MAX_NODES;
 }

@@ -1,18 +1,18 @@
 /* Notices that a move gets no further, and raises ALERT_MOVE with what is in its way. */
-#include "volume/core/core.h"
+#include "volume/migration/internal.h"
 
 #include <string.h>
 
 int standstill_blame(struct volume *volume, const struct obstacle *obstacle)
 {
-    if (obstacle->kind > volume->reshaping.obstacle.kind)
-        volume->reshaping.obstacle = *obstacle;
+    if (obstacle->kind > volume->migration->obstacle.kind)
+        volume->migration->obstacle = *obstacle;
     return -EALREADY;
 }
 
 int standstill_blame_node(struct volume *volume, const struct refusal *refusal)
 {
-    if (volume->reshaping.obstacle.kind == OBSTACLE_LASTING)
+    if (volume->migration->obstacle.kind == OBSTACLE_LASTING)
         return -EALREADY;
     struct obstacle obstacle = {.slot = refusal->slot};
     bool lasts = refusal_describe(volume, refusal, &obstacle.problem);
@@ -33,7 +33,7 @@ int standstill_blame_error(struct volume *volume, int error)
 
 void standstill_declare(struct volume *volume)
 {
-    struct reshaping *reshaping = &volume->reshaping;
+    struct migration *reshaping = volume->migration;
     if (reshaping->obstacle.kind == OBSTACLE_NONE)
         standstill_blame_error(volume, -EAGAIN);
     struct problem problem = reshaping->obstacle.problem;
@@ -41,7 +41,7 @@ void standstill_declare(struct volume *volume)
     if (reshaping->stuck && reshaping->stuck_on != reshaping->obstacle.slot)
         alert_clear(&volume->alerts, ALERT_MOVE, reshaping->stuck_on);
     volume_lock(volume);
-    volume->moving.activity = NULL;
+    volume->migration->progress.activity = NULL;
     volume_unlock(volume);
     reshaping->stuck = true;
     reshaping->stuck_on = reshaping->obstacle.slot;
@@ -50,7 +50,7 @@ void standstill_declare(struct volume *volume)
 
 void standstill_note(struct volume *volume)
 {
-    struct reshaping *reshaping = &volume->reshaping;
+    struct migration *reshaping = volume->migration;
     enum obstacle_kind kind = reshaping->obstacle.kind;
     if (!reshaping->still_since)
         reshaping->still_since = volume_now(volume);
@@ -61,7 +61,7 @@ void standstill_note(struct volume *volume)
 
 void standstill_end(struct volume *volume)
 {
-    volume->reshaping.still_since = 0;
-    volume->reshaping.stuck = false;
+    volume->migration->still_since = 0;
+    volume->migration->stuck = false;
     alerts_clear_kind(&volume->alerts, ALERT_MOVE);
 }

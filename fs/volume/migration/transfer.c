@@ -5,10 +5,9 @@
  * the old file removed. So an object is always as safe as in its old shape or in its new one.
  */
 #include "base/text.h"
-#include "catalog/debts.h"
 #include "object/loss.h"
 #include "object/rebuild.h"
-#include "volume/core/core.h"
+#include "volume/migration/internal.h"
 
 #include <stdlib.h>
 
@@ -21,10 +20,11 @@ struct copying {
 static struct progress add_progress(struct volume *volume, uint64_t bytes)
 {
     volume_lock(volume);
-    volume->moving.activity = "moving";
-    volume->moving.done += bytes;
-    volume->moving.total = larger(volume->moving.total, volume->moving.done);
-    struct progress progress = volume->moving;
+    volume->migration->progress.activity = "moving";
+    volume->migration->progress.done += bytes;
+    volume->migration->progress.total =
+        larger(volume->migration->progress.total, volume->migration->progress.done);
+    struct progress progress = volume->migration->progress;
     volume_unlock(volume);
     return progress;
 }
@@ -33,8 +33,8 @@ static bool pace_step(void *context, uint64_t read, uint64_t written)
 {
     struct copying *copying = context;
     struct volume *volume = copying->volume;
-    volume->reshaping.totals.bytes_read += read;
-    volume->reshaping.totals.bytes_written += written;
+    volume->migration->totals.bytes_read += read;
+    volume->migration->totals.bytes_written += written;
     struct progress progress = add_progress(volume, written);
     return volume_pace(volume, &copying->step_started, written, copying->observer, &progress);
 }
@@ -60,7 +60,7 @@ static int pin_closed(struct volume *volume, struct object *object, struct spans
     if (output)
         output_retire(volume, output);
     volume_unlock(volume);
-    int error = output ? volume_commit(volume, NULL) : 0;
+    int error = output ? commit_now(volume, NULL) : 0;
     volume_lock(volume);
     if (!error && output_find(volume, object->number))
         error = -EAGAIN;
@@ -143,26 +143,7 @@ int transfer_copy(struct volume *volume, struct object *object, const struct lay
     if (partial)
         *partial = lost > 0;
     if (!error)
-        volume->reshaping.totals.shards += blrc_set_count(points);
-    return error;
-}
-
-static int switch_layout(struct volume *volume, struct object object, const struct layout *target)
-{
-    struct blrc_set points = layout_changes(object.layout, target);
-    object.layout = target;
-    volume_lock(volume);
-    int error = transaction_begin(volume);
-    if (!error) {
-        error = catalog_update_object(volume->catalog, &object);
-        BLRC_EACH (point, points) {
-            struct span all = {point, 0, MAX_ROWS};
-            error = error ? error : catalog_pay_debt(volume->catalog, object.number, all);
-        }
-        error = transaction_end(volume, error);
-    }
-    volume->switches++;
-    volume_unlock(volume);
+        volume->migration->totals.shards += blrc_set_count(points);
     return error;
 }
 
@@ -171,9 +152,9 @@ static int move_shards(struct volume *volume, struct object *object, const struc
 {
     int error = transfer_copy(volume, object, target, NULL, observer);
     if (!error)
-        error = switch_layout(volume, *object, target);
+        error = object_switch_layout(volume, *object, target);
     if (!error)
-        error = volume_commit(volume, NULL);
+        error = commit_now(volume, NULL);
     if (error)
         return error;
     struct shard_files files = {0};
@@ -188,7 +169,7 @@ static int blame_mover(struct volume *volume, int error)
     if (error != -EAGAIN && error != -ENOSPC)
         return error;
     uint64_t bytes[MAX_NODES];
-    struct node_set online = node_set_and(volume->shape.nodes, volume_online(volume));
+    struct node_set online = node_set_and(volume->layouts->shape.nodes, volume_online(volume));
     volume_lock(volume);
     bool full = error == -ENOSPC || volume_room(volume).for_users == 0;
     nodes_room(volume, online, NULL, bytes);
@@ -202,17 +183,17 @@ static int blame_mover(struct volume *volume, int error)
                          &obstacle.problem);
         return standstill_blame(volume, &obstacle);
     }
-    const struct layout *layout = volume->base;
+    const struct layout *layout = volume->layouts->base;
     if (layout_margin(layout, layout_points_off(layout, online), 1) < 1)
-        EACH_NODE (slot, node_set_minus(volume->shape.nodes, online))
+        EACH_NODE (slot, node_set_minus(volume->layouts->shape.nodes, online))
             standstill_blame_node(volume, &(struct refusal){-ENOTCONN, .slot = slot});
     return -EAGAIN;
 }
 
 static int blame_damage(struct volume *volume, const struct object *object)
 {
-    struct node_set leaving =
-        layout_nodes_of(object->layout, layout_points_off(object->layout, volume->shape.nodes));
+    struct node_set leaving = layout_nodes_of(
+        object->layout, layout_points_off(object->layout, volume->layouts->shape.nodes));
     struct obstacle obstacle = {OBSTACLE_DAMAGE, .slot = node_set_next(leaving, 0)};
     if (obstacle.slot == WHOLE_VOLUME)
         problem_set(&obstacle.problem, 0, "the lost bytes of damaged files cannot move");
@@ -233,7 +214,7 @@ static int rewrite(struct volume *volume, const struct object *object, uint64_t 
     int error = object_is_damaged(volume, object->number, &damaged);
     if (error)
         return error;
-    error = damaged ? object_salvage(volume, object->number, SALVAGE_ALL)
+    error = damaged ? object_evacuate(volume, object->number, EVACUATE_ALL)
                     : compact_object(volume, object->number);
     if (damaged && error == -ENOENT)
         return blame_damage(volume, object);
@@ -243,7 +224,7 @@ static int rewrite(struct volume *volume, const struct object *object, uint64_t 
     struct object_use use = {0};
     volume_lock(volume);
     catalog_read_object(volume->catalog, object->number, &after, &use); /* only for the meter */
-    const struct layout *base = volume->base;
+    const struct layout *base = volume->layouts->base;
     volume_unlock(volume);
     uint64_t data =
         smaller(live - smaller(live, use.live), object->rows * layout_row_bytes(object->layout));

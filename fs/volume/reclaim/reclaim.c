@@ -1,20 +1,55 @@
-/* Destroying what nobody uses any more: orphans, and then the objects that they leave dead. */
+/* Destroying cut extents and orphans, and then the objects that they leave dead. */
+#include "volume/reclaim/reclaim.h"
 #include "catalog/xattrs.h"
-#include "volume/core/core.h"
 
 #include <stdlib.h>
 
 #define ORPHANS_PER_STEP 128
 #define OBJECTS_PER_STEP 256
 
+static int take_all_steps(struct volume *volume, uint64_t number)
+{
+    for (;;) {
+        struct cut cut;
+        int error = cut_find(volume, number, &cut);
+        if (error || cut.end == 0)
+            return error;
+        error = step_pause(volume);
+        if (!error)
+            error = cut_step(volume, number);
+        if (error)
+            return error;
+    }
+}
+
+int cut_finish(struct volume *volume, uint64_t number)
+{
+    volume->reclaim->cutters++;
+    int error = take_all_steps(volume, number);
+    volume->reclaim->cutters--;
+    return error;
+}
+
+/*
+ * It waits while callers are at work on cuts, as others would have two steps to wait for. One that
+ * fails, as on a lost page of the catalog, does not hold up the rest.
+ */
+static bool cuts_resume(struct volume *volume)
+{
+    bool any;
+    if (volume->reclaim->cutters > 0 || cuts_exist(volume, &any) || !any)
+        return false;
+    uint64_t changes = volume->changes;
+    for (uint64_t number = 0; catalog_next_cut(volume->catalog, number, &number) == 0;)
+        if (cut_step(volume, number) == 0 && volume->changes != changes)
+            return true;
+    return false;
+}
+
 /* Takes what it does off `budget`. A file of many extents or attributes takes several steps. */
 static int destroy_orphan(struct volume *volume, uint64_t number, size_t *budget)
 {
-    struct file *file = file_find(volume, number);
-    if (file) {
-        file_drop_ranges(volume, file);
-        file_release(volume, file);
-    }
+    file_discard(volume, number);
     struct extents extents = {0};
     int error = catalog_file_extents(volume->catalog, number, 0, NO_END, *budget, &extents);
     if (!error && extents.count > 0) {
@@ -34,17 +69,20 @@ static int next_unheld_orphan(struct volume *volume, uint64_t *number)
     int error;
     do
         error = catalog_next_orphan(volume->catalog, *number, number);
-    while (!error && (inode_is_held(volume, *number) || table_find(&volume->bad_orphans, *number)));
+    while (!error &&
+           (inode_is_held(volume, *number) || table_find(&volume->reclaim->bad_orphans, *number)));
     return error;
 }
 
 static bool destroy_orphans(struct volume *volume)
 {
     uint64_t number = 0;
-    int error = volume->orphans_due ? next_unheld_orphan(volume, &number) : -ENOENT;
+    bool due = volume->reclaim->hints_seen != volume->files->orphan_hints;
+    int error = due ? next_unheld_orphan(volume, &number) : -ENOENT;
     if (error == -ENOENT) {
-        volume->orphans_due = volume->bad_orphans.count > 0;
-        table_clear(&volume->bad_orphans);
+        if (volume->reclaim->bad_orphans.count == 0)
+            volume->reclaim->hints_seen = volume->files->orphan_hints;
+        table_clear(&volume->reclaim->bad_orphans);
     }
     if (error || transaction_begin(volume))
         return false;
@@ -57,59 +95,12 @@ static bool destroy_orphans(struct volume *volume)
     error = transaction_end(volume, error == -ENOENT ? 0 : error);
     /* One whose rows cannot be read is passed over until the others are gone. */
     if (error)
-        return error == -EIO && !table_find(&volume->bad_orphans, number) &&
-               table_add(&volume->bad_orphans, number);
+        return error == -EIO && !table_find(&volume->reclaim->bad_orphans, number) &&
+               table_add(&volume->reclaim->bad_orphans, number);
     /* The files that were damaged may be among them. */
-    volume->healing_wanted |= volume->has_debts || !node_set_empty(volume->hollow);
+    if (volume->debts->any || !node_set_empty(volume->debts->unlisted))
+        debts_want_healing(volume, true);
     return true;
-}
-
-/* -EBUSY unless the extent is cut, or an orphan's that nobody holds. */
-static int check_unseen(struct volume *volume, const struct extent *extent)
-{
-    struct inode inode;
-    struct cut cut;
-    int error = inode_load(volume, extent->inode, &inode);
-    if (error || (inode.links == 0 && !inode_is_held(volume, inode.number)))
-        return error;
-    error = cut_find(volume, inode.number, &cut);
-    if (error)
-        return error;
-    return cut.offset <= extent->offset && extent->offset + extent->length <= cut.end ? 0 : -EBUSY;
-}
-
-static int remove_extent(struct volume *volume, const struct extent *extent)
-{
-    struct inode inode;
-    int error = inode_load(volume, extent->inode, &inode);
-    if (!error)
-        error = catalog_punch(volume->catalog, inode.number, extent->offset,
-                              extent->offset + extent->length, &inode.stored);
-    return error ? error : inode_store(volume, &inode);
-}
-
-static int for_object_end(struct volume *volume, uint64_t object, uint64_t address,
-                          int (*visit)(struct volume *volume, const struct extent *extent))
-{
-    struct object_walk walk = object_walk_over(object, address, NO_END);
-    int error = 0;
-    while (!error && !walk.ended) {
-        error = catalog_walk_object(volume->catalog, &walk, step_extents(volume));
-        for (size_t i = 0; !error && i < walk.extents.count; i++)
-            error = visit(volume, &walk.extents.items[i]);
-    }
-    free(walk.extents.items);
-    return error;
-}
-
-/* It is asked only about extents that are not committed, whose pages are changed ones already. */
-int reclaim_object_end(struct volume *volume, uint64_t object, uint64_t address)
-{
-    int error = for_object_end(volume, object, address, check_unseen);
-    if (!error)
-        error = transaction_begin(volume);
-    return error ? error
-                 : transaction_end(volume, for_object_end(volume, object, address, remove_extent));
 }
 
 /* Promise 6 does not rest on a counter alone. A scrub reports one that is wrong. */
@@ -129,7 +120,7 @@ static int forget_dead_object(struct volume *volume, uint64_t number, struct sha
         output_retire(volume, output);
         return 0;
     }
-    if (table_find(&volume->pins, number) || may_be_used(volume, number))
+    if (table_find(&volume->objects->pins, number) || may_be_used(volume, number))
         return 0;
     struct object object;
     int error = catalog_read_object(volume->catalog, number, &object, NULL);
@@ -137,13 +128,11 @@ static int forget_dead_object(struct volume *volume, uint64_t number, struct sha
     if (!error && object.kind == OBJECT_INLINE)
         error = catalog_inline_length(volume->catalog, number, &loose_bytes);
     if (!error)
-        error = transaction_begin(volume);
-    if (!error)
-        error = transaction_end(volume, catalog_delete_object(volume->catalog, number));
+        error = TRANSACT(volume, catalog_delete_object(volume->catalog, number));
     if (error)
         return error;
     *found = true;
-    volume->loose_bytes -= smaller(volume->loose_bytes, loose_bytes);
+    room_count_pending(volume, 0, -(int64_t)smaller(volume->layouts->inline_bytes, loose_bytes));
     if (object.kind != OBJECT_INLINE)
         shard_files_add(doomed, &object.id, object.layout,
                         layout_points_off(object.layout, (struct node_set){0}));
@@ -180,7 +169,7 @@ bool reclaim_step(struct volume *volume)
     }
     volume_unlock(volume);
 
-    int error = doomed.count > 0 || must_close ? volume_commit(volume, NULL) : 0;
+    int error = doomed.count > 0 || must_close ? commit_now(volume, NULL) : 0;
     if (!error)
         volume_remove_shards(volume, &doomed);
     free(doomed.items);

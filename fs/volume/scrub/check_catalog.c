@@ -1,8 +1,7 @@
-#include "volume/scrub/internal.h"
-
 #include "base/text.h"
 #include "volume/core/core.h"
-#include "volume/tree/flaws.h"
+#include "volume/scrub/internal.h"
+#include "volume/tree/tree.h"
 
 /* A table of this many inodes takes 16 MiB. */
 #define AUDIT_ROOM 750000
@@ -203,10 +202,7 @@ int scrub_recall(struct volume *volume)
 
 static int store_faults(struct volume *volume, uint64_t faults)
 {
-    const int error = transaction_begin(volume);
-    if (error)
-        return error;
-    return transaction_end(volume, catalog_set(volume->catalog, SETTING_CATALOG_FAULTS, faults));
+    return TRANSACT(volume, catalog_set(volume->catalog, SETTING_CATALOG_FAULTS, faults));
 }
 
 int scrub_pass_verdict(struct catalog_scrub *scrub)

@@ -1,10 +1,8 @@
 /* Reading everything, to find what no user's read would have. */
-#include "volume/scrub/scrub.h"
 #include "base/text.h"
-#include "catalog/debts.h"
-#include "catalog/layouts.h"
 #include "object/rebuild.h"
-#include "volume/core/core.h"
+#include "volume/admin/admin.h"
+#include "volume/commit/commit.h"
 #include "volume/scrub/internal.h"
 
 #include <inttypes.h>
@@ -37,7 +35,7 @@ static bool pace_step(void *context, uint64_t read, uint64_t written)
     scrub->totals->bytes_read += read;
     scrub->progress.done = smaller(scrub->progress.done + read, scrub->progress.total);
     volume_lock(volume);
-    volume->scrubbing = scrub->progress;
+    *volume->scrubbing = scrub->progress;
     volume_unlock(volume);
 
     double seconds = options->rate ? (double)scrub->totals->bytes_read / (double)options->rate : 0;
@@ -170,9 +168,7 @@ static int scrub_next(struct scrub *scrub, uint64_t *number)
 {
     struct volume *volume = scrub->volume;
     struct object object;
-    volume_lock(volume);
-    int error = note_unreadable(scrub, pin_next(scrub, number, &object));
-    volume_unlock(volume);
+    int error = LOCKED(volume, note_unreadable(scrub, pin_next(scrub, number, &object)));
     if (error)
         return error;
 
@@ -196,7 +192,7 @@ static int scrub_next(struct scrub *scrub, uint64_t *number)
     free(faults.items);
     scrub->totals->objects += !error && !moved;
     /* A volume that is not started commits only when asked. */
-    if (!error && !scrub->options->dry_run && !volume_is_started(volume))
+    if (!error && !scrub->options->dry_run && !volume->started)
         committer_step(volume);
     return error;
 }
@@ -260,9 +256,7 @@ static int verify_objects(struct scrub *scrub, uint64_t number)
         error = scrub_next(scrub, &number);
     if (error != -ENOENT)
         return error;
-    volume_lock(scrub->volume);
-    error = save_position(scrub, 0);
-    volume_unlock(scrub->volume);
+    error = LOCKED(scrub->volume, save_position(scrub, 0));
     return error;
 }
 
@@ -271,9 +265,7 @@ static int verify_all(struct scrub *scrub)
     struct volume *volume = scrub->volume;
     uint64_t number = 0;
     volume_probe_nodes(volume);
-    volume_lock(volume);
-    int unmeasured = measure(scrub, &number);
-    volume_unlock(volume);
+    int unmeasured = LOCKED(volume, measure(scrub, &number));
     int error = scrub_catalog(&scrub->catalog);
     /* The objects may take days, so what has been found is told at once. */
     if (!error && scrub->catalog.faults)
@@ -302,13 +294,13 @@ static int run_scrub(struct scrub *scrub, struct problem *problem)
     bool mend = !scrub->options->dry_run;
     int error = mend ? volume_need_majority(volume, problem) : 0;
     if (!error && mend)
-        error = volume_commit(volume, problem);
+        error = commit_now(volume, problem);
     if (error)
         return error;
     error = verify_all(scrub);
     if (error == -EINTR) {
         problem_set(problem, error, "stopped before the scrub was done");
-        if (mend && !volume_commit(volume, problem))
+        if (mend && !commit_now(volume, problem))
             problem_advise(problem, "The next scrub goes on from here.");
         return error;
     }
@@ -319,9 +311,7 @@ static int run_scrub(struct scrub *scrub, struct problem *problem)
                           &repaired, problem);
         if (error && (error != -EIO || !scrub->catalog.faults))
             return error;
-        volume_lock(volume);
-        error = error ? error : count_mended(scrub);
-        volume_unlock(volume);
+        error = LOCKED(volume, error ? error : count_mended(scrub));
     }
     return error ? explain_failure(scrub, error, problem) : 0;
 }
@@ -335,9 +325,9 @@ int volume_scrub(struct volume *volume, const struct scrub_options *options,
         .volume = volume, .mend = !options->dry_run, .patience = {go_on, &scrub}, .totals = totals};
     *totals = (struct scrub_totals){0};
     volume_lock(volume);
-    bool busy = volume->scrubbing.activity != NULL;
+    bool busy = volume->scrubbing->activity != NULL;
     if (!busy)
-        volume->scrubbing = scrub.progress;
+        *volume->scrubbing = scrub.progress;
     volume_unlock(volume);
     if (busy) {
         problem_set(problem, -EBUSY, "a scrub is already running");
@@ -347,7 +337,7 @@ int volume_scrub(struct volume *volume, const struct scrub_options *options,
     }
     int error = run_scrub(&scrub, problem);
     volume_lock(volume);
-    volume->scrubbing = (struct progress){0};
+    *volume->scrubbing = (struct progress){0};
     volume_unlock(volume);
     free(scrub.findings.items);
     return error;

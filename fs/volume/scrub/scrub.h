@@ -2,7 +2,7 @@
 #ifndef LRCFS_VOLUME_SCRUB_SCRUB_H
 #define LRCFS_VOLUME_SCRUB_SCRUB_H
 
-#include "volume/admin/admin.h"
+#include "volume/types/types.h"
 
 struct scrub_options {
     bool dry_run;  /* works on a volume that is open for reading */

@@ -1,6 +1,6 @@
-#include "volume/tree/acl.h"
-
+/* Checking and changing POSIX access control lists. */
 #include "base/bytes.h"
+#include "volume/tree/internal.h"
 
 /* A 32-bit version, then rules of a 16-bit tag, 16 bits of rights and a 32-bit user or group. */
 enum {

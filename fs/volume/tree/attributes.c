@@ -1,8 +1,6 @@
 /* Reading and setting what stat(2) shows. */
 #include "volume/tree/internal.h"
 
-#include "volume/data/data.h"
-
 #include <errno.h>
 
 /* Programs size their buffers by this, and each write(2) is a round trip through the kernel. */

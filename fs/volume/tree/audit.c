@@ -1,11 +1,8 @@
 /* Checking that entries and inodes tell the same story. */
-#include "volume/tree/flaws.h"
-
-#include "base/table.h"
 #include "base/text.h"
 #include "catalog/scans.h"
 #include "catalog/view.h"
-#include "volume/tree/tree.h"
+#include "volume/tree/internal.h"
 
 #include <inttypes.h>
 #include <stdio.h>

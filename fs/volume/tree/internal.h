@@ -3,17 +3,8 @@
 #define LRCFS_VOLUME_TREE_INTERNAL_H
 
 #include "catalog/entries.h"
-#include "volume/files/files.h"
+#include "volume/admission/admission.h"
 #include "volume/tree/tree.h"
-
-/* Notices a cycle among parents, which only a forged catalog can hold. Starts as all zeros. */
-struct climb {
-    uint64_t steps, mark;
-};
-
-/* Loads the next directory on the way to the root. -ELOOP if the way goes round. */
-int tree_climb(struct volume *volume, struct climb *climb, uint64_t number,
-               struct inode *directory);
 
 void tree_describe(struct volume *volume, const struct inode *inode, struct stat *attributes);
 
@@ -53,5 +44,46 @@ int tree_inherit(struct volume *volume, const struct inode *directory, uint32_t 
                  struct inode *child);
 /* Brings the inode's ACL, if it has one, in line with its mode. */
 int tree_adjust_acl(struct volume *volume, const struct inode *inode);
+
+#define PERMISSION_BITS 0777U
+
+bool acl_is_valid(const unsigned char *acl, size_t size);
+
+/* The other functions on ACLs take a valid list. */
+
+/* Whether it says more than permission bits can. */
+bool acl_is_extended(size_t size);
+/* The permission bits that stand for it. */
+uint32_t acl_permissions(const unsigned char *acl, size_t size);
+/* Changes it as chmod(2) does. */
+void acl_set_permissions(unsigned char *acl, size_t size, uint32_t mode);
+
+/* Finding where the tree's tables contradict each other, and mending that. */
+enum flaw_kind {
+    /* Of an entry. */
+    FLAW_POSITION,    /* shared with another, or out of range */
+    FLAW_NAME,        /* not allowed */
+    FLAW_DANGLING,    /* it names no inode */
+    FLAW_PARENT,      /* it names a directory that says it is somewhere else */
+    FLAW_SECOND_NAME, /* it names a directory that has a name already */
+    /* Of an inode. */
+    FLAW_LINKS,
+    FLAW_SIZE,
+    FLAW_NAMELESS,
+    FLAW_RING,          /* a directory that lies within itself */
+    FLAW_NO_DIRECTORY,  /* it has entries, but is not there */
+    FLAW_HIDDEN_XATTRS, /* it says that it has none */
+    FLAW_STRAY_XATTRS,  /* it has some, but is not there */
+    FLAW_NUMBER,        /* which would be given out again */
+    /* These have no cure. */
+    FLAW_STRAY_ROWS, /* extents or entries, of an inode that cannot have them */
+    FLAW_NONSENSE,   /* a value out of range */
+};
+
+struct flaw {
+    enum flaw_kind kind;
+    struct entry entry;         /* of an inode's flaw, only `inode` */
+    uint64_t recorded, counted; /* the links or the size */
+};
 
 #endif

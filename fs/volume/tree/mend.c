@@ -2,11 +2,8 @@
  * The cures for the tree's flaws. A flaw was seen in a view, so each cure first makes sure that
  * it is still there, and gives -ESTALE if not.
  */
-#include "volume/tree/flaws.h"
-
 #include "catalog/scans.h"
 #include "catalog/xattrs.h"
-#include "volume/core/core.h"
 #include "volume/tree/internal.h"
 
 #include <inttypes.h>
@@ -317,7 +314,7 @@ bool flaw_has_cure(const struct flaw *flaw)
 void tree_listen(struct volume *volume, struct tree_listener listener)
 {
     pthread_mutex_lock(&volume->listening);
-    volume->listener = listener;
+    volume->tree->listener = listener;
     pthread_mutex_unlock(&volume->listening);
 }
 
@@ -344,12 +341,12 @@ int tree_mend(struct volume *volume, const struct flaw *flaw, bool *mended)
         return error == -ENOMEM || error == -ENOSPC ? error : 0;
     *mended = true;
     pthread_mutex_lock(&volume->listening);
-    announce(&volume->listener, cure.home.parent, cure.home.text);
-    announce(&volume->listener, cure.name.parent, cure.name.text);
+    announce(&volume->tree->listener, cure.home.parent, cure.home.text);
+    announce(&volume->tree->listener, cure.name.parent, cure.name.text);
     /* The kernel unmounts what lies below a name that it drops, so one that stays is spared. */
-    announce(&volume->listener, flaw->entry.parent,
+    announce(&volume->tree->listener, flaw->entry.parent,
              flaw->kind == FLAW_SECOND_NAME ? flaw->entry.name : NULL);
-    announce(&volume->listener, flaw->entry.inode, NULL);
+    announce(&volume->tree->listener, flaw->entry.inode, NULL);
     pthread_mutex_unlock(&volume->listening);
     return 0;
 }

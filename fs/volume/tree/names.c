@@ -1,8 +1,6 @@
 /* Finding, making and removing names. */
 #include "volume/tree/internal.h"
 
-#include "volume/tree/acl.h"
-
 #include <errno.h>
 #include <string.h>
 
@@ -14,17 +12,6 @@ int tree_load_directory(struct volume *volume, uint64_t number, struct inode *di
     if (!S_ISDIR(directory->mode))
         return -ENOTDIR;
     return directory->links ? 0 : -ENOENT;
-}
-
-int tree_climb(struct volume *volume, struct climb *climb, uint64_t number, struct inode *directory)
-{
-    if (number == climb->mark)
-        return -ELOOP;
-    /* Brent's method: the mark moves up after each power of two. */
-    climb->steps++;
-    if ((climb->steps & (climb->steps - 1)) == 0)
-        climb->mark = number;
-    return inode_load(volume, number, directory);
 }
 
 int tree_load_child(struct volume *volume, const struct inode *directory, const char *name,

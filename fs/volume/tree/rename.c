@@ -1,8 +1,6 @@
 /* rename(2), in all its forms. */
 #include "volume/tree/internal.h"
 
-#include "volume/core/core.h"
-
 #include <errno.h>
 #include <stdio.h>
 
@@ -43,16 +41,16 @@ static int refuse_if_below(struct volume *volume, struct side *lower, const stru
     if (!upper->exists || !S_ISDIR(upper->inode.mode))
         return 0;
     struct ascent *ascent = &lower->ascent;
-    if (ascent->sought != upper->inode.number || ascent->moves != volume->directory_moves)
+    if (ascent->sought != upper->inode.number || ascent->moves != volume->tree->directory_moves)
         *ascent = (struct ascent){
-            volume->directory_moves, upper->inode.number, lower->directory->number, {0}};
+            volume->tree->directory_moves, upper->inode.number, lower->directory->number, {0}};
     for (unsigned level = 0; ascent->reached != ascent->sought; level++) {
         if (ascent->reached == ROOT_INODE || ascent->reached == upper->directory->number)
             return 0;
         if (level == LEVELS_PER_STEP)
             return -EINPROGRESS;
         struct inode ancestor;
-        const int error = tree_climb(volume, &ascent->climb, ascent->reached, &ancestor);
+        const int error = inode_climb(volume, &ascent->climb, ascent->reached, &ancestor);
         if (error)
             return error;
         ascent->reached = ancestor.parent;
@@ -137,8 +135,8 @@ static int rename_between(struct volume *volume, const struct maker *maker, stru
         error = check(volume, from, to, flags);
     if (error || (to->exists && to->inode.number == from->inode.number))
         return error;
-    volume->directory_moves += from->directory != to->directory &&
-                               (S_ISDIR(from->inode.mode) || (flags & RENAME_EXCHANGE));
+    volume->tree->directory_moves += from->directory != to->directory &&
+                                     (S_ISDIR(from->inode.mode) || (flags & RENAME_EXCHANGE));
     error = move(volume, maker, from, to, flags);
     return error ? error : store(volume, from, to);
 }

@@ -1,7 +1,7 @@
-#include "volume/tree/salvage.h"
-
+/* Listing a directory of a damaged catalog. */
 #include "catalog/scans.h"
-#include "volume/tree/internal.h"
+#include "volume/files/files.h"
+#include "volume/tree/tree.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -10,7 +10,7 @@
 #define LRCFS_VOLUME_TREE_TREE_H
 
 #include "catalog/inodes.h"
-#include "volume/volume.h"
+#include "volume/types/types.h"
 
 #include <limits.h>
 #include <sys/stat.h>
@@ -112,5 +112,58 @@ struct tree_listener {
 
 /* Replaces the listener, once it has returned from any call. All zeros is none. */
 void tree_listen(struct volume *volume, struct tree_listener listener);
+
+struct tree_state {
+    struct tree_listener listener; /* guarded by `listening` */
+    uint64_t directory_moves;      /* a count of the renames that gave a directory another parent */
+};
+
+/* Within a transaction: makes the root directory of a new volume. */
+int tree_plant(struct volume *volume, uint32_t uid, uint32_t gid);
+
+/* POSIX access control lists are these extended attributes, in the bytes of Linux. See acl(5). */
+#define ACCESS_ACL "system.posix_acl_access"
+#define DEFAULT_ACL "system.posix_acl_default"
+
+/* Listing a directory for a rescue, from whatever the catalog still has of it. */
+struct salvaged {
+    uint64_t position;
+    uint64_t inode; /* may be one that is not there */
+    char *name;     /* NULL if it is lost or not allowed */
+};
+
+struct salvage {
+    struct ARRAY_OF(struct salvaged) entries; /* in the order they were made, without the dots */
+    bool incomplete;                          /* some names cannot be read */
+};
+
+/* Makes all later calls reach further in a damaged catalog. The volume is not open for writing. */
+void tree_begin_salvage(struct volume *volume);
+
+/* Fails only for lack of memory. It holds the lock throughout, so it is not for a mount. */
+int tree_salvage(struct volume *volume, uint64_t directory, struct salvage *salvage);
+void salvage_clear(struct salvage *salvage);
+
+struct flaw;
+/* An error ends the audit. */
+typedef int flaw_visitor(void *context, const struct flaw *flaw);
+
+/*
+ * Reads the whole tree from a view whose structure is sound. It remembers about `room` inodes,
+ * at least 2, and reads the entries again where more than that have hard links.
+ */
+int tree_audit(struct catalog *view, size_t room, flaw_visitor *visit, void *context);
+
+/* Whether tree_mend is worth a try. */
+bool flaw_has_cure(const struct flaw *flaw);
+/* Says what is wrong, for the log, in words that are safe to print. */
+void flaw_describe(const struct flaw *flaw, struct problem *description);
+
+/*
+ * Mends a flaw in one small change, whatever users have done since the view. No inode is
+ * destroyed: what has no name gets one in lost+found. One cure may bring another flaw to light.
+ * `mended` is left false if the flaw has gone, or stays. Called without the volume's lock.
+ */
+int tree_mend(struct volume *volume, const struct flaw *flaw, bool *mended);
 
 #endif

@@ -1,8 +1,6 @@
 /* Extended attributes, and how the two that hold ACLs are tied to the mode. */
-#include "volume/tree/internal.h"
-
 #include "catalog/xattrs.h"
-#include "volume/tree/acl.h"
+#include "volume/tree/internal.h"
 
 #include <errno.h>
 #include <linux/limits.h>

@@ -1,0 +1,20 @@
+/* What the commands share. The caller holds `work`, and not the volume's lock. */
+#ifndef LRCFS_VOLUME_ADMIN_INTERNAL_H
+#define LRCFS_VOLUME_ADMIN_INTERNAL_H
+
+#include "volume/admin/admin.h"
+#include "volume/migration/migration.h"
+
+/* Each refuses a change of shape that could not finish. */
+int admit_addition(struct volume *volume, const struct prospect *prospect, struct problem *problem);
+/* The one newcomer is the slot `replaced` itself, or its heir. */
+int admit_replacement(struct volume *volume, const struct prospect *prospect, unsigned replaced,
+                      struct problem *problem);
+int admit_removal(struct volume *volume, const struct prospect *prospect, unsigned removed,
+                  struct problem *problem);
+int admit_recoding(struct volume *volume, const struct prospect *prospect, struct problem *problem);
+
+int volume_forecast(struct volume *volume, const struct request *request, struct problem *problem);
+int volume_repair_now(struct volume *volume, struct request *request, struct problem *problem);
+
+#endif

@@ -1,0 +1,41 @@
+/* Moving data to new objects. The caller holds `work`, and not the volume's lock. */
+#ifndef LRCFS_VOLUME_COMPACTION_COMPACTION_H
+#define LRCFS_VOLUME_COMPACTION_COMPACTION_H
+
+#include "volume/reclaim/reclaim.h"
+
+/* How far the putting in order of files has got. */
+struct ordering {
+    uint64_t inode;
+    uint64_t offset;      /* 0 once it is done with that file */
+    uint64_t last_object; /* when it began with that file */
+};
+
+/* Guarded by `work`. */
+struct compaction {
+    uint64_t paused_until;
+    uint64_t inline_coded; /* how many of the files' `inline_made` have been dealt with */
+    struct ordering while_quiet, while_busy;
+};
+
+/*
+ * Copies the `pieces` (object, address and length of each) into one new object, and moves every
+ * extent that starts in them there. -EAGAIN where the copy would not be safe enough. -EIO if some
+ * could not be read; the rest has moved.
+ */
+int volume_move(struct volume *volume, const struct extents *pieces, enum object_kind kind);
+/* Codes loose data, compacts, puts files in order, or vacuums. Whether there may be more. */
+bool tidy_step(struct volume *volume);
+/* One compaction, whether users are busy or not. Whether it achieved anything. */
+bool compact_now(struct volume *volume);
+/* The same, for the objects that are condemned or worst. */
+bool compact_worst(struct volume *volume);
+/* Moves the next part of one object out of it. */
+int compact_object(struct volume *volume, uint64_t number);
+/* Codes loose data. -ENOENT unless there is at least this much. */
+int compact_inline(struct volume *volume, uint64_t least);
+
+/* For qsort: orders extents by inode and offset. */
+int extents_by_file(const void *left, const void *right);
+
+#endif

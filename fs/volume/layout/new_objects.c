@@ -1,0 +1,64 @@
+/* Which object new data goes to, and making one when none will do. */
+#include "volume/layout/layout.h"
+
+int volume_new_writer(struct volume *volume, enum object_kind kind, enum lane lane,
+                      struct writer **writer)
+{
+    int error = placement_choose(volume);
+    if (error)
+        return error;
+    const struct layout *layout = volume->layouts->chosen;
+    struct blrc_set absent = layout_points_off(layout, volume_online(volume));
+    if (!blrc_decodable(layout->coding->code, absent))
+        return -ENODEV;
+    struct blrc_set slow = layout_points_on(layout, pool_slow(volume->pool));
+    if (lane == LANE_DATA && !blrc_set_empty(slow) &&
+        layout_margin(layout, blrc_set_or(absent, slow), 1) >= 1)
+        absent = blrc_set_or(absent, slow);
+
+    struct id id;
+    error = volume->environment->random(volume->environment->context, id.bytes, ID_SIZE);
+    if (!error)
+        error = transaction_begin(volume);
+    if (error)
+        return error;
+    struct object object = object_new(kind, id, layout);
+    error = transaction_end(volume, catalog_add_object(volume->catalog, &object));
+    return error ? error : writer_open(&volume->shards, &object, lane, absent, writer);
+}
+
+/* New data goes to a new object once the old one is full, or would be less safe than a new one. */
+static bool is_spent(struct volume *volume, const struct output *output, uint64_t bytes)
+{
+    const struct writer *writer = output->writer;
+    const struct layout *layout = writer->object.layout;
+    struct node_set fit = node_set_minus(volume_online(volume), pool_slow(volume->pool));
+    bool enough_fit =
+        node_set_count(node_set_and(fit, volume->layouts->shape.nodes)) >= layout_points(layout);
+    bool could_be_safer =
+        !blrc_set_empty(blrc_set_and(writer->broken, layout_points_on(layout, fit))) ||
+        (enough_fit && !blrc_set_empty(layout_points_off(layout, volume_online(volume))) &&
+         writer->synced_rows > 0);
+    return could_be_safer || writer_exhausted(writer) || writer_position(writer) >= output->limit ||
+           (layout != volume->layouts->chosen &&
+            layout_room(volume, layout) < bytes + writer->filled);
+}
+
+int output_provide(struct volume *volume, enum object_kind kind, struct output **holder,
+                   uint64_t bytes)
+{
+    if (*holder && is_spent(volume, *holder, bytes))
+        output_retire(volume, *holder);
+    int error = 0;
+    if (!*holder) {
+        struct writer *writer;
+        if (kind == OBJECT_OWN)
+            outputs_make_way(volume);
+        error = volume_new_writer(volume, kind, LANE_DATA, &writer);
+        if (!error)
+            error = output_add(volume, writer, volume_room(volume).object_limit, holder);
+    }
+    if (!error)
+        output_note_use(volume, *holder);
+    return error;
+}
