@@ -25,18 +25,18 @@ fs_libcore_a_SOURCES += \
 	fs/volume/core/pace.c \
 	fs/volume/core/steps.c \
 	fs/volume/core/transaction.c \
-	fs/volume/data/clone.c \
 	fs/volume/data/data.h \
+	fs/volume/data/extents.c \
 	fs/volume/data/read_write.c \
 	fs/volume/debts/debts.c \
 	fs/volume/debts/debts.h \
 	fs/volume/files/buffer.c \
-	fs/volume/files/fetch.c \
 	fs/volume/files/files.h \
 	fs/volume/files/inodes.c \
 	fs/volume/files/internal.h \
 	fs/volume/files/paths.c \
 	fs/volume/files/ranges.c \
+	fs/volume/files/read.c \
 	fs/volume/files/truncate.c \
 	fs/volume/healing/damage.c \
 	fs/volume/healing/evacuate.c \
