@@ -1,6 +1,6 @@
 /*
- * The three chores of an open volume, each with a thread of its own so that none holds up another:
- * watching the nodes, committing, and the work of healing and tidying.
+ * The three tasks of an open volume, each with a thread of its own so that none holds up another:
+ * watching the nodes, committing, and the work of healing and compacting.
  */
 #include "base/memory.h"
 #include "volume/admin/admin.h"
@@ -14,7 +14,7 @@
 #define TRIM_TIME (3 * SECOND)
 #define PROBE_INTERVAL (500 * MILLISECOND)
 
-struct chore {
+struct task {
     struct volume *volume;
     bool (*step)(struct volume *volume);
     pthread_t thread;
@@ -23,22 +23,22 @@ struct chore {
 struct background {
     pthread_mutex_t lock;
     pthread_cond_t stop;
-    struct chore chores[3];
+    struct task tasks[3];
     size_t running;
 
     /* The watcher's own. */
-    uint64_t probe_at, judge_at, trimmed_after;
+    uint64_t probe_at, report_at, trimmed_after;
 };
 
-static void judge_state(struct volume *volume)
+static void report_state(struct volume *volume)
 {
     static const int levels[] = {LOG_NOTICE, LOG_WARNING, LOG_CRIT};
     struct background *background = volume->background;
     uint64_t started = volume_now(volume);
     enum volume_state state;
-    if (started < background->judge_at || volume_state(volume, &state))
+    if (started < background->report_at || volume_state(volume, &state))
         return;
-    background->judge_at = started + 20 * (volume_now(volume) - started);
+    background->report_at = started + 20 * (volume_now(volume) - started);
     enum volume_state before = volume->options.known_state;
     if (state == before)
         return;
@@ -71,13 +71,13 @@ static bool watch_step(struct volume *volume)
     pool_measure(volume->pool, TICK);
     if (volume_is_writable(volume))
         pool_restore_reserve(volume->pool);
-    judge_state(volume);
+    report_state(volume);
     errors_announce(volume, volume->options.known_state);
     trim_if_idle(volume);
     return false;
 }
 
-static bool keep_step(struct volume *volume)
+static bool commit_step(struct volume *volume)
 {
     if (!volume_is_writable(volume))
         return false;
@@ -90,7 +90,7 @@ static bool work_step(struct volume *volume)
     /* A mutex is not fair, and this thread would take it again and again. */
     if (volume->queueing > 0 || pthread_mutex_trylock(&volume->work))
         return false;
-    bool more = volume_work_step(volume, NULL);
+    bool more = jobs_step(volume, NULL);
     pthread_mutex_unlock(&volume->work);
     return more;
 }
@@ -103,7 +103,7 @@ int background_open(struct volume *volume)
     *background = (struct background){
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .stop = PTHREAD_COND_INITIALIZER,
-        .chores = {{volume, watch_step}, {volume, keep_step}, {volume, work_step}},
+        .tasks = {{volume, watch_step}, {volume, commit_step}, {volume, work_step}},
     };
     volume->background = background;
     return errors_open(volume);
@@ -112,18 +112,18 @@ int background_open(struct volume *volume)
 bool volume_work(struct volume *volume)
 {
     bool more = false;
-    for (size_t i = 0; i < COUNT_OF(volume->background->chores); i++)
-        more |= volume->background->chores[i].step(volume);
+    for (size_t i = 0; i < COUNT_OF(volume->background->tasks); i++)
+        more |= volume->background->tasks[i].step(volume);
     return more;
 }
 
-static void *run_chore(void *argument)
+static void *run_task(void *argument)
 {
-    const struct chore *chore = argument;
-    struct volume *volume = chore->volume;
+    const struct task *task = argument;
+    struct volume *volume = task->volume;
     struct background *background = volume->background;
     while (!volume->stopping) {
-        if (chore->step(volume))
+        if (task->step(volume))
             continue;
         struct timespec deadline = time_after(CLOCK_MONOTONIC, TICK);
         pthread_mutex_lock(&background->lock);
@@ -143,9 +143,9 @@ int volume_start(struct volume *volume)
     int error = pthread_sigmask(SIG_SETMASK, &all, &before);
     if (error)
         return -error;
-    while (!error && background->running < COUNT_OF(background->chores)) {
-        struct chore *chore = &background->chores[background->running];
-        error = pthread_create(&chore->thread, NULL, run_chore, chore);
+    while (!error && background->running < COUNT_OF(background->tasks)) {
+        struct task *task = &background->tasks[background->running];
+        error = pthread_create(&task->thread, NULL, run_task, task);
         background->running += !error;
     }
     volume->started = !error;
@@ -163,7 +163,7 @@ void background_close(struct volume *volume)
     pthread_cond_broadcast(&background->stop);
     pthread_mutex_unlock(&background->lock);
     for (size_t i = 0; i < background->running; i++)
-        pthread_join(background->chores[i].thread, NULL);
+        pthread_join(background->tasks[i].thread, NULL);
     errors_close(volume);
     free(background);
     volume->background = NULL;

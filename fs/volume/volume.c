@@ -9,8 +9,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Less loose data than this takes less room in the catalog than it would in shards of its own. */
-#define LOOSE_LEFT_AT_CLOSE (64 * KIB)
+/* Less inline data than this takes less room in the catalog than it would in shards of its own. */
+#define INLINE_LEFT_AT_CLOSE (64 * KIB)
 
 /* A volume and the state of its folders, in one allocation. */
 struct parts {
@@ -46,7 +46,7 @@ static struct volume *volume_new(const struct environment *environment,
         .pool = pool,
         .listening = PTHREAD_MUTEX_INITIALIZER,
         .work = PTHREAD_MUTEX_INITIALIZER,
-        .keeper = PTHREAD_MUTEX_INITIALIZER,
+        .committer = PTHREAD_MUTEX_INITIALIZER,
         .flow = PTHREAD_MUTEX_INITIALIZER,
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .debts = &parts->debts,
@@ -121,7 +121,8 @@ static void trim_catalog(struct volume *volume)
         continue;
 }
 
-static int furnish(struct volume *volume, const struct volume_plan *plan, struct problem *problem)
+static int format_catalog(struct volume *volume, const struct volume_plan *plan,
+                          struct problem *problem)
 {
     const struct coding *coding = NULL;
     int error = catalog_provide_coding(volume->catalog, plan->code_name, plan->code, &coding);
@@ -129,7 +130,7 @@ static int furnish(struct volume *volume, const struct volume_plan *plan, struct
         error = TRANSACT(volume, tree_plant(volume, plan->uid, plan->gid));
     if (error)
         return catalog_problem(volume, error, problem);
-    error = reshape_to(volume, coding, problem);
+    error = migration_aim(volume, coding, problem);
     return error ? error : commit_now(volume, problem);
 }
 
@@ -142,7 +143,7 @@ int volume_create(const struct environment *environment, const char *path,
                   const struct volume_plan *plan, struct problem *problem)
 {
     struct pool *pool = NULL;
-    int error = volume_check_code(plan->code, problem);
+    int error = shape_check_code(plan->code, problem);
     if (!error)
         error = pool_create(environment, path, plan->nodes, plan->node_count, &pool, problem);
     if (error)
@@ -156,7 +157,7 @@ int volume_create(const struct environment *environment, const char *path,
 
     error = open_catalog(volume, STORE_CREATE, problem);
     if (!error)
-        error = furnish(volume, plan, problem);
+        error = format_catalog(volume, plan, problem);
     if (!error)
         trim_catalog(volume);
     volume_free(volume);
@@ -248,11 +249,11 @@ int volume_open(const struct environment *environment, const char *path,
 }
 
 /* Users' data is safe by now, so a failure here only leaves work for the next time. */
-static void tidy_up(struct volume *volume)
+static void compact_at_close(struct volume *volume)
 {
     while (reclaim_step(volume))
         continue;
-    if (compact_inline(volume, LOOSE_LEFT_AT_CLOSE) == 0)
+    if (compact_inline(volume, INLINE_LEFT_AT_CLOSE) == 0)
         while (reclaim_step(volume))
             continue;
     for (bool more = true; more && !catalog_vacuum(volume->catalog, &more) && more;) {
@@ -273,12 +274,12 @@ int volume_close(struct volume *volume, struct problem *problem)
         while (reclaim_step(volume))
             continue;
         for (size_t i = 0; i < volume->objects->open.count; i++)
-            output_retire(volume, volume->objects->open.items[i]);
+            open_object_retire(volume, volume->objects->open.items[i]);
         error = commit_now(volume, problem);
         while (!error && volume->objects->open.count > 0)
-            output_close(volume, 0);
+            open_object_close(volume, 0);
         if (!error)
-            tidy_up(volume);
+            compact_at_close(volume);
         if (volume->committed >= volume->last_user_change)
             error = 0;
     }

@@ -52,7 +52,7 @@ bool volume_work(struct volume *volume);
 int volume_commit(struct volume *volume, struct problem *problem);
 
 /*
- * Commits, tidies and frees the volume, whatever files are still open. No other call may be
+ * Commits, compacts and frees the volume, whatever files are still open. No other call may be
  * running. An error means that changes since the last commit were lost.
  */
 int volume_close(struct volume *volume, struct problem *problem);

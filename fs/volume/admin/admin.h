@@ -62,6 +62,6 @@ int volume_replace(struct volume *volume, const char *node, const char *path,
                    struct problem *problem);
 
 /* With `work`: does the most urgent job. Whether there is more. `observer` may be NULL. */
-bool volume_work_step(struct volume *volume, const struct observer *observer);
+bool jobs_step(struct volume *volume, const struct observer *observer);
 
 #endif

@@ -38,23 +38,23 @@ static uint64_t count_advances(struct volume *volume)
 static int see_through(struct volume *volume, const struct observer *observer,
                        struct repair_totals *totals, struct problem *problem)
 {
-    const struct migration *reshaping = volume->migration;
+    const struct migration *migration = volume->migration;
     uint64_t advances = count_advances(volume);
     uint64_t advanced_at = volume_now(volume);
     migration_restart(volume, totals->nodes);
-    int error = reshape_to(volume, volume->layouts->base->coding, problem);
+    int error = migration_aim(volume, volume->layouts->base->coding, problem);
     if (!error)
         error = commit_now(volume, problem);
     volume->queueing++;
     while (!error) {
         bool more = !volume->started && committer_step(volume);
-        more |= volume_work_step(volume, observer);
+        more |= jobs_step(volume, observer);
         if (advances != count_advances(volume))
             advanced_at = volume_now(volume);
         advances = count_advances(volume);
-        if (!reshaping->due)
+        if (!migration->due)
             break;
-        if (!more && (reshaping->stuck || volume_now(volume) - advanced_at > LONGEST_STANDSTILL))
+        if (!more && (migration->stuck || volume_now(volume) - advanced_at > LONGEST_STANDSTILL))
             error = stuck(volume, problem);
         volume_lock(volume);
         struct progress progress = volume->migration->progress;
@@ -71,7 +71,7 @@ static int see_through(struct volume *volume, const struct observer *observer,
         pthread_mutex_lock(&volume->work);
     }
     volume->queueing--;
-    *totals = reshaping->totals;
+    *totals = migration->totals;
     return error;
 }
 
@@ -80,8 +80,9 @@ static int finish(struct volume *volume, const struct observer *observer,
                   struct repair_totals *totals, struct problem *problem)
 {
     int error = see_through(volume, observer, totals, problem);
-    struct request request = {&(struct repair_options){.observer = *observer}, totals, false};
-    return error ? error : volume_repair_now(volume, &request, problem);
+    struct repair_request request = {&(struct repair_options){.observer = *observer}, totals,
+                                     false};
+    return error ? error : repair_run(volume, &request, problem);
 }
 
 static int begin(struct volume *volume, struct roster *roster, struct repair_totals *totals,
@@ -127,7 +128,7 @@ int volume_add(struct volume *volume, const struct new_node *nodes, unsigned cou
     if (!error)
         error = review(volume, &prospect, MAX_NODES, observer, problem);
     if (!error)
-        error = admit_addition(volume, &prospect, problem);
+        error = check_addition(volume, &prospect, problem);
     if (!error)
         error = members_join(volume, &roster, prospect.newcomers, problem);
     if (!error) {
@@ -141,13 +142,13 @@ int volume_add(struct volume *volume, const struct new_node *nodes, unsigned cou
 static int refuse_during_replacement(struct volume *volume, const struct roster *roster,
                                      struct problem *problem)
 {
-    unsigned heir = node_set_next(members_in_role(roster, MEMBER_REPLACEMENT), 0);
-    if (heir == MAX_NODES)
+    unsigned replacement = node_set_next(members_in_role(roster, MEMBER_REPLACEMENT), 0);
+    if (replacement == MAX_NODES)
         return 0;
     const char *path = pool_path(volume->pool);
     problem_set(problem, -EBUSY, "a node is still being replaced");
     problem_advise(problem, "To finish that: lrcfs repair %s\nTo give it up: lrcfs remove %s %s",
-                   QUOTED(path), QUOTED(path), QUOTED(volume_node_name(volume, heir).text));
+                   QUOTED(path), QUOTED(path), QUOTED(volume_node_name(volume, replacement).text));
     return -EBUSY;
 }
 
@@ -165,7 +166,7 @@ int volume_remove(struct volume *volume, const char *node, const struct observer
     roster.members[slot].role = MEMBER_LEAVING;
     struct prospect prospect = {volume->layouts->base->coding->code, .roster = &roster};
     if (!error && role == MEMBER_ACTIVE)
-        error = admit_removal(volume, &prospect, slot, problem);
+        error = check_removal(volume, &prospect, slot, problem);
     if (!error && role != MEMBER_LEAVING)
         error = members_change(volume, &roster, problem);
     if (!error) {
@@ -184,9 +185,9 @@ int volume_recode(struct volume *volume, const char *code_name, const struct blr
     const struct coding *coding = NULL;
     int error = begin(volume, &roster, totals, problem);
     if (!error)
-        error = volume_check_code(code, problem);
+        error = shape_check_code(code, problem);
     if (!error)
-        error = admit_recoding(volume, &(struct prospect){code, .roster = &roster}, problem);
+        error = check_recoding(volume, &(struct prospect){code, .roster = &roster}, problem);
     if (!error) {
         volume_lock(volume);
         error = catalog_provide_coding(volume->catalog, code_name, code, &coding);
@@ -196,13 +197,13 @@ int volume_recode(struct volume *volume, const char *code_name, const struct blr
             problem_set(problem, error, "cannot update the catalog: %s", strerror(-error));
     }
     if (!error)
-        error = reshape_to(volume, coding, problem);
+        error = migration_aim(volume, coding, problem);
     if (!error)
         error = finish(volume, observer, totals, problem);
     return end(volume, &roster, error);
 }
 
-/* The node stays in service until its heir has everything. */
+/* The node stays in service until its replacement has everything. */
 static int replace_working(struct volume *volume, struct roster *roster, unsigned slot,
                            const char *path, const struct observer *observer,
                            struct problem *problem)
@@ -215,9 +216,9 @@ static int replace_working(struct volume *volume, struct roster *roster, unsigne
     if (!error)
         error = review(volume, &prospect, slot, observer, problem);
     if (!error)
-        error = admit_replacement(volume, &prospect, slot, problem);
+        error = check_replacement(volume, &prospect, slot, problem);
     if (!error)
-        error = heir_appoint(volume, slot, problem);
+        error = replacement_begin(volume, slot, problem);
     return error ? error : members_join(volume, roster, prospect.newcomers, problem);
 }
 
@@ -230,7 +231,7 @@ static int replace_lost(struct volume *volume, struct roster *roster, unsigned s
     if (!error)
         error = review(volume, &prospect, MAX_NODES, observer, problem);
     if (!error)
-        error = admit_replacement(volume, &prospect, slot, problem);
+        error = check_replacement(volume, &prospect, slot, problem);
     return error ? error : members_renew(volume, roster, slot, problem);
 }
 
@@ -258,17 +259,17 @@ int volume_replace(struct volume *volume, const char *node, const char *path,
 int volume_repair(struct volume *volume, const struct repair_options *options,
                   struct repair_totals *totals, struct problem *problem)
 {
-    struct request request = {.options = options, .totals = totals};
+    struct repair_request request = {.options = options, .totals = totals};
     *totals = (struct repair_totals){0};
     volume_take_work(volume);
     volume_probe_nodes(volume);
-    int error = options->dry_run ? volume_forecast(volume, &request, problem)
-                                 : volume_repair_now(volume, &request, problem);
+    int error = options->dry_run ? repair_forecast(volume, &request, problem)
+                                 : repair_run(volume, &request, problem);
     /* A move that was interrupted is finished too. One that is stuck shows in the status. */
     struct repair_totals moved = {0};
     migration_wake(volume, false);
     if (!error && !options->dry_run &&
-        (reshape_step(volume, &options->observer) || volume->migration->due))
+        (migration_step(volume, &options->observer) || volume->migration->due))
         error = finish(volume, &options->observer, &moved, problem);
     pthread_mutex_unlock(&volume->work);
     return error == -EAGAIN ? 0 : error;

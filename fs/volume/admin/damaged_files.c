@@ -42,7 +42,7 @@ int volume_damage(struct volume *volume,
 {
     struct extents ranges = {0};
     uint64_t objects;
-    int error = volume_find_damage(volume, UINT64_MAX, &objects, &ranges);
+    int error = damage_find(volume, UINT64_MAX, &objects, &ranges);
     if (!error && ranges.count > 0)
         qsort(ranges.items, ranges.count, sizeof *ranges.items, extents_by_file);
     for (size_t first = 0, beyond = 0; !error && first < ranges.count; first = beyond) {

@@ -79,7 +79,7 @@ static int check_newcomers(const struct prospect *prospect, const struct estimat
     return refuse_small_disk(prospect, estimate, smallest, rows * CELL_BYTES * shape.most, problem);
 }
 
-int admit_addition(struct volume *volume, const struct prospect *prospect, struct problem *problem)
+int check_addition(struct volume *volume, const struct prospect *prospect, struct problem *problem)
 {
     struct shape shape = shape_of(prospect->code, prospect->roster);
     if (node_set_empty(node_set_and(prospect->newcomers, shape.nodes)))
@@ -92,10 +92,10 @@ int admit_addition(struct volume *volume, const struct prospect *prospect, struc
     return error ? error : check_newcomers(prospect, &estimate, problem);
 }
 
-int admit_replacement(struct volume *volume, const struct prospect *prospect, unsigned replaced,
+int check_replacement(struct volume *volume, const struct prospect *prospect, unsigned replaced,
                       struct problem *problem)
 {
-    /* An heir is weighed in the place of its node. The roster in between owns no strings. */
+    /* A replacement is weighed in the place of its node. The roster in between owns no strings. */
     unsigned slot = node_set_next(prospect->newcomers, 0);
     struct roster afterwards = *prospect->roster;
     afterwards.members[replaced].role = MEMBER_LEAVING;
@@ -167,7 +167,7 @@ static int check_takers(struct volume *volume, struct node_set takers, struct pr
 }
 
 /* Whether the data would fit, and survive a loss. Gives the layout that it would then have. */
-static int admit_shape(struct volume *volume, const struct prospect *prospect, struct shape *shape,
+static int check_shape(struct volume *volume, const struct prospect *prospect, struct shape *shape,
                        struct placement *placement, uint64_t *data, struct problem *problem)
 {
     struct estimate estimate;
@@ -181,7 +181,7 @@ static int admit_shape(struct volume *volume, const struct prospect *prospect, s
     return check_room(volume, shape, &estimate, problem);
 }
 
-int admit_removal(struct volume *volume, const struct prospect *prospect, unsigned removed,
+int check_removal(struct volume *volume, const struct prospect *prospect, unsigned removed,
                   struct problem *problem)
 {
     struct shape shape;
@@ -189,7 +189,7 @@ int admit_removal(struct volume *volume, const struct prospect *prospect, unsign
     uint64_t data;
     struct node_set takers = {0}, node = {0};
     node_set_add(&node, removed);
-    int error = admit_shape(volume, prospect, &shape, &placement, &data, problem);
+    int error = check_shape(volume, prospect, &shape, &placement, &data, problem);
     if (!error)
         error = check_sources(volume, node, problem);
     /*
@@ -206,12 +206,12 @@ int admit_removal(struct volume *volume, const struct prospect *prospect, unsign
     return check_takers(volume, takers, problem);
 }
 
-int admit_recoding(struct volume *volume, const struct prospect *prospect, struct problem *problem)
+int check_recoding(struct volume *volume, const struct prospect *prospect, struct problem *problem)
 {
     struct shape shape;
     struct placement placement;
     uint64_t data;
-    int error = admit_shape(volume, prospect, &shape, &placement, &data, problem);
+    int error = check_shape(volume, prospect, &shape, &placement, &data, problem);
     if (!error)
         error = check_sources(volume, roster_members(prospect->roster), problem);
     if (error || data == 0 || shape.least == 0)

@@ -6,15 +6,16 @@
 #include "volume/migration/migration.h"
 
 /* Each refuses a change of shape that could not finish. */
-int admit_addition(struct volume *volume, const struct prospect *prospect, struct problem *problem);
-/* The one newcomer is the slot `replaced` itself, or its heir. */
-int admit_replacement(struct volume *volume, const struct prospect *prospect, unsigned replaced,
+int check_addition(struct volume *volume, const struct prospect *prospect, struct problem *problem);
+/* The one newcomer is the slot `replaced` itself, or its replacement. */
+int check_replacement(struct volume *volume, const struct prospect *prospect, unsigned replaced,
                       struct problem *problem);
-int admit_removal(struct volume *volume, const struct prospect *prospect, unsigned removed,
+int check_removal(struct volume *volume, const struct prospect *prospect, unsigned removed,
                   struct problem *problem);
-int admit_recoding(struct volume *volume, const struct prospect *prospect, struct problem *problem);
+int check_recoding(struct volume *volume, const struct prospect *prospect, struct problem *problem);
 
-int volume_forecast(struct volume *volume, const struct request *request, struct problem *problem);
-int volume_repair_now(struct volume *volume, struct request *request, struct problem *problem);
+int repair_forecast(struct volume *volume, const struct repair_request *request,
+                    struct problem *problem);
+int repair_run(struct volume *volume, struct repair_request *request, struct problem *problem);
 
 #endif

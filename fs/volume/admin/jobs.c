@@ -4,14 +4,15 @@
 #include "volume/migration/migration.h"
 
 /*
- * Debts are only known once the survey is through, and they decide whether a blank node may be
- * rebuilt. Safety comes before tidiness.
+ * Debts are only known once the inventory is through, and they decide whether a blank node may be
+ * rebuilt. Safety comes before compaction.
  */
-bool volume_work_step(struct volume *volume, const struct observer *observer)
+bool jobs_step(struct volume *volume, const struct observer *observer)
 {
     bool heal = volume->options.heal;
-    if (survey_step(volume) || members_step(volume, heal) > 0)
+    if (inventory_step(volume) || members_step(volume, heal) > 0)
         return true;
     bool healing = heal && heal_step(volume);
-    return reclaim_step(volume) || healing || reshape_step(volume, observer) || tidy_step(volume);
+    return reclaim_step(volume) || healing || migration_step(volume, observer) ||
+           compact_step(volume);
 }

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define LONGEST_SETTLING (10 * SECOND)
+#define LONGEST_WAIT (10 * SECOND)
 
 /* A helper that turns out bad is a new debt, which takes another pass. */
 #define MOST_PASSES 16
@@ -68,8 +68,8 @@ static int forecast_object(const struct forecast *forecast, const struct object 
     return 0;
 }
 
-/* The nodes that would be rebuilt in place once they have settled. */
-static struct node_set revivable_nodes(struct volume *volume)
+/* The nodes that would be rebuilt in place once they are stable. */
+static struct node_set rebuildable_nodes(struct volume *volume)
 {
     struct node_set nodes = node_set_minus(pool_members(volume->pool), pool_online(volume->pool));
     EACH_NODE (slot, nodes) {
@@ -81,19 +81,20 @@ static struct node_set revivable_nodes(struct volume *volume)
     return nodes;
 }
 
-int volume_forecast(struct volume *volume, const struct request *request, struct problem *problem)
+int repair_forecast(struct volume *volume, const struct repair_request *request,
+                    struct problem *problem)
 {
     int error = inventory_take_all(volume, true);
-    struct node_set revivable = revivable_nodes(volume);
-    EACH_NODE (slot, revivable) {
+    struct node_set rebuildable = rebuildable_nodes(volume);
+    EACH_NODE (slot, rebuildable) {
         bool beyond = false;
         error = error ? error : node_is_beyond_repair(volume, slot, &beyond);
         if (beyond)
-            node_set_remove(&revivable, slot);
+            node_set_remove(&rebuildable, slot);
     }
     struct forecast forecast = {volume, request->options, request->totals, volume_readable(volume),
-                                node_set_or(volume_online(volume), revivable)};
-    request->totals->nodes = node_set_count(revivable);
+                                node_set_or(volume_online(volume), rebuildable)};
+    request->totals->nodes = node_set_count(rebuildable);
     struct spans owed = {0};
     for (uint64_t number = 0; !error;) {
         struct object object;
@@ -115,15 +116,15 @@ int volume_forecast(struct volume *volume, const struct request *request, struct
                : problem_set(problem, error, "cannot plan the repair: %s", strerror(-error));
 }
 
-static void let_nodes_settle(struct volume *volume)
+static void await_stable_nodes(struct volume *volume)
 {
-    uint64_t deadline = volume_now(volume) + LONGEST_SETTLING;
-    for (bool settled = false; !settled && volume_now(volume) < deadline && !volume->stopping;) {
-        struct node_set nodes = revivable_nodes(volume);
-        settled = true;
+    uint64_t deadline = volume_now(volume) + LONGEST_WAIT;
+    for (bool stable = false; !stable && volume_now(volume) < deadline && !volume->stopping;) {
+        struct node_set nodes = rebuildable_nodes(volume);
+        stable = true;
         EACH_NODE (slot, nodes)
-            settled &= pool_stable(volume->pool, slot);
-        if (!settled) {
+            stable &= pool_stable(volume->pool, slot);
+        if (!stable) {
             volume_rest(volume, volume_now(volume) + 50 * MILLISECOND, &(struct observer){0}, NULL);
             pool_probe(volume->pool);
         }
@@ -138,15 +139,15 @@ static bool wants_healing(struct volume *volume)
     volume_lock(volume);
     bool wanted = volume->debts->healing_wanted;
     volume_unlock(volume);
-    return wanted || survey_step(volume);
+    return wanted || inventory_step(volume);
 }
 
-static int run_repair(struct volume *volume, struct request *request)
+static int run_repair(struct volume *volume, struct repair_request *request)
 {
     while (reclaim_step(volume))
         continue;
-    let_nodes_settle(volume);
-    while (survey_step(volume))
+    await_stable_nodes(volume);
+    while (inventory_step(volume))
         continue;
     lost_nodes_retry_now(volume);
     request->totals->nodes += members_step(volume, true);
@@ -166,7 +167,7 @@ static int run_repair(struct volume *volume, struct request *request)
     return error;
 }
 
-int volume_repair_now(struct volume *volume, struct request *request, struct problem *problem)
+int repair_run(struct volume *volume, struct repair_request *request, struct problem *problem)
 {
     int error = volume_need_majority(volume, problem);
     if (error)

@@ -15,13 +15,13 @@ struct use {
 struct uses {
     struct ARRAY_OF(struct use) list;
     struct table positions; /* in the list, from 1 */
-    struct extents loose;
+    struct extents inlined;
 };
 
 static void uses_clear(struct uses *uses)
 {
     free(uses->list.items);
-    free(uses->loose.items);
+    free(uses->inlined.items);
     table_clear(&uses->positions);
     *uses = (struct uses){0};
 }
@@ -33,9 +33,9 @@ static int add_use(struct volume *volume, struct uses *uses, const struct extent
         return -ENOMEM;
     if (slot->number == 0) {
         struct object object;
-        int error = volume_object(volume, extent->object, &object);
+        int error = object_load(volume, extent->object, &object);
         if (error || object.kind == OBJECT_INLINE)
-            return error ? error : ARRAY_PUSH(&uses->loose, *extent);
+            return error ? error : ARRAY_PUSH(&uses->inlined, *extent);
         if (ARRAY_PUSH(&uses->list, ((struct use){extent->object, 0})))
             return -ENOMEM;
         slot->number = uses->list.count;
@@ -70,7 +70,7 @@ static int describe(struct volume *volume, uint64_t number, struct object *objec
                     struct object_place *place)
 {
     struct object_walk walk = object_walk_over(object->number, 0, NO_END);
-    int error = volume_object(volume, object->number, object);
+    int error = object_load(volume, object->number, object);
     place->shared = object->kind == OBJECT_PACK;
     while (!error && object->kind == OBJECT_OWN && !place->shared && !walk.ended) {
         error = step_walk(volume, &walk);
@@ -129,9 +129,9 @@ int volume_where(struct volume *volume, uint64_t number,
 {
     struct uses uses = {0};
     int error = find_uses(volume, number, &uses);
-    if (!error && uses.loose.count > 0) {
+    if (!error && uses.inlined.count > 0) {
         volume_take_work(volume);
-        error = volume_move(volume, &uses.loose, OBJECT_PACK);
+        error = compact_pieces(volume, &uses.inlined, OBJECT_PACK);
         pthread_mutex_unlock(&volume->work);
         uses_clear(&uses);
         /* Where it cannot be coded safely now, it stays in the catalog, on every node. */

@@ -3,7 +3,7 @@
 #include "volume/compaction/compaction.h"
 
 /* Beyond this a change waits for a commit, which bounds the memory that they hold. */
-#define MOST_OUTPUTS 128
+#define MOST_OPEN_OBJECTS 128
 
 #define ALLOWANCE (16 * MIB)
 #define ALLOWANCE_TIME (10 * MILLISECOND)
@@ -74,7 +74,7 @@ static void make_room(struct volume *volume, uint64_t bytes)
     }
 }
 
-/* May let go of the lock, and judges what it finds afterwards. */
+/* May let go of the lock, and decides by what it finds afterwards. */
 static int refusal_when_free(struct volume *volume, enum change_kind kind, uint64_t bytes)
 {
     while (bytes > 0 && volume->writes_held) {
@@ -91,7 +91,7 @@ static int change_admit(struct volume *volume, enum change_kind kind, uint64_t b
     volume_lock(volume);
     if (volume_is_writable(volume) && !volume->commit_error &&
         (volume->commits->repeats || commit_is_large(volume) ||
-         volume->objects->open.count > MOST_OUTPUTS)) {
+         volume->objects->open.count > MOST_OPEN_OBJECTS)) {
         volume_unlock(volume);
         commit_now(volume, NULL); /* a failure comes back as the refusal */
         volume_lock(volume);

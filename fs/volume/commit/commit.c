@@ -18,7 +18,7 @@
 #define IDLE_TIME (5 * SECOND)
 
 struct sync {
-    struct output *output;
+    struct open_object *open;
     struct wait wait;
 };
 
@@ -87,17 +87,17 @@ static int drop_object_end(struct volume *volume, uint64_t object, uint64_t addr
 /* Gives up what a writer cannot get to the nodes, if no file wants it any more. */
 static int abandon_if_unused(struct volume *volume, size_t index)
 {
-    const struct output *output = volume->objects->open.items[index];
-    if (!writer_dirty(output->writer) || !blrc_set_equal(output->recorded, output->writer->broken))
+    const struct open_object *open = volume->objects->open.items[index];
+    if (!writer_dirty(open->writer) || !blrc_set_equal(open->recorded, open->writer->broken))
         return 0;
-    struct object object = writer_synced_part(output->writer);
+    struct object object = writer_synced_part(open->writer);
     int error =
         drop_object_end(volume, object.number, object.rows * layout_row_bytes(object.layout));
     if (error)
         return error == -EBUSY ? 0 : error;
     error = TRANSACT(volume, catalog_update_object(volume->catalog, &object));
     if (!error)
-        output_close(volume, index);
+        open_object_close(volume, index);
     return error;
 }
 
@@ -111,16 +111,16 @@ static int seal(struct volume *volume, struct syncs *syncs)
     if (!error)
         error = ARRAY_RESERVE(syncs, volume->objects->open.count);
     for (size_t i = 0; !error && i < volume->objects->open.count; i++) {
-        struct output *output = volume->objects->open.items[i];
-        if (!writer_dirty(output->writer))
+        struct open_object *open = volume->objects->open.items[i];
+        if (!writer_dirty(open->writer))
             continue;
         struct sync *sync = &syncs->items[syncs->count];
-        sync->output = output;
-        error = writer_sync_begin(output->writer, &sync->wait);
+        sync->open = open;
+        error = writer_sync_begin(open->writer, &sync->wait);
         syncs->count += !error;
     }
     if (!error)
-        error = outputs_record(volume);
+        error = open_objects_record(volume);
     if (!error)
         error = catalog_finish_undo(volume->catalog);
     return error ? error : store_seal(volume->store);
@@ -147,10 +147,10 @@ static int seal_and_sync(struct volume *volume, uint64_t *sealed, bool *again,
     int failure = 0;
     lock_writers(volume);
     for (size_t i = 0; i < syncs.count; i++) {
-        struct output *output = syncs.items[i].output;
-        int result = writer_sync_end(output->writer, &syncs.items[i].wait);
+        struct open_object *open = syncs.items[i].open;
+        int result = writer_sync_end(open->writer, &syncs.items[i].wait);
         failure = failure ? failure : result;
-        *again |= !blrc_set_equal(output->recorded, output->writer->broken);
+        *again |= !blrc_set_equal(open->recorded, open->writer->broken);
     }
     volume->commits->repeats |= *again;
     if (failure && !error)
@@ -160,7 +160,7 @@ static int seal_and_sync(struct volume *volume, uint64_t *sealed, bool *again,
     return error;
 }
 
-static bool can_spare_nodes(void *context, struct node_set absent)
+static bool can_lose_nodes(void *context, struct node_set absent)
 {
     const struct layout *layout = context;
     return layout_margin(layout, layout_points_on(layout, absent), 1) >= 1;
@@ -182,9 +182,9 @@ static void conclude(struct volume *volume, int error, uint64_t sealed, uint64_t
     }
 
     for (size_t i = volume->objects->open.count; i-- > 0;) {
-        const struct output *output = volume->objects->open.items[i];
-        if (!output->holder && !writer_dirty(output->writer))
-            output_close(volume, i);
+        const struct open_object *open = volume->objects->open.items[i];
+        if (!open->holder && !writer_dirty(open->writer))
+            open_object_close(volume, i);
     }
 }
 
@@ -198,7 +198,7 @@ static struct blrc_set points_to_rewrite(struct volume *volume, const struct wri
     return hopeful ? blrc_set_minus(writer->doubtful, lost) : (struct blrc_set){0};
 }
 
-/* With `keeper` held, so no output is closed meanwhile. Returns whether it cleared any doubt. */
+/* With `committer` held, so no object is closed meanwhile. Returns whether it cleared any doubt. */
 static bool rewrite_doubtful(struct volume *volume)
 {
     bool cleared = false;
@@ -220,7 +220,7 @@ static bool rewrite_doubtful(struct volume *volume)
     return cleared;
 }
 
-/* With `keeper` held. */
+/* With `committer` held. */
 static int commit(struct volume *volume, const struct layout *layout, struct problem *problem)
 {
     struct problem cause;
@@ -237,7 +237,7 @@ static int commit(struct volume *volume, const struct layout *layout, struct pro
         }
     } while (again);
     if (!error)
-        error = store_commit(volume->store, can_spare_nodes, (void *)layout, &cause);
+        error = store_commit(volume->store, can_lose_nodes, (void *)layout, &cause);
     lock_writers(volume);
     conclude(volume, error, sealed, started, &cause);
     unlock_writers(volume);
@@ -257,13 +257,13 @@ int commit_now(struct volume *volume, struct problem *problem)
     if (done)
         return 0;
 
-    pthread_mutex_lock(&volume->keeper);
+    pthread_mutex_lock(&volume->committer);
     volume_lock(volume);
     done = volume->committed >= wanted;
     const struct layout *layout = volume->layouts->chosen;
     volume_unlock(volume);
     int error = done ? 0 : commit(volume, layout, problem);
-    pthread_mutex_unlock(&volume->keeper);
+    pthread_mutex_unlock(&volume->committer);
     return error;
 }
 
@@ -328,8 +328,8 @@ bool committer_step(struct volume *volume)
     if (due)
         commit_now(volume, NULL); /* a failure is logged, and shown by the status */
 
-    pthread_mutex_lock(&volume->keeper);
+    pthread_mutex_lock(&volume->committer);
     bool more = store_maintain(volume->store, idle);
-    pthread_mutex_unlock(&volume->keeper);
+    pthread_mutex_unlock(&volume->committer);
     return more;
 }

@@ -1,5 +1,5 @@
 /*
- * What is worth moving: loose data, objects that are largely dead, and files that were written out
+ * What is worth moving: inline data, objects that are largely dead, and files that were written out
  * of order. While users are busy only the worst is done.
  */
 #include "volume/compaction/compaction.h"
@@ -10,10 +10,10 @@
 #define MOST_PIECES_PER_MOVE 8192
 #define EXAMINED_PER_STEP 64
 
-#define LOOSE_WHILE_BUSY (2 * MIB)
-#define LOOSE_WHILE_QUIET (64 * KIB)
-/* The rows of a loose object and of its extent take about this much, however short it is. */
-#define LOOSE_OVERHEAD 128
+#define INLINE_WHILE_BUSY (2 * MIB)
+#define INLINE_WHILE_QUIET (64 * KIB)
+/* The rows of an inline object and of its extent take about this much, however short it is. */
+#define INLINE_OVERHEAD 128
 
 /* An object is compacted when that frees a quarter of its rows, and at least so many. */
 #define LEAST_ROWS_FREED 8
@@ -115,10 +115,11 @@ static int conclude(struct volume *volume, struct load *load, int error)
 /* Unlocked. Frees the load. */
 static int deliver(struct volume *volume, struct load *load, int error)
 {
-    return conclude(volume, load, error ? error : volume_move(volume, &load->pieces, load->kind));
+    return conclude(volume, load,
+                    error ? error : compact_pieces(volume, &load->pieces, load->kind));
 }
 
-static int load_loose(struct volume *volume, struct load *load)
+static int load_inline(struct volume *volume, struct load *load)
 {
     struct usage usage = {0};
     int error = 0;
@@ -142,10 +143,10 @@ int compact_inline(struct volume *volume, uint64_t least)
 {
     volume_lock(volume);
     uint64_t objects = volume->files->inline_made - volume->compaction->inline_coded;
-    int error = volume->layouts->inline_bytes + objects * LOOSE_OVERHEAD >= least ? 0 : -ENOENT;
+    int error = volume->layouts->inline_bytes + objects * INLINE_OVERHEAD >= least ? 0 : -ENOENT;
     struct load load = error ? (struct load){0} : load_new(volume, volume->layouts->inline_bytes);
     if (!error)
-        error = load_loose(volume, &load);
+        error = load_inline(volume, &load);
     volume_unlock(volume);
     if (load.pieces.count == 0) {
         free(load.pieces.items);
@@ -193,11 +194,11 @@ static int examine(struct volume *volume, uint64_t number, struct load *load, st
         return object_set_headroom(volume, number, headroom_of(&object, used));
     }
 
-    struct output *output = output_find(volume, number);
-    *changed |= output && output->holder;
-    if (output)
-        output_retire(volume, output);
-    if (output || (object.kind == OBJECT_OWN && load->pieces.count > 0))
+    struct open_object *open = open_object_find(volume, number);
+    *changed |= open && open->holder;
+    if (open)
+        open_object_retire(volume, open);
+    if (open || (object.kind == OBJECT_OWN && load->pieces.count > 0))
         return 0;
     load->kind = object.kind;
     error = load_add_all(load, &usage->ranges);
@@ -208,7 +209,7 @@ static int examine(struct volume *volume, uint64_t number, struct load *load, st
 
 /*
  * What could not be read stays where it is, and is not tried again until more of it is released.
- * The other pieces have moved, and their objects keep their verdicts.
+ * The other pieces have moved, and their objects keep their headroom.
  */
 static void pass_over(struct volume *volume, const struct extents *pieces)
 {
@@ -249,7 +250,7 @@ static bool compact(struct volume *volume, enum object_filter filter)
     free(usage.ranges.items);
 
     if (!error || error == -ENOENT)
-        error = volume_move(volume, &load.pieces, load.kind);
+        error = compact_pieces(volume, &load.pieces, load.kind);
     if (error == -EIO)
         pass_over(volume, &load.pieces);
     return conclude(volume, &load, error) == 0 && achieved;
@@ -357,7 +358,7 @@ static int load_scattered(struct volume *volume, bool quiet, struct load *load)
     return error;
 }
 
-/* This frees little by itself, so it waits for a whole volume with room to spare. */
+/* This frees little by itself, so it waits for a whole volume with plenty of room. */
 static bool put_in_order(struct volume *volume, bool quiet)
 {
     if (!node_set_equal(volume_online(volume), pool_members(volume->pool)))
@@ -386,14 +387,14 @@ static bool vacuum(struct volume *volume)
     return !error && more;
 }
 
-bool tidy_step(struct volume *volume)
+bool compact_step(struct volume *volume)
 {
     if (volume_now(volume) < volume->compaction->paused_until || volume_need_majority(volume, NULL))
         return false;
     volume_lock(volume);
     bool quiet = volume_is_quiet(volume) && volume->reclaim->cutters == 0;
     volume_unlock(volume);
-    if (compact_inline(volume, quiet ? LOOSE_WHILE_QUIET : LOOSE_WHILE_BUSY) == 0)
+    if (compact_inline(volume, quiet ? INLINE_WHILE_QUIET : INLINE_WHILE_BUSY) == 0)
         return true;
     if (!quiet)
         return compact_worst(volume) || put_in_order(volume, false);

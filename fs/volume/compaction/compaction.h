@@ -23,16 +23,16 @@ struct compaction {
  * extent that starts in them there. -EAGAIN where the copy would not be safe enough. -EIO if some
  * could not be read; the rest has moved.
  */
-int volume_move(struct volume *volume, const struct extents *pieces, enum object_kind kind);
-/* Codes loose data, compacts, puts files in order, or vacuums. Whether there may be more. */
-bool tidy_step(struct volume *volume);
+int compact_pieces(struct volume *volume, const struct extents *pieces, enum object_kind kind);
+/* Codes inline data, compacts, puts files in order, or vacuums. Whether there may be more. */
+bool compact_step(struct volume *volume);
 /* One compaction, whether users are busy or not. Whether it achieved anything. */
 bool compact_now(struct volume *volume);
 /* The same, for the objects that are condemned or worst. */
 bool compact_worst(struct volume *volume);
 /* Moves the next part of one object out of it. */
 int compact_object(struct volume *volume, uint64_t number);
-/* Codes loose data. -ENOENT unless there is at least this much. */
+/* Codes inline data. -ENOENT unless there is at least this much. */
 int compact_inline(struct volume *volume, uint64_t least);
 
 /* For qsort: orders extents by inode and offset. */

@@ -1,6 +1,6 @@
 /*
  * Moving data to a new object. The copy is written and synced on the side, and extents are turned
- * to it only if it came out as safe as the nodes allow, with a loss to spare.
+ * to it only if it came out as safe as the nodes allow, and can bear one more loss.
  */
 #include "volume/compaction/compaction.h"
 
@@ -48,7 +48,7 @@ static int append_chunk(struct move *move, struct extent source, const unsigned 
 
 static int copy_if_readable(struct move *move, struct extent source)
 {
-    int error = volume_read_extents(move->volume, &source, 1, move->bytes);
+    int error = extents_read(move->volume, &source, 1, move->bytes);
     move->unreadable |= error == -EIO;
     if (error)
         return error == -EIO || error == -ENOENT ? 0 : error;
@@ -58,7 +58,7 @@ static int copy_if_readable(struct move *move, struct extent source)
 /* Reads the chunks at once, or else one by one to see which cannot be had. */
 static int copy_unread(struct move *move)
 {
-    int error = volume_read_extents(move->volume, move->unread, move->unread_count, move->bytes);
+    int error = extents_read(move->volume, move->unread, move->unread_count, move->bytes);
     bool singly = error == -EIO || error == -ENOENT;
     if (singly)
         error = 0;
@@ -151,7 +151,7 @@ static int adopt(struct move *move)
         if (error)
             break;
         if (steps == 0)
-            error = volume_record_writer(volume, move->writer);
+            error = debts_record_writer(volume, move->writer);
         error = transaction_end(volume, error ? error : turn_some(move));
     }
     return error;
@@ -165,7 +165,7 @@ static int begin(struct move *move, enum object_kind kind)
     const struct layout *layout = volume->layouts->chosen;
     if (layout_margin(layout, layout_points_off(layout, volume_online(volume)), 1) < 1)
         return -EAGAIN;
-    int error = volume_new_writer(volume, kind, LANE_BACKGROUND, &move->writer);
+    int error = placement_new_writer(volume, kind, LANE_BACKGROUND, &move->writer);
     if (error)
         return error == -ENODEV ? -EAGAIN : error;
     /* A node may have gone just now. */
@@ -174,7 +174,7 @@ static int begin(struct move *move, enum object_kind kind)
     return object_pin(volume, move->writer->object.number);
 }
 
-int volume_move(struct volume *volume, const struct extents *pieces, enum object_kind kind)
+int compact_pieces(struct volume *volume, const struct extents *pieces, enum object_kind kind)
 {
     if (pieces->count == 0)
         return 0;

@@ -75,7 +75,7 @@ void volume_probe_nodes(struct volume *volume)
 {
     pool_probe(volume->pool);
     pool_measure(volume->pool, 0);
-    pthread_mutex_lock(&volume->keeper);
+    pthread_mutex_lock(&volume->committer);
     store_inspect(volume->store);
-    pthread_mutex_unlock(&volume->keeper);
+    pthread_mutex_unlock(&volume->committer);
 }

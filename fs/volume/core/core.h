@@ -58,7 +58,7 @@ struct volume {
     /* The locks are taken in this order. */
     pthread_mutex_t listening; /* held while the tree's listener is called or replaced */
     pthread_mutex_t work;      /* one background job at a time */
-    pthread_mutex_t keeper;    /* for the calls that commit to the store or maintain it */
+    pthread_mutex_t committer; /* for the calls that commit to the store or maintain it */
     pthread_mutex_t flow;      /* for waiting on, reaping or closing a writer */
     pthread_mutex_t lock;      /* guards all state whose header names no other lock */
     atomic_uint queueing;      /* callers for whom the background thread leaves `work` alone */

@@ -74,7 +74,7 @@ static int write_step(struct volume *volume, uint64_t number, enum change_kind k
         step_yield(volume);
     volume_unlock(volume);
     /* A commit offers stalled stripes again, and stops further writes if that fails. */
-    if (outputs_throttle(volume))
+    if (open_objects_throttle(volume))
         commit_now(volume, NULL);
     return error;
 }

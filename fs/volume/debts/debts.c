@@ -1,4 +1,4 @@
-/* Turning what reads, surveys and scrubs find into debts. */
+/* Turning what reads, inventories and scrubs find into debts. */
 #include "volume/debts/debts.h"
 #include "base/text.h"
 
@@ -7,8 +7,8 @@
 /* A node that is losing files may be under `rm -rf`, which fails if something is put back. */
 #define CALM_TIME SECOND
 
-int volume_note_faults(struct volume *volume, uint64_t object, const struct layout *layout,
-                       const struct spans *faults, struct blrc_set *fresh)
+int debts_add(struct volume *volume, uint64_t object, const struct layout *layout,
+              const struct spans *faults, struct blrc_set *fresh)
 {
     struct blrc_set points = {0};
     bool known = true;
@@ -40,8 +40,8 @@ int volume_note_faults(struct volume *volume, uint64_t object, const struct layo
     return 0;
 }
 
-int volume_note_damage(struct volume *volume, const struct object *object,
-                       const struct spans *faults)
+int debts_note_damage(struct volume *volume, const struct object *object,
+                      const struct spans *faults)
 {
     if (faults->count == 0)
         return 0;
@@ -49,7 +49,7 @@ int volume_note_damage(struct volume *volume, const struct object *object,
     struct blrc_set fresh = {0};
     int error = catalog_read_debts(volume->catalog, object, &before);
     if (!error)
-        error = volume_note_faults(volume, object->number, object->layout, faults, &fresh);
+        error = debts_add(volume, object->number, object->layout, faults, &fresh);
     fresh = blrc_set_minus(fresh, spans_points(&before));
     free(before.items);
     BLRC_EACH (point, fresh) {
@@ -61,7 +61,7 @@ int volume_note_damage(struct volume *volume, const struct object *object,
     return error;
 }
 
-int volume_record_writer(struct volume *volume, const struct writer *writer)
+int debts_record_writer(struct volume *volume, const struct writer *writer)
 {
     const struct object *object = &writer->object;
     int error = catalog_update_object(volume->catalog, object);
@@ -82,7 +82,7 @@ int volume_record_writer(struct volume *volume, const struct writer *writer)
 struct node_set volume_readable(struct volume *volume)
 {
     volume_lock(volume);
-    /* A node that is not online yet still has what it had, as an heir does. */
+    /* A node that is not online yet still has what it had, as a replacement does. */
     struct node_set empty = node_set_and(volume->debts->unlisted, pool_online(volume->pool));
     struct node_set nodes = node_set_minus(pool_readable(volume->pool), empty);
     volume_unlock(volume);

@@ -18,13 +18,13 @@ struct debts {
 };
 
 /* Records debts, and has them healed. `fresh`, unless NULL, gets the points that are owed more. */
-int volume_note_faults(struct volume *volume, uint64_t object, const struct layout *layout,
-                       const struct spans *faults, struct blrc_set *fresh);
+int debts_add(struct volume *volume, uint64_t object, const struct layout *layout,
+              const struct spans *faults, struct blrc_set *fresh);
 /* For what a read has met, and so with a line in the log. */
-int volume_note_damage(struct volume *volume, const struct object *object,
-                       const struct spans *faults);
+int debts_note_damage(struct volume *volume, const struct object *object,
+                      const struct spans *faults);
 /* Within a transaction: the rows that it has queued, and the debts of its broken points. */
-int volume_record_writer(struct volume *volume, const struct writer *writer);
+int debts_record_writer(struct volume *volume, const struct writer *writer);
 /* Moves on to the next object that has debts, starting from 0. -ENOENT after the last. */
 int debts_next(struct volume *volume, uint64_t *object);
 void debts_want_healing(struct volume *volume, bool wanted);

@@ -1,6 +1,6 @@
 /*
  * Writes are buffered per file until it is clear where they belong: in an object of the file's
- * own, in the shared pack, or loose in the catalog.
+ * own, in the shared pack, or inline in the catalog.
  */
 #include "volume/files/internal.h"
 
@@ -18,8 +18,8 @@
 #define LEAST_RUN_ROWS 8
 
 /* A commit with so little data takes it along, which saves a round of syncs. */
-#define MOST_RIDING_BYTES (32 * KIB)
-#define MOST_LOOSE_BYTES (8 * MIB)
+#define MOST_INLINE_PER_COMMIT (32 * KIB)
+#define MOST_INLINE_BYTES (8 * MIB)
 
 static bool continues_stream(const struct file *file, const struct range *range)
 {
@@ -37,7 +37,7 @@ static bool goes_to_own_object(const struct volume *volume, const struct file *f
     if (pack_size == 0 || range->length >= least)
         return true;
     return continues_stream(file, range) &&
-           (range->length >= worth_a_run || (file->output && writer_in_run(file->output->writer)));
+           (range->length >= worth_a_run || (file->own && writer_in_run(file->own->writer)));
 }
 
 static bool is_streaming(const struct volume *volume, const struct file *file,
@@ -46,13 +46,14 @@ static bool is_streaming(const struct volume *volume, const struct file *file,
     return range->length >= STREAM_STEP && goes_to_own_object(volume, file, range);
 }
 
-/* Appends a range to an object, and says where. Leaves the extent's object 0 for a loose one. */
+/* Appends a range to an object, and says where. Leaves the extent's object 0 for an inline one. */
 static int append_range(struct volume *volume, struct file *file, const struct range *range,
                         struct extent *extent)
 {
     bool own = goes_to_own_object(volume, file, range);
-    struct output **holder = own ? &file->output : &volume->files->pack;
-    int error = output_provide(volume, own ? OBJECT_OWN : OBJECT_PACK, holder, range->length);
+    struct open_object **holder = own ? &file->own : &volume->files->pack;
+    int error =
+        placement_open_object(volume, own ? OBJECT_OWN : OBJECT_PACK, holder, range->length);
     /* Too many nodes have gone since the write was accepted. The catalog can still keep it. */
     if (error == -ENODEV)
         return 0;
@@ -64,9 +65,9 @@ static int append_range(struct volume *volume, struct file *file, const struct r
     return writer_append(writer, range->bytes, range->length);
 }
 
-/* Gives the extent a loose object. Of a long one, all but the last part is put in place here. */
-static int make_loose(struct catalog *catalog, struct inode *inode, struct extent *extent,
-                      const unsigned char *bytes)
+/* Gives the extent an inline object. Of a long one, all but the last part is put in place here. */
+static int make_inline(struct catalog *catalog, struct inode *inode, struct extent *extent,
+                       const unsigned char *bytes)
 {
     for (; extent->length > LONGEST_INLINE; bytes += LONGEST_INLINE) {
         struct extent part = {inode->number, extent->offset, LONGEST_INLINE, 0, 0};
@@ -88,7 +89,7 @@ static int record_ranges(struct volume *volume, struct inode *inode, const struc
     int error = 0;
     for (size_t i = 0; !error && i < count; i++)
         if (extents[i].object == 0)
-            error = make_loose(catalog, inode, &extents[i], ranges[i].bytes);
+            error = make_inline(catalog, inode, &extents[i], ranges[i].bytes);
     if (!error)
         error = catalog_put_extents(catalog, extents, count, &inode->stored);
     for (size_t i = 0; i < count; i++)
@@ -98,45 +99,45 @@ static int record_ranges(struct volume *volume, struct inode *inode, const struc
 
 /* Stores the ranges and the inode, all or nothing. Bytes appended in vain are merely dead. */
 static int place_ranges(struct volume *volume, struct file *file, struct inode inode,
-                        const struct range *ranges, size_t count, bool ride)
+                        const struct range *ranges, size_t count, bool inlined)
 {
     struct extent *extents = calloc(count, sizeof *extents);
     int error = extents ? 0 : -ENOMEM;
-    uint64_t loose_bytes = 0, loose_objects = 0;
+    uint64_t inline_bytes = 0, inline_objects = 0;
     for (size_t i = 0; !error && i < count; i++) {
         extents[i] = (struct extent){inode.number, ranges[i].offset, ranges[i].length, 0, 0};
-        if (!ride)
+        if (!inlined)
             error = append_range(volume, file, &ranges[i], &extents[i]);
         if (ranges[i].length >= volume->options.pack_size || continues_stream(file, &ranges[i]))
             file->stream_end = ranges[i].offset + ranges[i].length;
-        loose_bytes += extents[i].object == 0 ? ranges[i].length : 0;
-        loose_objects += extents[i].object == 0;
+        inline_bytes += extents[i].object == 0 ? ranges[i].length : 0;
+        inline_objects += extents[i].object == 0;
     }
     if (!error)
         error = TRANSACT(volume, record_ranges(volume, &inode, ranges, extents, count));
     if (!error) {
-        room_count_pending(volume, 0, (int64_t)loose_bytes);
-        volume->files->inline_uncommitted += loose_bytes;
-        volume->files->inline_made += loose_objects;
+        room_count_pending(volume, 0, (int64_t)inline_bytes);
+        volume->files->inline_uncommitted += inline_bytes;
+        volume->files->inline_made += inline_objects;
     }
     free(extents);
     return error;
 }
 
-int file_flush(struct volume *volume, struct file *file, bool ride)
+int file_flush(struct volume *volume, struct file *file, bool inlined)
 {
     if (file->ranges.count == 0)
         return 0;
     int error =
-        place_ranges(volume, file, file->inode, file->ranges.items, file->ranges.count, ride);
+        place_ranges(volume, file, file->inode, file->ranges.items, file->ranges.count, inlined);
     if (!error)
         file_drop_ranges(volume, file);
     return error;
 }
 
-static int flush_and_put(struct volume *volume, struct file *file, bool ride)
+static int flush_and_put(struct volume *volume, struct file *file, bool inlined)
 {
-    int error = file_flush(volume, file, ride);
+    int error = file_flush(volume, file, inlined);
     file_release(volume, file);
     return error;
 }
@@ -148,34 +149,35 @@ int file_flush_number(struct volume *volume, uint64_t number)
 }
 
 /* Whether the next commit has so little data that it is best kept in the catalog. */
-static bool may_ride(const struct volume *volume)
+static bool may_inline(const struct volume *volume)
 {
-    bool ride =
-        volume->options.pack_size > 0 && volume->layouts->inline_bytes < MOST_LOOSE_BYTES &&
-        volume->layouts->buffered_bytes + volume->files->inline_uncommitted <= MOST_RIDING_BYTES;
-    for (size_t i = 0; ride && i < volume->objects->open.count; i++)
-        ride = !writer_dirty(volume->objects->open.items[i]->writer);
-    return ride;
+    bool inlined = volume->options.pack_size > 0 &&
+                   volume->layouts->inline_bytes < MOST_INLINE_BYTES &&
+                   volume->layouts->buffered_bytes + volume->files->inline_uncommitted <=
+                       MOST_INLINE_PER_COMMIT;
+    for (size_t i = 0; inlined && i < volume->objects->open.count; i++)
+        inlined = !writer_dirty(volume->objects->open.items[i]->writer);
+    return inlined;
 }
 
 int file_flush_lightly(struct volume *volume, uint64_t number)
 {
     struct file *file = file_find(volume, number);
-    return file ? flush_and_put(volume, file, may_ride(volume)) : 0;
+    return file ? flush_and_put(volume, file, may_inline(volume)) : 0;
 }
 
-static int flush_down_to(struct volume *volume, uint64_t bytes, bool ride)
+static int flush_down_to(struct volume *volume, uint64_t bytes, bool inlined)
 {
     int error = 0;
     while (!error && (volume->layouts->buffered_bytes > bytes ||
                       volume->files->buffered_rows > MOST_BUFFERED_ROWS))
-        error = flush_and_put(volume, TAILQ_FIRST(&volume->files->buffered), ride);
+        error = flush_and_put(volume, TAILQ_FIRST(&volume->files->buffered), inlined);
     return error;
 }
 
 int files_flush_all(struct volume *volume)
 {
-    int error = flush_down_to(volume, 0, may_ride(volume));
+    int error = flush_down_to(volume, 0, may_inline(volume));
     volume->files->inline_uncommitted = 0;
     return error;
 }

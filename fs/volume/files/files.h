@@ -19,7 +19,7 @@ struct files {
     struct table lookups;  /* the kernel's counts, by inode */
     TAILQ_HEAD(, file) buffered;
     size_t buffered_rows;        /* the extents that flushing will add or remove */
-    struct output *pack;         /* which small files share */
+    struct open_object *pack;    /* which small files share */
     uint64_t inline_uncommitted; /* bytes */
     uint64_t inline_made;        /* a count of objects */
     uint64_t orphan_hints;       /* rises whenever an orphan may have become free to destroy */
@@ -97,8 +97,8 @@ uint64_t files_first_buffered(struct volume *volume);
 int file_read(struct volume *volume, uint64_t number, uint64_t offset, void *bytes, size_t *length,
               bool let_go);
 /* Unlocked: reads the bytes that the extents name, end to end. -ENOENT if an object is gone. */
-int volume_read_extents(struct volume *volume, const struct extent *extents, size_t count,
-                        unsigned char *bytes);
+int extents_read(struct volume *volume, const struct extent *extents, size_t count,
+                 unsigned char *bytes);
 /* Replaces `extents` by the first `limit` that users see in a range of a file, clipped to it. */
 int file_extents(struct volume *volume, uint64_t number, uint64_t offset, uint64_t end,
                  size_t limit, struct extents *extents);

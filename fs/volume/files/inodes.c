@@ -36,8 +36,8 @@ void file_release(struct volume *volume, struct file *file)
 {
     if (file->opens > 0 || file->ranges.count > 0)
         return;
-    if (file->output)
-        output_retire(volume, file->output);
+    if (file->own)
+        open_object_retire(volume, file->own);
     table_remove(&volume->files->by_inode, file->inode.number);
     ranges_clear(&file->ranges);
     free(file);
@@ -74,7 +74,7 @@ void file_close(struct volume *volume, uint64_t number, bool writing)
         volume->files->orphan_hints += file->inode.links == 0;
         /* An object of its own is finished now. If this fails, the next commit tries again. */
         if (file->opens == 0 && file->inode.links > 0 &&
-            (file->output || volume->options.pack_size == 0))
+            (file->own || volume->options.pack_size == 0))
             file_flush(volume, file, false);
         file_release(volume, file);
     }

@@ -25,9 +25,9 @@ struct file {
     struct inode inode; /* newer than the catalog's while there are ranges */
     unsigned opens, opens_for_writing;
     struct ranges ranges;
-    size_t replaced;       /* at least the extents that end within those */
-    struct output *output; /* its own object, while that is open */
-    uint64_t stream_end;   /* where a long write and what continues it have ended, or 0 */
+    size_t replaced;         /* at least the extents that end within those */
+    struct open_object *own; /* its own object, while that is open */
+    uint64_t stream_end;     /* where a long write and what continues it have ended, or 0 */
     TAILQ_ENTRY(file) buffered;
 };
 
@@ -36,8 +36,8 @@ struct file *file_find(struct volume *volume, uint64_t number);
 int file_acquire(struct volume *volume, uint64_t number, struct file **file);
 void file_release(struct volume *volume, struct file *file);
 void file_drop_ranges(struct volume *volume, struct file *file);
-/* Gives the file's buffered writes their extents. With `ride`, as loose objects. */
-int file_flush(struct volume *volume, struct file *file, bool ride);
+/* Gives the file's buffered writes their extents. With `inlined`, in the catalog. */
+int file_flush(struct volume *volume, struct file *file, bool inlined);
 /* Within a transaction, before an inode is updated. */
 int cut_renew(struct volume *volume, const struct inode *inode);
 

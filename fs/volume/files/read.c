@@ -38,7 +38,7 @@ static int find_source(struct fetch *fetch, uint64_t number, size_t *index)
         return -ENOMEM;
     struct source *source = &fetch->sources.items[*index];
     source->owed = source->faults = (struct spans){0};
-    int error = volume_object(volume, number, &source->object);
+    int error = object_load(volume, number, &source->object);
     if (!error)
         error = object_pin(volume, number);
     if (error)
@@ -59,9 +59,9 @@ static int plan_extent(struct fetch *fetch, const struct extent *extent, unsigne
     if (fetch->sources.items[piece.source].object.kind == OBJECT_INLINE)
         return catalog_read_inline(volume->catalog, extent->object, piece.address, bytes,
                                    piece.length);
-    const struct output *output = output_find(volume, extent->object);
-    if (output)
-        piece.length = writer_peek(output->writer, piece.address, bytes, piece.length);
+    const struct open_object *open = open_object_find(volume, extent->object);
+    if (open)
+        piece.length = writer_peek(open->writer, piece.address, bytes, piece.length);
     return piece.length > 0 ? ARRAY_PUSH(&fetch->pieces, piece) : 0;
 }
 
@@ -151,7 +151,7 @@ static int finish(struct fetch *fetch, int error, bool let_go)
         struct source *source = &fetch->sources.items[i];
         /* A fault that cannot be noted now is met again by the next read or scrub. */
         if (switches == volume->objects->switches)
-            volume_note_damage(volume, &source->object, &source->faults);
+            debts_note_damage(volume, &source->object, &source->faults);
         object_unpin(volume, source->object.number);
         free(source->owed.items);
         free(source->faults.items);
@@ -171,8 +171,8 @@ int file_read(struct volume *volume, uint64_t number, uint64_t offset, void *byt
     return finish(&fetch, error, let_go);
 }
 
-int volume_read_extents(struct volume *volume, const struct extent *extents, size_t count,
-                        unsigned char *bytes)
+int extents_read(struct volume *volume, const struct extent *extents, size_t count,
+                 unsigned char *bytes)
 {
     struct fetch fetch = {.volume = volume};
     volume_lock(volume);

@@ -59,7 +59,7 @@ static int search_object(struct search *search, uint64_t number, bool *damaged)
     struct catalog *catalog = search->volume->catalog;
     struct object object;
     *damaged = false;
-    int error = volume_object(search->volume, number, &object);
+    int error = object_load(search->volume, number, &object);
     if (error || object.kind == OBJECT_INLINE)
         return error == -ENOENT ? 0 : error;
     error = catalog_read_debts(catalog, &object, &search->owed);
@@ -88,8 +88,7 @@ static int must_search_all(struct search *search, bool *all)
     return error;
 }
 
-int volume_find_damage(struct volume *volume, uint64_t at_most, uint64_t *count,
-                       struct extents *found)
+int damage_find(struct volume *volume, uint64_t at_most, uint64_t *count, struct extents *found)
 {
     struct search search = search_new(volume, found);
     bool all;
@@ -133,7 +132,7 @@ int object_count_lost(struct volume *volume, uint64_t number, struct blrc_set po
     struct search search = search_new(volume, NULL);
     struct object object;
     volume_lock(volume);
-    int error = volume_object(volume, number, &object);
+    int error = object_load(volume, number, &object);
     if (!error)
         error = search_points(&search, &object, points);
     volume_unlock(volume);
@@ -165,7 +164,7 @@ int node_is_beyond_repair(struct volume *volume, unsigned slot, bool *beyond)
     uint64_t damaged = 0, cells = 0, lost = 0;
     /* What its former directory holds is found out only by reading. */
     bool has_former = node_set_has(pool_former(volume->pool), slot);
-    int error = has_former ? 0 : volume_find_damage(volume, 1, &damaged, NULL);
+    int error = has_former ? 0 : damage_find(volume, 1, &damaged, NULL);
     struct search search = search_new(volume, NULL);
     for (uint64_t number = 0; !error && damaged > 0 && lost == cells;) {
         volume_lock(volume);

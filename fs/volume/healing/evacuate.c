@@ -126,7 +126,7 @@ static int find_losses(struct evacuation *evacuation, uint64_t number)
     struct node_set readable = volume_readable(volume);
     struct spans owed = {0};
     volume_lock(volume);
-    int error = volume_object(volume, number, &evacuation->object);
+    int error = object_load(volume, number, &evacuation->object);
     if (!error)
         error = catalog_read_debts(volume->catalog, object, &owed);
     struct room room = volume_room(volume);
@@ -161,7 +161,7 @@ static uint64_t live_bytes(struct volume *volume, uint64_t number)
 static int move_pieces(const struct evacuation *evacuation)
 {
     uint64_t before = live_bytes(evacuation->volume, evacuation->object.number);
-    int error = volume_move(evacuation->volume, &evacuation->pieces, evacuation->object.kind);
+    int error = compact_pieces(evacuation->volume, &evacuation->pieces, evacuation->object.kind);
     return error || live_bytes(evacuation->volume, evacuation->object.number) < before ? error
                                                                                        : -EAGAIN;
 }

@@ -18,7 +18,7 @@
 /* One object's turn. */
 struct turn {
     struct volume *volume;
-    struct request *request;
+    struct repair_request *request;
     struct object object;
     struct spans owed;
     struct blrc_set targets;
@@ -185,23 +185,23 @@ static int prepare(struct turn *turn, uint64_t number)
             narrow_targets(turn);
         if (!error && blrc_set_empty(turn->targets))
             error = -EAGAIN;
-        struct output *output = error ? NULL : output_find(volume, number);
-        bool open = output != NULL;
-        if (open)
-            output_retire(volume, output);
+        struct open_object *open = error ? NULL : open_object_find(volume, number);
+        bool was_open = open != NULL;
+        if (was_open)
+            open_object_retire(volume, open);
         else if (!error)
             error = object_pin(volume, number);
         bool uncommitted = volume->debts->changed > volume->committed;
         volume_unlock(volume);
         if (error)
             return error;
-        error = open || uncommitted ? commit_now(volume, NULL) : 0;
-        if (!open && error) {
+        error = was_open || uncommitted ? commit_now(volume, NULL) : 0;
+        if (!was_open && error) {
             volume_lock(volume);
             object_unpin(volume, number);
             volume_unlock(volume);
         }
-        if (!open || error)
+        if (!was_open || error)
             return error;
     }
     return -EAGAIN;
@@ -227,7 +227,7 @@ static bool pace_step(void *context, uint64_t read, uint64_t written)
     volume_unlock(volume);
     add_traffic(&volume->healing->pass, read, written);
 
-    struct request *request = turn->request;
+    struct repair_request *request = turn->request;
     bool go_on = volume_pace(volume, &turn->step_started, written,
                              request ? &request->options->observer : NULL, &progress);
     if (request) {
@@ -261,7 +261,7 @@ static void log_rebuild(struct volume *volume, const struct rebuild *rebuild, un
 static void report_shards(struct turn *turn, const struct mending *mending)
 {
     const struct layout *layout = turn->object.layout;
-    struct request *request = turn->request;
+    struct repair_request *request = turn->request;
     uint64_t all_read = mending->rows * CELL_BYTES * blrc_code_dimension(layout->coding->code);
     if (request)
         request->totals->reed_solomon_read += all_read;
@@ -289,10 +289,10 @@ static void report_shards(struct turn *turn, const struct mending *mending)
 }
 
 /* Under the lock. The debts of the node `unpaid` stay on the books. */
-static int settle(struct turn *turn, const struct mending *mending, unsigned unpaid)
+static int record_payment(struct turn *turn, const struct mending *mending, unsigned unpaid)
 {
     struct volume *volume = turn->volume;
-    int error = volume_note_damage(volume, &turn->object, &mending->faults);
+    int error = debts_note_damage(volume, &turn->object, &mending->faults);
     if (error || mending->paid.count == 0)
         return error;
     error = transaction_begin(volume);
@@ -331,10 +331,10 @@ static unsigned slot_copied_in_part(struct volume *volume, uint64_t object)
 {
     uint64_t predecessor = MAX_NODES, last_partial = 0;
     struct roster roster = {0};
-    bool has_heir = pool_roster(volume->pool, &roster) ||
-                    !node_set_empty(members_in_role(&roster, MEMBER_REPLACEMENT));
+    bool replacing = pool_roster(volume->pool, &roster) ||
+                     !node_set_empty(members_in_role(&roster, MEMBER_REPLACEMENT));
     roster_clear(&roster);
-    if (!has_heir)
+    if (!replacing)
         return MAX_NODES;
     volume_lock(volume);
     int error = catalog_get(volume->catalog, SETTING_PREDECESSOR, &predecessor);
@@ -353,10 +353,11 @@ static void heal_object(struct turn *turn, uint64_t number)
     turn->step_started = volume_now(volume);
     int error = object_rebuild(&volume->shards, &turn->object, &turn->owed, turn->targets,
                                &(struct pace){pace_step, turn}, &mending);
-    /* An heir's copy may lack what was owed when it was made, and the debt goes with the slot. */
+    /* A replacement's copy may lack what was owed when it was made, and the debt goes with the
+     * slot. */
     unsigned unpaid = slot_copied_in_part(volume, number);
     volume_lock(volume);
-    int noted = settle(turn, &mending, unpaid);
+    int noted = record_payment(turn, &mending, unpaid);
     object_unpin(volume, number);
     volume_unlock(volume);
     if (!error)
@@ -393,7 +394,7 @@ static void end_pass(struct volume *volume)
     volume_unlock(volume);
 }
 
-bool heal_next(struct volume *volume, struct request *request)
+bool heal_next(struct volume *volume, struct repair_request *request)
 {
     struct healing *healing = volume->healing;
     if (healing->queue.count == 0)

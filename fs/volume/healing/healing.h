@@ -33,7 +33,7 @@ struct healing {
 };
 
 /* Somebody who asked for the work, and waits for it. */
-struct request {
+struct repair_request {
     const struct repair_options *options;
     struct repair_totals *totals;
     bool stopped;
@@ -41,7 +41,7 @@ struct request {
 
 void heal_begin_pass(struct volume *volume);
 /* Heals the next object of the pass. False at its end. `request` may be NULL. */
-bool heal_next(struct volume *volume, struct request *request);
+bool heal_next(struct volume *volume, struct repair_request *request);
 /* The same in the background, beginning a pass when one is due. */
 bool heal_step(struct volume *volume);
 /* Clears the alerts that the facts have overtaken. Then, or if an old disk is back, wants a pass.
@@ -75,8 +75,7 @@ int object_evacuate(struct volume *volume, uint64_t number, enum evacuation_scop
  * Counts, up to `at_most`, the objects in which some file has bytes that cannot be decoded.
  * `found`, unless NULL, gains those ranges of the files.
  */
-int volume_find_damage(struct volume *volume, uint64_t at_most, uint64_t *count,
-                       struct extents *found);
+int damage_find(struct volume *volume, uint64_t at_most, uint64_t *count, struct extents *found);
 int object_is_damaged(struct volume *volume, uint64_t number, bool *damaged);
 /* Counts the cells of these points that can be neither read nor computed. */
 int object_count_lost(struct volume *volume, uint64_t number, struct blrc_set points,

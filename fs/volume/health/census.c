@@ -69,7 +69,7 @@ int census_take(struct census *census)
         error = catalog_layout_uses(volume->catalog, &census->uses);
     census->shape = volume->layouts->shape;
     for (size_t i = 0; i < census->uses.count; i++)
-        if (!placement_admits(volume, census->uses.items[i].layout))
+        if (!placement_allows(volume, census->uses.items[i].layout))
             census->misplaced += census->uses.items[i].objects;
     volume_unlock(volume);
     for (size_t i = 0; !error && i < census->uses.count; i++)
@@ -111,8 +111,8 @@ int census_healthy_margin(const struct census *census)
 /* What is in the catalog alone lasts as long as one copy of that does. */
 static int within_copies(int margin, struct node_set copies)
 {
-    int spare_copies = (int)node_set_count(copies) - 1;
-    margin = margin < spare_copies ? margin : spare_copies;
+    int extra_copies = (int)node_set_count(copies) - 1;
+    margin = margin < extra_copies ? margin : extra_copies;
     return margin < 0 ? 0 : margin;
 }
 

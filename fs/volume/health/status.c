@@ -7,7 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Up to so many objects, a status lists the nodes afresh; beyond, it relies on the paced survey. */
+/* Up to so many objects, a status lists the nodes afresh; beyond, it relies on the paced inventory.
+ */
 #define MOST_OBJECTS_LISTED 2000
 
 const char *volume_state_name(enum volume_state state)
@@ -50,8 +51,8 @@ static int assess(struct census *census, uint64_t most_damaged, struct volume_st
     volume_check_room(volume);
     int error = bear_loss(status, census_take(census));
     if (!error)
-        error = bear_loss(status,
-                          volume_find_damage(volume, most_damaged, &status->damaged_objects, NULL));
+        error =
+            bear_loss(status, damage_find(volume, most_damaged, &status->damaged_objects, NULL));
     if (!error)
         error = alerts_copy(&volume->alerts, &status->alerts);
     status->catalog_damaged |= store_lost_pages(volume->store) > 0;
@@ -185,9 +186,9 @@ static int look_at_nodes(struct volume *volume, uint64_t objects)
 {
     pool_probe(volume->pool);
     /* While a commit is under way, the store is finding out for itself. */
-    if (pthread_mutex_trylock(&volume->keeper) == 0) {
+    if (pthread_mutex_trylock(&volume->committer) == 0) {
         store_inspect(volume->store);
-        pthread_mutex_unlock(&volume->keeper);
+        pthread_mutex_unlock(&volume->committer);
     }
     if ((volume->started && objects > MOST_OBJECTS_LISTED) || !volume_try_work(volume))
         return 0;

@@ -46,7 +46,7 @@ void forced_close(struct volume *volume)
         error = catalog_get(volume->catalog, SETTING_FORCES_ABANDONED, &abandoned);
     volume_unlock(volume);
     if (!error && abandoned > closed)
-        error = survey_spare_unknown(volume);
+        error = inventory_keep_unknown(volume);
     if (!error)
         save(volume, SETTING_FORCES_CLOSED, NULL);
 }

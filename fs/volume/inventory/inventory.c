@@ -14,9 +14,9 @@
 #define REST_FACTOR 50
 
 enum purpose {
-    SURVEY_HASTY, /* leaves late nodes for later */
-    SURVEY_PATIENT,
-    SURVEY_SPARING, /* fails unless every node answers, and keeps what it would sweep */
+    INVENTORY_HASTY, /* leaves late nodes for later */
+    INVENTORY_PATIENT,
+    INVENTORY_KEEPING, /* fails unless every node answers, and keeps what it would sweep */
 };
 
 struct listing {
@@ -25,7 +25,7 @@ struct listing {
     unsigned bucket;
     struct object_traces traces; /* taken first, so that each is older than the listing */
     struct shard_listing *found;
-    struct node_set heirs;
+    struct node_set replacements;
     struct shard_files strays;
 };
 
@@ -40,9 +40,9 @@ static int take_traces(struct listing *listing)
         volume_lock(volume);
         error = catalog_trace_objects(volume->catalog, listing->bucket, TRACES_PER_LOCK, traces);
         for (size_t i = before; i < traces->count; i++) {
-            const struct output *output = output_find(volume, traces->items[i].number);
-            if (output)
-                traces->items[i].rows = output->writer->synced_rows;
+            const struct open_object *open = open_object_find(volume, traces->items[i].number);
+            if (open)
+                traces->items[i].rows = open->writer->synced_rows;
         }
         volume_unlock(volume);
     } while (!error && traces->count - before == TRACES_PER_LOCK);
@@ -67,8 +67,8 @@ static int find_lacking(struct listing *listing, unsigned slot)
             struct span lack = {point, shard_listing_rows(listing->found, &file), trace->rows};
             if (lack.first >= lack.end)
                 continue;
-            error = LOCKED(volume, volume_note_faults(volume, trace->number, trace->layout,
-                                                      &(struct spans){&lack, 1, 1}, NULL));
+            error = LOCKED(volume, debts_add(volume, trace->number, trace->layout,
+                                             &(struct spans){&lack, 1, 1}, NULL));
         }
     }
     return error;
@@ -79,7 +79,8 @@ static bool is_left_behind(const struct listing *listing, const struct object_tr
                            const struct shard_file *file)
 {
     struct volume *volume = listing->volume;
-    if (file->point >= layout_points(trace->layout) || node_set_has(listing->heirs, file->slot) ||
+    if (file->point >= layout_points(trace->layout) ||
+        node_set_has(listing->replacements, file->slot) ||
         trace->layout->node_of_point[file->point] == file->slot)
         return false;
     uint64_t debtor = 0;
@@ -101,7 +102,7 @@ static int is_stray(struct listing *listing, const struct shard_file *file, bool
                                                      sizeof *traces->items, compare_ids)
                                            : NULL;
     if (trace) {
-        *stray = listing->purpose != SURVEY_SPARING && is_left_behind(listing, trace, file);
+        *stray = listing->purpose != INVENTORY_KEEPING && is_left_behind(listing, trace, file);
         return 0;
     }
     uint64_t number;
@@ -114,7 +115,7 @@ static int is_stray(struct listing *listing, const struct shard_file *file, bool
 static struct node_set nodes_to_sweep(const struct listing *listing)
 {
     struct volume *volume = listing->volume;
-    if (listing->purpose == SURVEY_SPARING)
+    if (listing->purpose == INVENTORY_KEEPING)
         return pool_members(volume->pool);
     bool allowed = volume_is_writable(volume) && !forced_is_open(volume);
     return allowed ? store_current(volume->store) : (struct node_set){0};
@@ -137,7 +138,7 @@ static int compare_listings(struct listing *listing, struct node_set nodes)
 {
     EACH_NODE (slot, nodes) {
         int error = shard_listing_error(listing->found, slot);
-        if (error && listing->purpose != SURVEY_SPARING)
+        if (error && listing->purpose != INVENTORY_KEEPING)
             continue;
         if (!error)
             error = find_lacking(listing, slot);
@@ -154,15 +155,15 @@ static int compare_listings(struct listing *listing, struct node_set nodes)
     return 0;
 }
 
-static struct node_set all_due(const struct inventory *survey)
+static struct node_set all_due(const struct inventory *inventory)
 {
     struct node_set due = {0};
     for (unsigned bucket = 0; bucket < SHARD_BUCKETS; bucket++)
-        due = node_set_or(due, survey->due[bucket]);
+        due = node_set_or(due, inventory->due[bucket]);
     return due;
 }
 
-static int spare(struct volume *volume, const struct shard_files *files)
+static int keep_strays(struct volume *volume, const struct shard_files *files)
 {
     volume_lock(volume);
     int error = transaction_begin(volume);
@@ -181,41 +182,41 @@ static int spare(struct volume *volume, const struct shard_files *files)
 
 static int dispose_of_strays(struct listing *listing)
 {
-    if (listing->purpose == SURVEY_SPARING)
-        return spare(listing->volume, &listing->strays);
+    if (listing->purpose == INVENTORY_KEEPING)
+        return keep_strays(listing->volume, &listing->strays);
     /* An object may have been deleted only in memory, so a commit comes first. */
     if (commit_now(listing->volume, NULL) == 0)
-        volume_remove_shards(listing->volume, &listing->strays);
+        reclaim_shards(listing->volume, &listing->strays);
     return 0;
 }
 
 /* A node that is merely readable is never due, and its listing says nothing of its successor. */
 static void note_listed(struct volume *volume, struct node_set nodes)
 {
-    const struct inventory *survey = volume->inventory;
+    const struct inventory *inventory = volume->inventory;
     volume_lock(volume);
     struct node_set known = node_set_and(nodes, pool_online(volume->pool));
-    EACH_NODE (slot, node_set_minus(known, all_due(survey))) {
-        if (survey->generations[slot] != pool_generation(volume->pool, slot) + 1)
+    EACH_NODE (slot, node_set_minus(known, all_due(inventory))) {
+        if (inventory->generations[slot] != pool_generation(volume->pool, slot) + 1)
             continue;
-        debts_mark_listed(volume, slot, survey->generations[slot] - 1);
+        debts_mark_listed(volume, slot, inventory->generations[slot] - 1);
     }
     volume_unlock(volume);
 }
 
-static int survey_bucket(struct volume *volume, unsigned bucket, struct node_set nodes,
-                         enum purpose purpose)
+static int take_bucket(struct volume *volume, unsigned bucket, struct node_set nodes,
+                       enum purpose purpose)
 {
     struct listing listing = {.volume = volume, .purpose = purpose, .bucket = bucket};
     struct roster roster = {0};
     int error = pool_roster(volume->pool, &roster);
-    listing.heirs = members_in_role(&roster, MEMBER_REPLACEMENT);
+    listing.replacements = members_in_role(&roster, MEMBER_REPLACEMENT);
     roster_clear(&roster);
     if (!error)
         error = take_traces(&listing);
     if (!error)
         error =
-            shards_list(&volume->shards, bucket, nodes, purpose != SURVEY_HASTY, &listing.found);
+            shards_list(&volume->shards, bucket, nodes, purpose != INVENTORY_HASTY, &listing.found);
     if (!error)
         error = compare_listings(&listing, nodes);
     shard_listing_free(listing.found);
@@ -230,15 +231,15 @@ static int survey_bucket(struct volume *volume, unsigned bucket, struct node_set
 /* The online nodes, diverged ones too. Those that have just come are made due. */
 static struct node_set welcome_nodes(struct volume *volume)
 {
-    struct inventory *survey = volume->inventory;
+    struct inventory *inventory = volume->inventory;
     struct node_set online = pool_online(volume->pool);
     EACH_NODE (slot, online) {
         uint64_t generation = pool_generation(volume->pool, slot) + 1;
-        if (survey->generations[slot] == generation)
+        if (inventory->generations[slot] == generation)
             continue;
-        survey->generations[slot] = generation;
+        inventory->generations[slot] = generation;
         for (unsigned bucket = 0; bucket < SHARD_BUCKETS; bucket++)
-            node_set_add(&survey->due[bucket], slot);
+            node_set_add(&inventory->due[bucket], slot);
         volume_lock(volume);
         debts_want_healing(volume, true);
         volume_unlock(volume);
@@ -256,39 +257,39 @@ int inventory_take_all(struct volume *volume, bool patient)
     for (unsigned bucket = 0; !error && bucket < SHARD_BUCKETS; bucket++) {
         if (!patient)
             nodes = node_set_minus(nodes, pool_slow(volume->pool));
-        error = survey_bucket(volume, bucket, nodes, patient ? SURVEY_PATIENT : SURVEY_HASTY);
+        error = take_bucket(volume, bucket, nodes, patient ? INVENTORY_PATIENT : INVENTORY_HASTY);
     }
     return error;
 }
 
-int survey_spare_unknown(struct volume *volume)
+int inventory_keep_unknown(struct volume *volume)
 {
     int error = 0;
     for (unsigned bucket = 0; !error && bucket < SHARD_BUCKETS; bucket++)
-        error = survey_bucket(volume, bucket, pool_members(volume->pool), SURVEY_SPARING);
+        error = take_bucket(volume, bucket, pool_members(volume->pool), INVENTORY_KEEPING);
     return error;
 }
 
-bool survey_step(struct volume *volume)
+bool inventory_step(struct volume *volume)
 {
-    struct inventory *survey = volume->inventory;
+    struct inventory *inventory = volume->inventory;
     struct node_set online = welcome_nodes(volume);
     for (unsigned bucket = 0; bucket < SHARD_BUCKETS; bucket++) {
-        struct node_set due = node_set_and(survey->due[bucket], online);
+        struct node_set due = node_set_and(inventory->due[bucket], online);
         if (node_set_empty(due))
             continue;
-        survey_bucket(volume, bucket, due, SURVEY_PATIENT); /* what fails stays due */
-        if (!node_set_equal(due, node_set_and(survey->due[bucket], online)))
+        take_bucket(volume, bucket, due, INVENTORY_PATIENT); /* what fails stays due */
+        if (!node_set_equal(due, node_set_and(inventory->due[bucket], online)))
             return true;
     }
     uint64_t started = volume_now(volume);
-    if (started < survey->next_at)
+    if (started < inventory->next_at)
         return false;
     forced_close(volume);
-    survey_bucket(volume, survey->next_bucket, online, SURVEY_HASTY);
-    survey->next_bucket = (survey->next_bucket + 1) % SHARD_BUCKETS;
+    take_bucket(volume, inventory->next_bucket, online, INVENTORY_HASTY);
+    inventory->next_bucket = (inventory->next_bucket + 1) % SHARD_BUCKETS;
     uint64_t rest = REST_FACTOR * (volume_now(volume) - started);
-    survey->next_at = started + smaller(larger(rest, 200 * MILLISECOND), 60 * SECOND);
+    inventory->next_at = started + smaller(larger(rest, 200 * MILLISECOND), 60 * SECOND);
     return false;
 }
 

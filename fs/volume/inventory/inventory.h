@@ -13,13 +13,13 @@ struct inventory {
 };
 
 /* Compares one bucket with the catalog, if that is due. Whether another is due at once. */
-bool survey_step(struct volume *volume);
+bool inventory_step(struct volume *volume);
 /* Compares every bucket of every node. Unless `patient`, late nodes are left for later. */
 int inventory_take_all(struct volume *volume, bool patient);
 /* Makes a bucket of these nodes due. */
 void inventory_request(struct volume *volume, unsigned bucket, struct node_set nodes);
-/* Has the catalog spare every object that it does not know, of which some member has a shard. */
-int survey_spare_unknown(struct volume *volume);
+/* Has the catalog keep every object that it does not know, of which some member has a shard. */
+int inventory_keep_unknown(struct volume *volume);
 
 /* Whether nodes that a force left out may still hold another history. */
 bool forced_is_open(struct volume *volume);

@@ -47,11 +47,11 @@ int shape_domain_margin(const struct shape *shape, const uint8_t *node_of_point,
                         struct blrc_set lost, int at_most);
 
 /*
- * An admitted placement that moves few points of `old`, or else `fallback`. Where nodes are equally
- * suited, those with the higher `appetite` get the points.
+ * An allowed placement that moves few points of `old`, or else `fallback`. Where nodes are equally
+ * suited, those with the higher `deficit` get the points.
  */
 struct placement shape_adapt(const struct shape *shape, const uint8_t *old, const uint8_t *fallback,
-                             const double appetite[MAX_NODES]);
+                             const double deficit[MAX_NODES]);
 
 /*
  * The most bytes per point that fit, if `points` points are spread over `nodes`, which have these
@@ -65,7 +65,7 @@ uint64_t shape_data_in(const struct shape *shape, uint64_t bytes_per_point);
 /* The mean number of points for each node with which all fill at the same pace, or nearly. */
 void shape_shares(const struct shape *shape, const uint64_t bytes[MAX_NODES],
                   double shares[MAX_NODES]);
-int volume_check_code(const struct blrc_code *code, struct problem *problem);
+int shape_check_code(const struct blrc_code *code, struct problem *problem);
 
 struct layouts {
     /* These four change only with `work` held too, so that is enough to read them. */
@@ -85,7 +85,7 @@ int placement_establish(struct volume *volume, const struct coding *coding,
                         const struct shape *shape, const struct placement *placement, bool uneven);
 /* With `work` too: records that the nodes have got their shares. */
 int placement_end_rebalancing(struct volume *volume);
-bool placement_admits(struct volume *volume, const struct layout *layout);
+bool placement_allows(struct volume *volume, const struct layout *layout);
 /* Sets `chosen` for the next object. This and the next two are not for transactions. */
 int placement_choose(struct volume *volume);
 /* The layout that an object should have, which mostly is the one that it has. */
@@ -97,11 +97,11 @@ int placement_backlog(struct volume *volume, bool even_out, uint64_t *objects, u
 int placement_usage(struct volume *volume, uint64_t used[MAX_NODES], uint64_t *data);
 
 /* Makes an object and its writer. -ENODEV if too few nodes are there for it. */
-int volume_new_writer(struct volume *volume, enum object_kind kind, enum lane lane,
-                      struct writer **writer);
+int placement_new_writer(struct volume *volume, enum object_kind kind, enum lane lane,
+                         struct writer **writer);
 /* Leaves in `*holder` an open object that is fit for so many more bytes. Fails likewise. */
-int output_provide(struct volume *volume, enum object_kind kind, struct output **holder,
-                   uint64_t bytes);
+int placement_open_object(struct volume *volume, enum object_kind kind, struct open_object **holder,
+                          uint64_t bytes);
 
 struct room {
     uint64_t for_users;

@@ -1,8 +1,8 @@
 /* Which object new data goes to, and making one when none will do. */
 #include "volume/layout/layout.h"
 
-int volume_new_writer(struct volume *volume, enum object_kind kind, enum lane lane,
-                      struct writer **writer)
+int placement_new_writer(struct volume *volume, enum object_kind kind, enum lane lane,
+                         struct writer **writer)
 {
     int error = placement_choose(volume);
     if (error)
@@ -28,9 +28,9 @@ int volume_new_writer(struct volume *volume, enum object_kind kind, enum lane la
 }
 
 /* New data goes to a new object once the old one is full, or would be less safe than a new one. */
-static bool is_spent(struct volume *volume, const struct output *output, uint64_t bytes)
+static bool is_spent(struct volume *volume, const struct open_object *open, uint64_t bytes)
 {
-    const struct writer *writer = output->writer;
+    const struct writer *writer = open->writer;
     const struct layout *layout = writer->object.layout;
     struct node_set fit = node_set_minus(volume_online(volume), pool_slow(volume->pool));
     bool enough_fit =
@@ -39,26 +39,26 @@ static bool is_spent(struct volume *volume, const struct output *output, uint64_
         !blrc_set_empty(blrc_set_and(writer->broken, layout_points_on(layout, fit))) ||
         (enough_fit && !blrc_set_empty(layout_points_off(layout, volume_online(volume))) &&
          writer->synced_rows > 0);
-    return could_be_safer || writer_exhausted(writer) || writer_position(writer) >= output->limit ||
+    return could_be_safer || writer_exhausted(writer) || writer_position(writer) >= open->limit ||
            (layout != volume->layouts->chosen &&
             layout_room(volume, layout) < bytes + writer->filled);
 }
 
-int output_provide(struct volume *volume, enum object_kind kind, struct output **holder,
-                   uint64_t bytes)
+int placement_open_object(struct volume *volume, enum object_kind kind, struct open_object **holder,
+                          uint64_t bytes)
 {
     if (*holder && is_spent(volume, *holder, bytes))
-        output_retire(volume, *holder);
+        open_object_retire(volume, *holder);
     int error = 0;
     if (!*holder) {
         struct writer *writer;
         if (kind == OBJECT_OWN)
-            outputs_make_way(volume);
-        error = volume_new_writer(volume, kind, LANE_DATA, &writer);
+            open_objects_make_way(volume);
+        error = placement_new_writer(volume, kind, LANE_DATA, &writer);
         if (!error)
-            error = output_add(volume, writer, volume_room(volume).object_limit, holder);
+            error = open_object_add(volume, writer, volume_room(volume).object_limit, holder);
     }
     if (!error)
-        output_note_use(volume, *holder);
+        open_object_note_use(volume, *holder);
     return error;
 }

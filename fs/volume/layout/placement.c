@@ -10,7 +10,7 @@
 
 #define FIRST_LAYOUT 1
 
-/* An appetite below any that a usable node has. */
+/* A deficit below any that a usable node has. */
 #define UNFIT (-1e24)
 
 /* A new layout is made when the nodes would otherwise drift apart by this part of their load. */
@@ -19,7 +19,7 @@
 /* How full the nodes are, in bytes of shards. */
 struct balance {
     struct layout_uses uses;
-    double appetite[MAX_NODES]; /* what a node lacks of its share */
+    double deficit[MAX_NODES]; /* what a node lacks of its share */
     double tolerance;
 };
 
@@ -50,11 +50,11 @@ static int count_used(struct volume *volume, struct layout_uses *uses, uint64_t 
 static int weigh(struct volume *volume, struct balance *balance)
 {
     const struct shape *shape = &volume->layouts->shape;
-    uint64_t used[MAX_NODES], spare[MAX_NODES], whole[MAX_NODES];
+    uint64_t used[MAX_NODES], left_over[MAX_NODES], whole[MAX_NODES];
     *balance = (struct balance){0};
     int error = count_used(volume, &balance->uses, used);
     struct node_set online = node_set_and(shape->nodes, volume_online(volume));
-    nodes_room(volume, online, NULL, spare);
+    nodes_room(volume, online, NULL, left_over);
     nodes_room(volume, online, used, whole);
 
     unsigned points = blrc_code_length(shape->code);
@@ -64,19 +64,19 @@ static int weigh(struct volume *volume, struct balance *balance)
     double shares[MAX_NODES];
     shape_shares(shape, whole, shares);
     uint64_t step = volume_room(volume).object_limit / blrc_code_dimension(shape->code) / 2;
-    uint64_t left = shape_capacity(shape, online, points, spare);
+    uint64_t left = shape_capacity(shape, online, points, left_over);
     for (unsigned slot = 0; slot < MAX_NODES; slot++) {
-        balance->appetite[slot] = shares[slot] * per_point - (double)used[slot];
+        balance->deficit[slot] = shares[slot] * per_point - (double)used[slot];
         if (!node_set_has(online, slot))
-            balance->appetite[slot] = 2 * UNFIT;
-        else if (spare[slot] < smaller(step, left / 2) * shape->most)
-            balance->appetite[slot] = UNFIT;
+            balance->deficit[slot] = 2 * UNFIT;
+        else if (left_over[slot] < smaller(step, left / 2) * shape->most)
+            balance->deficit[slot] = UNFIT;
     }
     balance->tolerance = TOLERANCE * (per_point < (double)left ? per_point : (double)left);
     return error;
 }
 
-bool placement_admits(struct volume *volume, const struct layout *layout)
+bool placement_allows(struct volume *volume, const struct layout *layout)
 {
     if (layout == volume->layouts->base || layout->coding != volume->layouts->base->coding ||
         is_fixed(&volume->layouts->shape))
@@ -84,11 +84,11 @@ bool placement_admits(struct volume *volume, const struct layout *layout)
     struct table_slot *slot = table_find(&volume->layouts->allowed, layout->number);
     if (slot)
         return slot->number;
-    bool admitted = shape_allows(&volume->layouts->shape, layout->node_of_point);
+    bool allowed = shape_allows(&volume->layouts->shape, layout->node_of_point);
     slot = table_add(&volume->layouts->allowed, layout->number);
     if (slot)
-        slot->number = admitted;
-    return admitted;
+        slot->number = allowed;
+    return allowed;
 }
 
 static int provide(struct volume *volume, const struct placement *placement,
@@ -106,7 +106,7 @@ static struct placement placement_of(const struct layout *layout)
     return placement;
 }
 
-/* How much hungrier the nodes of `after` are than those of `before`. */
+/* How much larger the deficit of the nodes of `after` is than that of `before`. */
 static double gain(const struct balance *balance, unsigned points, const uint8_t *before,
                    const uint8_t *after)
 {
@@ -117,21 +117,21 @@ static double gain(const struct balance *balance, unsigned points, const uint8_t
     }
     double sum = 0;
     for (unsigned slot = 0; slot < MAX_NODES; slot++)
-        sum += change[slot] * balance->appetite[slot];
+        sum += change[slot] * balance->deficit[slot];
     return sum;
 }
 
-/* The node of `nodes` with the highest appetite, or with `sign` -1 the lowest. */
-static unsigned hungriest(const struct balance *balance, struct node_set nodes, int sign)
+/* The node of `nodes` with the highest deficit, or with `sign` -1 the lowest. */
+static unsigned by_deficit(const struct balance *balance, struct node_set nodes, int sign)
 {
     unsigned best = node_set_next(nodes, 0);
     EACH_NODE (slot, nodes)
-        if (sign * balance->appetite[slot] > sign * balance->appetite[best])
+        if (sign * balance->deficit[slot] > sign * balance->deficit[best])
             best = slot;
     return best;
 }
 
-/* Has two nodes trade places, if the shape admits that. */
+/* Has two nodes trade places, if the shape allows that. */
 static bool trade(const struct shape *shape, struct placement *placement, unsigned a, unsigned b)
 {
     struct placement traded = *placement;
@@ -148,12 +148,12 @@ static bool trade(const struct shape *shape, struct placement *placement, unsign
 /* Whether it is worth moving a shard of `bytes` between two nodes; 0 is for one not yet written. */
 static bool is_worth(const struct balance *balance, unsigned from, unsigned to, double bytes)
 {
-    const double *appetite = balance->appetite;
-    return appetite[to] - appetite[from] > bytes &&
-           (bytes == 0 || (appetite[from] < 0 && appetite[from] > 2 * UNFIT && appetite[to] > 0));
+    const double *deficit = balance->deficit;
+    return deficit[to] - deficit[from] > bytes &&
+           (bytes == 0 || (deficit[from] < 0 && deficit[from] > 2 * UNFIT && deficit[to] > 0));
 }
 
-/* Hands the odd points from the fullest nodes to the hungriest. */
+/* Hands the odd points from the fullest nodes to those with the largest deficit. */
 static struct placement improve(const struct shape *shape, const struct balance *balance,
                                 const struct layout *layout, double bytes)
 {
@@ -165,10 +165,10 @@ static struct placement improve(const struct shape *shape, const struct balance 
             node_set_add(&heavy, layout->node_of_point[point]);
     struct node_set light = node_set_minus(shape->nodes, heavy);
     while (!node_set_empty(heavy)) {
-        unsigned from = hungriest(balance, heavy, -1);
+        unsigned from = by_deficit(balance, heavy, -1);
         node_set_remove(&heavy, from);
         for (struct node_set rest = light; !node_set_empty(rest);) {
-            unsigned to = hungriest(balance, rest, 1);
+            unsigned to = by_deficit(balance, rest, 1);
             node_set_remove(&rest, to);
             if (!is_worth(balance, from, to, bytes))
                 break;
@@ -193,7 +193,7 @@ int placement_choose(struct volume *volume)
     unsigned points = layout_points(best);
     for (size_t i = 0; i < balance.uses.count; i++) {
         const struct layout *known = balance.uses.items[i].layout;
-        if (placement_admits(volume, known) &&
+        if (placement_allows(volume, known) &&
             gain(&balance, points, best->node_of_point, known->node_of_point) > 0)
             best = known;
     }
@@ -226,7 +226,7 @@ static int rebalance(struct volume *volume, const struct balance *balance,
     double bytes = (double)shard_size(object->rows) + 1;
     for (size_t i = 0; i < balance->uses.count; i++) {
         *target = balance->uses.items[i].layout;
-        if (placement_admits(volume, *target) && evens_out(balance, object->layout, *target, bytes))
+        if (placement_allows(volume, *target) && evens_out(balance, object->layout, *target, bytes))
             return 0;
     }
     struct placement better = improve(&volume->layouts->shape, balance, object->layout, bytes);
@@ -237,7 +237,7 @@ static int rebalance(struct volume *volume, const struct balance *balance,
     return provide(volume, &better, target);
 }
 
-/* With several points to a node the search is slow, and the answer hardly depends on appetite. */
+/* With several points to a node the search is slow, and the answer hardly depends on deficit. */
 static int adapt(struct volume *volume, const struct balance *balance, const struct layout *old,
                  const struct layout **target)
 {
@@ -246,7 +246,7 @@ static int adapt(struct volume *volume, const struct balance *balance, const str
         return catalog_layout(volume->catalog, slot->number, target);
     struct placement placement =
         shape_adapt(&volume->layouts->shape, old->node_of_point,
-                    volume->layouts->base->node_of_point, balance->appetite);
+                    volume->layouts->base->node_of_point, balance->deficit);
     int error = provide(volume, &placement, target);
     slot = error || volume->layouts->shape.most == 1
                ? NULL
@@ -259,17 +259,17 @@ static int adapt(struct volume *volume, const struct balance *balance, const str
 int placement_target(struct volume *volume, const struct object *object, bool even_out,
                      const struct layout **target)
 {
-    bool admitted = placement_admits(volume, object->layout);
-    *target = admitted ? object->layout : volume->layouts->base;
+    bool allowed = placement_allows(volume, object->layout);
+    *target = allowed ? object->layout : volume->layouts->base;
     if (object->layout->coding != volume->layouts->base->coding ||
         is_fixed(&volume->layouts->shape) ||
-        (admitted && (!even_out || volume->layouts->shape.most > 1)))
+        (allowed && (!even_out || volume->layouts->shape.most > 1)))
         return 0;
     struct balance balance;
     int error = weigh(volume, &balance);
     if (!error)
-        error = admitted ? rebalance(volume, &balance, object, target)
-                         : adapt(volume, &balance, object->layout, target);
+        error = allowed ? rebalance(volume, &balance, object, target)
+                        : adapt(volume, &balance, object->layout, target);
     free(balance.uses.items);
     return error;
 }
@@ -281,7 +281,7 @@ int placement_backlog(struct volume *volume, bool even_out, uint64_t *objects, u
     *objects = *bytes = 0;
     for (size_t i = 0; !error && i < balance.uses.count; i++) {
         const struct layout_use *use = &balance.uses.items[i];
-        if (placement_admits(volume, use->layout))
+        if (placement_allows(volume, use->layout))
             continue;
         struct blrc_set points = layout_points_off(use->layout, volume->layouts->shape.nodes);
         if (blrc_set_empty(points) || use->layout->coding != volume->layouts->base->coding)
@@ -291,7 +291,7 @@ int placement_backlog(struct volume *volume, bool even_out, uint64_t *objects, u
                   layout_row_bytes(volume->layouts->base) * CELL_BYTES * blrc_set_count(points);
     }
     for (unsigned slot = 0; even_out && *objects == 0 && slot < MAX_NODES; slot++)
-        *bytes += balance.appetite[slot] > 0 ? (uint64_t)balance.appetite[slot] : 0;
+        *bytes += balance.deficit[slot] > 0 ? (uint64_t)balance.deficit[slot] : 0;
     free(balance.uses.items);
     return error;
 }
@@ -315,7 +315,7 @@ static void use_shape(struct volume *volume, const struct shape *shape, const st
     table_clear(&volume->layouts->allowed);
     table_clear(&volume->layouts->adaptations);
     for (size_t i = 0; i < volume->objects->open.count; i++)
-        output_retire(volume, volume->objects->open.items[i]);
+        open_object_retire(volume, volume->objects->open.items[i]);
 }
 
 int placement_establish(struct volume *volume, const struct coding *coding,

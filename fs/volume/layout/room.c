@@ -85,7 +85,7 @@ void room_count_pending(struct volume *volume, int64_t buffered, int64_t inlined
 }
 
 /* What users have written, and the nodes have not been sent yet. */
-static uint64_t promised(const struct volume *volume)
+static uint64_t pending_bytes(const struct volume *volume)
 {
     uint64_t bytes = volume->layouts->buffered_bytes + volume->layouts->inline_bytes;
     for (size_t i = 0; i < volume->objects->open.count; i++)
@@ -127,7 +127,7 @@ struct room volume_room(struct volume *volume)
     struct room room = {
         .for_moves =
             less(data_in(volume->layouts->base, shape_capacity(shape, online, points, bytes)),
-                 promised(volume)),
+                 pending_bytes(volume)),
         .object_limit = object_limit_in(shape, space, online),
     };
     room.for_users = less(room.for_moves, room.object_limit);
@@ -154,7 +154,7 @@ static struct node_set find_bottlenecks(struct volume *volume, const struct node
     uint64_t bytes[MAX_NODES];
     struct node_set online = node_set_and(volume->layouts->shape.nodes, volume_online(volume));
     nodes_room_in(volume, space, online, NULL, bytes);
-    uint64_t rows = divide_up(room.object_limit + LARGEST_WRITE + promised(volume),
+    uint64_t rows = divide_up(room.object_limit + LARGEST_WRITE + pending_bytes(volume),
                               layout_row_bytes(volume->layouts->base));
     uint64_t needed = rows * CELL_BYTES * volume->layouts->shape.most;
     bool room_elsewhere = false;

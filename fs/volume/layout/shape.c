@@ -150,9 +150,9 @@ static unsigned draw(uint64_t *state, unsigned bound)
 
 /*
  * How many points each node is to have. The odd ones go to nodes that have them already, and then
- * by appetite, or by lot if `state` is given.
+ * by deficit, or by lot if `state` is given.
  */
-static void set_quotas(const struct shape *shape, const uint8_t *old, const double *appetite,
+static void set_quotas(const struct shape *shape, const uint8_t *old, const double *deficit,
                        uint64_t *state, unsigned quotas[MAX_NODES])
 {
     unsigned loads[MAX_NODES];
@@ -161,7 +161,7 @@ static void set_quotas(const struct shape *shape, const uint8_t *old, const doub
     memset(quotas, 0, MAX_NODES * sizeof *quotas);
     EACH_NODE (slot, shape->nodes) {
         quotas[slot] = shape->least;
-        rank[slot] = state ? draw(state, 1000) : appetite[slot];
+        rank[slot] = state ? draw(state, 1000) : deficit[slot];
     }
     struct node_set rest = shape->nodes;
     for (unsigned odd = blrc_code_length(shape->code) - shape->least * node_set_count(rest);
@@ -211,12 +211,12 @@ static struct placement deal(const struct shape *shape, const uint8_t *old,
 }
 
 struct placement shape_adapt(const struct shape *shape, const uint8_t *old, const uint8_t *fallback,
-                             const double appetite[MAX_NODES])
+                             const double deficit[MAX_NODES])
 {
     uint64_t state = 1;
     for (unsigned trial = 0; trial < TRIALS_PER_STEP * (MOST_EXTRA_MOVES + 1); trial++) {
         unsigned quotas[MAX_NODES];
-        set_quotas(shape, old, appetite, trial < TRIALS_PER_STEP / 2 ? NULL : &state, quotas);
+        set_quotas(shape, old, deficit, trial < TRIALS_PER_STEP / 2 ? NULL : &state, quotas);
         struct placement placement = deal(shape, old, quotas, trial / TRIALS_PER_STEP, &state);
         if (shape_allows(shape, placement.node_of_point))
             return placement;
@@ -286,7 +286,7 @@ void shape_shares(const struct shape *shape, const uint64_t bytes[MAX_NODES],
     }
 }
 
-int volume_check_code(const struct blrc_code *code, struct problem *problem)
+int shape_check_code(const struct blrc_code *code, struct problem *problem)
 {
     if (blrc_code_dimension(code) >= 2)
         return 0;

@@ -38,7 +38,7 @@ static void put_off(struct volume *volume, enum alert_kind kind, unsigned slot, 
     problem_introduce(problem, consequence);
     volume_alert(volume, kind, slot, problem);
     uint64_t *at =
-        kind == ALERT_SPARE ? volume->lost_nodes->spare_at : volume->lost_nodes->revive_at;
+        kind == ALERT_SPARE ? volume->lost_nodes->spare_at : volume->lost_nodes->rebuild_at;
     at[slot] = error == -EAGAIN ? started + RETRY_SOON + 20 * (volume_now(volume) - started)
                                 : volume_now(volume) + RETRY_AFTER_FAILURE;
 }
@@ -85,7 +85,7 @@ static int rebuild_in_place(struct volume *volume, unsigned slot, struct problem
     return 0;
 }
 
-static bool is_revivable(struct volume *volume, const struct roster *roster, unsigned slot)
+static bool is_rebuildable(struct volume *volume, const struct roster *roster, unsigned slot)
 {
     enum member_role role = roster->members[slot].role;
     if (role == MEMBER_NONE || role == MEMBER_LEAVING ||
@@ -96,22 +96,22 @@ static bool is_revivable(struct volume *volume, const struct roster *roster, uns
     return report.state == NODE_BLANK || report.state == NODE_OLD;
 }
 
-unsigned revival_rebuild(struct volume *volume, const struct roster *roster)
+unsigned lost_nodes_rebuild(struct volume *volume, const struct roster *roster)
 {
-    unsigned revived = 0;
+    unsigned rebuilt = 0;
     struct node_set members = roster_members(roster);
     EACH_NODE (slot, members) {
         uint64_t started = volume_now(volume);
-        if (started < volume->lost_nodes->revive_at[slot] || !is_revivable(volume, roster, slot) ||
-            !pool_stable(volume->pool, slot))
+        if (started < volume->lost_nodes->rebuild_at[slot] ||
+            !is_rebuildable(volume, roster, slot) || !pool_stable(volume->pool, slot))
             continue;
         struct problem problem;
         int error = rebuild_in_place(volume, slot, &problem);
         if (error)
             put_off(volume, ALERT_REBUILD, slot, started, error, &problem);
-        revived += !error;
+        rebuilt += !error;
     }
-    return revived;
+    return rebuilt;
 }
 
 /* Spares */
@@ -174,14 +174,14 @@ static int choose_spare(struct volume *volume, struct roster *roster, unsigned l
     return error;
 }
 
-static int check_no_heir(struct volume *volume, const struct roster *roster,
-                         struct problem *problem)
+static int check_no_replacement(struct volume *volume, const struct roster *roster,
+                                struct problem *problem)
 {
-    unsigned heir = node_set_next(members_in_role(roster, MEMBER_REPLACEMENT), 0);
-    if (heir == MAX_NODES)
+    unsigned replacement = node_set_next(members_in_role(roster, MEMBER_REPLACEMENT), 0);
+    if (replacement == MAX_NODES)
         return 0;
     problem_set(problem, 0, "a node is still being replaced");
-    advise_other_disk(volume, heir, "Wait for the end of that.", problem);
+    advise_other_disk(volume, replacement, "Wait for the end of that.", problem);
     return -EAGAIN;
 }
 
@@ -198,7 +198,7 @@ static int take_over(struct volume *volume, struct roster *roster, unsigned spar
     return error;
 }
 
-void revival_call_spare(struct volume *volume, struct roster *roster)
+void lost_nodes_call_spare(struct volume *volume, struct roster *roster)
 {
     struct node_set active = members_in_role(roster, MEMBER_ACTIVE);
     EACH_NODE (lost, active) {
@@ -207,7 +207,7 @@ void revival_call_spare(struct volume *volume, struct roster *roster)
             continue;
         struct problem problem;
         unsigned spare;
-        bool ready = !check_no_heir(volume, roster, &problem) &&
+        bool ready = !check_no_replacement(volume, roster, &problem) &&
                      !choose_spare(volume, roster, lost, &spare, &problem) &&
                      !check_gain(volume, lost, &problem);
         if (!ready || take_over(volume, roster, spare, lost, &problem))
@@ -217,10 +217,10 @@ void revival_call_spare(struct volume *volume, struct roster *roster)
     }
 }
 
-void revival_review(struct volume *volume, const struct roster *roster)
+void lost_nodes_review(struct volume *volume, const struct roster *roster)
 {
     for (unsigned slot = 0; slot < roster->slots; slot++) {
-        if (!is_revivable(volume, roster, slot))
+        if (!is_rebuildable(volume, roster, slot))
             alert_clear(&volume->alerts, ALERT_REBUILD, slot);
         if (!awaits_spare(volume, roster, slot))
             alert_clear(&volume->alerts, ALERT_SPARE, slot);

@@ -1,6 +1,6 @@
 /*
- * Nodes that join, leave or are rebuilt. A rebuilt node has forgotten what it promised, so it first
- * ceases to vote, and votes again once it has the catalog and its debts are committed.
+ * Nodes that join, leave or are rebuilt. A rebuilt node has forgotten what it pending_bytes, so it
+ * first ceases to vote, and votes again once it has the catalog and its debts are committed.
  */
 #include "volume/members/members.h"
 #include "base/text.h"
@@ -13,9 +13,9 @@
 int members_change(struct volume *volume, struct roster *roster, struct problem *problem)
 {
     roster->version++;
-    pthread_mutex_lock(&volume->keeper);
+    pthread_mutex_lock(&volume->committer);
     int error = store_change_roster(volume->store, roster, problem);
-    pthread_mutex_unlock(&volume->keeper);
+    pthread_mutex_unlock(&volume->committer);
     return error;
 }
 
@@ -93,7 +93,7 @@ static void vacate(struct member *member)
     *member = (struct member){.incarnation = member->incarnation};
 }
 
-int members_succeed(struct volume *volume, unsigned heir, unsigned predecessor,
+int members_succeed(struct volume *volume, unsigned replacement, unsigned predecessor,
                     struct problem *problem)
 {
     struct roster roster = {0};
@@ -103,8 +103,8 @@ int members_succeed(struct volume *volume, unsigned heir, unsigned predecessor,
     if (error)
         return error;
     struct member *old = &roster.members[predecessor];
-    struct member *new = &roster.members[heir];
-    /* A commit that failed at an earlier attempt may have been settled since. */
+    struct member *new = &roster.members[replacement];
+    /* A commit that failed at an earlier attempt may have taken effect since. */
     if (new->role != MEMBER_REPLACEMENT) {
         roster_clear(&roster);
         return problem_set(problem, -EAGAIN, "the replacement is being settled");
@@ -137,12 +137,12 @@ static bool answers(struct volume *volume, unsigned slot)
 
 bool members_may_have_diverged(struct volume *volume, unsigned slot)
 {
-    /* Commits wait for the keeper, so a node that hangs is found out without it. */
+    /* Commits wait for the committer, so a node that hangs is found out without it. */
     if (!node_set_has(pool_readable(volume->pool), slot) || !answers(volume, slot))
         return true;
-    pthread_mutex_lock(&volume->keeper);
+    pthread_mutex_lock(&volume->committer);
     bool erasable = store_may_erase(volume->store, slot);
-    pthread_mutex_unlock(&volume->keeper);
+    pthread_mutex_unlock(&volume->committer);
     return !erasable;
 }
 
@@ -156,17 +156,17 @@ int members_dismiss(struct volume *volume, struct problem *problem)
     if (!node_set_empty(leaving))
         volume_probe_nodes(volume);
     EACH_NODE (slot, leaving) {
-        bool spared = members_may_have_diverged(volume, slot);
+        bool kept = members_may_have_diverged(volume, slot);
         struct node_name name = volume_node_name(volume, slot);
         vacate(&roster.members[slot]);
         error = forced_give_up(volume, slot, problem);
         error = error ? error : members_change(volume, &roster, problem);
         if (error)
             break;
-        if (!spared)
+        if (!kept)
             pool_erase_former(volume->pool, slot);
         environment_log(volume->environment, LOG_NOTICE, "%s has left the volume%s",
-                        SHOWN(name.text), spared ? "; its directory is left as it is" : "");
+                        SHOWN(name.text), kept ? "; its directory is left as it is" : "");
     }
     roster_clear(&roster);
     return error;
@@ -196,10 +196,10 @@ unsigned members_step(struct volume *volume, bool rebuild)
     if (volume_need_majority(volume, NULL) || pool_roster(volume->pool, &roster))
         return 0;
     int error = promote(volume, &roster);
-    revival_review(volume, &roster);
+    lost_nodes_review(volume, &roster);
     if (!error && rebuild)
-        revival_call_spare(volume, &roster);
-    unsigned revived = !error && rebuild ? revival_rebuild(volume, &roster) : 0;
+        lost_nodes_call_spare(volume, &roster);
+    unsigned rebuilt = !error && rebuild ? lost_nodes_rebuild(volume, &roster) : 0;
     roster_clear(&roster);
-    return revived;
+    return rebuilt;
 }

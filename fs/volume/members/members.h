@@ -6,7 +6,7 @@
 
 /* When each node is next considered for a rebuild in place, and for a spare. Guarded by `work`. */
 struct lost_nodes {
-    uint64_t revive_at[MAX_NODES], spare_at[MAX_NODES];
+    uint64_t rebuild_at[MAX_NODES], spare_at[MAX_NODES];
 };
 
 /* Makes voters of nodes that have caught up, and may rebuild blank ones. Counts the latter. */
@@ -18,7 +18,7 @@ int members_propose(struct volume *volume, struct roster *roster, const struct n
 /* Commits a roster in which the `newcomers` are new incarnations, and sets their directories up. */
 int members_join(struct volume *volume, struct roster *roster, struct node_set newcomers,
                  struct problem *problem);
-int members_succeed(struct volume *volume, unsigned heir, unsigned predecessor,
+int members_succeed(struct volume *volume, unsigned replacement, unsigned predecessor,
                     struct problem *problem);
 /* Lets the leaving nodes go. No committed layout may name them. */
 int members_dismiss(struct volume *volume, struct problem *problem);
@@ -32,11 +32,11 @@ int members_renew(struct volume *volume, struct roster *roster, unsigned slot,
                   struct problem *problem);
 
 /* Rebuilds blank and old nodes in place, and counts them. */
-unsigned revival_rebuild(struct volume *volume, const struct roster *roster);
+unsigned lost_nodes_rebuild(struct volume *volume, const struct roster *roster);
 /* Lets one spare take over, if that is due. Changes `roster` accordingly. */
-void revival_call_spare(struct volume *volume, struct roster *roster);
+void lost_nodes_call_spare(struct volume *volume, struct roster *roster);
 /* Clears the alerts of nodes that need neither any more. */
-void revival_review(struct volume *volume, const struct roster *roster);
+void lost_nodes_review(struct volume *volume, const struct roster *roster);
 void lost_nodes_retry_now(struct volume *volume);
 
 #endif

@@ -15,8 +15,8 @@ int transfer_copy(struct volume *volume, struct object *object, const struct lay
  * -ENOENT if there is no need. */
 int transfer_object(struct volume *volume, struct object *object, uint64_t live,
                     const struct layout *target, const struct observer *observer, bool *again);
-/* 0 if it got further, -ENOENT if there is no heir. */
-int heir_step(struct volume *volume, const struct observer *observer);
+/* 0 if it got further, -ENOENT if there is no replacement. */
+int replacement_step(struct volume *volume, const struct observer *observer);
 
 /* These three note an obstacle of this pass, and return -EALREADY, which the last passes over. */
 int standstill_blame(struct volume *volume, const struct obstacle *obstacle);
@@ -24,7 +24,7 @@ int standstill_blame_node(struct volume *volume, const struct refusal *refusal);
 int standstill_blame_error(struct volume *volume, int error);
 /* After an attempt that got no further. Raises the alert unless the obstacle may yet pass. */
 void standstill_note(struct volume *volume);
-/* After progress, or when the matter is to be judged anew. */
+/* After progress, or when the matter is to be looked at anew. */
 void standstill_end(struct volume *volume);
 
 #endif

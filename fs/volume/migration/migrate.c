@@ -1,6 +1,6 @@
 /*
  * Bringing the objects into the shape that the roster and the code ask for. There is no list of
- * work to lose in a crash: an object needs moving exactly as long as its layout is not admitted.
+ * work to lose in a crash: an object needs moving exactly as long as its layout is not allowed.
  */
 #include "volume/migration/internal.h"
 
@@ -17,11 +17,11 @@
 static int find_misplaced(struct volume *volume, struct object *object, struct object_use *use,
                           const struct layout **target)
 {
-    struct migration *reshaping = volume->migration;
+    struct migration *migration = volume->migration;
     for (unsigned count = 0; count < OBJECTS_PASSED_PER_STEP; count++) {
         uint64_t number;
-        int error = catalog_next_object(volume->catalog, OBJECTS_CODED, reshaping->cursor, &number);
-        if (!error && number > reshaping->last)
+        int error = catalog_next_object(volume->catalog, OBJECTS_CODED, migration->cursor, &number);
+        if (!error && number > migration->last)
             error = -ENOENT;
         if (!error)
             error = catalog_read_object(volume->catalog, number, object, use);
@@ -29,23 +29,23 @@ static int find_misplaced(struct volume *volume, struct object *object, struct o
             error = placement_target(volume, object, volume->layouts->uneven, target);
         if (error || (use->live > 0 && *target != object->layout))
             return error;
-        reshaping->cursor = number;
+        migration->cursor = number;
     }
     return -EAGAIN;
 }
 
 static void end_pass(struct volume *volume)
 {
-    struct migration *reshaping = volume->migration;
-    reshaping->in_pass = false;
-    if (reshaping->moved)
+    struct migration *migration = volume->migration;
+    migration->in_pass = false;
+    if (migration->moved)
         return;
-    if (reshaping->obstacle.kind != OBSTACLE_NONE) {
-        uint64_t rest = REST_FACTOR * (volume_now(volume) - reshaping->pass_began);
+    if (migration->obstacle.kind != OBSTACLE_NONE) {
+        uint64_t rest = REST_FACTOR * (volume_now(volume) - migration->pass_began);
         /* Damaged files may stay for months. */
-        if (reshaping->obstacle.kind != OBSTACLE_DAMAGE)
+        if (migration->obstacle.kind != OBSTACLE_DAMAGE)
             rest = smaller(rest, LONGEST_REST);
-        reshaping->retry_at = volume_now(volume) + larger(rest, RETRY_TIME);
+        migration->retry_at = volume_now(volume) + larger(rest, RETRY_TIME);
         standstill_note(volume);
         return;
     }
@@ -58,7 +58,7 @@ static void end_pass(struct volume *volume)
 
 static bool continue_pass(struct volume *volume, const struct observer *observer)
 {
-    struct migration *reshaping = volume->migration;
+    struct migration *migration = volume->migration;
     struct object object;
     struct object_use use;
     const struct layout *target = NULL;
@@ -69,15 +69,15 @@ static bool continue_pass(struct volume *volume, const struct observer *observer
         if (error != -ENOENT)
             standstill_blame_error(volume, error);
         end_pass(volume);
-        return reshaping->moved;
+        return migration->moved;
     }
     bool again;
     error = transfer_object(volume, &object, use.live, target, observer, &again);
     if (error || !again)
-        reshaping->cursor = object.number;
+        migration->cursor = object.number;
     if (!error) {
-        reshaping->moved = true;
-        reshaping->advances++;
+        migration->moved = true;
+        migration->advances++;
         standstill_end(volume);
     } else if (error != -ENOENT) {
         standstill_blame_error(volume, error);
@@ -95,12 +95,12 @@ static bool stand_still(struct volume *volume, uint64_t pause)
 
 static bool begin_pass(struct volume *volume)
 {
-    struct migration *reshaping = volume->migration;
+    struct migration *migration = volume->migration;
     uint64_t objects = 0, bytes = 0;
     volume_lock(volume);
     int error = placement_backlog(volume, volume->layouts->uneven, &objects, &bytes);
     if (!error)
-        error = catalog_get(volume->catalog, SETTING_LAST_OBJECT, &reshaping->last);
+        error = catalog_get(volume->catalog, SETTING_LAST_OBJECT, &migration->last);
     volume->migration->progress.total = volume->migration->progress.done + bytes;
     volume_unlock(volume);
     if (error) {
@@ -108,10 +108,10 @@ static bool begin_pass(struct volume *volume)
         return stand_still(volume, 0);
     }
     if (objects > 0 || volume->layouts->uneven) {
-        reshaping->in_pass = true;
-        reshaping->cursor = 0;
-        reshaping->moved = false;
-        reshaping->pass_began = volume_now(volume);
+        migration->in_pass = true;
+        migration->cursor = 0;
+        migration->moved = false;
+        migration->pass_began = volume_now(volume);
         return true;
     }
     /* A commit that fails has its own place in the status. */
@@ -125,7 +125,7 @@ static bool begin_pass(struct volume *volume)
         return stand_still(volume, 0);
     }
     standstill_end(volume);
-    reshaping->due = false;
+    migration->due = false;
     volume_lock(volume);
     bool moved = volume->migration->progress.done > 0;
     volume->migration->progress = (struct progress){0};
@@ -135,7 +135,7 @@ static bool begin_pass(struct volume *volume)
     return false;
 }
 
-int reshape_to(struct volume *volume, const struct coding *coding, struct problem *problem)
+int migration_aim(struct volume *volume, const struct coding *coding, struct problem *problem)
 {
     struct roster roster = {0};
     int error = pool_roster(volume->pool, &roster);
@@ -166,32 +166,32 @@ int reshape_to(struct volume *volume, const struct coding *coding, struct proble
     return 0;
 }
 
-bool reshape_step(struct volume *volume, const struct observer *observer)
+bool migration_step(struct volume *volume, const struct observer *observer)
 {
-    struct migration *reshaping = volume->migration;
-    if (volume_need_majority(volume, NULL) || volume_now(volume) < reshaping->retry_at)
+    struct migration *migration = volume->migration;
+    if (volume_need_majority(volume, NULL) || volume_now(volume) < migration->retry_at)
         return false;
-    if (!reshaping->in_pass)
-        reshaping->obstacle.kind = OBSTACLE_NONE;
+    if (!migration->in_pass)
+        migration->obstacle.kind = OBSTACLE_NONE;
     struct obstacle obstacle = {OBSTACLE_PASSING, .slot = WHOLE_VOLUME};
-    if (reshape_to(volume, volume->layouts->base->coding, &obstacle.problem)) {
+    if (migration_aim(volume, volume->layouts->base->coding, &obstacle.problem)) {
         standstill_blame(volume, &obstacle);
         return stand_still(volume, 10 * RETRY_TIME);
     }
-    int error = heir_step(volume, observer);
+    int error = replacement_step(volume, observer);
     if (!error) {
-        reshaping->advances++;
+        migration->advances++;
         standstill_end(volume);
         return true;
     }
     if (error != -ENOENT) {
-        reshaping->in_pass = false;
+        migration->in_pass = false;
         standstill_blame_error(volume, error);
         return stand_still(volume, RETRY_TIME);
     }
-    if (!reshaping->due)
+    if (!migration->due)
         return false;
-    return reshaping->in_pass ? continue_pass(volume, observer) : begin_pass(volume);
+    return migration->in_pass ? continue_pass(volume, observer) : begin_pass(volume);
 }
 
 void migration_wake(struct volume *volume, bool due)

@@ -38,23 +38,23 @@ struct migration {
     bool stuck;               /* ALERT_MOVE is raised */
     unsigned stuck_on;        /* for this slot */
     uint64_t cursor, last;    /* objects */
-    uint64_t inherited_up_to; /* the last object when the heir's round of copying began */
-    unsigned inherited_rounds;
+    uint64_t replaced_up_to;  /* the last object when the replacement's round of copying began */
+    unsigned replacement_rounds;
     uint64_t advances; /* a count */
     struct repair_totals totals;
     struct progress progress; /* guarded by the volume's lock */
 };
 
 /* Has the objects take this code, and the roster's nodes, unless they do already. */
-int reshape_to(struct volume *volume, const struct coding *coding, struct problem *problem);
+int migration_aim(struct volume *volume, const struct coding *coding, struct problem *problem);
 /* Whether there is more to do right away. `observer` may be NULL. */
-bool reshape_step(struct volume *volume, const struct observer *observer);
+bool migration_step(struct volume *volume, const struct observer *observer);
 /* Ends the pause after a failure. `due` says that there is something new to move. */
 void migration_wake(struct volume *volume, bool due);
 /* For a command that changes so many nodes: begins the pass and the totals anew. */
 void migration_restart(struct volume *volume, uint64_t nodes);
-/* Comes before the heir of this slot joins. */
-int heir_appoint(struct volume *volume, unsigned slot, struct problem *problem);
+/* Comes before the replacement of this slot joins. */
+int replacement_begin(struct volume *volume, unsigned slot, struct problem *problem);
 /* Raises ALERT_MOVE with the gravest obstacle of this pass. */
 void standstill_declare(struct volume *volume);
 

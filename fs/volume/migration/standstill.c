@@ -33,29 +33,29 @@ int standstill_blame_error(struct volume *volume, int error)
 
 void standstill_declare(struct volume *volume)
 {
-    struct migration *reshaping = volume->migration;
-    if (reshaping->obstacle.kind == OBSTACLE_NONE)
+    struct migration *migration = volume->migration;
+    if (migration->obstacle.kind == OBSTACLE_NONE)
         standstill_blame_error(volume, -EAGAIN);
-    struct problem problem = reshaping->obstacle.problem;
+    struct problem problem = migration->obstacle.problem;
     problem_introduce(&problem, "a change of shape is not finished");
-    if (reshaping->stuck && reshaping->stuck_on != reshaping->obstacle.slot)
-        alert_clear(&volume->alerts, ALERT_MOVE, reshaping->stuck_on);
+    if (migration->stuck && migration->stuck_on != migration->obstacle.slot)
+        alert_clear(&volume->alerts, ALERT_MOVE, migration->stuck_on);
     volume_lock(volume);
     volume->migration->progress.activity = NULL;
     volume_unlock(volume);
-    reshaping->stuck = true;
-    reshaping->stuck_on = reshaping->obstacle.slot;
-    volume_alert(volume, ALERT_MOVE, reshaping->stuck_on, &problem);
+    migration->stuck = true;
+    migration->stuck_on = migration->obstacle.slot;
+    volume_alert(volume, ALERT_MOVE, migration->stuck_on, &problem);
 }
 
 void standstill_note(struct volume *volume)
 {
-    struct migration *reshaping = volume->migration;
-    enum obstacle_kind kind = reshaping->obstacle.kind;
-    if (!reshaping->still_since)
-        reshaping->still_since = volume_now(volume);
+    struct migration *migration = volume->migration;
+    enum obstacle_kind kind = migration->obstacle.kind;
+    if (!migration->still_since)
+        migration->still_since = volume_now(volume);
     if (kind == OBSTACLE_DAMAGE || kind == OBSTACLE_LASTING ||
-        volume_now(volume) - reshaping->still_since > LONGEST_STANDSTILL)
+        volume_now(volume) - migration->still_since > LONGEST_STANDSTILL)
         standstill_declare(volume);
 }
 

@@ -56,13 +56,13 @@ static int check_takers(struct volume *volume, const struct object *object,
 static int pin_closed(struct volume *volume, struct object *object, struct spans *owed)
 {
     volume_lock(volume);
-    struct output *output = output_find(volume, object->number);
-    if (output)
-        output_retire(volume, output);
+    struct open_object *open = open_object_find(volume, object->number);
+    if (open)
+        open_object_retire(volume, open);
     volume_unlock(volume);
-    int error = output ? commit_now(volume, NULL) : 0;
+    int error = open ? commit_now(volume, NULL) : 0;
     volume_lock(volume);
-    if (!error && output_find(volume, object->number))
+    if (!error && open_object_find(volume, object->number))
         error = -EAGAIN;
     if (!error)
         error = catalog_read_object(volume->catalog, object->number, object, NULL);
@@ -97,7 +97,7 @@ static int owe_the_rest(struct volume *volume, const struct object *object, stru
     if (!error && object_count_cells(object, &rest) > lost)
         error = -EIO;
     if (!error)
-        error = volume_note_faults(volume, object->number, object->layout, &rest, NULL);
+        error = debts_add(volume, object->number, object->layout, &rest, NULL);
     free(rest.items);
     return error;
 }
@@ -110,7 +110,7 @@ static int copy_pinned(struct copying *copying, const struct object *object,
     int error = object_copy(&volume->shards, object, owed, target, lost > 0,
                             &(struct pace){pace_step, copying}, &mending);
     volume_lock(volume);
-    volume_note_damage(volume, object, &mending.faults); /* if this fails, they are met again */
+    debts_note_damage(volume, object, &mending.faults); /* if this fails, they are met again */
     if (!error && mending.undecodable)
         error = owe_the_rest(volume, object, layout_changes(object->layout, target), &mending.paid,
                              lost);
@@ -159,7 +159,7 @@ static int move_shards(struct volume *volume, struct object *object, const struc
         return error;
     struct shard_files files = {0};
     shard_files_add(&files, &object->id, object->layout, layout_changes(object->layout, target));
-    volume_remove_shards(volume, &files);
+    reclaim_shards(volume, &files);
     return 0;
 }
 
@@ -247,7 +247,7 @@ int transfer_object(struct volume *volume, struct object *object, uint64_t live,
 
     /* An object that would move only to even the nodes out may as well stay. */
     volume_lock(volume);
-    *again = !placement_admits(volume, object->layout);
+    *again = !placement_allows(volume, object->layout);
     volume_unlock(volume);
     return *again ? rewrite(volume, object, live, observer) : -ENOENT;
 }

@@ -8,9 +8,10 @@
 
 #include "volume/debts/debts.h"
 
-struct output {
+struct open_object {
     struct writer *writer;
-    struct output **holder;   /* the pointer by which data comes to it; NULL once it is retired */
+    struct open_object *
+        *holder;              /* the pointer by which data comes to it; NULL once it is retired */
     uint64_t limit;           /* the address at which it rolls over */
     uint64_t used_at;         /* by the count of changes */
     struct blrc_set recorded; /* the broken points whose debts the catalog has */
@@ -18,28 +19,28 @@ struct output {
 };
 
 struct objects {
-    struct ARRAY_OF(struct output *) open;
+    struct ARRAY_OF(struct open_object *) open;
     struct table pins; /* counts, by object */
     uint64_t switches; /* a count of the changes of some object's layout */
 };
 
 /* Takes the writer over, also on failure. `*holder` points to the object until that is retired. */
-int output_add(struct volume *volume, struct writer *writer, uint64_t limit,
-               struct output **holder);
-void output_note_use(struct volume *volume, struct output *output);
-struct output *output_find(struct volume *volume, uint64_t object);
-void output_retire(struct volume *volume, struct output *output);
+int open_object_add(struct volume *volume, struct writer *writer, uint64_t limit,
+                    struct open_object **holder);
+void open_object_note_use(struct volume *volume, struct open_object *open);
+struct open_object *open_object_find(struct volume *volume, uint64_t object);
+void open_object_retire(struct volume *volume, struct open_object *open);
 /* With `flow` held too. */
-void output_close(struct volume *volume, size_t index);
+void open_object_close(struct volume *volume, size_t index);
 /* Retires the idlest of the files' own objects, if there are too many for another. */
-void outputs_make_way(struct volume *volume);
+void open_objects_make_way(struct volume *volume);
 /* Gives the catalog the rows and debts that it lacks of them. */
-int outputs_record(struct volume *volume);
+int open_objects_record(struct volume *volume);
 /* Unlocked: waits until few enough stripes are under way. True if a writer is stalled instead. */
-bool outputs_throttle(struct volume *volume);
+bool open_objects_throttle(struct volume *volume);
 
 /* The object as it is now, open or not. */
-int volume_object(struct volume *volume, uint64_t number, struct object *object);
+int object_load(struct volume *volume, uint64_t number, struct object *object);
 int object_set_headroom(struct volume *volume, uint64_t object, int64_t headroom);
 int object_pin(struct volume *volume, uint64_t number);
 void object_unpin(struct volume *volume, uint64_t number);

@@ -8,25 +8,26 @@
 #define MOST_OWNERS 48
 #define MOST_QUEUED_BYTES (24 * MIB)
 
-int output_add(struct volume *volume, struct writer *writer, uint64_t limit, struct output **holder)
+int open_object_add(struct volume *volume, struct writer *writer, uint64_t limit,
+                    struct open_object **holder)
 {
-    struct output *output = malloc(sizeof *output);
-    if (!output || ARRAY_PUSH(&volume->objects->open, output)) {
-        free(output);
+    struct open_object *open = malloc(sizeof *open);
+    if (!open || ARRAY_PUSH(&volume->objects->open, open)) {
+        free(open);
         writer_close(writer);
         return -ENOMEM;
     }
-    *output = (struct output){.writer = writer, .holder = holder, .limit = limit};
-    *holder = output;
+    *open = (struct open_object){.writer = writer, .holder = holder, .limit = limit};
+    *holder = open;
     return 0;
 }
 
-void output_note_use(struct volume *volume, struct output *output)
+void open_object_note_use(struct volume *volume, struct open_object *open)
 {
-    output->used_at = volume->changes;
+    open->used_at = volume->changes;
 }
 
-struct output *output_find(struct volume *volume, uint64_t object)
+struct open_object *open_object_find(struct volume *volume, uint64_t object)
 {
     for (size_t i = 0; i < volume->objects->open.count; i++)
         if (volume->objects->open.items[i]->writer->object.number == object)
@@ -34,44 +35,44 @@ struct output *output_find(struct volume *volume, uint64_t object)
     return NULL;
 }
 
-static void detach(struct output *output)
+static void detach(struct open_object *open)
 {
-    if (output->holder)
-        *output->holder = NULL;
-    output->holder = NULL;
+    if (open->holder)
+        *open->holder = NULL;
+    open->holder = NULL;
 }
 
-void output_retire(struct volume *volume, struct output *output)
+void open_object_retire(struct volume *volume, struct open_object *open)
 {
-    if (!output->holder)
+    if (!open->holder)
         return;
-    detach(output);
-    writer_cut(output->writer); /* only to free memory early; the commit cuts in any case */
+    detach(open);
+    writer_cut(open->writer); /* only to free memory early; the commit cuts in any case */
     change_count(volume);
 }
 
-void output_close(struct volume *volume, size_t index)
+void open_object_close(struct volume *volume, size_t index)
 {
-    struct output *output = volume->objects->open.items[index];
-    detach(output);
-    writer_close(output->writer);
-    free(output);
+    struct open_object *open = volume->objects->open.items[index];
+    detach(open);
+    writer_close(open->writer);
+    free(open);
     volume->objects->open.items[index] = volume->objects->open.items[--volume->objects->open.count];
 }
 
-void outputs_make_way(struct volume *volume)
+void open_objects_make_way(struct volume *volume)
 {
-    struct output *idlest = NULL;
+    struct open_object *idlest = NULL;
     unsigned owners = 0;
     for (size_t i = 0; i < volume->objects->open.count; i++) {
-        struct output *output = volume->objects->open.items[i];
-        bool own = output->holder && output->writer->object.kind == OBJECT_OWN;
+        struct open_object *open = volume->objects->open.items[i];
+        bool own = open->holder && open->writer->object.kind == OBJECT_OWN;
         owners += own;
-        if (own && (!idlest || output->used_at < idlest->used_at))
-            idlest = output;
+        if (own && (!idlest || open->used_at < idlest->used_at))
+            idlest = open;
     }
     if (idlest && owners >= MOST_OWNERS)
-        output_retire(volume, idlest);
+        open_object_retire(volume, idlest);
 }
 
 /* Reaps every writer, and gives the one with the longest queue if there is too much in all. */
@@ -89,7 +90,7 @@ static struct writer *find_congestion(struct volume *volume)
     return queued > MOST_QUEUED_BYTES ? longest : NULL;
 }
 
-bool outputs_throttle(struct volume *volume)
+bool open_objects_throttle(struct volume *volume)
 {
     pthread_mutex_lock(&volume->flow);
     volume_lock(volume);
@@ -106,30 +107,30 @@ bool outputs_throttle(struct volume *volume)
     return writer != NULL;
 }
 
-int outputs_record(struct volume *volume)
+int open_objects_record(struct volume *volume)
 {
     int error = 0;
     for (size_t i = 0; !error && i < volume->objects->open.count; i++) {
-        struct output *output = volume->objects->open.items[i];
-        const struct writer *writer = output->writer;
-        if (output->recorded_rows == writer->object.rows &&
-            blrc_set_equal(output->recorded, writer->broken))
+        struct open_object *open = volume->objects->open.items[i];
+        const struct writer *writer = open->writer;
+        if (open->recorded_rows == writer->object.rows &&
+            blrc_set_equal(open->recorded, writer->broken))
             continue;
-        error = TRANSACT(volume, volume_record_writer(volume, writer));
+        error = TRANSACT(volume, debts_record_writer(volume, writer));
         if (!error) {
-            output->recorded = writer->broken;
-            output->recorded_rows = writer->object.rows;
+            open->recorded = writer->broken;
+            open->recorded_rows = writer->object.rows;
         }
     }
     return error;
 }
 
-int volume_object(struct volume *volume, uint64_t number, struct object *object)
+int object_load(struct volume *volume, uint64_t number, struct object *object)
 {
-    const struct output *output = output_find(volume, number);
-    if (!output)
+    const struct open_object *open = open_object_find(volume, number);
+    if (!open)
         return catalog_read_object(volume->catalog, number, object, NULL);
-    *object = output->writer->object;
+    *object = open->writer->object;
     return 0;
 }
 
@@ -175,7 +176,7 @@ int object_switch_layout(struct volume *volume, struct object object, const stru
 void objects_clear(struct volume *volume)
 {
     while (volume->objects->open.count > 0)
-        output_close(volume, 0);
+        open_object_close(volume, 0);
     free(volume->objects->open.items);
     table_clear(&volume->objects->pins);
 }

@@ -114,33 +114,34 @@ static bool may_be_used(struct volume *volume, uint64_t number)
 static int forget_dead_object(struct volume *volume, uint64_t number, struct shard_files *doomed,
                               bool *found)
 {
-    struct output *output = output_find(volume, number);
-    if (output) {
+    struct open_object *open = open_object_find(volume, number);
+    if (open) {
         *found |= !volume->commit_error;
-        output_retire(volume, output);
+        open_object_retire(volume, open);
         return 0;
     }
     if (table_find(&volume->objects->pins, number) || may_be_used(volume, number))
         return 0;
     struct object object;
     int error = catalog_read_object(volume->catalog, number, &object, NULL);
-    uint64_t loose_bytes = 0;
+    uint64_t inline_bytes = 0;
     if (!error && object.kind == OBJECT_INLINE)
-        error = catalog_inline_length(volume->catalog, number, &loose_bytes);
+        error = catalog_inline_length(volume->catalog, number, &inline_bytes);
     if (!error)
         error = TRANSACT(volume, catalog_delete_object(volume->catalog, number));
     if (error)
         return error;
     *found = true;
-    room_count_pending(volume, 0, -(int64_t)smaller(volume->layouts->inline_bytes, loose_bytes));
+    room_count_pending(volume, 0, -(int64_t)smaller(volume->layouts->inline_bytes, inline_bytes));
     if (object.kind != OBJECT_INLINE)
         shard_files_add(doomed, &object.id, object.layout,
                         layout_points_off(object.layout, (struct node_set){0}));
     return 0;
 }
 
-/* A node that is behind may belong to another history. What is not removed, a survey sweeps up. */
-void volume_remove_shards(struct volume *volume, struct shard_files *files)
+/* A node that is behind may belong to another history. What is not removed, an inventory sweeps up.
+ */
+void reclaim_shards(struct volume *volume, struct shard_files *files)
 {
     shards_remove(&volume->shards, files, store_current(volume->store));
     free(files->items);
@@ -165,13 +166,13 @@ bool reclaim_step(struct volume *volume)
         if (catalog_next_object(volume->catalog, OBJECTS_DEAD, number, &number) ||
             forget_dead_object(volume, number, &doomed, &found))
             break;
-        must_close |= output_find(volume, number) != NULL;
+        must_close |= open_object_find(volume, number) != NULL;
     }
     volume_unlock(volume);
 
     int error = doomed.count > 0 || must_close ? commit_now(volume, NULL) : 0;
     if (!error)
-        volume_remove_shards(volume, &doomed);
+        reclaim_shards(volume, &doomed);
     free(doomed.items);
     return more || (found && !error);
 }

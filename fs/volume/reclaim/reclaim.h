@@ -16,6 +16,6 @@ int cut_finish(struct volume *volume, uint64_t number);
 bool reclaim_step(struct volume *volume);
 
 /* After a commit that does not have them: removes what it can, and frees the list. */
-void volume_remove_shards(struct volume *volume, struct shard_files *files);
+void reclaim_shards(struct volume *volume, struct shard_files *files);
 
 #endif

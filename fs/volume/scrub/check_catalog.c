@@ -17,9 +17,9 @@ static int scrub_pages(struct catalog_scrub *scrub)
     struct store_scrub pages = {0};
     int error = 0;
     while (!error && !pages.done) {
-        pthread_mutex_lock(&volume->keeper);
+        pthread_mutex_lock(&volume->committer);
         error = store_scrub(volume->store, scrub->mend, &pages);
-        pthread_mutex_unlock(&volume->keeper);
+        pthread_mutex_unlock(&volume->committer);
         if (!error && !scrub->patience.go_on(scrub->patience.context))
             error = -EINTR;
     }
@@ -48,14 +48,14 @@ static int check_structure(struct catalog_scrub *scrub)
     return error ? error : view_close(view, view_check(view, complain, scrub));
 }
 
-struct round {
+struct audit_round {
     struct catalog_scrub *scrub;
     uint64_t found, mended;
 };
 
 static int mend_flaw(void *context, const struct flaw *flaw)
 {
-    struct round *round = context;
+    struct audit_round *round = context;
     struct catalog_scrub *scrub = round->scrub;
     bool mended;
     round->found++;
@@ -77,7 +77,7 @@ static int mend_flaw(void *context, const struct flaw *flaw)
 
 static int report_flaw(void *context, const struct flaw *flaw)
 {
-    struct catalog_scrub *scrub = ((struct round *)context)->scrub;
+    struct catalog_scrub *scrub = ((struct audit_round *)context)->scrub;
     struct problem description;
     flaw_describe(flaw, &description);
     const bool curable = !scrub->mend && flaw_has_cure(flaw);
@@ -85,7 +85,7 @@ static int report_flaw(void *context, const struct flaw *flaw)
     return 0;
 }
 
-static int audit(struct round *round, flaw_visitor *visit)
+static int audit(struct audit_round *round, flaw_visitor *visit)
 {
     struct catalog_scrub *scrub = round->scrub;
     struct volume *volume = scrub->volume;
@@ -99,7 +99,7 @@ static int check_tree(struct catalog_scrub *scrub)
 {
     unsigned count = 0, fruitless = 0;
     while (scrub->mend && count < MOST_AUDITS && fruitless < MOST_FRUITLESS_AUDITS) {
-        struct round round = {.scrub = scrub};
+        struct audit_round round = {.scrub = scrub};
         const int error = audit(&round, mend_flaw);
         /* The cures themselves may have been too many changes for the view. */
         if (error == -EAGAIN && round.mended > 0)
@@ -109,10 +109,10 @@ static int check_tree(struct catalog_scrub *scrub)
         count++;
         fruitless += round.mended == 0;
     }
-    return audit(&(struct round){.scrub = scrub}, report_flaw);
+    return audit(&(struct audit_round){.scrub = scrub}, report_flaw);
 }
 
-/* The tree is judged by its indexes, so nothing is mended unless those are sound. */
+/* The tree is read through its indexes, so nothing is mended unless those are sound. */
 static int check_contents(struct catalog_scrub *scrub)
 {
     const int error = check_structure(scrub);
@@ -173,14 +173,14 @@ static void explain(const char *path, uint64_t faults, struct problem *problem)
                        QUOTED(path));
 }
 
-static void show_faults(struct volume *volume, uint64_t faults, struct problem *verdict)
+static void show_faults(struct volume *volume, uint64_t faults, struct problem *alert)
 {
     if (faults == 0) {
         alert_clear(&volume->alerts, ALERT_CATALOG, WHOLE_VOLUME);
         return;
     }
-    explain(pool_path(volume->pool), faults, verdict);
-    alert_raise(&volume->alerts, ALERT_CATALOG, WHOLE_VOLUME, verdict);
+    explain(pool_path(volume->pool), faults, alert);
+    alert_raise(&volume->alerts, ALERT_CATALOG, WHOLE_VOLUME, alert);
 }
 
 static int load_faults(struct volume *volume, uint64_t *faults)
@@ -205,7 +205,7 @@ static int store_faults(struct volume *volume, uint64_t faults)
     return TRANSACT(volume, catalog_set(volume->catalog, SETTING_CATALOG_FAULTS, faults));
 }
 
-int scrub_pass_verdict(struct catalog_scrub *scrub)
+int scrub_record_faults(struct catalog_scrub *scrub)
 {
     struct volume *volume = scrub->volume;
     uint64_t earlier;
@@ -213,7 +213,7 @@ int scrub_pass_verdict(struct catalog_scrub *scrub)
     int error = load_faults(volume, &earlier);
     const uint64_t faults = (scrub->mend ? earlier & ~scrub->checked : earlier) | scrub->faults;
     if (!error || faults)
-        show_faults(volume, faults, &scrub->verdict);
+        show_faults(volume, faults, &scrub->alert);
     if (!error && scrub->mend && faults != earlier)
         error = store_faults(volume, faults);
     volume_unlock(volume);

@@ -21,9 +21,9 @@ struct catalog_scrub {
     bool mend;
     struct patience patience;
     struct scrub_totals *totals;
-    uint64_t faults;        /* that it has found and left */
-    uint64_t checked;       /* the kinds that it has looked for throughout */
-    struct problem verdict; /* the alert, once that has been raised */
+    uint64_t faults;      /* that it has found and left */
+    uint64_t checked;     /* the kinds that it has looked for throughout */
+    struct problem alert; /* the alert, once that has been raised */
 };
 
 /* Counts and logs a fault that is left. `text` is safe to print. */
@@ -38,6 +38,6 @@ int scrub_catalog(struct catalog_scrub *scrub);
  * Raises or clears the alert. Unless this is a dry run, it records the faults, and drops earlier
  * ones of the kinds that have been checked.
  */
-int scrub_pass_verdict(struct catalog_scrub *scrub);
+int scrub_record_faults(struct catalog_scrub *scrub);
 
 #endif

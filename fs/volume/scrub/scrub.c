@@ -65,7 +65,7 @@ static int check_extents(struct scrub *scrub, const struct object *object, uint6
     struct volume *volume = scrub->volume;
     struct object_walk walk = object_walk_over(object->number, 0, NO_END);
     uint64_t changes = volume->changes;
-    bool open = output_find(volume, object->number) != NULL;
+    bool open = open_object_find(volume, object->number) != NULL;
     bool inside = true;
     int error = 0;
     while (!error && !walk.ended) {
@@ -94,7 +94,7 @@ static int note_findings(struct scrub *scrub, const struct object *object,
                          const struct spans *faults, uint64_t bad_rows)
 {
     struct volume *volume = scrub->volume;
-    int error = volume_note_damage(volume, object, faults);
+    int error = debts_note_damage(volume, object, faults);
     struct spans owed = {0};
     if (!error)
         error = catalog_read_debts(volume->catalog, object, &owed);
@@ -153,9 +153,9 @@ static int pin_next(struct scrub *scrub, uint64_t *number, struct object *object
         error = object_pin(volume, *number);
     if (error)
         return error;
-    const struct output *output = output_find(volume, *number);
-    if (output)
-        *object = writer_synced_part(output->writer);
+    const struct open_object *open = open_object_find(volume, *number);
+    if (open)
+        *object = writer_synced_part(open->writer);
     error = check_extents(scrub, object, use.live);
     if (error)
         object_unpin(volume, *number);
@@ -178,7 +178,7 @@ static int scrub_next(struct scrub *scrub, uint64_t *number)
                           &bad_rows);
     volume_lock(volume);
     struct object now;
-    int noted = volume_object(volume, *number, &now);
+    int noted = object_load(volume, *number, &now);
     /* If its shards have moved meanwhile, they were looked for in the wrong place. */
     bool moved = !noted && now.layout != object.layout;
     if (moved)
@@ -269,22 +269,22 @@ static int verify_all(struct scrub *scrub)
     int error = scrub_catalog(&scrub->catalog);
     /* The objects may take days, so what has been found is told at once. */
     if (!error && scrub->catalog.faults)
-        error = scrub_pass_verdict(&scrub->catalog);
+        error = scrub_record_faults(&scrub->catalog);
     if (!error)
         error = unmeasured ? note_unreadable(scrub, unmeasured) : verify_objects(scrub, number);
     if (!error && !scrub->totals->resumed)
         scrub->catalog.checked |= FAULT_OBJECT;
-    int unrecorded = scrub_pass_verdict(&scrub->catalog);
+    int unrecorded = scrub_record_faults(&scrub->catalog);
     return error ? error : unrecorded;
 }
 
 static int explain_failure(struct scrub *scrub, int error, struct problem *problem)
 {
-    const struct problem *verdict = &scrub->catalog.verdict;
-    if (error != -EIO || !verdict->cause[0])
+    const struct problem *alert = &scrub->catalog.alert;
+    if (error != -EIO || !alert->cause[0])
         return problem_set(problem, error, "cannot scrub: %s", strerror(-error));
-    problem_set(problem, error, "the scrub cannot go on: %.900s", verdict->cause);
-    problem_advise(problem, "%s", verdict->advice);
+    problem_set(problem, error, "the scrub cannot go on: %.900s", alert->cause);
+    problem_advise(problem, "%s", alert->advice);
     return error;
 }
 

@@ -130,7 +130,7 @@ static int remake_directory(struct cure *cure)
 }
 
 /* A name goes only if nothing at all is left of what it stood for. */
-static int settle_dangling(struct cure *cure)
+static int mend_dangling(struct cure *cure)
 {
     const uint64_t number = cure->flaw->entry.inode;
     bool entries = false, extents = false;
@@ -293,7 +293,7 @@ static int skip_numbers(struct cure *cure)
 static int (*const cures[])(struct cure *cure) = {
     [FLAW_POSITION] = give_position,
     [FLAW_NAME] = give_name,
-    [FLAW_DANGLING] = settle_dangling,
+    [FLAW_DANGLING] = mend_dangling,
     [FLAW_PARENT] = set_parent,
     [FLAW_SECOND_NAME] = remove_second_name,
     [FLAW_LINKS] = correct_counter,
@@ -343,7 +343,7 @@ int tree_mend(struct volume *volume, const struct flaw *flaw, bool *mended)
     pthread_mutex_lock(&volume->listening);
     announce(&volume->tree->listener, cure.home.parent, cure.home.text);
     announce(&volume->tree->listener, cure.name.parent, cure.name.text);
-    /* The kernel unmounts what lies below a name that it drops, so one that stays is spared. */
+    /* The kernel unmounts what lies below a name that it drops, so one that stays is left out. */
     announce(&volume->tree->listener, flaw->entry.parent,
              flaw->kind == FLAW_SECOND_NAME ? flaw->entry.name : NULL);
     announce(&volume->tree->listener, flaw->entry.inode, NULL);
