@@ -51,9 +51,7 @@ static void report_state(struct volume *volume)
 
 static void trim_if_idle(struct volume *volume)
 {
-    volume_lock(volume);
-    uint64_t active_at = larger(volume->touched_at, volume->changed_at);
-    volume_unlock(volume);
+    uint64_t active_at = LOCKED(volume, larger(volume->touched_at, volume->changed_at));
     if (active_at != volume->background->trimmed_after &&
         volume_now(volume) - active_at > TRIM_TIME) {
         volume->background->trimmed_after = active_at;

@@ -70,9 +70,10 @@ static struct volume *volume_new(const struct environment *environment,
     return &parts->volume;
 }
 
-/* Frees all but the pool. */
-static void volume_free(struct volume *volume)
+/* Frees all but the pool, which it returns. */
+static struct pool *volume_free(struct volume *volume)
 {
+    struct pool *pool = volume->pool;
     background_close(volume);
     objects_clear(volume);
     inode_free_all(volume);
@@ -88,6 +89,7 @@ static void volume_free(struct volume *volume)
     free(volume->alerts.raised.items);
     free(volume->healing->queue.items);
     free(volume);
+    return pool;
 }
 
 static int catalog_problem(const struct volume *volume, int error, struct problem *problem)
@@ -134,11 +136,6 @@ static int format_catalog(struct volume *volume, const struct volume_plan *plan,
     return error ? error : commit_now(volume, problem);
 }
 
-static int out_of_memory(struct problem *problem)
-{
-    return problem_set(problem, -ENOMEM, "out of memory");
-}
-
 int volume_create(const struct environment *environment, const char *path,
                   const struct volume_plan *plan, struct problem *problem)
 {
@@ -152,7 +149,7 @@ int volume_create(const struct environment *environment, const char *path,
         volume_new(environment, &(struct volume_options){.access = VOLUME_WRITE}, pool);
     if (!volume) {
         pool_undo_create(pool);
-        return out_of_memory(problem);
+        return problem_set(problem, -ENOMEM, "out of memory");
     }
 
     error = open_catalog(volume, STORE_CREATE, problem);
@@ -229,7 +226,7 @@ int volume_open(const struct environment *environment, const char *path,
     struct volume *opened = volume_new(environment, options, pool);
     if (!opened) {
         pool_close(pool);
-        return out_of_memory(problem);
+        return problem_set(problem, -ENOMEM, "out of memory");
     }
 
     error = open_catalog(opened, modes[options->access].store, problem);
@@ -239,8 +236,7 @@ int volume_open(const struct environment *environment, const char *path,
             catalog_problem(opened, error, problem);
     }
     if (error) {
-        volume_free(opened);
-        pool_close(pool);
+        pool_close(volume_free(opened));
         return error;
     }
     pool_measure(pool, 0);
@@ -283,9 +279,7 @@ int volume_close(struct volume *volume, struct problem *problem)
         if (volume->committed >= volume->last_user_change)
             error = 0;
     }
-    struct pool *pool = volume->pool;
-    volume_free(volume);
-    pool_close(pool);
+    pool_close(volume_free(volume));
     return error;
 }
 
@@ -308,10 +302,7 @@ int volume_succeed(struct volume *opened, struct volume **volume, struct problem
         opened->options.known_state = former->options.known_state;
         *volume = opened;
     }
-    struct volume *left = error ? opened : former;
-    struct pool *pool = left->pool;
-    volume_free(left);
-    pool_close(pool);
+    pool_close(volume_free(error ? opened : former));
     return error;
 }
 
@@ -319,11 +310,8 @@ uint64_t volume_node_changes(struct volume *volume)
 {
     uint64_t digest = 0;
     struct node_set members = pool_members(volume->pool);
-    EACH_NODE (slot, members) {
-        struct node_report report;
-        pool_report(volume->pool, slot, &report);
-        digest = 31 * digest + report.state + 1;
-    }
+    EACH_NODE (slot, members)
+        digest = 31 * digest + volume_node(volume, slot).state + 1;
     return digest;
 }
 

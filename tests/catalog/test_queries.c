@@ -37,7 +37,7 @@ static int start(void **state)
     blrc_code_free(code);
     struct volume_options options = {.access = VOLUME_WRITE, .pack_size = DEFAULT_PACK_SIZE};
     OK(volume_open(environment, "/pool", &options, &fixture->volume, NULL));
-    fixture->catalog = volume_catalog(fixture->volume);
+    fixture->catalog = fixture->volume->catalog;
     struct stat made;
     OK(tree_make(fixture->volume, &(struct maker){0}, ROOT_INODE, "file", S_IFREG | 0600, 0,
                  &made));

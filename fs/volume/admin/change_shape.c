@@ -25,13 +25,10 @@ static int stuck(struct volume *volume, struct problem *problem)
     return -EAGAIN;
 }
 
-/* Rises whenever shards have been moved or healed. */
-static uint64_t count_advances(struct volume *volume)
+/* With `work`, which healing holds too. Rises whenever shards have been moved or healed. */
+static uint64_t count_advances(const struct volume *volume)
 {
-    volume_lock(volume);
-    uint64_t advances = volume->migration->advances + volume->healing->bytes_written;
-    volume_unlock(volume);
-    return advances;
+    return volume->migration->advances + volume->healing->bytes_written;
 }
 
 /* Stands in for the background thread. Called with `work`, which it lets go between its steps. */
@@ -56,9 +53,7 @@ static int see_through(struct volume *volume, const struct observer *observer,
             break;
         if (!more && (migration->stuck || volume_now(volume) - advanced_at > LONGEST_STANDSTILL))
             error = stuck(volume, problem);
-        volume_lock(volume);
-        struct progress progress = volume->migration->progress;
-        volume_unlock(volume);
+        struct progress progress = LOCKED(volume, volume->migration->progress);
         progress.activity = "moving";
         pthread_mutex_unlock(&volume->work);
         bool hurry = more && volume->queueing == 1;
@@ -148,7 +143,7 @@ static int refuse_during_replacement(struct volume *volume, const struct roster 
     const char *path = pool_path(volume->pool);
     problem_set(problem, -EBUSY, "a node is still being replaced");
     problem_advise(problem, "To finish that: lrcfs repair %s\nTo give it up: lrcfs remove %s %s",
-                   QUOTED(path), QUOTED(path), QUOTED(volume_node_name(volume, replacement).text));
+                   QUOTED(path), QUOTED(path), QUOTED(volume_node(volume, replacement).name));
     return -EBUSY;
 }
 

@@ -142,7 +142,7 @@ static int check_sources(struct volume *volume, struct node_set nodes, struct pr
             continue;
         problem_set(problem, 0,
                     "too many nodes are lost to compute the shards of %s, so they cannot move",
-                    SHOWN(volume_node_name(volume, slot).text));
+                    SHOWN(volume_node(volume, slot).name));
         advise_on_damaged_files(volume, problem);
         return -EIO;
     }
@@ -153,8 +153,7 @@ static int check_sources(struct volume *volume, struct node_set nodes, struct pr
 static int check_takers(struct volume *volume, struct node_set takers, struct problem *problem)
 {
     EACH_NODE (slot, node_set_minus(takers, volume_online(volume))) {
-        struct node_report report;
-        pool_report(volume->pool, slot, &report);
+        struct node_report report = volume_node(volume, slot);
         if (report.state != NODE_MISSING && report.state != NODE_FOREIGN)
             continue;
         problem_set(problem, 0, "the data would have to move to %s, which is away: %s",

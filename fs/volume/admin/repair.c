@@ -73,8 +73,7 @@ static struct node_set rebuildable_nodes(struct volume *volume)
 {
     struct node_set nodes = node_set_minus(pool_members(volume->pool), pool_online(volume->pool));
     EACH_NODE (slot, nodes) {
-        struct node_report report;
-        pool_report(volume->pool, slot, &report);
+        struct node_report report = volume_node(volume, slot);
         if (report.state != NODE_BLANK && report.state != NODE_OLD)
             node_set_remove(&nodes, slot);
     }
@@ -136,10 +135,7 @@ static bool wants_healing(struct volume *volume)
     /* Setting a node up may have brought a replaced directory to light. */
     pool_probe(volume->pool);
     heal_review(volume);
-    volume_lock(volume);
-    bool wanted = volume->debts->healing_wanted;
-    volume_unlock(volume);
-    return wanted || inventory_step(volume);
+    return LOCKED(volume, volume->debts->healing_wanted) || inventory_step(volume);
 }
 
 static int run_repair(struct volume *volume, struct repair_request *request)

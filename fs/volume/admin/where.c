@@ -5,7 +5,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 struct use {
     uint64_t object, bytes;
@@ -86,8 +85,7 @@ static int fill_shards(struct volume *volume, const struct object *object,
 {
     for (unsigned point = 0; point < layout_points(object->layout); point++) {
         struct shard_place *shard = &shards[point];
-        struct node_report report;
-        pool_report(volume->pool, object->layout->node_of_point[point], &report);
+        struct node_report report = volume_node(volume, object->layout->node_of_point[point]);
         shard->point = point;
         shard->data = blrc_set_has(object->information, point);
         memcpy(shard->node, report.name, sizeof shard->node);

@@ -57,10 +57,7 @@ static bool has_room(struct volume *volume, uint64_t bytes)
         continue;
     commit_now(volume, NULL); /* what was only buffered is measured now */
     pool_measure(volume->pool, 0);
-    volume_lock(volume);
-    bool enough = volume_room(volume).for_users >= bytes;
-    volume_unlock(volume);
-    return enough;
+    return LOCKED(volume, volume_room(volume).for_users >= bytes);
 }
 
 /* Unlocked: frees what can be freed at once, until users have `bytes` of room. */
@@ -158,11 +155,6 @@ int change_begin_flushed(struct volume *volume, enum change_kind kind, uint64_t 
         return error;
     error = file_flush_lightly(volume, source);
     return begin_or_unlock(volume, error ? error : file_flush_lightly(volume, target));
-}
-
-int change_begin_resize(struct volume *volume, uint64_t number)
-{
-    return change_begin_flushed(volume, CHANGE_SHRINKS, number, number);
 }
 
 int change_end(struct volume *volume, int error)

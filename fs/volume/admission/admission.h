@@ -23,8 +23,6 @@ enum change_kind {
 
 /* Takes the lock and begins a transaction, or does neither. May wait for a commit first. */
 int change_begin(struct volume *volume, enum change_kind kind);
-/* As change_begin, for a change that calls inode_resize on this inode. */
-int change_begin_resize(struct volume *volume, uint64_t number);
 /* As change_begin, for the contents of `target`. Both files are flushed first. */
 int change_begin_flushed(struct volume *volume, enum change_kind kind, uint64_t source,
                          uint64_t target);

@@ -20,7 +20,7 @@ static struct node_list list_nodes(const struct volume *volume, struct node_set 
     EACH_NODE (slot, nodes)
         if (count++ < MOST_NAMED_NODES)
             used += (size_t)snprintf(list.text + used, sizeof list.text - used, "%s%s",
-                                     used > 0 ? ", " : "", volume_node_name(volume, slot).text);
+                                     used > 0 ? ", " : "", volume_node(volume, slot).name);
     if (count > MOST_NAMED_NODES)
         snprintf(list.text + used, sizeof list.text - used, " and %u more",
                  count - MOST_NAMED_NODES);

@@ -391,9 +391,7 @@ bool compact_step(struct volume *volume)
 {
     if (volume_now(volume) < volume->compaction->paused_until || volume_need_majority(volume, NULL))
         return false;
-    volume_lock(volume);
-    bool quiet = volume_is_quiet(volume) && volume->reclaim->cutters == 0;
-    volume_unlock(volume);
+    bool quiet = LOCKED(volume, volume_is_quiet(volume) && volume->reclaim->cutters == 0);
     if (compact_inline(volume, quiet ? INLINE_WHILE_QUIET : INLINE_WHILE_BUSY) == 0)
         return true;
     if (!quiet)

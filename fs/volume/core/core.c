@@ -3,8 +3,6 @@
 #include "base/text.h"
 #include "node/space.h"
 
-#include <string.h>
-
 void volume_lock(struct volume *volume)
 {
     if (pthread_mutex_trylock(&volume->lock) == 0)
@@ -17,11 +15,6 @@ void volume_lock(struct volume *volume)
 void volume_unlock(struct volume *volume)
 {
     pthread_mutex_unlock(&volume->lock);
-}
-
-struct catalog *volume_catalog(struct volume *volume)
-{
-    return volume->catalog;
 }
 
 struct timespec volume_time(struct volume *volume)
@@ -53,13 +46,11 @@ int volume_need_majority(struct volume *volume, struct problem *problem)
     return -EROFS;
 }
 
-struct node_name volume_node_name(const struct volume *volume, unsigned slot)
+struct node_report volume_node(const struct volume *volume, unsigned slot)
 {
     struct node_report report;
-    struct node_name name;
     pool_report(volume->pool, slot, &report);
-    memcpy(name.text, report.name, sizeof name.text);
-    return name;
+    return report;
 }
 
 struct node_set members_in_role(const struct roster *roster, enum member_role role)

@@ -96,8 +96,6 @@ struct volume {
     bool writes_held;    /* for a moment, while a replacement takes over */
 };
 
-/* These may be called with the lock or without it. */
-struct catalog *volume_catalog(struct volume *volume);
 struct timespec volume_time(struct volume *volume);
 uint64_t volume_now(const struct volume *volume);
 bool volume_is_writable(const struct volume *volume);
@@ -105,10 +103,7 @@ bool volume_is_writable(const struct volume *volume);
 struct node_set volume_online(const struct volume *volume);
 /* -EROFS, with the reason, unless the volume is open for writing and has a majority. */
 int volume_need_majority(struct volume *volume, struct problem *problem);
-struct node_name {
-    char text[NODE_NAME_SIZE];
-};
-struct node_name volume_node_name(const struct volume *volume, unsigned slot);
+struct node_report volume_node(const struct volume *volume, unsigned slot);
 struct node_set members_in_role(const struct roster *roster, enum member_role role);
 struct timespec time_after(clockid_t clock, uint64_t nanoseconds);
 /* Replaces any alert of that kind and slot. Returns whether this is news, and so worth logging. */
@@ -126,11 +121,11 @@ void problem_introduce(struct problem *problem, const char *consequence);
 
 /* These are called without it. */
 void volume_lock(struct volume *volume);
-/* Evaluates an expression of type int under the lock. */
+/* Evaluates an expression that has a value under the lock. */
 #define LOCKED(volume, expression)                                                                 \
     __extension__({                                                                                \
         volume_lock(volume);                                                                       \
-        int result_ = (expression);                                                                \
+        __typeof__(expression) result_ = (expression);                                             \
         volume_unlock(volume);                                                                     \
         result_;                                                                                   \
     })

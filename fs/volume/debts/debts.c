@@ -55,8 +55,7 @@ int debts_note_damage(struct volume *volume, const struct object *object,
     BLRC_EACH (point, fresh) {
         unsigned slot = object->layout->node_of_point[point];
         environment_log(volume->environment, LOG_WARNING, "%s: %s is missing, cut or corrupt",
-                        SHOWN(volume_node_name(volume, slot).text),
-                        shard_name(&object->id, point).text);
+                        SHOWN(volume_node(volume, slot).name), shard_name(&object->id, point).text);
     }
     return error;
 }

@@ -135,7 +135,7 @@ int file_flush(struct volume *volume, struct file *file, bool inlined)
     return error;
 }
 
-static int flush_and_put(struct volume *volume, struct file *file, bool inlined)
+static int flush_and_release(struct volume *volume, struct file *file, bool inlined)
 {
     int error = file_flush(volume, file, inlined);
     file_release(volume, file);
@@ -145,7 +145,7 @@ static int flush_and_put(struct volume *volume, struct file *file, bool inlined)
 int file_flush_number(struct volume *volume, uint64_t number)
 {
     struct file *file = file_find(volume, number);
-    return file ? flush_and_put(volume, file, false) : 0;
+    return file ? flush_and_release(volume, file, false) : 0;
 }
 
 /* Whether the next commit has so little data that it is best kept in the catalog. */
@@ -163,7 +163,7 @@ static bool may_inline(const struct volume *volume)
 int file_flush_lightly(struct volume *volume, uint64_t number)
 {
     struct file *file = file_find(volume, number);
-    return file ? flush_and_put(volume, file, may_inline(volume)) : 0;
+    return file ? flush_and_release(volume, file, may_inline(volume)) : 0;
 }
 
 static int flush_down_to(struct volume *volume, uint64_t bytes, bool inlined)
@@ -171,7 +171,7 @@ static int flush_down_to(struct volume *volume, uint64_t bytes, bool inlined)
     int error = 0;
     while (!error && (volume->layouts->buffered_bytes > bytes ||
                       volume->files->buffered_rows > MOST_BUFFERED_ROWS))
-        error = flush_and_put(volume, TAILQ_FIRST(&volume->files->buffered), inlined);
+        error = flush_and_release(volume, TAILQ_FIRST(&volume->files->buffered), inlined);
     return error;
 }
 

@@ -54,8 +54,8 @@ static int keep_name(void *context, const struct entry *entry)
 static int follow_hint(struct volume *volume, const struct inode *inode, struct hinted_name *hinted)
 {
     *hinted = (struct hinted_name){.inode = inode->number};
-    return catalog_walk_directory(volume_catalog(volume), inode->parent, inode->position,
-                                  inode->position, keep_name, hinted);
+    return catalog_walk_directory(volume->catalog, inode->parent, inode->position, inode->position,
+                                  keep_name, hinted);
 }
 
 static int put_ancestors(struct volume *volume, uint64_t number, struct encoder *path)
@@ -112,7 +112,7 @@ int inode_paths(struct volume *volume, uint64_t number,
                                  .found = found,
                                  .context = context};
     if (search.names_left > 1 || !*hinted.name)
-        return catalog_walk_names(volume_catalog(volume), number, report_path, &search);
+        return catalog_walk_names(volume->catalog, number, report_path, &search);
     error = report_path(&search, &(struct entry){.parent = inode.parent, .name = hinted.name});
     return error == WALK_ENOUGH ? 0 : error;
 }

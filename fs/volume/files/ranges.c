@@ -2,7 +2,6 @@
 #include "base/common.h"
 #include "volume/files/internal.h"
 
-#include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
 

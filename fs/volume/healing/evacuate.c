@@ -149,21 +149,14 @@ static int find_losses(struct evacuation *evacuation, uint64_t number)
     return error;
 }
 
-static uint64_t live_bytes(struct volume *volume, uint64_t number)
-{
-    struct object object;
-    struct object_use use;
-    int error = LOCKED(volume, catalog_read_object(volume->catalog, number, &object, &use));
-    return error ? 0 : use.live;
-}
-
 /* The callers go on for as long as this succeeds, so it does only if some extent has left. */
 static int move_pieces(const struct evacuation *evacuation)
 {
-    uint64_t before = live_bytes(evacuation->volume, evacuation->object.number);
+    uint64_t before = object_live_bytes(evacuation->volume, evacuation->object.number);
     int error = compact_pieces(evacuation->volume, &evacuation->pieces, evacuation->object.kind);
-    return error || live_bytes(evacuation->volume, evacuation->object.number) < before ? error
-                                                                                       : -EAGAIN;
+    return error || object_live_bytes(evacuation->volume, evacuation->object.number) < before
+               ? error
+               : -EAGAIN;
 }
 
 int object_evacuate(struct volume *volume, uint64_t number, enum evacuation_scope scope)

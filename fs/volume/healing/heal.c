@@ -7,7 +7,6 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 #define LONGEST_QUEUE 65536
 #define SHARDS_LOGGED_PER_PASS 32
@@ -207,12 +206,6 @@ static int prepare(struct turn *turn, uint64_t number)
     return -EAGAIN;
 }
 
-static void add_traffic(struct repair_totals *totals, uint64_t read, uint64_t written)
-{
-    totals->bytes_read += read;
-    totals->bytes_written += written;
-}
-
 static bool pace_step(void *context, uint64_t read, uint64_t written)
 {
     struct turn *turn = context;
@@ -225,13 +218,15 @@ static bool pace_step(void *context, uint64_t read, uint64_t written)
         smaller(volume->healing->progress.done + written, volume->healing->progress.total);
     struct progress progress = volume->healing->progress;
     volume_unlock(volume);
-    add_traffic(&volume->healing->pass, read, written);
+    volume->healing->pass.bytes_read += read;
+    volume->healing->pass.bytes_written += written;
 
     struct repair_request *request = turn->request;
     bool go_on = volume_pace(volume, &turn->step_started, written,
                              request ? &request->options->observer : NULL, &progress);
     if (request) {
-        add_traffic(request->totals, read, written);
+        request->totals->bytes_read += read;
+        request->totals->bytes_written += written;
         request->stopped |= !go_on;
     }
     return go_on;
@@ -244,7 +239,7 @@ static void log_rebuild(struct volume *volume, const struct rebuild *rebuild, un
     EACH_NODE (slot, rebuild->helpers)
         if (used < sizeof names)
             used += (size_t)snprintf(names + used, sizeof names - used, "%s%s", used ? ", " : "",
-                                     SHOWN(volume_node_name(volume, slot).text));
+                                     SHOWN(volume_node(volume, slot).name));
     char way[32] = "by elimination";
     if (rebuild->line != BLRC_NO_LINE)
         snprintf(way, sizeof way, "from line %d", rebuild->line);
@@ -253,7 +248,7 @@ static void log_rebuild(struct volume *volume, const struct rebuild *rebuild, un
         snprintf(names, sizeof names, "a replaced disk");
     }
     environment_log(volume->environment, LOG_INFO, "%s: rebuilt %s %s (%s): read %s, wrote %s",
-                    SHOWN(volume_node_name(volume, rebuild->slot).text),
+                    SHOWN(volume_node(volume, rebuild->slot).name),
                     shard_name(&rebuild->object, rebuild->point).text, way, names,
                     BYTES(rebuild->bytes * larger(helpers, 1)), BYTES(rebuild->bytes));
 }
@@ -322,8 +317,7 @@ static int leave_lost_rows(struct volume *volume, uint64_t number)
             continue;
         return 0;
     }
-    error = LOCKED(volume, object_set_headroom(volume, number, HEADROOM_CONDEMNED));
-    return error;
+    return LOCKED(volume, object_set_headroom(volume, number, HEADROOM_CONDEMNED));
 }
 
 /* The slot whose replacement may have been given only a part of this object, or MAX_NODES. */
@@ -415,10 +409,8 @@ bool heal_step(struct volume *volume)
     if (volume_need_majority(volume, NULL))
         return false;
     uint64_t now = volume_now(volume);
-    volume_lock(volume);
-    bool due = volume->debts->any && now >= healing->earliest &&
-               (volume->debts->healing_wanted || now >= healing->retry_at);
-    volume_unlock(volume);
+    bool due = LOCKED(volume, volume->debts->any && now >= healing->earliest &&
+                                  (volume->debts->healing_wanted || now >= healing->retry_at));
     if (healing->queue.count == 0 && due)
         heal_begin_pass(volume);
     return heal_next(volume, NULL);

@@ -3,7 +3,6 @@
 #include "base/text.h"
 #include "volume/healing/healing.h"
 
-#include <stdio.h>
 #include <string.h>
 
 static enum member_role role_of(struct volume *volume, unsigned slot)
@@ -19,24 +18,23 @@ void advise_other_disk(struct volume *volume, unsigned slot, const char *remedy,
                        struct problem *problem)
 {
     const char *path = QUOTED(pool_path(volume->pool));
-    struct node_name name = volume_node_name(volume, slot);
+    struct node_report node = volume_node(volume, slot);
     enum member_role role = role_of(volume, slot);
     if (role == MEMBER_REPLACEMENT)
         problem_advise(problem, "%s\nOr give the replacement up:\n  lrcfs remove %s %s", remedy,
-                       path, QUOTED(name.text));
+                       path, QUOTED(node.name));
     else if (role == MEMBER_LEAVING)
         problem_advise(problem, "%s", remedy);
     else
         problem_advise(problem,
                        "%s\nOr give the node an empty directory on another disk:\n"
                        "  lrcfs replace %s %s DIR",
-                       remedy, path, QUOTED(name.text));
+                       remedy, path, QUOTED(node.name));
 }
 
 static bool describe_absence(struct volume *volume, unsigned slot, struct problem *problem)
 {
-    struct node_report report;
-    pool_report(volume->pool, slot, &report);
+    struct node_report report = volume_node(volume, slot);
     const char *path = QUOTED(pool_path(volume->pool));
     problem_set(problem, 0, "it must wait for %s, which is away%s%s", SHOWN(report.name),
                 report.problem.cause[0] ? ": " : "", report.problem.cause);
@@ -56,9 +54,8 @@ static bool describe_absence(struct volume *volume, unsigned slot, struct proble
 static void describe_full_disk(struct volume *volume, const struct refusal *refusal,
                                struct problem *problem)
 {
-    struct node_report report;
     struct node_space space[MAX_NODES];
-    pool_report(volume->pool, refusal->slot, &report);
+    struct node_report report = volume_node(volume, refusal->slot);
     pool_space(volume->pool, space);
     const char *lack = refusal->error == -EDQUOT              ? "is over its quota"
                        : space[refusal->slot].short_of_inodes ? "is out of inodes"
@@ -90,10 +87,9 @@ static const char *remedy_for(int error)
 static bool describe_failed_write(struct volume *volume, const struct refusal *refusal,
                                   struct problem *problem)
 {
-    struct node_report report;
     char path[PATH_MAX];
     int error = refusal->error;
-    pool_report(volume->pool, refusal->slot, &report);
+    struct node_report report = volume_node(volume, refusal->slot);
     if (path_join(path, report.path, shard_name(&refusal->object, refusal->point).text))
         path_copy(path, report.path);
     if (error == -EINVAL || error == -EISDIR) {

@@ -108,24 +108,6 @@ int census_healthy_margin(const struct census *census)
     return margin;
 }
 
-/* What is in the catalog alone lasts as long as one copy of that does. */
-static int within_copies(int margin, struct node_set copies)
-{
-    int extra_copies = (int)node_set_count(copies) - 1;
-    margin = margin < extra_copies ? margin : extra_copies;
-    return margin < 0 ? 0 : margin;
-}
-
-int census_margin(const struct census *census)
-{
-    int margin = MAX_NODES;
-    for (size_t i = 0; i < census->patterns.count && margin > 0; i++) {
-        const struct pattern *pattern = &census->patterns.items[i];
-        margin = layout_margin(pattern->layout, pattern->lost, margin);
-    }
-    return within_copies(margin, census->current);
-}
-
 int census_group_margin(const struct census *census, const uint8_t group_of_node[MAX_NODES])
 {
     int margin = MAX_NODES;
@@ -140,5 +122,8 @@ int census_group_margin(const struct census *census, const uint8_t group_of_node
     struct node_set copies = {0};
     EACH_NODE (slot, census->current)
         node_set_add(&copies, group_of_node[slot]);
-    return within_copies(margin, copies);
+    /* What is in the catalog alone lasts as long as one copy of that does. */
+    int extra_copies = (int)node_set_count(copies) - 1;
+    margin = margin < extra_copies ? margin : extra_copies;
+    return margin < 0 ? 0 : margin;
 }

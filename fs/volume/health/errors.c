@@ -111,8 +111,7 @@ static void update(struct volume *volume)
     pool_disks(volume->pool, disks);
     for (unsigned slot = 0; slot < roster.slots; slot++) {
         struct node_errors *node = &volume->error_log->nodes[slot];
-        struct node_report report;
-        pool_report(volume->pool, slot, &report);
+        struct node_report report = volume_node(volume, slot);
         update_node(node, &report, &roster.members[slot], &disks[slot]);
         if (roster.members[slot].role == MEMBER_NONE)
             forget(node);
@@ -221,7 +220,7 @@ void errors_announce(struct volume *volume, enum volume_state state)
         log->nodes[slot].now[FIELD_UNANNOUNCED] = 0;
         log->announce_at = volume_now(volume) + ANNOUNCE_PAUSE;
         length += (size_t)snprintf(names + length, sizeof names - length, "%s%s", length ? " " : "",
-                                   volume_node_name(volume, slot).text);
+                                   volume_node(volume, slot).name);
     }
     volume_unlock(volume);
     if (length > 0)

@@ -29,11 +29,9 @@ void census_clear(struct census *census);
 /* Whether the node is online, with the last commit and every shard that it should have. */
 bool census_is_whole(const struct census *census, unsigned slot);
 
-/* The further nodes whose loss all data is certain to survive. */
-int census_margin(const struct census *census);
-/* The same if every node were whole. */
+/* The nodes whose loss all data would be certain to survive if every node were whole. */
 int census_healthy_margin(const struct census *census);
-/* The same as census_margin, for groups of nodes that fail together; each is named by a slot. */
+/* The same as things are, for groups of nodes that fail together; each is named by a slot. */
 int census_group_margin(const struct census *census, const uint8_t group_of_node[MAX_NODES]);
 
 void errors_count(struct volume *volume, struct error_counts counts[MAX_NODES]);

@@ -87,15 +87,17 @@ static int group_margin(const struct census *census, const uint8_t *group_of_nod
 
 static void add_margins(const struct census *census, struct volume_status *status)
 {
-    status->margin = status->state == VOLUME_DAMAGED ? -1 : census_margin(census);
+    uint8_t disk_of_node[MAX_NODES]; /* at first, each node by itself */
+    for (unsigned slot = 0; slot < MAX_NODES; slot++)
+        disk_of_node[slot] = (uint8_t)slot;
+    status->margin =
+        status->state == VOLUME_DAMAGED ? -1 : census_group_margin(census, disk_of_node);
     status->healthy_margin = census_healthy_margin(census);
     status->has_domains = census->shape.has_domains;
     status->domain_margin = status->margin;
     if (status->has_domains)
         status->domain_margin = group_margin(census, census->shape.domain_of_node, status->margin);
-    uint8_t disk_of_node[MAX_NODES];
-    for (unsigned slot = 0; slot < MAX_NODES; slot++)
-        disk_of_node[slot] = (uint8_t)slot;
+
     bool shared = false;
     for (size_t i = 0; i < status->nodes.count; i++) {
         const struct node_status *node = &status->nodes.items[i];
@@ -123,6 +125,7 @@ static int add_nodes(const struct census *census, struct volume_status *status)
     EACH_NODE (slot, members) {
         struct node_status node = {
             .slot = slot,
+            .report = volume_node(volume, slot),
             .role = roster.members[slot].role,
             .whole = census_is_whole(census, slot),
             .catalog_current = node_set_has(census->current, slot),
@@ -134,7 +137,7 @@ static int add_nodes(const struct census *census, struct volume_status *status)
             .disk = disks[slot],
             .errors = errors[slot],
         };
-        pool_report(volume->pool, slot, &node.report);
+
         memcpy(node.domain, roster.members[slot].domain, sizeof node.domain);
         status->owed_shards += node.owed_shards;
         status->owed_bytes += node.owed_bytes;
@@ -172,16 +175,6 @@ static int add_facts(struct volume *volume, struct volume_status *status)
                  : catalog_get(volume->catalog, SETTING_SCRUB_FAULTS, &status->scrub_faults);
 }
 
-static int count_objects(struct volume *volume, uint64_t *objects)
-{
-    struct layout_uses uses = {0};
-    int error = LOCKED(volume, catalog_layout_uses(volume->catalog, &uses));
-    for (size_t i = 0; i < uses.count; i++)
-        *objects += uses.items[i].objects;
-    free(uses.items);
-    return error;
-}
-
 static int look_at_nodes(struct volume *volume, uint64_t objects)
 {
     pool_probe(volume->pool);
@@ -201,7 +194,9 @@ int volume_status(struct volume *volume, struct volume_status *status)
 {
     struct census census = {.volume = volume};
     *status = (struct volume_status){0};
-    int error = bear_loss(status, count_objects(volume, &status->objects));
+    struct holdings holdings;
+    int error = bear_loss(status, LOCKED(volume, placement_holdings(volume, &holdings)));
+    status->objects = holdings.objects;
     if (!error)
         error = bear_loss(status, look_at_nodes(volume, status->objects));
     if (!error)

@@ -40,10 +40,10 @@ static int add_for_node(struct volume *volume, unsigned slot, const char *troubl
     if (find_alert(alerts, slot))
         return 0;
     struct alert alert = {.kind = ALERT_DISK, .slot = slot};
-    struct node_name name = volume_node_name(volume, slot);
-    problem_set(&alert.problem, 0, "%s %s", SHOWN(name.text), trouble);
+    struct node_report node = volume_node(volume, slot);
+    problem_set(&alert.problem, 0, "%s %s", SHOWN(node.name), trouble);
     problem_advise(&alert.problem, "%s Or rebuild %s on another disk:\n  lrcfs replace %s %s DIR",
-                   remedy, SHOWN(name.text), QUOTED(pool_path(volume->pool)), QUOTED(name.text));
+                   remedy, SHOWN(node.name), QUOTED(pool_path(volume->pool)), QUOTED(node.name));
     return ARRAY_PUSH(alerts, alert);
 }
 

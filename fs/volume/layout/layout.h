@@ -79,6 +79,12 @@ struct layouts {
     uint64_t buffered_bytes, inline_bytes; /* data that will need room in shards */
 };
 
+/* What the objects in the catalog hold: bytes of data, and bytes of shards in all and by node. */
+struct holdings {
+    uint64_t objects, data, shards, on_node[MAX_NODES];
+};
+
+int placement_holdings(struct volume *volume, struct holdings *holdings);
 int placement_load(struct volume *volume, const struct roster *roster);
 /* With `work` too: makes this the shape from now on. */
 int placement_establish(struct volume *volume, const struct coding *coding,

@@ -296,6 +296,22 @@ int placement_backlog(struct volume *volume, bool even_out, uint64_t *objects, u
     return error;
 }
 
+int placement_holdings(struct volume *volume, struct holdings *holdings)
+{
+    struct layout_uses uses = {0};
+    *holdings = (struct holdings){0};
+    int error = catalog_layout_uses(volume->catalog, &uses);
+    for (size_t i = 0; i < uses.count; i++) {
+        const struct layout_use *use = &uses.items[i];
+        holdings->objects += use->objects;
+        holdings->data += use->rows * layout_row_bytes(use->layout);
+        holdings->shards += use->rows * CELL_BYTES * layout_points(use->layout);
+        add_load(holdings->on_node, use->layout, use->rows);
+    }
+    free(uses.items);
+    return error;
+}
+
 int placement_usage(struct volume *volume, uint64_t used[MAX_NODES], uint64_t *data)
 {
     struct layout_uses uses = {0};

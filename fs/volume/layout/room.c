@@ -2,7 +2,6 @@
 #include "base/text.h"
 #include "volume/layout/layout.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 /* A commit may take a quarter of a node's room. */
@@ -22,12 +21,6 @@
 static uint64_t less(uint64_t value, uint64_t amount)
 {
     return value - smaller(value, amount);
-}
-
-/* The data that fits where each point has this many bytes of shards. */
-static uint64_t data_in(const struct layout *layout, uint64_t shard_bytes)
-{
-    return shard_bytes / CELL_BYTES * layout_row_bytes(layout);
 }
 
 /* Nodes on one filesystem share its space. */
@@ -75,7 +68,7 @@ uint64_t layout_room(struct volume *volume, const struct layout *layout)
         const struct node_space *node = &space[layout->node_of_point[point]];
         bytes = smaller(bytes, less(node->available, CATALOG_ROOM) / points[node->filesystem]);
     }
-    return data_in(layout, bytes);
+    return bytes / CELL_BYTES * layout_row_bytes(layout);
 }
 
 void room_count_pending(struct volume *volume, int64_t buffered, int64_t inlined)
@@ -125,9 +118,8 @@ struct room volume_room(struct volume *volume)
 
     /* An object frees its space only when all of it has moved, so one must always fit. */
     struct room room = {
-        .for_moves =
-            less(data_in(volume->layouts->base, shape_capacity(shape, online, points, bytes)),
-                 pending_bytes(volume)),
+        .for_moves = less(shape_data_in(shape, shape_capacity(shape, online, points, bytes)),
+                          pending_bytes(volume)),
         .object_limit = object_limit_in(shape, space, online),
     };
     room.for_users = less(room.for_moves, room.object_limit);
@@ -169,17 +161,15 @@ static struct node_set find_bottlenecks(struct volume *volume, const struct node
 
 static void alert_full(struct volume *volume, unsigned slot, const struct node_space *space)
 {
-    struct node_report node;
     struct problem problem;
-    pool_report(volume->pool, slot, &node);
+    struct node_report node = volume_node(volume, slot);
     problem_set(&problem, 0, "writes are refused, as the disk of %s has run out of %s",
                 SHOWN(node.name), space->short_of_inodes ? "inodes" : "space");
     problem_advise(&problem,
                    "Delete files on the disk that holds %s, outside that directory or through the "
                    "mount. Or move the node to a disk with more room:\n  lrcfs replace %s %s DIR",
                    SHOWN(node.path), QUOTED(pool_path(volume->pool)), QUOTED(node.name));
-    if (alert_raise(&volume->alerts, ALERT_ROOM, slot, &problem))
-        environment_log(volume->environment, LOG_WARNING, "%s", problem.cause);
+    volume_alert(volume, ALERT_ROOM, slot, &problem);
 }
 
 void volume_check_room(struct volume *volume)
@@ -199,17 +189,15 @@ void volume_check_room(struct volume *volume)
 int room_measure(struct volume *volume, struct volume_space *space)
 {
     pool_measure(volume->pool, 20 * MILLISECOND);
-    struct layout_uses uses = {0};
+    struct holdings holdings;
     volume_lock(volume);
-    int error = catalog_layout_uses(volume->catalog, &uses);
+    int error = placement_holdings(volume, &holdings);
     *space = (struct volume_space){
-        .used = volume->layouts->buffered_bytes + volume->layouts->inline_bytes,
+        .used = holdings.data + volume->layouts->buffered_bytes + volume->layouts->inline_bytes,
         .free = volume_room(volume).for_users,
     };
     volume_unlock(volume);
-    for (size_t i = 0; i < uses.count; i++)
-        space->used += uses.items[i].rows * layout_row_bytes(uses.items[i].layout);
-    free(uses.items);
+
     return error;
 }
 

@@ -1,7 +1,6 @@
 /* Shapes, and the search for their placements. Nothing here does I/O. */
 #include "volume/layout/layout.h"
 
-#include <errno.h>
 #include <placement.h>
 #include <string.h>
 

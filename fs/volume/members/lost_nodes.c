@@ -30,11 +30,11 @@ static void put_off(struct volume *volume, enum alert_kind kind, unsigned slot, 
                     int error, struct problem *problem)
 {
     char consequence[256];
-    struct node_name name = volume_node_name(volume, slot);
+    struct node_report node = volume_node(volume, slot);
     if (kind == ALERT_SPARE)
-        snprintf(consequence, sizeof consequence, "no spare takes over from %s", SHOWN(name.text));
+        snprintf(consequence, sizeof consequence, "no spare takes over from %s", SHOWN(node.name));
     else
-        snprintf(consequence, sizeof consequence, "%s is not rebuilt in place", SHOWN(name.text));
+        snprintf(consequence, sizeof consequence, "%s is not rebuilt in place", SHOWN(node.name));
     problem_introduce(problem, consequence);
     volume_alert(volume, kind, slot, problem);
     uint64_t *at =
@@ -59,8 +59,7 @@ static int renew(struct volume *volume, unsigned slot, struct problem *problem)
 
 static int rebuild_in_place(struct volume *volume, unsigned slot, struct problem *problem)
 {
-    struct node_report report;
-    pool_report(volume->pool, slot, &report);
+    struct node_report report = volume_node(volume, slot);
     if (report.state == NODE_BLANK) {
         int error = check_gain(volume, slot, problem);
         if (error)
@@ -91,8 +90,7 @@ static bool is_rebuildable(struct volume *volume, const struct roster *roster, u
     if (role == MEMBER_NONE || role == MEMBER_LEAVING ||
         node_set_has(pool_online(volume->pool), slot))
         return false;
-    struct node_report report;
-    pool_report(volume->pool, slot, &report);
+    struct node_report report = volume_node(volume, slot);
     return report.state == NODE_BLANK || report.state == NODE_OLD;
 }
 
@@ -121,8 +119,7 @@ static bool awaits_spare(struct volume *volume, const struct roster *roster, uns
     if (roster->members[slot].role != MEMBER_ACTIVE || node_set_has(volume_online(volume), slot) ||
         node_set_empty(members_in_role(roster, MEMBER_SPARE)))
         return false;
-    struct node_report report;
-    pool_report(volume->pool, slot, &report);
+    struct node_report report = volume_node(volume, slot);
     uint64_t delay = volume->options.spare_delay;
     return volume_now(volume) - report.since >= (delay ? delay : DEFAULT_SPARE_DELAY);
 }
@@ -130,8 +127,7 @@ static bool awaits_spare(struct volume *volume, const struct roster *roster, uns
 static int check_spare(struct volume *volume, struct roster *roster, unsigned spare, unsigned lost,
                        struct problem *problem)
 {
-    struct node_report report;
-    pool_report(volume->pool, spare, &report);
+    struct node_report report = volume_node(volume, spare);
     if (!node_set_has(volume_online(volume), spare))
         return problem_set(problem, -EAGAIN, "the spare %s is not there either%s%s",
                            SHOWN(report.name), report.problem.cause[0] ? ": " : "",
@@ -193,8 +189,8 @@ static int take_over(struct volume *volume, struct roster *roster, unsigned spar
     int error = members_change(volume, roster, problem);
     if (!error)
         environment_log(volume->environment, LOG_WARNING, "the spare %s takes over from %s",
-                        SHOWN(volume_node_name(volume, spare).text),
-                        SHOWN(volume_node_name(volume, lost).text));
+                        SHOWN(volume_node(volume, spare).name),
+                        SHOWN(volume_node(volume, lost).name));
     return error;
 }
 

@@ -23,8 +23,7 @@ int members_find(struct volume *volume, const char *name, unsigned *slot, struct
 {
     struct node_set members = pool_members(volume->pool);
     EACH_NODE (member, members) {
-        struct node_report report;
-        pool_report(volume->pool, member, &report);
+        struct node_report report = volume_node(volume, member);
         if (strcmp(report.name, name) == 0 || strcmp(report.path, name) == 0) {
             *slot = member;
             return 0;
@@ -157,7 +156,7 @@ int members_dismiss(struct volume *volume, struct problem *problem)
         volume_probe_nodes(volume);
     EACH_NODE (slot, leaving) {
         bool kept = members_may_have_diverged(volume, slot);
-        struct node_name name = volume_node_name(volume, slot);
+        struct node_report node = volume_node(volume, slot);
         vacate(&roster.members[slot]);
         error = forced_give_up(volume, slot, problem);
         error = error ? error : members_change(volume, &roster, problem);
@@ -166,7 +165,7 @@ int members_dismiss(struct volume *volume, struct problem *problem)
         if (!kept)
             pool_erase_former(volume->pool, slot);
         environment_log(volume->environment, LOG_NOTICE, "%s has left the volume%s",
-                        SHOWN(name.text), kept ? "; its directory is left as it is" : "");
+                        SHOWN(node.name), kept ? "; its directory is left as it is" : "");
     }
     roster_clear(&roster);
     return error;
@@ -177,9 +176,7 @@ static int promote(struct volume *volume, struct roster *roster)
     struct node_set ready = node_set_minus(store_current(volume->store), roster_voters(roster));
     ready = node_set_and(ready, node_set_or(members_in_role(roster, MEMBER_ACTIVE),
                                             members_in_role(roster, MEMBER_SPARE)));
-    volume_lock(volume);
-    ready = node_set_minus(ready, volume->debts->unlisted);
-    volume_unlock(volume);
+    ready = LOCKED(volume, node_set_minus(ready, volume->debts->unlisted));
     int error = node_set_empty(ready) ? 0 : commit_now(volume, NULL);
     EACH_NODE (slot, ready) {
         roster->members[slot].voter = true;

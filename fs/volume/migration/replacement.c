@@ -6,7 +6,6 @@
  */
 #include "volume/migration/internal.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 /* The copying goes over what was written meanwhile until little is left, or so many times. */
@@ -70,15 +69,9 @@ int replacement_begin(struct volume *volume, unsigned slot, struct problem *prob
 /* Under the lock. */
 static int begin(struct volume *volume, const struct replacement *replacement)
 {
-    struct layout_uses uses = {0};
-    struct node_set node = {0};
-    node_set_add(&node, replacement->predecessor);
-    int error = catalog_layout_uses(volume->catalog, &uses);
-    for (size_t i = 0; i < uses.count; i++)
-        volume->migration->progress.total +=
-            uses.items[i].rows * CELL_BYTES *
-            blrc_set_count(layout_points_on(uses.items[i].layout, node));
-    free(uses.items);
+    struct holdings holdings;
+    int error = placement_holdings(volume, &holdings);
+    volume->migration->progress.total += holdings.on_node[replacement->predecessor];
     return error ? error
                  : catalog_get(volume->catalog, SETTING_LAST_OBJECT,
                                &volume->migration->replaced_up_to);
@@ -114,8 +107,7 @@ static int copy_object(struct volume *volume, struct replacement *replacement,
         return error;
     if (partial)
         replacement->last_partial = replacement->cursor;
-    error = LOCKED(volume, save(volume, replacement));
-    return error;
+    return LOCKED(volume, save(volume, replacement));
 }
 
 /* -ENOENT after the last. */

@@ -200,7 +200,7 @@ static int blame_damage(struct volume *volume, const struct object *object)
     else
         problem_set(&obstacle.problem, 0,
                     "the lost bytes of damaged files cannot move, so %s stays a member for them",
-                    SHOWN(volume_node_name(volume, obstacle.slot).text));
+                    SHOWN(volume_node(volume, obstacle.slot).name));
     problem_advise(&obstacle.problem, WAITS_FOR_DAMAGED_FILES);
     return standstill_blame(volume, &obstacle);
 }
@@ -220,14 +220,10 @@ static int rewrite(struct volume *volume, const struct object *object, uint64_t 
         return blame_damage(volume, object);
     if (error)
         return blame_mover(volume, error);
-    struct object after;
-    struct object_use use = {0};
-    volume_lock(volume);
-    catalog_read_object(volume->catalog, object->number, &after, &use); /* only for the meter */
+    uint64_t left = object_live_bytes(volume, object->number);
     const struct layout *base = volume->layouts->base;
-    volume_unlock(volume);
     uint64_t data =
-        smaller(live - smaller(live, use.live), object->rows * layout_row_bytes(object->layout));
+        smaller(live - smaller(live, left), object->rows * layout_row_bytes(object->layout));
     struct copying copying = {volume, observer, started};
     pace_step(&copying, data, data / layout_row_bytes(base) * CELL_BYTES * layout_points(base));
     return 0;
@@ -246,8 +242,6 @@ int transfer_object(struct volume *volume, struct object *object, uint64_t live,
         return error ? error : move_shards(volume, object, target, observer);
 
     /* An object that would move only to even the nodes out may as well stay. */
-    volume_lock(volume);
-    *again = !placement_allows(volume, object->layout);
-    volume_unlock(volume);
+    *again = LOCKED(volume, !placement_allows(volume, object->layout));
     return *again ? rewrite(volume, object, live, observer) : -ENOENT;
 }

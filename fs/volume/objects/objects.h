@@ -46,6 +46,8 @@ int object_pin(struct volume *volume, uint64_t number);
 void object_unpin(struct volume *volume, uint64_t number);
 /* Unlocked: gives the object a layout whose nodes have all the shards that change places. */
 int object_switch_layout(struct volume *volume, struct object object, const struct layout *target);
+/* Unlocked: the bytes that extents use of the object, or 0 if that cannot be read. */
+uint64_t object_live_bytes(struct volume *volume, uint64_t number);
 void objects_clear(struct volume *volume);
 
 #endif

@@ -2,7 +2,6 @@
 #include "volume/objects/objects.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 /* Each file's own object holds a stripe in memory. */
 #define MOST_OWNERS 48
@@ -179,4 +178,12 @@ void objects_clear(struct volume *volume)
         open_object_close(volume, 0);
     free(volume->objects->open.items);
     table_clear(&volume->objects->pins);
+}
+
+uint64_t object_live_bytes(struct volume *volume, uint64_t number)
+{
+    struct object object;
+    struct object_use use;
+    int error = LOCKED(volume, catalog_read_object(volume->catalog, number, &object, &use));
+    return error ? 0 : use.live;
 }

@@ -197,20 +197,13 @@ static int scrub_next(struct scrub *scrub, uint64_t *number)
     return error;
 }
 
-static uint64_t bytes_on_nodes(const struct layout *layout, uint64_t rows)
-{
-    return rows * CELL_BYTES * layout_points(layout);
-}
-
 /* Under the lock. Finds where to start, and how much there is to do. */
 static int measure(struct scrub *scrub, uint64_t *cursor)
 {
     struct catalog *catalog = scrub->volume->catalog;
-    struct layout_uses uses = {0};
-    int error = catalog_layout_uses(catalog, &uses);
-    for (size_t i = 0; i < uses.count; i++)
-        scrub->progress.total += bytes_on_nodes(uses.items[i].layout, uses.items[i].rows);
-    free(uses.items);
+    struct holdings holdings;
+    int error = placement_holdings(scrub->volume, &holdings);
+    scrub->progress.total = holdings.shards;
     if (error || scrub->options->restart || scrub->options->dry_run)
         return error;
     error = catalog_get(catalog, SETTING_SCRUB_CURSOR, cursor);
@@ -256,8 +249,7 @@ static int verify_objects(struct scrub *scrub, uint64_t number)
         error = scrub_next(scrub, &number);
     if (error != -ENOENT)
         return error;
-    error = LOCKED(scrub->volume, save_position(scrub, 0));
-    return error;
+    return LOCKED(scrub->volume, save_position(scrub, 0));
 }
 
 static int verify_all(struct scrub *scrub)

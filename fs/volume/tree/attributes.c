@@ -1,8 +1,6 @@
 /* Reading and setting what stat(2) shows. */
 #include "volume/tree/internal.h"
 
-#include <errno.h>
-
 /* Programs size their buffers by this, and each write(2) is a round trip through the kernel. */
 #define PREFERRED_WRITE_SIZE (128 * KIB)
 #define PAGE_BYTES (4 * KIB)
@@ -41,10 +39,7 @@ int tree_get_attributes(struct volume *volume, uint64_t number, struct stat *att
 
 int tree_readlink(struct volume *volume, uint64_t number, char target[PATH_MAX])
 {
-    volume_lock(volume);
-    const int error = catalog_read_target(volume_catalog(volume), number, target);
-    volume_unlock(volume);
-    return error;
+    return LOCKED(volume, catalog_read_target(volume->catalog, number, target));
 }
 
 static int set_time(struct timespec *time, struct timespec wanted, struct timespec now)
@@ -109,7 +104,7 @@ static int set_attributes(struct volume *volume, uint64_t number, unsigned which
 static int resize(struct volume *volume, uint64_t number, unsigned which, const struct stat *wanted,
                   struct stat *attributes)
 {
-    int error = change_begin_resize(volume, number);
+    int error = change_begin_flushed(volume, CHANGE_SHRINKS, number, number);
     if (error)
         return error;
     error =
@@ -140,11 +135,10 @@ static bool is_after(struct timespec a, struct timespec b)
 static bool atime_is_due(struct volume *volume, uint64_t number)
 {
     struct inode inode;
-    volume_lock(volume);
-    const bool due = inode_load(volume, number, &inode) == 0 &&
-                     (!is_after(inode.atime, inode.mtime) || !is_after(inode.atime, inode.ctime) ||
-                      inode.atime.tv_sec <= volume_time(volume).tv_sec - SECONDS_PER_DAY);
-    volume_unlock(volume);
+    const bool due = LOCKED(
+        volume, inode_load(volume, number, &inode) == 0 &&
+                    (!is_after(inode.atime, inode.mtime) || !is_after(inode.atime, inode.ctime) ||
+                     inode.atime.tv_sec <= volume_time(volume).tv_sec - SECONDS_PER_DAY));
     return due;
 }
 

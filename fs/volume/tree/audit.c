@@ -5,7 +5,6 @@
 #include "volume/tree/internal.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 #include <string.h>
 
 struct audit {

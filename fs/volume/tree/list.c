@@ -1,10 +1,6 @@
 /* Listing a directory. */
 #include "volume/tree/internal.h"
 
-#include <errno.h>
-#include <stdlib.h>
-#include <string.h>
-
 /*
  * The low bits of an offset count the places that are done: the two dots, then the positions.
  *
@@ -61,7 +57,7 @@ static int find_end(struct listing *listing, uint64_t number, uint64_t offset)
         return 0;
     }
     uint64_t position;
-    const int error = catalog_last_position(volume_catalog(listing->volume), number, &position);
+    const int error = catalog_last_position(listing->volume->catalog, number, &position);
     listing->last_place = DOTS + position;
     return error;
 }
@@ -79,9 +75,8 @@ static int list(struct listing *listing, uint64_t number, uint64_t offset)
         result = offer(listing, "..", directory.parent, 2);
     if (result)
         return result == WALK_ENOUGH ? 0 : result;
-    return catalog_walk_directory(volume_catalog(listing->volume), number,
-                                  larger(done, DOTS) - DOTS + 1, listing->last_place - DOTS,
-                                  offer_entry, listing);
+    return catalog_walk_directory(listing->volume->catalog, number, larger(done, DOTS) - DOTS + 1,
+                                  listing->last_place - DOTS, offer_entry, listing);
 }
 
 int tree_list(struct volume *volume, uint64_t number, uint64_t offset, bool counted,
@@ -92,8 +87,5 @@ int tree_list(struct volume *volume, uint64_t number, uint64_t offset, bool coun
                               .counted = counted,
                               .take = take,
                               .context = context};
-    volume_lock(volume);
-    const int error = list(&listing, number, offset);
-    volume_unlock(volume);
-    return error;
+    return LOCKED(volume, list(&listing, number, offset));
 }

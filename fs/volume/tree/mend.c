@@ -329,7 +329,7 @@ static void announce(const struct tree_listener *listener, uint64_t number, cons
 
 int tree_mend(struct volume *volume, const struct flaw *flaw, bool *mended)
 {
-    struct cure cure = {.volume = volume, .catalog = volume_catalog(volume), .flaw = flaw};
+    struct cure cure = {.volume = volume, .catalog = volume->catalog, .flaw = flaw};
     *mended = false;
     if (!flaw_has_cure(flaw))
         return 0;

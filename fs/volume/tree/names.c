@@ -1,7 +1,6 @@
 /* Finding, making and removing names. */
 #include "volume/tree/internal.h"
 
-#include <errno.h>
 #include <string.h>
 
 int tree_load_directory(struct volume *volume, uint64_t number, struct inode *directory)
@@ -19,7 +18,7 @@ int tree_load_child(struct volume *volume, const struct inode *directory, const 
 {
     int error = entry_check_name(name);
     if (!error)
-        error = catalog_find_entry(volume_catalog(volume), directory->number, name, entry);
+        error = catalog_find_entry(volume->catalog, directory->number, name, entry);
     if (error)
         return error;
     error = inode_load(volume, entry->inode, child);
@@ -77,7 +76,7 @@ static uint32_t links_per_name(const struct inode *inode)
 
 static int next_position(struct volume *volume, const struct inode *directory, uint64_t *position)
 {
-    const int error = catalog_last_position(volume_catalog(volume), directory->number, position);
+    const int error = catalog_last_position(volume->catalog, directory->number, position);
     if (error)
         return error;
     return ++*position > MAX_POSITION ? -ENOSPC : 0;
@@ -101,7 +100,7 @@ int tree_attach(struct volume *volume, struct inode *directory, const char *name
     directory->mtime = directory->ctime = child->ctime = now;
     const struct entry entry = {
         .parent = directory->number, .name = name, .position = position, .inode = child->number};
-    return catalog_insert_entry(volume_catalog(volume), &entry);
+    return catalog_insert_entry(volume->catalog, &entry);
 }
 
 int tree_detach(struct volume *volume, struct inode *directory, const struct entry *entry,
@@ -116,7 +115,7 @@ int tree_detach(struct volume *volume, struct inode *directory, const struct ent
     directory->size -= size;
     child->links -= links_per_name(child);
     directory->mtime = directory->ctime = child->ctime = now;
-    return catalog_delete_entry(volume_catalog(volume), entry);
+    return catalog_delete_entry(volume->catalog, entry);
 }
 
 int tree_plant(struct volume *volume, uint32_t uid, uint32_t gid)
@@ -133,8 +132,8 @@ int tree_plant(struct volume *volume, uint32_t uid, uint32_t gid)
         .mtime = now,
         .ctime = now,
     };
-    const int error = catalog_set(volume_catalog(volume), SETTING_LAST_INODE, ROOT_INODE);
-    return error ? error : catalog_insert_inode(volume_catalog(volume), &root, NULL);
+    const int error = catalog_set(volume->catalog, SETTING_LAST_INODE, ROOT_INODE);
+    return error ? error : catalog_insert_inode(volume->catalog, &root, NULL);
 }
 
 int tree_add_child(struct volume *volume, const struct maker *maker, struct inode *directory,
@@ -152,12 +151,12 @@ int tree_add_child(struct volume *volume, const struct maker *maker, struct inod
     };
     if (S_ISDIR(child->mode))
         child->mode |= directory->mode & S_ISGID;
-    int error = catalog_next(volume_catalog(volume), SETTING_LAST_INODE, &child->number);
+    int error = catalog_next(volume->catalog, SETTING_LAST_INODE, &child->number);
     if (!error)
         error = tree_attach(volume, directory, name, recipe->position, child, now);
     if (!error && !S_ISLNK(child->mode))
         error = tree_inherit(volume, directory, maker->umask, child);
-    return error ? error : catalog_insert_inode(volume_catalog(volume), child, recipe->target);
+    return error ? error : catalog_insert_inode(volume->catalog, child, recipe->target);
 }
 
 static int make(struct volume *volume, const struct maker *maker, uint64_t parent, const char *name,
@@ -242,7 +241,7 @@ int tree_check_removal(struct volume *volume, const struct inode *inode, bool as
         return -EISDIR;
     /* The entries are asked and not the size, so that a wrong counter cuts off no names. */
     uint64_t position;
-    const int error = catalog_last_position(volume_catalog(volume), inode->number, &position);
+    const int error = catalog_last_position(volume->catalog, inode->number, &position);
     return !error && position ? -ENOTEMPTY : error;
 }
 

@@ -1,7 +1,6 @@
 /* rename(2), in all its forms. */
 #include "volume/tree/internal.h"
 
-#include <errno.h>
 #include <stdio.h>
 
 /* Directories can lie at any depth, so the way to the root is climbed in steps of this many. */

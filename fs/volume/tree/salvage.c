@@ -9,7 +9,7 @@
 void tree_begin_salvage(struct volume *volume)
 {
     volume_lock(volume);
-    catalog_begin_salvage(volume_catalog(volume));
+    catalog_begin_salvage(volume->catalog);
     volume_unlock(volume);
 }
 
@@ -69,7 +69,7 @@ static uint64_t size_of(const struct salvage *salvage)
 /* The directory's size tells whether all of its names have been found. */
 static int gather(struct volume *volume, uint64_t number, struct salvage *salvage)
 {
-    struct catalog *catalog = volume_catalog(volume);
+    struct catalog *catalog = volume->catalog;
     struct inode directory;
     const int unknown = inode_load(volume, number, &directory);
     const int broken = catalog_scan_directory(catalog, number, keep, salvage);
@@ -90,9 +90,7 @@ static int gather(struct volume *volume, uint64_t number, struct salvage *salvag
 int tree_salvage(struct volume *volume, uint64_t directory, struct salvage *salvage)
 {
     *salvage = (struct salvage){0};
-    volume_lock(volume);
-    const int error = gather(volume, directory, salvage);
-    volume_unlock(volume);
+    const int error = LOCKED(volume, gather(volume, directory, salvage));
     if (error)
         salvage_clear(salvage);
     return error;

@@ -2,7 +2,6 @@
 #include "catalog/xattrs.h"
 #include "volume/tree/internal.h"
 
-#include <errno.h>
 #include <linux/limits.h>
 #include <stdlib.h>
 #include <string.h>
@@ -37,14 +36,14 @@ static int read_xattr(struct volume *volume, const struct inode *inode, const ch
 {
     if (!inode->has_xattrs)
         return -ENODATA;
-    return catalog_read_xattr(volume_catalog(volume), inode->number, name, value);
+    return catalog_read_xattr(volume->catalog, inode->number, name, value);
 }
 
 static int write_xattr(struct volume *volume, struct inode *inode, const char *name,
                        const void *value, size_t size)
 {
     inode->has_xattrs = true;
-    return catalog_write_xattr(volume_catalog(volume), inode->number, name, value, size);
+    return catalog_write_xattr(volume->catalog, inode->number, name, value, size);
 }
 
 /* Frees the result. */
@@ -97,7 +96,7 @@ int tree_list_xattrs(struct volume *volume, uint64_t number, bool with_trusted, 
     volume_lock(volume);
     int error = inode_load(volume, number, &inode);
     if (!error && inode.has_xattrs)
-        error = catalog_list_xattrs(volume_catalog(volume), number, &result);
+        error = catalog_list_xattrs(volume->catalog, number, &result);
     volume_unlock(volume);
     if (!error && !with_trusted)
         drop_trusted(&result);
@@ -127,14 +126,14 @@ static int set_acl(struct volume *volume, struct inode *inode, const char *name,
         inode->mode &= ~(uint32_t)S_ISGID;
     if (acl_is_extended(size))
         return write_xattr(volume, inode, name, acl, size);
-    return catalog_delete_xattr(volume_catalog(volume), inode->number, name);
+    return catalog_delete_xattr(volume->catalog, inode->number, name);
 }
 
 /* A longer list of names could not be read back, and backups of the file would fail. */
 static int store_after_change(struct volume *volume, struct inode *inode, uint64_t longest_list)
 {
     uint64_t list_size;
-    const int error = catalog_measure_xattrs(volume_catalog(volume), inode->number, &list_size);
+    const int error = catalog_measure_xattrs(volume->catalog, inode->number, &list_size);
     if (error || list_size > longest_list)
         return error ? error : -ENOSPC;
     inode->has_xattrs = list_size > 0;
@@ -173,7 +172,7 @@ int tree_remove_xattr(struct volume *volume, uint64_t number, const char *name)
     if (!error && !is_acl(name))
         error = read_xattr(volume, &inode, name, NULL);
     if (!error)
-        error = catalog_delete_xattr(volume_catalog(volume), number, name);
+        error = catalog_delete_xattr(volume->catalog, number, name);
     return change_end(volume, error ? error : store_after_change(volume, &inode, UINT64_MAX));
 }
 
@@ -216,8 +215,7 @@ int tree_adjust_acl(struct volume *volume, const struct inode *inode)
     int error = read_acl(volume, inode, ACCESS_ACL, &acl);
     if (!error) {
         acl_set_permissions(acl.data, acl.size, inode->mode);
-        error = catalog_write_xattr(volume_catalog(volume), inode->number, ACCESS_ACL, acl.data,
-                                    acl.size);
+        error = catalog_write_xattr(volume->catalog, inode->number, ACCESS_ACL, acl.data, acl.size);
     }
     free(acl.data);
     return error == -ENODATA ? 0 : error;
