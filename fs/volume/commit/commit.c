@@ -305,6 +305,20 @@ int step_pause(struct volume *volume)
     return error;
 }
 
+int object_close_and_pin(struct volume *volume, uint64_t number)
+{
+    struct open_object *open = open_object_find(volume, number);
+    if (open) {
+        open_object_retire(volume, open);
+        volume_unlock(volume);
+        int error = commit_now(volume, NULL);
+        volume_lock(volume);
+        if (error || open_object_find(volume, number))
+            return error ? error : -EAGAIN;
+    }
+    return object_pin(volume, number);
+}
+
 static uint64_t unsynced_bytes(const struct volume *volume)
 {
     uint64_t bytes = 0;

@@ -23,6 +23,8 @@ bool commit_is_large(struct volume *volume);
  * fail it gives their error instead, and the work must be left for later.
  */
 int step_pause(struct volume *volume);
+/* Closing takes a commit, for which the lock is let go. -EAGAIN if the object stays open. */
+int object_close_and_pin(struct volume *volume, uint64_t number);
 /* Each says why a commit has failed with this error and what would help, and returns the error. */
 int commit_explain_shards(struct volume *volume, int error, struct problem *problem);
 int commit_explain_catalog(struct volume *volume, int error, struct problem *problem);

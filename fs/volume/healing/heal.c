@@ -150,10 +150,14 @@ void heal_begin_pass(struct volume *volume)
     healing->retry_at = healing->queue.count > 0 ? UINT64_MAX : volume_now(volume) + RETRY_TIME;
 }
 
-/* Under the lock. Leaves out the nodes that should be left alone for now. */
-static void narrow_targets(struct turn *turn)
+/* Under the lock. Leaves out the nodes that should be left alone for now. -EAGAIN if that is all.
+ */
+static int choose_targets(struct turn *turn, uint64_t number)
 {
     struct volume *volume = turn->volume;
+    int error = load_debts(turn, number);
+    if (error)
+        return error;
     struct node_set slow = pool_slow(volume->pool);
     BLRC_EACH (point, turn->targets) {
         unsigned slot = turn->object.layout->node_of_point[point];
@@ -171,39 +175,29 @@ static void narrow_targets(struct turn *turn)
         if (later || full)
             blrc_set_remove(&turn->targets, point);
     }
+    return blrc_set_empty(turn->targets) ? -EAGAIN : 0;
 }
 
-/* Pins a closed object whose debts are committed, or returns -EAGAIN. */
+/* Under the lock, which it may let go. Pins a closed object whose debts are committed. */
 static int prepare(struct turn *turn, uint64_t number)
 {
     struct volume *volume = turn->volume;
-    for (unsigned attempt = 0; attempt < 2; attempt++) {
-        volume_lock(volume);
-        int error = load_debts(turn, number);
-        if (!error)
-            narrow_targets(turn);
-        if (!error && blrc_set_empty(turn->targets))
-            error = -EAGAIN;
-        struct open_object *open = error ? NULL : open_object_find(volume, number);
-        bool was_open = open != NULL;
-        if (was_open)
-            open_object_retire(volume, open);
-        else if (!error)
-            error = object_pin(volume, number);
-        bool uncommitted = volume->debts->changed > volume->committed;
+    bool was_open = open_object_find(volume, number) != NULL;
+    int error = choose_targets(turn, number);
+    if (!error)
+        error = object_close_and_pin(volume, number);
+    if (error)
+        return error;
+    if (was_open)
+        error = choose_targets(turn, number);
+    if (!error && volume->debts->changed > volume->committed) {
         volume_unlock(volume);
-        if (error)
-            return error;
-        error = was_open || uncommitted ? commit_now(volume, NULL) : 0;
-        if (!was_open && error) {
-            volume_lock(volume);
-            object_unpin(volume, number);
-            volume_unlock(volume);
-        }
-        if (!was_open || error)
-            return error;
+        error = commit_now(volume, NULL);
+        volume_lock(volume);
     }
-    return -EAGAIN;
+    if (error)
+        object_unpin(volume, number);
+    return error;
 }
 
 static bool pace_step(void *context, uint64_t read, uint64_t written)
@@ -341,7 +335,7 @@ static unsigned slot_copied_in_part(struct volume *volume, uint64_t object)
 static void heal_object(struct turn *turn, uint64_t number)
 {
     struct volume *volume = turn->volume;
-    if (prepare(turn, number))
+    if (LOCKED(volume, prepare(turn, number)))
         return;
     struct mending mending;
     turn->step_started = volume_now(volume);

@@ -56,20 +56,14 @@ static int check_takers(struct volume *volume, const struct object *object,
 static int pin_closed(struct volume *volume, struct object *object, struct spans *owed)
 {
     volume_lock(volume);
-    struct open_object *open = open_object_find(volume, object->number);
-    if (open)
-        open_object_retire(volume, open);
-    volume_unlock(volume);
-    int error = open ? commit_now(volume, NULL) : 0;
-    volume_lock(volume);
-    if (!error && open_object_find(volume, object->number))
-        error = -EAGAIN;
+    int error = object_close_and_pin(volume, object->number);
+    bool pinned = !error;
     if (!error)
         error = catalog_read_object(volume->catalog, object->number, object, NULL);
     if (!error)
         error = catalog_read_debts(volume->catalog, object, owed);
-    if (!error)
-        error = object_pin(volume, object->number);
+    if (error && pinned)
+        object_unpin(volume, object->number);
     volume_unlock(volume);
     return error;
 }
