@@ -95,12 +95,9 @@ int repair_forecast(struct volume *volume, const struct repair_request *request,
                                 node_set_or(volume_online(volume), rebuildable)};
     request->totals->nodes = node_set_count(rebuildable);
     struct spans owed = {0};
-    for (uint64_t number = 0; !error;) {
-        struct object object;
+    for (struct object object = {0}; !error;) {
         volume_lock(volume);
-        error = catalog_next_object(volume->catalog, OBJECTS_CODED, number, &number);
-        if (!error)
-            error = catalog_read_object(volume->catalog, number, &object, NULL);
+        error = object_after(volume, object.number, &object, NULL);
         if (!error)
             error = catalog_read_debts(volume->catalog, &object, &owed);
         volume_unlock(volume);

@@ -19,17 +19,14 @@ static int find_misplaced(struct volume *volume, struct object *object, struct o
 {
     struct migration *migration = volume->migration;
     for (unsigned count = 0; count < OBJECTS_PASSED_PER_STEP; count++) {
-        uint64_t number;
-        int error = catalog_next_object(volume->catalog, OBJECTS_CODED, migration->cursor, &number);
-        if (!error && number > migration->last)
+        int error = object_after(volume, migration->cursor, object, use);
+        if (!error && object->number > migration->last)
             error = -ENOENT;
-        if (!error)
-            error = catalog_read_object(volume->catalog, number, object, use);
         if (!error && use->live > 0)
             error = placement_target(volume, object, volume->layouts->uneven, target);
         if (error || (use->live > 0 && *target != object->layout))
             return error;
-        migration->cursor = number;
+        migration->cursor = object->number;
     }
     return -EAGAIN;
 }

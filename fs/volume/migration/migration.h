@@ -37,9 +37,8 @@ struct migration {
     uint64_t still_since;     /* the first attempt that got no further, or 0 */
     bool stuck;               /* ALERT_MOVE is raised */
     unsigned stuck_on;        /* for this slot */
-    uint64_t cursor, last;    /* objects */
-    uint64_t replaced_up_to;  /* the last object when the replacement's round of copying began */
-    unsigned replacement_rounds;
+    uint64_t cursor, last;    /* the object that the pass has got to, and the one where it ends */
+    unsigned rounds;   /* that a replacement has begun; each is a pass over the newer objects */
     uint64_t advances; /* a count */
     struct repair_totals totals;
     struct progress progress; /* guarded by the volume's lock */

@@ -12,102 +12,73 @@
 #define FEW_OBJECTS 4
 #define MOST_ROUNDS 8
 
+/* The catalog keeps this with the migration's cursor, as no layout tells what has been copied. */
 struct replacement {
     unsigned slot, predecessor;
-    uint64_t incarnation; /* of the replacement that has the copies up to the cursor */
-    uint64_t cursor;
+    uint64_t incarnation;  /* of the replacement that has the copies up to the cursor */
     uint64_t last_partial; /* the copies of the objects after this one are whole */
 };
 
-/* Under the lock. */
-static int save(struct volume *volume, const struct replacement *replacement)
+/* Within a transaction. */
+static int save(struct catalog *catalog, const struct replacement *replacement, uint64_t cursor)
 {
-    int error = transaction_begin(volume);
-    if (error)
-        return error;
-    error = catalog_set(volume->catalog, SETTING_PREDECESSOR, replacement->predecessor);
+    int error = catalog_set(catalog, SETTING_PREDECESSOR, replacement->predecessor);
     if (!error)
-        error =
-            catalog_set(volume->catalog, SETTING_REPLACEMENT_INCARNATION, replacement->incarnation);
+        error = catalog_set(catalog, SETTING_REPLACEMENT_INCARNATION, replacement->incarnation);
     if (!error)
-        error = catalog_set(volume->catalog, SETTING_REPLACEMENT_CURSOR, replacement->cursor);
-    if (!error)
-        error =
-            catalog_set(volume->catalog, SETTING_REPLACEMENT_PARTIAL, replacement->last_partial);
-    return transaction_end(volume, error);
+        error = catalog_set(catalog, SETTING_REPLACEMENT_CURSOR, cursor);
+    return error ? error
+                 : catalog_set(catalog, SETTING_REPLACEMENT_PARTIAL, replacement->last_partial);
 }
 
 /* Under the lock. A replacement that was itself lost and rebuilt starts again. */
-static int load(struct volume *volume, const struct roster *roster, struct replacement *replacement)
+static int load(struct volume *volume, struct replacement *replacement)
 {
+    struct catalog *catalog = volume->catalog;
     uint64_t predecessor = 0, incarnation = 0;
-    replacement->incarnation = roster->members[replacement->slot].incarnation;
-    int error = catalog_get(volume->catalog, SETTING_PREDECESSOR, &predecessor);
+    volume->migration->in_pass = false;
+    volume->migration->cursor = 0;
+    int error = catalog_get(catalog, SETTING_PREDECESSOR, &predecessor);
     if (!error)
-        error = catalog_get(volume->catalog, SETTING_REPLACEMENT_INCARNATION, &incarnation);
+        error = catalog_get(catalog, SETTING_REPLACEMENT_INCARNATION, &incarnation);
     if (!error && incarnation == replacement->incarnation)
-        error = catalog_get(volume->catalog, SETTING_REPLACEMENT_CURSOR, &replacement->cursor);
+        error = catalog_get(catalog, SETTING_REPLACEMENT_CURSOR, &volume->migration->cursor);
     if (!error && incarnation == replacement->incarnation)
-        error =
-            catalog_get(volume->catalog, SETTING_REPLACEMENT_PARTIAL, &replacement->last_partial);
+        error = catalog_get(catalog, SETTING_REPLACEMENT_PARTIAL, &replacement->last_partial);
     replacement->predecessor = (unsigned)predecessor;
     return predecessor < MAX_NODES ? error : -EIO;
 }
 
 int replacement_begin(struct volume *volume, unsigned slot, struct problem *problem)
 {
-    int error = LOCKED(volume, save(volume, &(struct replacement){.predecessor = slot}));
+    struct replacement replacement = {.predecessor = slot};
+    int error = LOCKED(volume, TRANSACT(volume, save(volume->catalog, &replacement, 0)));
     if (error)
         return problem_set(problem, error, "cannot update the catalog: %s", strerror(-error));
-    error = commit_now(volume, problem);
     volume->migration->due = true;
-    volume->migration->replaced_up_to = 0;
-    volume->migration->replacement_rounds = 0;
-    return error;
+    volume->migration->rounds = 0;
+    return commit_now(volume, problem);
 }
 
-/* Under the lock. */
-static int begin(struct volume *volume, const struct replacement *replacement)
-{
-    struct holdings holdings;
-    int error = placement_holdings(volume, &holdings);
-    volume->migration->progress.total += holdings.on_node[replacement->predecessor];
-    return error ? error
-                 : catalog_get(volume->catalog, SETTING_LAST_OBJECT,
-                               &volume->migration->replaced_up_to);
-}
-
-/* Under the lock. Whether the copying has all but caught up with the writers. */
-static int is_near_end(struct volume *volume, const struct replacement *replacement, bool *near)
+/* Under the lock. Begins a round if one is due, and tells whether that is to be the last. */
+static int next_round(struct volume *volume, const struct replacement *replacement, bool *final)
 {
     struct migration *migration = volume->migration;
-    int error = migration->replaced_up_to == 0 ? begin(volume, replacement) : 0;
-    *near = false;
-    if (error || replacement->cursor < migration->replaced_up_to)
+    int error = 0;
+    if (migration->rounds == 0) {
+        struct holdings holdings;
+        error = placement_holdings(volume, &holdings);
+        migration->progress.total += holdings.on_node[replacement->predecessor];
+        if (!error)
+            error = catalog_get(volume->catalog, SETTING_LAST_OBJECT, &migration->last);
+        migration->rounds = !error;
+    }
+    if (error || migration->cursor < migration->last)
         return error;
-    error = catalog_get(volume->catalog, SETTING_LAST_OBJECT, &migration->replaced_up_to);
-    *near = migration->replaced_up_to <= replacement->cursor + FEW_OBJECTS ||
-            ++migration->replacement_rounds >= MOST_ROUNDS;
+    error = catalog_get(volume->catalog, SETTING_LAST_OBJECT, &migration->last);
+    *final =
+        migration->last <= migration->cursor + FEW_OBJECTS || ++migration->rounds > MOST_ROUNDS;
     return error;
-}
-
-static int copy_object(struct volume *volume, struct replacement *replacement,
-                       struct object *object, const struct observer *observer)
-{
-    struct layout target = *object->layout;
-    for (unsigned point = 0; point < layout_points(&target); point++)
-        if (target.node_of_point[point] == replacement->predecessor)
-            target.node_of_point[point] = (uint8_t)replacement->slot;
-    bool partial = false;
-    /* The old directory is left as it is, so rows that are beyond repair need not hold this up. */
-    int error = blrc_set_empty(layout_changes(object->layout, &target))
-                    ? 0
-                    : transfer_copy(volume, object, &target, &partial, observer);
-    if (error && error != -ENOENT)
-        return error;
-    if (partial)
-        replacement->last_partial = replacement->cursor;
-    return LOCKED(volume, save(volume, replacement));
 }
 
 /* -ENOENT after the last. */
@@ -115,13 +86,23 @@ static int copy_next(struct volume *volume, struct replacement *replacement,
                      const struct observer *observer)
 {
     struct object object;
-    volume_lock(volume);
-    int error = catalog_next_object(volume->catalog, OBJECTS_CODED, replacement->cursor,
-                                    &replacement->cursor);
-    if (!error)
-        error = catalog_read_object(volume->catalog, replacement->cursor, &object, NULL);
-    volume_unlock(volume);
-    return error ? error : copy_object(volume, replacement, &object, observer);
+    int error = LOCKED(volume, object_after(volume, volume->migration->cursor, &object, NULL));
+    if (error)
+        return error;
+    uint64_t number = volume->migration->cursor = object.number;
+    struct layout target = *object.layout;
+    for (unsigned point = 0; point < layout_points(&target); point++)
+        if (target.node_of_point[point] == replacement->predecessor)
+            target.node_of_point[point] = (uint8_t)replacement->slot;
+    bool partial = false;
+    /* The old directory is left as it is, so rows that are beyond repair need not hold this up. */
+    if (!blrc_set_empty(layout_changes(object.layout, &target)))
+        error = transfer_copy(volume, &object, &target, &partial, observer);
+    if (error && error != -ENOENT)
+        return error;
+    if (partial)
+        replacement->last_partial = number;
+    return LOCKED(volume, TRANSACT(volume, save(volume->catalog, replacement, number)));
 }
 
 /* With writes held and all flushed, only whoever has `work` can make another object. */
@@ -133,11 +114,11 @@ static int hand_over(struct volume *volume, struct replacement *replacement,
     int error = commit_now(volume, &obstacle.problem) ? standstill_blame(volume, &obstacle) : 0;
     while (!error)
         error = copy_next(volume, replacement, observer);
-    if (error == -ENOENT)
+    if (error == -ENOENT) {
         error =
-            members_succeed(volume, replacement->slot, replacement->predecessor, &obstacle.problem)
-                ? standstill_blame(volume, &obstacle)
-                : 0;
+            members_succeed(volume, replacement->slot, replacement->predecessor, &obstacle.problem);
+        error = error ? standstill_blame(volume, &obstacle) : 0;
+    }
     volume_hold_writes(volume, false);
     return error;
 }
@@ -146,23 +127,22 @@ int replacement_step(struct volume *volume, const struct observer *observer)
 {
     struct roster roster = {0};
     int error = pool_roster(volume->pool, &roster);
+    unsigned slot = node_set_next(members_in_role(&roster, MEMBER_REPLACEMENT), 0);
     struct replacement replacement = {
-        .slot = node_set_next(members_in_role(&roster, MEMBER_REPLACEMENT), 0)};
-    bool replacing = replacement.slot < MAX_NODES;
-    bool near_end = false;
-    if (replacing) {
-        volume_lock(volume);
-        error = load(volume, &roster, &replacement);
-        if (!error)
-            error = is_near_end(volume, &replacement, &near_end);
-        volume_unlock(volume);
-    }
+        slot, .incarnation = slot < MAX_NODES ? roster.members[slot].incarnation : 0};
     roster_clear(&roster);
-    if (error || !replacing)
+    if (error || slot == MAX_NODES)
         return error ? error : -ENOENT;
-    if (!node_set_has(volume_online(volume), replacement.slot))
-        return standstill_blame_node(volume,
-                                     &(struct refusal){-ENOTCONN, .slot = replacement.slot});
-    error = near_end ? -ENOENT : copy_next(volume, &replacement, observer);
+    bool final = false;
+    volume_lock(volume);
+    error = load(volume, &replacement);
+    if (!error)
+        error = next_round(volume, &replacement, &final);
+    volume_unlock(volume);
+    if (error)
+        return error;
+    if (!node_set_has(volume_online(volume), slot))
+        return standstill_blame_node(volume, &(struct refusal){-ENOTCONN, .slot = slot});
+    error = final ? -ENOENT : copy_next(volume, &replacement, observer);
     return error == -ENOENT ? hand_over(volume, &replacement, observer) : error;
 }

@@ -41,6 +41,9 @@ bool open_objects_throttle(struct volume *volume);
 
 /* The object as it is now, open or not. */
 int object_load(struct volume *volume, uint64_t number, struct object *object);
+/* The next object that has shards, as the catalog has it. -ENOENT after the last. */
+int object_after(struct volume *volume, uint64_t number, struct object *object,
+                 struct object_use *use);
 int object_set_headroom(struct volume *volume, uint64_t object, int64_t headroom);
 int object_pin(struct volume *volume, uint64_t number);
 void object_unpin(struct volume *volume, uint64_t number);

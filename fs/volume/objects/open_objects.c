@@ -133,6 +133,13 @@ int object_load(struct volume *volume, uint64_t number, struct object *object)
     return 0;
 }
 
+int object_after(struct volume *volume, uint64_t number, struct object *object,
+                 struct object_use *use)
+{
+    int error = catalog_next_object(volume->catalog, OBJECTS_CODED, number, &number);
+    return error ? error : catalog_read_object(volume->catalog, number, object, use);
+}
+
 int object_set_headroom(struct volume *volume, uint64_t object, int64_t headroom)
 {
     return TRANSACT(volume, catalog_set_headroom(volume->catalog, object, headroom));
