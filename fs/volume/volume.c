@@ -1,3 +1,4 @@
+/* Making, opening and closing a volume, which sets up and frees the state of every folder. */
 #include "base/text.h"
 #include "volume/admission/admission.h"
 #include "volume/internal.h"
@@ -165,16 +166,6 @@ int volume_create(const struct environment *environment, const char *path,
     return error;
 }
 
-static int load_hints(struct volume *volume)
-{
-    uint64_t inline_bytes = 0;
-    int error = debts_next(volume, &(uint64_t){0});
-    if (!error || error == -ENOENT)
-        error = catalog_inline_bytes(volume->catalog, &inline_bytes);
-    room_count_pending(volume, 0, (int64_t)inline_bytes);
-    return error;
-}
-
 static int load(struct volume *volume)
 {
     struct roster roster = {0};
@@ -192,8 +183,13 @@ static int load(struct volume *volume)
         error = scrub_recall(volume);
     if (error)
         return error;
-    error = load_hints(volume);
-    /* Reading needs neither hint, so a page that they lack must not keep the files shut in. */
+    uint64_t inline_bytes = 0;
+    error = debts_next(volume, &(uint64_t){0});
+    if (!error || error == -ENOENT)
+        error = catalog_inline_bytes(volume->catalog, &inline_bytes);
+    room_count_pending(volume, 0, (int64_t)inline_bytes);
+    /* Reading needs neither of the two, so a page that they lack must not keep the files shut in.
+     */
     if (error == -EIO && !volume_is_writable(volume))
         error = 0;
     return error ? error : background_open(volume);

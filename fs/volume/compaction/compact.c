@@ -281,12 +281,6 @@ bool compact_now(struct volume *volume)
 
 /* Putting files in order */
 
-static int clear_scatter(struct volume *volume, struct inode *inode)
-{
-    inode->scatter = 0;
-    return TRANSACT(volume, inode_store(volume, inode));
-}
-
 static bool is_shredded(const struct inode *inode)
 {
     return inode->scatter >= LEAST_SHREDS && inode->scatter >= inode->stored / LONGEST_SHRED;
@@ -315,7 +309,8 @@ static int load_stretch(struct volume *volume, struct ordering *ordering, struct
     if (error || taken < extents.count || taken == step_extents(volume))
         return error;
     ordering->offset = 0;
-    return clear_scatter(volume, inode);
+    inode->scatter = 0;
+    return TRANSACT(volume, inode_store(volume, inode));
 }
 
 /* The file that is half done, or the next one. After the last it gives -ENOENT, and starts over. */

@@ -105,6 +105,7 @@ struct node_set volume_online(const struct volume *volume);
 int volume_need_majority(struct volume *volume, struct problem *problem);
 struct node_report volume_node(const struct volume *volume, unsigned slot);
 struct node_set members_in_role(const struct roster *roster, enum member_role role);
+/* The deadline that lies so far ahead. */
 struct timespec time_after(clockid_t clock, uint64_t nanoseconds);
 /* Replaces any alert of that kind and slot. Returns whether this is news, and so worth logging. */
 bool alert_raise(struct alerts *alerts, enum alert_kind kind, unsigned slot,
@@ -143,6 +144,7 @@ bool volume_rest(struct volume *volume, uint64_t until, const struct observer *o
  */
 bool volume_pace(struct volume *volume, uint64_t *started, uint64_t written,
                  const struct observer *observer, const struct progress *progress);
+/* Makes users' writes wait, or lets them go on. */
 void volume_hold_writes(struct volume *volume, bool held);
 
 /* The rest need the lock. */

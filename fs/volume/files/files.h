@@ -69,6 +69,7 @@ struct climb {
 int inode_climb(struct volume *volume, struct climb *climb, uint64_t number,
                 struct inode *directory);
 
+/* Bytes of a file, and where in it they belong. */
 struct range {
     uint64_t offset;
     size_t length;
@@ -105,7 +106,6 @@ int file_extents(struct volume *volume, uint64_t number, uint64_t offset, uint64
 
 /* Within a change: makes the range a hole, and stores the inode. cut_finish should follow. */
 int cut_begin(struct volume *volume, struct inode *inode, struct cut cut);
-
 /* An empty range if the file has none. */
 int cut_find(struct volume *volume, uint64_t number, struct cut *cut);
 int cuts_exist(struct volume *volume, bool *any);

@@ -14,10 +14,8 @@ struct ranges {
 
 /* The index of the first range that ends at `offset` or later, or the count. */
 size_t ranges_find(const struct ranges *ranges, uint64_t offset);
-
 /* Takes all of a write that is not empty, or nothing. */
 int ranges_write(struct ranges *ranges, uint64_t offset, const void *bytes, size_t length);
-
 void ranges_clear(struct ranges *ranges);
 
 /* A regular file that is open, or has buffered writes. */

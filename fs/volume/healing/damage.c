@@ -141,15 +141,17 @@ int object_count_lost(struct volume *volume, uint64_t number, struct blrc_set po
     return error;
 }
 
-/* Under the lock. Counts the node's cells of a live object, and those that cannot be had. */
-static int search_node(struct search *search, uint64_t number, unsigned slot, uint64_t *cells,
+/* Under the lock. Counts the node's cells of the next object, and those that cannot be had. */
+static int search_node(struct search *search, uint64_t *number, unsigned slot, uint64_t *cells,
                        uint64_t *lost)
 {
     struct object object;
     struct object_use use;
     struct node_set node = {0};
     node_set_add(&node, slot);
-    int error = catalog_read_object(search->volume->catalog, number, &object, &use);
+    int error = object_after(search->volume, *number, &object, &use);
+    if (!error)
+        *number = object.number;
     if (error || use.live == 0)
         return error;
     struct blrc_set points = layout_points_on(object.layout, node);
@@ -166,13 +168,8 @@ int node_is_beyond_repair(struct volume *volume, unsigned slot, bool *beyond)
     bool has_former = node_set_has(pool_former(volume->pool), slot);
     int error = has_former ? 0 : damage_find(volume, 1, &damaged, NULL);
     struct search search = search_new(volume, NULL);
-    for (uint64_t number = 0; !error && damaged > 0 && lost == cells;) {
-        volume_lock(volume);
-        error = catalog_next_object(volume->catalog, OBJECTS_CODED, number, &number);
-        if (!error)
-            error = search_node(&search, number, slot, &cells, &lost);
-        volume_unlock(volume);
-    }
+    for (uint64_t number = 0; !error && damaged > 0 && lost == cells;)
+        error = LOCKED(volume, search_node(&search, &number, slot, &cells, &lost));
     search_clear(&search);
     *beyond = cells > 0 && lost == cells;
     return error == -ENOENT ? 0 : error;

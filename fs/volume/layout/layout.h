@@ -42,10 +42,6 @@ int shape_design(struct shape *shape, struct placement *best, struct problem *pr
 
 bool shape_allows(const struct shape *shape, const uint8_t *node_of_point);
 
-/* The whole domains that may be lost after the points `lost`, as blrc_placement_margin. */
-int shape_domain_margin(const struct shape *shape, const uint8_t *node_of_point,
-                        struct blrc_set lost, int at_most);
-
 /*
  * An allowed placement that moves few points of `old`, or else `fallback`. Where nodes are equally
  * suited, those with the higher `deficit` get the points.
@@ -65,6 +61,7 @@ uint64_t shape_data_in(const struct shape *shape, uint64_t bytes_per_point);
 /* The mean number of points for each node with which all fill at the same pace, or nearly. */
 void shape_shares(const struct shape *shape, const uint64_t bytes[MAX_NODES],
                   double shares[MAX_NODES]);
+/* -EINVAL for a code that is of no use to a volume. */
 int shape_check_code(const struct blrc_code *code, struct problem *problem);
 
 struct layouts {

@@ -359,23 +359,16 @@ int placement_establish(struct volume *volume, const struct coding *coding,
     return 0;
 }
 
-static int load_settings(struct volume *volume, uint64_t *layout)
+int placement_load(struct volume *volume, const struct roster *roster)
 {
-    uint64_t uneven = 0;
-    int error = catalog_get(volume->catalog, SETTING_LAYOUT, layout);
+    uint64_t number, uneven = 0;
+    const struct layout *base = NULL;
+    int error = catalog_get(volume->catalog, SETTING_LAYOUT, &number);
     if (!error)
         error = catalog_get(volume->catalog, SETTING_SHAPE, &volume->layouts->fingerprint);
     if (!error)
         error = catalog_get(volume->catalog, SETTING_UNEVEN, &uneven);
     volume->layouts->uneven = uneven;
-    return error;
-}
-
-int placement_load(struct volume *volume, const struct roster *roster)
-{
-    uint64_t number;
-    const struct layout *base = NULL;
-    int error = load_settings(volume, &number);
     /* Each object names its own layout, so reading goes on without the page of the settings. */
     if (error == -EIO && !volume_is_writable(volume)) {
         number = FIRST_LAYOUT;

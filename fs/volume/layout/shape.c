@@ -40,8 +40,9 @@ uint64_t shape_fingerprint(const struct shape *shape)
     return hash;
 }
 
-int shape_domain_margin(const struct shape *shape, const uint8_t *node_of_point,
-                        struct blrc_set lost, int at_most)
+/* The whole domains that may be lost, as blrc_placement_margin counts them. */
+static int shape_domain_margin(const struct shape *shape, const uint8_t *node_of_point,
+                               struct blrc_set lost, int at_most)
 {
     uint8_t domain_of_point[BLRC_MAX_POINTS];
     for (unsigned point = 0; point < blrc_code_length(shape->code); point++)

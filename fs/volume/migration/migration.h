@@ -27,9 +27,7 @@ struct obstacle {
 
 /* Guarded by `work`. */
 struct migration {
-
     bool due; /* some object may be out of place, or some node leaving */
-
     uint64_t retry_at;
     bool in_pass, moved;
     uint64_t pass_began;

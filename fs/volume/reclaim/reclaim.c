@@ -7,25 +7,16 @@
 #define ORPHANS_PER_STEP 128
 #define OBJECTS_PER_STEP 256
 
-static int take_all_steps(struct volume *volume, uint64_t number)
-{
-    for (;;) {
-        struct cut cut;
-        int error = cut_find(volume, number, &cut);
-        if (error || cut.end == 0)
-            return error;
-        error = step_pause(volume);
-        if (!error)
-            error = cut_step(volume, number);
-        if (error)
-            return error;
-    }
-}
-
 int cut_finish(struct volume *volume, uint64_t number)
 {
     volume->reclaim->cutters++;
-    int error = take_all_steps(volume, number);
+    struct cut cut;
+    int error = 0;
+    while (!error && !(error = cut_find(volume, number, &cut)) && cut.end > 0) {
+        error = step_pause(volume);
+        if (!error)
+            error = cut_step(volume, number);
+    }
     volume->reclaim->cutters--;
     return error;
 }

@@ -200,11 +200,6 @@ int scrub_recall(struct volume *volume)
     return error;
 }
 
-static int store_faults(struct volume *volume, uint64_t faults)
-{
-    return TRANSACT(volume, catalog_set(volume->catalog, SETTING_CATALOG_FAULTS, faults));
-}
-
 int scrub_record_faults(struct catalog_scrub *scrub)
 {
     struct volume *volume = scrub->volume;
@@ -215,7 +210,7 @@ int scrub_record_faults(struct catalog_scrub *scrub)
     if (!error || faults)
         show_faults(volume, faults, &scrub->alert);
     if (!error && scrub->mend && faults != earlier)
-        error = store_faults(volume, faults);
+        error = TRANSACT(volume, catalog_set(volume->catalog, SETTING_CATALOG_FAULTS, faults));
     volume_unlock(volume);
     return error;
 }

@@ -146,13 +146,12 @@ static int pin_next(struct scrub *scrub, uint64_t *number, struct object *object
 {
     struct volume *volume = scrub->volume;
     struct object_use use;
-    int error = catalog_next_object(volume->catalog, OBJECTS_CODED, *number, number);
+    int error = object_after(volume, *number, object, &use);
     if (!error)
-        error = catalog_read_object(volume->catalog, *number, object, &use);
-    if (!error)
-        error = object_pin(volume, *number);
+        error = object_pin(volume, object->number);
     if (error)
         return error;
+    *number = object->number;
     const struct open_object *open = open_object_find(volume, *number);
     if (open)
         *object = writer_synced_part(open->writer);
