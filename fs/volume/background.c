@@ -88,7 +88,7 @@ static bool work_step(struct volume *volume)
     /* A mutex is not fair, and this thread would take it again and again. */
     if (volume->queueing > 0 || pthread_mutex_trylock(&volume->work))
         return false;
-    bool more = jobs_step(volume, NULL);
+    bool more = jobs_step(volume, NULL, NULL);
     pthread_mutex_unlock(&volume->work);
     return more;
 }

@@ -61,7 +61,12 @@ int volume_replace(struct volume *volume, const char *node, const char *path,
                    const struct observer *observer, struct repair_totals *totals,
                    struct problem *problem);
 
-/* With `work`: does the most urgent job. Whether there is more. `observer` may be NULL. */
-bool jobs_step(struct volume *volume, const struct observer *observer);
+/*
+ * With `work`: does the most urgent job, and returns whether there is more. For a `repair` it heals
+ * without pauses, and does only what adds safety. Both pointers may be NULL.
+ */
+struct repair_request;
+bool jobs_step(struct volume *volume, const struct observer *observer,
+               struct repair_request *repair);
 
 #endif

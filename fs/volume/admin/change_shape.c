@@ -45,7 +45,7 @@ static int see_through(struct volume *volume, const struct observer *observer,
     volume->queueing++;
     while (!error) {
         bool more = !volume->started && committer_step(volume);
-        more |= jobs_step(volume, observer);
+        more |= jobs_step(volume, observer, NULL);
         if (advances != count_advances(volume))
             advanced_at = volume_now(volume);
         advances = count_advances(volume);
@@ -75,8 +75,8 @@ static int finish(struct volume *volume, const struct observer *observer,
                   struct repair_totals *totals, struct problem *problem)
 {
     int error = see_through(volume, observer, totals, problem);
-    struct repair_request request = {&(struct repair_options){.observer = *observer}, totals,
-                                     false};
+    struct repair_request request = {&(struct repair_options){.observer = *observer},
+                                     .totals = totals};
     return error ? error : repair_run(volume, &request, problem);
 }
 

@@ -7,12 +7,18 @@
  * Debts are only known once the inventory is through, and they decide whether a blank node may be
  * rebuilt. Safety comes before compaction.
  */
-bool jobs_step(struct volume *volume, const struct observer *observer)
+bool jobs_step(struct volume *volume, const struct observer *observer,
+               struct repair_request *repair)
 {
     bool heal = volume->options.heal;
-    if (inventory_step(volume) || members_step(volume, heal) > 0)
+    bool listed = inventory_step(volume);
+    if (listed && repair)
+        repair->pass_due = true;
+    if (listed || members_step(volume, heal && !repair) > 0)
         return true;
-    bool healing = heal && heal_step(volume);
-    return reclaim_step(volume) || healing || migration_step(volume, observer) ||
-           compact_step(volume);
+    bool healing = (heal || repair) && heal_step(volume, repair);
+    if (reclaim_step(volume) || healing)
+        return true;
+    return repair ? compact_worst(volume)
+                  : migration_step(volume, observer) || compact_step(volume);
 }

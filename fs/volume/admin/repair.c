@@ -7,9 +7,6 @@
 
 #define LONGEST_WAIT (10 * SECOND)
 
-/* A helper that turns out bad is a new debt, which takes another pass. */
-#define MOST_PASSES 16
-
 struct forecast {
     struct volume *volume;
     const struct repair_options *options;
@@ -127,14 +124,6 @@ static void await_stable_nodes(struct volume *volume)
     }
 }
 
-static bool wants_healing(struct volume *volume)
-{
-    /* Setting a node up may have brought a replaced directory to light. */
-    pool_probe(volume->pool);
-    heal_review(volume);
-    return LOCKED(volume, volume->debts->healing_wanted) || inventory_step(volume);
-}
-
 static int run_repair(struct volume *volume, struct repair_request *request)
 {
     while (reclaim_step(volume))
@@ -147,16 +136,13 @@ static int run_repair(struct volume *volume, struct repair_request *request)
     while (committer_step(volume))
         continue;
     int error = inventory_take_all(volume, true);
-    for (unsigned pass = 0; !error && !request->stopped && pass < MOST_PASSES; pass++) {
-        heal_begin_pass(volume);
-        while (!request->stopped && heal_next(volume, request))
-            continue;
-        if (!wants_healing(volume))
-            break;
+    heal_begin_pass(volume, request);
+    /* Setting a node up may have brought a replaced directory to light, so a probe comes last. */
+    for (unsigned idle = 0; !error && !request->stopped && idle < 2;) {
+        idle = jobs_step(volume, NULL, request) ? 0 : idle + 1;
+        if (idle == 1)
+            pool_probe(volume->pool);
     }
-    while (!error && !request->stopped && (compact_worst(volume) || reclaim_step(volume)))
-        continue;
-    members_step(volume, false);
     return error;
 }
 

@@ -8,6 +8,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+/* A helper that turns out bad is a new debt, which takes a repair another pass. */
+#define MOST_PASSES 16
+
 #define LONGEST_QUEUE 65536
 #define SHARDS_LOGGED_PER_PASS 32
 
@@ -136,13 +139,17 @@ void heal_review(struct volume *volume)
     volume_unlock(volume);
 }
 
-void heal_begin_pass(struct volume *volume)
+void heal_begin_pass(struct volume *volume, struct repair_request *request)
 {
     struct healing *healing = volume->healing;
     volume_lock(volume);
     debts_want_healing(volume, false);
     volume->healing->progress = (struct progress){0};
     volume_unlock(volume);
+    if (request) {
+        request->pass_due = false;
+        request->passes++;
+    }
     healing->queue.count = 0;
     healing->cursor = 0;
     healing->refusing = (struct node_set){0};
@@ -382,9 +389,24 @@ static void end_pass(struct volume *volume)
     volume_unlock(volume);
 }
 
-bool heal_next(struct volume *volume, struct repair_request *request)
+/* Under the lock. */
+static bool pass_is_due(const struct volume *volume, const struct repair_request *request)
+{
+    uint64_t now = volume_now(volume);
+    bool wanted = volume->debts->healing_wanted;
+    if (request)
+        return (wanted || request->pass_due) && request->passes < MOST_PASSES;
+    return volume->debts->any && now >= volume->healing->earliest &&
+           (wanted || now >= volume->healing->retry_at);
+}
+
+bool heal_step(struct volume *volume, struct repair_request *request)
 {
     struct healing *healing = volume->healing;
+    if (volume_need_majority(volume, NULL))
+        return false;
+    if (healing->queue.count == 0 && LOCKED(volume, pass_is_due(volume, request)))
+        heal_begin_pass(volume, request);
     if (healing->queue.count == 0)
         return false;
     struct turn turn = {.volume = volume, .request = request};
@@ -395,17 +417,4 @@ bool heal_next(struct volume *volume, struct repair_request *request)
     if (healing->queue.count == 0)
         end_pass(volume);
     return true;
-}
-
-bool heal_step(struct volume *volume)
-{
-    struct healing *healing = volume->healing;
-    if (volume_need_majority(volume, NULL))
-        return false;
-    uint64_t now = volume_now(volume);
-    bool due = LOCKED(volume, volume->debts->any && now >= healing->earliest &&
-                                  (volume->debts->healing_wanted || now >= healing->retry_at));
-    if (healing->queue.count == 0 && due)
-        heal_begin_pass(volume);
-    return heal_next(volume, NULL);
 }

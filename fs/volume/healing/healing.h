@@ -22,7 +22,6 @@ struct healing {
     struct ARRAY_OF(struct debtor) queue; /* the most endangered last */
     uint64_t cursor;                      /* where the pass goes on after the queue; 0 at its end */
     uint64_t earliest, retry_at;          /* for the next pass: if it is wanted, and anyway */
-
     uint64_t former_generation;
     struct refusal refusals[MAX_NODES]; /* one for each ALERT_HEALING */
     struct node_set refusing;           /* the nodes that have refused a shard in this pass */
@@ -37,15 +36,15 @@ struct repair_request {
     const struct repair_options *options;
     struct repair_totals *totals;
     bool stopped;
+    bool pass_due; /* nodes have been listed since the latest pass began */
+    unsigned passes;
 };
 
-void heal_begin_pass(struct volume *volume);
-/* Heals the next object of the pass. False at its end. `request` may be NULL. */
-bool heal_next(struct volume *volume, struct repair_request *request);
-/* The same in the background, beginning a pass when one is due. */
-bool heal_step(struct volume *volume);
-/* Clears the alerts that the facts have overtaken. Then, or if an old disk is back, wants a pass.
- */
+/* `request` is NULL for the background work. */
+void heal_begin_pass(struct volume *volume, struct repair_request *request);
+/* Heals the next object, beginning a pass when one is due. Whether there was one. */
+bool heal_step(struct volume *volume, struct repair_request *request);
+/* Clears the alerts that are out of date. Then, or if an old disk is back, asks for a pass. */
 void heal_review(struct volume *volume);
 void heal_forget_refusal(struct volume *volume, unsigned slot);
 
