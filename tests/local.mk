@@ -2,8 +2,8 @@
 FUZZERS =
 EXTRA_PROGRAMS = $(FUZZERS)
 
-EXTRA_DIST += quickstart .clang-format .clang-tidy tests/run tests/lint tests/packages \
-	tests/lib/calls.h tests/lib/folders.h tests/lib/project.sh tests/lib/require.h \
+EXTRA_DIST += quickstart .clang-format .clang-tidy tests/run tests/lint tests/layers tests/packages \
+	tests/base/layers.bats tests/lib/calls.h tests/lib/folders.h tests/lib/project.sh tests/lib/require.h \
 	tests/lib/volume.bash
 
 # Seconds for each fuzzer. What they learn is kept for the next run.
