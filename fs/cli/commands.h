@@ -6,7 +6,8 @@
 #include "node/pool.h"
 
 extern const struct command command_create, command_status, command_repair, command_scrub,
-    command_where, command_replace, command_add, command_remove, command_recode, command_clear;
+    command_where, command_replace, command_add, command_remove, command_recode, command_upgrade,
+    command_clear;
 
 /* change_shape.c: the naming of nodes, which `create` and `clear` need too. */
 

@@ -9,6 +9,7 @@ fs_libcli_a_SOURCES = \
 	fs/cli/repair.c \
 	fs/cli/scrub.c \
 	fs/cli/status.c \
+	fs/cli/upgrade.c \
 	fs/cli/where.c \
 	fs/cli/codes/choose.c \
 	fs/cli/codes/codes.c fs/cli/codes/codes.h \

@@ -18,9 +18,9 @@
 #define HELPER_FAILED 32
 
 static const struct command *const commands[] = {
-    &command_create, &command_mount,   &command_unmount, &command_status, &command_repair,
-    &command_scrub,  &command_replace, &command_add,     &command_remove, &command_recode,
-    &command_clear,  &command_where,   &command_extract, &command_codes,
+    &command_create,  &command_mount,   &command_unmount, &command_status,  &command_repair,
+    &command_scrub,   &command_replace, &command_add,     &command_remove,  &command_recode,
+    &command_upgrade, &command_clear,   &command_where,   &command_extract, &command_codes,
 };
 
 /* What other tools call the same thing. */

@@ -12,5 +12,6 @@ fs_libcontrol_a_SOURCES = \
 	fs/control/server.c fs/control/server.h \
 	fs/control/shape.c \
 	fs/control/status.c \
+	fs/control/upgrade.c \
 	fs/control/where.c \
 	fs/control/work.c

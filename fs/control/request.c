@@ -14,7 +14,7 @@ static const struct handler {
     {"repair", request_repair, true, true},    {"scrub", request_scrub, true, true},
     {"replace", request_replace, true, false}, {"add", request_add, true, false},
     {"remove", request_remove, true, false},   {"recode", request_recode, true, false},
-    {"clear", request_clear, true, false},
+    {"upgrade", request_upgrade, true, true},  {"clear", request_clear, true, false},
 };
 
 static int refuse_change(const struct service *service, struct problem *problem)

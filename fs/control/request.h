@@ -11,6 +11,7 @@
  *     add         nodes: path, domain, spare   damaged_files
  *     remove      node                         damaged_files
  *     recode      code, n, lines               damaged_files
+ *     upgrade     dry_run                      damaged_files
  *     clear       node, or nothing for all     damaged_files
  *
  * To add long work, give it a function that ends in work_finish, and a line in request.c.
@@ -66,6 +67,7 @@ int request_replace(struct task *task);
 int request_add(struct task *task);
 int request_remove(struct task *task);
 int request_recode(struct task *task);
+int request_upgrade(struct task *task);
 int request_clear(struct task *task);
 
 /* The node that the request names, as the volume knows it. */

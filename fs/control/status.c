@@ -186,6 +186,14 @@ static json_t *with_nodes(json_t *object, const struct volume_status *status)
     return with_member(with_member(object, "nodes", nodes), "strangers", strangers);
 }
 
+static json_t *features_to_json(unsigned features)
+{
+    json_t *names = json_array();
+    EACH_FEATURE (facts, features)
+        names = with_item(names, json_string(facts->name));
+    return names;
+}
+
 static json_t *status_to_json(const struct service *service, const struct volume_status *status)
 {
     char id[ID_TEXT_SIZE];
@@ -193,6 +201,7 @@ static json_t *status_to_json(const struct service *service, const struct volume
     object = with_name(object, "code", status->code_name);
     object = with_member(object, "id", json_string(id_format(&status->id, id)));
     object = with_name(object, "path", status->path);
+    object = with_member(object, "features", features_to_json(volume_features(service->volume)));
     object = service->mount_point ? with_name(object, "mount_point", service->mount_point)
                                   : with_member(object, "mount_point", json_null());
     bool read_only = service->mount_point && !service->writable;

@@ -26,6 +26,7 @@ fs_libcore_a_SOURCES += \
 	fs/node/discovery/rescan.c \
 	fs/node/discovery/sites.c \
 	fs/node/discovery/unlabelled.c \
+	fs/node/features/features.c fs/node/features/features.h \
 	fs/node/fencing/epoch.c \
 	fs/node/fencing/fencing.h \
 	fs/node/fencing/heartbeat.c \

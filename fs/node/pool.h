@@ -11,6 +11,7 @@
 
 #include "base/environment.h"
 #include "base/problem.h"
+#include "node/features/features.h"
 #include "node/roster/roster.h"
 
 #include <limits.h>
@@ -57,6 +58,10 @@ struct new_node {
 int pool_create(const struct environment *environment, const char *path,
                 const struct new_node *nodes, unsigned count, struct pool **pool,
                 struct problem *problem);
+/* The same, with the flags of `features` in the very first labels. */
+int pool_create_with_features(const struct environment *environment, const char *path,
+                              const struct new_node *nodes, unsigned count, unsigned features,
+                              struct pool **pool, struct problem *problem);
 
 /* Closes a pool that pool_create made and removes all that was made for it, catalog included. */
 void pool_undo_create(struct pool *pool);
@@ -100,8 +105,26 @@ uint64_t pool_epoch(const struct pool *pool);
  * Durably writes the epoch, this process and the roster in use to the label of each online node
  * in `nodes` that does not have them yet, and restores VOLUME's links. Returns the nodes of
  * `nodes` that have them now. Labels are written in LANE_CATALOG.
+ *
+ * The caller vouches that `nodes` have not diverged, so their flags become those of every label.
  */
 struct node_set pool_promise(struct pool *pool, uint64_t epoch, struct node_set nodes);
+
+/*
+ * Whether the feature may be used: its flag is durable on a majority of the voters, which no writer
+ * can pass by, and on every online node that has promised. That stays so while the pool is open.
+ *
+ * Before the first promise it is whether a majority shows the flag. A reader may have fewer nodes
+ * than that, so what is on the disks must be readable whatever this says.
+ */
+bool pool_has_feature(const struct pool *pool, enum feature feature);
+
+/*
+ * Puts the flags on the nodes that have promised, and succeeds once the pool has the features. It
+ * cannot be undone: after a failure or a crash, the flags still spread from any label that has
+ * them.
+ */
+int pool_enable_features(struct pool *pool, unsigned features, struct problem *problem);
 
 /*
  * Whether a label has shown that another process took the volume over: it has a higher epoch, or

@@ -151,9 +151,13 @@ struct node_set store_diverged(const struct store *store)
 struct node_set store_trusted(const struct store *store)
 {
     struct node_set trusted = pool_online(store->pool);
-    if (store->mode != STORE_READ)
+    if (store->mode != STORE_READ) {
         trusted =
             node_set_or(pool_promised(store->pool), still_there(store, &store->covered, trusted));
+        /* An older program could open such a node, and would delete the shards that are new to it.
+         */
+        trusted = node_set_minus(trusted, pool_unflagged(store->pool));
+    }
     return node_set_minus(trusted, store_diverged(store));
 }
 

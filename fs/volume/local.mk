@@ -10,6 +10,7 @@ fs_libcore_a_SOURCES += \
 	fs/volume/admin/internal.h \
 	fs/volume/admin/jobs.c \
 	fs/volume/admin/repair.c \
+	fs/volume/admin/upgrade.c \
 	fs/volume/admin/where.c \
 	fs/volume/admission/admission.c \
 	fs/volume/admission/admission.h \

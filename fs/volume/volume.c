@@ -143,7 +143,8 @@ int volume_create(const struct environment *environment, const char *path,
     struct pool *pool = NULL;
     int error = shape_check_code(plan->code, problem);
     if (!error)
-        error = pool_create(environment, path, plan->nodes, plan->node_count, &pool, problem);
+        error = pool_create_with_features(environment, path, plan->nodes, plan->node_count,
+                                          plan->features, &pool, problem);
     if (error)
         return error;
     struct volume *volume =

@@ -16,6 +16,7 @@ struct volume_plan {
     const struct new_node *nodes;
     unsigned node_count;
     uint32_t uid, gid; /* of the root directory */
+    unsigned features; /* each shuts older programs out, so only those that it needs */
 };
 
 /* Makes a volume, or leaves everything as it was. */

@@ -32,7 +32,7 @@ static int start(void **state)
     struct blrc_code *code;
     OK(blrc_code_from_name("pairs-4", &code, NULL));
     OK(volume_create(environment, "/pool",
-                     &(struct volume_plan){code, "pairs-4", (struct new_node[6]){{0}}, 6, 0, 0},
+                     &(struct volume_plan){code, "pairs-4", (struct new_node[6]){{0}}, 6, 0, 0, 0},
                      NULL));
     blrc_code_free(code);
     struct volume_options options = {.access = VOLUME_WRITE, .pack_size = DEFAULT_PACK_SIZE};

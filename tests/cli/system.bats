@@ -53,6 +53,7 @@ completions() {
     # shellcheck source=fs/cli/system/completion.bash
     source "$SOURCE/fs/cli/system/completion.bash"
     equal "$(completions s)" "status scrub"
+    equal "$(completions up) $(completions upgrade --d)" "upgrade --dry-run"
     equal "$(completions scrub --r)" "--rate --restart"
     contains "$(completions create --code grid)" grid-4
     equal "$(completions mount -o ro,he)" "ro,heal_rate="

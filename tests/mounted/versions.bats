@@ -1,4 +1,4 @@
-# Volumes that a later lrcfs has written. See "The label" in docs/format/node.md.
+# Upgrades, and volumes that a later lrcfs has written. See "Features" in docs/format/node.md.
 
 load ../lib/volume
 load ../cli/helpers
@@ -34,9 +34,10 @@ contents() {
 }
 
 WRITERS=("repair --force pool" "replace pool node-01 new" "add pool new" "remove pool node-01"
-    "recode --code grid-3 pool")
+    "recode --code grid-3 pool" "upgrade pool")
 READERS=("status pool" "status pool/node-03" "repair pool" "repair --dry-run pool" "scrub pool"
-    "where --in pool big" "extract pool copy" "mount pool mnt" "mount -o ro pool/node-00 mnt")
+    "upgrade --dry-run pool" "where --in pool big" "extract pool copy" "mount pool mnt"
+    "mount -o ro pool/node-00 mnt")
 
 # check_refusals WORDS COMMAND...: each fails, says so much, and changes nothing.
 check_refusals() {
@@ -58,7 +59,7 @@ check_refusals() {
 }
 
 @test "so is an unknown required feature, even if only one node has it yet" {
-    relabel 1 "" "" encryption pool/node-04
+    relabel 1 "" "" arrays,encryption pool/node-04
     check_refusals "does not know: encryption" "${READERS[@]}" "${WRITERS[@]}"
 }
 
@@ -87,8 +88,55 @@ check_refusals() {
     rm -r pool/node-02
     lrcfs repair pool
     lrcfs add pool new
+    lrcfs upgrade pool
     mount_volume
     echo more >mnt/file
     unmount_volume
     equal "$(grep -l hints,colours pool/node-*/label | wc -l)" 7
+}
+
+flagged_labels() {
+    grep -l arrays,half pool/node-*/label | wc -l
+}
+
+@test "an upgrade says what it will do, does it, and then has nothing to do" {
+    local before
+    before=$(contents)
+    run -0 lrcfs upgrade --dry-run pool
+    contains "$output" "lacks  arrays: "
+    contains "$output" "lacks  half: "
+    contains "$output" "lrcfs 0.1.0 could then no longer open"
+    equal "$(contents)" "$before"
+    equal "$(volume_status '.features | @text')" "[]"
+
+    run -0 lrcfs upgrade pool
+    contains "$output" "enabled  half: "
+    contains "$output" "lrcfs 0.1.0 can no longer open"
+    equal "$(flagged_labels)" 6
+    equal "$(volume_status '.features | join(",")')" arrays,half
+    run -0 lrcfs upgrade pool
+    contains "$output" "has  arrays: "
+    contains "$output" "nothing to do"
+}
+
+@test "a mounted volume is upgraded, and a node that was away follows" {
+    mount_volume -o ro
+    refused 3 "mounted read-only" -- lrcfs upgrade mnt
+    remount_volume
+    nodes_away 2
+    run -1 --separate-stderr lrcfs upgrade --json mnt
+    equal "$(json '[.features[] | select(.new) | .name] | join(",")')" arrays,half
+    equal "$(flagged_labels)" 5
+    nodes_back 2
+    wait_for_state healthy
+    equal "$(flagged_labels)" 6
+    remount_volume
+    cmp big mnt/big
+}
+
+@test "a minority is not upgraded" {
+    nodes_away 0 1 2
+    refused 3 "only 3 of 6 nodes" -- lrcfs upgrade pool
+    nodes_back 0 1 2
+    equal "$(flagged_labels)" 0
 }

@@ -96,6 +96,24 @@ static void notes_follow_the_places(void **state)
     label_clear(&label);
 }
 
+static void known_features_are_told_from_unknown_ones(void **state)
+{
+    (void)state;
+    char list[FEATURES_SIZE] = "halfway,half,array,arrays,half,x";
+    assert_int_equal(features_take(list, FEATURES_IGNORABLE), 0);
+    assert_int_equal(features_take(list, FEATURES_REQUIRED), FEATURE_ARRAYS | FEATURE_HALF);
+    assert_string_equal(list, "halfway,array,x");
+    assert_true(features_append(list, FEATURES_READ_ONLY, ALL_FEATURES));
+    assert_true(features_append(list, FEATURES_REQUIRED, FEATURE_HALF));
+    assert_string_equal(list, "halfway,array,x,half");
+
+    memset(list, 0, sizeof list);
+    memset(list, 'x', sizeof list - sizeof ",half" + 1);
+    assert_false(features_append(list, FEATURES_REQUIRED, FEATURE_HALF));
+    list[strlen(list) - 1] = '\0';
+    assert_true(features_append(list, FEATURES_REQUIRED, FEATURE_HALF));
+}
+
 static void either_copy_serves(void **state)
 {
     (void)state;
@@ -150,6 +168,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_bytes_are_as_specified),
         cmocka_unit_test(notes_follow_the_places),
+        cmocka_unit_test(known_features_are_told_from_unknown_ones),
         cmocka_unit_test(either_copy_serves),
         cmocka_unit_test(a_place_cannot_lead_out_of_the_volume),
         cmocka_unit_test(a_roster_is_whole_or_refused),

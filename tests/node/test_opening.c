@@ -31,7 +31,7 @@ static void relabel(struct fixture *f, uint32_t format, enum feature_kind kind, 
                      sizeof bytes);
     OK(label_decode(bytes, sizeof bytes, label, &(bool){false}));
     label->head.format = format;
-    snprintf(label->head.features[kind], FEATURES_SIZE, "%s", names);
+    snprintf(label->head.unknown_features[kind], FEATURES_SIZE, "%s", names);
     struct buffer *file = label_encode(label, 3);
     OK(disk_write(f->disk, "/pool/node-03/label", 0, file->bytes, file->size));
     buffer_drop(file);

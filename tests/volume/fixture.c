@@ -44,7 +44,7 @@ int fixture_start(void **state)
     OK(blrc_code_from_name("pairs-4", &code, NULL));
     fixture->half = (unsigned)blrc_information_set(code, 0).words[0];
     OK(volume_create(disk_environment(fixture->disk), "/pool",
-                     &(struct volume_plan){code, "pairs-4", nodes, NODES, 0, 0}, NULL));
+                     &(struct volume_plan){code, "pairs-4", nodes, NODES, 0, 0, 0}, NULL));
     blrc_code_free(code);
     mount_volume(fixture, VOLUME_WRITE);
     return 0;

@@ -5,6 +5,7 @@ if HAVE_CMOCKA
 VOLUME_TESTS = \
 	tests/volume/test_appends \
 	tests/volume/test_commits \
+	tests/volume/test_features \
 	tests/volume/test_forgery \
 	tests/volume/test_healing \
 	tests/volume/test_parts \
@@ -24,6 +25,10 @@ tests_volume_test_appends_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
 tests_volume_test_commits_SOURCES = tests/volume/test_commits.c
 tests_volume_test_commits_CPPFLAGS = $(AM_CPPFLAGS) $(CMOCKA_CFLAGS)
 tests_volume_test_commits_LDADD = $(CORE_LIBS) $(CMOCKA_LIBS)
+
+tests_volume_test_features_SOURCES = tests/volume/test_features.c $(VOLUME_FIXTURE)
+tests_volume_test_features_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
+tests_volume_test_features_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
 
 tests_volume_test_forgery_SOURCES = tests/volume/test_forgery.c $(SPECIMEN)
 tests_volume_test_forgery_CPPFLAGS = $(DISK_CPPFLAGS) $(SQLITE_CFLAGS) $(CMOCKA_CFLAGS)

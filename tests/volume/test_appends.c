@@ -29,7 +29,7 @@ static int start(void **state)
     rig.disk = disk_new(1);
     struct blrc_code *code;
     OK(blrc_code_from_name("grid-3", &code, NULL));
-    struct volume_plan plan = {code, "grid-3", (struct new_node[9]){{0}}, 9, 0, 0};
+    struct volume_plan plan = {code, "grid-3", (struct new_node[9]){{0}}, 9, 0, 0, 0};
     OK(volume_create(disk_environment(rig.disk), "/pool", &plan, NULL));
     blrc_code_free(code);
     struct volume_options options = {.access = VOLUME_WRITE, .pack_size = DEFAULT_PACK_SIZE};

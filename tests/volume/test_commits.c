@@ -95,7 +95,7 @@ static void open_new_volume(const char *folder)
     struct blrc_code *code;
     OK(blrc_code_from_name("pairs-4", &code, NULL));
     struct new_node nodes[NODES] = {0};
-    struct volume_plan plan = {code, "pairs-4", nodes, NODES, 0, 0};
+    struct volume_plan plan = {code, "pairs-4", nodes, NODES, 0, 0, 0};
     OK(volume_create(&rig.environment, path, &plan, NULL));
     blrc_code_free(code);
     OK(volume_open(&rig.environment, path, &(struct volume_options){.access = VOLUME_WRITE},

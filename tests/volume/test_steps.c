@@ -96,7 +96,7 @@ static int start(void **state)
     rig.environment = *disk_environment(rig.disk);
     struct blrc_code *code;
     OK(blrc_code_from_name("pairs-4", &code, NULL));
-    struct volume_plan plan = {code, "pairs-4", (struct new_node[6]){{0}}, 6, 0, 0};
+    struct volume_plan plan = {code, "pairs-4", (struct new_node[6]){{0}}, 6, 0, 0, 0};
     OK(volume_create(&rig.environment, "/pool", &plan, NULL));
     blrc_code_free(code);
     rig.volume = open_volume(&rig.environment, VOLUME_WRITE);

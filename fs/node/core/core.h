@@ -110,6 +110,8 @@ struct pool {
 
     /* What our labels are to say. Fencing sets the epoch, and setup a new volume's members. */
     struct label label;
+    unsigned features;       /* those of the label that are in use; see pool_has_feature */
+    uint64_t flags_revision; /* the label's first with all of its flags */
 
     /* The map, which discovery alone writes. */
     char path[PATH_MAX];

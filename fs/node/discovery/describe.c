@@ -17,14 +17,14 @@ static void name_node(const struct pool *pool, unsigned slot, char name[NODE_NAM
 
 int describe_unsupported(const char *path, const struct label_head *head, struct problem *problem)
 {
-    const char *required = head->features[FEATURES_REQUIRED];
+    const char *required = head->unknown_features[FEATURES_REQUIRED];
     if (head->format != LABEL_FORMAT)
         problem_set(problem, 0, "%s has format version %u, and this lrcfs knows only version %u",
                     SHOWN(path), head->format, LABEL_FORMAT);
     else
         problem_set(problem, 0, "%s uses features that this lrcfs %s: %s", SHOWN(path),
                     required[0] ? "does not know" : "can only read",
-                    SHOWN(required[0] ? required : head->features[FEATURES_READ_ONLY]));
+                    SHOWN(required[0] ? required : head->unknown_features[FEATURES_READ_ONLY]));
     bool readable = label_supported(head, false);
     problem_advise(problem, readable ? "Use a newer lrcfs to change it." : "Use a newer lrcfs.");
     return readable ? -EROFS : -EPROTONOSUPPORT;

@@ -143,7 +143,7 @@ static int replace_label(struct task *task)
 }
 
 /* Bytes that the last probe has decoded are not decoded again. */
-int label_verify(struct task *task)
+static int read_and_check(struct task *task, unsigned *features)
 {
     struct pool *pool = task->pool;
     const struct probe *last = task->site->probe;
@@ -158,16 +158,25 @@ int label_verify(struct task *task)
         error = check_label(task, &found);
     if (!error)
         epoch_note_verified(&task->root->lock, started);
+    *features = found.head.features;
     probe_clear(&found);
     return error == -EBADMSG ? -ESTALE : error;
+}
+
+int label_verify(struct task *task)
+{
+    return read_and_check(task, &(unsigned){0});
 }
 
 int label_task(struct task *task)
 {
     pool_lock(task->pool);
-    int error = label_verify(task);
-    if (!error)
+    unsigned features;
+    int error = read_and_check(task, &features);
+    if (!error) {
+        epoch_add_flags(task->pool, features);
         error = replace_label(task);
+    }
     pool_unlock(task->pool);
     return error;
 }

@@ -25,6 +25,8 @@ static int adopt_label(struct pool *pool, struct label *label)
 {
     struct label *pool_label = &pool->label;
     label->head.owner = pool_label->head.owner;
+    /* The newest label may be a clone's. Flags are taken only from nodes that are promised to. */
+    label->head.features = 0;
     if (pool->has_volume) {
         path_copy(label->volume_path, pool_label->volume_path);
         path_copy(label->volume_mount_point, pool_label->volume_mount_point);

@@ -6,6 +6,15 @@
 /* Far less than the silence that another host waits for before it takes over. */
 #define GUARD_TIME SECOND
 
+void epoch_add_flags(struct pool *pool, unsigned features)
+{
+    struct label_head *head = &pool->label.head;
+    if (!(features & ~head->features))
+        return;
+    head->features |= features;
+    pool->flags_revision = ++head->revision;
+}
+
 void epoch_begin(struct pool *pool, uint64_t epoch)
 {
     if (epoch != pool->label.head.epoch)

@@ -66,6 +66,8 @@ enum presence {
 enum presence heartbeat_presence(struct pool *pool, const struct node_lock *const *locks,
                                  size_t count, const struct owner *owner);
 
+/* Adds flags to what our labels are to say. */
+void epoch_add_flags(struct pool *pool, unsigned features);
 /* A new epoch voids the promises so far. */
 void epoch_begin(struct pool *pool, uint64_t epoch);
 void epoch_note_promise(struct pool *pool, unsigned slot, bool promised, uint64_t revision);

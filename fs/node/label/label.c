@@ -50,8 +50,8 @@ void label_clear(struct label *label)
 
 bool label_supported(const struct label_head *head, bool writing)
 {
-    return head->format == LABEL_FORMAT && !head->features[FEATURES_REQUIRED][0] &&
-           !(writing && head->features[FEATURES_READ_ONLY][0]);
+    return head->format == LABEL_FORMAT && !head->unknown_features[FEATURES_REQUIRED][0] &&
+           !(writing && head->unknown_features[FEATURES_READ_ONLY][0]);
 }
 
 static void put_note(struct encoder *out, enum note_kind kind, unsigned slot, const void *bytes,
@@ -77,8 +77,12 @@ static void put_notes(struct encoder *out, const struct notes *notes, unsigned s
 static void put_body(struct encoder *out, const struct label *label, unsigned slot)
 {
     const struct label_head *head = &label->head;
-    for (unsigned kind = 0; kind < FEATURE_KINDS; kind++)
-        put_string(out, head->features[kind]);
+    for (unsigned kind = 0; kind < FEATURE_KINDS; kind++) {
+        char list[FEATURES_SIZE];
+        memcpy(list, head->unknown_features[kind], FEATURES_SIZE);
+        out->failed |= !features_append(list, kind, head->features);
+        put_string(out, list);
+    }
     put_u16(out, (uint16_t)slot);
     put_u32(out, label->roster.members[slot].incarnation);
     put_u64(out, head->epoch);
@@ -191,8 +195,10 @@ static int take_notes(struct decoder *in, struct label *label)
 static int take_body(struct decoder *in, struct label *label)
 {
     struct label_head *head = &label->head;
-    for (unsigned kind = 0; kind < FEATURE_KINDS; kind++)
-        take_string(in, head->features[kind], FEATURES_SIZE);
+    for (unsigned kind = 0; kind < FEATURE_KINDS; kind++) {
+        take_string(in, head->unknown_features[kind], FEATURES_SIZE);
+        head->features |= features_take(head->unknown_features[kind], kind);
+    }
     if (!in->failed && !label_supported(head, false))
         return 0;
     head->slot = take_u16(in);

@@ -5,6 +5,7 @@
 #include "base/buffer.h"
 #include "base/common.h"
 #include "node/backend/backend.h"
+#include "node/features/features.h"
 #include "node/roster/roster.h"
 
 #define LABEL_MAGIC "lrcfsLBL"
@@ -12,16 +13,7 @@
 #define LABEL_FORMAT 1
 #define LABEL_PAGE 4096
 #define LABEL_MAX_SIZE (8 * MIB)
-#define FEATURES_SIZE 256
 #define PURPOSE_SIZE 512
-
-/* What a program that does not know a feature may do. This one knows none. */
-enum feature_kind {
-    FEATURES_IGNORABLE, /* anything, and it keeps the name in the label */
-    FEATURES_READ_ONLY,
-    FEATURES_REQUIRED, /* nothing */
-    FEATURE_KINDS
-};
 
 struct owner {
     struct id token; /* random, for each time that a pool is opened */
@@ -51,7 +43,8 @@ struct notes {
 struct label_head {
     struct id volume;
     uint32_t format;
-    char features[FEATURE_KINDS][FEATURES_SIZE]; /* names, with commas between */
+    unsigned features; /* those that this program knows */
+    char unknown_features[FEATURE_KINDS][FEATURES_SIZE];
     unsigned slot;
     uint32_t incarnation;
     uint64_t epoch;

@@ -173,9 +173,9 @@ static int create(struct creation *creation, const char *path)
     return 0;
 }
 
-int pool_create(const struct environment *environment, const char *path,
-                const struct new_node *nodes, unsigned count, struct pool **pool,
-                struct problem *problem)
+int pool_create_with_features(const struct environment *environment, const char *path,
+                              const struct new_node *nodes, unsigned count, unsigned features,
+                              struct pool **pool, struct problem *problem)
 {
     *pool = NULL;
     if (count == 0 || count > MAX_NODES)
@@ -187,6 +187,7 @@ int pool_create(const struct environment *environment, const char *path,
     if (error)
         return refuse_unusable(path, error, problem);
     pool_lock(creation.pool);
+    creation.pool->features = creation.pool->label.head.features = features;
     error = create(&creation, path);
     pool_leave(creation.pool);
     if (error)
@@ -194,4 +195,11 @@ int pool_create(const struct environment *environment, const char *path,
     else
         *pool = creation.pool;
     return error;
+}
+
+int pool_create(const struct environment *environment, const char *path,
+                const struct new_node *nodes, unsigned count, struct pool **pool,
+                struct problem *problem)
+{
+    return pool_create_with_features(environment, path, nodes, count, 0, pool, problem);
 }

@@ -39,6 +39,11 @@ int volume_where(struct volume *volume, uint64_t number,
                  int (*found)(void *context, const struct object_place *object), void *context,
                  struct problem *problem);
 
+/* The features that a node has the flag of. A writer finishes enabling them if need be. */
+unsigned volume_features(struct volume *volume);
+/* Enables every feature. */
+int volume_upgrade(struct volume *volume, struct problem *problem);
+
 /*
  * The rest change the volume's shape. Each commits its decision first, and the volume then carries
  * it out by itself, also after a crash; the call returns when that is done or the observer stops

@@ -14,6 +14,13 @@ int check_removal(struct volume *volume, const struct prospect *prospect, unsign
                   struct problem *problem);
 int check_recoding(struct volume *volume, const struct prospect *prospect, struct problem *problem);
 
+/*
+ * For a command that needs features: enables those that the volume lacks, and warns `observer`,
+ * unless that is NULL, of who is shut out.
+ */
+int volume_enable_features(struct volume *volume, unsigned features,
+                           const struct observer *observer, struct problem *problem);
+
 int repair_forecast(struct volume *volume, const struct repair_request *request,
                     struct problem *problem);
 int repair_run(struct volume *volume, struct repair_request *request, struct problem *problem);

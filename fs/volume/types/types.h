@@ -57,7 +57,7 @@ struct progress {
 struct observer {
     bool (*report)(void *context, const struct progress *progress);
     void *context;
-    /* Of a new node that is accepted all the same. May be NULL. */
+    /* Of what is done all the same, such as taking a doubtful node in. May be NULL. */
     void (*warn)(void *context, const struct problem *warning);
 };
 
