@@ -1,6 +1,6 @@
 /*
- * Nodes that join, leave or are rebuilt. A rebuilt node has forgotten what it pending_bytes, so it
- * first ceases to vote, and votes again once it has the catalog and its debts are committed.
+ * Nodes that join, leave or are rebuilt. A rebuilt node has forgotten what it promised, so it first
+ * ceases to vote, and votes again once it has the catalog and its debts are committed.
  */
 #include "volume/members/members.h"
 #include "base/text.h"
