@@ -11,6 +11,7 @@ fs_libcli_a_SOURCES = \
 	fs/cli/status.c \
 	fs/cli/upgrade.c \
 	fs/cli/where.c \
+	fs/cli/codes/arrays.c \
 	fs/cli/codes/choose.c \
 	fs/cli/codes/codes.c fs/cli/codes/codes.h \
 	fs/cli/codes/drawing.c \

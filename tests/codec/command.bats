@@ -76,10 +76,25 @@ codes() {
     equal "$(codes '[.recommended, ([.codes[].survives] | min)]' --nodes 3)" '["grid-4",1]'
     use_program "$LRCFS"
     run -0 lrcfs codes --nodes 40
-    [[ $output =~ grid-4\ +16\ +9\ +1.78x\ +3\ +3.0\ +recommended ]]
+    [[ $output =~ grid-4\ +16\ +9\ +1.78x\ +3\ +3.0\ +9\+7\ +1.78x\ +recommended ]]
+    contains "$output" "To survive 3, each object lies on 12 of the 40 nodes."
     equal "$(codes '.codes[] | [.survives, .by_lines, (.node_of_point | unique)]' grid-4 --nodes 5)" '[2,true,[0,1,2,3,4]]'
     run -0 lrcfs codes grid-4 --nodes 5
     contains "$output" "node-04 holds"
+}
+
+@test "array codes lead, and Reed-Solomon is the one for the same nodes" {
+    use_program "$LRCFS_PLAIN"
+    equal "$(codes '[.arrays[] | [.survives, .n, .k, .recommended, .reed_solomon.k]]' --nodes 12)" \
+        '[[1,12,11,false,11],[2,72,60,false,10],[3,120,90,true,9]]'
+    equal "$(jq -c '.arrays[1] | [.name, .reads, .footprint]' answer)" '["pairs-13 shortened",7.5,1.2]'
+    equal "$(jq -c '.codes[] | select(.name == "td-4-5").reed_solomon | [.k, .survives]' answer)" '[7,5]'
+    use_program "$LRCFS"
+    equal "$(codes '.codes[0].reed_solomon | [.reads, .survives]' grid-4 --nodes 3)" '[2,1]'
+    equal "$(codes '[.arrays[].name, .codes]' --nodes 2)" '["one line",[]]'
+    run -0 lrcfs codes --nodes 2
+    [[ ${lines[1]} =~ ^one\ line\ +2.00x\ +1\ +1.0\ +1\+1\ +2.00x\ +recommended ]]
+    run -2 lrcfs codes grid-4 --nodes 2
 }
 
 @test "a geometry comes from a file or from standard input" {
@@ -111,7 +126,7 @@ codes() {
     run -2 lrcfs codes --matrices
     run -2 lrcfs codes --bounds grid-4
     local value
-    for value in 2 129 -1 x ""; do
+    for value in 1 129 -1 x ""; do
         run -2 lrcfs codes --nodes "$value"
     done
     for value in 5 101% -0.1 nan 0x1 . 5%% ""; do

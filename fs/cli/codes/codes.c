@@ -122,15 +122,16 @@ static int parse_conditions(const struct invocation *invocation, struct conditio
     return 0;
 }
 
-static int parse_nodes(const struct invocation *invocation, unsigned *nodes,
+static int parse_nodes(const struct invocation *invocation, bool one_code, unsigned *nodes,
                        struct problem *problem)
 {
     const char *text = option_value(invocation, "nodes");
+    unsigned fewest = one_code ? FEWEST_NODES : FEWEST_ARRAY_NODES;
     uint64_t count = 0;
 
-    if (text && (!parse_count(text, &count) || count < FEWEST_NODES || count > MAX_NODES))
-        return problem_set(problem, -EINVAL, "--nodes takes a number from %d to %d, not %s",
-                           FEWEST_NODES, MAX_NODES, QUOTED(text));
+    if (text && (!parse_count(text, &count) || count < fewest || count > MAX_NODES))
+        return problem_set(problem, -EINVAL, "--nodes takes a number from %u to %d, not %s", fewest,
+                           MAX_NODES, QUOTED(text));
     *nodes = (unsigned)count;
     return 0;
 }
@@ -164,7 +165,7 @@ static enum exit_status run_codes(const struct invocation *invocation)
 
     if (check_combination(invocation, one_code, &problem) ||
         parse_conditions(invocation, &conditions, &problem) ||
-        parse_nodes(invocation, &nodes, &problem))
+        parse_nodes(invocation, one_code, &nodes, &problem))
         return fail_usage(invocation, &problem);
     if (option_value(invocation, "bounds"))
         return list_bounds(invocation);
@@ -200,6 +201,9 @@ const struct command command_codes = {
     .help = "Without NAME, prints a table of codes to choose from. With it, draws that code's\n"
             "geometry, gives its measures and the losses that it repairs, and compares it\n"
             "with replicas, Reed-Solomon and a code with one local group.\n"
+            "\n"
+            "With --nodes, starts with the array codes that create --survive takes, and sets\n"
+            "each code beside the Reed-Solomon code for the same nodes.\n"
             "\n"
             "The families go on beyond the table, up to 128 points: grid-M, pairs-M, plane-Q,\n"
             "net-Q-C and td-Q-C, where Q is a prime power and C is from 2 to Q+1.\n"

@@ -8,7 +8,9 @@
 #include <blrc.h>
 
 #define DEFAULT_CODE "grid-4"
-#define FEWEST_NODES 3
+#define FEWEST_NODES 3 /* for a partial geometry */
+#define FEWEST_ARRAY_NODES 2
+#define FEW_NODES 15 /* up to so many, an array code is the one to recommend */
 
 extern const struct command command_codes;
 

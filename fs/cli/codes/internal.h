@@ -71,10 +71,21 @@ void print_geometry(const struct blrc_code *code);
 /* Which of the paper's classes a geometry is in. */
 const char *geometry_class(struct blrc_shape shape);
 
+/* Members of a table's row. */
+unsigned number_at(const json_t *row, const char *key);
+double real_at(const json_t *row, const char *key);
+
+json_t *reed_solomon_to_json(unsigned data, unsigned parity);
+void print_reed_solomon(const json_t *code);
+
+/* A row for each number of nodes survived. The row that survives `recommended` is marked so. */
+json_t *arrays_to_json(unsigned nodes, unsigned recommended);
+void print_arrays(const json_t *rows, unsigned nodes);
+
 enum exit_status list_codes(const struct invocation *invocation);
 enum exit_status list_bounds(const struct invocation *invocation);
 
-/* For the one code given, or with NULL for those of the catalogue. */
+/* For the one code given, or with NULL for the array codes and those of the catalogue. */
 enum exit_status list_fits(const struct invocation *invocation, unsigned nodes, const char *name,
                            const struct blrc_code *code);
 

@@ -1,6 +1,7 @@
 /* The tables of `lrcfs codes`: the catalogue, the codes on some number of nodes, and the bounds. */
 #include "cli/codes/internal.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -41,12 +42,12 @@ static json_t *code_row(const char *name)
                      distance - 1, "reads", shape.s, "repair_lines", shape.t + 1);
 }
 
-static unsigned number_at(const json_t *row, const char *key)
+unsigned number_at(const json_t *row, const char *key)
 {
     return (unsigned)count_at(row, key);
 }
 
-static double real_at(const json_t *row, const char *key)
+double real_at(const json_t *row, const char *key)
 {
     return json_real_value(json_object_get(row, key));
 }
@@ -64,9 +65,9 @@ static void print_code_rows(const json_t *rows)
     }
     printf("\nA code turns k shards of data into n, and survives the loss of any `survives`.\n"
            "A lost shard is rebuilt from `reads` others, along any one of `lines` lines.\n"
-           "Reed-Solomon with the same footprint survives n - k losses, but reads k shards.\n"
-           "\nThe default is " DEFAULT_CODE ". For one code in detail: lrcfs codes NAME\n"
-           "For the disks that you have: lrcfs codes --nodes N\n");
+           "Reed-Solomon on the same n disks survives n - k losses, but reads k shards.\n"
+           "\nFor one code in detail: lrcfs codes NAME\n"
+           "For the disks that you have, and leaner codes for few: lrcfs codes --nodes N\n");
 }
 
 /* Prints `rows` by `print`, or under --json as the member `key`. NULL is a lack of memory. */
@@ -127,7 +128,8 @@ enum exit_status list_bounds(const struct invocation *invocation)
 
 struct fits {
     unsigned nodes;
-    const char *recommended; /* NULL where one code was asked for */
+    const char *recommended; /* among the geometries; NULL where none are compared */
+    json_t *arrays;          /* NULL where one code was asked for */
     size_t count;
     struct fit rows[];
 };
@@ -145,11 +147,18 @@ static int safest_then_smallest(const void *left, const void *right)
 
 static int fit_catalogue(struct fits *fits)
 {
-    struct fit recommended;
-    int error = fit_recommended(fits->nodes, &recommended);
+    struct fit recommended = {.survives = 1};
+    bool listed = fits->nodes >= FEWEST_NODES;
+    int error = listed ? fit_recommended(fits->nodes, &recommended) : 0;
 
+    if (error)
+        return error;
     fits->recommended = recommended.name;
-    for (size_t i = 0; !error && blrc_catalogue(i); i++) {
+    fits->arrays = arrays_to_json(fits->nodes, fits->nodes <= FEW_NODES ? recommended.survives : 0);
+    if (!fits->arrays)
+        return -ENOMEM;
+
+    for (size_t i = 0; listed && !error && blrc_catalogue(i); i++) {
         struct fit *fit = &fits->rows[fits->count];
         struct blrc_code *code;
 
@@ -166,16 +175,25 @@ static int fit_catalogue(struct fits *fits)
     return error;
 }
 
-static json_t *fit_to_json(const struct fit *fit)
+/* The Reed-Solomon code that survives the most on the same nodes, in no more space. */
+static json_t *rival_to_json(const struct fit *fit, unsigned nodes)
+{
+    unsigned width = (unsigned)smaller(nodes, fit->length);
+    unsigned data = (unsigned)divide_up((uint64_t)width * fit->dimension, fit->length);
+
+    return reed_solomon_to_json(data, width - data);
+}
+
+static json_t *fit_to_json(const struct fit *fit, unsigned nodes)
 {
     json_t *placement = json_array();
 
     for (unsigned point = 0; point < fit->length; point++)
         placement = with_item(placement, json_integer(fit->node_of_point[point]));
-    return json_pack("{ss si si sf si sf sb so}", "name", fit->name, "n", fit->length, "k",
+    return json_pack("{ss si si sf si sf sb so so}", "name", fit->name, "n", fit->length, "k",
                      fit->dimension, "footprint", (double)fit->length / fit->dimension, "survives",
                      fit->survives, "reads", fit->reads, "by_lines", fit->by_lines, "node_of_point",
-                     placement);
+                     placement, "reed_solomon", rival_to_json(fit, nodes));
 }
 
 static json_t *fits_to_json(const struct fits *fits)
@@ -183,9 +201,9 @@ static json_t *fits_to_json(const struct fits *fits)
     json_t *rows = json_array();
 
     for (size_t i = 0; i < fits->count; i++)
-        rows = with_item(rows, fit_to_json(&fits->rows[i]));
-    return json_pack("{si ss* so}", "nodes", fits->nodes, "recommended", fits->recommended, "codes",
-                     rows);
+        rows = with_item(rows, fit_to_json(&fits->rows[i], fits->nodes));
+    return json_pack("{si sO* ss* so}", "nodes", fits->nodes, "arrays", fits->arrays, "recommended",
+                     fits->recommended, "codes", rows);
 }
 
 static void print_placement(const struct fit *fit, unsigned nodes)
@@ -200,29 +218,44 @@ static void print_placement(const struct fit *fit, unsigned nodes)
     }
 }
 
-static void print_fits(const struct fits *fits)
+static void print_geometries(const struct fits *fits, const json_t *rows)
 {
-    printf("%s%-14s %4s %4s %10s %9s %6s%s\n", style(STYLE_BOLD), "code", "n", "k", "footprint",
-           "survives", "reads", style(STYLE_PLAIN));
-    for (const struct fit *fit = fits->rows; fit < fits->rows + fits->count; fit++) {
-        bool recommended = fits->recommended && strcmp(fit->name, fits->recommended) == 0;
+    printf("%s%-12s %4s %4s %9s %8s %6s   %s%s\n", style(STYLE_BOLD), "code", "n", "k", "footprint",
+           "survives", "reads", "Reed-Solomon", style(STYLE_PLAIN));
+    for (size_t i = 0; i < fits->count; i++) {
+        const struct fit *fit = &fits->rows[i];
+        bool recommended = fits->nodes > FEW_NODES && fits->recommended &&
+                           strcmp(fit->name, fits->recommended) == 0;
         char reads[16] = "-";
 
         if (fit->survives > 0)
             snprintf(reads, sizeof(reads), "%.1f", fit->reads);
-        printf("%-14s %4u %4u %9.2fx %9u %6s%s%s\n", fit->name, fit->length, fit->dimension,
-               (double)fit->length / fit->dimension, fit->survives, reads,
-               fit->by_lines || fit->survives == 0 ? "" : "  not by lines alone",
+        printf("%-12s %4u %4u %8.2fx %8u %6s   ", fit->name, fit->length, fit->dimension,
+               (double)fit->length / fit->dimension, fit->survives, reads);
+        print_reed_solomon(json_object_get(json_array_get(rows, i), "reed_solomon"));
+        printf("%s%s\n", fit->by_lines || fit->survives == 0 ? "" : "  not by lines",
                recommended ? "  recommended" : "");
     }
-    if (!fits->recommended && fits->nodes < fits->rows[0].length)
-        print_placement(&fits->rows[0], fits->nodes);
-
-    printf("\nOn %u nodes, data is certain to survive the loss of any `survives` of them.\n"
-           "Rebuilding one node reads `reads` bytes for each byte that it held.\n",
-           fits->nodes);
     if (fits->recommended)
-        printf("\nTo use one: lrcfs create --code %s VOLUME DIR...\n", fits->recommended);
+        printf("To use one: lrcfs create --code %s VOLUME DIR...\n", fits->recommended);
+    else if (fits->nodes < fits->rows[0].length)
+        print_placement(&fits->rows[0], fits->nodes);
+}
+
+static void print_fits(const struct fits *fits, const json_t *answer)
+{
+    if (fits->arrays) {
+        print_arrays(fits->arrays, fits->nodes);
+        printf("\n");
+    }
+    if (fits->count > 0) {
+        print_geometries(fits, json_object_get(answer, "codes"));
+        printf("\n");
+    }
+    printf("On %u nodes, data is certain to survive the loss of any `survives` of them.\n"
+           "Rebuilding one node reads `reads` bytes for each byte that it held.\n"
+           "Reed-Solomon k+m, on the same nodes in no more space, survives m and reads k.\n",
+           fits->nodes);
 }
 
 enum exit_status list_fits(const struct invocation *invocation, unsigned nodes, const char *name,
@@ -241,12 +274,17 @@ enum exit_status list_fits(const struct invocation *invocation, unsigned nodes, 
         return fail_memory(invocation);
     fits->nodes = nodes;
 
-    if ((code ? fit_code(name, code, nodes, &fits->rows[fits->count++]) : fit_catalogue(fits)) != 0)
-        status = fail_memory(invocation);
-    else if (invocation->json)
-        status = finish_json(invocation, fits_to_json(fits), EXIT_OK);
-    else
-        print_fits(fits);
+    int error =
+        code ? fit_code(name, code, nodes, &fits->rows[fits->count++]) : fit_catalogue(fits);
+    json_t *answer = error ? NULL : fits_to_json(fits);
+
+    if (invocation->json || !answer) {
+        status = finish_json(invocation, answer, EXIT_OK);
+    } else {
+        print_fits(fits, answer);
+        json_decref(answer);
+    }
+    json_decref(fits->arrays);
     free(fits);
     return status;
 }

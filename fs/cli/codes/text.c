@@ -171,7 +171,8 @@ static void print_comparison(const struct analysis *analysis)
     print_scheme(analysis, "three replicas", &analysis->schemes[SCHEME_REPLICAS]);
     print_scheme(analysis, "Reed-Solomon", &analysis->schemes[SCHEME_REED_SOLOMON]);
     print_scheme(analysis, "one local group", &analysis->schemes[SCHEME_LOCAL_GROUPS]);
-    printf("  The last two have the same n and k, and all have a node for each shard.\n"
+    printf("  All have a node for each shard, and the last two the same n and k. For fewer\n"
+           "  nodes, add --nodes N.\n"
            "  Local repair: when each helper is unavailable %g%% of the time.\n"
            "  Yearly loss: when %g%% of nodes fail a year, independently, each for %g hours.\n",
            100 * conditions->unavailability, 100 * conditions->failures_per_year,
