@@ -179,8 +179,10 @@ static int fit_catalogue(struct fits *fits)
 static json_t *rival_to_json(const struct fit *fit, unsigned nodes)
 {
     unsigned width = (unsigned)smaller(nodes, fit->length);
-    unsigned data = (unsigned)divide_up((uint64_t)width * fit->dimension, fit->length);
+    unsigned data = 1;
 
+    while (data * fit->length < width * fit->dimension)
+        data++;
     return reed_solomon_to_json(data, width - data);
 }
 
