@@ -253,10 +253,10 @@ static void bench_array(const char *shape)
     blrc_code_free(code);
 }
 
-static void bench_arrays(char *const shapes[])
+static void bench_arrays(const char *const shapes[])
 {
-    static char *const usual[] = {"2/1",  "3/1", "6/1", "12/1", "4/2",  "6/2",  "8/2", "12/2",
-                                  "16/2", "4/3", "6/3", "8/3",  "10/3", "12/3", NULL};
+    static const char *const usual[] = {"2/1",  "3/1", "6/1", "12/1", "4/2",  "6/2",  "8/2", "12/2",
+                                        "16/2", "4/3", "6/3", "8/3",  "10/3", "12/3", NULL};
 
     if (shapes[0] == NULL)
         shapes = usual;
@@ -305,7 +305,7 @@ int main(int argc, char *argv[])
     if (!arrays)
         bench_geometries(names, size);
     if (arrays || argc == 1)
-        bench_arrays(names);
+        bench_arrays((const char *const *)names);
     printf("}\n");
     return 0;
 }
