@@ -36,6 +36,7 @@ static json_t *node_to_json(const struct node_status *node)
     object = with_name(object, "domain", node->domain);
     object = with_member(object, "slow", json_boolean(report->slow));
     object = with_member(object, "catalog_current", json_boolean(node->catalog_current));
+    object = with_member(object, "votes", json_boolean(node->votes));
     object = with_count(object, "owed_shards", node->owed_shards);
     object = with_count(object, "owed_bytes", node->owed_bytes);
     object = with_count(object, "read_errors", node->errors.reads);
@@ -108,7 +109,7 @@ static json_t *obstacle_to_json(const struct volume_status *status)
 {
     struct problem obstacle = status->obstacle;
     if (!obstacle.cause[0] && !status->majority)
-        problem_set(&obstacle, 0, "no more than half of the nodes are there");
+        problem_set(&obstacle, 0, "no more than half of the voting nodes are there");
     return obstacle.cause[0] ? problem_to_json(&obstacle) : json_null();
 }
 

@@ -90,7 +90,7 @@ static int advance(struct store *store, struct layer *changes, struct roster *ro
         store->before_first_commit = false;
         lost_prune(store);
         if (roster)
-            store->voters = roster_voters(roster);
+            store_take_voters(store, roster);
     }
     store_unlock(store);
     if (error)
@@ -127,7 +127,7 @@ static int issue(struct commit *commit, struct layer *changes, struct roster *ro
     uint64_t allowance = store_log_allowance(store);
     if (!store->before_first_commit) {
         store_checkpoint_beyond(store, 2 * allowance);
-        int error = store_reach_majority(store, problem);
+        int error = store_reach_quorum(store, problem);
         if (error)
             return error;
     }
@@ -148,7 +148,7 @@ static int issue(struct commit *commit, struct layer *changes, struct roster *ro
     buffer_drop(record.buffer);
     if (error)
         return problem_set(problem, error, "there is not enough memory to commit");
-    return store_reach_majority(store, problem);
+    return store_reach_quorum(store, problem);
 }
 
 static int begin(struct store *store, struct problem *problem)
@@ -167,11 +167,34 @@ int store_commit(struct store *store, batch_skip_fn *can_skip, void *context,
     int error = begin(store, problem);
     if (error)
         return error;
-    if (!store->before_first_commit && store->sealed.pages.count == 0 &&
-        store->sealed.page_count == store->state.overlay.page_count)
-        return store->head_committed ? 0 : store_reach_majority(store, problem);
     struct commit commit = {store, can_skip, context};
-    return issue(&commit, &store->sealed, NULL, problem);
+    if (store->before_first_commit || store->sealed.pages.count > 0 ||
+        store->sealed.page_count != store->state.overlay.page_count)
+        error = issue(&commit, &store->sealed, NULL, problem);
+    else if (!store->head_committed)
+        error = store_reach_quorum(store, problem);
+    else
+        return 0;
+    /* So the nodes that hold an acknowledged commit can mount by themselves after a crash. */
+    if (!error)
+        store_review_votes(store);
+    return error;
+}
+
+int store_commit_roster(struct store *store, struct roster *roster, struct problem *problem)
+{
+    roster->version = larger(roster->version, store->state.roster.version + 1);
+    struct layer nothing = {.page_count = store->state.overlay.page_count};
+    struct commit commit = {.store = store};
+    return issue(&commit, &nothing, roster, problem);
+}
+
+/* The caller's roster may be older than the last suspension. */
+static void carry_suspensions(const struct store *store, struct roster *roster)
+{
+    struct node_set suspended = node_set_and(store->suspended, roster_entitled(roster));
+    for (unsigned slot = 0; slot < roster->slots; slot++)
+        roster->members[slot].suspended = node_set_has(suspended, slot);
 }
 
 static int check_change(const struct store *store, const struct roster *roster,
@@ -183,7 +206,7 @@ static int check_change(const struct store *store, const struct roster *roster,
     struct node_set removed = node_set_minus(store->voters, voters);
     if (node_set_count(added) + node_set_count(removed) > 1)
         return problem_set(problem, -EINVAL, "only one node can join or leave at a time");
-    EACH_NODE (slot, voters)
+    EACH_NODE (slot, roster_entitled(roster))
         if (roster->members[slot].incarnation != old->members[slot].incarnation)
             return problem_set(problem, -EINVAL, "%s cannot vote while it is being replaced",
                                NODE_NAME(slot));
@@ -204,19 +227,18 @@ int store_change_roster(struct store *store, const struct roster *roster, struct
     if (!error && store->before_first_commit)
         error = problem_set(problem, -EINVAL, "the volume has not been created yet");
     if (!error)
-        error = store_reach_majority(store, problem);
-    if (!error)
-        error = check_change(store, roster, problem);
+        error = store_reach_quorum(store, problem);
     if (error)
         return error;
+    store_review_votes(store);
 
     struct roster next;
     if (roster_copy(&next, roster))
         return problem_set(problem, -ENOMEM, "there is not enough memory to commit");
-    next.version = larger(next.version, store->state.roster.version + 1);
-    struct layer nothing = {.page_count = store->state.overlay.page_count};
-    struct commit commit = {.store = store};
-    error = issue(&commit, &nothing, &next, problem);
+    carry_suspensions(store, &next);
+    error = check_change(store, &next, problem);
+    if (!error)
+        error = store_commit_roster(store, &next, problem);
     roster_clear(&next);
     return error;
 }

@@ -5,8 +5,9 @@
  *     node's own label before anything else is written to that node.
  *  2. One (epoch, number) names one commit. The head advances before its record leaves memory and
  *     never goes back: a failed commit is not withdrawn, but is completed before the next begins.
- *  3. A commit counts once a majority of its own roster has synced it. One roster differs from the
- *     next by at most one voter.
+ *  3. A commit counts once a majority of its own roster has synced it. With FEATURE_HALF, half of
+ *     that roster and half of the one before will do, but not for the commit that opens an epoch.
+ *     One roster differs from the next by at most one voter.
  *  4. A mount adopts the highest head that it can read, and goes on only if a majority of the
  *     voters are witnesses: nodes that have promised, still have a log, and show no later commit.
  *  5. Only committed state is written into `pages` or a map. A commit record never depends on
@@ -119,6 +120,8 @@ struct store {
     const struct environment *environment;
     struct id volume;
     enum store_mode mode;
+    store_bearable_fn *bearable;
+    void *bearable_context;
 
     /* The caller that reads and writes pages has this to itself. */
     struct prefetch prefetch;
@@ -134,13 +137,16 @@ struct store {
     struct table suspects; /* copies of pages that a read found bad */
     struct lost_pages lost;
     struct node_set voters, current, diverged;
+    struct node_set former_voters; /* as of the last commit that counted; none before the first */
+    struct node_set suspended;     /* as of the head */
     struct node_set covered; /* examined since they last came within reach, and not diverged */
     int setbacks[MAX_NODES]; /* why each node was last left behind */
     uint64_t generations[MAX_NODES]; /* at which each node was last classified */
     size_t uncommitted_pages;        /* of the head, while it is not committed */
     bool before_first_commit;        /* of a store that is being created */
     unsigned forced;                 /* the number of forced epochs */
-    bool full; /* lack of space is why the last attempt at a majority failed */
+    bool full;                       /* lack of space is why the last attempt at a quorum failed */
+    bool unbearable; /* half of the voters were current then, but the data needs more nodes */
 
     /* The rest is the committer's alone. */
     bool head_committed; /* the head is committed */
@@ -186,6 +192,13 @@ static inline const struct history *history_on(const struct store *store, unsign
 static inline bool store_uses_mapped(const struct store *store, uint32_t page)
 {
     return page < store->state.overlay.page_count && !layer_find(&store->state.overlay, page);
+}
+
+/* The caller has the lock, or is opening the store. */
+static inline void store_take_voters(struct store *store, const struct roster *roster)
+{
+    store->voters = roster_voters(roster);
+    store->suspended = node_set_minus(roster_entitled(roster), store->voters);
 }
 
 /* round.c: the committer's calls on nodes, and what follows from their failure. */
@@ -347,12 +360,26 @@ void store_remove_file(struct store *store, struct node_set nodes, const char *f
 
 /* quorum.c */
 
-/* Has nodes catch up until a majority holds the head. */
-int store_reach_majority(struct store *store, struct problem *problem);
-/* Declares the head committed if a majority holds it, and lets the pool have its roster. */
+/* Whether half of the voters can be a quorum. */
+bool store_goes_on_with_half(const struct store *store);
+/* Has nodes catch up until a majority holds the head, and makes do with half only if that fails. */
+int store_reach_quorum(struct store *store, struct problem *problem);
+/* Declares the head committed if a quorum holds it, and lets the pool have its roster. */
 int store_confirm_head(struct store *store);
-/* Explains why `nodes` are no majority. -EROFS, or -ENOSPC where that is the cause. */
-int store_lacks_majority(const struct store *store, struct node_set nodes, struct problem *problem);
+/* Explains why `nodes` are too few. -EROFS, or -ENOSPC where that is the cause. */
+int store_lacks_quorum(const struct store *store, struct node_set nodes, struct problem *problem);
+
+/* commit.c */
+
+/* Commits a roster that differs by at most one voter, and may empty it. */
+int store_commit_roster(struct store *store, struct roster *roster, struct problem *problem);
+
+/* suspension.c */
+
+/* Whether the data bears the loss of the nodes that are not current, and of so many more. */
+bool store_bears(const struct store *store, unsigned further);
+/* Suspends and restores votes as far as that is due. What fails is left for the next time. */
+void store_review_votes(struct store *store);
 
 /* spot_check.c */
 

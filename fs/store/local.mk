@@ -19,6 +19,7 @@ fs_libcore_a_SOURCES += \
 	fs/store/spot_check.c \
 	fs/store/store.c fs/store/store.h \
 	fs/store/survey.c \
+	fs/store/suspension.c \
 	fs/store/vote.c fs/store/vote.h \
 	fs/store/format/ancestry.c \
 	fs/store/format/encode.c \

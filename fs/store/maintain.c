@@ -92,8 +92,10 @@ bool store_maintain(struct store *store, bool idle)
     if (!node_set_empty(due))
         store_catch_up(store, due);
     store->awaited = (struct node_set){0};
-    if (store_confirm_head(store) == 0)
+    if (store_confirm_head(store) == 0) {
+        store_review_votes(store);
         store_checkpoint_beyond(store, idle ? IDLE_SLACK : store_log_allowance(store));
+    }
     store->counted_on = store->current;
     store_mend(store);
     lost_save(store);

@@ -39,7 +39,7 @@ static int adopt(struct store *store, struct node_set *surveyed, struct problem 
         int error = store_recover(store, *surveyed, &diverged, problem);
         if (error)
             return error;
-        store->voters = roster_voters(&store->state.roster);
+        store_take_voters(store, &store->state.roster);
         error = pool_adopt(store->pool, &store->state.roster);
         if (error)
             return problem_set(problem, error, "cannot use the volume's list of nodes: %s",
@@ -93,7 +93,7 @@ static int adopt_with_majority(struct store *store, struct node_set *nodes, uint
             node_set_and(*nodes, node_set_and(surveyed, pool_online(store->pool)));
         struct node_set witnesses = witnesses_among(store, here);
         if (!error && store->mode != STORE_FORCE && !store_majority(store, witnesses))
-            error = store_lacks_majority(store, witnesses, problem);
+            error = store_lacks_quorum(store, witnesses, problem);
         if (error && error != -ENOTUNIQ && node_set_empty(store->awaited)) {
             await_all(store); /* a node that was passed over as late may make the difference */
             continue;
@@ -152,10 +152,12 @@ static void make_voters(struct store *store, struct node_set voters, struct posi
     struct log_state *state = &store->state;
     state->history.forks[state->history.fork_count++] = (struct fork){state->history.token, from};
     state->history.changed = state->history.head;
-    for (unsigned slot = 0; slot < state->roster.slots; slot++)
+    for (unsigned slot = 0; slot < state->roster.slots; slot++) {
         state->roster.members[slot].voter = node_set_has(voters, slot);
+        state->roster.members[slot].suspended = false;
+    }
     state->roster.version++;
-    store->voters = voters;
+    store_take_voters(store, &state->roster);
     store->new_roster = true;
     environment_log(store->environment, LOG_WARNING, "forcing the volume to go on with only %s",
                     NODE_NAMES(voters));
@@ -231,7 +233,7 @@ static int open_for_writing(struct store *store, uint64_t label_version, struct 
     store->classified = store->covered = nodes;
     EACH_NODE (slot, store->diverged)
         store_report_diverged(store, slot);
-    return store_reach_majority(store, problem);
+    return store_reach_quorum(store, problem);
 }
 
 static int open_for_reading(struct store *store, struct problem *problem)
@@ -266,7 +268,7 @@ static int create(struct store *store, struct problem *problem)
     uint64_t epoch = pool_epoch(store->pool) + 1;
     struct node_set promised = pool_promise(store->pool, epoch, pool_online(store->pool));
     if (!store_majority(store, promised))
-        return store_lacks_majority(store, promised, problem);
+        return store_lacks_quorum(store, promised, problem);
     return open_epoch(store, epoch, problem);
 }
 
@@ -274,7 +276,7 @@ static int open_in_mode(struct store *store, struct problem *problem)
 {
     if (pool_roster(store->pool, &store->state.roster))
         return out_of_memory(problem);
-    store->voters = roster_voters(&store->state.roster);
+    store_take_voters(store, &store->state.roster);
     if (store->mode != STORE_WRITE)
         await_all(store);
     if (store->mode == STORE_READ)

@@ -2,12 +2,13 @@
  * The store keeps the catalog's pages on every node, and is the volume's one commit point.
  *
  * A changed page passes through three stages: written (in memory), sealed (in memory, and part of
- * the next commit) and committed (durable on a majority). Reads always see the newest stage.
+ * the next commit) and committed (durable on a quorum). Reads always see the newest stage.
  *
  * Two kinds of caller may be active at once. One reads and writes pages. The other, the committer,
  * commits and maintains the copies. It never keeps the first waiting for a node.
  *
- * A node is current while it is online and holds the last commit, which is called the head.
+ * A node is current while it is online and holds the last commit, which is called the head. A
+ * quorum is a majority of the voters, or half of them: see store_bear_losses.
  */
 #ifndef LRCFS_STORE_STORE_H
 #define LRCFS_STORE_STORE_H
@@ -32,6 +33,17 @@ int store_open(struct pool *pool, enum store_mode mode, struct store **store,
 /* Drops what is not committed. */
 void store_close(struct store *store);
 
+/* Whether the data outlasts the loss of the `absent` nodes, and of any `further` ones. */
+typedef bool store_bearable_fn(void *context, struct node_set absent, unsigned further);
+
+/*
+ * With FEATURE_HALF, lets a writable store go on through the losses that `bearable` allows. Half of
+ * the voters are then a quorum, and lost nodes have their votes suspended until they have caught
+ * up, as far as the rest need that to stay a majority. Only the committer calls `bearable`. This
+ * comes before a second thread uses the store.
+ */
+void store_bear_losses(struct store *store, store_bearable_fn *bearable, void *context);
+
 /* Pages count from 0. A read is verified, and tries every copy before it gives -EIO. */
 uint32_t store_page_count(const struct store *store);
 int store_read(struct store *store, uint32_t page, void *bytes);
@@ -53,7 +65,7 @@ int store_seal(struct store *store);
 /*
  * Commits the sealed pages, if any, as one record on every current node. It leaves a late node
  * behind only where a majority has the record and `can_skip` agrees; the set that it is asked
- * about holds every member without the record. After a failure (-EROFS without a majority, -ENOSPC
+ * about holds every member without the record. After a failure (-EROFS without a quorum, -ENOSPC
  * where that is why) nothing is lost, and a later call tries again. With `can_skip` NULL a
  * majority is enough.
  */
@@ -64,15 +76,16 @@ int store_commit(struct store *store, batch_skip_fn *can_skip, void *context,
  * Commits a new roster, and makes the pool adopt it. At most one voter may be added or removed, an
  * added one must be current, and a voter's incarnation changes only as it ceases to vote. Sealed
  * pages stay sealed: the shards that they speak of may not be durable yet. A change that
- * fails on the way is completed, like any commit, once a majority is back.
+ * fails on the way is completed, like any commit, once a quorum is back. Suspensions are the
+ * store's own business, and those of `roster` are ignored.
  */
 int store_change_roster(struct store *store, const struct roster *roster, struct problem *problem);
 
 /*
  * Does a bounded amount of upkeep: notices logs that were cut or replaced, brings online nodes that
- * are behind up to date (label included), rewrites pages that a read found bad, and checkpoints
- * when the logs have grown, or with `idle` when that gives space back. Returns whether it has more
- * to do right away.
+ * are behind up to date (label included), suspends and restores votes, rewrites pages that a read
+ * found bad, and checkpoints when the logs have grown, or with `idle` when that gives space back.
+ * Returns whether it has more to do right away.
  */
 bool store_maintain(struct store *store, bool idle);
 
@@ -95,7 +108,7 @@ int store_scrub(struct store *store, bool mend, struct store_scrub *scrub);
 
 /* The online nodes that hold the last commit. */
 struct node_set store_current(const struct store *store);
-/* Whether a majority is current, and otherwise why not. */
+/* Whether a quorum is current, and otherwise why not. */
 bool store_writable(const struct store *store, struct problem *problem);
 /* How often this history was made the volume by force. */
 unsigned store_forced_epochs(const struct store *store);

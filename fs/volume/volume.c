@@ -3,6 +3,7 @@
 #include "volume/admission/admission.h"
 #include "volume/internal.h"
 #include "volume/inventory/inventory.h"
+#include "volume/members/members.h"
 #include "volume/migration/migration.h"
 #include "volume/scrub/scrub.h"
 #include "volume/tree/tree.h"
@@ -175,7 +176,7 @@ static int load(struct volume *volume)
     /* Only a node that comes later is in doubt until it is listed, or every mount would be. */
     for (unsigned slot = 0; slot < roster.slots; slot++)
         debts_mark_listed(volume, slot, pool_generation(volume->pool, slot));
-    EACH_NODE (slot, node_set_minus(roster_members(&roster), roster_voters(&roster)))
+    EACH_NODE (slot, node_set_minus(roster_members(&roster), roster_entitled(&roster)))
         debts_mark_unlisted(volume, slot);
     if (!error)
         error = placement_load(volume, &roster);
@@ -237,6 +238,8 @@ int volume_open(const struct environment *environment, const char *path,
         return error;
     }
     pool_measure(pool, 0);
+    if (volume_is_writable(opened))
+        members_bear_losses(opened);
     *volume = opened;
     return 0;
 }
@@ -262,6 +265,9 @@ int volume_close(struct volume *volume, struct problem *problem)
     background_close(volume);
     int error = 0;
     if (volume_is_writable(volume)) {
+        /* A loss that goes unnoticed may leave the next mount with only half of the voters. */
+        if (pool_has_feature(volume->pool, FEATURE_HALF))
+            volume_probe_nodes(volume);
         inode_let_go(volume);
         /* Files that were deleted need not be flushed, and may be what a commit is stuck on. */
         while (reclaim_step(volume))

@@ -4,7 +4,8 @@ EXTRA_DIST += tests/mounted/helpers.bash tests/mounted/codes.bats tests/mounted/
 	tests/mounted/shape.bash tests/mounted/hung.bats tests/mounted/slow.bats \
 	tests/mounted/locality.bats tests/mounted/losses.bats tests/mounted/round_trip.bats \
 	tests/mounted/limits.bats tests/mounted/privacy.bats tests/mounted/versions.bats \
-	tests/mounted/space.bats tests/mounted/stale.bats tests/mounted/copies.bats
+	tests/mounted/space.bats tests/mounted/stale.bats tests/mounted/copies.bats \
+	tests/mounted/half.bats
 
 SOAK_FILES = tests/mounted/codes.bats tests/mounted/losses.bats tests/mounted/round_trip.bats \
 	tests/mounted/space.bats tests/posix/applications.bats tests/posix/model.bats \

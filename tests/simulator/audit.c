@@ -189,6 +189,7 @@ void mend(struct run *run, enum mending how)
     if (run->over || is_excused(run) || faults_met(run) > faults)
         return;
     run->budget.harmed = run->budget.restored = run->budget.illegible = (struct node_set){0};
+    run->budget.missed = (struct node_set){0};
     run->budget.hidden = run->budget.unknown = false;
 }
 

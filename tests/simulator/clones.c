@@ -91,7 +91,8 @@ static void force_side(struct run *run, enum side_name name)
     turn_to(run, name);
     mount_side(run);
     unmount(run);
-    overwhelm(run, some_nodes(run, run->budget.members, run->disks / 2 + 1), HARM_AWAY);
+    uint64_t away = smaller(run->disks / 2 + 1, run->disks - 1);
+    overwhelm(run, some_nodes(run, run->budget.members, away), HARM_AWAY);
     run->forced = true;
     try_mount(run, VOLUME_FORCE);
     leave_mark(run);

@@ -46,10 +46,40 @@ bool is_bearable(const struct run *run, struct node_set nodes)
     return is_survivable(run, nodes) && is_minority(run, nodes);
 }
 
+bool goes_on_with_half(const struct run *run)
+{
+    return run->campaign->shape->features & FEATURE_HALF;
+}
+
+/* By how many the unharmed nodes outnumber the harmed ones that may still have a vote. */
+static int lead_of_the_unharmed(const struct run *run, struct node_set harmed,
+                                struct node_set missed)
+{
+    /* Votes are suspended only as far as the losses that any nodes may suffer call for. */
+    unsigned count = node_set_count(harmed);
+    unsigned voting = count > run->budget.survives ? count : count - node_set_count(missed);
+    return (int)run->budget.fewest_members - (int)count - (int)voting;
+}
+
+bool must_mount(const struct run *run)
+{
+    return lead_of_the_unharmed(run, run->budget.harmed, run->budget.missed) > 0;
+}
+
+void note_missed(struct run *run)
+{
+    struct budget *budget = &run->budget;
+    if (goes_on_with_half(run) && run->writable && !is_excused(run) && faults_met(run) == 0)
+        budget->missed = node_set_or(budget->missed, node_set_or(budget->away, budget->unmounted));
+}
+
 bool may_harm(const struct run *run, unsigned node)
 {
-    return !is_excused(run) && !run->budget.unknown &&
-           is_bearable(run, with(run->budget.harmed, node));
+    struct node_set harmed = with(run->budget.harmed, node), missed = run->budget.missed;
+    node_set_remove(&missed, node);
+    bool half_will_do = goes_on_with_half(run) && run->volume && run->writable;
+    return !is_excused(run) && !run->budget.unknown && is_survivable(run, harmed) &&
+           lead_of_the_unharmed(run, harmed, missed) >= (half_will_do ? 0 : 1);
 }
 
 static int refuse_entry(void *argument, const char *name, enum file_kind kind)
@@ -162,6 +192,7 @@ void inflict(struct run *run, unsigned node, enum harm harm)
     harm = what_fits(run, node, harm);
     trace(run, "node %u %s", node, words[harm]);
     node_set_add(&budget->harmed, node);
+    node_set_remove(&budget->missed, node);
     const char *path = BAY_PATH(run, node);
     switch (harm) {
     case HARM_AWAY:

@@ -27,8 +27,11 @@ static int try_create(struct run *run, struct problem *problem)
     struct new_node nodes[MAX_NODES] = {0};
     for (unsigned node = 0; !shape->plain && node < shape->nodes; node++)
         nodes[node].path = side_node(&run->side, node, paths[node]);
-    struct volume_plan plan = {
-        .code = run->code, .code_name = shape->code, .nodes = nodes, .node_count = shape->nodes};
+    struct volume_plan plan = {.code = run->code,
+                               .code_name = shape->code,
+                               .nodes = nodes,
+                               .node_count = shape->nodes,
+                               .features = shape->features};
     return volume_create(disk_environment(run->disk), VOLUME_PATH(run), &plan, problem);
 }
 
@@ -85,7 +88,7 @@ bool try_mount(struct run *run, enum volume_access access)
             inflict(run, node, HARM_DELETED);
         error = open_volume(run, VOLUME_PATH(run), access, &problem);
     }
-    if (error == -EROFS && access == VOLUME_WRITE && !is_minority(run, run->budget.harmed)) {
+    if (error == -EROFS && access == VOLUME_WRITE && !must_mount(run)) {
         trace(run, "mount for reading, as %s", problem.cause);
         error = open_volume(run, VOLUME_PATH(run), VOLUME_READ, &problem);
     }
@@ -113,8 +116,10 @@ void unmount(struct run *run)
     run->volume = NULL;
     if (disk_open_handles(run->disk) > 0)
         fail(run, "unmounting left descriptors open");
-    if (succeeded(run, error, "unmounting", &problem) && run->writable)
+    if (succeeded(run, error, "unmounting", &problem) && run->writable) {
+        note_missed(run);
         acknowledge(run);
+    }
 }
 
 /* What the process wrote stays in the cache, where a later power cut can still take it. */
@@ -186,4 +191,6 @@ void idle(struct run *run, uint64_t duration)
         run->worked += tick;
         age_history(run);
     }
+    if (duration >= SECOND)
+        note_missed(run);
 }

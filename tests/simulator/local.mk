@@ -9,6 +9,7 @@ tests_simulator_simulate_SOURCES = \
 	tests/simulator/cloning.c \
 	tests/simulator/corruption.c \
 	tests/simulator/files.c \
+	tests/simulator/halves.c \
 	tests/simulator/harm.c \
 	tests/simulator/ledger.c tests/simulator/ledger.h \
 	tests/simulator/lifecycle.c \

@@ -53,6 +53,8 @@ static unsigned run_matching(const struct campaign *model, char *const patterns[
                     continue;
                 if (workload->start == START_TO_CLONE && !kind->suits_clones)
                     continue;
+                if (workload->start == START_TO_HALVE && !(shape->features & FEATURE_HALF))
+                    continue;
                 /* A crash leaves no other trace of where it happened. */
                 printf("# -s %" PRIu64 " -t %" PRIu64 " %s %s %s\n", model->seed, model->one_in,
                        kind->name, workload->name, shape->name);

@@ -70,7 +70,8 @@ struct node_set slots_without(const struct run *run, enum side_name name)
 /*
  * A side that has committed under a mount of its own shows that on every node. Any other looks
  * like a backup, or like a commit that missed its majority, unless it is the majority itself. Even
- * then, nodes that were left out of a force look the same, and so do those that were rebuilt since.
+ * then, nodes that were left out of a force look the same, and so do those that were rebuilt since,
+ * and those of a side that the other may have outvoted by suspending what it lacks.
  */
 static bool is_guarded(const struct run *run, enum side_name name)
 {
@@ -79,6 +80,8 @@ static bool is_guarded(const struct run *run, enum side_name name)
     struct node_set absent = slots_without(run, name);
     if (side->changed || (side->continued && is_minority(run, absent)))
         return true;
+    if (goes_on_with_half(run) && !node_set_empty(other->lacking))
+        return false;
     return other->changed && !other_forced && is_minority(run, node_set_or(absent, other->rebuilt));
 }
 

@@ -147,8 +147,10 @@ static int spring_trap(struct run *run, const struct disk_call *call)
     trace_call(run, call);
     trace(run, "  meets fault %d", trap->fault);
     run->traps_sprung++;
-    if (on_node)
+    if (on_node) {
         node_set_add(&run->budget.harmed, node);
+        node_set_remove(&run->budget.missed, node);
+    }
     run->budget.hidden |= lie;
     *(lie ? &run->campaign->totals->lies : &run->campaign->totals->failed_calls) += 1;
     return trap->fault;

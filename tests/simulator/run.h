@@ -29,6 +29,7 @@ struct shape {
     unsigned survives; /* any so many lost nodes */
     uint64_t pack_size;
     bool plain; /* directories inside the volume, and not a disk for each node */
+    unsigned features;
 };
 
 struct totals {
@@ -61,6 +62,7 @@ struct budget {
     struct node_set away, unmounted, unwritable, full;
     struct node_set supplanted; /* these count as unmounted too */
     struct node_set restored;
+    struct node_set missed; /* away while a writer had time to notice, and not harmed again since */
     struct node_set illegible;    /* whose label may give nothing but EIO */
     uint64_t capacity[MAX_NODES]; /* of the full ones */
     unsigned survives, fewest_members;
@@ -254,7 +256,12 @@ bool is_survivable(const struct run *run, struct node_set nodes);
 bool is_minority(const struct run *run, struct node_set nodes);
 /* Whether the data and a majority are left without these nodes. */
 bool is_bearable(const struct run *run, struct node_set nodes);
-/* Whether the node can be lost too, with a majority left. */
+bool goes_on_with_half(const struct run *run);
+/* Whether a mount must be writable, for all the harm done. */
+bool must_mount(const struct run *run);
+/* Notes that the open volume has had its chance to commit the loss of the nodes that are away. */
+void note_missed(struct run *run);
+/* Whether the node can be lost too, and the volume must still take writes. */
 bool may_harm(const struct run *run, unsigned node);
 /* Harms a node whatever the budget says. */
 void inflict(struct run *run, unsigned node, enum harm harm);
@@ -357,6 +364,8 @@ typedef void trial_fn(struct run *branch);
 
 /* Runs the trial on so many branches, each of which is a place of its own. */
 void try_often(struct run *run, trial_fn *trial, unsigned count);
+/* Runs the trial on one branch, which is no place. */
+void try_aside(struct run *run, trial_fn *trial);
 /* Cuts the power on a branch, loses nodes, and checks what recovers. */
 void try_power_cut(struct run *run);
 

@@ -2,14 +2,18 @@
 #include "workloads.h"
 
 const struct shape shapes[] = {
-    {"pairs-4", "pairs-4", "plane-2", 6, 2, 64 * KIB, false},
-    {"pairs-4-unpacked", "pairs-4", "grid-3", 6, 2, 0, true},
-    {"plane-2", "plane-2", "pairs-4", 7, 3, 16 * KIB, false},
-    {"grid-3", "grid-3", "pairs-5", 9, 3, 128 * KIB, false},
-    {"grid-4", "grid-4", "grid-3", 16, 3, DEFAULT_PACK_SIZE, true},
-    {"pairs-4-on-3", "pairs-4", "grid-4", 3, 1, 64 * KIB, false},
-    {"pairs-4-on-8", "pairs-4", "plane-2", 8, 2, 32 * KIB, false},
-    {"grid-4-on-5", "grid-4", "pairs-4", 5, 2, 64 * KIB, false},
+    {"pairs-4", "pairs-4", "plane-2", 6, 2, 64 * KIB, false, 0},
+    {"pairs-4-unpacked", "pairs-4", "grid-3", 6, 2, 0, true, 0},
+    {"plane-2", "plane-2", "pairs-4", 7, 3, 16 * KIB, false, 0},
+    {"grid-3", "grid-3", "pairs-5", 9, 3, 128 * KIB, false, 0},
+    {"grid-4", "grid-4", "grid-3", 16, 3, DEFAULT_PACK_SIZE, true, 0},
+    {"pairs-4-on-3", "pairs-4", "grid-4", 3, 1, 64 * KIB, false, 0},
+    {"pairs-4-on-8", "pairs-4", "plane-2", 8, 2, 32 * KIB, false, 0},
+    {"grid-4-on-5", "grid-4", "pairs-4", 5, 2, 64 * KIB, false, 0},
+    {"pairs-4-on-2-half", "pairs-4", "plane-2", 2, 1, 64 * KIB, false, FEATURE_HALF},
+    {"grid-3-on-4-half", "grid-3", "plane-2", 4, 2, 64 * KIB, false, FEATURE_HALF},
+    {"td-4-3-on-3-half", "td-4-3", "gq-2-2", 3, 2, 64 * KIB, false, FEATURE_HALF},
+    {"td-4-3-on-6-half", "td-4-3", "gq-2-2", 6, 3, 64 * KIB, true, FEATURE_HALF},
     {0},
 };
 
@@ -57,7 +61,7 @@ void prepare(struct run *run, enum start start)
         return;
     create(run);
     mount(run);
-    if (start == START_FILLED)
+    if (start == START_FILLED || start == START_TO_HALVE)
         fill_volume(run);
     if (start == START_SCATTERED)
         scatter_files(run);

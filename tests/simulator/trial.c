@@ -45,14 +45,8 @@ static void recover_both_sides(struct run *run)
     check_sides(run);
 }
 
-static void try_on_branch(struct run *run, trial_fn *trial)
+void try_aside(struct run *run, trial_fn *trial)
 {
-    struct campaign *campaign = run->campaign;
-    bool is_place = run->depth == 0 && campaign->cuts_are_places;
-    if (is_place && campaign->only && campaign->only != run->calls)
-        return;
-    if (is_place)
-        campaign->place = run->calls;
     struct allocation_fault *watched = allocations_watch(NULL);
     struct run branch;
     run_branch(run, mix(mix(run->seed, run->calls), 1), &branch);
@@ -61,6 +55,17 @@ static void try_on_branch(struct run *run, trial_fn *trial)
     trial(&branch);
     run_end(&branch);
     allocations_watch(watched);
+}
+
+static void try_on_branch(struct run *run, trial_fn *trial)
+{
+    struct campaign *campaign = run->campaign;
+    bool is_place = run->depth == 0 && campaign->cuts_are_places;
+    if (is_place && campaign->only && campaign->only != run->calls)
+        return;
+    if (is_place)
+        campaign->place = run->calls;
+    try_aside(run, trial);
 }
 
 void try_power_cut(struct run *run)

@@ -292,7 +292,10 @@ static struct node_set fatal_nodes(const struct run *run)
         if (blrc_decodable(run->code, node_set_numbers(nodes)))
             node_set_add(&nodes, node);
     }
-    return node_set_and(nodes, run->budget.members);
+    nodes = node_set_and(nodes, run->budget.members);
+    if (node_set_equal(nodes, run->budget.members))
+        node_set_remove(&nodes, node_set_next(nodes, 0)); /* or there is nothing to mount */
+    return nodes;
 }
 
 /* Promise 6. */
@@ -453,6 +456,9 @@ const struct workload workloads[] = {
     {"outage", START_FILLED, outage},
     {"outage-with-loss", START_FILLED, outage_with_loss},
     {"filled-under-a-writer", START_FILLED, filled_under_a_writer},
+    {"half-lost", START_TO_HALVE, lose_half},
+    {"half-lost-in-turn", START_TO_HALVE, lose_in_turn},
+    {"half-lost-at-unmount", START_TO_HALVE, lose_half_and_unmount},
     {"addition", START_FILLED, addition},
     {"removal", START_FILLED, removal},
     {"removal-of-dead-node", START_FILLED, removal_of_dead_node},

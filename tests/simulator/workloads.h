@@ -8,6 +8,7 @@ enum start {
     START_NOTHING, /* no volume yet */
     START_EMPTY,
     START_FILLED,    /* files of every kind, and a backup from before some of them */
+    START_TO_HALVE,  /* the same, and only for the shapes that have FEATURE_HALF */
     START_SCATTERED, /* files of many extents, which a mount takes one or two at a time */
     START_TO_CLONE,  /* a few files. Such a workload meets no fault but power cuts. */
 };
@@ -36,6 +37,11 @@ void truncate_in_steps(struct run *run);
 void punch_in_steps(struct run *run);
 void delete_in_steps(struct run *run);
 void step_at_random(struct run *run);
+
+/* halves.c */
+void lose_half(struct run *run);
+void lose_in_turn(struct run *run);
+void lose_half_and_unmount(struct run *run);
 
 /* salvage.c */
 void heal_around_damage(struct run *run);

@@ -5,6 +5,7 @@ STORE_TESTS = \
 	tests/store/test_crashes \
 	tests/store/test_damage \
 	tests/store/test_database \
+	tests/store/test_half \
 	tests/store/test_histories \
 	tests/store/test_memory \
 	tests/store/test_record \
@@ -28,6 +29,8 @@ tests_store_test_damage_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
 tests_store_test_damage_LDADD = $(STORE_TEST_LIBS)
 tests_store_test_database_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
 tests_store_test_database_LDADD = $(STORE_TEST_LIBS)
+tests_store_test_half_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
+tests_store_test_half_LDADD = $(STORE_TEST_LIBS)
 tests_store_test_histories_CPPFLAGS = $(STORE_TEST_CPPFLAGS)
 tests_store_test_histories_LDADD = $(STORE_TEST_LIBS)
 tests_store_test_memory_CPPFLAGS = $(STORE_TEST_CPPFLAGS)

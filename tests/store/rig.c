@@ -36,6 +36,21 @@ static void acknowledge(struct rig *rig)
     assert_int_equal(ARRAY_PUSH(&rig->possible, rig->written), 0);
 }
 
+static bool is_bearable(void *context, struct node_set absent, unsigned further)
+{
+    const struct rig *rig = context;
+    return node_set_count(absent) + further <= rig->survives;
+}
+
+struct rig *rig_bearing(uint64_t seed, unsigned nodes, uint32_t pages, unsigned survives)
+{
+    struct rig *rig = rig_new(seed, nodes, pages, 0);
+    rig->survives = survives;
+    assert_int_equal(pool_enable_features(rig->pool, FEATURE_HALF, &rig->problem), 0);
+    store_bear_losses(rig->store, is_bearable, rig);
+    return rig;
+}
+
 struct rig *rig_new(uint64_t seed, unsigned nodes, uint32_t pages, uint64_t capacity)
 {
     struct rig *rig = calloc(1, sizeof *rig);
@@ -66,6 +81,7 @@ struct rig *rig_copy(const struct rig *rig)
     assert_non_null(copy);
     *copy = (struct rig){.disk = disk_copy(rig->disk),
                          .nodes = rig->nodes,
+                         .survives = rig->survives,
                          .last_version = rig->last_version,
                          .written = rig->written};
     for (size_t i = 0; i < rig->possible.count; i++)
@@ -132,6 +148,8 @@ int rig_open(struct rig *rig, enum store_mode mode)
     rig->written = rig->possible.items[found - 1];
     if (mode != STORE_READ)
         acknowledge(rig); /* whatever a mount has shown must stay */
+    if (mode != STORE_READ && rig->survives)
+        store_bear_losses(rig->store, is_bearable, rig);
     return 0;
 }
 

@@ -24,6 +24,7 @@ struct contents {
 struct rig {
     struct disk *disk;
     unsigned nodes;
+    unsigned survives; /* the losses that a writable store is told to bear, if any */
     struct pool *pool;
     struct store *store;
     struct problem problem;
@@ -36,6 +37,8 @@ struct rig {
 
 /* An open volume whose first commit holds `pages`. With a capacity, each node has its own disk. */
 struct rig *rig_new(uint64_t seed, unsigned nodes, uint32_t pages, uint64_t capacity);
+/* The same with FEATURE_HALF, for data that survives so many lost nodes. */
+struct rig *rig_bearing(uint64_t seed, unsigned nodes, uint32_t pages, unsigned survives);
 /* Pages 0 to 63 lie in `pages`, and the log has three commits, the first of pages 0 and 1. */
 struct rig *rig_with_history(unsigned nodes);
 /* The disk and the model as they are now, with nothing open. */

@@ -118,8 +118,14 @@ static void advise_on_damage(struct advisor *advisor)
 
 static void advise_on_minority(struct advisor *advisor)
 {
-    advise(advisor, "Writing needs more than half of the nodes. Bring some back. Only if\n"
-                    "they are gone for good, make the remaining ones the volume:");
+    EACH_AT (node, advisor->status, "nodes") {
+        if (json_is_false(json_object_get(node, "votes")))
+            advise(advisor, "%s has no vote until it has caught up with the voting nodes.",
+                   SHOWN(NAME_AT(node, "name")));
+    }
+    advise(advisor, "Too few voting nodes are there to write, and the others may hold later\n"
+                    "changes. Bring some back. Only if they are gone for good, make the\n"
+                    "remaining ones the volume:");
     if (is_mounted(advisor->status))
         advise(advisor, "  lrcfs unmount %s", QUOTED(NAME_AT(advisor->status, "mount_point")));
     advise(advisor, "  lrcfs repair --force %s", advisor->volume);

@@ -8,6 +8,13 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* A member's vote, as it is stored. */
+enum {
+    VOTE_NONE,
+    VOTE_COUNTS,
+    VOTE_SUSPENDED
+};
+
 const char *roster_name(unsigned slot, char name[NODE_NAME_SIZE])
 {
     snprintf(name, NODE_NAME_SIZE, "node-%02u", slot);
@@ -23,11 +30,20 @@ struct node_set roster_members(const struct roster *roster)
     return members;
 }
 
+struct node_set roster_entitled(const struct roster *roster)
+{
+    struct node_set entitled = {0};
+    for (unsigned slot = 0; slot < roster->slots; slot++)
+        if (roster->members[slot].role != MEMBER_NONE && roster->members[slot].voter)
+            node_set_add(&entitled, slot);
+    return entitled;
+}
+
 struct node_set roster_voters(const struct roster *roster)
 {
     struct node_set voters = {0};
-    for (unsigned slot = 0; slot < roster->slots; slot++)
-        if (roster->members[slot].role != MEMBER_NONE && roster->members[slot].voter)
+    EACH_NODE (slot, roster_entitled(roster))
+        if (!roster->members[slot].suspended)
             node_set_add(&voters, slot);
     return voters;
 }
@@ -76,7 +92,9 @@ void roster_encode(struct encoder *encoder, const struct roster *roster)
     for (unsigned slot = 0; slot < roster->slots; slot++) {
         const struct member *member = &roster->members[slot];
         put_u8(encoder, (uint8_t)member->role);
-        put_u8(encoder, member->voter);
+        put_u8(encoder, !member->voter      ? VOTE_NONE
+                        : member->suspended ? VOTE_SUSPENDED
+                                            : VOTE_COUNTS);
         put_u32(encoder, member->incarnation);
         put_string(encoder, member->domain);
         put_string(encoder, member->path ? member->path : "");
@@ -96,11 +114,12 @@ static int take_absolute_path(struct decoder *decoder, char **path)
 static int take_member(struct decoder *decoder, struct member *member)
 {
     uint8_t role = take_u8(decoder);
-    uint8_t voter = take_u8(decoder);
-    if (role > MEMBER_REPLACEMENT || voter > 1)
+    uint8_t vote = take_u8(decoder);
+    if (role > MEMBER_REPLACEMENT || vote > VOTE_SUSPENDED)
         return -EBADMSG;
     member->role = (enum member_role)role;
-    member->voter = voter;
+    member->voter = vote != VOTE_NONE;
+    member->suspended = vote == VOTE_SUSPENDED;
     member->incarnation = take_u32(decoder);
     take_string(decoder, member->domain, sizeof member->domain);
     int error = take_absolute_path(decoder, &member->path);

@@ -23,6 +23,7 @@ enum member_role {
 struct member {
     enum member_role role;
     bool voter;           /* counts towards a majority; false while a new incarnation catches up */
+    bool suspended;       /* a voter that was lost, and does not count until it has caught up */
     uint32_t incarnation; /* rises whenever the slot gets a new directory; never reset */
     char domain[DOMAIN_NAME_SIZE]; /* the failure domain, or empty */
     char *path;                    /* absolute; NULL for a plain directory inside VOLUME */
@@ -40,6 +41,9 @@ const char *roster_name(unsigned slot, char name[NODE_NAME_SIZE]);
 #define NODE_NAME(slot) roster_name((slot), (char[NODE_NAME_SIZE]){0})
 
 struct node_set roster_members(const struct roster *roster);
+/* The members that have a vote, even if it is suspended. */
+struct node_set roster_entitled(const struct roster *roster);
+/* Those whose votes count. */
 struct node_set roster_voters(const struct roster *roster);
 /* Whether `nodes` holds more than half of the voters. */
 bool roster_majority(const struct roster *roster, struct node_set nodes);

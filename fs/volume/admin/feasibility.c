@@ -86,7 +86,7 @@ int check_addition(struct volume *volume, const struct prospect *prospect, struc
         return 0;
     struct placement placement;
     struct estimate estimate;
-    int error = shape_design(&shape, &placement, problem);
+    int error = shape_design(volume->pool, &shape, &placement, problem);
     if (!error)
         error = take_estimate(volume, prospect, &estimate, problem);
     return error ? error : check_newcomers(prospect, &estimate, problem);
@@ -171,7 +171,7 @@ static int check_shape(struct volume *volume, const struct prospect *prospect, s
 {
     struct estimate estimate;
     *shape = shape_of(prospect->code, prospect->roster);
-    int error = shape_design(shape, placement, problem);
+    int error = shape_design(volume->pool, shape, placement, problem);
     if (!error)
         error = take_estimate(volume, prospect, &estimate, problem);
     if (error)

@@ -17,6 +17,7 @@ struct node_status {
     char domain[DOMAIN_NAME_SIZE];
     bool whole;           /* online, with the last commit and every shard that it should have */
     bool catalog_current; /* holds the last commit */
+    bool votes;           /* counts towards a majority */
     bool diverged;
     uint64_t owed_shards, owed_bytes; /* all of its shards, if it is not online */
     bool simulated;                   /* a plain directory inside VOLUME */

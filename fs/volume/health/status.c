@@ -121,7 +121,8 @@ static int add_nodes(const struct census *census, struct volume_status *status)
     errors_count(volume, errors);
     int error = pool_roster(volume->pool, &roster);
     struct node_set members = roster_members(&roster);
-    status->majority = roster_majority(&roster, volume_online(volume));
+    status->majority =
+        roster_majority(&roster, volume_online(volume)) || !volume_need_majority(volume, NULL);
     EACH_NODE (slot, members) {
         struct node_status node = {
             .slot = slot,
@@ -129,6 +130,7 @@ static int add_nodes(const struct census *census, struct volume_status *status)
             .role = roster.members[slot].role,
             .whole = census_is_whole(census, slot),
             .catalog_current = node_set_has(census->current, slot),
+            .votes = node_set_has(roster_voters(&roster), slot),
             .diverged = node_set_has(store_diverged(volume->store), slot),
             .owed_shards = census->owed_shards[slot],
             .owed_bytes = census->owed_bytes[slot],

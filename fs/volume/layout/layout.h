@@ -38,7 +38,8 @@ uint64_t shape_fingerprint(const struct shape *shape);
 void shape_calibrate(struct shape *shape, const uint8_t *node_of_point);
 
 /* Searches for the best placement and calibrates by it. -EINVAL if that cannot survive one node. */
-int shape_design(struct shape *shape, struct placement *best, struct problem *problem);
+int shape_design(const struct pool *pool, struct shape *shape, struct placement *best,
+                 struct problem *problem);
 
 bool shape_allows(const struct shape *shape, const uint8_t *node_of_point);
 

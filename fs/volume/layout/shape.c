@@ -74,12 +74,18 @@ void shape_calibrate(struct shape *shape, const uint8_t *node_of_point)
     shape->by_lines = repairs_by_lines(shape, node_of_point);
 }
 
-static int refuse(const struct shape *shape, struct problem *problem)
+/* Two nodes can go on without one of them only where half of the voters are enough. */
+static unsigned fewest_nodes(const struct pool *pool)
+{
+    return pool_has_feature(pool, FEATURE_HALF) ? 2 : LEAST_NODES;
+}
+
+static int refuse(const struct shape *shape, unsigned fewest, struct problem *problem)
 {
     unsigned count = node_set_count(shape->nodes);
-    if (count < LEAST_NODES) {
-        problem_set(problem, -EINVAL, "a volume needs %d nodes that hold data, and would have %u",
-                    LEAST_NODES, count);
+    if (count < fewest) {
+        problem_set(problem, -EINVAL, "a volume needs %u nodes that hold data, and would have %u",
+                    fewest, count);
         problem_advise(problem,
                        "With %d directories, the code grid-4 survives the loss of any one.",
                        LEAST_NODES);
@@ -91,7 +97,8 @@ static int refuse(const struct shape *shape, struct problem *problem)
     return -EINVAL;
 }
 
-int shape_design(struct shape *shape, struct placement *best, struct problem *problem)
+int shape_design(const struct pool *pool, struct shape *shape, struct placement *best,
+                 struct problem *problem)
 {
     uint8_t slots[MAX_NODES];
     uint8_t domains[MAX_NODES];
@@ -100,8 +107,9 @@ int shape_design(struct shape *shape, struct placement *best, struct problem *pr
         slots[count] = (uint8_t)slot;
         domains[count++] = shape->domain_of_node[slot];
     }
-    if (count < LEAST_NODES)
-        return refuse(shape, problem);
+    unsigned fewest = fewest_nodes(pool);
+    if (count < fewest)
+        return refuse(shape, fewest, problem);
     *best = (struct placement){0};
     int error =
         blrc_place(shape->code, count, shape->has_domains ? domains : NULL, best->node_of_point);
@@ -110,7 +118,7 @@ int shape_design(struct shape *shape, struct placement *best, struct problem *pr
     for (unsigned point = 0; point < blrc_code_length(shape->code); point++)
         best->node_of_point[point] = slots[best->node_of_point[point]];
     shape_calibrate(shape, best->node_of_point);
-    return shape->margin < 1 ? refuse(shape, problem) : 0;
+    return shape->margin < 1 ? refuse(shape, fewest, problem) : 0;
 }
 
 static void count_loads(const struct shape *shape, const uint8_t *node_of_point,

@@ -19,6 +19,18 @@ int members_change(struct volume *volume, struct roster *roster, struct problem 
     return error;
 }
 
+static bool is_bearable(void *context, struct node_set absent, unsigned further)
+{
+    struct volume *volume = context;
+    const struct layout *layout = LOCKED(volume, volume->layouts->base);
+    return layout_margin(layout, layout_points_on(layout, absent), (int)further) >= (int)further;
+}
+
+void members_bear_losses(struct volume *volume)
+{
+    store_bear_losses(volume->store, is_bearable, volume);
+}
+
 int members_find(struct volume *volume, const char *name, unsigned *slot, struct problem *problem)
 {
     struct node_set members = pool_members(volume->pool);
@@ -173,7 +185,7 @@ int members_dismiss(struct volume *volume, struct problem *problem)
 
 static int promote(struct volume *volume, struct roster *roster)
 {
-    struct node_set ready = node_set_minus(store_current(volume->store), roster_voters(roster));
+    struct node_set ready = node_set_minus(store_current(volume->store), roster_entitled(roster));
     ready = node_set_and(ready, node_set_or(members_in_role(roster, MEMBER_ACTIVE),
                                             members_in_role(roster, MEMBER_SPARE)));
     ready = LOCKED(volume, node_set_minus(ready, volume->debts->unlisted));

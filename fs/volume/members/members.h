@@ -9,6 +9,8 @@ struct lost_nodes {
     uint64_t rebuild_at[MAX_NODES], spare_at[MAX_NODES];
 };
 
+/* Lets the store go on through the losses that the layout survives. For a volume being opened. */
+void members_bear_losses(struct volume *volume);
 /* Makes voters of nodes that have caught up, and may rebuild blank ones. Counts the latter. */
 unsigned members_step(struct volume *volume, bool rebuild);
 int members_change(struct volume *volume, struct roster *roster, struct problem *problem);

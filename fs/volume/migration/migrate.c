@@ -148,7 +148,7 @@ int migration_aim(struct volume *volume, const struct coding *coding, struct pro
         return 0;
 
     struct placement placement;
-    error = shape_design(&shape, &placement, problem);
+    error = shape_design(volume->pool, &shape, &placement, problem);
     if (error)
         return error;
     if (volume->layouts->base && coding == volume->layouts->base->coding)
