@@ -175,58 +175,84 @@ def members(points: bytes) -> list[int]:
     return [point for point in range(128) if points[point // 8] >> point % 8 & 1]
 
 
+def solve(lines: list[list[int]], known: dict[int, int], wanted: int) -> int | None:
+    """Gaussian elimination. An equation is its unknown points, as bits, and their sum."""
+    equations: list[tuple[int, int]] = []
+
+    def reduce(unknown: int, total: int) -> tuple[int, int]:
+        for other, other_total in equations:
+            if unknown & other & -other:
+                unknown, total = unknown ^ other, total ^ other_total
+        return unknown, total
+
+    for line in lines:
+        unknown = total = 0
+        for point in line:
+            unknown |= (point not in known) << point
+            total ^= known.get(point, 0)
+        if (equation := reduce(unknown, total))[0]:
+            equations.append(equation)
+    unknown, total = reduce(1 << wanted, 0)
+    return None if unknown else total
+
+
 class Object:
     def __init__(self, database: sqlite3.Connection, number: int, volume: bytes, nodes: dict[int, Path]):
-        self.id, information, self.height, self.rows, gaps, self.slots, lines = database.execute(
-            "SELECT id, information, height, object.row_count, gaps, nodes, lines FROM object"
+        self.id, information, self.height, self.rows, gaps, self.slots, points, lines = database.execute(
+            "SELECT id, information, height, object.row_count, gaps, nodes, points, lines FROM object"
             " JOIN layout ON layout.number = layout JOIN code ON code.number = code"
             " WHERE object.number = ?",
             (number,),
         ).fetchone()
-        self.data_points = members(information)
+        self.data_columns = members(information)
         self.gaps = [gap for (gap,) in struct.iter_unpack("<I", gaps)]
         self.lines = [members(lines[at : at + 16]) for at in range(0, len(lines), 16)]
+        self.depth = 1
+        if [] in self.lines:
+            self.lines, self.depth = self.lines[:-2], len(self.lines[-1])
+        need(self.depth * len(self.slots) == points, "a layout does not fit its code")
         self.cipher = AESGCM(bytes(a ^ b for a, b in zip(volume, self.id)))
         self.nodes = nodes
-        for point in range(len(self.slots)):
+        for column in range(len(self.slots)):
             header = b"lrcfs-sh" + volume + self.id + sha256(lines) + information
-            header += struct.pack("<HHHHI12x", point, len(self.slots), len(self.data_points), self.height, BLOCK)
-            header += self.tag(point, 2**64 - 1, header)
-            need(self.read_shard(point, 0, 128) in (header, b""), "a header is not as specified")
+            header += struct.pack("<HHHHI12x", column, len(self.slots), len(self.data_columns), self.height, BLOCK)
+            header += self.tag(column, 2**64 - 1, header)
+            need(self.read_shard(column, 0, 128) in (header, b""), "a header is not as specified")
 
-    def tag(self, point: int, row: int, block: bytes) -> bytes:
-        return self.cipher.encrypt(struct.pack("<IQ", point, row), b"", block)
+    def tag(self, column: int, row: int, block: bytes) -> bytes:
+        return self.cipher.encrypt(struct.pack("<IQ", column, row), b"", block)
 
-    def read_shard(self, point: int, offset: int, size: int) -> bytes:
-        node, name = self.nodes.get(self.slots[point]), self.id.hex()
-        return read(node / f"shards/{name[0]}/{name}.{point:03}", offset, size) if node else b""
+    def read_shard(self, column: int, offset: int, size: int) -> bytes:
+        node, name = self.nodes.get(self.slots[column]), self.id.hex()
+        return read(node / f"shards/{name[0]}/{name}.{column:03}", offset, size) if node else b""
 
-    def block(self, wanted: int, row: int) -> bytes:
+    def stored_block(self, column: int, row: int) -> bytes | None:
+        cell = self.read_shard(column, 128 + CELL * row, CELL)
+        return cell[:BLOCK] if cell[BLOCK:] == self.tag(column, row, cell[:BLOCK]) else None
+
+    def block(self, column: int, start: int, height: int, index: int) -> bytes:
+        if block := self.stored_block(column, start + index):
+            return block
+        band_height = height // self.depth
+        band, codeword = divmod(index, band_height)
         known: dict[int, int] = {}
-        for point in [wanted, *range(len(self.slots))]:
-            cell = self.read_shard(point, 128 + CELL * row, CELL)
-            if cell[BLOCK:] == self.tag(point, row, cell[:BLOCK]):
-                known[point] = int.from_bytes(cell[:BLOCK], "little")
-            if wanted in known:
-                break
-        while wanted not in known:
-            line = next((line for line in self.lines if len(set(line) - set(known)) == 1), None)
-            need(line, f"row {row} of object {self.id.hex()} cannot be decoded")
-            total = 0
-            for point in line:
-                total ^= known.get(point, 0)
-            known[(set(line) - set(known)).pop()] = total
-        return known[wanted].to_bytes(BLOCK, "little")
+        for point in range(self.depth * len(self.slots)):
+            if block := self.stored_block(point // self.depth, start + point % self.depth * band_height + codeword):
+                known[point] = int.from_bytes(block, "little")
+        if (total := solve(self.lines, known, column * self.depth + band)) is None:
+            raise Damaged(f"row {start + index} of object {self.id.hex()} cannot be decoded")
+        return total.to_bytes(BLOCK, "little")
 
     def read(self, address: int, length: int) -> bytes:
-        width, data = BLOCK * len(self.data_points), bytearray()
+        width, data = BLOCK * len(self.data_columns), bytearray()
         while len(data) < length:
             position = (address + len(data)) // width
             run_start = max([0] + [gap + 1 for gap in self.gaps if gap < position])
             run_end = min([self.rows] + [gap for gap in self.gaps if gap >= position])
             start = position - (position - run_start) % self.height
-            symbol, offset = divmod(address + len(data) - start * width, BLOCK * min(self.height, run_end - start))
-            data += self.block(self.data_points[symbol], start + offset // BLOCK)[offset % BLOCK :]
+            height = min(self.height, run_end - start)
+            strip, offset = divmod(address + len(data) - start * width, BLOCK * height)
+            data += self.block(self.data_columns[strip], start, height, offset // BLOCK)[offset % BLOCK :]
         return bytes(data[:length])
 
 
