@@ -13,7 +13,7 @@ static int find_hull(struct catalog *catalog, uint64_t object, struct span span,
                      bool *known)
 {
     struct query query = QUERY(catalog, "SELECT first_row, end_row FROM debt " TOUCHING, object,
-                               span.point, span.first, span.end);
+                               span.column, span.first, span.end);
     *hull = span;
     *known = false;
     while (query_row(&query)) {
@@ -28,7 +28,8 @@ static int find_hull(struct catalog *catalog, uint64_t object, struct span span,
 
 static int erase(struct catalog *catalog, uint64_t object, struct span span)
 {
-    return EXECUTE(catalog, "DELETE FROM debt " TOUCHING, object, span.point, span.first, span.end);
+    return EXECUTE(catalog, "DELETE FROM debt " TOUCHING, object, span.column, span.first,
+                   span.end);
 }
 
 /* The object may have been deleted since its shards were looked at. */
@@ -37,7 +38,7 @@ static int insert(struct catalog *catalog, uint64_t object, struct span span)
     if (span.first >= span.end)
         return 0;
     return EXECUTE(catalog, "INSERT INTO debt SELECT ?1, ?2, ?3, ?4 FROM object WHERE number = ?1",
-                   object, span.point, span.first, span.end);
+                   object, span.column, span.first, span.end);
 }
 
 int catalog_has_debt(struct catalog *catalog, uint64_t object, struct span span, bool *known)
@@ -66,8 +67,8 @@ int catalog_pay_debt(struct catalog *catalog, uint64_t object, struct span span)
     if (!error)
         error = erase(catalog, object, span);
     if (!error)
-        error = insert(catalog, object, (struct span){span.point, hull.first, span.first});
-    return error ? error : insert(catalog, object, (struct span){span.point, span.end, hull.end});
+        error = insert(catalog, object, (struct span){span.column, hull.first, span.first});
+    return error ? error : insert(catalog, object, (struct span){span.column, span.end, hull.end});
 }
 
 int catalog_read_debts(struct catalog *catalog, const struct object *object, struct spans *spans)
@@ -78,11 +79,11 @@ int catalog_read_debts(struct catalog *catalog, const struct object *object, str
                                object->number, object->rows);
     spans->count = 0;
     while (query_row(&query)) {
-        uint64_t point = query_within(&query, 0, layout_points(object->layout) - 1);
+        uint64_t column = query_within(&query, 0, layout_columns(object->layout) - 1);
         uint64_t first = query_within(&query, 0, object->rows);
         uint64_t end = query_within(&query, first + 1, object->rows);
         if (!query.error)
-            query_fail(&query, spans_add(spans, (unsigned)point, (uint32_t)first, (uint32_t)end));
+            query_fail(&query, spans_add(spans, (unsigned)column, (uint32_t)first, (uint32_t)end));
     }
     return query_end(&query);
 }

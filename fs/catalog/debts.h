@@ -13,7 +13,7 @@ int catalog_has_debt(struct catalog *catalog, uint64_t object, struct span span,
 int catalog_add_debt(struct catalog *catalog, uint64_t object, struct span span, bool *grew);
 int catalog_pay_debt(struct catalog *catalog, uint64_t object, struct span span);
 
-/* Replaces `spans` by the object's debts, by point and row. No two touch. */
+/* Replaces `spans` by the object's debts, by column and row. No two touch. */
 int catalog_read_debts(struct catalog *catalog, const struct object *object, struct spans *spans);
 
 /* The lowest object above `after` that has debts, or -ENOENT. */

@@ -109,9 +109,9 @@ static int load_layout(struct catalog *catalog, struct layout *layout)
     if (query_row(&query)) {
         query_fail(&query, catalog_coding(catalog, query_number(&query), &layout->coding));
         if (layout->coding)
-            query_fixed(&query, layout->node_of_point, layout_points(layout));
+            query_fixed(&query, layout->node_of_column, layout_columns(layout));
         for (unsigned point = 0; point < BLRC_MAX_POINTS; point++)
-            if (layout->node_of_point[point] >= MAX_NODES)
+            if (layout->node_of_column[point] >= MAX_NODES)
                 query_fail(&query, -EIO);
     }
     return query_end_found(&query);
@@ -177,13 +177,13 @@ int catalog_provide_coding(struct catalog *catalog, const char *name, const stru
 }
 
 int catalog_provide_layout(struct catalog *catalog, const struct coding *coding,
-                           const uint8_t *node_of_point, const struct layout **layout)
+                           const uint8_t *node_of_column, const struct layout **layout)
 {
     static const char *const sql[] = {
         "SELECT number FROM layout WHERE code = ? AND nodes = ?",
         "INSERT INTO layout VALUES (NULL, ?, ?, 0, 0) RETURNING number",
     };
-    const void *blobs[] = {node_of_point, NULL};
+    const void *blobs[] = {node_of_column, NULL};
     size_t sizes[] = {blrc_code_length(coding->code), 0};
     uint64_t number = 0;
     int error = find_or_add(catalog, sql, coding->number, blobs, sizes, &number);

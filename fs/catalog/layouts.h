@@ -12,7 +12,7 @@ int catalog_layout(struct catalog *catalog, uint64_t number, const struct layout
 int catalog_provide_coding(struct catalog *catalog, const char *name, const struct blrc_code *code,
                            const struct coding **coding);
 int catalog_provide_layout(struct catalog *catalog, const struct coding *coding,
-                           const uint8_t *node_of_point, const struct layout **layout);
+                           const uint8_t *node_of_column, const struct layout **layout);
 
 struct layout_use {
     const struct layout *layout;

@@ -56,7 +56,7 @@ static json_t *geometry_to_json(const struct volume_status *status)
     const struct blrc_code *code = status->code;
     json_t *slots = json_array();
     for (unsigned point = 0; point < blrc_code_length(code); point++)
-        slots = with_item(slots, json_integer(status->node_of_point[point]));
+        slots = with_item(slots, json_integer(status->node_of_column[point]));
     json_t *object = with_count(json_object(), "n", blrc_code_length(code));
     object = with_count(object, "k", blrc_code_dimension(code));
     object = with_member(object, "lines", lines_to_json(code));
@@ -72,7 +72,7 @@ static void find_losses(const struct volume_status *status, struct blrc_set *los
             node_set_add(&slots, status->nodes.items[i].slot);
     }
     for (unsigned point = 0; point < blrc_code_length(status->code); point++) {
-        if (node_set_has(slots, status->node_of_point[point]))
+        if (node_set_has(slots, status->node_of_column[point]))
             blrc_set_add(lost, point);
     }
 }

@@ -3,11 +3,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Consecutive cells of one column. */
+/* Consecutive cells of one strip. */
 struct read {
     struct window *window;
-    unsigned point, index, count;
-    struct buffer *buffer; /* held; not the column's any more if the read was left running */
+    unsigned column, index, count;
+    struct buffer *buffer; /* held; not the strip's any more if the read was left running */
     bool taken;
 };
 
@@ -28,13 +28,13 @@ static void attempt_clear(struct attempt *attempt)
 
 static int add_due_reads(struct attempt *attempt, struct window *window)
 {
-    for (unsigned point = 0; point < window->points; point++) {
-        struct read read = {.window = window, .point = point};
-        uint64_t due = window->columns[point].due;
+    for (unsigned column = 0; column < window->columns; column++) {
+        struct read read = {.window = window, .column = column};
+        uint64_t due = window->strips[column].due;
         while (mask_take_run(&due, &read.index, &read.count)) {
-            if (window_provide_buffer(window, point) || ARRAY_RESERVE(&attempt->reads, 1))
+            if (window_provide_buffer(window, column) || ARRAY_RESERVE(&attempt->reads, 1))
                 return -ENOMEM;
-            read.buffer = buffer_hold(window->columns[point].buffer);
+            read.buffer = buffer_hold(window->strips[column].buffer);
             attempt->reads.items[attempt->reads.count++] = read;
         }
     }
@@ -57,7 +57,7 @@ static int plan(struct attempt *attempt, struct window *const *windows, size_t c
 static struct call call_of(const struct read *read)
 {
     const struct window *window = read->window;
-    struct call call = shard_call(&window->object->id, read->point, CALL_READ, LANE_READ);
+    struct call call = shard_call(&window->object->id, read->column, CALL_READ, LANE_READ);
     call.flags = window->read_flags;
     shard_aim(&call, window->first_row + read->index, read->count, read->buffer,
               window_cell_offset(read->index));
@@ -66,16 +66,16 @@ static struct call call_of(const struct read *read)
 
 static unsigned node_of(const struct read *read)
 {
-    return read->window->object->layout->node_of_point[read->point];
+    return read->window->object->layout->node_of_column[read->column];
 }
 
 static bool can_do_without(const struct window *window, struct node_set nodes)
 {
-    struct blrc_set lost = layout_points_on(window->object->layout, nodes);
+    struct blrc_set lost = layout_columns_on(window->object->layout, nodes);
     uint64_t rows = mask_of(0, window->rows);
-    for (unsigned point = 0; point < window->points; point++)
-        if ((window->columns[point].failed | window->columns[point].shunned) & rows)
-            blrc_set_add(&lost, point);
+    for (unsigned column = 0; column < window->columns; column++)
+        if ((window->strips[column].failed | window->strips[column].shunned) & rows)
+            blrc_set_add(&lost, column);
     return !window->patient && !window->cornered &&
            blrc_decodable(window->object->layout->coding->code, lost);
 }
@@ -91,33 +91,33 @@ static bool can_read_around(void *context, struct node_set nodes)
     return true;
 }
 
-/* A read that is still running may write to the buffer, so the column moves to a new one. */
+/* A read that is still running may write to the buffer, so the strip moves to a new one. */
 static int leave_buffer(const struct read *read)
 {
-    struct column *column = &read->window->columns[read->point];
-    if (column->buffer != read->buffer)
+    struct strip *strip = &read->window->strips[read->column];
+    if (strip->buffer != read->buffer)
         return 0;
-    struct buffer *fresh = buffer_new(column->buffer->size);
+    struct buffer *fresh = buffer_new(strip->buffer->size);
     if (!fresh)
         return -ENOMEM;
     unsigned index, count;
-    for (uint64_t rest = column->have; mask_take_run(&rest, &index, &count);)
+    for (uint64_t rest = strip->have; mask_take_run(&rest, &index, &count);)
         memcpy(fresh->bytes + window_cell_offset(index),
-               window_cell(read->window, read->point, index), (size_t)count * CELL_BYTES);
-    buffer_drop(column->buffer);
-    column->buffer = fresh;
+               window_cell(read->window, read->column, index), (size_t)count * CELL_BYTES);
+    buffer_drop(strip->buffer);
+    strip->buffer = fresh;
     return 0;
 }
 
 static int take_cells(const struct read *read, size_t length)
 {
     struct window *window = read->window;
-    struct buffer *buffer = window->columns[read->point].buffer;
+    struct buffer *buffer = window->strips[read->column].buffer;
     if (buffer != read->buffer) {
         size_t offset = call_of(read).buffer_offset;
         memcpy(buffer->bytes + offset, read->buffer->bytes + offset, length);
     }
-    return window_check(window, read->point, read->index, read->count, length);
+    return window_check(window, read->column, read->index, read->count, length);
 }
 
 /* Whether an error says nothing about the shard itself. */
@@ -130,13 +130,13 @@ static bool is_passing(int error)
 static int take_outcome(struct read *read, struct outcome outcome)
 {
     struct window *window = read->window;
-    struct column *column = &window->columns[read->point];
+    struct strip *strip = &window->strips[read->column];
     uint64_t cells = mask_of(read->index, read->count);
     uint32_t row = window->first_row + read->index;
     read->taken = true;
     window->bytes_read += outcome.length;
     /* It has lost the race. */
-    if (column->have & cells)
+    if (strip->have & cells)
         return 0;
 
     int error = 0;
@@ -145,10 +145,10 @@ static int take_outcome(struct read *read, struct outcome outcome)
     else if (outcome.error == -ETIMEDOUT)
         error = leave_buffer(read);
     else if (outcome.error == -ENOENT)
-        error = spans_add(window->faults, read->point, 0, window->object->rows);
+        error = spans_add(window->faults, read->column, 0, window->object->rows);
     else if (!is_passing(outcome.error))
-        error = spans_add(window->faults, read->point, row, row + read->count);
-    column->failed |= cells & ~column->have;
+        error = spans_add(window->faults, read->column, row, row + read->count);
+    strip->failed |= cells & ~strip->have;
     return error;
 }
 
@@ -169,8 +169,8 @@ static int harvest(struct attempt *attempt, bool late, bool *unfinished)
         *unfinished = true;
         error = leave_buffer(read);
         if (late) {
-            blrc_set_add(&read->window->late, read->point);
-            read->window->columns[read->point].shunned = UINT64_MAX;
+            blrc_set_add(&read->window->late, read->column);
+            read->window->strips[read->column].shunned = UINT64_MAX;
         }
     }
     return error;

@@ -4,14 +4,14 @@
 
 /* One read from the first to the last of the cells that are sought. */
 struct inquiry {
-    unsigned point, index, count;
+    unsigned column, index, count;
     struct buffer *buffer;
 };
 
 static int take_good_cells(struct window *window, const struct inquiry *inquiry, uint64_t sought,
                            size_t length, bool *found)
 {
-    struct column *column = &window->columns[inquiry->point];
+    struct strip *strip = &window->strips[inquiry->column];
     uint32_t row = window->first_row + inquiry->index;
     unsigned whole = (unsigned)(larger(shard_rows(shard_size(row) + length), row) - row);
     for (unsigned index = inquiry->index; index < inquiry->index + whole; index++) {
@@ -19,29 +19,29 @@ static int take_good_cells(struct window *window, const struct inquiry *inquiry,
         if (!(sought >> index & 1))
             continue;
         int error =
-            tagger_check_cell(&window->tagger, inquiry->point, window->first_row + index, cell);
+            tagger_check_cell(&window->tagger, inquiry->column, window->first_row + index, cell);
         if (error == -EBADMSG)
             continue;
-        if (error || window_provide_buffer(window, inquiry->point))
+        if (error || window_provide_buffer(window, inquiry->column))
             return -ENOMEM;
-        memcpy(window_cell(window, inquiry->point, index), cell, CELL_BYTES);
-        column->have |= mask_of(index, 1);
-        column->computed |= mask_of(index, 1);
+        memcpy(window_cell(window, inquiry->column, index), cell, CELL_BYTES);
+        strip->have |= mask_of(index, 1);
+        strip->computed |= mask_of(index, 1);
         *found = true;
     }
     return 0;
 }
 
-static int inquire(struct window *window, unsigned slot, unsigned point, uint64_t sought,
+static int inquire(struct window *window, unsigned slot, unsigned column, uint64_t sought,
                    bool *found)
 {
-    struct inquiry inquiry = {.point = point, .index = (unsigned)__builtin_ctzll(sought)};
+    struct inquiry inquiry = {.column = column, .index = (unsigned)__builtin_ctzll(sought)};
     inquiry.count = WINDOW_ROWS - (unsigned)__builtin_clzll(sought) - inquiry.index;
     inquiry.buffer = buffer_new(window_cell_offset(window->rows));
     struct batch *batch = inquiry.buffer ? batch_new(window_pool(window), 1) : NULL;
     int error = batch ? 0 : -ENOMEM;
     if (batch) {
-        struct call call = shard_call(&window->object->id, point, CALL_READ, LANE_READ);
+        struct call call = shard_call(&window->object->id, column, CALL_READ, LANE_READ);
         call.flags = CALL_FORMER;
         shard_aim(&call, window->first_row + inquiry.index, inquiry.count, inquiry.buffer,
                   window_cell_offset(inquiry.index));
@@ -60,12 +60,12 @@ static int inquire(struct window *window, unsigned slot, unsigned point, uint64_
 static uint64_t incomplete_rows(const struct window *window)
 {
     uint64_t rows = 0;
-    for (unsigned point = 0; point < window->points; point++)
-        rows |= window->columns[point].wanted & ~window->columns[point].have;
+    for (unsigned column = 0; column < window->columns; column++)
+        rows |= window->strips[column].wanted & ~window->strips[column].have;
     return rows;
 }
 
-/* Points move between slots, so any of the directories may have any of them. */
+/* Columns move between slots, so any of the directories may have any of them. */
 int window_search_former(struct window *window, bool *found)
 {
     uint64_t rows = incomplete_rows(window);
@@ -73,13 +73,13 @@ int window_search_former(struct window *window, bool *found)
         return 0;
     struct node_set slots = pool_former(window_pool(window));
     int error = 0;
-    for (unsigned point = 0; !error && point < window->points; point++) {
-        struct column *column = &window->columns[point];
-        uint64_t sought = rows & column->failed & ~column->searched;
-        column->searched |= sought;
+    for (unsigned column = 0; !error && column < window->columns; column++) {
+        struct strip *strip = &window->strips[column];
+        uint64_t sought = rows & strip->failed & ~strip->searched;
+        strip->searched |= sought;
         EACH_NODE (slot, slots)
-            if (!error && (sought & ~column->have))
-                error = inquire(window, slot, point, sought & ~column->have, found);
+            if (!error && (sought & ~strip->have))
+                error = inquire(window, slot, column, sought & ~strip->have, found);
     }
     return error;
 }

@@ -1,6 +1,6 @@
 #include "object/loss.h"
 
-/* The points missing in this row, and the next row in which that changes. */
+/* The columns missing in this row, and the next row in which that changes. */
 static struct blrc_set missing_at(const struct spans *owed, uint32_t row, uint32_t *change)
 {
     struct blrc_set missing = {0};
@@ -9,13 +9,13 @@ static struct blrc_set missing_at(const struct spans *owed, uint32_t row, uint32
         if (span->end <= row)
             continue;
         if (span->first <= row)
-            blrc_set_add(&missing, span->point);
+            blrc_set_add(&missing, span->column);
         *change = (uint32_t)smaller(*change, span->first <= row ? span->end : span->first);
     }
     return missing;
 }
 
-int object_unsolved(const struct object *object, struct blrc_set points, struct blrc_set absent,
+int object_unsolved(const struct object *object, struct blrc_set columns, struct blrc_set absent,
                     const struct spans *owed, struct spans *losses)
 {
     const struct blrc_code *code = object->layout->coding->code;
@@ -26,13 +26,13 @@ int object_unsolved(const struct object *object, struct blrc_set points, struct 
         struct blrc_request request = {.missing = blrc_set_or(absent, missing_at(owed, row, &end))};
         if (blrc_decodable(code, request.missing))
             continue;
-        request.wanted = blrc_set_and(request.missing, points);
+        request.wanted = blrc_set_and(request.missing, columns);
         struct blrc_plan *plan = NULL;
         error = blrc_plan_repair(code, &request, &plan);
         if (error)
             break;
-        BLRC_EACH (point, blrc_plan_unsolved(plan))
-            error = error ? error : spans_add(losses, point, row, end);
+        BLRC_EACH (column, blrc_plan_unsolved(plan))
+            error = error ? error : spans_add(losses, column, row, end);
         blrc_plan_free(plan);
     }
     return error;
@@ -50,14 +50,14 @@ bool object_find_lost(const struct object *object, const struct spans *losses, u
     struct cell_address where;
     for (uint64_t at = *address; at < *end && !object_locate(object, at, &where);
          at += where.length) {
-        /* In bytes of the shard's data. The spans of one point are in order. */
+        /* In bytes of the shard's data. The spans of one column are in order. */
         uint64_t start = (uint64_t)where.row * BLOCK_BYTES + where.offset;
         uint64_t stop = start + smaller(where.length, *end - at);
         for (size_t i = 0; i < losses->count; i++) {
             const struct span *span = &losses->items[i];
             uint64_t low = larger(start, (uint64_t)span->first * BLOCK_BYTES);
             uint64_t high = smaller(stop, (uint64_t)span->end * BLOCK_BYTES);
-            if (span->point == where.point && low < high) {
+            if (span->column == where.column && low < high) {
                 *address = at + (low - start);
                 *end = at + (high - start);
                 return true;

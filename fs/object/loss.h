@@ -8,8 +8,8 @@
 int object_losses(const struct object *object, struct blrc_set absent, const struct spans *owed,
                   struct spans *losses);
 
-/* The same for the cells of any points. */
-int object_unsolved(const struct object *object, struct blrc_set points, struct blrc_set absent,
+/* The same for the cells of any columns. */
+int object_unsolved(const struct object *object, struct blrc_set columns, struct blrc_set absent,
                     const struct spans *owed, struct spans *losses);
 
 /*

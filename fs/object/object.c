@@ -3,73 +3,73 @@
 #include <placement.h>
 #include <string.h>
 
-int spans_add(struct spans *spans, unsigned point, uint32_t first, uint32_t end)
+int spans_add(struct spans *spans, unsigned column, uint32_t first, uint32_t end)
 {
     struct span *last = spans->count > 0 ? &spans->items[spans->count - 1] : NULL;
-    if (last && last->point == point && last->first <= first && first <= last->end) {
+    if (last && last->column == column && last->first <= first && first <= last->end) {
         last->end = (uint32_t)larger(last->end, end);
         return 0;
     }
-    return ARRAY_PUSH(spans, ((struct span){point, first, end}));
+    return ARRAY_PUSH(spans, ((struct span){column, first, end}));
 }
 
-struct blrc_set spans_points(const struct spans *spans)
+struct blrc_set spans_columns(const struct spans *spans)
 {
-    struct blrc_set points = {0};
+    struct blrc_set columns = {0};
     for (size_t i = 0; i < spans->count; i++)
-        blrc_set_add(&points, spans->items[i].point);
-    return points;
+        blrc_set_add(&columns, spans->items[i].column);
+    return columns;
 }
 
-uint64_t spans_bytes(const struct spans *spans, unsigned point)
+uint64_t spans_bytes(const struct spans *spans, unsigned column)
 {
     uint64_t bytes = 0;
     for (size_t i = 0; i < spans->count; i++)
-        if (spans->items[i].point == point)
+        if (spans->items[i].column == column)
             bytes += shard_size(spans->items[i].end) - shard_size(spans->items[i].first);
     return bytes;
 }
 
-unsigned layout_points(const struct layout *layout)
+unsigned layout_columns(const struct layout *layout)
 {
     return blrc_code_length(layout->coding->code);
 }
 
-struct blrc_set layout_points_on(const struct layout *layout, struct node_set nodes)
+struct blrc_set layout_columns_on(const struct layout *layout, struct node_set nodes)
 {
-    struct blrc_set points = {0};
-    for (unsigned point = layout_points(layout); point-- > 0;)
-        if (node_set_has(nodes, layout->node_of_point[point]))
-            blrc_set_add(&points, point);
-    return points;
+    struct blrc_set columns = {0};
+    for (unsigned column = layout_columns(layout); column-- > 0;)
+        if (node_set_has(nodes, layout->node_of_column[column]))
+            blrc_set_add(&columns, column);
+    return columns;
 }
 
-struct blrc_set layout_points_off(const struct layout *layout, struct node_set nodes)
+struct blrc_set layout_columns_off(const struct layout *layout, struct node_set nodes)
 {
-    return layout_points_on(layout, (struct node_set){{~nodes.words[0], ~nodes.words[1]}});
+    return layout_columns_on(layout, (struct node_set){{~nodes.words[0], ~nodes.words[1]}});
 }
 
-struct node_set layout_nodes_of(const struct layout *layout, struct blrc_set points)
+struct node_set layout_nodes_of(const struct layout *layout, struct blrc_set columns)
 {
     struct node_set nodes = {0};
-    BLRC_EACH (point, points)
-        node_set_add(&nodes, layout->node_of_point[point]);
+    BLRC_EACH (column, columns)
+        node_set_add(&nodes, layout->node_of_column[column]);
     return nodes;
 }
 
 int layout_margin(const struct layout *layout, struct blrc_set lost, int at_most)
 {
-    return blrc_placement_margin(layout->coding->code, layout->node_of_point, lost, at_most);
+    return blrc_placement_margin(layout->coding->code, layout->node_of_column, lost, at_most);
 }
 
 struct blrc_set layout_changes(const struct layout *before, const struct layout *after)
 {
-    struct blrc_set points = {0};
-    for (unsigned point = 0; point < layout_points(after); point++)
+    struct blrc_set columns = {0};
+    for (unsigned column = 0; column < layout_columns(after); column++)
         if (before->coding != after->coding ||
-            before->node_of_point[point] != after->node_of_point[point])
-            blrc_set_add(&points, point);
-    return points;
+            before->node_of_column[column] != after->node_of_column[column])
+            blrc_set_add(&columns, column);
+    return columns;
 }
 
 uint64_t layout_row_bytes(const struct layout *layout)
@@ -80,7 +80,7 @@ uint64_t layout_row_bytes(const struct layout *layout)
 struct object object_new(enum object_kind kind, struct id id, const struct layout *layout)
 {
     /* Wide codes get lower stripes, so that a coded stripe takes about a megabyte of memory. */
-    uint64_t height = MIB / BLOCK_BYTES / layout_points(layout);
+    uint64_t height = MIB / BLOCK_BYTES / layout_columns(layout);
     unsigned variant = (unsigned)id.bytes[1] << 8 | id.bytes[2];
     return (struct object){
         .kind = kind,
@@ -143,11 +143,11 @@ int object_locate(const struct object *object, uint64_t address, struct cell_add
     uint64_t symbol_bytes = smaller(object->height, run_end - stripe_row) * BLOCK_BYTES;
     uint64_t in_stripe = address - stripe_row * row_bytes;
     uint64_t in_symbol = in_stripe % symbol_bytes;
-    unsigned point = blrc_set_next(object->information, 0);
+    unsigned column = blrc_set_next(object->information, 0);
     for (uint64_t symbol = in_stripe / symbol_bytes; symbol > 0; symbol--)
-        point = blrc_set_next(object->information, point + 1);
+        column = blrc_set_next(object->information, column + 1);
     *where = (struct cell_address){
-        .point = point,
+        .column = column,
         .row = stripe_row + (uint32_t)(in_symbol / BLOCK_BYTES),
         .offset = (size_t)(in_symbol % BLOCK_BYTES),
         .length = (size_t)(symbol_bytes - in_symbol),

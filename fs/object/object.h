@@ -1,10 +1,10 @@
 /*
- * An object is an append-only run of stripes, stored as one shard file per point.
+ * An object is an append-only run of stripes, stored as one shard file per column.
  *
  * A shard is a header and then cells: a block with its tag. The cells at one position of all the
  * shards form a row, and each row is a codeword. Repair knows nothing but rows.
  *
- * Data fills stripes of `height` rows, one symbol (a column of blocks) after another, so that a
+ * Data fills stripes of `height` rows, one symbol (a strip of blocks) after another, so that a
  * small read needs one node. A sync ends the run of stripes: its last stripe may be shorter, and
  * one row is left unwritten, a gap, so that no later write touches a page with acknowledged bytes.
  */
@@ -33,11 +33,11 @@ struct coding {
     struct digest digest; /* of its lines */
 };
 
-/* A code, and the node that holds each point. Objects share a few layouts, which never change. */
+/* A code, and the node that holds each column. Objects share a few layouts, which never change. */
 struct layout {
     uint64_t number;
     const struct coding *coding;
-    uint8_t node_of_point[BLRC_MAX_POINTS];
+    uint8_t node_of_column[BLRC_MAX_POINTS];
 };
 
 /* The numbers are part of the format. */
@@ -52,7 +52,7 @@ struct object {
     enum object_kind kind;
     struct id id;
     const struct layout *layout;
-    struct blrc_set information; /* the points that hold the data, in ascending order */
+    struct blrc_set information; /* the columns that hold the data, in ascending order */
     unsigned height;
     uint32_t rows; /* gaps included; the last is never one */
     unsigned gap_count;
@@ -61,26 +61,26 @@ struct object {
 
 /* The rows from `first` up to `end` of one shard. */
 struct span {
-    unsigned point;
+    unsigned column;
     uint32_t first, end;
 };
 
 struct spans ARRAY_OF(struct span);
 
 /* Appends a span, or extends the last one if it continues that. */
-int spans_add(struct spans *spans, unsigned point, uint32_t first, uint32_t end);
-struct blrc_set spans_points(const struct spans *spans);
-/* The bytes that the spans of one point take in its shard. */
-uint64_t spans_bytes(const struct spans *spans, unsigned point);
+int spans_add(struct spans *spans, unsigned column, uint32_t first, uint32_t end);
+struct blrc_set spans_columns(const struct spans *spans);
+/* The bytes that the spans of one column take in its shard. */
+uint64_t spans_bytes(const struct spans *spans, unsigned column);
 
-unsigned layout_points(const struct layout *layout);
-/* The points that lie on `nodes`, those that lie elsewhere, and the nodes that hold `points`. */
-struct blrc_set layout_points_on(const struct layout *layout, struct node_set nodes);
-struct blrc_set layout_points_off(const struct layout *layout, struct node_set nodes);
-struct node_set layout_nodes_of(const struct layout *layout, struct blrc_set points);
-/* How many more nodes, up to `at_most`, may fail after the points `lost`; -1 if those may not. */
+unsigned layout_columns(const struct layout *layout);
+/* The columns that lie on `nodes`, those that lie elsewhere, and the nodes that hold `columns`. */
+struct blrc_set layout_columns_on(const struct layout *layout, struct node_set nodes);
+struct blrc_set layout_columns_off(const struct layout *layout, struct node_set nodes);
+struct node_set layout_nodes_of(const struct layout *layout, struct blrc_set columns);
+/* How many more nodes, up to `at_most`, may fail after the columns `lost`; -1 if those may not. */
 int layout_margin(const struct layout *layout, struct blrc_set lost, int at_most);
-/* The points of `after` that lie elsewhere in `before`, or all if the codes differ. */
+/* The columns of `after` that lie elsewhere in `before`, or all if the codes differ. */
 struct blrc_set layout_changes(const struct layout *before, const struct layout *after);
 /* The data in one row. */
 uint64_t layout_row_bytes(const struct layout *layout);
@@ -93,7 +93,7 @@ bool object_is_gap(const struct object *object, uint32_t row);
 
 /* Where a byte lies. Addresses count the data of every row, gaps included. */
 struct cell_address {
-    unsigned point;
+    unsigned column;
     uint32_t row;
     size_t offset; /* within the block */
     size_t length; /* to the end of the symbol */

@@ -55,7 +55,7 @@ static int cover(struct wave *wave)
     for (; wave->first_uncovered < wave->parts.count; wave->first_uncovered++) {
         struct part *part = &wave->parts.items[wave->first_uncovered];
         part->window = window;
-        window->columns[part->where.point].wanted |=
+        window->strips[part->where.column].wanted |=
             window_mask(window, part->where.row, end_row_of(&part->where));
     }
     return 0;
@@ -78,7 +78,7 @@ static int deliver(struct wave *wave)
     for (size_t i = 0; !error && i < wave->parts.count; i++) {
         const struct part *part = &wave->parts.items[i];
         const struct cell_address *where = &part->where;
-        cells_get(window_cell(part->window, where->point, where->row - part->window->first_row),
+        cells_get(window_cell(part->window, where->column, where->row - part->window->first_row),
                   where->offset, part->bytes, where->length);
     }
     empty(wave);

@@ -11,7 +11,7 @@
 /* The writes of one window, which go on while the next is read. */
 struct flight {
     struct batch *batch;
-    struct ARRAY_OF(unsigned) points; /* of its calls */
+    struct ARRAY_OF(unsigned) columns; /* of its calls */
 };
 
 struct mender {
@@ -37,12 +37,12 @@ void mending_clear(struct mending *mending)
 }
 
 /* How long the file must be already, to hold the rows that are not owed. */
-static uint64_t size_without_debts(const struct mender *mender, unsigned point)
+static uint64_t size_without_debts(const struct mender *mender, unsigned column)
 {
     uint32_t rows = mender->object->rows;
     for (size_t i = mender->owed->count; i-- > 0;) {
         const struct span *span = &mender->owed->items[i];
-        if (span->point != point || span->end < rows || span->first >= rows)
+        if (span->column != column || span->end < rows || span->first >= rows)
             continue;
         rows = span->first;
         if (rows > 0 && object_is_gap(mender->object, rows - 1))
@@ -58,16 +58,16 @@ static void note_step(void *context, const struct blrc_step *step)
         mending->steps[step->target] = *step;
 }
 
-static void give_up(struct mender *mender, unsigned point, int error)
+static void give_up(struct mender *mender, unsigned column, int error)
 {
-    if (!blrc_set_has(mender->targets, point))
+    if (!blrc_set_has(mender->targets, column))
         return;
-    blrc_set_remove(&mender->targets, point);
+    blrc_set_remove(&mender->targets, column);
     if (!mender->copies && (error == -ESTALE || error == -ENOENT)) {
-        blrc_set_add(&mender->mending->cut, point);
+        blrc_set_add(&mender->mending->cut, column);
     } else {
         mender->mending->write_error = error;
-        mender->mending->refused = point;
+        mender->mending->refused = column;
     }
 }
 
@@ -77,74 +77,74 @@ static void land(struct mender *mender)
     if (!flight->batch)
         return;
     batch_wait(flight->batch);
-    for (size_t i = 0; i < flight->points.count; i++) {
+    for (size_t i = 0; i < flight->columns.count; i++) {
         int error = batch_outcome(flight->batch, i).error;
         if (error)
-            give_up(mender, flight->points.items[i], error);
+            give_up(mender, flight->columns.items[i], error);
     }
     batch_free(flight->batch);
     flight->batch = NULL;
-    flight->points.count = 0;
+    flight->columns.count = 0;
 }
 
 static int take_off(struct mender *mender, size_t calls)
 {
     land(mender);
-    int error = ARRAY_RESERVE(&mender->flight.points, calls);
+    int error = ARRAY_RESERVE(&mender->flight.columns, calls);
     if (!error)
         mender->flight.batch = batch_new(mender->shards->pool, calls);
     return mender->flight.batch ? 0 : -ENOMEM;
 }
 
-static void queue(struct mender *mender, unsigned point, struct call *call)
+static void queue(struct mender *mender, unsigned column, struct call *call)
 {
-    call->least_size = mender->least_size[point];
-    mender->flight.points.items[mender->flight.points.count++] = point;
-    batch_add(mender->flight.batch, mender->destination->node_of_point[point], call);
+    call->least_size = mender->least_size[column];
+    mender->flight.columns.items[mender->flight.columns.count++] = column;
+    batch_add(mender->flight.batch, mender->destination->node_of_column[column], call);
 }
 
 /*
  * In place, only computed cells are written. One that had to be read from the shard itself may be
  * the only copy, and a power cut could tear it.
  */
-static int write_column(struct mender *mender, unsigned point, uint64_t *written)
+static int write_strip(struct mender *mender, unsigned column, uint64_t *written)
 {
     struct window *window = &mender->window;
-    const struct column *column = &window->columns[point];
+    const struct strip *strip = &window->strips[column];
     unsigned index, count;
-    uint64_t rows = column->wanted & (mender->copies ? column->have : column->computed);
+    uint64_t rows = strip->wanted & (mender->copies ? strip->have : strip->computed);
     for (uint64_t rest = rows; mask_take_run(&rest, &index, &count);) {
         uint32_t row = window->first_row + index;
         int error =
-            tagger_seal(&window->tagger, point, row, count, window_cell(window, point, index));
+            tagger_seal(&window->tagger, column, row, count, window_cell(window, column, index));
         if (error)
             return error;
-        struct call call = shard_call(&mender->object->id, point, CALL_WRITE, LANE_BACKGROUND);
-        shard_aim(&call, row, count, column->buffer, window_cell_offset(index));
-        call.flags = CALL_WRITE_BACK | (mender->least_size[point] == 0 ? CALL_CREATE : 0) |
-                     (mender->mending->written[point] == 0 ? CALL_AFRESH : 0);
-        queue(mender, point, &call);
-        mender->least_size[point] = larger(mender->least_size[point], shard_size(row + count));
-        mender->mending->written[point] += call.length;
+        struct call call = shard_call(&mender->object->id, column, CALL_WRITE, LANE_BACKGROUND);
+        shard_aim(&call, row, count, strip->buffer, window_cell_offset(index));
+        call.flags = CALL_WRITE_BACK | (mender->least_size[column] == 0 ? CALL_CREATE : 0) |
+                     (mender->mending->written[column] == 0 ? CALL_AFRESH : 0);
+        queue(mender, column, &call);
+        mender->least_size[column] = larger(mender->least_size[column], shard_size(row + count));
+        mender->mending->written[column] += call.length;
         *written += call.length;
     }
     return 0;
 }
 
-static int note_gotten(struct mender *mender, unsigned point)
+static int note_gotten(struct mender *mender, unsigned column)
 {
     const struct window *window = &mender->window;
-    const struct column *column = &window->columns[point];
+    const struct strip *strip = &window->strips[column];
     int error = 0;
     unsigned index, count;
-    for (uint64_t rest = column->wanted & column->have;
+    for (uint64_t rest = strip->wanted & strip->have;
          !error && mask_take_run(&rest, &index, &count);) {
         uint32_t first = window->first_row + index;
         uint32_t end = first + count;
         /* Nothing is ever owed for a gap. */
         first -= first > 0 && object_is_gap(mender->object, first - 1);
         end += object_is_gap(mender->object, end);
-        error = spans_add(&mender->gotten, point, first, end);
+        error = spans_add(&mender->gotten, column, first, end);
     }
     return error;
 }
@@ -157,32 +157,32 @@ static bool choose_wanted(struct mender *mender)
 {
     if (mender->copies) {
         uint64_t rows = window_mask(&mender->window, mender->first_row, MAX_ROWS);
-        BLRC_EACH (point, mender->targets)
-            mender->window.columns[point].wanted = rows;
+        BLRC_EACH (column, mender->targets)
+            mender->window.strips[column].wanted = rows;
         return rows && (mender->in_part || !mender->mending->undecodable);
     }
     bool any = false;
     for (size_t i = 0; i < mender->owed->count; i++) {
         const struct span *span = &mender->owed->items[i];
-        if (!blrc_set_has(mender->targets, span->point))
+        if (!blrc_set_has(mender->targets, span->column))
             continue;
         uint64_t mask =
             window_mask(&mender->window, span->first - (span->first > 0), span->end + 1);
-        mender->window.columns[span->point].wanted |= mask;
+        mender->window.strips[span->column].wanted |= mask;
         any |= mask != 0;
     }
     return any;
 }
 
 /* A header is written only with the first cell. */
-static bool keeps_bad_header(const struct mender *mender, unsigned point)
+static bool keeps_bad_header(const struct mender *mender, unsigned column)
 {
-    const struct column *column = &mender->window.columns[point];
+    const struct strip *strip = &mender->window.strips[column];
     const struct spans *faults = &mender->mending->faults;
-    if (mender->window.first_row > 0 || !(column->have & ~column->computed & 1))
+    if (mender->window.first_row > 0 || !(strip->have & ~strip->computed & 1))
         return false;
     for (size_t i = 0; i < faults->count; i++)
-        if (faults->items[i].point == point && faults->items[i].first == 0)
+        if (faults->items[i].column == column && faults->items[i].first == 0)
             return true;
     return false;
 }
@@ -194,13 +194,13 @@ static int rebuild_window(struct mender *mender, uint64_t *written)
     if (!error)
         error = take_off(mender, blrc_set_count(mender->targets) * (WINDOW_ROWS / 2));
     uint64_t computed = 0;
-    BLRC_EACH (point, mender->targets) {
-        computed |= window->columns[point].computed;
-        mender->mending->scarred |= keeps_bad_header(mender, point);
+    BLRC_EACH (column, mender->targets) {
+        computed |= window->strips[column].computed;
+        mender->mending->scarred |= keeps_bad_header(mender, column);
         if (!error)
-            error = write_column(mender, point, written);
+            error = write_strip(mender, column, written);
         if (!error)
-            error = note_gotten(mender, point);
+            error = note_gotten(mender, column);
     }
     mender->mending->rows += (uint64_t)__builtin_popcountll(computed);
     mender->mending->undecodable |= !error && !window_complete(window);
@@ -211,10 +211,10 @@ static int rebuild_window(struct mender *mender, uint64_t *written)
 static void sync_ahead(struct mender *mender)
 {
     struct batch *batch = batch_new(mender->shards->pool, blrc_set_count(mender->targets));
-    BLRC_EACH (point, mender->targets) {
-        struct call call = shard_call(&mender->object->id, point, CALL_SYNC, LANE_SYNC);
-        if (batch && mender->mending->written[point] > shard_size(ROWS_PER_SYNC / 2))
-            batch_add(batch, mender->destination->node_of_point[point], &call);
+    BLRC_EACH (column, mender->targets) {
+        struct call call = shard_call(&mender->object->id, column, CALL_SYNC, LANE_SYNC);
+        if (batch && mender->mending->written[column] > shard_size(ROWS_PER_SYNC / 2))
+            batch_add(batch, mender->destination->node_of_column[column], &call);
     }
     batch_free(batch);
 }
@@ -222,20 +222,20 @@ static void sync_ahead(struct mender *mender)
 static int sync_and_pay(struct mender *mender)
 {
     land(mender);
-    struct blrc_set points = blrc_set_and(mender->targets, spans_points(&mender->gotten));
-    int error = blrc_set_empty(points) ? 0 : take_off(mender, blrc_set_count(points));
+    struct blrc_set columns = blrc_set_and(mender->targets, spans_columns(&mender->gotten));
+    int error = blrc_set_empty(columns) ? 0 : take_off(mender, blrc_set_count(columns));
     if (error)
         return error;
-    BLRC_EACH (point, points) {
-        struct call call = shard_call(&mender->object->id, point, CALL_SYNC, LANE_BACKGROUND);
-        queue(mender, point, &call);
+    BLRC_EACH (column, columns) {
+        struct call call = shard_call(&mender->object->id, column, CALL_SYNC, LANE_BACKGROUND);
+        queue(mender, column, &call);
     }
     land(mender);
-    BLRC_EACH (point, mender->targets) {
+    BLRC_EACH (column, mender->targets) {
         for (size_t i = 0; !error && i < mender->gotten.count; i++) {
             const struct span *span = &mender->gotten.items[i];
-            if (span->point == point)
-                error = spans_add(&mender->mending->paid, point, span->first, span->end);
+            if (span->column == column)
+                error = spans_add(&mender->mending->paid, column, span->first, span->end);
         }
     }
     return error;
@@ -266,7 +266,7 @@ static int run(struct mender *mender, const struct pace *pace)
         error = sync_and_pay(mender);
     land(mender);
     window_close(window);
-    free(mender->flight.points.items);
+    free(mender->flight.columns.items);
     free(mender->gotten.items);
     return error || go_on ? error : -EINTR;
 }
@@ -277,9 +277,9 @@ int object_rebuild(const struct shards *shards, const struct object *object,
 {
     *mending = (struct mending){0};
     struct mender mender = {shards, object, owed, object->layout, mending, .targets = targets};
-    BLRC_EACH (point, targets) {
-        mender.least_size[point] = size_without_debts(&mender, point);
-        mending->steps[point].line = BLRC_NO_LINE;
+    BLRC_EACH (column, targets) {
+        mender.least_size[column] = size_without_debts(&mender, column);
+        mending->steps[column].line = BLRC_NO_LINE;
     }
     return run(&mender, pace);
 }
@@ -288,27 +288,32 @@ int object_copy(const struct shards *shards, const struct object *object, const 
                 const struct layout *target, bool in_part, const struct pace *pace,
                 struct mending *mending)
 {
-    struct blrc_set points = layout_changes(object->layout, target);
+    struct blrc_set columns = layout_changes(object->layout, target);
     *mending = (struct mending){0};
-    struct mender mender = {
-        shards,           object, owed, target, mending, .copies = true, .in_part = in_part,
-        .targets = points};
+    struct mender mender = {shards,
+                            object,
+                            owed,
+                            target,
+                            mending,
+                            .copies = true,
+                            .in_part = in_part,
+                            .targets = columns};
     int error = run(&mender, pace);
     if (!error && mending->undecodable && !in_part)
         return -EIO;
-    return !error && !blrc_set_equal(mender.targets, points) ? -EAGAIN : error;
+    return !error && !blrc_set_equal(mender.targets, columns) ? -EAGAIN : error;
 }
 
 int object_rewrite(const struct shards *shards, const struct object *object, uint32_t first_row,
-                   struct blrc_set *points)
+                   struct blrc_set *columns)
 {
     struct mending mending = {0};
     struct mender mender = {shards,   object, NULL,      object->layout,
-                            &mending, true,   first_row, .targets = *points};
-    BLRC_EACH (point, *points)
-        mender.least_size[point] = shard_size(first_row);
+                            &mending, true,   first_row, .targets = *columns};
+    BLRC_EACH (column, *columns)
+        mender.least_size[column] = shard_size(first_row);
     int error = run(&mender, NULL);
-    *points = error || mending.undecodable ? (struct blrc_set){0} : mender.targets;
+    *columns = error || mending.undecodable ? (struct blrc_set){0} : mender.targets;
     mending_clear(&mending);
     return error;
 }
@@ -319,12 +324,12 @@ static bool row_holds(const struct window *window, const struct blrc_plan *encod
 {
     unsigned char *symbols[BLRC_MAX_POINTS];
     struct blrc_set parity = blrc_plan_outputs(encoding);
-    for (unsigned point = 0; point < window->points; point++)
-        symbols[point] = blrc_set_has(parity, point) ? scratch + (size_t)point * BLOCK_BYTES
-                                                     : window_cell(window, point, index);
+    for (unsigned column = 0; column < window->columns; column++)
+        symbols[column] = blrc_set_has(parity, column) ? scratch + (size_t)column * BLOCK_BYTES
+                                                       : window_cell(window, column, index);
     blrc_plan_run(encoding, symbols, BLOCK_BYTES);
-    BLRC_EACH (point, parity)
-        if (memcmp(symbols[point], window_cell(window, point, index), BLOCK_BYTES) != 0)
+    BLRC_EACH (column, parity)
+        if (memcmp(symbols[column], window_cell(window, column, index), BLOCK_BYTES) != 0)
             return false;
     return true;
 }
@@ -333,14 +338,14 @@ static int verify_window(struct window *window, const struct blrc_plan *encoding
                          unsigned char *scratch, uint64_t *bad_rows)
 {
     uint64_t rows = window_mask(window, 0, MAX_ROWS);
-    for (unsigned point = 0; point < window->points; point++) {
-        window->columns[point].wanted = rows;
-        window->columns[point].shunned = 0;
+    for (unsigned column = 0; column < window->columns; column++) {
+        window->strips[column].wanted = rows;
+        window->strips[column].shunned = 0;
     }
     window->patient = true;
     int error = windows_fill(&window, 1);
-    for (unsigned point = 0; point < window->points; point++)
-        rows &= window->columns[point].have;
+    for (unsigned column = 0; column < window->columns; column++)
+        rows &= window->strips[column].have;
     for (unsigned index = 0; !error && index < window->rows; index++)
         if (rows >> index & 1)
             *bad_rows += !row_holds(window, encoding, index, scratch);
@@ -354,7 +359,7 @@ int object_verify(const struct shards *shards, const struct object *object, cons
     struct blrc_plan *encoding = NULL;
     int error = window_open(&window, shards, object, NULL, faults);
     window.read_flags = CALL_UNCACHED;
-    unsigned char *scratch = malloc((size_t)window.points * BLOCK_BYTES);
+    unsigned char *scratch = malloc((size_t)window.columns * BLOCK_BYTES);
     if (!error)
         error = scratch
                     ? blrc_plan_encode(object->layout->coding->code, object->information, &encoding)

@@ -13,14 +13,14 @@ struct pace {
 struct mending {
     struct spans paid;   /* now durable */
     struct spans faults; /* found missing or bad on the way */
-    struct blrc_set cut; /* points whose file is shorter than what is owed can explain */
+    struct blrc_set cut; /* columns whose file is shorter than what is owed can explain */
     bool undecodable;    /* some owed rows cannot be had */
     bool scarred;        /* a header stays bad, as the cell beside it is the only copy */
     int write_error;     /* of some node */
-    unsigned refused;    /* the point that met it */
+    unsigned refused;    /* the column that met it */
     uint64_t rows;       /* in which anything was computed */
     uint64_t written[BLRC_MAX_POINTS];
-    struct blrc_step steps[BLRC_MAX_POINTS]; /* how each point that was written to was computed */
+    struct blrc_step steps[BLRC_MAX_POINTS]; /* how each column that was written to was computed */
 };
 
 /*
@@ -42,11 +42,11 @@ int object_copy(const struct shards *shards, const struct object *object, const 
                 struct mending *mending);
 
 /*
- * Reads the rows from `first_row` on, which no sync has vouched for, writes them to `points` again
- * and syncs them. Leaves in `points` those for which all of that worked.
+ * Reads the rows from `first_row` on, which no sync has vouched for, writes them to `columns` again
+ * and syncs them. Leaves in `columns` those for which all of that worked.
  */
 int object_rewrite(const struct shards *shards, const struct object *object, uint32_t first_row,
-                   struct blrc_set *points);
+                   struct blrc_set *columns);
 
 /*
  * Reads every cell of every readable shard from the disk. `faults` gains those that are missing

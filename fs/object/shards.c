@@ -23,23 +23,23 @@ void shards_close(struct shards *shards)
     shards->cipher = NULL;
 }
 
-struct shard_name shard_name(const struct id *id, unsigned point)
+struct shard_name shard_name(const struct id *id, unsigned column)
 {
     struct shard_name name;
     snprintf(name.text, sizeof name.text, SHARD_FOLDER "/%x/%s.%03u", shard_bucket(id),
-             id_format(id, (char[ID_TEXT_SIZE]){0}), point);
+             id_format(id, (char[ID_TEXT_SIZE]){0}), column);
     return name;
 }
 
-bool shard_parse_name(const char *name, struct id *id, unsigned *point)
+bool shard_parse_name(const char *name, struct id *id, unsigned *column)
 {
     if (!id_parse(name, id))
         return false;
     const char *suffix = name + 2 * ID_SIZE;
     if (suffix[0] != '.' || strspn(suffix + 1, "0123456789") != 3 || suffix[4] != '\0')
         return false;
-    *point = (unsigned)((suffix[1] - '0') * 100 + (suffix[2] - '0') * 10 + (suffix[3] - '0'));
-    return *point < BLRC_MAX_POINTS;
+    *column = (unsigned)((suffix[1] - '0') * 100 + (suffix[2] - '0') * 10 + (suffix[3] - '0'));
+    return *column < BLRC_MAX_POINTS;
 }
 
 unsigned shard_bucket(const struct id *id)
@@ -47,10 +47,10 @@ unsigned shard_bucket(const struct id *id)
     return id->bytes[0] >> 4;
 }
 
-struct call shard_call(const struct id *id, unsigned point, enum verb verb, enum lane lane)
+struct call shard_call(const struct id *id, unsigned column, enum verb verb, enum lane lane)
 {
     struct call call = {.verb = verb, .lane = lane};
-    struct shard_name name = shard_name(id, point);
+    struct shard_name name = shard_name(id, column);
     memcpy(call.name, name.text, sizeof call.name);
     return call;
 }
@@ -71,10 +71,10 @@ struct shard_listing {
 };
 
 void shard_files_add(struct shard_files *files, const struct id *id, const struct layout *layout,
-                     struct blrc_set points)
+                     struct blrc_set columns)
 {
-    BLRC_EACH (point, points)
-        if (ARRAY_PUSH(files, ((struct shard_file){*id, point, layout->node_of_point[point]})))
+    BLRC_EACH (column, columns)
+        if (ARRAY_PUSH(files, ((struct shard_file){*id, column, layout->node_of_column[column]})))
             return;
 }
 
@@ -86,7 +86,7 @@ void shards_remove(const struct shards *shards, const struct shard_files *files,
         return;
     for (size_t i = 0; i < files->count; i++) {
         const struct shard_file *file = &files->items[i];
-        struct call call = shard_call(&file->id, file->point, CALL_REMOVE, LANE_BACKGROUND);
+        struct call call = shard_call(&file->id, file->column, CALL_REMOVE, LANE_BACKGROUND);
         if (node_set_has(nodes, file->slot))
             batch_add(batch, file->slot, &call);
     }
@@ -147,7 +147,7 @@ uint32_t shard_listing_rows(const struct shard_listing *listing, const struct sh
     const struct outcome *listed = &listing->outcomes[file->slot];
     if (listed->length == 0)
         return 0;
-    struct shard_name name = shard_name(&file->id, file->point);
+    struct shard_name name = shard_name(&file->id, file->column);
     const struct listed_file *found = bsearch(strrchr(name.text, '/') + 1, listed->files,
                                               listed->length, sizeof *listed->files, compare_names);
     return found ? shard_rows(found->size) : 0;
@@ -159,7 +159,7 @@ bool shard_listing_next(const struct shard_listing *listing, unsigned slot, size
     const struct outcome *listed = &listing->outcomes[slot];
     file->slot = slot;
     while (*cursor < listed->length)
-        if (shard_parse_name(listed->files[(*cursor)++].name, &file->id, &file->point))
+        if (shard_parse_name(listed->files[(*cursor)++].name, &file->id, &file->column))
             return true;
     return false;
 }

@@ -21,28 +21,28 @@ struct shard_name {
     char text[NODE_FILE_NAME_SIZE];
 };
 
-struct shard_name shard_name(const struct id *id, unsigned point);
+struct shard_name shard_name(const struct id *id, unsigned column);
 /* The opposite, for a name within a bucket. */
-bool shard_parse_name(const char *name, struct id *id, unsigned *point);
+bool shard_parse_name(const char *name, struct id *id, unsigned *column);
 /* Which of the SHARD_BUCKETS folders holds an object's shards. */
 unsigned shard_bucket(const struct id *id);
 
 /* A call on one shard file. */
-struct call shard_call(const struct id *id, unsigned point, enum verb verb, enum lane lane);
+struct call shard_call(const struct id *id, unsigned column, enum verb verb, enum lane lane);
 /* Aims a read or write at rows in a buffer that has room for a header before the first. */
 void shard_aim(struct call *call, uint32_t row, unsigned rows, struct buffer *buffer,
                size_t cell_offset);
 
 struct shard_file {
     struct id id;
-    unsigned point, slot;
+    unsigned column, slot;
 };
 
 struct shard_files ARRAY_OF(struct shard_file);
 
-/* Adds the files that hold `points`. Without memory some are left out. */
+/* Adds the files that hold `columns`. Without memory some are left out. */
 void shard_files_add(struct shard_files *files, const struct id *id, const struct layout *layout,
-                     struct blrc_set points);
+                     struct blrc_set columns);
 /* Removes those that lie on `nodes`, as far as it can. It does not wait for a late node. */
 void shards_remove(const struct shards *shards, const struct shard_files *files,
                    struct node_set nodes);

@@ -43,12 +43,12 @@ void tagger_close(struct tagger *tagger)
     tagger->aes = NULL;
 }
 
-static int compute(struct tagger *tagger, unsigned point, uint64_t row, const unsigned char *bytes,
+static int compute(struct tagger *tagger, unsigned column, uint64_t row, const unsigned char *bytes,
                    size_t size, unsigned char *tag)
 {
     unsigned char nonce[NONCE_BYTES];
     struct encoder encoder = encoder_over(nonce, sizeof nonce);
-    put_u32(&encoder, point);
+    put_u32(&encoder, column);
     put_u64(&encoder, row);
     CRYPTO_gcm128_setiv(tagger->gcm, nonce, sizeof nonce);
     tagger->failed |= CRYPTO_gcm128_aad(tagger->gcm, bytes, size) != 0;
@@ -56,7 +56,7 @@ static int compute(struct tagger *tagger, unsigned point, uint64_t row, const un
     return tagger->failed ? -ENOMEM : 0;
 }
 
-static int make_header(struct tagger *tagger, unsigned point, unsigned char *header)
+static int make_header(struct tagger *tagger, unsigned column, unsigned char *header)
 {
     const struct object *object = tagger->object;
     const struct coding *coding = object->layout->coding;
@@ -67,39 +67,39 @@ static int make_header(struct tagger *tagger, unsigned point, unsigned char *hea
     put_bytes(&encoder, coding->digest.bytes, DIGEST_SIZE);
     put_u64(&encoder, object->information.words[0]);
     put_u64(&encoder, object->information.words[1]);
-    put_u16(&encoder, (uint16_t)point);
+    put_u16(&encoder, (uint16_t)column);
     put_u16(&encoder, (uint16_t)blrc_code_length(coding->code));
     put_u16(&encoder, (uint16_t)blrc_code_dimension(coding->code));
     put_u16(&encoder, (uint16_t)object->height);
     put_u32(&encoder, BLOCK_BYTES);
     put_zeros(&encoder, encoder.capacity - encoder.size);
-    return compute(tagger, point, HEADER_ROW, header, encoder.size, header + encoder.size);
+    return compute(tagger, column, HEADER_ROW, header, encoder.size, header + encoder.size);
 }
 
-int tagger_seal(struct tagger *tagger, unsigned point, uint32_t row, unsigned rows,
+int tagger_seal(struct tagger *tagger, unsigned column, uint32_t row, unsigned rows,
                 unsigned char *cells)
 {
-    int error = row == 0 ? make_header(tagger, point, cells - HEADER_BYTES) : 0;
+    int error = row == 0 ? make_header(tagger, column, cells - HEADER_BYTES) : 0;
     for (unsigned i = 0; !error && i < rows; i++, cells += CELL_BYTES)
-        error = compute(tagger, point, row + i, cells, BLOCK_BYTES, cells + BLOCK_BYTES);
+        error = compute(tagger, column, row + i, cells, BLOCK_BYTES, cells + BLOCK_BYTES);
     return error;
 }
 
-int tagger_check_cell(struct tagger *tagger, unsigned point, uint32_t row,
+int tagger_check_cell(struct tagger *tagger, unsigned column, uint32_t row,
                       const unsigned char *cell)
 {
     unsigned char tag[TAG_BYTES];
-    int error = compute(tagger, point, row, cell, BLOCK_BYTES, tag);
+    int error = compute(tagger, column, row, cell, BLOCK_BYTES, tag);
     if (error)
         return error;
     return memcmp(tag, cell + BLOCK_BYTES, TAG_BYTES) == 0 ? 0 : -EBADMSG;
 }
 
 /* The catalog knows all that a header says, so a header is compared and never parsed. */
-int tagger_check_header(struct tagger *tagger, unsigned point, const unsigned char *header)
+int tagger_check_header(struct tagger *tagger, unsigned column, const unsigned char *header)
 {
     unsigned char expected[HEADER_BYTES];
-    int error = make_header(tagger, point, expected);
+    int error = make_header(tagger, column, expected);
     if (error)
         return error;
     return memcmp(expected, header, HEADER_BYTES) == 0 ? 0 : -EBADMSG;

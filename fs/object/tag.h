@@ -1,5 +1,5 @@
 /*
- * Tags bind each block to its volume, object, point and row, with AES-128-GMAC. A position only
+ * Tags bind each block to its volume, object, column and row, with AES-128-GMAC. A position only
  * ever holds one value, so a block whose tag holds is never stale and no nonce meets two messages.
  */
 #ifndef LRCFS_OBJECT_TAG_H
@@ -23,12 +23,12 @@ int tagger_open(const struct shards *shards, const struct object *object, struct
 void tagger_close(struct tagger *tagger);
 
 /* Tags consecutive cells. With row 0 it also writes the header, just before `cells`. */
-int tagger_seal(struct tagger *tagger, unsigned point, uint32_t row, unsigned rows,
+int tagger_seal(struct tagger *tagger, unsigned column, uint32_t row, unsigned rows,
                 unsigned char *cells);
 
 /* Each returns 0, -EBADMSG where the check fails, or -ENOMEM where libcrypto does. */
-int tagger_check_cell(struct tagger *tagger, unsigned point, uint32_t row,
+int tagger_check_cell(struct tagger *tagger, unsigned column, uint32_t row,
                       const unsigned char *cell);
-int tagger_check_header(struct tagger *tagger, unsigned point, const unsigned char *header);
+int tagger_check_header(struct tagger *tagger, unsigned column, const unsigned char *header);
 
 #endif

@@ -29,26 +29,26 @@ struct pool *window_pool(const struct window *window)
 int window_open(struct window *window, const struct shards *shards, const struct object *object,
                 const struct spans *owed, struct spans *faults)
 {
-    unsigned points = layout_points(object->layout);
-    memset(window, 0, offsetof(struct window, columns) + points * sizeof(struct column));
+    unsigned columns = layout_columns(object->layout);
+    memset(window, 0, offsetof(struct window, strips) + columns * sizeof(struct strip));
     window->object = object;
     window->owed = owed;
     window->faults = faults;
-    window->points = points;
+    window->columns = columns;
     return tagger_open(shards, object, &window->tagger);
 }
 
-static void empty_columns(struct window *window)
+static void empty_strips(struct window *window)
 {
-    for (unsigned point = 0; point < window->points; point++) {
-        buffer_drop(window->columns[point].buffer);
-        window->columns[point] = (struct column){0};
+    for (unsigned column = 0; column < window->columns; column++) {
+        buffer_drop(window->strips[column].buffer);
+        window->strips[column] = (struct strip){0};
     }
 }
 
 void window_close(struct window *window)
 {
-    empty_columns(window);
+    empty_strips(window);
     tagger_close(&window->tagger);
 }
 
@@ -69,19 +69,19 @@ uint64_t window_mask(const struct window *window, uint32_t first, uint32_t end)
 void window_move(struct window *window, uint32_t first_row, unsigned rows)
 {
     const struct layout *layout = window->object->layout;
-    empty_columns(window);
+    empty_strips(window);
     window->first_row = first_row;
     window->rows = (unsigned)smaller(rows, window->object->rows - first_row);
 
-    struct blrc_set absent = layout_points_off(layout, pool_readable(window_pool(window)));
-    struct blrc_set slow = layout_points_on(layout, pool_lagging(window_pool(window)));
-    BLRC_EACH (point, absent)
-        window->columns[point].failed = UINT64_MAX;
-    BLRC_EACH (point, blrc_set_or(slow, window->late))
-        window->columns[point].shunned = UINT64_MAX;
+    struct blrc_set absent = layout_columns_off(layout, pool_readable(window_pool(window)));
+    struct blrc_set slow = layout_columns_on(layout, pool_lagging(window_pool(window)));
+    BLRC_EACH (column, absent)
+        window->strips[column].failed = UINT64_MAX;
+    BLRC_EACH (column, blrc_set_or(slow, window->late))
+        window->strips[column].shunned = UINT64_MAX;
     for (size_t i = 0; window->owed && i < window->owed->count; i++) {
         const struct span *span = &window->owed->items[i];
-        window->columns[span->point].shunned |= window_mask(window, span->first, span->end);
+        window->strips[span->column].shunned |= window_mask(window, span->first, span->end);
     }
 }
 
@@ -90,30 +90,30 @@ size_t window_cell_offset(unsigned index)
     return HEADER_BYTES + (size_t)index * CELL_BYTES;
 }
 
-unsigned char *window_cell(const struct window *window, unsigned point, unsigned index)
+unsigned char *window_cell(const struct window *window, unsigned column, unsigned index)
 {
-    return window->columns[point].buffer->bytes + window_cell_offset(index);
+    return window->strips[column].buffer->bytes + window_cell_offset(index);
 }
 
 bool window_complete(const struct window *window)
 {
-    for (unsigned point = 0; point < window->points; point++)
-        if (window->columns[point].wanted & ~window->columns[point].have)
+    for (unsigned column = 0; column < window->columns; column++)
+        if (window->strips[column].wanted & ~window->strips[column].have)
             return false;
     return true;
 }
 
-int window_provide_buffer(struct window *window, unsigned point)
+int window_provide_buffer(struct window *window, unsigned column)
 {
-    struct column *column = &window->columns[point];
-    if (!column->buffer)
-        column->buffer = buffer_new(window_cell_offset(window->rows));
-    return column->buffer ? 0 : -ENOMEM;
+    struct strip *strip = &window->strips[column];
+    if (!strip->buffer)
+        strip->buffer = buffer_new(window_cell_offset(window->rows));
+    return strip->buffer ? 0 : -ENOMEM;
 }
 
 /* Planning */
 
-/* One row, as sets of points. */
+/* One row, as sets of columns. */
 struct row_state {
     struct blrc_set needed, have, failed, shunned;
 };
@@ -121,18 +121,18 @@ struct row_state {
 static struct row_state row_state(const struct window *window, unsigned index)
 {
     struct row_state state = {0};
-    for (unsigned point = 0; point < window->points; point++) {
-        const struct column *column = &window->columns[point];
-        if (column->have >> index & 1) {
-            blrc_set_add(&state.have, point);
+    for (unsigned column = 0; column < window->columns; column++) {
+        const struct strip *strip = &window->strips[column];
+        if (strip->have >> index & 1) {
+            blrc_set_add(&state.have, column);
             continue;
         }
-        if (column->wanted >> index & 1)
-            blrc_set_add(&state.needed, point);
-        if (column->failed >> index & 1)
-            blrc_set_add(&state.failed, point);
-        if (column->shunned >> index & 1)
-            blrc_set_add(&state.shunned, point);
+        if (strip->wanted >> index & 1)
+            blrc_set_add(&state.needed, column);
+        if (strip->failed >> index & 1)
+            blrc_set_add(&state.failed, column);
+        if (strip->shunned >> index & 1)
+            blrc_set_add(&state.shunned, column);
     }
     return state;
 }
@@ -158,8 +158,8 @@ static int plan_row(struct window *window, const struct row_state *state, struct
     if (!window->has_costs) {
         unsigned costs[MAX_NODES];
         pool_costs(window_pool(window), costs);
-        for (unsigned point = 0; point < window->points; point++)
-            window->costs[point] = costs[layout->node_of_point[point]] / COST_UNIT_MICROSECONDS;
+        for (unsigned column = 0; column < window->columns; column++)
+            window->costs[column] = costs[layout->node_of_column[column]] / COST_UNIT_MICROSECONDS;
         window->has_costs = true;
     }
     return blrc_plan_repair(layout->coding->code, &request, plan);
@@ -171,15 +171,15 @@ static int run_plan(struct window *window, const struct blrc_plan *plan, unsigne
     unsigned char *symbols[BLRC_MAX_POINTS];
     struct blrc_set outputs = blrc_plan_outputs(plan);
     struct blrc_set used = blrc_set_or(outputs, blrc_plan_inputs(plan));
-    BLRC_EACH (point, used) {
-        if (window_provide_buffer(window, point))
+    BLRC_EACH (column, used) {
+        if (window_provide_buffer(window, column))
             return -ENOMEM;
-        symbols[point] = window_cell(window, point, index);
+        symbols[column] = window_cell(window, column, index);
     }
     blrc_plan_run(plan, symbols, (size_t)count * CELL_BYTES);
-    BLRC_EACH (point, outputs) {
-        window->columns[point].have |= mask_of(index, count);
-        window->columns[point].computed |= mask_of(index, count);
+    BLRC_EACH (column, outputs) {
+        window->strips[column].have |= mask_of(index, count);
+        window->strips[column].computed |= mask_of(index, count);
     }
     for (size_t i = 0; window->on_step && i < blrc_plan_step_count(plan); i++) {
         struct blrc_step step = blrc_plan_step(plan, i);
@@ -207,8 +207,8 @@ static int advance_rows(struct window *window, unsigned index, unsigned count)
     struct blrc_set reads = blrc_set_minus(state.needed, missing);
     if (plan)
         reads = blrc_set_or(reads, blrc_set_minus(blrc_plan_inputs(plan), state.have));
-    BLRC_EACH (point, reads)
-        window->columns[point].due |= mask_of(index, count);
+    BLRC_EACH (column, reads)
+        window->strips[column].due |= mask_of(index, count);
     if (plan && blrc_set_empty(reads))
         error = run_plan(window, plan, index, count);
     blrc_plan_free(plan);
@@ -225,12 +225,12 @@ int window_advance(struct window *window)
     window->cornered = false;
     uint64_t needy = 0;
     uint64_t changes = 0;
-    for (unsigned point = 0; point < window->points; point++) {
-        struct column *column = &window->columns[point];
-        column->due = 0;
-        needy |= column->wanted & ~column->have;
-        changes |= edges(column->wanted) | edges(column->have) | edges(column->failed) |
-                   edges(column->shunned);
+    for (unsigned column = 0; column < window->columns; column++) {
+        struct strip *strip = &window->strips[column];
+        strip->due = 0;
+        needy |= strip->wanted & ~strip->have;
+        changes |= edges(strip->wanted) | edges(strip->have) | edges(strip->failed) |
+                   edges(strip->shunned);
     }
     int error = 0;
     for (unsigned index = 0, count; !error && index < window->rows; index += count) {
@@ -243,45 +243,45 @@ int window_advance(struct window *window)
 }
 
 /* Cells that are owed were counted against their node when they were found. */
-static void count_bad(const struct window *window, unsigned point, uint64_t cells)
+static void count_bad(const struct window *window, unsigned column, uint64_t cells)
 {
     for (size_t i = 0; window->owed && i < window->owed->count; i++) {
         const struct span *span = &window->owed->items[i];
-        if (span->point == point)
+        if (span->column == column)
             cells &= ~window_mask(window, span->first, span->end);
     }
     if (cells)
-        pool_count_bad(window_pool(window), window->object->layout->node_of_point[point],
+        pool_count_bad(window_pool(window), window->object->layout->node_of_column[column],
                        (uint64_t)__builtin_popcountll(cells));
 }
 
-int window_check(struct window *window, unsigned point, unsigned index, unsigned count,
+int window_check(struct window *window, unsigned column, unsigned index, unsigned count,
                  size_t length)
 {
-    struct column *column = &window->columns[point];
+    struct strip *strip = &window->strips[column];
     uint32_t row = window->first_row + index;
     unsigned whole = (unsigned)(larger(shard_rows(shard_size(row) + length), row) - row);
     uint64_t bad = 0;
     int error = 0;
     if (row == 0 && whole > 0) {
-        error = tagger_check_header(&window->tagger, point, column->buffer->bytes);
+        error = tagger_check_header(&window->tagger, column, strip->buffer->bytes);
         if (error == -EBADMSG) {
             bad |= mask_of(0, 1);
-            error = spans_add(window->faults, point, 0, 1);
+            error = spans_add(window->faults, column, 0, 1);
         }
     }
     for (unsigned i = 0; !error && i < whole; i++) {
-        error = tagger_check_cell(&window->tagger, point, row + i,
-                                  window_cell(window, point, index + i));
+        error = tagger_check_cell(&window->tagger, column, row + i,
+                                  window_cell(window, column, index + i));
         if (!error) {
-            column->have |= mask_of(index + i, 1);
+            strip->have |= mask_of(index + i, 1);
         } else if (error == -EBADMSG) {
             bad |= mask_of(index + i, 1);
-            error = spans_add(window->faults, point, row + i, row + i + 1);
+            error = spans_add(window->faults, column, row + i, row + i + 1);
         }
     }
-    count_bad(window, point, bad);
+    count_bad(window, column, bad);
     if (!error && whole < count)
-        error = spans_add(window->faults, point, row + whole, window->object->rows);
+        error = spans_add(window->faults, column, row + whole, window->object->rows);
     return error;
 }

@@ -13,7 +13,7 @@
 #define WINDOW_ROWS 64
 
 /* The window's part of one shard. */
-struct column {
+struct strip {
     uint64_t wanted;   /* set by the caller */
     uint64_t shunned;  /* read only where no line can stand in */
     uint64_t due;      /* to be read next */
@@ -38,7 +38,7 @@ struct window {
     /* Fixed at the first repair, so that all of a shard comes from one line. */
     bool has_costs;
     unsigned costs[BLRC_MAX_POINTS];
-    struct blrc_set late; /* points */
+    struct blrc_set late; /* columns */
 
     /* Told of each step that computes cells. May be NULL. */
     void (*on_step)(void *context, const struct blrc_step *step);
@@ -46,8 +46,8 @@ struct window {
 
     uint32_t first_row;
     unsigned rows;
-    unsigned points;
-    struct column columns[BLRC_MAX_POINTS];
+    unsigned columns;
+    struct strip strips[BLRC_MAX_POINTS];
 };
 
 /* The window must be closed even if this fails. */
@@ -65,18 +65,18 @@ uint64_t window_mask(const struct window *window, uint32_t first, uint32_t end);
 int window_advance(struct window *window);
 
 /* Sorts the cells of a read that returned `length` bytes into good and bad ones. */
-int window_check(struct window *window, unsigned point, unsigned index, unsigned count,
+int window_check(struct window *window, unsigned column, unsigned index, unsigned count,
                  size_t length);
 
-int window_provide_buffer(struct window *window, unsigned point);
+int window_provide_buffer(struct window *window, unsigned column);
 struct pool *window_pool(const struct window *window);
 
 /* Whether it has all that is wanted. */
 bool window_complete(const struct window *window);
 
-/* Where a cell lies in its column's buffer, by its index in the window. */
+/* Where a cell lies in its strip's buffer, by its index in the window. */
 size_t window_cell_offset(unsigned index);
-unsigned char *window_cell(const struct window *window, unsigned point, unsigned index);
+unsigned char *window_cell(const struct window *window, unsigned column, unsigned index);
 
 uint64_t mask_of(unsigned index, unsigned count);
 /* Takes the lowest run of consecutive rows out of `mask`. False if there is none. */

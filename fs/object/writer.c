@@ -7,22 +7,22 @@
 /* A coded stripe on its way to the nodes. */
 struct stripe {
     struct stripe *next;
-    struct buffer *buffer; /* per point: room for a header, then `height` cells */
+    struct buffer *buffer; /* per column: room for a header, then `height` cells */
     uint32_t first_row;
     unsigned height;
     uint32_t rows_before; /* that the shards must have already */
     struct batch *batch;
-    struct blrc_set sent; /* the points of the batch's calls, in order */
+    struct blrc_set sent; /* the columns of the batch's calls, in order */
 };
 
-static size_t column_bytes(unsigned height)
+static size_t strip_bytes(unsigned height)
 {
     return HEADER_BYTES + (size_t)height * CELL_BYTES;
 }
 
-static size_t cells_offset(unsigned height, unsigned point)
+static size_t cells_offset(unsigned height, unsigned column)
 {
-    return point * column_bytes(height) + HEADER_BYTES;
+    return column * strip_bytes(height) + HEADER_BYTES;
 }
 
 static const struct layout *layout_of(const struct writer *writer)
@@ -30,14 +30,14 @@ static const struct layout *layout_of(const struct writer *writer)
     return writer->object.layout;
 }
 
-static struct blrc_set working_points(const struct layout *layout, struct blrc_set broken)
+static struct blrc_set working_columns(const struct layout *layout, struct blrc_set broken)
 {
-    return blrc_set_minus(layout_points_off(layout, (struct node_set){0}), broken);
+    return blrc_set_minus(layout_columns_off(layout, (struct node_set){0}), broken);
 }
 
 static struct buffer *new_stripe_buffer(const struct writer *writer, unsigned height)
 {
-    return buffer_new(layout_points(layout_of(writer)) * column_bytes(height));
+    return buffer_new(layout_columns(layout_of(writer)) * strip_bytes(height));
 }
 
 static size_t stripe_bytes(const struct writer *writer, unsigned height)
@@ -51,7 +51,7 @@ static void stripe_put(const struct writer *writer, struct buffer *buffer, unsig
     size_t symbol = (size_t)height * BLOCK_BYTES;
     for (size_t done = 0, part; done < length; done += part, offset += part) {
         part = (size_t)smaller(length - done, symbol - offset % symbol);
-        cells_put(buffer->bytes + cells_offset(height, writer->data_points[offset / symbol]),
+        cells_put(buffer->bytes + cells_offset(height, writer->data_columns[offset / symbol]),
                   offset % symbol, bytes + done, part);
     }
 }
@@ -62,7 +62,7 @@ static void stripe_get(const struct writer *writer, const struct buffer *buffer,
     size_t symbol = (size_t)height * BLOCK_BYTES;
     for (size_t done = 0, part; done < length; done += part, offset += part) {
         part = (size_t)smaller(length - done, symbol - offset % symbol);
-        cells_get(buffer->bytes + cells_offset(height, writer->data_points[offset / symbol]),
+        cells_get(buffer->bytes + cells_offset(height, writer->data_columns[offset / symbol]),
                   offset % symbol, bytes + done, part);
     }
 }
@@ -80,8 +80,8 @@ int writer_open(const struct shards *shards, const struct object *object, enum l
     made->lane = lane;
     made->broken = absent;
     size_t count = 0;
-    BLRC_EACH (point, object->information)
-        made->data_points[count++] = (uint8_t)point;
+    BLRC_EACH (column, object->information)
+        made->data_columns[count++] = (uint8_t)column;
     int error = tagger_open(shards, &made->object, &made->tagger);
     if (!error)
         error = blrc_plan_encode(code, object->information, &made->encoding);
@@ -149,32 +149,32 @@ struct object writer_synced_part(const struct writer *writer)
 }
 
 static void send(struct writer *writer, struct stripe *stripe, struct batch *batch,
-                 struct blrc_set points)
+                 struct blrc_set columns)
 {
     batch_free(stripe->batch);
     stripe->batch = batch;
-    stripe->sent = points;
-    BLRC_EACH (point, points) {
-        struct call call = shard_call(&writer->object.id, point, CALL_WRITE, writer->lane);
+    stripe->sent = columns;
+    BLRC_EACH (column, columns) {
+        struct call call = shard_call(&writer->object.id, column, CALL_WRITE, writer->lane);
         shard_aim(&call, stripe->first_row, stripe->height, stripe->buffer,
-                  cells_offset(stripe->height, point));
+                  cells_offset(stripe->height, column));
         call.flags = CALL_WRITE_BACK | CALL_GATHER | (stripe->first_row == 0 ? CALL_CREATE : 0);
         call.least_size = shard_size(stripe->rows_before);
-        batch_add(batch, layout_of(writer)->node_of_point[point], &call);
+        batch_add(batch, layout_of(writer)->node_of_column[column], &call);
     }
 }
 
 static int encode(struct writer *writer, struct buffer *buffer, unsigned height)
 {
     unsigned char *symbols[BLRC_MAX_POINTS];
-    unsigned points = layout_points(layout_of(writer));
-    for (unsigned point = 0; point < points; point++)
-        symbols[point] = buffer->bytes + cells_offset(height, point);
+    unsigned columns = layout_columns(layout_of(writer));
+    for (unsigned column = 0; column < columns; column++)
+        symbols[column] = buffer->bytes + cells_offset(height, column);
     blrc_plan_run(writer->encoding, symbols, (size_t)height * CELL_BYTES);
     int error = 0;
-    for (unsigned point = 0; !error && point < points; point++)
-        if (!blrc_set_has(writer->broken, point))
-            error = tagger_seal(&writer->tagger, point, next_row(writer), height, symbols[point]);
+    for (unsigned column = 0; !error && column < columns; column++)
+        if (!blrc_set_has(writer->broken, column))
+            error = tagger_seal(&writer->tagger, column, next_row(writer), height, symbols[column]);
     return error;
 }
 
@@ -182,9 +182,9 @@ static int encode(struct writer *writer, struct buffer *buffer, unsigned height)
 static int emit(struct writer *writer, struct buffer *buffer, unsigned height)
 {
     struct object *object = &writer->object;
-    struct blrc_set points = working_points(object->layout, writer->broken);
+    struct blrc_set columns = working_columns(object->layout, writer->broken);
     struct stripe *stripe = malloc(sizeof *stripe);
-    struct batch *batch = batch_new(writer->tagger.shards->pool, blrc_set_count(points));
+    struct batch *batch = batch_new(writer->tagger.shards->pool, blrc_set_count(columns));
     int error = stripe && batch ? encode(writer, buffer, height) : -ENOMEM;
     if (error) {
         batch_free(batch);
@@ -200,7 +200,7 @@ static int emit(struct writer *writer, struct buffer *buffer, unsigned height)
     *(writer->oldest ? &writer->newest->next : &writer->oldest) = stripe;
     writer->newest = stripe;
     writer->queued_bytes += buffer->size;
-    send(writer, stripe, batch, points);
+    send(writer, stripe, batch, columns);
 
     if (writer->run_ended)
         object->gaps[object->gap_count++] = object->rows;
@@ -290,7 +290,7 @@ size_t writer_peek(const struct writer *writer, uint64_t address, void *bytes, s
     return (size_t)(copied_from - address);
 }
 
-/* How a batch with one call for each point of `sent` stands, leaving out broken points. */
+/* How a batch with one call for each column of `sent` stands, leaving out broken columns. */
 struct tally {
     struct blrc_set pending, failed;
     int error;
@@ -301,22 +301,22 @@ static struct tally tally_batch(const struct writer *writer, struct batch *batch
 {
     struct tally tally = {.error = -EIO};
     size_t call = 0;
-    BLRC_EACH (point, sent) {
+    BLRC_EACH (column, sent) {
         int error = batch_outcome(batch, call++).error;
-        if (!error || blrc_set_has(writer->broken, point))
+        if (!error || blrc_set_has(writer->broken, column))
             continue;
-        blrc_set_add(error == -EINPROGRESS ? &tally.pending : &tally.failed, point);
+        blrc_set_add(error == -EINPROGRESS ? &tally.pending : &tally.failed, column);
         if (error == -ENOSPC || error == -EDQUOT)
             tally.error = -ENOSPC;
     }
     return tally;
 }
 
-static bool break_off(struct writer *writer, struct blrc_set points)
+static bool break_off(struct writer *writer, struct blrc_set columns)
 {
-    if (blrc_set_empty(points))
+    if (blrc_set_empty(columns))
         return true;
-    struct blrc_set broken = blrc_set_or(writer->broken, points);
+    struct blrc_set broken = blrc_set_or(writer->broken, columns);
     if (!blrc_decodable(layout_of(writer)->coding->code, broken))
         return false;
     writer->broken = broken;
@@ -325,7 +325,7 @@ static bool break_off(struct writer *writer, struct blrc_set points)
 
 void writer_reap(struct writer *writer, struct node_set late)
 {
-    break_off(writer, layout_points_on(layout_of(writer), late));
+    break_off(writer, layout_columns_on(layout_of(writer), late));
     writer->stalled = 0;
     while (writer->oldest) {
         struct tally tally = tally_batch(writer, writer->oldest->batch, writer->oldest->sent);
@@ -375,19 +375,19 @@ int writer_sync_begin(struct writer *writer, struct wait *wait)
     if (error)
         return error;
     const struct object *object = &writer->object;
-    struct blrc_set points = working_points(object->layout, writer->broken);
+    struct blrc_set columns = working_columns(object->layout, writer->broken);
     *wait = (struct wait){
-        .batch = batch_new(writer->tagger.shards->pool, blrc_set_count(points)),
+        .batch = batch_new(writer->tagger.shards->pool, blrc_set_count(columns)),
         .layout = object->layout,
         .broken = writer->broken,
         .rows = object->rows,
     };
     if (!wait->batch)
         return -ENOMEM;
-    BLRC_EACH (point, points) {
-        struct call call = shard_call(&object->id, point, CALL_SYNC, writer->lane);
+    BLRC_EACH (column, columns) {
+        struct call call = shard_call(&object->id, column, CALL_SYNC, writer->lane);
         call.least_size = shard_size(object->rows);
-        batch_add(wait->batch, object->layout->node_of_point[point], &call);
+        batch_add(wait->batch, object->layout->node_of_column[column], &call);
     }
     return 0;
 }
@@ -395,7 +395,7 @@ int writer_sync_begin(struct writer *writer, struct wait *wait)
 int writer_sync_end(struct writer *writer, struct wait *wait)
 {
     struct tally tally =
-        tally_batch(writer, wait->batch, working_points(wait->layout, wait->broken));
+        tally_batch(writer, wait->batch, working_columns(wait->layout, wait->broken));
     batch_free(wait->batch);
     wait->batch = NULL;
     struct blrc_set failed =
@@ -406,31 +406,31 @@ int writer_sync_end(struct writer *writer, struct wait *wait)
     if (!enough || (writer->oldest && writer->oldest->first_row < wait->rows))
         return writer->stalled ? writer->stalled : tally.error;
     writer->synced_rows = wait->rows;
-    BLRC_EACH (point, working_points(wait->layout, writer->broken))
-        writer->durable[point] = wait->rows;
+    BLRC_EACH (column, working_columns(wait->layout, writer->broken))
+        writer->durable[column] = wait->rows;
     return 0;
 }
 
 struct blrc_set writer_awaited(const struct writer *writer)
 {
-    struct blrc_set points = writer->doubtful;
+    struct blrc_set columns = writer->doubtful;
     if (writer->oldest) {
         struct tally tally = tally_batch(writer, writer->oldest->batch, writer->oldest->sent);
-        points = blrc_set_or(points, writer->stalled ? tally.failed : tally.pending);
+        columns = blrc_set_or(columns, writer->stalled ? tally.failed : tally.pending);
     }
-    return blrc_set_minus(points, writer->broken);
+    return blrc_set_minus(columns, writer->broken);
 }
 
-void writer_trust(struct writer *writer, struct blrc_set points, uint32_t rows)
+void writer_trust(struct writer *writer, struct blrc_set columns, uint32_t rows)
 {
     if (rows == writer->object.rows)
-        writer->doubtful = blrc_set_minus(writer->doubtful, points);
+        writer->doubtful = blrc_set_minus(writer->doubtful, columns);
 }
 
 static bool can_skip(void *context, struct node_set nodes)
 {
     const struct wait *wait = context;
-    struct blrc_set lost = blrc_set_or(wait->broken, layout_points_on(wait->layout, nodes));
+    struct blrc_set lost = blrc_set_or(wait->broken, layout_columns_on(wait->layout, nodes));
     return blrc_set_equal(lost, wait->broken) || layout_margin(wait->layout, lost, 1) >= 1;
 }
 

@@ -2,7 +2,7 @@
  * Appends to a new object. Each full stripe is encoded, tagged and queued to the nodes at once,
  * and is kept in memory until enough of them have taken it.
  *
- * A point whose node fails is broken off: it gets no more of this object, and is owed the rows
+ * A column whose node fails is broken off: it gets no more of this object, and is owed the rows
  * from its last sync on. That is done only while the rest can be decoded. Otherwise the writer
  * stalls, and each sync offers the same bytes again. Where it was a sync that failed, the nodes may
  * have dropped what they took; they count again only after object_rewrite and writer_trust.
@@ -20,9 +20,9 @@ struct stripe;
 /* Callers may read the fields above the blank line. */
 struct writer {
     struct object object;              /* with every stripe that has been queued */
-    struct blrc_set broken;            /* points */
-    struct blrc_set doubtful;          /* points whose sync failed, but which are needed */
-    uint32_t durable[BLRC_MAX_POINTS]; /* rows that each point has synced */
+    struct blrc_set broken;            /* columns */
+    struct blrc_set doubtful;          /* columns whose sync failed, but which are needed */
+    uint32_t durable[BLRC_MAX_POINTS]; /* rows that each column has synced */
     uint32_t synced_rows;              /* rows that the last successful sync covered */
     size_t filled;                     /* bytes in the stripe that is not yet full */
     uint64_t queued_bytes;             /* memory held by stripes that are under way */
@@ -31,7 +31,7 @@ struct writer {
     enum lane lane;
     struct tagger tagger;
     struct blrc_plan *encoding;
-    uint8_t data_points[BLRC_MAX_POINTS];
+    uint8_t data_columns[BLRC_MAX_POINTS];
     bool run_ended;
     struct buffer *filling;
     struct stripe *oldest, *newest;
@@ -40,12 +40,12 @@ struct writer {
 struct wait {
     struct batch *batch;
     const struct layout *layout;
-    struct blrc_set broken; /* points */
+    struct blrc_set broken; /* columns */
     struct node_set late;   /* nodes that wait_run gave up on */
     uint32_t rows;
 };
 
-/* `absent` are points to break off from the start. -EIO if the others cannot be decoded. */
+/* `absent` are columns to break off from the start. -EIO if the others cannot be decoded. */
 int writer_open(const struct shards *shards, const struct object *object, enum lane lane,
                 struct blrc_set absent, struct writer **writer);
 void writer_close(struct writer *writer);
@@ -74,7 +74,7 @@ int writer_cut(struct writer *writer);
  */
 size_t writer_peek(const struct writer *writer, uint64_t address, void *bytes, size_t length);
 
-/* Lets go of the stripes that are written, after breaking off the points on `late` nodes. */
+/* Lets go of the stripes that are written, after breaking off the columns on `late` nodes. */
 void writer_reap(struct writer *writer, struct node_set late);
 
 /* A wait for the oldest stripe, valid until the next reap or sync. False if there is none. */
@@ -82,14 +82,14 @@ bool writer_oldest(const struct writer *writer, struct wait *wait);
 
 /* Cuts, and queues a sync. Appending may go on before writer_sync_end, which must follow. */
 int writer_sync_begin(struct writer *writer, struct wait *wait);
-/* 0 if the rows up to the cut are durable on every point that is not broken. */
+/* 0 if the rows up to the cut are durable on every column that is not broken. */
 int writer_sync_end(struct writer *writer, struct wait *wait);
 
-/* The points that keep a sync from succeeding: the doubtful, and those that it is stalled on. */
+/* The columns that keep a sync from succeeding: the doubtful, and those that it is stalled on. */
 struct blrc_set writer_awaited(const struct writer *writer);
 
-/* Clears points of doubt whose first `rows` rows are known to be durable. */
-void writer_trust(struct writer *writer, struct blrc_set points, uint32_t rows);
+/* Clears columns of doubt whose first `rows` rows are known to be durable. */
+void writer_trust(struct writer *writer, struct blrc_set columns, uint32_t rows);
 
 /* Waits, but not for a late node if the object could lose yet another after it. */
 void wait_run(struct wait *wait);

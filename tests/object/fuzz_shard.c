@@ -236,7 +236,7 @@ static void rebuild(const struct trial *trial, const struct spans *owed)
 {
     struct mending mending;
     require(
-        !object_rebuild(&trial->shards, trial->object, owed, spans_points(owed), NULL, &mending));
+        !object_rebuild(&trial->shards, trial->object, owed, spans_columns(owed), NULL, &mending));
     require(!mending.undecodable || !is_decodable(trial));
     struct spans left = verify(trial);
     require(left.count == 0 || mending.undecodable || mending.scarred || mending.write_error ||

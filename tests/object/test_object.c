@@ -70,7 +70,7 @@ static int start(void **state)
     OK(blrc_code_from_name("grid-4", &fixture->coding.code, NULL));
     fixture->layout.coding = &fixture->coding;
     for (uint8_t point = 0; point < POINTS; point++)
-        fixture->layout.node_of_point[point] = point;
+        fixture->layout.node_of_column[point] = point;
     for (size_t i = 0; i < sizeof fixture->data; i++)
         fixture->data[i] = (unsigned char)disk_random(fixture->disk);
 
@@ -144,7 +144,7 @@ static void the_example_of_the_specification_holds(void **state)
     object.gap_count = 0;
     struct cell_address place;
     OK(object_locate(&object, 600000, &place));
-    assert_int_equal(place.point, blrc_set_next(object.information, 0));
+    assert_int_equal(place.column, blrc_set_next(object.information, 0));
     assert_int_equal(place.row, 18);
     assert_int_equal(place.offset, 1984);
     assert_int_equal(object_locate(&object, 20 * ROW, &place), -EIO);
@@ -279,9 +279,9 @@ static void a_header_beside_the_only_copy_of_a_cell_is_left_and_reported(void **
     for (size_t count = 3; count <= 4; count++) {
         struct spans owed = {rectangle, count, count};
         for (size_t i = 0; i < count; i++)
-            OK(disk_flip(fixture->disk, path_of(fixture, rectangle[i].point).text, 50, 0));
+            OK(disk_flip(fixture->disk, path_of(fixture, rectangle[i].column).text, 50, 0));
         struct mending mending;
-        OK(object_rebuild(&fixture->shards, &fixture->object, &owed, spans_points(&owed), NULL,
+        OK(object_rebuild(&fixture->shards, &fixture->object, &owed, spans_columns(&owed), NULL,
                           &mending));
         assert_int_equal(mending.scarred, count == 4);
         mending_clear(&mending);

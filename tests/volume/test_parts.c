@@ -120,12 +120,12 @@ static void growing_moves_little_more_than_it_must(void **state)
         struct shape shape = shape_on(code, steps[i][0], 0);
         struct placement best;
         OK(shape_design(&shape, &best, NULL));
-        struct placement near = shape_adapt(&shape, i ? old.node_of_point : best.node_of_point,
-                                            best.node_of_point, (double[MAX_NODES]){0});
-        assert_true(shape_allows(&shape, near.node_of_point));
+        struct placement near = shape_adapt(&shape, i ? old.node_of_column : best.node_of_column,
+                                            best.node_of_column, (double[MAX_NODES]){0});
+        assert_true(shape_allows(&shape, near.node_of_column));
         unsigned moved = 0;
         for (unsigned point = 0; i > 0 && point < 16; point++)
-            moved += old.node_of_point[point] != near.node_of_point[point];
+            moved += old.node_of_column[point] != near.node_of_column[point];
         assert_in_range(moved, 0, steps[i][1]);
         old = near;
     }

@@ -151,7 +151,7 @@ static int start(void **state)
     OK(blrc_code_from_name("grid-4", &rig->coding.code, NULL));
     rig->layout.coding = &rig->coding;
     for (uint8_t point = 0; point < POINTS; point++)
-        rig->layout.node_of_point[point] = point;
+        rig->layout.node_of_column[point] = point;
     write_object(rig);
     return 0;
 }
@@ -170,7 +170,7 @@ static unsigned node_of_symbol(const struct rig *rig, unsigned symbol)
 {
     struct cell_address place;
     OK(object_locate(&rig->object, symbol * SYMBOL, &place));
-    return place.point;
+    return place.column;
 }
 
 static void want_block(struct rig *rig, unsigned symbol, unsigned row)

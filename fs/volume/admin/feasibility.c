@@ -197,11 +197,11 @@ int check_removal(struct volume *volume, const struct prospect *prospect, unsign
      */
     if (error || data == 0 || shape.least == 0 || !node_set_has(volume_online(volume), removed))
         return error;
-    const uint8_t *old = volume->layouts->base->node_of_point;
-    placement = shape_adapt(&shape, old, placement.node_of_point, (double[MAX_NODES]){0});
+    const uint8_t *old = volume->layouts->base->node_of_column;
+    placement = shape_adapt(&shape, old, placement.node_of_column, (double[MAX_NODES]){0});
     for (unsigned point = 0; point < blrc_code_length(shape.code); point++)
-        if (placement.node_of_point[point] != old[point])
-            node_set_add(&takers, placement.node_of_point[point]);
+        if (placement.node_of_column[point] != old[point])
+            node_set_add(&takers, placement.node_of_column[point]);
     return check_takers(volume, takers, problem);
 }
 
@@ -220,9 +220,9 @@ int check_recoding(struct volume *volume, const struct prospect *prospect, struc
     struct blrc_set absent = {0};
     struct node_set online = volume_online(volume);
     for (unsigned point = 0; point < blrc_code_length(shape.code); point++)
-        if (!node_set_has(online, placement.node_of_point[point]))
+        if (!node_set_has(online, placement.node_of_column[point]))
             blrc_set_add(&absent, point);
-    return blrc_placement_margin(shape.code, placement.node_of_point, absent, 1) < 1
+    return blrc_placement_margin(shape.code, placement.node_of_column, absent, 1) < 1
                ? check_takers(volume, shape.nodes, problem)
                : 0;
 }

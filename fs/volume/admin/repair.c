@@ -19,7 +19,7 @@ static void forecast_shard(const struct forecast *forecast, const struct object 
 {
     for (size_t i = 0; i < blrc_plan_step_count(plan); i++) {
         struct blrc_step step = blrc_plan_step(plan, i);
-        if (step.target != rebuild.point)
+        if (step.target != rebuild.column)
             continue;
         rebuild.possible = true;
         rebuild.line = step.line;
@@ -35,10 +35,10 @@ static int forecast_object(const struct forecast *forecast, const struct object 
                            const struct spans *owed)
 {
     const struct layout *layout = object->layout;
-    struct blrc_set absent = layout_points_off(layout, forecast->readable);
-    struct blrc_request request = {.missing = blrc_set_or(absent, spans_points(owed)),
+    struct blrc_set absent = layout_columns_off(layout, forecast->readable);
+    struct blrc_request request = {.missing = blrc_set_or(absent, spans_columns(owed)),
                                    .spread = (unsigned)object->number};
-    request.wanted = blrc_set_and(request.missing, layout_points_on(layout, forecast->writable));
+    request.wanted = blrc_set_and(request.missing, layout_columns_on(layout, forecast->writable));
     if (blrc_set_empty(request.wanted) || object->rows == 0)
         return 0;
     struct blrc_plan *plan;
@@ -46,17 +46,17 @@ static int forecast_object(const struct forecast *forecast, const struct object 
     if (error)
         return error;
     uint64_t longest = 0;
-    BLRC_EACH (point, request.wanted) {
+    BLRC_EACH (column, request.wanted) {
         struct rebuild rebuild = {
             .object = object->id,
-            .point = point,
-            .slot = layout->node_of_point[point],
+            .column = column,
+            .slot = layout->node_of_column[column],
             .bytes =
-                blrc_set_has(absent, point) ? shard_size(object->rows) : spans_bytes(owed, point),
+                blrc_set_has(absent, column) ? shard_size(object->rows) : spans_bytes(owed, column),
             .line = BLRC_NO_LINE,
         };
         forecast_shard(forecast, object, plan, rebuild);
-        if (!blrc_set_has(blrc_plan_unsolved(plan), point))
+        if (!blrc_set_has(blrc_plan_unsolved(plan), column))
             longest = larger(longest, rebuild.bytes);
     }
     forecast->totals->bytes_read += longest * blrc_set_count(blrc_plan_inputs(plan));

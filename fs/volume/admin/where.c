@@ -83,9 +83,9 @@ static int describe(struct volume *volume, uint64_t number, struct object *objec
 static int fill_shards(struct volume *volume, const struct object *object,
                        struct shard_place *shards)
 {
-    for (unsigned point = 0; point < layout_points(object->layout); point++) {
+    for (unsigned point = 0; point < layout_columns(object->layout); point++) {
         struct shard_place *shard = &shards[point];
-        struct node_report report = volume_node(volume, object->layout->node_of_point[point]);
+        struct node_report report = volume_node(volume, object->layout->node_of_column[point]);
         shard->point = point;
         shard->data = blrc_set_has(object->information, point);
         memcpy(shard->node, report.name, sizeof shard->node);
@@ -110,7 +110,7 @@ static int report_uses(struct volume *volume, uint64_t number, const struct uses
         if (!error) {
             place.id = object.id;
             place.code_name = object.layout->coding->name;
-            place.shard_count = layout_points(object.layout);
+            place.shard_count = layout_columns(object.layout);
             error = found(context, &place);
         }
         /* The file was changed meanwhile, and the object has gone. */

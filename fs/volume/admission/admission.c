@@ -11,7 +11,7 @@
 static int layout_refusal(struct volume *volume, uint64_t bytes)
 {
     const struct layout *layout = volume->layouts->chosen;
-    if (!blrc_decodable(layout->coding->code, layout_points_off(layout, volume_online(volume))))
+    if (!blrc_decodable(layout->coding->code, layout_columns_off(layout, volume_online(volume))))
         return -EIO;
     return layout_room(volume, layout) < bytes ? -ENOSPC : 0;
 }

@@ -163,7 +163,7 @@ static int seal_and_sync(struct volume *volume, uint64_t *sealed, bool *again,
 static bool can_lose_nodes(void *context, struct node_set absent)
 {
     const struct layout *layout = context;
-    return layout_margin(layout, layout_points_on(layout, absent), 1) >= 1;
+    return layout_margin(layout, layout_columns_on(layout, absent), 1) >= 1;
 }
 
 static void conclude(struct volume *volume, int error, uint64_t sealed, uint64_t started,
@@ -188,12 +188,12 @@ static void conclude(struct volume *volume, int error, uint64_t sealed, uint64_t
     }
 }
 
-/* Under the lock: the doubtful points that are worth a try, as their nodes are back. */
-static struct blrc_set points_to_rewrite(struct volume *volume, const struct writer *writer)
+/* Under the lock: the doubtful columns that are worth a try, as their nodes are back. */
+static struct blrc_set columns_to_rewrite(struct volume *volume, const struct writer *writer)
 {
     const struct layout *layout = writer->object.layout;
     struct blrc_set lost =
-        blrc_set_or(writer->broken, layout_points_off(layout, volume_online(volume)));
+        blrc_set_or(writer->broken, layout_columns_off(layout, volume_online(volume)));
     bool hopeful = writer->queued_bytes == 0 && blrc_decodable(layout->coding->code, lost);
     return hopeful ? blrc_set_minus(writer->doubtful, lost) : (struct blrc_set){0};
 }
@@ -205,16 +205,16 @@ static bool rewrite_doubtful(struct volume *volume)
     volume_lock(volume);
     for (size_t i = 0; i < volume->objects->open.count; i++) {
         struct writer *writer = volume->objects->open.items[i]->writer;
-        struct blrc_set points = points_to_rewrite(volume, writer);
-        if (blrc_set_empty(points))
+        struct blrc_set columns = columns_to_rewrite(volume, writer);
+        if (blrc_set_empty(columns))
             continue;
         struct object object = writer->object;
         uint32_t first_row = writer->synced_rows;
         volume_unlock(volume);
-        object_rewrite(&volume->shards, &object, first_row, &points);
+        object_rewrite(&volume->shards, &object, first_row, &columns);
         volume_lock(volume);
-        writer_trust(writer, points, object.rows);
-        cleared |= !blrc_set_empty(points);
+        writer_trust(writer, columns, object.rows);
+        cleared |= !blrc_set_empty(columns);
     }
     volume_unlock(volume);
     return cleared;

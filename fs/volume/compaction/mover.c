@@ -163,7 +163,7 @@ static int begin(struct move *move, enum object_kind kind)
     if (volume->commit_error || volume_need_majority(volume, NULL) || placement_choose(volume))
         return -EAGAIN;
     const struct layout *layout = volume->layouts->chosen;
-    if (layout_margin(layout, layout_points_off(layout, volume_online(volume)), 1) < 1)
+    if (layout_margin(layout, layout_columns_off(layout, volume_online(volume)), 1) < 1)
         return -EAGAIN;
     int error = placement_new_writer(volume, kind, LANE_BACKGROUND, &move->writer);
     if (error)

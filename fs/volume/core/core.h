@@ -2,8 +2,8 @@
  * What every folder of the volume builds on: the locks, transactions, steps and alerts.
  *
  * Invariants:
- * 1. A commit holds no extent whose bytes are not in the catalog, or durable on points that decode
- *    them. What the other points lack is a debt in that same commit. (commit.c, mover.c)
+ * 1. A commit holds no extent whose bytes are not in the catalog, or durable on columns that decode
+ *    them. What the other columns lack is a debt in that same commit. (commit.c, mover.c)
  * 2. A commit holds all changes up to one moment, buffered writes included. (commit.c)
  * 3. A shard file is removed only after a commit that does not have it, and never while its object
  *    is pinned or open. (reclaim.c, inventory.c)

@@ -10,7 +10,7 @@
 int debts_add(struct volume *volume, uint64_t object, const struct layout *layout,
               const struct spans *faults, struct blrc_set *fresh)
 {
-    struct blrc_set points = {0};
+    struct blrc_set columns = {0};
     bool known = true;
     int error = 0;
     for (size_t i = 0; !error && known && i < faults->count; i++)
@@ -24,7 +24,7 @@ int debts_add(struct volume *volume, uint64_t object, const struct layout *layou
         bool grew = false;
         error = catalog_add_debt(volume->catalog, object, faults->items[i], &grew);
         if (grew)
-            blrc_set_add(&points, faults->items[i].point);
+            blrc_set_add(&columns, faults->items[i].column);
     }
     error = transaction_end(volume, error);
     if (error)
@@ -32,11 +32,11 @@ int debts_add(struct volume *volume, uint64_t object, const struct layout *layou
     volume->debts->any = volume->debts->healing_wanted = true;
     volume->debts->changed = volume->changes;
     struct node_set nodes =
-        node_set_minus(layout_nodes_of(layout, points), volume->debts->unlisted);
+        node_set_minus(layout_nodes_of(layout, columns), volume->debts->unlisted);
     EACH_NODE (slot, nodes)
         volume->debts->calm_at[slot] = volume_now(volume) + CALM_TIME;
     if (fresh)
-        *fresh = points;
+        *fresh = columns;
     return 0;
 }
 
@@ -50,12 +50,13 @@ int debts_note_damage(struct volume *volume, const struct object *object,
     int error = catalog_read_debts(volume->catalog, object, &before);
     if (!error)
         error = debts_add(volume, object->number, object->layout, faults, &fresh);
-    fresh = blrc_set_minus(fresh, spans_points(&before));
+    fresh = blrc_set_minus(fresh, spans_columns(&before));
     free(before.items);
-    BLRC_EACH (point, fresh) {
-        unsigned slot = object->layout->node_of_point[point];
+    BLRC_EACH (column, fresh) {
+        unsigned slot = object->layout->node_of_column[column];
         environment_log(volume->environment, LOG_WARNING, "%s: %s is missing, cut or corrupt",
-                        SHOWN(volume_node(volume, slot).name), shard_name(&object->id, point).text);
+                        SHOWN(volume_node(volume, slot).name),
+                        shard_name(&object->id, column).text);
     }
     return error;
 }
@@ -65,8 +66,8 @@ int debts_record_writer(struct volume *volume, const struct writer *writer)
     const struct object *object = &writer->object;
     int error = catalog_update_object(volume->catalog, object);
     bool grew = false;
-    BLRC_EACH (point, writer->broken) {
-        struct span debt = {point, writer->durable[point], object->rows};
+    BLRC_EACH (column, writer->broken) {
+        struct span debt = {column, writer->durable[column], object->rows};
         error = error ? error : catalog_add_debt(volume->catalog, object->number, debt, &grew);
     }
     if (grew) {

@@ -17,13 +17,13 @@ struct debts {
     uint64_t listed[MAX_NODES];  /* the generation of each node whose debts are known */
 };
 
-/* Records debts, and has them healed. `fresh`, unless NULL, gets the points that are owed more. */
+/* Records debts, and has them healed. `fresh`, unless NULL, gets the columns that are owed more. */
 int debts_add(struct volume *volume, uint64_t object, const struct layout *layout,
               const struct spans *faults, struct blrc_set *fresh);
 /* For what a read has met, and so with a line in the log. */
 int debts_note_damage(struct volume *volume, const struct object *object,
                       const struct spans *faults);
-/* Within a transaction: the rows that it has queued, and the debts of its broken points. */
+/* Within a transaction: the rows that it has queued, and the debts of its broken columns. */
 int debts_record_writer(struct volume *volume, const struct writer *writer);
 /* Moves on to the next object that has debts, starting from 0. -ENOENT after the last. */
 int debts_next(struct volume *volume, uint64_t *object);

@@ -64,7 +64,7 @@ static int search_object(struct search *search, uint64_t number, bool *damaged)
         return error == -ENOENT ? 0 : error;
     error = catalog_read_debts(catalog, &object, &search->owed);
     if (!error)
-        error = object_losses(&object, layout_points_off(object.layout, search->readable),
+        error = object_losses(&object, layout_columns_off(object.layout, search->readable),
                               &search->owed, &search->losses);
     if (error || search->losses.count == 0)
         return error;
@@ -82,7 +82,7 @@ static int must_search_all(struct search *search, bool *all)
     *all = false;
     for (size_t i = 0; !error && i < uses.count; i++) {
         const struct layout *layout = uses.items[i].layout;
-        *all |= !blrc_decodable(layout->coding->code, layout_points_off(layout, search->readable));
+        *all |= !blrc_decodable(layout->coding->code, layout_columns_off(layout, search->readable));
     }
     free(uses.items);
     return error;
@@ -116,17 +116,18 @@ int object_is_damaged(struct volume *volume, uint64_t number, bool *damaged)
     return error;
 }
 
-/* Under the lock. Leaves in `losses` the rows of `points` that cannot be had. */
-static int search_points(struct search *search, const struct object *object, struct blrc_set points)
+/* Under the lock. Leaves in `losses` the rows of `columns` that cannot be had. */
+static int search_columns(struct search *search, const struct object *object,
+                          struct blrc_set columns)
 {
     int error = catalog_read_debts(search->volume->catalog, object, &search->owed);
     return error ? error
-                 : object_unsolved(object, points,
-                                   layout_points_off(object->layout, search->readable),
+                 : object_unsolved(object, columns,
+                                   layout_columns_off(object->layout, search->readable),
                                    &search->owed, &search->losses);
 }
 
-int object_count_lost(struct volume *volume, uint64_t number, struct blrc_set points,
+int object_count_lost(struct volume *volume, uint64_t number, struct blrc_set columns,
                       uint64_t *cells)
 {
     struct search search = search_new(volume, NULL);
@@ -134,7 +135,7 @@ int object_count_lost(struct volume *volume, uint64_t number, struct blrc_set po
     volume_lock(volume);
     int error = object_load(volume, number, &object);
     if (!error)
-        error = search_points(&search, &object, points);
+        error = search_columns(&search, &object, columns);
     volume_unlock(volume);
     *cells = error ? 0 : object_count_cells(&object, &search.losses);
     search_clear(&search);
@@ -154,9 +155,9 @@ static int search_node(struct search *search, uint64_t *number, unsigned slot, u
         *number = object.number;
     if (error || use.live == 0)
         return error;
-    struct blrc_set points = layout_points_on(object.layout, node);
-    error = search_points(search, &object, points);
-    *cells += (uint64_t)blrc_set_count(points) * (object.rows - object.gap_count);
+    struct blrc_set columns = layout_columns_on(object.layout, node);
+    error = search_columns(search, &object, columns);
+    *cells += (uint64_t)blrc_set_count(columns) * (object.rows - object.gap_count);
     *lost += object_count_cells(&object, &search->losses);
     return error;
 }

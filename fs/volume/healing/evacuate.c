@@ -136,15 +136,15 @@ static int find_losses(struct evacuation *evacuation, uint64_t number)
     evacuation->room = smaller(room.for_users - smaller(room.for_users, room.object_limit),
                                smaller(room.object_limit, MOST_BYTES_PER_MOVE));
     if (!error)
-        error = object_losses(object, layout_points_off(object->layout, readable), &owed,
+        error = object_losses(object, layout_columns_off(object->layout, readable), &owed,
                               &evacuation->losses);
     free(owed.items);
     for (size_t i = 0; !error && i < evacuation->losses.count; i++) {
         const struct span *loss = &evacuation->losses.items[i];
         if (i > 0 && loss->first == loss[-1].first)
             continue;
-        BLRC_EACH (point, object->information)
-            error = error ? error : spans_add(&evacuation->exposed, point, loss->first, loss->end);
+        BLRC_EACH (column, object->information)
+            error = error ? error : spans_add(&evacuation->exposed, column, loss->first, loss->end);
     }
     return error;
 }

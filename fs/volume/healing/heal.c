@@ -27,7 +27,7 @@ struct turn {
     uint64_t step_started;
 };
 
-/* Under the lock. The targets are the owed points that could be written to. */
+/* Under the lock. The targets are the owed columns that could be written to. */
 static int load_debts(struct turn *turn, uint64_t number)
 {
     struct volume *volume = turn->volume;
@@ -37,8 +37,8 @@ static int load_debts(struct turn *turn, uint64_t number)
     if (!error)
         error = catalog_read_debts(volume->catalog, &turn->object, &turn->owed);
     if (!error)
-        turn->targets = blrc_set_and(spans_points(&turn->owed),
-                                     layout_points_on(turn->object.layout, volume_online(volume)));
+        turn->targets = blrc_set_and(spans_columns(&turn->owed),
+                                     layout_columns_on(turn->object.layout, volume_online(volume)));
     return error;
 }
 
@@ -46,8 +46,8 @@ static int by_danger(const void *left, const void *right)
 {
     const struct debtor *a = left;
     const struct debtor *b = right;
-    if (a->points != b->points)
-        return a->points < b->points ? -1 : 1;
+    if (a->columns != b->columns)
+        return a->columns < b->columns ? -1 : 1;
     return (a->object < b->object) - (a->object > b->object);
 }
 
@@ -58,9 +58,9 @@ static int queue_debtor(struct turn *turn, uint64_t *number)
     if (error || load_debts(turn, *number) || blrc_set_empty(turn->targets))
         return error;
     struct blrc_set lost = blrc_set_or(
-        spans_points(&turn->owed), layout_points_off(turn->object.layout, volume_online(volume)));
-    BLRC_EACH (point, turn->targets)
-        volume->healing->progress.total += spans_bytes(&turn->owed, point);
+        spans_columns(&turn->owed), layout_columns_off(turn->object.layout, volume_online(volume)));
+    BLRC_EACH (column, turn->targets)
+        volume->healing->progress.total += spans_bytes(&turn->owed, column);
     return ARRAY_PUSH(&volume->healing->queue, ((struct debtor){*number, blrc_set_count(lost)}));
 }
 
@@ -88,11 +88,11 @@ void heal_forget_refusal(struct volume *volume, unsigned slot)
 }
 
 /* The first of a pass stands for the rest. That a node is away, its state tells. */
-static void note_refusal(struct turn *turn, unsigned point, int error, uint64_t bytes)
+static void note_refusal(struct turn *turn, unsigned column, int error, uint64_t bytes)
 {
     struct volume *volume = turn->volume;
-    unsigned slot = turn->object.layout->node_of_point[point];
-    struct refusal refusal = {error, slot, point, turn->object.id, bytes};
+    unsigned slot = turn->object.layout->node_of_column[column];
+    struct refusal refusal = {error, slot, column, turn->object.id, bytes};
     if (refusal_is_absence(&refusal) || node_set_has(volume->healing->refusing, slot))
         return;
     node_set_add(&volume->healing->refusing, slot);
@@ -115,7 +115,7 @@ static bool still_stands(struct volume *volume, const struct refusal *refusal)
     if (!error)
         error = load_debts(&turn, number);
     volume_unlock(volume);
-    bool owed = blrc_set_has(spans_points(&turn.owed), refusal->point);
+    bool owed = blrc_set_has(spans_columns(&turn.owed), refusal->column);
     free(turn.owed.items);
     return error ? error != -ENOENT : owed;
 }
@@ -166,8 +166,8 @@ static int choose_targets(struct turn *turn, uint64_t number)
     if (error)
         return error;
     struct node_set slow = pool_slow(volume->pool);
-    BLRC_EACH (point, turn->targets) {
-        unsigned slot = turn->object.layout->node_of_point[point];
+    BLRC_EACH (column, turn->targets) {
+        unsigned slot = turn->object.layout->node_of_column[column];
         uint64_t later = 0;
         if (!turn->request && node_set_has(slow, slot))
             later = volume_now(volume) + SHORT_RETRY_TIME;
@@ -175,12 +175,12 @@ static int choose_targets(struct turn *turn, uint64_t number)
             later = volume->debts->calm_at[slot];
         if (later)
             volume->healing->retry_at = smaller(volume->healing->retry_at, later);
-        uint64_t bytes = spans_bytes(&turn->owed, point);
+        uint64_t bytes = spans_bytes(&turn->owed, column);
         bool full = !later && !node_has_room(volume, slot, bytes);
         if (full)
-            note_refusal(turn, point, -ENOSPC, bytes);
+            note_refusal(turn, column, -ENOSPC, bytes);
         if (later || full)
-            blrc_set_remove(&turn->targets, point);
+            blrc_set_remove(&turn->targets, column);
     }
     return blrc_set_empty(turn->targets) ? -EAGAIN : 0;
 }
@@ -250,7 +250,7 @@ static void log_rebuild(struct volume *volume, const struct rebuild *rebuild, un
     }
     environment_log(volume->environment, LOG_INFO, "%s: rebuilt %s %s (%s): read %s, wrote %s",
                     SHOWN(volume_node(volume, rebuild->slot).name),
-                    shard_name(&rebuild->object, rebuild->point).text, way, names,
+                    shard_name(&rebuild->object, rebuild->column).text, way, names,
                     BYTES(rebuild->bytes * larger(helpers, 1)), BYTES(rebuild->bytes));
 }
 
@@ -261,14 +261,14 @@ static void report_shards(struct turn *turn, const struct mending *mending)
     uint64_t all_read = mending->rows * CELL_BYTES * blrc_code_dimension(layout->coding->code);
     if (request)
         request->totals->reed_solomon_read += all_read;
-    struct blrc_set paid = spans_points(&mending->paid);
-    BLRC_EACH (point, paid) {
-        const struct blrc_step *step = &mending->steps[point];
+    struct blrc_set paid = spans_columns(&mending->paid);
+    BLRC_EACH (column, paid) {
+        const struct blrc_step *step = &mending->steps[column];
         struct rebuild rebuild = {
             .object = turn->object.id,
-            .point = point,
-            .slot = layout->node_of_point[point],
-            .bytes = mending->written[point],
+            .column = column,
+            .slot = layout->node_of_column[column],
+            .bytes = mending->written[column],
             .possible = true,
             .line = step->line,
             .helpers = layout_nodes_of(layout, step->sources),
@@ -296,7 +296,7 @@ static int record_payment(struct turn *turn, const struct mending *mending, unsi
         return error;
     for (size_t i = 0; !error && i < mending->paid.count; i++) {
         struct span span = mending->paid.items[i];
-        if (turn->object.layout->node_of_point[span.point] != unpaid)
+        if (turn->object.layout->node_of_column[span.column] != unpaid)
             error = catalog_pay_debt(volume->catalog, turn->object.number, span);
     }
     return transaction_end(volume, error);

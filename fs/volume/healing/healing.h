@@ -6,13 +6,13 @@
 
 struct debtor {
     uint64_t object;
-    unsigned points;
+    unsigned columns;
 };
 
 /* A shard that a node did not take. */
 struct refusal {
     int error; /* 0 if there is none; -ENOTCONN if the node is away */
-    unsigned slot, point;
+    unsigned slot, column;
     struct id object;
     uint64_t bytes; /* that the node had no room for, if it was not even tried */
 };
@@ -76,8 +76,8 @@ int object_evacuate(struct volume *volume, uint64_t number, enum evacuation_scop
  */
 int damage_find(struct volume *volume, uint64_t at_most, uint64_t *count, struct extents *found);
 int object_is_damaged(struct volume *volume, uint64_t number, bool *damaged);
-/* Counts the cells of these points that can be neither read nor computed. */
-int object_count_lost(struct volume *volume, uint64_t number, struct blrc_set points,
+/* Counts the cells of these columns that can be neither read nor computed. */
+int object_count_lost(struct volume *volume, uint64_t number, struct blrc_set columns,
                       uint64_t *cells);
 /* Whether files are damaged, and not one row of the node's shards can be read or computed. */
 int node_is_beyond_repair(struct volume *volume, unsigned slot, bool *beyond);

@@ -90,7 +90,7 @@ static bool describe_failed_write(struct volume *volume, const struct refusal *r
     char path[PATH_MAX];
     int error = refusal->error;
     struct node_report report = volume_node(volume, refusal->slot);
-    if (path_join(path, report.path, shard_name(&refusal->object, refusal->point).text))
+    if (path_join(path, report.path, shard_name(&refusal->object, refusal->column).text))
         path_copy(path, report.path);
     if (error == -EINVAL || error == -EISDIR) {
         problem_set(problem, 0, "%s is no regular file, and stands where a shard belongs",

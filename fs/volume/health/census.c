@@ -7,7 +7,7 @@
 
 static int add_pattern(struct census *census, const struct layout *layout, struct blrc_set lost)
 {
-    lost = blrc_set_or(lost, layout_points_off(layout, census->present));
+    lost = blrc_set_or(lost, layout_columns_off(layout, census->present));
     struct pattern *kin = NULL;
     for (size_t i = 0; i < census->patterns.count; i++) {
         struct pattern *pattern = &census->patterns.items[i];
@@ -35,20 +35,20 @@ static int count_debtor(struct census *census, uint64_t number, struct spans *ow
     error = catalog_read_debts(catalog, &object, owed);
     for (size_t i = 0; !error && i < owed->count; i++) {
         const struct span *span = &owed->items[i];
-        unsigned slot = object.layout->node_of_point[span->point];
+        unsigned slot = object.layout->node_of_column[span->column];
         if (!node_set_has(census->present, slot))
             continue;
-        census->owed_shards[slot] += i == 0 || span->point != span[-1].point;
+        census->owed_shards[slot] += i == 0 || span->column != span[-1].column;
         census->owed_bytes[slot] += shard_size(span->end) - shard_size(span->first);
     }
-    return error ? error : add_pattern(census, object.layout, spans_points(owed));
+    return error ? error : add_pattern(census, object.layout, spans_columns(owed));
 }
 
 static int count_absent(struct census *census, const struct layout_use *use)
 {
-    struct blrc_set absent = layout_points_off(use->layout, census->present);
-    BLRC_EACH (point, absent) {
-        unsigned slot = use->layout->node_of_point[point];
+    struct blrc_set absent = layout_columns_off(use->layout, census->present);
+    BLRC_EACH (column, absent) {
+        unsigned slot = use->layout->node_of_column[column];
         census->owed_shards[slot] += use->objects;
         census->owed_bytes[slot] += use->objects * HEADER_BYTES + use->rows * CELL_BYTES;
     }
@@ -114,10 +114,11 @@ int census_group_margin(const struct census *census, const uint8_t group_of_node
     for (size_t i = 0; i < census->patterns.count && margin > 0; i++) {
         const struct pattern *pattern = &census->patterns.items[i];
         const struct layout *layout = pattern->layout;
-        uint8_t group_of_point[BLRC_MAX_POINTS];
-        for (unsigned point = 0; point < layout_points(layout); point++)
-            group_of_point[point] = group_of_node[layout->node_of_point[point]];
-        margin = blrc_placement_margin(layout->coding->code, group_of_point, pattern->lost, margin);
+        uint8_t group_of_column[BLRC_MAX_POINTS];
+        for (unsigned column = 0; column < layout_columns(layout); column++)
+            group_of_column[column] = group_of_node[layout->node_of_column[column]];
+        margin =
+            blrc_placement_margin(layout->coding->code, group_of_column, pattern->lost, margin);
     }
     struct node_set copies = {0};
     EACH_NODE (slot, census->current)

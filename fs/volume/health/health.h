@@ -34,7 +34,7 @@ struct volume_status {
     /* What new data gets. The code lives as long as the volume is open. */
     char code_name[CODE_NAME_SIZE];
     const struct blrc_code *code;
-    uint8_t node_of_point[BLRC_MAX_POINTS];
+    uint8_t node_of_column[BLRC_MAX_POINTS];
 
     int margin;         /* further lost nodes that all data is certain to survive; -1 if damaged */
     int healthy_margin; /* the same if every node were whole */

@@ -159,7 +159,7 @@ static int add_facts(struct volume *volume, struct volume_status *status)
     status->id = pool_volume_id(volume->pool);
     snprintf(status->path, sizeof status->path, "%s", pool_path(volume->pool));
     memcpy(status->code_name, layout->coding->name, CODE_NAME_SIZE);
-    memcpy(status->node_of_point, layout->node_of_point, sizeof status->node_of_point);
+    memcpy(status->node_of_column, layout->node_of_column, sizeof status->node_of_column);
     status->code = layout->coding->code;
     status->healing_enabled = volume->options.heal;
     status->progress = volume->healing->progress.activity     ? volume->healing->progress

@@ -60,11 +60,11 @@ static int find_lacking(struct listing *listing, unsigned slot)
     int error = 0;
     for (size_t i = 0; !error && i < listing->traces.count; i++) {
         const struct object_trace *trace = &listing->traces.items[i];
-        for (unsigned point = 0; !error && point < layout_points(trace->layout); point++) {
-            if (trace->layout->node_of_point[point] != slot)
+        for (unsigned column = 0; !error && column < layout_columns(trace->layout); column++) {
+            if (trace->layout->node_of_column[column] != slot)
                 continue;
-            struct shard_file file = {trace->id, point, slot};
-            struct span lack = {point, shard_listing_rows(listing->found, &file), trace->rows};
+            struct shard_file file = {trace->id, column, slot};
+            struct span lack = {column, shard_listing_rows(listing->found, &file), trace->rows};
             if (lack.first >= lack.end)
                 continue;
             error = LOCKED(volume, debts_add(volume, trace->number, trace->layout,
@@ -79,9 +79,9 @@ static bool is_left_behind(const struct listing *listing, const struct object_tr
                            const struct shard_file *file)
 {
     struct volume *volume = listing->volume;
-    if (file->point >= layout_points(trace->layout) ||
+    if (file->column >= layout_columns(trace->layout) ||
         node_set_has(listing->replacements, file->slot) ||
-        trace->layout->node_of_point[file->point] == file->slot)
+        trace->layout->node_of_column[file->column] == file->slot)
         return false;
     uint64_t debtor = 0;
     volume_lock(volume);
@@ -89,7 +89,7 @@ static bool is_left_behind(const struct listing *listing, const struct object_tr
     struct node_set sound = node_set_minus(volume_online(volume), volume->debts->unlisted);
     volume_unlock(volume);
     return (error == -ENOENT || debtor > trace->number) &&
-           blrc_set_empty(layout_points_off(trace->layout, sound));
+           blrc_set_empty(layout_columns_off(trace->layout, sound));
 }
 
 /* An object that is not among the traces may just be newer than they are. */

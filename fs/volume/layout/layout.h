@@ -13,7 +13,7 @@
 #include "volume/objects/objects.h"
 
 struct placement {
-    uint8_t node_of_point[BLRC_MAX_POINTS];
+    uint8_t node_of_column[BLRC_MAX_POINTS];
 };
 
 struct shape {
@@ -35,13 +35,13 @@ struct shape shape_of(const struct blrc_code *code, const struct roster *roster)
 uint64_t shape_fingerprint(const struct shape *shape);
 
 /* Makes the standard that of this placement. */
-void shape_calibrate(struct shape *shape, const uint8_t *node_of_point);
+void shape_calibrate(struct shape *shape, const uint8_t *node_of_column);
 
 /* Searches for the best placement and calibrates by it. -EINVAL if that cannot survive one node. */
 int shape_design(const struct pool *pool, struct shape *shape, struct placement *best,
                  struct problem *problem);
 
-bool shape_allows(const struct shape *shape, const uint8_t *node_of_point);
+bool shape_allows(const struct shape *shape, const uint8_t *node_of_column);
 
 /*
  * An allowed placement that moves few points of `old`, or else `fallback`. Where nodes are equally

@@ -8,10 +8,10 @@ int placement_new_writer(struct volume *volume, enum object_kind kind, enum lane
     if (error)
         return error;
     const struct layout *layout = volume->layouts->chosen;
-    struct blrc_set absent = layout_points_off(layout, volume_online(volume));
+    struct blrc_set absent = layout_columns_off(layout, volume_online(volume));
     if (!blrc_decodable(layout->coding->code, absent))
         return -ENODEV;
-    struct blrc_set slow = layout_points_on(layout, pool_slow(volume->pool));
+    struct blrc_set slow = layout_columns_on(layout, pool_slow(volume->pool));
     if (lane == LANE_DATA && !blrc_set_empty(slow) &&
         layout_margin(layout, blrc_set_or(absent, slow), 1) >= 1)
         absent = blrc_set_or(absent, slow);
@@ -34,10 +34,10 @@ static bool is_spent(struct volume *volume, const struct open_object *open, uint
     const struct layout *layout = writer->object.layout;
     struct node_set fit = node_set_minus(volume_online(volume), pool_slow(volume->pool));
     bool enough_fit =
-        node_set_count(node_set_and(fit, volume->layouts->shape.nodes)) >= layout_points(layout);
+        node_set_count(node_set_and(fit, volume->layouts->shape.nodes)) >= layout_columns(layout);
     bool could_be_safer =
-        !blrc_set_empty(blrc_set_and(writer->broken, layout_points_on(layout, fit))) ||
-        (enough_fit && !blrc_set_empty(layout_points_off(layout, volume_online(volume))) &&
+        !blrc_set_empty(blrc_set_and(writer->broken, layout_columns_on(layout, fit))) ||
+        (enough_fit && !blrc_set_empty(layout_columns_off(layout, volume_online(volume))) &&
          writer->synced_rows > 0);
     return could_be_safer || writer_exhausted(writer) || writer_position(writer) >= open->limit ||
            (layout != volume->layouts->chosen &&

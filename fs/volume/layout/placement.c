@@ -30,8 +30,8 @@ static bool is_fixed(const struct shape *shape)
 
 static void add_load(uint64_t used[MAX_NODES], const struct layout *layout, uint64_t rows)
 {
-    for (unsigned point = 0; point < layout_points(layout); point++)
-        used[layout->node_of_point[point]] += rows * CELL_BYTES;
+    for (unsigned point = 0; point < layout_columns(layout); point++)
+        used[layout->node_of_column[point]] += rows * CELL_BYTES;
 }
 
 static int count_used(struct volume *volume, struct layout_uses *uses, uint64_t used[MAX_NODES])
@@ -84,7 +84,7 @@ bool placement_allows(struct volume *volume, const struct layout *layout)
     struct table_slot *slot = table_find(&volume->layouts->allowed, layout->number);
     if (slot)
         return slot->number;
-    bool allowed = shape_allows(&volume->layouts->shape, layout->node_of_point);
+    bool allowed = shape_allows(&volume->layouts->shape, layout->node_of_column);
     slot = table_add(&volume->layouts->allowed, layout->number);
     if (slot)
         slot->number = allowed;
@@ -96,13 +96,13 @@ static int provide(struct volume *volume, const struct placement *placement,
 {
     /* This counts as no change: until an object has the layout, it need not be committed. */
     return catalog_provide_layout(volume->catalog, volume->layouts->base->coding,
-                                  placement->node_of_point, layout);
+                                  placement->node_of_column, layout);
 }
 
 static struct placement placement_of(const struct layout *layout)
 {
     struct placement placement;
-    memcpy(placement.node_of_point, layout->node_of_point, sizeof placement.node_of_point);
+    memcpy(placement.node_of_column, layout->node_of_column, sizeof placement.node_of_column);
     return placement;
 }
 
@@ -136,10 +136,10 @@ static bool trade(const struct shape *shape, struct placement *placement, unsign
 {
     struct placement traded = *placement;
     for (unsigned point = 0; point < blrc_code_length(shape->code); point++) {
-        uint8_t *slot = &traded.node_of_point[point];
+        uint8_t *slot = &traded.node_of_column[point];
         *slot = (uint8_t)(*slot == a ? b : *slot == b ? a : *slot);
     }
-    if (!shape_allows(shape, traded.node_of_point))
+    if (!shape_allows(shape, traded.node_of_column))
         return false;
     *placement = traded;
     return true;
@@ -160,9 +160,9 @@ static struct placement improve(const struct shape *shape, const struct balance 
     struct placement placement = placement_of(layout);
     unsigned loads[MAX_NODES] = {0};
     struct node_set heavy = {0};
-    for (unsigned point = 0; point < layout_points(layout); point++)
-        if (++loads[layout->node_of_point[point]] == shape->most)
-            node_set_add(&heavy, layout->node_of_point[point]);
+    for (unsigned point = 0; point < layout_columns(layout); point++)
+        if (++loads[layout->node_of_column[point]] == shape->most)
+            node_set_add(&heavy, layout->node_of_column[point]);
     struct node_set light = node_set_minus(shape->nodes, heavy);
     while (!node_set_empty(heavy)) {
         unsigned from = by_deficit(balance, heavy, -1);
@@ -190,16 +190,16 @@ int placement_choose(struct volume *volume)
     struct balance balance;
     int error = weigh(volume, &balance);
     const struct layout *best = volume->layouts->base;
-    unsigned points = layout_points(best);
+    unsigned points = layout_columns(best);
     for (size_t i = 0; i < balance.uses.count; i++) {
         const struct layout *known = balance.uses.items[i].layout;
         if (placement_allows(volume, known) &&
-            gain(&balance, points, best->node_of_point, known->node_of_point) > 0)
+            gain(&balance, points, best->node_of_column, known->node_of_column) > 0)
             best = known;
     }
     struct placement ideal = improve(&volume->layouts->shape, &balance, best, 0);
     if (!error &&
-        gain(&balance, points, best->node_of_point, ideal.node_of_point) > balance.tolerance)
+        gain(&balance, points, best->node_of_column, ideal.node_of_column) > balance.tolerance)
         error = provide(volume, &ideal, &best);
     if (!error)
         volume->layouts->chosen = best;
@@ -211,9 +211,9 @@ int placement_choose(struct volume *volume)
 static bool evens_out(const struct balance *balance, const struct layout *before,
                       const struct layout *after, double bytes)
 {
-    for (unsigned point = 0; point < layout_points(before); point++) {
-        unsigned from = before->node_of_point[point];
-        unsigned to = after->node_of_point[point];
+    for (unsigned point = 0; point < layout_columns(before); point++) {
+        unsigned from = before->node_of_column[point];
+        unsigned to = after->node_of_column[point];
         if (from != to && !is_worth(balance, from, to, bytes))
             return false;
     }
@@ -231,8 +231,8 @@ static int rebalance(struct volume *volume, const struct balance *balance,
     }
     struct placement better = improve(&volume->layouts->shape, balance, object->layout, bytes);
     *target = object->layout;
-    if (memcmp(better.node_of_point, object->layout->node_of_point, sizeof better.node_of_point) ==
-        0)
+    if (memcmp(better.node_of_column, object->layout->node_of_column,
+               sizeof better.node_of_column) == 0)
         return 0;
     return provide(volume, &better, target);
 }
@@ -245,8 +245,8 @@ static int adapt(struct volume *volume, const struct balance *balance, const str
     if (slot)
         return catalog_layout(volume->catalog, slot->number, target);
     struct placement placement =
-        shape_adapt(&volume->layouts->shape, old->node_of_point,
-                    volume->layouts->base->node_of_point, balance->deficit);
+        shape_adapt(&volume->layouts->shape, old->node_of_column,
+                    volume->layouts->base->node_of_column, balance->deficit);
     int error = provide(volume, &placement, target);
     slot = error || volume->layouts->shape.most == 1
                ? NULL
@@ -283,7 +283,7 @@ int placement_backlog(struct volume *volume, bool even_out, uint64_t *objects, u
         const struct layout_use *use = &balance.uses.items[i];
         if (placement_allows(volume, use->layout))
             continue;
-        struct blrc_set points = layout_points_off(use->layout, volume->layouts->shape.nodes);
+        struct blrc_set points = layout_columns_off(use->layout, volume->layouts->shape.nodes);
         if (blrc_set_empty(points) || use->layout->coding != volume->layouts->base->coding)
             points = layout_changes(use->layout, volume->layouts->base);
         *objects += use->objects;
@@ -305,7 +305,7 @@ int placement_holdings(struct volume *volume, struct holdings *holdings)
         const struct layout_use *use = &uses.items[i];
         holdings->objects += use->objects;
         holdings->data += use->rows * layout_row_bytes(use->layout);
-        holdings->shards += use->rows * CELL_BYTES * layout_points(use->layout);
+        holdings->shards += use->rows * CELL_BYTES * layout_columns(use->layout);
         add_load(holdings->on_node, use->layout, use->rows);
     }
     free(uses.items);
@@ -338,7 +338,7 @@ int placement_establish(struct volume *volume, const struct coding *coding,
                         const struct shape *shape, const struct placement *placement, bool uneven)
 {
     const struct layout *base;
-    int error = catalog_provide_layout(volume->catalog, coding, placement->node_of_point, &base);
+    int error = catalog_provide_layout(volume->catalog, coding, placement->node_of_column, &base);
     if (!error)
         error = transaction_begin(volume);
     if (error)
@@ -379,7 +379,7 @@ int placement_load(struct volume *volume, const struct roster *roster)
     if (error)
         return error;
     struct shape shape = shape_of(base->coding->code, roster);
-    shape_calibrate(&shape, base->node_of_point);
+    shape_calibrate(&shape, base->node_of_column);
     use_shape(volume, &shape, base);
     return 0;
 }

@@ -60,12 +60,12 @@ uint64_t layout_room(struct volume *volume, const struct layout *layout)
     struct node_space space[MAX_NODES];
     pool_space(volume->pool, space);
     uint8_t points[MAX_NODES] = {0};
-    struct blrc_set present = layout_points_on(layout, volume_online(volume));
+    struct blrc_set present = layout_columns_on(layout, volume_online(volume));
     BLRC_EACH (point, present)
-        points[space[layout->node_of_point[point]].filesystem]++;
+        points[space[layout->node_of_column[point]].filesystem]++;
     uint64_t bytes = blrc_set_empty(present) ? 0 : UINT64_MAX;
     BLRC_EACH (point, present) {
-        const struct node_space *node = &space[layout->node_of_point[point]];
+        const struct node_space *node = &space[layout->node_of_column[point]];
         bytes = smaller(bytes, less(node->available, CATALOG_ROOM) / points[node->filesystem]);
     }
     return bytes / CELL_BYTES * layout_row_bytes(layout);

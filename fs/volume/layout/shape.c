@@ -41,37 +41,37 @@ uint64_t shape_fingerprint(const struct shape *shape)
 }
 
 /* The whole domains that may be lost, as blrc_placement_margin counts them. */
-static int shape_domain_margin(const struct shape *shape, const uint8_t *node_of_point,
+static int shape_domain_margin(const struct shape *shape, const uint8_t *node_of_column,
                                struct blrc_set lost, int at_most)
 {
     uint8_t domain_of_point[BLRC_MAX_POINTS];
     for (unsigned point = 0; point < blrc_code_length(shape->code); point++)
-        domain_of_point[point] = shape->domain_of_node[node_of_point[point]];
+        domain_of_point[point] = shape->domain_of_node[node_of_column[point]];
     return blrc_placement_margin(shape->code, domain_of_point, lost, at_most);
 }
 
-static bool repairs_by_lines(const struct shape *shape, const uint8_t *node_of_point)
+static bool repairs_by_lines(const struct shape *shape, const uint8_t *node_of_column)
 {
     struct blrc_set served = {0};
     for (size_t index = 0; index < blrc_code_line_count(shape->code); index++) {
         struct blrc_set line = blrc_code_line(shape->code, index);
         uint8_t load[MAX_NODES] = {0};
         BLRC_EACH (point, line)
-            load[node_of_point[point]]++;
+            load[node_of_column[point]]++;
         BLRC_EACH (point, line)
-            if (load[node_of_point[point]] == 1)
+            if (load[node_of_column[point]] == 1)
                 blrc_set_add(&served, point);
     }
     return blrc_set_count(served) == blrc_code_length(shape->code);
 }
 
-void shape_calibrate(struct shape *shape, const uint8_t *node_of_point)
+void shape_calibrate(struct shape *shape, const uint8_t *node_of_column)
 {
     struct blrc_set none = {0};
-    shape->margin = blrc_placement_margin(shape->code, node_of_point, none, MAX_NODES);
+    shape->margin = blrc_placement_margin(shape->code, node_of_column, none, MAX_NODES);
     shape->domain_margin =
-        shape->has_domains ? shape_domain_margin(shape, node_of_point, none, MAX_NODES) : 0;
-    shape->by_lines = repairs_by_lines(shape, node_of_point);
+        shape->has_domains ? shape_domain_margin(shape, node_of_column, none, MAX_NODES) : 0;
+    shape->by_lines = repairs_by_lines(shape, node_of_column);
 }
 
 /* Two nodes can go on without one of them only where half of the voters are enough. */
@@ -112,27 +112,27 @@ int shape_design(const struct pool *pool, struct shape *shape, struct placement 
         return refuse(shape, fewest, problem);
     *best = (struct placement){0};
     int error =
-        blrc_place(shape->code, count, shape->has_domains ? domains : NULL, best->node_of_point);
+        blrc_place(shape->code, count, shape->has_domains ? domains : NULL, best->node_of_column);
     if (error)
         return problem_set(problem, error, "cannot place the points: %s", strerror(-error));
     for (unsigned point = 0; point < blrc_code_length(shape->code); point++)
-        best->node_of_point[point] = slots[best->node_of_point[point]];
-    shape_calibrate(shape, best->node_of_point);
+        best->node_of_column[point] = slots[best->node_of_column[point]];
+    shape_calibrate(shape, best->node_of_column);
     return shape->margin < 1 ? refuse(shape, fewest, problem) : 0;
 }
 
-static void count_loads(const struct shape *shape, const uint8_t *node_of_point,
+static void count_loads(const struct shape *shape, const uint8_t *node_of_column,
                         unsigned loads[MAX_NODES])
 {
     memset(loads, 0, MAX_NODES * sizeof *loads);
     for (unsigned point = 0; point < blrc_code_length(shape->code); point++)
-        loads[node_of_point[point]]++;
+        loads[node_of_column[point]]++;
 }
 
-bool shape_allows(const struct shape *shape, const uint8_t *node_of_point)
+bool shape_allows(const struct shape *shape, const uint8_t *node_of_column)
 {
     unsigned loads[MAX_NODES];
-    count_loads(shape, node_of_point, loads);
+    count_loads(shape, node_of_column, loads);
     for (unsigned slot = 0; slot < MAX_NODES; slot++) {
         bool active = node_set_has(shape->nodes, slot);
         if (active ? loads[slot] < shape->least || loads[slot] > shape->most : loads[slot] > 0)
@@ -140,12 +140,12 @@ bool shape_allows(const struct shape *shape, const uint8_t *node_of_point)
     }
     struct blrc_set none = {0};
     if (shape->domain_margin > 0 &&
-        shape_domain_margin(shape, node_of_point, none, shape->domain_margin) <
+        shape_domain_margin(shape, node_of_column, none, shape->domain_margin) <
             shape->domain_margin)
         return false;
     /* With a node for each point, all placements are alike. */
-    return shape->most == 1 || ((!shape->by_lines || repairs_by_lines(shape, node_of_point)) &&
-                                blrc_placement_margin(shape->code, node_of_point, none,
+    return shape->most == 1 || ((!shape->by_lines || repairs_by_lines(shape, node_of_column)) &&
+                                blrc_placement_margin(shape->code, node_of_column, none,
                                                       shape->margin) >= shape->margin);
 }
 
@@ -205,13 +205,13 @@ static struct placement deal(const struct shape *shape, const uint8_t *old,
             homeless[count++] = order[i];
         } else {
             quotas[slot]--;
-            placement.node_of_point[order[i]] = slot;
+            placement.node_of_column[order[i]] = slot;
         }
     }
     EACH_NODE (slot, shape->nodes) {
         for (; quotas[slot] > 0 && count > 0; quotas[slot]--) {
             unsigned pick = draw(state, count);
-            placement.node_of_point[homeless[pick]] = (uint8_t)slot;
+            placement.node_of_column[homeless[pick]] = (uint8_t)slot;
             homeless[pick] = homeless[--count];
         }
     }
@@ -226,11 +226,11 @@ struct placement shape_adapt(const struct shape *shape, const uint8_t *old, cons
         unsigned quotas[MAX_NODES];
         set_quotas(shape, old, deficit, trial < TRIALS_PER_STEP / 2 ? NULL : &state, quotas);
         struct placement placement = deal(shape, old, quotas, trial / TRIALS_PER_STEP, &state);
-        if (shape_allows(shape, placement.node_of_point))
+        if (shape_allows(shape, placement.node_of_column))
             return placement;
     }
     struct placement placement = {0};
-    memcpy(placement.node_of_point, fallback, blrc_code_length(shape->code));
+    memcpy(placement.node_of_column, fallback, blrc_code_length(shape->code));
     return placement;
 }
 

@@ -152,8 +152,8 @@ int migration_aim(struct volume *volume, const struct coding *coding, struct pro
     if (error)
         return error;
     if (volume->layouts->base && coding == volume->layouts->base->coding)
-        placement = shape_adapt(&shape, volume->layouts->base->node_of_point,
-                                placement.node_of_point, (double[MAX_NODES]){0});
+        placement = shape_adapt(&shape, volume->layouts->base->node_of_column,
+                                placement.node_of_column, (double[MAX_NODES]){0});
     bool uneven = volume->layouts->uneven || (volume->layouts->base && !same_nodes && !shrinks);
     error = LOCKED(volume, placement_establish(volume, coding, &shape, &placement, uneven));
     if (error)

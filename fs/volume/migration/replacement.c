@@ -91,9 +91,9 @@ static int copy_next(struct volume *volume, struct replacement *replacement,
         return error;
     uint64_t number = volume->migration->cursor = object.number;
     struct layout target = *object.layout;
-    for (unsigned point = 0; point < layout_points(&target); point++)
-        if (target.node_of_point[point] == replacement->predecessor)
-            target.node_of_point[point] = (uint8_t)replacement->slot;
+    for (unsigned column = 0; column < layout_columns(&target); column++)
+        if (target.node_of_column[column] == replacement->predecessor)
+            target.node_of_column[column] = (uint8_t)replacement->slot;
     bool partial = false;
     /* The old directory is left as it is, so rows that are beyond repair need not hold this up. */
     if (!blrc_set_empty(layout_changes(object.layout, &target)))

@@ -42,8 +42,8 @@ static bool pace_step(void *context, uint64_t read, uint64_t written)
 static int check_takers(struct volume *volume, const struct object *object,
                         const struct layout *target)
 {
-    struct blrc_set points = layout_changes(object->layout, target);
-    struct node_set nodes = layout_nodes_of(target, points);
+    struct blrc_set columns = layout_changes(object->layout, target);
+    struct node_set nodes = layout_nodes_of(target, columns);
     EACH_NODE (slot, node_set_minus(nodes, volume_online(volume)))
         return standstill_blame_node(volume, &(struct refusal){-ENOTCONN, .slot = slot});
     EACH_NODE (slot, nodes)
@@ -69,24 +69,25 @@ static int pin_closed(struct volume *volume, struct object *object, struct spans
 }
 
 /*
- * Under the lock. Makes debts of the rows of `points` that were not `copied`. If they are more than
- * the `lost` cells, a read has failed that may work the next time, and the copy does not count.
+ * Under the lock. Makes debts of the rows of `columns` that were not `copied`. If they are more
+ * than the `lost` cells, a read has failed that may work the next time, and the copy does not
+ * count.
  */
-static int owe_the_rest(struct volume *volume, const struct object *object, struct blrc_set points,
+static int owe_the_rest(struct volume *volume, const struct object *object, struct blrc_set columns,
                         const struct spans *copied, uint64_t lost)
 {
     struct spans rest = {0};
     int error = 0;
-    BLRC_EACH (point, points) {
+    BLRC_EACH (column, columns) {
         uint32_t row = 0;
         for (size_t i = 0; !error && i < copied->count; i++) {
             const struct span *span = &copied->items[i];
-            if (span->point == point && span->first > row)
-                error = spans_add(&rest, point, row, span->first);
-            row = span->point == point ? span->end : row;
+            if (span->column == column && span->first > row)
+                error = spans_add(&rest, column, row, span->first);
+            row = span->column == column ? span->end : row;
         }
         if (!error && row < object->rows)
-            error = spans_add(&rest, point, row, object->rows);
+            error = spans_add(&rest, column, row, object->rows);
     }
     if (!error && object_count_cells(object, &rest) > lost)
         error = -EIO;
@@ -111,7 +112,7 @@ static int copy_pinned(struct copying *copying, const struct object *object,
     object_unpin(volume, object->number);
     volume_unlock(volume);
     if (error == -EAGAIN && mending.write_error) {
-        struct refusal refusal = {mending.write_error, target->node_of_point[mending.refused],
+        struct refusal refusal = {mending.write_error, target->node_of_column[mending.refused],
                                   mending.refused, .object = object->id};
         error = standstill_blame_node(volume, &refusal);
     }
@@ -123,11 +124,11 @@ int transfer_copy(struct volume *volume, struct object *object, const struct lay
                   bool *partial, const struct observer *observer)
 {
     struct spans owed = {0};
-    struct blrc_set points = layout_changes(object->layout, target);
+    struct blrc_set columns = layout_changes(object->layout, target);
     uint64_t lost = 0;
     int error = check_takers(volume, object, target);
     if (!error && partial)
-        error = object_count_lost(volume, object->number, points, &lost);
+        error = object_count_lost(volume, object->number, columns, &lost);
     if (!error)
         error = pin_closed(volume, object, &owed);
     if (!error)
@@ -137,7 +138,7 @@ int transfer_copy(struct volume *volume, struct object *object, const struct lay
     if (partial)
         *partial = lost > 0;
     if (!error)
-        volume->migration->totals.shards += blrc_set_count(points);
+        volume->migration->totals.shards += blrc_set_count(columns);
     return error;
 }
 
@@ -178,7 +179,7 @@ static int blame_mover(struct volume *volume, int error)
         return standstill_blame(volume, &obstacle);
     }
     const struct layout *layout = volume->layouts->base;
-    if (layout_margin(layout, layout_points_off(layout, online), 1) < 1)
+    if (layout_margin(layout, layout_columns_off(layout, online), 1) < 1)
         EACH_NODE (slot, node_set_minus(volume->layouts->shape.nodes, online))
             standstill_blame_node(volume, &(struct refusal){-ENOTCONN, .slot = slot});
     return -EAGAIN;
@@ -187,7 +188,7 @@ static int blame_mover(struct volume *volume, int error)
 static int blame_damage(struct volume *volume, const struct object *object)
 {
     struct node_set leaving = layout_nodes_of(
-        object->layout, layout_points_off(object->layout, volume->layouts->shape.nodes));
+        object->layout, layout_columns_off(object->layout, volume->layouts->shape.nodes));
     struct obstacle obstacle = {OBSTACLE_DAMAGE, .slot = node_set_next(leaving, 0)};
     if (obstacle.slot == WHOLE_VOLUME)
         problem_set(&obstacle.problem, 0, "the lost bytes of damaged files cannot move");
@@ -219,7 +220,7 @@ static int rewrite(struct volume *volume, const struct object *object, uint64_t 
     uint64_t data =
         smaller(live - smaller(live, left), object->rows * layout_row_bytes(object->layout));
     struct copying copying = {volume, observer, started};
-    pace_step(&copying, data, data / layout_row_bytes(base) * CELL_BYTES * layout_points(base));
+    pace_step(&copying, data, data / layout_row_bytes(base) * CELL_BYTES * layout_columns(base));
     return 0;
 }
 

@@ -14,7 +14,7 @@ struct open_object {
         *holder;              /* the pointer by which data comes to it; NULL once it is retired */
     uint64_t limit;           /* the address at which it rolls over */
     uint64_t used_at;         /* by the count of changes */
-    struct blrc_set recorded; /* the broken points whose debts the catalog has */
+    struct blrc_set recorded; /* the broken columns whose debts the catalog has */
     uint32_t recorded_rows;   /* that the catalog has; a failed commit may have synced more */
 };
 

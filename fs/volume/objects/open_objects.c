@@ -162,14 +162,14 @@ void object_unpin(struct volume *volume, uint64_t number)
 
 int object_switch_layout(struct volume *volume, struct object object, const struct layout *target)
 {
-    struct blrc_set points = layout_changes(object.layout, target);
+    struct blrc_set columns = layout_changes(object.layout, target);
     object.layout = target;
     volume_lock(volume);
     int error = transaction_begin(volume);
     if (!error) {
         error = catalog_update_object(volume->catalog, &object);
-        BLRC_EACH (point, points) {
-            struct span all = {point, 0, MAX_ROWS};
+        BLRC_EACH (column, columns) {
+            struct span all = {column, 0, MAX_ROWS};
             error = error ? error : catalog_pay_debt(volume->catalog, object.number, all);
         }
         error = transaction_end(volume, error);

@@ -126,7 +126,7 @@ static int forget_dead_object(struct volume *volume, uint64_t number, struct sha
     room_count_pending(volume, 0, -(int64_t)smaller(volume->layouts->inline_bytes, inline_bytes));
     if (object.kind != OBJECT_INLINE)
         shard_files_add(doomed, &object.id, object.layout,
-                        layout_points_off(object.layout, (struct node_set){0}));
+                        layout_columns_off(object.layout, (struct node_set){0}));
     return 0;
 }
 

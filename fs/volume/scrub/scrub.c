@@ -232,7 +232,7 @@ static int count_mended(struct scrub *scrub)
         for (size_t j = 0; j < owed.count; j++) {
             uint64_t first = larger(owed.items[j].first, finding->span.first);
             uint64_t end = smaller(owed.items[j].end, finding->span.end);
-            if (owed.items[j].point == finding->span.point && first < end)
+            if (owed.items[j].column == finding->span.column && first < end)
                 mended -= end - first;
         }
         scrub->totals->mended_blocks += mended;

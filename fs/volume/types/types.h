@@ -64,7 +64,7 @@ struct observer {
 /* One shard, or part of one, that is rebuilt. */
 struct rebuild {
     struct id object;
-    unsigned point, slot;
+    unsigned column, slot;
     uint64_t bytes;
     bool possible;
     int line;                /* of the object's code, or BLRC_NO_LINE */
