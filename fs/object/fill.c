@@ -77,7 +77,7 @@ static bool can_do_without(const struct window *window, struct node_set nodes)
         if ((window->strips[column].failed | window->strips[column].shunned) & rows)
             blrc_set_add(&lost, column);
     return !window->patient && !window->cornered &&
-           blrc_decodable(window->object->layout->coding->code, lost);
+           layout_decodes(window->object->layout, lost);
 }
 
 static bool can_read_around(void *context, struct node_set nodes)

@@ -15,25 +15,86 @@ static struct blrc_set missing_at(const struct spans *owed, uint32_t row, uint32
     return missing;
 }
 
+/* Those of the `wanted` points that the others do not determine. */
+static int find_unsolved(const struct blrc_code *code, struct blrc_set wanted,
+                         struct blrc_set missing, struct blrc_set *unsolved)
+{
+    struct blrc_request request = {blrc_set_and(missing, wanted), .missing = missing};
+    struct blrc_plan *plan = NULL;
+    *unsolved = (struct blrc_set){0};
+    if (code_decodes(code, code_columns_of(code, missing)))
+        return 0;
+    int error = blrc_plan_repair(code, &request, &plan);
+    if (!error)
+        *unsolved = blrc_plan_unsolved(plan);
+    blrc_plan_free(plan);
+    return error;
+}
+
+struct inquiry {
+    const struct object *object;
+    struct blrc_set wanted; /* points */
+    struct blrc_set absent; /* columns */
+    const struct spans *owed;
+    struct spans *losses;
+};
+
+/* For rows that all lack the same columns. */
+static int add_even_losses(const struct inquiry *inquiry, struct row_range rows,
+                           struct blrc_set missing)
+{
+    const struct blrc_code *code = inquiry->object->layout->coding->code;
+    struct blrc_set unsolved;
+    int error = find_unsolved(code, inquiry->wanted, blrc_column_points(code, missing), &unsolved);
+    unsolved = code_columns_of(code, unsolved);
+    BLRC_EACH (column, unsolved)
+        error = error ? error : spans_add(inquiry->losses, column, rows.first, rows.end);
+    return error;
+}
+
+/* For a stripe of several bands whose rows lack different columns. */
+static int add_uneven_losses(const struct inquiry *inquiry, struct row_range stripe)
+{
+    const struct blrc_code *code = inquiry->object->layout->coding->code;
+    unsigned depth = blrc_code_depth(code);
+    unsigned height = (stripe.end - stripe.first) / depth;
+    struct blrc_set missing[MAX_HEIGHT] = {0}, unsolved[MAX_HEIGHT];
+    for (unsigned index = 0; index < height * depth; index++) {
+        struct blrc_set columns = blrc_set_or(
+            inquiry->absent, missing_at(inquiry->owed, stripe.first + index, &(uint32_t){0}));
+        BLRC_EACH (column, columns)
+            blrc_set_add(&missing[index % height], column * depth + index / height);
+    }
+    int error = 0;
+    for (unsigned codeword = 0; !error && codeword < height; codeword++)
+        error = find_unsolved(code, inquiry->wanted, missing[codeword], &unsolved[codeword]);
+    for (unsigned point = 0; !error && point < blrc_code_length(code); point++) {
+        uint32_t row = stripe.first + point % depth * height;
+        for (unsigned codeword = 0; !error && codeword < height; codeword++, row++)
+            if (blrc_set_has(unsolved[codeword], point))
+                error = spans_add(inquiry->losses, point / depth, row, row + 1);
+    }
+    return error;
+}
+
 int object_unsolved(const struct object *object, struct blrc_set columns, struct blrc_set absent,
                     const struct spans *owed, struct spans *losses)
 {
     const struct blrc_code *code = object->layout->coding->code;
+    struct inquiry inquiry = {object, blrc_column_points(code, columns), absent, owed, losses};
     losses->count = 0;
     int error = 0;
-    for (uint32_t row = 0, end; !error && row < object->rows; row = end) {
-        end = object->rows;
-        struct blrc_request request = {.missing = blrc_set_or(absent, missing_at(owed, row, &end))};
-        if (blrc_decodable(code, request.missing))
-            continue;
-        request.wanted = blrc_set_and(request.missing, columns);
-        struct blrc_plan *plan = NULL;
-        error = blrc_plan_repair(code, &request, &plan);
-        if (error)
-            break;
-        BLRC_EACH (column, blrc_plan_unsolved(plan))
-            error = error ? error : spans_add(losses, column, row, end);
-        blrc_plan_free(plan);
+    for (struct row_range rows = {0}; !error && rows.first < object->rows; rows.first = rows.end) {
+        rows.end = object->rows;
+        struct blrc_set missing = blrc_set_or(absent, missing_at(owed, rows.first, &rows.end));
+        if (blrc_code_depth(code) > 1 && rows.end < object->rows)
+            rows.end = object_stripe(object, rows.end).first;
+        if (rows.end > rows.first) {
+            error = add_even_losses(&inquiry, rows, missing);
+        } else {
+            rows = object_stripe(object, rows.first);
+            error = add_uneven_losses(&inquiry, rows);
+        }
     }
     return error;
 }

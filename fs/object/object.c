@@ -1,6 +1,5 @@
 #include "object/object.h"
 
-#include <placement.h>
 #include <string.h>
 
 int spans_add(struct spans *spans, unsigned column, uint32_t first, uint32_t end)
@@ -32,7 +31,7 @@ uint64_t spans_bytes(const struct spans *spans, unsigned column)
 
 unsigned layout_columns(const struct layout *layout)
 {
-    return blrc_code_length(layout->coding->code);
+    return blrc_code_columns(layout->coding->code);
 }
 
 struct blrc_set layout_columns_on(const struct layout *layout, struct node_set nodes)
@@ -59,7 +58,7 @@ struct node_set layout_nodes_of(const struct layout *layout, struct blrc_set col
 
 int layout_margin(const struct layout *layout, struct blrc_set lost, int at_most)
 {
-    return blrc_placement_margin(layout->coding->code, layout->node_of_column, lost, at_most);
+    return code_margin(layout->coding->code, layout->node_of_column, lost, at_most);
 }
 
 struct blrc_set layout_changes(const struct layout *before, const struct layout *after)
@@ -74,37 +73,64 @@ struct blrc_set layout_changes(const struct layout *before, const struct layout 
 
 uint64_t layout_row_bytes(const struct layout *layout)
 {
-    return (uint64_t)blrc_code_dimension(layout->coding->code) * BLOCK_BYTES;
+    return (uint64_t)code_data_columns(layout->coding->code) * BLOCK_BYTES;
+}
+
+uint64_t layout_grain_bytes(const struct layout *layout)
+{
+    return layout_row_bytes(layout) * layout_depth(layout);
+}
+
+unsigned layout_depth(const struct layout *layout)
+{
+    return blrc_code_depth(layout->coding->code);
+}
+
+bool layout_decodes(const struct layout *layout, struct blrc_set lost)
+{
+    return code_decodes(layout->coding->code, lost);
+}
+
+/* The first release reads no higher stripes of a partial geometry. */
+static unsigned highest_stripe(const struct blrc_code *code)
+{
+    return code_is_array(code) ? MAX_HEIGHT : 16;
 }
 
 struct object object_new(enum object_kind kind, struct id id, const struct layout *layout)
 {
-    /* Wide codes get lower stripes, so that a coded stripe takes about a megabyte of memory. */
-    uint64_t height = MIB / BLOCK_BYTES / layout_columns(layout);
+    /* Wide codes get lower stripes, as a coded stripe is held in memory. */
+    const struct blrc_code *code = layout->coding->code;
+    uint64_t memory = code_is_array(code) ? 4 * MIB : MIB;
+    uint64_t height =
+        smaller(larger(memory / BLOCK_BYTES / layout_columns(layout), 4), highest_stripe(code));
     unsigned variant = (unsigned)id.bytes[1] << 8 | id.bytes[2];
     return (struct object){
         .kind = kind,
         .id = id,
         .layout = layout,
-        .information = blrc_information_set(layout->coding->code, variant),
-        .height = (unsigned)smaller(larger(height, 4), MAX_HEIGHT),
+        .information = code_columns_of(code, blrc_information_set(code, variant)),
+        .height = (unsigned)(height - height % layout_depth(layout)),
     };
 }
 
 bool object_is_valid(const struct object *object)
 {
     const struct blrc_code *code = object->layout->coding->code;
-    if (object->height < 1 || object->height > MAX_HEIGHT || object->rows > MAX_ROWS ||
-        blrc_set_count(object->information) != blrc_code_dimension(code) ||
-        blrc_set_next(object->information, blrc_code_length(code)) != BLRC_MAX_POINTS)
+    unsigned depth = blrc_code_depth(code);
+    if (object->height < 1 || object->height > highest_stripe(code) ||
+        object->height % depth != 0 || object->rows > MAX_ROWS ||
+        blrc_set_count(object->information) != code_data_columns(code) ||
+        blrc_set_next(object->information, blrc_code_columns(code)) != MAX_COLUMNS)
         return false;
     uint64_t run_start = 0;
     for (unsigned i = 0; i < object->gap_count; i++) {
-        if (object->gaps[i] <= run_start)
+        if (object->gaps[i] <= run_start || (object->gaps[i] - run_start) % depth != 0)
             return false;
         run_start = (uint64_t)object->gaps[i] + 1;
     }
-    return object->gap_count == 0 || run_start < object->rows;
+    return (object->gap_count == 0 || run_start < object->rows) &&
+           (object->rows - run_start) % depth == 0;
 }
 
 /* How many gaps lie before this row. */
@@ -127,30 +153,35 @@ bool object_is_gap(const struct object *object, uint32_t row)
     return index < object->gap_count && object->gaps[index] == row;
 }
 
+struct row_range object_stripe(const struct object *object, uint32_t row)
+{
+    unsigned run = gaps_before(object, row);
+    uint32_t run_start = run > 0 ? object->gaps[run - 1] + 1 : 0;
+    uint32_t run_end = run < object->gap_count ? object->gaps[run] : object->rows;
+    if (row == run_end)
+        return (struct row_range){row, row + 1};
+    uint32_t first = row - (row - run_start) % object->height;
+    return (struct row_range){first, (uint32_t)smaller(first + object->height, run_end)};
+}
+
 int object_locate(const struct object *object, uint64_t address, struct cell_address *where)
 {
     uint64_t row_bytes = layout_row_bytes(object->layout);
-    if (address / row_bytes >= object->rows)
+    uint64_t row = address / row_bytes;
+    if (row >= object->rows || object_is_gap(object, (uint32_t)row))
         return -EIO;
-    uint32_t position = (uint32_t)(address / row_bytes);
-    unsigned run = gaps_before(object, position);
-    uint32_t run_start = run > 0 ? object->gaps[run - 1] + 1 : 0;
-    uint32_t run_end = run < object->gap_count ? object->gaps[run] : object->rows;
-    if (position == run_end)
-        return -EIO;
-
-    uint32_t stripe_row = position - (position - run_start) % object->height;
-    uint64_t symbol_bytes = smaller(object->height, run_end - stripe_row) * BLOCK_BYTES;
-    uint64_t in_stripe = address - stripe_row * row_bytes;
-    uint64_t in_symbol = in_stripe % symbol_bytes;
+    struct row_range stripe = object_stripe(object, (uint32_t)row);
+    uint64_t strip_bytes = (uint64_t)(stripe.end - stripe.first) * BLOCK_BYTES;
+    uint64_t in_stripe = address - stripe.first * row_bytes;
+    uint64_t in_strip = in_stripe % strip_bytes;
     unsigned column = blrc_set_next(object->information, 0);
-    for (uint64_t symbol = in_stripe / symbol_bytes; symbol > 0; symbol--)
+    for (uint64_t strip = in_stripe / strip_bytes; strip > 0; strip--)
         column = blrc_set_next(object->information, column + 1);
     *where = (struct cell_address){
         .column = column,
-        .row = stripe_row + (uint32_t)(in_symbol / BLOCK_BYTES),
-        .offset = (size_t)(in_symbol % BLOCK_BYTES),
-        .length = (size_t)(symbol_bytes - in_symbol),
+        .row = stripe.first + (uint32_t)(in_strip / BLOCK_BYTES),
+        .offset = (size_t)(in_strip % BLOCK_BYTES),
+        .length = (size_t)(strip_bytes - in_strip),
     };
     return 0;
 }

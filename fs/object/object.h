@@ -1,12 +1,14 @@
 /*
- * An object is an append-only run of stripes, stored as one shard file per column.
+ * An object is an append-only run of stripes, stored as one shard file per column of its code.
  *
  * A shard is a header and then cells: a block with its tag. The cells at one position of all the
- * shards form a row, and each row is a codeword. Repair knows nothing but rows.
+ * shards form a row. Data fills stripes of `height` rows, one strip (a shard's part of the stripe)
+ * after another, so that a small read needs one node. A sync ends the run of stripes: its last
+ * stripe may be shorter, and one row is left unwritten, a gap, so that no later write touches a
+ * page with acknowledged bytes.
  *
- * Data fills stripes of `height` rows, one symbol (a strip of blocks) after another, so that a
- * small read needs one node. A sync ends the run of stripes: its last stripe may be shorter, and
- * one row is left unwritten, a gap, so that no later write touches a page with acknowledged bytes.
+ * Where a column is one point, each row is a codeword. Where it is several, each strip is cut into
+ * as many bands, one for each point, and the cells at one position of all bands are a codeword.
  */
 #ifndef LRCFS_OBJECT_OBJECT_H
 #define LRCFS_OBJECT_OBJECT_H
@@ -14,30 +16,22 @@
 #include "base/array.h"
 #include "node/batch.h"
 #include "node/pool.h"
+#include "object/coding.h"
 
 #define BLOCK_BYTES 4096
 #define TAG_BYTES 16
 #define CELL_BYTES (BLOCK_BYTES + TAG_BYTES)
 #define HEADER_BYTES 128
 
-#define MAX_HEIGHT 16
+#define MAX_HEIGHT 64
 #define MAX_GAPS 255
 #define MAX_ROWS (UINT32_C(1) << 24)
-#define CODE_NAME_SIZE 64
-
-/* A code, as the volume knows it. */
-struct coding {
-    uint64_t number;
-    char name[CODE_NAME_SIZE];
-    struct blrc_code *code;
-    struct digest digest; /* of its lines */
-};
 
 /* A code, and the node that holds each column. Objects share a few layouts, which never change. */
 struct layout {
     uint64_t number;
     const struct coding *coding;
-    uint8_t node_of_column[BLRC_MAX_POINTS];
+    uint8_t node_of_column[MAX_COLUMNS];
 };
 
 /* The numbers are part of the format. */
@@ -84,6 +78,12 @@ int layout_margin(const struct layout *layout, struct blrc_set lost, int at_most
 struct blrc_set layout_changes(const struct layout *before, const struct layout *after);
 /* The data in one row. */
 uint64_t layout_row_bytes(const struct layout *layout);
+/* The data in the shortest stripe, to a multiple of which a run is padded. */
+uint64_t layout_grain_bytes(const struct layout *layout);
+/* The rows in that stripe: the points in a column. */
+unsigned layout_depth(const struct layout *layout);
+/* Whether the other columns determine those that are `lost`. */
+bool layout_decodes(const struct layout *layout, struct blrc_set lost);
 
 /* An object with no rows and no number yet. Its id chooses the information set. */
 struct object object_new(enum object_kind kind, struct id id, const struct layout *layout);
@@ -91,12 +91,19 @@ struct object object_new(enum object_kind kind, struct id id, const struct layou
 bool object_is_valid(const struct object *object);
 bool object_is_gap(const struct object *object, uint32_t row);
 
+struct row_range {
+    uint32_t first, end;
+};
+
+/* The stripe that a row of the object lies in. A gap is by itself. */
+struct row_range object_stripe(const struct object *object, uint32_t row);
+
 /* Where a byte lies. Addresses count the data of every row, gaps included. */
 struct cell_address {
     unsigned column;
     uint32_t row;
     size_t offset; /* within the block */
-    size_t length; /* to the end of the symbol */
+    size_t length; /* to the end of the strip */
 };
 
 /* -EIO for an address in a gap or past the end. */

@@ -11,7 +11,7 @@
 /* A range as long as this is taken for a piece of a stream. */
 #define STREAM_BYTES (512 * KIB)
 
-/* Bytes that lie in one symbol. */
+/* Bytes that lie in one strip. */
 struct part {
     const struct object_range *range;
     struct cell_address where;
@@ -34,6 +34,15 @@ struct wave {
 static uint32_t end_row_of(const struct cell_address *where)
 {
     return where->row + (uint32_t)divide_up(where->offset + where->length, BLOCK_BYTES);
+}
+
+/* The rows of the codewords that a part is in. */
+static struct row_range rows_around(const struct part *part)
+{
+    const struct object *object = part->range->object;
+    return layout_depth(object->layout) > 1
+               ? object_stripe(object, part->where.row)
+               : (struct row_range){part->where.row, end_row_of(&part->where)};
 }
 
 /* Puts a window over the parts that have none. */
@@ -89,11 +98,11 @@ static int deliver(struct wave *wave)
 static bool fits(const struct wave *wave, const struct part *part)
 {
     const struct object *object = part->range->object;
-    uint32_t row = part->where.row;
-    uint32_t end_row = end_row_of(&part->where);
+    struct row_range rows = rows_around(part);
     return object == wave->parts.items[wave->first_uncovered].range->object &&
-           row <= wave->end_row + object->height && end_row + object->height >= wave->first_row &&
-           larger(wave->end_row, end_row) - smaller(wave->first_row, row) <= WINDOW_ROWS;
+           rows.first <= wave->end_row + object->height &&
+           rows.end + object->height >= wave->first_row &&
+           larger(wave->end_row, rows.end) - smaller(wave->first_row, rows.first) <= WINDOW_ROWS;
 }
 
 static int add_part(struct wave *wave, const struct part *part)
@@ -107,8 +116,9 @@ static int add_part(struct wave *wave, const struct part *part)
         wave->first_row = MAX_ROWS;
         wave->end_row = 0;
     }
-    wave->first_row = (uint32_t)smaller(wave->first_row, part->where.row);
-    wave->end_row = (uint32_t)larger(wave->end_row, end_row_of(&part->where));
+    struct row_range rows = rows_around(part);
+    wave->first_row = (uint32_t)smaller(wave->first_row, rows.first);
+    wave->end_row = (uint32_t)larger(wave->end_row, rows.end);
     return ARRAY_PUSH(&wave->parts, *part);
 }
 

@@ -24,7 +24,7 @@ struct mender {
     uint32_t first_row;
     bool in_part;            /* a copy goes on past rows that cannot be had */
     struct blrc_set targets; /* less those that have failed */
-    uint64_t least_size[BLRC_MAX_POINTS];
+    uint64_t least_size[MAX_COLUMNS];
     struct spans gotten; /* owed rows that are in place, if the sync succeeds */
     struct flight flight;
     struct window window;
@@ -51,11 +51,14 @@ static uint64_t size_without_debts(const struct mender *mender, unsigned column)
     return shard_size(rows);
 }
 
-static void note_step(void *context, const struct blrc_step *step)
+static void note_plan(void *context, const struct blrc_plan *plan)
 {
-    struct mending *mending = context;
-    if (mending->written[step->target] == 0)
-        mending->steps[step->target] = *step;
+    const struct mender *mender = context;
+    struct mending *mending = mender->mending;
+    BLRC_EACH (column, mender->targets)
+        if (mending->written[column] == 0)
+            plan_recipe(mender->object->layout->coding->code, plan, column,
+                        &mending->recipes[column]);
 }
 
 static void give_up(struct mender *mender, unsigned column, int error)
@@ -248,17 +251,17 @@ static int run(struct mender *mender, const struct pace *pace)
     int error =
         window_open(window, mender->shards, mender->object, mender->owed, &mender->mending->faults);
     window->read_flags = CALL_UNHURRIED;
-    window->on_step = note_step;
-    window->context = mender->mending;
+    window->on_plan = note_plan;
+    window->context = mender;
     bool go_on = true;
-    for (uint32_t row = 0; !error && go_on && row < mender->object->rows; row += WINDOW_ROWS) {
+    for (uint32_t row = 0; !error && go_on && row < mender->object->rows; row += window->rows) {
         window_move(window, row, WINDOW_ROWS);
         if (!choose_wanted(mender))
             continue;
         uint64_t written = 0;
         window->bytes_read = 0;
         error = rebuild_window(mender, &written);
-        if (row % ROWS_PER_SYNC == 0)
+        if (row % ROWS_PER_SYNC < WINDOW_ROWS)
             sync_ahead(mender);
         go_on = !pace || pace->step(pace->context, window->bytes_read, written);
     }
@@ -279,7 +282,7 @@ int object_rebuild(const struct shards *shards, const struct object *object,
     struct mender mender = {shards, object, owed, object->layout, mending, .targets = targets};
     BLRC_EACH (column, targets) {
         mender.least_size[column] = size_without_debts(&mender, column);
-        mending->steps[column].line = BLRC_NO_LINE;
+        mending->recipes[column].line = BLRC_NO_LINE;
     }
     return run(&mender, pace);
 }
@@ -315,64 +318,5 @@ int object_rewrite(const struct shards *shards, const struct object *object, uin
     int error = run(&mender, NULL);
     *columns = error || mending.undecodable ? (struct blrc_set){0} : mender.targets;
     mending_clear(&mending);
-    return error;
-}
-
-/* Every line holds exactly if encoding the data again gives the parity that is there. */
-static bool row_holds(const struct window *window, const struct blrc_plan *encoding, unsigned index,
-                      unsigned char *scratch)
-{
-    unsigned char *symbols[BLRC_MAX_POINTS];
-    struct blrc_set parity = blrc_plan_outputs(encoding);
-    for (unsigned column = 0; column < window->columns; column++)
-        symbols[column] = blrc_set_has(parity, column) ? scratch + (size_t)column * BLOCK_BYTES
-                                                       : window_cell(window, column, index);
-    blrc_plan_run(encoding, symbols, BLOCK_BYTES);
-    BLRC_EACH (column, parity)
-        if (memcmp(symbols[column], window_cell(window, column, index), BLOCK_BYTES) != 0)
-            return false;
-    return true;
-}
-
-static int verify_window(struct window *window, const struct blrc_plan *encoding,
-                         unsigned char *scratch, uint64_t *bad_rows)
-{
-    uint64_t rows = window_mask(window, 0, MAX_ROWS);
-    for (unsigned column = 0; column < window->columns; column++) {
-        window->strips[column].wanted = rows;
-        window->strips[column].shunned = 0;
-    }
-    window->patient = true;
-    int error = windows_fill(&window, 1);
-    for (unsigned column = 0; column < window->columns; column++)
-        rows &= window->strips[column].have;
-    for (unsigned index = 0; !error && index < window->rows; index++)
-        if (rows >> index & 1)
-            *bad_rows += !row_holds(window, encoding, index, scratch);
-    return error;
-}
-
-int object_verify(const struct shards *shards, const struct object *object, const struct pace *pace,
-                  struct spans *faults, uint64_t *bad_rows)
-{
-    struct window window;
-    struct blrc_plan *encoding = NULL;
-    int error = window_open(&window, shards, object, NULL, faults);
-    window.read_flags = CALL_UNCACHED;
-    unsigned char *scratch = malloc((size_t)window.columns * BLOCK_BYTES);
-    if (!error)
-        error = scratch
-                    ? blrc_plan_encode(object->layout->coding->code, object->information, &encoding)
-                    : -ENOMEM;
-    for (uint32_t row = 0; !error && row < object->rows; row += WINDOW_ROWS) {
-        window_move(&window, row, WINDOW_ROWS);
-        window.bytes_read = 0;
-        error = verify_window(&window, encoding, scratch, bad_rows);
-        if (!error && !pace->step(pace->context, window.bytes_read, 0))
-            error = -EINTR;
-    }
-    blrc_plan_free(encoding);
-    free(scratch);
-    window_close(&window);
     return error;
 }

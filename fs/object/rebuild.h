@@ -19,8 +19,8 @@ struct mending {
     int write_error;     /* of some node */
     unsigned refused;    /* the column that met it */
     uint64_t rows;       /* in which anything was computed */
-    uint64_t written[BLRC_MAX_POINTS];
-    struct blrc_step steps[BLRC_MAX_POINTS]; /* how each column that was written to was computed */
+    uint64_t written[MAX_COLUMNS];
+    struct recipe recipes[MAX_COLUMNS]; /* of the columns that were written to */
 };
 
 /*
@@ -50,7 +50,7 @@ int object_rewrite(const struct shards *shards, const struct object *object, uin
 
 /*
  * Reads every cell of every readable shard from the disk. `faults` gains those that are missing
- * or bad, and `bad_rows` counts rows whose tags hold but whose lines do not XOR to zero. -EINTR
+ * or bad, and `bad_rows` counts codewords whose tags hold but whose lines do not XOR to zero. -EINTR
  * if it was stopped.
  */
 int object_verify(const struct shards *shards, const struct object *object, const struct pace *pace,

@@ -39,7 +39,7 @@ bool shard_parse_name(const char *name, struct id *id, unsigned *column)
     if (suffix[0] != '.' || strspn(suffix + 1, "0123456789") != 3 || suffix[4] != '\0')
         return false;
     *column = (unsigned)((suffix[1] - '0') * 100 + (suffix[2] - '0') * 10 + (suffix[3] - '0'));
-    return *column < BLRC_MAX_POINTS;
+    return *column < MAX_COLUMNS;
 }
 
 unsigned shard_bucket(const struct id *id)

@@ -68,8 +68,8 @@ static int make_header(struct tagger *tagger, unsigned column, unsigned char *he
     put_u64(&encoder, object->information.words[0]);
     put_u64(&encoder, object->information.words[1]);
     put_u16(&encoder, (uint16_t)column);
-    put_u16(&encoder, (uint16_t)blrc_code_length(coding->code));
-    put_u16(&encoder, (uint16_t)blrc_code_dimension(coding->code));
+    put_u16(&encoder, (uint16_t)blrc_code_columns(coding->code));
+    put_u16(&encoder, (uint16_t)code_data_columns(coding->code));
     put_u16(&encoder, (uint16_t)object->height);
     put_u32(&encoder, BLOCK_BYTES);
     put_zeros(&encoder, encoder.capacity - encoder.size);

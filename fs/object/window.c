@@ -35,6 +35,7 @@ int window_open(struct window *window, const struct shards *shards, const struct
     window->owed = owed;
     window->faults = faults;
     window->columns = columns;
+    window->depth = layout_depth(object->layout);
     return tagger_open(shards, object, &window->tagger);
 }
 
@@ -72,6 +73,8 @@ void window_move(struct window *window, uint32_t first_row, unsigned rows)
     empty_strips(window);
     window->first_row = first_row;
     window->rows = (unsigned)smaller(rows, window->object->rows - first_row);
+    if (window->depth > 1 && first_row + window->rows < window->object->rows)
+        window->rows = object_stripe(window->object, first_row + window->rows).first - first_row;
 
     struct blrc_set absent = layout_columns_off(layout, pool_readable(window_pool(window)));
     struct blrc_set slow = layout_columns_on(layout, pool_lagging(window_pool(window)));
@@ -111,41 +114,72 @@ int window_provide_buffer(struct window *window, unsigned column)
     return strip->buffer ? 0 : -ENOMEM;
 }
 
+bool window_next_bands(const struct window *window, struct bands *bands)
+{
+    bands->index += bands->height * window->depth;
+    bands->height = window->rows;
+    if (window->depth > 1 && bands->index < window->rows) {
+        bands->index += object_is_gap(window->object, window->first_row + bands->index);
+        struct row_range stripe = object_stripe(window->object, window->first_row + bands->index);
+        bands->height = (stripe.end - stripe.first) / window->depth;
+    }
+    return bands->index < window->rows;
+}
+
+unsigned window_band_index(const struct window *window, struct bands bands, unsigned point)
+{
+    return bands.index + point % window->depth * bands.height;
+}
+
+uint64_t window_band_mask(const struct window *window, struct bands bands, unsigned point,
+                          uint64_t mask)
+{
+    return mask >> window_band_index(window, bands, point) & mask_of(0, bands.height);
+}
+
 /* Planning */
 
-/* One row, as sets of columns. */
-struct row_state {
+/* Neighbouring codewords that are all in one state, as sets of points. */
+struct codewords {
+    struct bands bands;
+    unsigned first, count;
     struct blrc_set needed, have, failed, shunned;
 };
 
-static struct row_state row_state(const struct window *window, unsigned index)
+static unsigned first_index(const struct window *window, const struct codewords *words,
+                            unsigned point)
 {
-    struct row_state state = {0};
-    for (unsigned column = 0; column < window->columns; column++) {
-        const struct strip *strip = &window->strips[column];
+    return window_band_index(window, words->bands, point) + words->first;
+}
+
+static void sort_points(const struct window *window, struct codewords *words)
+{
+    for (unsigned point = 0; point < window->columns * window->depth; point++) {
+        const struct strip *strip = &window->strips[point / window->depth];
+        unsigned index = first_index(window, words, point);
         if (strip->have >> index & 1) {
-            blrc_set_add(&state.have, column);
+            blrc_set_add(&words->have, point);
             continue;
         }
         if (strip->wanted >> index & 1)
-            blrc_set_add(&state.needed, column);
+            blrc_set_add(&words->needed, point);
         if (strip->failed >> index & 1)
-            blrc_set_add(&state.failed, column);
+            blrc_set_add(&words->failed, point);
         if (strip->shunned >> index & 1)
-            blrc_set_add(&state.shunned, column);
+            blrc_set_add(&words->shunned, point);
     }
-    return state;
 }
 
 /* Leaves `plan` NULL where every needed cell can simply be read. */
-static int plan_row(struct window *window, const struct row_state *state, struct blrc_set missing,
-                    struct blrc_plan **plan)
+static int plan_codewords(struct window *window, const struct codewords *words,
+                          struct blrc_set missing, struct blrc_plan **plan)
 {
     const struct layout *layout = window->object->layout;
+    const struct blrc_code *code = layout->coding->code;
     struct blrc_request request = {
-        .wanted = blrc_set_and(state->needed, missing),
+        .wanted = blrc_set_and(words->needed, missing),
         .missing = missing,
-        .in_hand = blrc_set_or(state->have, blrc_set_minus(state->needed, missing)),
+        .in_hand = blrc_set_or(words->have, blrc_set_minus(words->needed, missing)),
         .costs = window->costs,
         .spread = (unsigned)window->object->number,
     };
@@ -154,63 +188,67 @@ static int plan_row(struct window *window, const struct row_state *state, struct
         return 0;
     /* A stream keeps to one line at the edges of its reads, as only that one is read ahead. */
     if (window->streamed)
-        request.in_hand = blrc_set_or(request.in_hand, window->object->information);
+        request.in_hand =
+            blrc_set_or(request.in_hand, blrc_column_points(code, window->object->information));
     if (!window->has_costs) {
         unsigned costs[MAX_NODES];
         pool_costs(window_pool(window), costs);
-        for (unsigned column = 0; column < window->columns; column++)
-            window->costs[column] = costs[layout->node_of_column[column]] / COST_UNIT_MICROSECONDS;
+        for (unsigned point = 0; point < blrc_code_length(code); point++)
+            window->costs[point] =
+                costs[layout->node_of_column[point / window->depth]] / COST_UNIT_MICROSECONDS;
         window->has_costs = true;
     }
-    return blrc_plan_repair(layout->coding->code, &request, plan);
+    return blrc_plan_repair(code, &request, plan);
 }
 
-static int run_plan(struct window *window, const struct blrc_plan *plan, unsigned index,
-                    unsigned count)
+static int run_plan(struct window *window, const struct blrc_plan *plan,
+                    const struct codewords *words)
 {
     unsigned char *symbols[BLRC_MAX_POINTS];
     struct blrc_set outputs = blrc_plan_outputs(plan);
     struct blrc_set used = blrc_set_or(outputs, blrc_plan_inputs(plan));
-    BLRC_EACH (column, used) {
+    BLRC_EACH (point, used) {
+        unsigned column = point / window->depth;
         if (window_provide_buffer(window, column))
             return -ENOMEM;
-        symbols[column] = window_cell(window, column, index);
+        symbols[point] = window_cell(window, column, first_index(window, words, point));
     }
-    blrc_plan_run(plan, symbols, (size_t)count * CELL_BYTES);
-    BLRC_EACH (column, outputs) {
-        window->strips[column].have |= mask_of(index, count);
-        window->strips[column].computed |= mask_of(index, count);
+    blrc_plan_run(plan, symbols, (size_t)words->count * CELL_BYTES);
+    BLRC_EACH (point, outputs) {
+        struct strip *strip = &window->strips[point / window->depth];
+        uint64_t cells = mask_of(first_index(window, words, point), words->count);
+        strip->have |= cells;
+        strip->computed |= cells;
     }
-    for (size_t i = 0; window->on_step && i < blrc_plan_step_count(plan); i++) {
-        struct blrc_step step = blrc_plan_step(plan, i);
-        window->on_step(window->context, &step);
-    }
+    if (window->on_plan)
+        window->on_plan(window->context, plan);
     return 0;
 }
 
-/* For rows that are all in one state: notes what must be read, or else computes what it can. */
-static int advance_rows(struct window *window, unsigned index, unsigned count)
+/* Notes what must be read, or else computes what it can. */
+static int advance_codewords(struct window *window, struct codewords words)
 {
-    struct row_state state = row_state(window, index);
-    struct blrc_set missing = blrc_set_or(state.failed, state.shunned);
+    sort_points(window, &words);
+    struct blrc_set missing = blrc_set_or(words.failed, words.shunned);
     struct blrc_plan *plan = NULL;
-    int error = plan_row(window, &state, missing, &plan);
+    int error = plan_codewords(window, &words, missing, &plan);
     if (!error && plan && !blrc_set_empty(blrc_plan_unsolved(plan))) {
         blrc_plan_free(plan);
-        missing = state.failed;
+        missing = words.failed;
         window->cornered = true;
-        error = plan_row(window, &state, missing, &plan);
+        error = plan_codewords(window, &words, missing, &plan);
     }
     if (error)
         return error;
 
-    struct blrc_set reads = blrc_set_minus(state.needed, missing);
+    struct blrc_set reads = blrc_set_minus(words.needed, missing);
     if (plan)
-        reads = blrc_set_or(reads, blrc_set_minus(blrc_plan_inputs(plan), state.have));
-    BLRC_EACH (column, reads)
-        window->strips[column].due |= mask_of(index, count);
+        reads = blrc_set_or(reads, blrc_set_minus(blrc_plan_inputs(plan), words.have));
+    BLRC_EACH (point, reads)
+        window->strips[point / window->depth].due |=
+            mask_of(first_index(window, &words, point), words.count);
     if (plan && blrc_set_empty(reads))
-        error = run_plan(window, plan, index, count);
+        error = run_plan(window, plan, &words);
     blrc_plan_free(plan);
     return error;
 }
@@ -220,25 +258,35 @@ static uint64_t edges(uint64_t mask)
     return mask ^ mask << 1;
 }
 
+static int advance_bands(struct window *window, struct bands bands)
+{
+    uint64_t needy = 0;
+    uint64_t changes = 0;
+    for (unsigned point = 0; point < window->columns * window->depth; point++) {
+        const struct strip *strip = &window->strips[point / window->depth];
+        needy |= window_band_mask(window, bands, point, strip->wanted & ~strip->have);
+        changes |= window_band_mask(window, bands, point,
+                                    edges(strip->wanted) | edges(strip->have) |
+                                        edges(strip->failed) | edges(strip->shunned));
+    }
+    int error = 0;
+    for (unsigned first = 0, count; !error && first < bands.height; first += count) {
+        for (count = 1; first + count < bands.height && !(changes >> (first + count) & 1);)
+            count++;
+        if (needy >> first & 1)
+            error = advance_codewords(window, (struct codewords){bands, first, .count = count});
+    }
+    return error;
+}
+
 int window_advance(struct window *window)
 {
     window->cornered = false;
-    uint64_t needy = 0;
-    uint64_t changes = 0;
-    for (unsigned column = 0; column < window->columns; column++) {
-        struct strip *strip = &window->strips[column];
-        strip->due = 0;
-        needy |= strip->wanted & ~strip->have;
-        changes |= edges(strip->wanted) | edges(strip->have) | edges(strip->failed) |
-                   edges(strip->shunned);
-    }
+    for (unsigned column = 0; column < window->columns; column++)
+        window->strips[column].due = 0;
     int error = 0;
-    for (unsigned index = 0, count; !error && index < window->rows; index += count) {
-        for (count = 1; index + count < window->rows && !(changes >> (index + count) & 1);)
-            count++;
-        if (needy >> index & 1)
-            error = advance_rows(window, index, count);
-    }
+    for (struct bands bands = {0}; !error && window_next_bands(window, &bands);)
+        error = advance_bands(window, bands);
     return error;
 }
 

@@ -10,7 +10,7 @@
 
 #include "object/tag.h"
 
-#define WINDOW_ROWS 64
+#define WINDOW_ROWS MAX_HEIGHT
 
 /* The window's part of one shard. */
 struct strip {
@@ -37,17 +37,17 @@ struct window {
 
     /* Fixed at the first repair, so that all of a shard comes from one line. */
     bool has_costs;
-    unsigned costs[BLRC_MAX_POINTS];
+    unsigned costs[BLRC_MAX_POINTS]; /* by point */
     struct blrc_set late; /* columns */
 
-    /* Told of each step that computes cells. May be NULL. */
-    void (*on_step)(void *context, const struct blrc_step *step);
+    /* Told of each plan that computes cells. May be NULL. */
+    void (*on_plan)(void *context, const struct blrc_plan *plan);
     void *context;
 
     uint32_t first_row;
     unsigned rows;
-    unsigned columns;
-    struct strip strips[BLRC_MAX_POINTS];
+    unsigned columns, depth; /* of the code */
+    struct strip strips[MAX_COLUMNS];
 };
 
 /* The window must be closed even if this fails. */
@@ -55,7 +55,10 @@ int window_open(struct window *window, const struct shards *shards, const struct
                 const struct spans *owed, struct spans *faults);
 void window_close(struct window *window);
 
-/* Empties the window and puts it over these rows, as far as the object has them. */
+/*
+ * Empties the window and puts it over these rows, as far as the object has them. Where codewords
+ * span stripes, it must start with a stripe or a gap, and ends with the last that fits.
+ */
 void window_move(struct window *window, uint32_t first_row, unsigned rows);
 
 /* Those of the rows from `first` up to `end` that lie in the window, without gaps. */
@@ -77,6 +80,23 @@ bool window_complete(const struct window *window);
 /* Where a cell lies in its strip's buffer, by its index in the window. */
 size_t window_cell_offset(unsigned index);
 unsigned char *window_cell(const struct window *window, unsigned column, unsigned index);
+
+/*
+ * Codewords that lie side by side: a stripe or, where a column is one point, the whole window. The
+ * band of each point has one cell of each.
+ */
+struct bands {
+    unsigned index;  /* of their first row */
+    unsigned height; /* of one band */
+};
+
+/* Steps through the window, from bands that are all zero. False after the last. */
+bool window_next_bands(const struct window *window, struct bands *bands);
+/* The index of a point's first cell. */
+unsigned window_band_index(const struct window *window, struct bands bands, unsigned point);
+/* Narrows a mask of the point's column to the codewords. */
+uint64_t window_band_mask(const struct window *window, struct bands bands, unsigned point,
+                          uint64_t mask);
 
 uint64_t mask_of(unsigned index, unsigned count);
 /* Takes the lowest run of consecutive rows out of `mask`. False if there is none. */

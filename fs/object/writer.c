@@ -48,22 +48,22 @@ static size_t stripe_bytes(const struct writer *writer, unsigned height)
 static void stripe_put(const struct writer *writer, struct buffer *buffer, unsigned height,
                        size_t offset, const unsigned char *bytes, size_t length)
 {
-    size_t symbol = (size_t)height * BLOCK_BYTES;
+    size_t strip = (size_t)height * BLOCK_BYTES;
     for (size_t done = 0, part; done < length; done += part, offset += part) {
-        part = (size_t)smaller(length - done, symbol - offset % symbol);
-        cells_put(buffer->bytes + cells_offset(height, writer->data_columns[offset / symbol]),
-                  offset % symbol, bytes + done, part);
+        part = (size_t)smaller(length - done, strip - offset % strip);
+        cells_put(buffer->bytes + cells_offset(height, writer->data_columns[offset / strip]),
+                  offset % strip, bytes + done, part);
     }
 }
 
 static void stripe_get(const struct writer *writer, const struct buffer *buffer, unsigned height,
                        size_t offset, unsigned char *bytes, size_t length)
 {
-    size_t symbol = (size_t)height * BLOCK_BYTES;
+    size_t strip = (size_t)height * BLOCK_BYTES;
     for (size_t done = 0, part; done < length; done += part, offset += part) {
-        part = (size_t)smaller(length - done, symbol - offset % symbol);
-        cells_get(buffer->bytes + cells_offset(height, writer->data_columns[offset / symbol]),
-                  offset % symbol, bytes + done, part);
+        part = (size_t)smaller(length - done, strip - offset % strip);
+        cells_get(buffer->bytes + cells_offset(height, writer->data_columns[offset / strip]),
+                  offset % strip, bytes + done, part);
     }
 }
 
@@ -71,7 +71,7 @@ int writer_open(const struct shards *shards, const struct object *object, enum l
                 struct blrc_set absent, struct writer **writer)
 {
     const struct blrc_code *code = object->layout->coding->code;
-    if (!blrc_decodable(code, absent))
+    if (!code_decodes(code, absent))
         return -EIO;
     struct writer *made = calloc(1, sizeof *made);
     if (!made)
@@ -84,7 +84,7 @@ int writer_open(const struct shards *shards, const struct object *object, enum l
         made->data_columns[count++] = (uint8_t)column;
     int error = tagger_open(shards, &made->object, &made->tagger);
     if (!error)
-        error = blrc_plan_encode(code, object->information, &made->encoding);
+        error = blrc_plan_encode(code, blrc_column_points(code, object->information), &made->encoding);
     if (error)
         writer_close(made);
     else
@@ -166,15 +166,19 @@ static void send(struct writer *writer, struct stripe *stripe, struct batch *bat
 
 static int encode(struct writer *writer, struct buffer *buffer, unsigned height)
 {
-    unsigned char *symbols[BLRC_MAX_POINTS];
+    unsigned char *bands[BLRC_MAX_POINTS];
     unsigned columns = layout_columns(layout_of(writer));
-    for (unsigned column = 0; column < columns; column++)
-        symbols[column] = buffer->bytes + cells_offset(height, column);
-    blrc_plan_run(writer->encoding, symbols, (size_t)height * CELL_BYTES);
+    unsigned depth = layout_depth(layout_of(writer));
+    size_t band_bytes = (size_t)height / depth * CELL_BYTES;
+    for (unsigned point = 0; point < columns * depth; point++)
+        bands[point] =
+            buffer->bytes + cells_offset(height, point / depth) + point % depth * band_bytes;
+    blrc_plan_run(writer->encoding, bands, band_bytes);
     int error = 0;
     for (unsigned column = 0; !error && column < columns; column++)
         if (!blrc_set_has(writer->broken, column))
-            error = tagger_seal(&writer->tagger, column, next_row(writer), height, symbols[column]);
+            error = tagger_seal(&writer->tagger, column, next_row(writer), height,
+                                buffer->bytes + cells_offset(height, column));
     return error;
 }
 
@@ -236,7 +240,8 @@ int writer_append(struct writer *writer, const void *bytes, size_t length)
 /* Lays the data out again in as few rows as it needs, padded with zeros. */
 static int emit_short(struct writer *writer)
 {
-    unsigned height = (unsigned)divide_up(writer->filled, stripe_bytes(writer, 1));
+    unsigned depth = layout_depth(layout_of(writer));
+    unsigned height = (unsigned)divide_up(writer->filled, stripe_bytes(writer, depth)) * depth;
     struct buffer *buffer = new_stripe_buffer(writer, height);
     if (!buffer)
         return -ENOMEM;
@@ -317,7 +322,7 @@ static bool break_off(struct writer *writer, struct blrc_set columns)
     if (blrc_set_empty(columns))
         return true;
     struct blrc_set broken = blrc_set_or(writer->broken, columns);
-    if (!blrc_decodable(layout_of(writer)->coding->code, broken))
+    if (!layout_decodes(layout_of(writer), broken))
         return false;
     writer->broken = broken;
     return true;

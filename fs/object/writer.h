@@ -22,7 +22,7 @@ struct writer {
     struct object object;              /* with every stripe that has been queued */
     struct blrc_set broken;            /* columns */
     struct blrc_set doubtful;          /* columns whose sync failed, but which are needed */
-    uint32_t durable[BLRC_MAX_POINTS]; /* rows that each column has synced */
+    uint32_t durable[MAX_COLUMNS]; /* rows that each column has synced */
     uint32_t synced_rows;              /* rows that the last successful sync covered */
     size_t filled;                     /* bytes in the stripe that is not yet full */
     uint64_t queued_bytes;             /* memory held by stripes that are under way */
@@ -31,7 +31,7 @@ struct writer {
     enum lane lane;
     struct tagger tagger;
     struct blrc_plan *encoding;
-    uint8_t data_columns[BLRC_MAX_POINTS];
+    uint8_t data_columns[MAX_COLUMNS];
     bool run_ended;
     struct buffer *filling;
     struct stripe *oldest, *newest;

@@ -172,7 +172,7 @@ static void check_faults(const struct trial *trial, const struct spans *faults)
 {
     for (size_t i = 0; i < faults->count; i++) {
         const struct span *span = &faults->items[i];
-        require(blrc_set_has(trial->harmed, span->point));
+        require(blrc_set_has(trial->harmed, span->column));
         require(span->first < span->end && span->end <= trial->object->rows);
     }
 }
@@ -224,7 +224,7 @@ static struct spans verify(const struct trial *trial)
     bool bad[POINTS][MOST_ROWS] = {0};
     for (size_t i = 0; i < faults.count; i++)
         for (uint32_t row = faults.items[i].first; row < faults.items[i].end; row++)
-            bad[faults.items[i].point][row] = true;
+            bad[faults.items[i].column][row] = true;
     for (unsigned point = 0; point < POINTS; point++)
         for (uint32_t row = 0; row < MOST_ROWS; row++)
             require(!bad[point][row] || !spans_add(&owed, point, row, row + 1));
@@ -245,7 +245,7 @@ static void rebuild(const struct trial *trial, const struct spans *owed)
         const struct span *bad = &left.items[i];
         for (size_t j = 0; j < mending.paid.count; j++) {
             const struct span *paid = &mending.paid.items[j];
-            require(bad->point != paid->point || bad->end <= paid->first ||
+            require(bad->column != paid->column || bad->end <= paid->first ||
                     paid->end <= bad->first);
         }
     }
