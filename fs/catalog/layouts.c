@@ -38,21 +38,34 @@ void catalog_drop_layouts(struct catalog *catalog)
     table_clear(&catalog->layouts);
 }
 
+/* The lines of an array code are followed by the empty set, and by its first column. */
+static int make_code(unsigned points, const struct blrc_set *sets, size_t count,
+                     struct blrc_code **code)
+{
+    if (count < 2 || !blrc_set_empty(sets[count - 2]))
+        return blrc_code_from_lines(points, sets, count, code, NULL);
+    unsigned depth = blrc_set_count(sets[count - 1]);
+    if (depth == 0 || points % depth != 0 ||
+        blrc_set_next(sets[count - 1], depth) != BLRC_MAX_POINTS)
+        return -EINVAL;
+    return blrc_code_from_array(points / depth, depth, sets, count - 2, code, NULL);
+}
+
 static int decode_lines(uint64_t points, const void *bytes, size_t size, struct coding *coding)
 {
     size_t count = size / LINE_BYTES;
     if (points > BLRC_MAX_POINTS || count == 0 || size % LINE_BYTES != 0)
         return -EIO;
-    struct blrc_set *lines = calloc(count, sizeof *lines);
-    if (!lines)
+    struct blrc_set *sets = calloc(count, sizeof *sets);
+    if (!sets)
         return -ENOMEM;
     struct decoder decoder = decoder_over(bytes, size);
     for (size_t i = 0; i < count; i++) {
-        lines[i].words[0] = take_u64(&decoder);
-        lines[i].words[1] = take_u64(&decoder);
+        sets[i].words[0] = take_u64(&decoder);
+        sets[i].words[1] = take_u64(&decoder);
     }
-    int error = blrc_code_from_lines((unsigned)points, lines, count, &coding->code, NULL);
-    free(lines);
+    int error = make_code((unsigned)points, sets, count, &coding->code);
+    free(sets);
     if (error == -EINVAL || (!error && blrc_code_dimension(coding->code) == 0))
         return -EIO;
     return error ? error : digest_of(bytes, size, &coding->digest);
@@ -110,8 +123,8 @@ static int load_layout(struct catalog *catalog, struct layout *layout)
         query_fail(&query, catalog_coding(catalog, query_number(&query), &layout->coding));
         if (layout->coding)
             query_fixed(&query, layout->node_of_column, layout_columns(layout));
-        for (unsigned point = 0; point < BLRC_MAX_POINTS; point++)
-            if (layout->node_of_column[point] >= MAX_NODES)
+        for (unsigned column = 0; column < MAX_COLUMNS; column++)
+            if (layout->node_of_column[column] >= MAX_NODES)
                 query_fail(&query, -EIO);
     }
     return query_end_found(&query);
@@ -154,6 +167,12 @@ static int find_or_add(struct catalog *catalog, const char *const sql[2], uint64
     return error;
 }
 
+static void put_set(struct encoder *encoder, struct blrc_set set)
+{
+    put_u64(encoder, set.words[0]);
+    put_u64(encoder, set.words[1]);
+}
+
 int catalog_provide_coding(struct catalog *catalog, const char *name, const struct blrc_code *code,
                            const struct coding **coding)
 {
@@ -162,9 +181,11 @@ int catalog_provide_coding(struct catalog *catalog, const char *name, const stru
         "INSERT INTO code (points, lines, name) VALUES (?, ?, ?) RETURNING number",
     };
     struct encoder lines = {0};
-    for (size_t i = 0; i < blrc_code_line_count(code); i++) {
-        put_u64(&lines, blrc_code_line(code, i).words[0]);
-        put_u64(&lines, blrc_code_line(code, i).words[1]);
+    for (size_t i = 0; i < blrc_code_line_count(code); i++)
+        put_set(&lines, blrc_code_line(code, i));
+    if (code_is_array(code)) {
+        put_set(&lines, (struct blrc_set){0});
+        put_set(&lines, blrc_column_points(code, (struct blrc_set){{1, 0}}));
     }
     const void *blobs[] = {lines.data, name};
     size_t sizes[] = {lines.size, strnlen(name, CODE_NAME_SIZE - 1)};
@@ -176,6 +197,26 @@ int catalog_provide_coding(struct catalog *catalog, const char *name, const stru
     return error ? error : catalog_coding(catalog, number, coding);
 }
 
+int catalog_provide_array(struct catalog *catalog, unsigned columns, unsigned survives,
+                          const struct coding **coding)
+{
+    for (size_t i = 0; i < catalog->codings.capacity; i++) {
+        const struct table_slot *slot = &catalog->codings.slots[i];
+        const struct coding *known = slot->key ? slot->pointer : NULL;
+        if (known && blrc_code_survives(known->code) == survives &&
+            blrc_code_columns(known->code) == columns) {
+            *coding = known;
+            return 0;
+        }
+    }
+    struct blrc_code *code = NULL;
+    int error = blrc_code_array(columns, survives, &code, NULL);
+    if (!error)
+        error = catalog_provide_coding(catalog, array_name(code).text, code, coding);
+    blrc_code_free(code);
+    return error;
+}
+
 int catalog_provide_layout(struct catalog *catalog, const struct coding *coding,
                            const uint8_t *node_of_column, const struct layout **layout)
 {
@@ -184,7 +225,7 @@ int catalog_provide_layout(struct catalog *catalog, const struct coding *coding,
         "INSERT INTO layout VALUES (NULL, ?, ?, 0, 0) RETURNING number",
     };
     const void *blobs[] = {node_of_column, NULL};
-    size_t sizes[] = {blrc_code_length(coding->code), 0};
+    size_t sizes[] = {blrc_code_columns(coding->code), 0};
     uint64_t number = 0;
     int error = find_or_add(catalog, sql, coding->number, blobs, sizes, &number);
     return error ? error : catalog_layout(catalog, number, layout);

@@ -11,6 +11,8 @@ int catalog_layout(struct catalog *catalog, uint64_t number, const struct layout
 /* Each finds the equal one, or adds it. Not within a transaction, which could undo the cache. */
 int catalog_provide_coding(struct catalog *catalog, const char *name, const struct blrc_code *code,
                            const struct coding **coding);
+int catalog_provide_array(struct catalog *catalog, unsigned columns, unsigned survives,
+                          const struct coding **coding);
 int catalog_provide_layout(struct catalog *catalog, const struct coding *coding,
                            const uint8_t *node_of_column, const struct layout **layout);
 

@@ -124,16 +124,20 @@ static enum exit_status run_remove(const struct invocation *invocation)
 
 static enum exit_status run_recode(const struct invocation *invocation)
 {
-    if (!option_value(invocation, "code") && !option_value(invocation, "from"))
-        return refuse(invocation, "recode needs --code NAME or --from FILE");
+    if (!option_value(invocation, "code") && !option_value(invocation, "from") &&
+        !option_value(invocation, "survive"))
+        return refuse(invocation, "recode needs --survive M, --code NAME or --from FILE");
     struct blrc_code *code;
     char name[CODE_NAME_SIZE];
     enum exit_status status = code_choose(invocation, 0, &code, name);
     if (status != EXIT_OK)
         return status;
     json_t *request = with_name(json_pack("{ss}", "command", "recode"), "code", name);
-    request =
-        with_member(with_count(request, "n", blrc_code_length(code)), "lines", lines_to_json(code));
+    if (code_is_array(code))
+        request = with_count(request, "survive", blrc_code_survives(code));
+    else
+        request = with_member(with_count(request, "n", blrc_code_length(code)), "lines",
+                              lines_to_json(code));
     blrc_code_free(code);
     return run_change(invocation, request, "being recoded", print_move_totals);
 }
@@ -180,6 +184,7 @@ const struct command command_recode = {
             "needed.\n" CARRIED_ON,
     .options =
         (const struct command_option[]){
+            {"survive", 0, "M", "survive the loss of any M nodes, 1 to 3, in the least space"},
             {"code", 0, "NAME", "the new code; see lrcfs codes --nodes N"},
             {"from", 0, "FILE", "take its geometry from a file"},
             OPTION_VERBOSE,

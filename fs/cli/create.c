@@ -136,6 +136,7 @@ const struct command command_create = {
             "compares the codes for N disks; without --code, its first choice is taken.\n",
     .options =
         (const struct command_option[]){
+            {"survive", 0, "M", "survive the loss of any M nodes, 1 to 3, in the least space"},
             {"code", 0, "NAME", "the code; " DEFAULT_CODE " for simulated nodes"},
             {"from", 0, "FILE", "take the code's geometry from a file"},
             OPTION_DOMAIN,

@@ -121,6 +121,10 @@ int request_remove(struct task *task)
 
 static int code_from_json(const json_t *request, struct blrc_code **code)
 {
+    /* The volume takes any width of an array code for all of them. */
+    unsigned survives = (unsigned)smaller(count_at(request, "survive"), MAX_NODES);
+    if (survives > 0)
+        return blrc_code_array(survives + 1, survives, code, NULL);
     const json_t *list = json_object_get(request, "lines");
     size_t count = json_array_size(list);
     uint64_t points = count_at(request, "n");
@@ -151,8 +155,9 @@ int request_recode(struct task *task)
     if (error)
         return error == -EINVAL ? malformed(task) : error;
     struct repair_totals totals = {0};
+    struct observer observer = with_warnings(task);
     int outcome = volume_recode(task->service->volume, NAME_AT(task->request, "code"), code,
-                                &task->listener->observer, &totals, task->problem);
+                                &observer, &totals, task->problem);
     blrc_code_free(code);
     return work_finish(task, outcome, repair_totals_to_json(&totals));
 }

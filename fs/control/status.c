@@ -44,6 +44,7 @@ static json_t *node_to_json(const struct node_status *node)
     object = with_count(object, "bad_blocks", node->errors.bad_blocks);
     object = with_count(object, "disk_bytes", node->space.size);
     object = with_count(object, "disk_free_bytes", node->space.available);
+    object = with_count(object, "unusable_bytes", node->unusable);
     object = with_member(object, "short_of_inodes", json_boolean(node->space.short_of_inodes));
     object = with_member(object, "open_to_others", json_boolean(node->disk.exposed));
     bool explained = report->state != NODE_ONLINE && report->problem.cause[0];
@@ -51,14 +52,20 @@ static json_t *node_to_json(const struct node_status *node)
                        explained ? problem_to_json(&report->problem) : json_null());
 }
 
+static unsigned slot_of(const struct volume_status *status, unsigned point)
+{
+    return status->node_of_column[point / blrc_code_depth(status->code)];
+}
+
 static json_t *geometry_to_json(const struct volume_status *status)
 {
     const struct blrc_code *code = status->code;
     json_t *slots = json_array();
     for (unsigned point = 0; point < blrc_code_length(code); point++)
-        slots = with_item(slots, json_integer(status->node_of_column[point]));
+        slots = with_item(slots, json_integer(slot_of(status, point)));
     json_t *object = with_count(json_object(), "n", blrc_code_length(code));
     object = with_count(object, "k", blrc_code_dimension(code));
+    object = with_count(object, "columns", blrc_code_columns(code));
     object = with_member(object, "lines", lines_to_json(code));
     return with_member(object, "slot_of_point", slots);
 }
@@ -72,7 +79,7 @@ static void find_losses(const struct volume_status *status, struct blrc_set *los
             node_set_add(&slots, status->nodes.items[i].slot);
     }
     for (unsigned point = 0; point < blrc_code_length(status->code); point++) {
-        if (node_set_has(slots, status->node_of_column[point]))
+        if (node_set_has(slots, slot_of(status, point)))
             blrc_set_add(lost, point);
     }
 }
@@ -200,6 +207,8 @@ static json_t *status_to_json(const struct service *service, const struct volume
     char id[ID_TEXT_SIZE];
     json_t *object = json_pack("{ss}", "state", volume_state_name(status->state));
     object = with_name(object, "code", status->code_name);
+    unsigned survives = blrc_code_survives(status->code);
+    object = with_member(object, "survive", survives > 0 ? json_integer(survives) : json_null());
     object = with_member(object, "id", json_string(id_format(&status->id, id)));
     object = with_name(object, "path", status->path);
     object = with_member(object, "features", features_to_json(volume_features(service->volume)));

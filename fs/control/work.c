@@ -141,7 +141,7 @@ static bool pass_progress(void *context, const struct progress *progress)
 static json_t *route_to_json(const struct route *route)
 {
     const struct rebuild *like = &route->like;
-    bool by_line = like->possible && like->line != BLRC_NO_LINE;
+    bool by_line = like->possible && like->line >= 0;
     json_t *object = with_count(json_object(), "slot", like->slot);
     object = with_count(with_count(object, "shards", route->shards), "bytes", like->bytes);
     object = with_member(object, "possible", json_boolean(like->possible));

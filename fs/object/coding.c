@@ -1,10 +1,19 @@
 #include "object/coding.h"
 
 #include <placement.h>
+#include <stdio.h>
 
 bool code_is_array(const struct blrc_code *code)
 {
     return blrc_code_survives(code) > 0;
+}
+
+struct code_name array_name(const struct blrc_code *code)
+{
+    struct code_name name;
+    snprintf(name.text, sizeof name.text, "%u+%u", code_data_columns(code),
+             blrc_code_survives(code));
+    return name;
 }
 
 unsigned code_data_columns(const struct blrc_code *code)
@@ -55,8 +64,8 @@ int code_margin(const struct blrc_code *code, const uint8_t *group_of_column, st
                                : blrc_placement_margin(code, group_of_column, lost, at_most);
 }
 
-bool plan_recipe(const struct blrc_code *code, const struct blrc_plan *plan, unsigned column,
-                 struct recipe *recipe)
+bool plan_derivation(const struct blrc_code *code, const struct blrc_plan *plan, unsigned column,
+                     struct derivation *derivation)
 {
     struct blrc_set sources = {0}, targets = {0};
     int line = SEVERAL_LINES;
@@ -74,8 +83,8 @@ bool plan_recipe(const struct blrc_code *code, const struct blrc_plan *plan, uns
         return false;
     /* The columns of an array code are computed together, each with the help of the others. */
     sources = depth > 1 ? blrc_plan_inputs(plan) : sources;
-    *recipe = (struct recipe){line, code_columns_of(code, sources),
-                              (double)blrc_set_count(sources) / blrc_set_count(targets)};
-    blrc_set_remove(&recipe->helpers, column);
+    *derivation = (struct derivation){line, code_columns_of(code, sources),
+                                      (double)blrc_set_count(sources) / blrc_set_count(targets)};
+    blrc_set_remove(&derivation->helpers, column);
     return true;
 }

@@ -5,7 +5,7 @@
 #ifndef LRCFS_OBJECT_CODING_H
 #define LRCFS_OBJECT_CODING_H
 
-#include "base/bytes.h"
+#include "base/id.h"
 
 #include <blrc.h>
 
@@ -20,7 +20,13 @@ struct coding {
     struct digest digest; /* of its lines */
 };
 
+struct code_name {
+    char text[CODE_NAME_SIZE];
+};
+
 bool code_is_array(const struct blrc_code *code);
+/* Its columns of data and of parity, as in "4+2". */
+struct code_name array_name(const struct blrc_code *code);
 unsigned code_data_columns(const struct blrc_code *code);
 /* The columns that hold any of these points. */
 struct blrc_set code_columns_of(const struct blrc_code *code, struct blrc_set points);
@@ -34,14 +40,14 @@ int code_margin(const struct blrc_code *code, const uint8_t *group_of_column, st
 #define SEVERAL_LINES (-2)
 
 /* How a column is computed. */
-struct recipe {
+struct derivation {
     int line;
     struct blrc_set helpers; /* columns */
     double reads;            /* the bytes of those that it takes for each of its own */
 };
 
-/* Leaves `recipe` as it is, and returns false, if the plan computes nothing of this column. */
-bool plan_recipe(const struct blrc_code *code, const struct blrc_plan *plan, unsigned column,
-                 struct recipe *recipe);
+/* Leaves `derivation` as it is, and returns false, if the plan computes nothing of this column. */
+bool plan_derivation(const struct blrc_code *code, const struct blrc_plan *plan, unsigned column,
+                     struct derivation *derivation);
 
 #endif

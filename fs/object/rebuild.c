@@ -57,8 +57,8 @@ static void note_plan(void *context, const struct blrc_plan *plan)
     struct mending *mending = mender->mending;
     BLRC_EACH (column, mender->targets)
         if (mending->written[column] == 0)
-            plan_recipe(mender->object->layout->coding->code, plan, column,
-                        &mending->recipes[column]);
+            plan_derivation(mender->object->layout->coding->code, plan, column,
+                            &mending->derivations[column]);
 }
 
 static void give_up(struct mender *mender, unsigned column, int error)
@@ -282,7 +282,7 @@ int object_rebuild(const struct shards *shards, const struct object *object,
     struct mender mender = {shards, object, owed, object->layout, mending, .targets = targets};
     BLRC_EACH (column, targets) {
         mender.least_size[column] = size_without_debts(&mender, column);
-        mending->recipes[column].line = BLRC_NO_LINE;
+        mending->derivations[column].line = BLRC_NO_LINE;
     }
     return run(&mender, pace);
 }

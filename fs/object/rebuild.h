@@ -20,7 +20,7 @@ struct mending {
     unsigned refused;    /* the column that met it */
     uint64_t rows;       /* in which anything was computed */
     uint64_t written[MAX_COLUMNS];
-    struct recipe recipes[MAX_COLUMNS]; /* of the columns that were written to */
+    struct derivation derivations[MAX_COLUMNS]; /* of the columns that were written to */
 };
 
 /*
@@ -50,8 +50,8 @@ int object_rewrite(const struct shards *shards, const struct object *object, uin
 
 /*
  * Reads every cell of every readable shard from the disk. `faults` gains those that are missing
- * or bad, and `bad_rows` counts codewords whose tags hold but whose lines do not XOR to zero. -EINTR
- * if it was stopped.
+ * or bad, and `bad_rows` counts codewords whose tags hold but whose lines do not XOR to zero.
+ * -EINTR if it was stopped.
  */
 int object_verify(const struct shards *shards, const struct object *object, const struct pace *pace,
                   struct spans *faults, uint64_t *bad_rows);

@@ -19,6 +19,7 @@ fs_libcore_a_SOURCES += \
 	fs/volume/commit/failure.c \
 	fs/volume/compaction/compact.c \
 	fs/volume/compaction/compaction.h \
+	fs/volume/compaction/widen.c \
 	fs/volume/compaction/mover.c \
 	fs/volume/core/alerts.c \
 	fs/volume/core/core.c \
@@ -53,6 +54,10 @@ fs_libcore_a_SOURCES += \
 	fs/volume/inventory/forced.c \
 	fs/volume/inventory/inventory.c \
 	fs/volume/inventory/inventory.h \
+	fs/volume/layout/balance.c \
+	fs/volume/layout/capacity.c \
+	fs/volume/layout/internal.h \
+	fs/volume/layout/width.c \
 	fs/volume/layout/estimate.c \
 	fs/volume/layout/layout.h \
 	fs/volume/layout/new_objects.c \

@@ -142,10 +142,11 @@ int volume_create(const struct environment *environment, const char *path,
                   const struct volume_plan *plan, struct problem *problem)
 {
     struct pool *pool = NULL;
+    unsigned features = plan->features | (code_is_array(plan->code) ? ARRAY_FEATURES : 0);
     int error = shape_check_code(plan->code, problem);
     if (!error)
         error = pool_create_with_features(environment, path, plan->nodes, plan->node_count,
-                                          plan->features, &pool, problem);
+                                          features, &pool, problem);
     if (error)
         return error;
     struct volume *volume =
@@ -249,7 +250,7 @@ static void compact_at_close(struct volume *volume)
 {
     while (reclaim_step(volume))
         continue;
-    if (compact_inline(volume, INLINE_LEFT_AT_CLOSE) == 0)
+    if (compact_inline(volume, larger(INLINE_LEFT_AT_CLOSE, placement_grain(volume) / 2)) == 0)
         while (reclaim_step(volume))
             continue;
     for (bool more = true; more && !catalog_vacuum(volume->catalog, &more) && more;) {

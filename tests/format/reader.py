@@ -80,7 +80,7 @@ def read_label(node: Path) -> tuple[bytes, int]:
             need(half[24:28] == struct.pack("<I", 1), "an unknown version")
             body = Cursor(half[32:length])
             features = [body.string() for _ in range(3)]
-            need(not features[2], "an unknown feature")
+            need(set(features[2].split(b",")) <= {b"", b"arrays", b"half"}, "an unknown feature")
             return half[8:24], body.number(2)
     raise Damaged(f"{node} has no label")
 

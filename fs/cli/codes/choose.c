@@ -10,6 +10,8 @@
 #define LARGEST_FOOTPRINT 2
 #define ENOUGH_SURVIVED 3
 
+#define MOST_SURVIVED 3 /* by an array code */
+
 static int add_node_repair(const struct blrc_code *code, struct blrc_set lost, struct fit *fit)
 {
     struct blrc_request request = {.wanted = lost};
@@ -189,6 +191,41 @@ static enum exit_status check_suitable(const struct invocation *invocation, cons
     return fail_usage(invocation, &problem);
 }
 
+static enum exit_status load_array(const struct invocation *invocation, unsigned nodes,
+                                   unsigned survives, struct blrc_code **code,
+                                   char name[CODE_NAME_SIZE])
+{
+    struct problem problem;
+    if (nodes != 0 && nodes <= survives) {
+        problem_set(&problem, -EINVAL,
+                    "to survive the loss of %u node%s, a volume needs at least %u, not %u",
+                    survives, plural(survives), survives + 1, nodes);
+        problem_advise(&problem, "Give more directories%s. Spares do not count.",
+                       nodes > 1 ? ", or a smaller --survive" : "");
+        return fail_usage(invocation, &problem);
+    }
+    uint64_t columns = smaller(larger(nodes, survives + 1), blrc_array_widest(survives));
+    if (blrc_code_array((unsigned)columns, survives, code, NULL) != 0)
+        return fail_memory(invocation);
+    snprintf(name, CODE_NAME_SIZE, "%s", array_name(*code).text);
+    return EXIT_OK;
+}
+
+static enum exit_status parse_survive(const struct invocation *invocation, unsigned *survives)
+{
+    const char *text = option_value(invocation, "survive");
+    struct problem problem;
+    uint64_t number = 0;
+    if (option_value(invocation, "code") || option_value(invocation, "from"))
+        problem_set(&problem, -EINVAL, "--survive chooses the code, so it does not go with --%s",
+                    option_value(invocation, "code") ? "code" : "from");
+    else if (!parse_count(text, &number) || number < 1 || number > MOST_SURVIVED)
+        problem_set(&problem, -EINVAL, "--survive takes 1, 2 or 3, not %s", QUOTED(text));
+    else
+        *survives = (unsigned)number;
+    return *survives > 0 ? EXIT_OK : fail_usage(invocation, &problem);
+}
+
 enum exit_status code_choose(const struct invocation *invocation, unsigned nodes,
                              struct blrc_code **code, char name[CODE_NAME_SIZE])
 {
@@ -196,14 +233,25 @@ enum exit_status code_choose(const struct invocation *invocation, unsigned nodes
     struct fit recommended = {.name = DEFAULT_CODE};
     struct problem problem;
 
+    if (option_value(invocation, "survive")) {
+        unsigned survives = 0;
+        enum exit_status status = parse_survive(invocation, &survives);
+        return status == EXIT_OK ? load_array(invocation, nodes, survives, code, name) : status;
+    }
+    bool named = wanted || option_value(invocation, "from");
+    if (!named && nodes != 0 && nodes < FEWEST_NODES)
+        return load_array(invocation, nodes, 1, code, name);
     if (nodes != 0 && (nodes < FEWEST_NODES || nodes > MAX_NODES)) {
         problem_set(&problem, -EINVAL, "a volume needs at least %d nodes and at most %d, not %u",
                     FEWEST_NODES, MAX_NODES, nodes);
         return fail_usage(invocation, &problem);
     }
-    if (!wanted && !option_value(invocation, "from")) {
+    if (!named) {
         if (nodes != 0 && fit_recommended(nodes, &recommended) != 0)
             return fail_memory(invocation);
+        if (nodes != 0 && nodes <= FEW_NODES)
+            return load_array(invocation, nodes,
+                              (unsigned)smaller(recommended.survives, MOST_SURVIVED), code, name);
         wanted = recommended.name;
     }
 

@@ -14,6 +14,9 @@ enum feature {
     FEATURE_HALF = 1 << 1,
 };
 
+/* A volume with array codes is to keep writing through the loss that it survives. */
+#define ARRAY_FEATURES (FEATURE_ARRAYS | FEATURE_HALF)
+
 #define FEATURE_COUNT 2
 #define ALL_FEATURES ((1U << FEATURE_COUNT) - 1)
 

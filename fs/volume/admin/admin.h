@@ -18,6 +18,7 @@ int volume_damage(struct volume *volume,
                   int (*found)(void *context, const char *path, uint64_t offset, uint64_t length),
                   void *context);
 
+/* The points of one column share a shard file. */
 struct shard_place {
     unsigned point;
     bool data; /* or parity */

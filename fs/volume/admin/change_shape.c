@@ -49,7 +49,7 @@ static int see_through(struct volume *volume, const struct observer *observer,
         if (advances != count_advances(volume))
             advanced_at = volume_now(volume);
         advances = count_advances(volume);
-        if (!migration->due)
+        if (!migration->due && !(migration->widening && placement_has_arrays(volume)))
             break;
         if (!more && (migration->stuck || volume_now(volume) - advanced_at > LONGEST_STANDSTILL))
             error = stuck(volume, problem);
@@ -183,6 +183,8 @@ int volume_recode(struct volume *volume, const char *code_name, const struct blr
         error = shape_check_code(code, problem);
     if (!error)
         error = check_recoding(volume, &(struct prospect){code, .roster = &roster}, problem);
+    if (!error && code_is_array(code))
+        error = volume_enable_features(volume, ARRAY_FEATURES, observer, problem);
     if (!error) {
         volume_lock(volume);
         error = catalog_provide_coding(volume->catalog, code_name, code, &coding);

@@ -74,8 +74,9 @@ static int check_newcomers(const struct prospect *prospect, const struct estimat
     unsigned smallest = node_set_next(newcomers, 0);
     EACH_NODE (slot, newcomers)
         smallest = estimate->room[slot] < estimate->room[smallest] ? slot : smallest;
-    uint64_t rows =
-        divide_up(room_needed(estimate), (uint64_t)BLOCK_BYTES * blrc_code_dimension(shape.code));
+    unsigned data_columns =
+        shape.survives > 0 ? shape_width(&shape) - shape.survives : blrc_code_dimension(shape.code);
+    uint64_t rows = divide_up(room_needed(estimate), BLOCK_BYTES * larger(data_columns, 1));
     return refuse_small_disk(prospect, estimate, smallest, rows * CELL_BYTES * shape.most, problem);
 }
 
@@ -195,8 +196,12 @@ int check_removal(struct volume *volume, const struct prospect *prospect, unsign
      * With more nodes than points, those that are away can be avoided. And of two dead nodes, each
      * of which is in the other's way, one must be let go first.
      */
-    if (error || data == 0 || shape.least == 0 || !node_set_has(volume_online(volume), removed))
+    if (error || data == 0 || !node_set_has(volume_online(volume), removed))
         return error;
+    if (shape.survives >= node_set_count(node_set_and(shape.nodes, volume_online(volume))))
+        return check_takers(volume, shape.nodes, problem);
+    if (shape.least == 0)
+        return 0;
     const uint8_t *old = volume->layouts->base->node_of_column;
     placement = shape_adapt(&shape, old, placement.node_of_column, (double[MAX_NODES]){0});
     for (unsigned point = 0; point < blrc_code_length(shape.code); point++)
@@ -213,12 +218,15 @@ int check_recoding(struct volume *volume, const struct prospect *prospect, struc
     int error = check_shape(volume, prospect, &shape, &placement, &data, problem);
     if (!error)
         error = check_sources(volume, roster_members(prospect->roster), problem);
+    /* An array code goes round the nodes that are away, as long as enough are left. */
+    struct node_set online = volume_online(volume);
+    if (!error && shape.survives >= node_set_count(node_set_and(shape.nodes, online)))
+        return data > 0 ? check_takers(volume, shape.nodes, problem) : 0;
     if (error || data == 0 || shape.least == 0)
         return error;
 
     /* The mover makes no copy that could not bear one more loss. */
     struct blrc_set absent = {0};
-    struct node_set online = volume_online(volume);
     for (unsigned point = 0; point < blrc_code_length(shape.code); point++)
         if (!node_set_has(online, placement.node_of_column[point]))
             blrc_set_add(&absent, point);

@@ -15,20 +15,21 @@ struct forecast {
 };
 
 static void forecast_shard(const struct forecast *forecast, const struct object *object,
-                           const struct blrc_plan *plan, struct rebuild rebuild)
+                           const struct blrc_plan *plan, struct rebuild *rebuild)
 {
-    for (size_t i = 0; i < blrc_plan_step_count(plan); i++) {
-        struct blrc_step step = blrc_plan_step(plan, i);
-        if (step.target != rebuild.column)
-            continue;
-        rebuild.possible = true;
-        rebuild.line = step.line;
-        rebuild.helpers = layout_nodes_of(object->layout, step.sources);
+    const struct blrc_code *code = object->layout->coding->code;
+    struct derivation derivation;
+    rebuild->possible =
+        !blrc_set_has(code_columns_of(code, blrc_plan_unsolved(plan)), rebuild->column) &&
+        plan_derivation(code, plan, rebuild->column, &derivation);
+    if (rebuild->possible) {
+        rebuild->line = derivation.line;
+        rebuild->helpers = layout_nodes_of(object->layout, derivation.helpers);
         forecast->totals->shards++;
-        forecast->totals->bytes_written += rebuild.bytes;
+        forecast->totals->bytes_written += rebuild->bytes;
     }
     if (forecast->options->rebuild)
-        forecast->options->rebuild(forecast->options->observer.context, &rebuild);
+        forecast->options->rebuild(forecast->options->observer.context, rebuild);
 }
 
 static int forecast_object(const struct forecast *forecast, const struct object *object,
@@ -36,17 +37,20 @@ static int forecast_object(const struct forecast *forecast, const struct object 
 {
     const struct layout *layout = object->layout;
     struct blrc_set absent = layout_columns_off(layout, forecast->readable);
-    struct blrc_request request = {.missing = blrc_set_or(absent, spans_columns(owed)),
-                                   .spread = (unsigned)object->number};
-    request.wanted = blrc_set_and(request.missing, layout_columns_on(layout, forecast->writable));
-    if (blrc_set_empty(request.wanted) || object->rows == 0)
+    const struct blrc_code *code = layout->coding->code;
+    struct blrc_set missing = blrc_set_or(absent, spans_columns(owed));
+    struct blrc_set wanted = blrc_set_and(missing, layout_columns_on(layout, forecast->writable));
+    if (blrc_set_empty(wanted) || object->rows == 0)
         return 0;
+    struct blrc_request request = {blrc_column_points(code, wanted),
+                                   blrc_column_points(code, missing),
+                                   .spread = (unsigned)object->number};
     struct blrc_plan *plan;
-    int error = blrc_plan_repair(layout->coding->code, &request, &plan);
+    int error = blrc_plan_repair(code, &request, &plan);
     if (error)
         return error;
     uint64_t longest = 0;
-    BLRC_EACH (column, request.wanted) {
+    BLRC_EACH (column, wanted) {
         struct rebuild rebuild = {
             .object = object->id,
             .column = column,
@@ -55,12 +59,13 @@ static int forecast_object(const struct forecast *forecast, const struct object 
                 blrc_set_has(absent, column) ? shard_size(object->rows) : spans_bytes(owed, column),
             .line = BLRC_NO_LINE,
         };
-        forecast_shard(forecast, object, plan, rebuild);
-        if (!blrc_set_has(blrc_plan_unsolved(plan), column))
+        forecast_shard(forecast, object, plan, &rebuild);
+        if (rebuild.possible)
             longest = larger(longest, rebuild.bytes);
     }
-    forecast->totals->bytes_read += longest * blrc_set_count(blrc_plan_inputs(plan));
-    forecast->totals->reed_solomon_read += longest * blrc_code_dimension(layout->coding->code);
+    forecast->totals->bytes_read +=
+        longest * blrc_set_count(blrc_plan_inputs(plan)) / layout_depth(layout);
+    forecast->totals->reed_solomon_read += longest * code_data_columns(code);
     blrc_plan_free(plan);
     return 0;
 }

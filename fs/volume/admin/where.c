@@ -83,14 +83,15 @@ static int describe(struct volume *volume, uint64_t number, struct object *objec
 static int fill_shards(struct volume *volume, const struct object *object,
                        struct shard_place *shards)
 {
-    for (unsigned point = 0; point < layout_columns(object->layout); point++) {
+    for (unsigned point = 0; point < blrc_code_length(object->layout->coding->code); point++) {
         struct shard_place *shard = &shards[point];
-        struct node_report report = volume_node(volume, object->layout->node_of_column[point]);
+        unsigned column = point / layout_depth(object->layout);
+        struct node_report report = volume_node(volume, object->layout->node_of_column[column]);
         shard->point = point;
-        shard->data = blrc_set_has(object->information, point);
+        shard->data = blrc_set_has(object->information, column);
         memcpy(shard->node, report.name, sizeof shard->node);
         if (snprintf(shard->path, sizeof shard->path, "%s/%s", report.path,
-                     shard_name(&object->id, point).text) >= PATH_MAX)
+                     shard_name(&object->id, column).text) >= PATH_MAX)
             return -ENAMETOOLONG;
     }
     return 0;
@@ -110,7 +111,7 @@ static int report_uses(struct volume *volume, uint64_t number, const struct uses
         if (!error) {
             place.id = object.id;
             place.code_name = object.layout->coding->name;
-            place.shard_count = layout_columns(object.layout);
+            place.shard_count = blrc_code_length(object.layout->coding->code);
             error = found(context, &place);
         }
         /* The file was changed meanwhile, and the object has gone. */

@@ -5,13 +5,15 @@
 /* Beyond this a change waits for a commit, which bounds the memory that they hold. */
 #define MOST_OPEN_OBJECTS 128
 
+#define LONGEST_WAIT_FOR_WIDENING (60 * SECOND)
+
 #define ALLOWANCE (16 * MIB)
 #define ALLOWANCE_TIME (10 * MILLISECOND)
 
 static int layout_refusal(struct volume *volume, uint64_t bytes)
 {
     const struct layout *layout = volume->layouts->chosen;
-    if (!blrc_decodable(layout->coding->code, layout_columns_off(layout, volume_online(volume))))
+    if (!layout_decodes(layout, layout_columns_off(layout, volume_online(volume))))
         return -EIO;
     return layout_room(volume, layout) < bytes ? -ENOSPC : 0;
 }
@@ -25,7 +27,7 @@ static int space_refusal(struct volume *volume, uint64_t bytes)
         return 0;
     }
     int error = layout_refusal(volume, bytes);
-    if (error && placement_choose(volume) == 0)
+    if (error && placement_choose(volume, bytes) == 0)
         error = layout_refusal(volume, bytes);
     uint64_t room = volume_room(volume).for_users;
     bool plenty =
@@ -51,23 +53,30 @@ static int refusal(struct volume *volume, enum change_kind kind, uint64_t bytes)
     return space_refusal(volume, bytes);
 }
 
-static bool has_room(struct volume *volume, uint64_t bytes)
+static bool has_room(struct volume *volume, uint64_t bytes, bool *narrow)
 {
     while (reclaim_step(volume))
         continue;
     commit_now(volume, NULL); /* what was only buffered is measured now */
     pool_measure(volume->pool, 0);
-    return LOCKED(volume, volume_room(volume).for_users >= bytes);
+    volume_lock(volume);
+    *narrow = placement_review(volume) == 0 && volume->layouts->widening_gain > 0;
+    bool enough = volume_room(volume).for_users >= bytes;
+    volume_unlock(volume);
+    return enough;
 }
 
 /* Unlocked: frees what can be freed at once, until users have `bytes` of room. */
 static void make_room(struct volume *volume, uint64_t bytes)
 {
-    while (!has_room(volume, bytes) && volume_try_work(volume)) {
-        bool compacted = compact_now(volume);
-        pthread_mutex_unlock(&volume->work);
-        if (!compacted)
-            break;
+    uint64_t until = volume_now(volume) + LONGEST_WAIT_FOR_WIDENING;
+    for (bool narrow, go_on = true; go_on && !has_room(volume, bytes, &narrow);) {
+        /* The free space that users were shown includes what widening gains. */
+        go_on = narrow && volume_now(volume) < until;
+        if (volume_try_work(volume)) {
+            go_on = compact_now(volume) || (narrow && compact_narrow(volume, &(uint64_t){0}));
+            pthread_mutex_unlock(&volume->work);
+        }
     }
 }
 

@@ -194,7 +194,7 @@ static struct blrc_set columns_to_rewrite(struct volume *volume, const struct wr
     const struct layout *layout = writer->object.layout;
     struct blrc_set lost =
         blrc_set_or(writer->broken, layout_columns_off(layout, volume_online(volume)));
-    bool hopeful = writer->queued_bytes == 0 && blrc_decodable(layout->coding->code, lost);
+    bool hopeful = writer->queued_bytes == 0 && layout_decodes(layout, lost);
     return hopeful ? blrc_set_minus(writer->doubtful, lost) : (struct blrc_set){0};
 }
 
@@ -260,7 +260,7 @@ int commit_now(struct volume *volume, struct problem *problem)
     pthread_mutex_lock(&volume->committer);
     volume_lock(volume);
     done = volume->committed >= wanted;
-    const struct layout *layout = volume->layouts->chosen;
+    const struct layout *layout = placement_standard(volume);
     volume_unlock(volume);
     int error = done ? 0 : commit(volume, layout, problem);
     pthread_mutex_unlock(&volume->committer);

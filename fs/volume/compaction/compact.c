@@ -37,7 +37,7 @@ struct load {
 static struct load load_new(struct volume *volume, uint64_t also_free)
 {
     struct room room = volume_room(volume);
-    if (placement_choose(volume) == 0)
+    if (placement_choose(volume, 0) == 0)
         room.for_moves = smaller(room.for_moves, layout_room(volume, volume->layouts->chosen));
     return (struct load){
         .room =
@@ -161,7 +161,8 @@ int compact_inline(struct volume *volume, uint64_t least)
 
 static int64_t headroom_of(const struct object *object, uint64_t used)
 {
-    uint64_t freed = larger(divide_up(object->rows, 4), LEAST_ROWS_FREED);
+    uint64_t freed =
+        larger(divide_up(object->rows, 4), LEAST_ROWS_FREED - 1 + layout_depth(object->layout));
     uint64_t kept = object->rows - smaller(object->rows, freed);
     return (int64_t)used - (int64_t)(kept * layout_row_bytes(object->layout)) - 1;
 }
@@ -171,7 +172,7 @@ static bool must_move(const struct object *object, const struct object_use *use,
     return use->headroom <= HEADROOM_CONDEMNED || headroom_of(object, used) < 0;
 }
 
-/* Clears an object of doubt, or adds it to the load. A file's own object keeps to itself. */
+/* Clears an object of doubt, or adds it to the load. A large file's object keeps to itself. */
 static int examine(struct volume *volume, uint64_t number, struct load *load, struct usage *usage,
                    bool *changed)
 {
@@ -198,11 +199,12 @@ static int examine(struct volume *volume, uint64_t number, struct load *load, st
     *changed |= open && open->holder;
     if (open)
         open_object_retire(volume, open);
-    if (open || (object.kind == OBJECT_OWN && load->pieces.count > 0))
+    bool alone = object.kind == OBJECT_OWN && use.live >= placement_least_owner(volume);
+    if (open || (alone && load->pieces.count > 0))
         return 0;
-    load->kind = object.kind;
+    load->kind = alone ? OBJECT_OWN : OBJECT_PACK;
     error = load_add_all(load, &usage->ranges);
-    if (object.kind == OBJECT_OWN)
+    if (alone)
         load->room = 0;
     return error;
 }
@@ -256,16 +258,44 @@ static bool compact(struct volume *volume, enum object_filter filter)
     return conclude(volume, &load, error) == 0 && achieved;
 }
 
-int compact_object(struct volume *volume, uint64_t number)
+static int load_condemned(struct volume *volume, uint64_t number, struct load *load,
+                          struct usage *usage)
+{
+    int error = object_set_headroom(volume, number, HEADROOM_CONDEMNED);
+    return error ? error : examine(volume, number, load, usage, &(bool){false});
+}
+
+/* Small objects that follow in the same layout come along, as each alone would be padded. */
+static int load_followers(struct volume *volume, uint64_t number, struct load *load,
+                          struct usage *usage)
+{
+    struct object object;
+    struct object_use use;
+    int error = catalog_read_object(volume->catalog, number, &object, &use);
+    const struct layout *layout = object.layout;
+    for (unsigned count = 0; !error && count < EXAMINED_PER_STEP; count++) {
+        error = object_after(volume, object.number, &object, &use);
+        if (error || object.layout != layout || use.live > load->room ||
+            use.live >= placement_least_owner(volume) || open_object_find(volume, object.number))
+            break;
+        error = load_condemned(volume, object.number, load, usage);
+    }
+    return error == -ENOENT ? 0 : error;
+}
+
+int compact_object(struct volume *volume, uint64_t number, uint64_t *moved)
 {
     struct usage usage = {0};
     volume_lock(volume);
     struct load load = load_new(volume, 0);
-    int error = object_set_headroom(volume, number, HEADROOM_CONDEMNED);
-    if (!error)
-        error = examine(volume, number, &load, &usage, &(bool){false});
+    int error = load_condemned(volume, number, &load, &usage);
+    if (!error && load.pieces.count > 0 && placement_least_owner(volume) > 0)
+        error = load_followers(volume, number, &load, &usage);
     volume_unlock(volume);
     free(usage.ranges.items);
+    *moved = 0;
+    for (size_t i = 0; i < load.pieces.count; i++)
+        *moved += load.pieces.items[i].length;
     return deliver(volume, &load, !error && load.pieces.count == 0 ? -EAGAIN : error);
 }
 
@@ -339,7 +369,7 @@ static int load_scattered(struct volume *volume, bool quiet, struct load *load)
         error = next_scattered(volume, ordering, &inode);
         if (error)
             break;
-        bool large = inode.size >= volume->options.pack_size;
+        bool large = inode.size >= larger(volume->options.pack_size, placement_least_owner(volume));
         if (load->pieces.count > 0 && inode.number != ordering->inode &&
             (large || load->kind == OBJECT_OWN))
             break;
@@ -387,7 +417,8 @@ bool compact_step(struct volume *volume)
     if (volume_now(volume) < volume->compaction->paused_until || volume_need_majority(volume, NULL))
         return false;
     bool quiet = LOCKED(volume, volume_is_quiet(volume) && volume->reclaim->cutters == 0);
-    if (compact_inline(volume, quiet ? INLINE_WHILE_QUIET : INLINE_WHILE_BUSY) == 0)
+    if (compact_inline(volume, quiet ? larger(INLINE_WHILE_QUIET, 2 * placement_grain(volume))
+                                     : larger(INLINE_WHILE_BUSY, 8 * placement_grain(volume))) == 0)
         return true;
     if (!quiet)
         return compact_worst(volume) || put_in_order(volume, false);

@@ -11,11 +11,19 @@ struct ordering {
     uint64_t last_object; /* when it began with that file */
 };
 
+/* A pass over the objects, for those that are narrow. */
+struct widening {
+    uint64_t cursor;
+    bool moved;
+    uint64_t paused_until;
+};
+
 /* Guarded by `work`. */
 struct compaction {
     uint64_t paused_until;
     uint64_t inline_coded; /* how many of the files' `inline_made` have been dealt with */
     struct ordering while_quiet, while_busy;
+    struct widening widening;
 };
 
 /*
@@ -30,8 +38,12 @@ bool compact_step(struct volume *volume);
 bool compact_now(struct volume *volume);
 /* The same, for the objects that are condemned or worst. */
 bool compact_worst(struct volume *volume);
-/* Moves the next part of one object out of it. */
-int compact_object(struct volume *volume, uint64_t number);
+/* Moves the next part of one object out of it, and says how much data that was. */
+int compact_object(struct volume *volume, uint64_t number, uint64_t *moved);
+/* Looks for an object that is narrow, and does the same with it. Whether there may be more. */
+bool compact_narrow(struct volume *volume, uint64_t *moved);
+/* Has compact_narrow start again from the first object, at once. */
+void compact_narrow_anew(struct volume *volume);
 /* Codes inline data. -ENOENT unless there is at least this much. */
 int compact_inline(struct volume *volume, uint64_t least);
 

@@ -157,19 +157,26 @@ static int adopt(struct move *move)
     return error;
 }
 
+/* With one node left, the old object cannot bear a loss either. */
+static bool is_safe(struct volume *volume, const struct layout *layout, struct blrc_set lost)
+{
+    return layout_margin(layout, lost, 1) >=
+           (placement_has_arrays(volume) && node_set_count(volume_online(volume)) == 1 ? 0 : 1);
+}
+
 static int begin(struct move *move, enum object_kind kind)
 {
     struct volume *volume = move->volume;
-    if (volume->commit_error || volume_need_majority(volume, NULL) || placement_choose(volume))
+    if (volume->commit_error || volume_need_majority(volume, NULL) || placement_choose(volume, 0))
         return -EAGAIN;
     const struct layout *layout = volume->layouts->chosen;
-    if (layout_margin(layout, layout_columns_off(layout, volume_online(volume)), 1) < 1)
+    if (!is_safe(volume, layout, layout_columns_off(layout, volume_online(volume))))
         return -EAGAIN;
-    int error = placement_new_writer(volume, kind, LANE_BACKGROUND, &move->writer);
+    int error = placement_new_writer(volume, kind, LANE_BACKGROUND, 0, &move->writer);
     if (error)
         return error == -ENODEV ? -EAGAIN : error;
     /* A node may have gone just now. */
-    if (layout_margin(move->writer->object.layout, move->writer->broken, 1) < 1)
+    if (!is_safe(volume, move->writer->object.layout, move->writer->broken))
         return -EAGAIN;
     return object_pin(volume, move->writer->object.number);
 }

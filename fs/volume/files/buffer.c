@@ -14,8 +14,8 @@
 /* A write of a stream that is this long is not worth buffering, and a range no longer either. */
 #define STREAM_STEP (256 * KIB)
 
-/* Each run of an object ends in a padded row and a gap. */
-#define LEAST_RUN_ROWS 8
+/* Each run of an object ends in a padded grain and a gap. */
+#define LEAST_RUN_GRAINS 8
 
 /* A commit with so little data takes it along, which saves a round of syncs. */
 #define MOST_INLINE_PER_COMMIT (32 * KIB)
@@ -27,12 +27,12 @@ static bool continues_stream(const struct file *file, const struct range *range)
 }
 
 /* Small appends share the pack, where a commit pads one run for all files and not one for each. */
-static bool goes_to_own_object(const struct volume *volume, const struct file *file,
-                               const struct range *range)
+static bool is_of_a_stream(const struct volume *volume, const struct file *file,
+                           const struct range *range)
 {
     uint64_t pack_size = volume->options.pack_size;
     uint64_t worth_a_run =
-        larger(STREAM_STEP, LEAST_RUN_ROWS * layout_row_bytes(volume->layouts->base));
+        larger(STREAM_STEP, LEAST_RUN_GRAINS * layout_grain_bytes(volume->layouts->base));
     uint64_t least = larger(pack_size, smaller(worth_a_run, file->inode.stored));
     if (pack_size == 0 || range->length >= least)
         return true;
@@ -40,10 +40,18 @@ static bool goes_to_own_object(const struct volume *volume, const struct file *f
            (range->length >= worth_a_run || (file->own && writer_in_run(file->own->writer)));
 }
 
+/* Where grains are large, the start of a stream goes to the pack as well. */
+static bool goes_to_own_object(const struct volume *volume, const struct file *file,
+                               const struct range *range)
+{
+    return is_of_a_stream(volume, file, range) &&
+           file->inode.stored + range->length >= placement_least_owner(volume);
+}
+
 static bool is_streaming(const struct volume *volume, const struct file *file,
                          const struct range *range)
 {
-    return range->length >= STREAM_STEP && goes_to_own_object(volume, file, range);
+    return range->length >= STREAM_STEP && is_of_a_stream(volume, file, range);
 }
 
 /* Appends a range to an object, and says where. Leaves the extent's object 0 for an inline one. */
@@ -154,7 +162,7 @@ static bool may_inline(const struct volume *volume)
     bool inlined = volume->options.pack_size > 0 &&
                    volume->layouts->inline_bytes < MOST_INLINE_BYTES &&
                    volume->layouts->buffered_bytes + volume->files->inline_uncommitted <=
-                       MOST_INLINE_PER_COMMIT;
+                       larger(MOST_INLINE_PER_COMMIT, placement_grain(volume) / 2);
     for (size_t i = 0; inlined && i < volume->objects->open.count; i++)
         inlined = !writer_dirty(volume->objects->open.items[i]->writer);
     return inlined;
@@ -209,8 +217,9 @@ static void take_back_start(struct volume *volume, struct file *file, const stru
 {
     const struct inode *inode = &file->inode;
     uint64_t threshold = volume->options.pack_size;
-    if (inode->stored == 0 || inode->size >= threshold || write->offset > inode->size ||
-        write->offset + write->length < threshold || inode_footprint(volume, inode) < inode->size)
+    if (inode->stored == 0 || placement_least_owner(volume) > 0 || inode->size >= threshold ||
+        write->offset > inode->size || write->offset + write->length < threshold ||
+        inode_footprint(volume, inode) < inode->size)
         return;
     struct stretch stretch;
     if (step_measure(volume, inode->number, 0, inode->size, step_extents(volume), &stretch) ||

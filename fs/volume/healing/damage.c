@@ -82,7 +82,7 @@ static int must_search_all(struct search *search, bool *all)
     *all = false;
     for (size_t i = 0; !error && i < uses.count; i++) {
         const struct layout *layout = uses.items[i].layout;
-        *all |= !blrc_decodable(layout->coding->code, layout_columns_off(layout, search->readable));
+        *all |= !layout_decodes(layout, layout_columns_off(layout, search->readable));
     }
     free(uses.items);
     return error;

@@ -157,6 +157,19 @@ void heal_begin_pass(struct volume *volume, struct repair_request *request)
     healing->retry_at = healing->queue.count > 0 ? UINT64_MAX : volume_now(volume) + RETRY_TIME;
 }
 
+/* Under the lock. Has an object moved to other nodes, if those can do without one that is full. */
+static bool go_round(struct turn *turn, unsigned slot)
+{
+    struct volume *volume = turn->volume;
+    uint64_t data = turn->object.rows * layout_row_bytes(turn->object.layout);
+    struct node_set others = volume_online(volume);
+    node_set_remove(&others, slot);
+    return placement_has_arrays(volume) && volume_room(volume).for_moves >= data &&
+           placement_choose(volume, 0) == 0 &&
+           blrc_set_empty(layout_columns_off(volume->layouts->chosen, others)) &&
+           object_set_headroom(volume, turn->object.number, HEADROOM_CONDEMNED) == 0;
+}
+
 /* Under the lock. Leaves out the nodes that should be left alone for now. -EAGAIN if that is all.
  */
 static int choose_targets(struct turn *turn, uint64_t number)
@@ -177,7 +190,7 @@ static int choose_targets(struct turn *turn, uint64_t number)
             volume->healing->retry_at = smaller(volume->healing->retry_at, later);
         uint64_t bytes = spans_bytes(&turn->owed, column);
         bool full = !later && !node_has_room(volume, slot, bytes);
-        if (full)
+        if (full && !go_round(turn, slot))
             note_refusal(turn, column, -ENOSPC, bytes);
         if (later || full)
             blrc_set_remove(&turn->targets, column);
@@ -233,7 +246,7 @@ static bool pace_step(void *context, uint64_t read, uint64_t written)
     return go_on;
 }
 
-static void log_rebuild(struct volume *volume, const struct rebuild *rebuild, unsigned helpers)
+static void log_rebuild(struct volume *volume, const struct rebuild *rebuild, double reads)
 {
     char names[1024] = "";
     size_t used = 0;
@@ -242,41 +255,44 @@ static void log_rebuild(struct volume *volume, const struct rebuild *rebuild, un
             used += (size_t)snprintf(names + used, sizeof names - used, "%s%s", used ? ", " : "",
                                      SHOWN(volume_node(volume, slot).name));
     char way[32] = "by elimination";
-    if (rebuild->line != BLRC_NO_LINE)
+    if (rebuild->line == SEVERAL_LINES)
+        snprintf(way, sizeof way, "from several lines");
+    else if (rebuild->line != BLRC_NO_LINE)
         snprintf(way, sizeof way, "from line %d", rebuild->line);
-    if (helpers == 0) {
+    if (node_set_empty(rebuild->helpers)) {
+        reads = 1;
         snprintf(way, sizeof way, "by copying");
         snprintf(names, sizeof names, "a replaced disk");
     }
     environment_log(volume->environment, LOG_INFO, "%s: rebuilt %s %s (%s): read %s, wrote %s",
                     SHOWN(volume_node(volume, rebuild->slot).name),
                     shard_name(&rebuild->object, rebuild->column).text, way, names,
-                    BYTES(rebuild->bytes * larger(helpers, 1)), BYTES(rebuild->bytes));
+                    BYTES((uint64_t)((double)rebuild->bytes * reads)), BYTES(rebuild->bytes));
 }
 
 static void report_shards(struct turn *turn, const struct mending *mending)
 {
     const struct layout *layout = turn->object.layout;
     struct repair_request *request = turn->request;
-    uint64_t all_read = mending->rows * CELL_BYTES * blrc_code_dimension(layout->coding->code);
+    uint64_t all_read = mending->rows * CELL_BYTES * code_data_columns(layout->coding->code);
     if (request)
         request->totals->reed_solomon_read += all_read;
     struct blrc_set paid = spans_columns(&mending->paid);
     BLRC_EACH (column, paid) {
-        const struct blrc_step *step = &mending->steps[column];
+        const struct derivation *derivation = &mending->derivations[column];
         struct rebuild rebuild = {
             .object = turn->object.id,
             .column = column,
             .slot = layout->node_of_column[column],
             .bytes = mending->written[column],
             .possible = true,
-            .line = step->line,
-            .helpers = layout_nodes_of(layout, step->sources),
+            .line = derivation->line,
+            .helpers = layout_nodes_of(layout, derivation->helpers),
         };
         if (rebuild.bytes == 0)
             continue;
         if (turn->volume->healing->pass.shards++ < SHARDS_LOGGED_PER_PASS)
-            log_rebuild(turn->volume, &rebuild, blrc_set_count(step->sources));
+            log_rebuild(turn->volume, &rebuild, derivation->reads);
         if (request)
             request->totals->shards++;
         if (request && request->options->rebuild)

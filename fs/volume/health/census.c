@@ -1,6 +1,5 @@
 #include "volume/health/internal.h"
 
-#include <placement.h>
 #include <stdlib.h>
 
 #define MOST_PATTERNS 256
@@ -64,7 +63,7 @@ int census_take(struct census *census)
         if (volume->debts->listed[slot] != pool_generation(volume->pool, slot))
             node_set_remove(&census->present, slot);
     census->current = store_current(volume->store);
-    int error = add_pattern(census, volume->layouts->chosen, (struct blrc_set){0});
+    int error = add_pattern(census, placement_standard(volume), (struct blrc_set){0});
     if (!error)
         error = catalog_layout_uses(volume->catalog, &census->uses);
     census->shape = volume->layouts->shape;
@@ -117,8 +116,7 @@ int census_group_margin(const struct census *census, const uint8_t group_of_node
         uint8_t group_of_column[BLRC_MAX_POINTS];
         for (unsigned column = 0; column < layout_columns(layout); column++)
             group_of_column[column] = group_of_node[layout->node_of_column[column]];
-        margin =
-            blrc_placement_margin(layout->coding->code, group_of_column, pattern->lost, margin);
+        margin = code_margin(layout->coding->code, group_of_column, pattern->lost, margin);
     }
     struct node_set copies = {0};
     EACH_NODE (slot, census->current)

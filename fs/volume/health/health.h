@@ -22,6 +22,7 @@ struct node_status {
     uint64_t owed_shards, owed_bytes; /* all of its shards, if it is not online */
     bool simulated;                   /* a plain directory inside VOLUME */
     struct node_space space;
+    uint64_t unusable; /* bytes of its disk, as the other nodes are smaller */
     struct node_disk disk;
     struct error_counts errors;
 };

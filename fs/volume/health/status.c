@@ -119,7 +119,10 @@ static int add_nodes(const struct census *census, struct volume_status *status)
     pool_space(volume->pool, space);
     pool_disks(volume->pool, disks);
     errors_count(volume, errors);
-    int error = pool_roster(volume->pool, &roster);
+    uint64_t unusable[MAX_NODES];
+    int error = bear_loss(status, LOCKED(volume, room_unusable(volume, unusable)));
+    if (!error)
+        error = pool_roster(volume->pool, &roster);
     struct node_set members = roster_members(&roster);
     status->majority =
         roster_majority(&roster, volume_online(volume)) || !volume_need_majority(volume, NULL);
@@ -136,6 +139,7 @@ static int add_nodes(const struct census *census, struct volume_status *status)
             .owed_bytes = census->owed_bytes[slot],
             .simulated = !roster.members[slot].path,
             .space = space[slot],
+            .unusable = unusable[slot],
             .disk = disks[slot],
             .errors = errors[slot],
         };
@@ -155,7 +159,7 @@ static int add_nodes(const struct census *census, struct volume_status *status)
 /* Under the lock. */
 static int add_facts(struct volume *volume, struct volume_status *status)
 {
-    const struct layout *layout = volume->layouts->chosen;
+    const struct layout *layout = placement_standard(volume);
     status->id = pool_volume_id(volume->pool);
     snprintf(status->path, sizeof status->path, "%s", pool_path(volume->pool));
     memcpy(status->code_name, layout->coding->name, CODE_NAME_SIZE);

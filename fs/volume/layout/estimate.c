@@ -7,7 +7,7 @@ struct measures {
     uint64_t used[MAX_NODES];
 };
 
-/* Under the lock. A node that is away is taken to be as large as it needs to be. */
+/* Under the lock. A node that is away, unless its size is known, is as large as it needs to be. */
 static uint64_t capacity_of(struct volume *volume, const struct shape *shape,
                             const struct measures *measures, uint64_t room[MAX_NODES])
 {
@@ -16,6 +16,16 @@ static uint64_t capacity_of(struct volume *volume, const struct shape *shape,
     nodes_room_in(volume, measures->space, known, measures->used, room);
     if (node_set_empty(known))
         return 0;
+    if (shape->survives > 0) {
+        uint64_t bytes[MAX_NODES], largest = 0;
+        EACH_NODE (slot, known)
+            largest = larger(largest, room[slot]);
+        EACH_NODE (slot, shape->nodes) {
+            uint64_t once = volume->layouts->whole[slot];
+            bytes[slot] = node_set_has(known, slot) ? room[slot] : once > 0 ? once : largest;
+        }
+        return shape_holds(shape, shape->nodes, bytes, NULL);
+    }
     return shape_data_in(shape,
                          shape_capacity(shape, known, blrc_code_length(shape->code) - away, room));
 }

@@ -2,8 +2,10 @@
  * Where shards go, and how much more fits.
  *
  * A shape is a code on a set of nodes, with the standard that every placement of it must meet. A
- * placement gives the slot that holds each point. The functions on shapes touch no volume. For the
- * others the caller holds the volume's lock, unless a function says "unlocked".
+ * placement gives the slot that holds each column. Where the code is an array code, the standard is
+ * only how many nodes it survives, and each object takes the width that suits it. The functions on
+ * shapes touch no volume. For the others the caller holds the volume's lock, unless a function says
+ * "unlocked".
  */
 #ifndef LRCFS_VOLUME_LAYOUT_LAYOUT_H
 #define LRCFS_VOLUME_LAYOUT_LAYOUT_H
@@ -13,23 +15,30 @@
 #include "volume/objects/objects.h"
 
 struct placement {
-    uint8_t node_of_column[BLRC_MAX_POINTS];
+    uint8_t node_of_column[MAX_COLUMNS];
 };
 
 struct shape {
     const struct blrc_code *code;
+    unsigned survives;     /* 0 unless that is an array code */
     struct node_set nodes; /* that take shards */
     bool has_domains;
     uint8_t domain_of_node[MAX_NODES]; /* the lowest slot in the same domain */
-    unsigned least, most;              /* points per node */
+    unsigned least, most;              /* columns per node */
 
     /* The standard. */
     int margin, domain_margin; /* whole nodes and domains that may be lost */
     bool by_lines;             /* each point of one lost node has a line of its own left */
 };
 
+/* -EINVAL for a code that is of no use to a volume. */
+int shape_check_code(const struct blrc_code *code, struct problem *problem);
+
 /* The active members of the roster, with no standard yet. */
 struct shape shape_of(const struct blrc_code *code, const struct roster *roster);
+
+/* The columns of its widest objects. */
+unsigned shape_width(const struct shape *shape);
 
 /* Differs, but for chance, whenever the nodes or their domains do. */
 uint64_t shape_fingerprint(const struct shape *shape);
@@ -51,6 +60,15 @@ struct placement shape_adapt(const struct shape *shape, const uint8_t *old, cons
                              const double deficit[MAX_NODES]);
 
 /*
+ * The data that fits on `nodes`, which have these numbers of bytes for shards. `unused`, unless
+ * NULL, gets the bytes that each has left then.
+ */
+uint64_t shape_holds(const struct shape *shape, struct node_set nodes,
+                     const uint64_t bytes[MAX_NODES], uint64_t unused[MAX_NODES]);
+
+/* The rest of the functions on shapes are for partial geometries. */
+
+/*
  * The most bytes per point that fit, if `points` points are spread over `nodes`, which have these
  * numbers of bytes for them.
  */
@@ -62,8 +80,6 @@ uint64_t shape_data_in(const struct shape *shape, uint64_t bytes_per_point);
 /* The mean number of points for each node with which all fill at the same pace, or nearly. */
 void shape_shares(const struct shape *shape, const uint64_t bytes[MAX_NODES],
                   double shares[MAX_NODES]);
-/* -EINVAL for a code that is of no use to a volume. */
-int shape_check_code(const struct blrc_code *code, struct problem *problem);
 
 struct layouts {
     /* These four change only with `work` held too, so that is enough to read them. */
@@ -75,6 +91,11 @@ struct layouts {
     struct table allowed;        /* by layout: whether the shape allows it */
     struct table adaptations;    /* by layout: the number of its nearest that is allowed */
     uint64_t buffered_bytes, inline_bytes; /* data that will need room in shards */
+
+    /* For array codes, as of the last placement_review. */
+    uint64_t held[MAX_NODES];  /* bytes of shards, also those that a node is owed */
+    uint64_t whole[MAX_NODES]; /* the room for shards when it was last there, or 0 */
+    uint64_t widening_gain;    /* the data that would fit in addition if no object were narrow */
 };
 
 /* What the objects in the catalog hold: bytes of data, and bytes of shards in all and by node. */
@@ -89,20 +110,33 @@ int placement_establish(struct volume *volume, const struct coding *coding,
                         const struct shape *shape, const struct placement *placement, bool uneven);
 /* With `work` too: records that the nodes have got their shares. */
 int placement_end_rebalancing(struct volume *volume);
+bool placement_has_arrays(const struct volume *volume);
+/* The layout that stands for new data, in the status and in what a commit may leave out. */
+const struct layout *placement_standard(const struct volume *volume);
+/* The data to which the widest array code pads a run, and by which thresholds grow; or else 0. */
+uint64_t placement_grain(const struct volume *volume);
+int placement_review(struct volume *volume);
+/* Whether writing the object anew would gain room, as it lacks one of the roomiest nodes. */
+bool placement_is_narrow(struct volume *volume, const struct object *object);
 bool placement_allows(struct volume *volume, const struct layout *layout);
-/* Sets `chosen` for the next object. This and the next two are not for transactions. */
-int placement_choose(struct volume *volume);
-/* The layout that an object should have, which mostly is the one that it has. */
+/* Sets `chosen` for a next object of `bytes`. This and the next two are not for transactions. */
+int placement_choose(struct volume *volume, uint64_t bytes);
+/* The layout that an object should have, mostly its own. NULL if its data must be written anew. */
 int placement_target(struct volume *volume, const struct object *object, bool even_out,
                      const struct layout **target);
 /* The objects that are out of place, and about how much moving them writes. */
 int placement_backlog(struct volume *volume, bool even_out, uint64_t *objects, uint64_t *bytes);
+/* About what it writes to bring so many rows of `old` into the shape of `base` on `nodes`. */
+uint64_t placement_bytes_to_move(const struct layout *old, uint64_t rows, const struct layout *base,
+                                 struct node_set nodes);
 /* The bytes of shards that each node holds, and the `data` in them. */
 int placement_usage(struct volume *volume, uint64_t used[MAX_NODES], uint64_t *data);
 
 /* Makes an object and its writer. -ENODEV if too few nodes are there for it. */
 int placement_new_writer(struct volume *volume, enum object_kind kind, enum lane lane,
-                         struct writer **writer);
+                         uint64_t bytes, struct writer **writer);
+/* The least that a file has before it gets an object of its own, beyond the option pack=. */
+uint64_t placement_least_owner(const struct volume *volume);
 /* Leaves in `*holder` an open object that is fit for so many more bytes. Fails likewise. */
 int placement_open_object(struct volume *volume, enum object_kind kind, struct open_object **holder,
                           uint64_t bytes);
@@ -130,6 +164,8 @@ void nodes_room_in(struct volume *volume, const struct node_space *space, struct
  * and clears it for the others. A volume that is full on all its disks has no fault.
  */
 void volume_check_room(struct volume *volume);
+/* The bytes of each node's disk that the volume can never fill, as the other nodes are smaller. */
+int room_unusable(struct volume *volume, uint64_t unusable[MAX_NODES]);
 /* Unlocked: whether a node can take this much more of shards. */
 bool node_has_room(struct volume *volume, unsigned slot, uint64_t bytes);
 /* Adds to the bytes that are buffered, and to those that are inline. */

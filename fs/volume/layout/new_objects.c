@@ -1,15 +1,25 @@
 /* Which object new data goes to, and making one when none will do. */
-#include "volume/layout/layout.h"
+#include "volume/layout/internal.h"
+
+/* With the usual pack=, a file has so many grains in the pack before it gets an object to pad. */
+#define GRAINS_BEFORE_OWN 32
+
+uint64_t placement_least_owner(const struct volume *volume)
+{
+    uint64_t pack_size = volume->options.pack_size;
+    uint64_t least = pack_size / KIB * placement_grain(volume) * GRAINS_BEFORE_OWN / (MIB / KIB);
+    return least > pack_size ? least : 0;
+}
 
 int placement_new_writer(struct volume *volume, enum object_kind kind, enum lane lane,
-                         struct writer **writer)
+                         uint64_t bytes, struct writer **writer)
 {
-    int error = placement_choose(volume);
+    int error = placement_choose(volume, bytes);
     if (error)
         return error;
     const struct layout *layout = volume->layouts->chosen;
     struct blrc_set absent = layout_columns_off(layout, volume_online(volume));
-    if (!blrc_decodable(layout->coding->code, absent))
+    if (!layout_decodes(layout, absent))
         return -ENODEV;
     struct blrc_set slow = layout_columns_on(layout, pool_slow(volume->pool));
     if (lane == LANE_DATA && !blrc_set_empty(slow) &&
@@ -39,9 +49,12 @@ static bool is_spent(struct volume *volume, const struct open_object *open, uint
         !blrc_set_empty(blrc_set_and(writer->broken, layout_columns_on(layout, fit))) ||
         (enough_fit && !blrc_set_empty(layout_columns_off(layout, volume_online(volume))) &&
          writer->synced_rows > 0);
-    return could_be_safer || writer_exhausted(writer) || writer_position(writer) >= open->limit ||
-           (layout != volume->layouts->chosen &&
-            layout_room(volume, layout) < bytes + writer->filled);
+    if (could_be_safer || writer_exhausted(writer) || writer_position(writer) >= open->limit)
+        return true;
+    if (placement_has_arrays(volume))
+        return !width_suits(volume, layout, bytes);
+    return layout != volume->layouts->chosen &&
+           layout_room(volume, layout) < bytes + writer->filled;
 }
 
 int placement_open_object(struct volume *volume, enum object_kind kind, struct open_object **holder,
@@ -54,7 +67,7 @@ int placement_open_object(struct volume *volume, enum object_kind kind, struct o
         struct writer *writer;
         if (kind == OBJECT_OWN)
             open_objects_make_way(volume);
-        error = placement_new_writer(volume, kind, LANE_DATA, &writer);
+        error = placement_new_writer(volume, kind, LANE_DATA, bytes, &writer);
         if (!error)
             error = open_object_add(volume, writer, volume_room(volume).object_limit, holder);
     }

@@ -1,6 +1,6 @@
 /* How much more fits. Data is admitted against this, lest writes fail later: promise 9. */
 #include "base/text.h"
-#include "volume/layout/layout.h"
+#include "volume/layout/internal.h"
 
 #include <string.h>
 
@@ -17,11 +17,6 @@
 
 #define SMALLEST_OBJECT_LIMIT (2 * MIB)
 #define LARGEST_OBJECT_LIMIT (256 * MIB)
-
-static uint64_t less(uint64_t value, uint64_t amount)
-{
-    return value - smaller(value, amount);
-}
 
 /* Nodes on one filesystem share its space. */
 void nodes_room_in(struct volume *volume, const struct node_space *space, struct node_set nodes,
@@ -81,28 +76,31 @@ void room_count_pending(struct volume *volume, int64_t buffered, int64_t inlined
 static uint64_t pending_bytes(const struct volume *volume)
 {
     uint64_t bytes = volume->layouts->buffered_bytes + volume->layouts->inline_bytes;
-    for (size_t i = 0; i < volume->objects->open.count; i++)
+    /* Array codes count the open objects against their own nodes. */
+    for (size_t i = 0; !placement_has_arrays(volume) && i < volume->objects->open.count; i++)
         bytes += volume->objects->open.items[i]->writer->filled +
                  layout_row_bytes(volume->layouts->base);
     return bytes;
 }
 
-static unsigned points_held(const struct shape *shape, struct node_set nodes)
+void nodes_size_in(const struct node_space *space, struct node_set nodes, uint64_t sizes[MAX_NODES])
 {
-    return (unsigned)smaller(blrc_code_length(shape->code), node_set_count(nodes) * shape->most);
+    uint8_t sharers[MAX_NODES] = {0};
+    EACH_NODE (slot, nodes)
+        sharers[space[slot].filesystem]++;
+    EACH_NODE (slot, nodes)
+        sizes[slot] = space[slot].size / sharers[space[slot].filesystem];
 }
 
 uint64_t object_limit_in(const struct shape *shape, const struct node_space *space,
                          struct node_set nodes)
 {
-    uint8_t sharers[MAX_NODES] = {0};
     uint64_t sizes[MAX_NODES];
-    EACH_NODE (slot, nodes)
-        sharers[space[slot].filesystem]++;
-    EACH_NODE (slot, nodes)
-        sizes[slot] = space[slot].size / sharers[space[slot].filesystem];
-    uint64_t if_empty =
-        shape_data_in(shape, shape_capacity(shape, nodes, points_held(shape, nodes), sizes));
+    nodes_size_in(space, nodes, sizes);
+    uint64_t if_empty = shape_holds(shape, nodes, sizes, NULL);
+    /* The nodes that are away make up a mirror. */
+    if (!node_set_empty(nodes) && node_set_count(nodes) <= shape->survives)
+        if_empty = sizes[node_set_next(nodes, 0)];
     return smaller(larger(if_empty / 64, SMALLEST_OBJECT_LIMIT), LARGEST_OBJECT_LIMIT);
 }
 
@@ -112,21 +110,45 @@ struct room volume_room(struct volume *volume)
     struct node_space space[MAX_NODES];
     uint64_t bytes[MAX_NODES];
     struct node_set online = node_set_and(shape->nodes, volume_online(volume));
+    struct node_set takers = online;
     pool_space(volume->pool, space);
-    nodes_room_in(volume, space, online, NULL, bytes);
-    unsigned points = points_held(shape, online);
+    if (placement_has_arrays(volume))
+        takers = width_rooms(volume, bytes);
+    else
+        nodes_room_in(volume, space, online, NULL, bytes);
 
     /* An object frees its space only when all of it has moved, so one must always fit. */
     struct room room = {
-        .for_moves = less(shape_data_in(shape, shape_capacity(shape, online, points, bytes)),
-                          pending_bytes(volume)),
+        .for_moves = less(shape_holds(shape, takers, bytes, NULL), pending_bytes(volume)),
         .object_limit = object_limit_in(shape, space, online),
     };
     room.for_users = less(room.for_moves, room.object_limit);
     EACH_NODE (slot, online)
-        if (space[slot].short_of_inodes)
+        if (space[slot].short_of_inodes && !placement_has_arrays(volume))
             room.for_users = 0;
     return room;
+}
+
+/* Disks that are sold as equal differ a little, which is not worth a word. */
+int room_unusable(struct volume *volume, uint64_t unusable[MAX_NODES])
+{
+    const struct shape *shape = &volume->layouts->shape;
+    uint64_t used[MAX_NODES], whole[MAX_NODES], data;
+    memset(unusable, 0, MAX_NODES * sizeof *unusable);
+    int error = placement_usage(volume, used, &data);
+    if (error || !node_set_empty(node_set_minus(shape->nodes, volume_online(volume))))
+        return error;
+    struct node_space space[MAX_NODES];
+    uint64_t sizes[MAX_NODES];
+    pool_space(volume->pool, space);
+    nodes_room_in(volume, space, shape->nodes, used, whole);
+    nodes_size_in(space, shape->nodes, sizes);
+    EACH_NODE (slot, shape->nodes)
+        whole[slot] = smaller(whole[slot], sizes[slot]);
+    shape_holds(shape, shape->nodes, whole, unusable);
+    EACH_NODE (slot, shape->nodes)
+        unusable[slot] = unusable[slot] > larger(whole[slot] / 32, 4 * MIB) ? unusable[slot] : 0;
+    return 0;
 }
 
 bool node_has_room(struct volume *volume, unsigned slot, uint64_t bytes)
@@ -136,12 +158,20 @@ bool node_has_room(struct volume *volume, unsigned slot, uint64_t bytes)
     return space[slot].available >= bytes + CATALOG_ROOM / 2;
 }
 
+/* Array codes go round a small disk, so there a node counts only if others have filled its disk. */
+static bool is_merely_small(const struct volume *volume, const struct node_space *space,
+                            unsigned slot)
+{
+    return placement_has_arrays(volume) && !space[slot].short_of_inodes &&
+           volume->layouts->held[slot] > space[slot].size / 2;
+}
+
 /* The nodes that keep users from writing while others have plenty of room. */
 static struct node_set find_bottlenecks(struct volume *volume, const struct node_space *space)
 {
     struct node_set full = {0};
     struct room room = volume_room(volume);
-    if (room.for_users >= LARGEST_WRITE)
+    if (room.for_users + volume->layouts->widening_gain >= LARGEST_WRITE)
         return full;
     uint64_t bytes[MAX_NODES];
     struct node_set online = node_set_and(volume->layouts->shape.nodes, volume_online(volume));
@@ -151,10 +181,10 @@ static struct node_set find_bottlenecks(struct volume *volume, const struct node
     uint64_t needed = rows * CELL_BYTES * volume->layouts->shape.most;
     bool room_elsewhere = false;
     EACH_NODE (slot, online) {
-        if (bytes[slot] <= needed || space[slot].short_of_inodes)
-            node_set_add(&full, slot);
-        else
+        if (bytes[slot] > needed && !space[slot].short_of_inodes)
             room_elsewhere |= bytes[slot] > 4 * needed;
+        else if (!is_merely_small(volume, space, slot))
+            node_set_add(&full, slot);
     }
     return room_elsewhere ? full : (struct node_set){0};
 }
@@ -176,6 +206,7 @@ void volume_check_room(struct volume *volume)
 {
     struct node_space space[MAX_NODES];
     volume_lock(volume);
+    placement_review(volume); /* a catalog that cannot be read has an alert of its own */
     pool_space(volume->pool, space);
     struct node_set full = find_bottlenecks(volume, space);
     volume_unlock(volume);
@@ -192,12 +223,15 @@ int room_measure(struct volume *volume, struct volume_space *space)
     struct holdings holdings;
     volume_lock(volume);
     int error = placement_holdings(volume, &holdings);
+    if (!error)
+        error = placement_review(volume);
+    struct room room = volume_room(volume);
+    uint64_t gain = volume->layouts->widening_gain;
     *space = (struct volume_space){
         .used = holdings.data + volume->layouts->buffered_bytes + volume->layouts->inline_bytes,
-        .free = volume_room(volume).for_users,
+        .free = gain > 0 ? less(room.for_moves + gain, room.object_limit) : room.for_users,
     };
     volume_unlock(volume);
-
     return error;
 }
 

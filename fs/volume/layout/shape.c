@@ -12,7 +12,7 @@
 
 struct shape shape_of(const struct blrc_code *code, const struct roster *roster)
 {
-    struct shape shape = {.code = code};
+    struct shape shape = {.code = code, .survives = blrc_code_survives(code)};
     for (unsigned slot = 0; slot < MAX_NODES; slot++) {
         const char *domain = roster->members[slot].domain;
         unsigned first = domain[0] ? 0 : slot;
@@ -25,9 +25,16 @@ struct shape shape_of(const struct blrc_code *code, const struct roster *roster)
         }
     }
     unsigned count = (unsigned)larger(node_set_count(shape.nodes), 1);
-    shape.least = blrc_code_length(code) / count;
-    shape.most = (unsigned)divide_up(blrc_code_length(code), count);
+    shape.least = shape.survives > 0 ? 0 : blrc_code_length(code) / count;
+    shape.most = shape.survives > 0 ? 1 : (unsigned)divide_up(blrc_code_length(code), count);
     return shape;
+}
+
+unsigned shape_width(const struct shape *shape)
+{
+    if (shape->survives == 0)
+        return blrc_code_columns(shape->code);
+    return (unsigned)smaller(node_set_count(shape->nodes), blrc_array_widest(shape->survives));
 }
 
 uint64_t shape_fingerprint(const struct shape *shape)
@@ -68,6 +75,9 @@ static bool repairs_by_lines(const struct shape *shape, const uint8_t *node_of_c
 void shape_calibrate(struct shape *shape, const uint8_t *node_of_column)
 {
     struct blrc_set none = {0};
+    shape->margin = (int)shape->survives;
+    if (shape->survives > 0)
+        return;
     shape->margin = blrc_placement_margin(shape->code, node_of_column, none, MAX_NODES);
     shape->domain_margin =
         shape->has_domains ? shape_domain_margin(shape, node_of_column, none, MAX_NODES) : 0;
@@ -83,12 +93,21 @@ static unsigned fewest_nodes(const struct pool *pool)
 static int refuse(const struct shape *shape, unsigned fewest, struct problem *problem)
 {
     unsigned count = node_set_count(shape->nodes);
-    if (count < fewest) {
+    if (shape->survives > 0) {
+        problem_set(problem, -EINVAL,
+                    "a volume that survives the loss of %u node%s needs %u that hold data, and "
+                    "would have %u",
+                    shape->survives, shape->survives == 1 ? "" : "s", shape->survives + 1, count);
+        if (count > 1)
+            problem_advise(problem, "With %u nodes, --survive can be at most %u: see lrcfs recode.",
+                           count, count - 1);
+        else
+            problem_advise(problem, "First add another node: see lrcfs add.");
+    } else if (count < fewest) {
         problem_set(problem, -EINVAL, "a volume needs %u nodes that hold data, and would have %u",
                     fewest, count);
         problem_advise(problem,
-                       "With %d directories, the code grid-4 survives the loss of any one.",
-                       LEAST_NODES);
+                       "Only a volume with --survive 1 can do with two: see lrcfs recode.");
     } else {
         problem_set(problem, -EINVAL, "on %u nodes this code would not survive the loss of one",
                     count);
@@ -107,10 +126,15 @@ int shape_design(const struct pool *pool, struct shape *shape, struct placement 
         slots[count] = (uint8_t)slot;
         domains[count++] = shape->domain_of_node[slot];
     }
-    unsigned fewest = fewest_nodes(pool);
+    unsigned fewest = shape->survives > 0 ? shape->survives + 1 : fewest_nodes(pool);
     if (count < fewest)
         return refuse(shape, fewest, problem);
     *best = (struct placement){0};
+    if (shape->survives > 0) {
+        memcpy(best->node_of_column, slots, shape_width(shape));
+        shape_calibrate(shape, best->node_of_column);
+        return 0;
+    }
     int error =
         blrc_place(shape->code, count, shape->has_domains ? domains : NULL, best->node_of_column);
     if (error)
@@ -234,37 +258,6 @@ struct placement shape_adapt(const struct shape *shape, const uint8_t *old, cons
     return placement;
 }
 
-uint64_t shape_capacity(const struct shape *shape, struct node_set nodes, unsigned points,
-                        const uint64_t bytes[MAX_NODES])
-{
-    uint64_t limit = points > 0 ? UINT64_MAX : 0;
-    if (shape->least > 0)
-        EACH_NODE (slot, nodes)
-            limit = smaller(limit, bytes[slot] / shape->least);
-
-    /* A node that cannot be filled even with the most points takes those, and drops out. */
-    for (bool dropped = true; dropped && points > 0;) {
-        uint64_t sum = 0;
-        EACH_NODE (slot, nodes)
-            sum += bytes[slot];
-        limit = smaller(limit, sum / points);
-        dropped = false;
-        EACH_NODE (slot, nodes) {
-            if (bytes[slot] / shape->most > limit && points >= shape->most) {
-                node_set_remove(&nodes, slot);
-                points -= shape->most;
-                dropped = true;
-            }
-        }
-    }
-    return limit;
-}
-
-uint64_t shape_data_in(const struct shape *shape, uint64_t bytes_per_point)
-{
-    return bytes_per_point / CELL_BYTES * BLOCK_BYTES * blrc_code_dimension(shape->code);
-}
-
 static double shares_at(const struct shape *shape, const uint64_t bytes[MAX_NODES], double level,
                         double shares[MAX_NODES])
 {
@@ -296,7 +289,7 @@ void shape_shares(const struct shape *shape, const uint64_t bytes[MAX_NODES],
 
 int shape_check_code(const struct blrc_code *code, struct problem *problem)
 {
-    if (blrc_code_dimension(code) >= 2)
+    if (blrc_code_dimension(code) >= 2 || code_is_array(code))
         return 0;
     problem_set(problem, -EINVAL, "the code keeps fewer than 2 data symbols in a stripe");
     problem_advise(problem, "To choose another: lrcfs codes");

@@ -23,7 +23,7 @@ static bool is_bearable(void *context, struct node_set absent, unsigned further)
 {
     struct volume *volume = context;
     const struct layout *layout = LOCKED(volume, volume->layouts->base);
-    return layout_margin(layout, layout_points_on(layout, absent), (int)further) >= (int)further;
+    return layout_margin(layout, layout_columns_on(layout, absent), (int)further) >= (int)further;
 }
 
 void members_bear_losses(struct volume *volume)

@@ -15,6 +15,9 @@ int transfer_copy(struct volume *volume, struct object *object, const struct lay
  * -ENOENT if there is no need. */
 int transfer_object(struct volume *volume, struct object *object, uint64_t live,
                     const struct layout *target, const struct observer *observer, bool *again);
+/* Counts data that has been written anew since `started`, and rests after it. */
+void transfer_count_rewritten(struct volume *volume, uint64_t data, uint64_t started,
+                              const struct observer *observer);
 /* 0 if it got further, -ENOENT if there is no replacement. */
 int replacement_step(struct volume *volume, const struct observer *observer);
 

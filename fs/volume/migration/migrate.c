@@ -144,23 +144,46 @@ int migration_aim(struct volume *volume, const struct coding *coding, struct pro
     bool shrinks = !grows && !node_set_empty(members_in_role(&roster, MEMBER_LEAVING));
     roster_clear(&roster);
     bool same_nodes = shape_fingerprint(&shape) == volume->layouts->fingerprint;
-    if (same_nodes && volume->layouts->base && coding == volume->layouts->base->coding)
+    bool same_code = shape.survives > 0
+                         ? shape.survives == volume->layouts->shape.survives
+                         : volume->layouts->base && coding == volume->layouts->base->coding;
+    if (same_nodes && same_code)
         return 0;
 
     struct placement placement;
     error = shape_design(volume->pool, &shape, &placement, problem);
     if (error)
         return error;
-    if (volume->layouts->base && coding == volume->layouts->base->coding)
+    if (same_code && shape.survives == 0)
         placement = shape_adapt(&shape, volume->layouts->base->node_of_column,
                                 placement.node_of_column, (double[MAX_NODES]){0});
-    bool uneven = volume->layouts->uneven || (volume->layouts->base && !same_nodes && !shrinks);
+    bool uneven = shape.survives == 0 &&
+                  (volume->layouts->uneven || (volume->layouts->base && !same_nodes && !shrinks));
     error = LOCKED(volume, placement_establish(volume, coding, &shape, &placement, uneven));
     if (error)
         return problem_set(problem, error, "cannot update the catalog: %s", strerror(-error));
     volume->migration->due = true;
     volume->migration->in_pass = false;
     return 0;
+}
+
+/* This only gains room, so nothing that hinders it is an obstacle, and users come first. */
+static bool widen(struct volume *volume, const struct observer *observer)
+{
+    struct migration *migration = volume->migration;
+    if (!placement_has_arrays(volume))
+        return false;
+    uint64_t started = volume_now(volume), moved = 0;
+    bool was_widening = migration->widening;
+    migration->widening =
+        (observer || LOCKED(volume, volume_is_quiet(volume))) && compact_narrow(volume, &moved);
+    if (moved > 0) {
+        migration->advances++;
+        transfer_count_rewritten(volume, moved, started, observer);
+    }
+    if (was_widening && !migration->widening)
+        LOCKED(volume, migration->progress = (struct progress){0});
+    return migration->widening;
 }
 
 bool migration_step(struct volume *volume, const struct observer *observer)
@@ -187,7 +210,7 @@ bool migration_step(struct volume *volume, const struct observer *observer)
         return stand_still(volume, RETRY_TIME);
     }
     if (!migration->due)
-        return false;
+        return widen(volume, observer);
     return migration->in_pass ? continue_pass(volume, observer) : begin_pass(volume);
 }
 
@@ -202,5 +225,7 @@ void migration_restart(struct volume *volume, uint64_t nodes)
     volume->migration->totals = (struct repair_totals){.nodes = nodes};
     volume->migration->retry_at = 0;
     volume->migration->in_pass = false;
+    volume->migration->widening = placement_has_arrays(volume);
+    compact_narrow_anew(volume);
     standstill_end(volume);
 }

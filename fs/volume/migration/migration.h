@@ -27,7 +27,8 @@ struct obstacle {
 
 /* Guarded by `work`. */
 struct migration {
-    bool due; /* some object may be out of place, or some node leaving */
+    bool due;      /* some object may be out of place, or some node leaving */
+    bool widening; /* some object may be narrow */
     uint64_t retry_at;
     bool in_pass, moved;
     uint64_t pass_began;

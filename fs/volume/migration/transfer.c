@@ -39,6 +39,14 @@ static bool pace_step(void *context, uint64_t read, uint64_t written)
     return volume_pace(volume, &copying->step_started, written, copying->observer, &progress);
 }
 
+void transfer_count_rewritten(struct volume *volume, uint64_t data, uint64_t started,
+                              const struct observer *observer)
+{
+    const struct layout *base = volume->layouts->base;
+    pace_step(&(struct copying){volume, observer, started}, data,
+              data / layout_row_bytes(base) * CELL_BYTES * layout_columns(base));
+}
+
 static int check_takers(struct volume *volume, const struct object *object,
                         const struct layout *target)
 {
@@ -209,25 +217,24 @@ static int rewrite(struct volume *volume, const struct object *object, uint64_t 
     int error = object_is_damaged(volume, object->number, &damaged);
     if (error)
         return error;
+    uint64_t moved = 0;
     error = damaged ? object_evacuate(volume, object->number, EVACUATE_ALL)
-                    : compact_object(volume, object->number);
+                    : compact_object(volume, object->number, &moved);
     if (damaged && error == -ENOENT)
         return blame_damage(volume, object);
     if (error)
         return blame_mover(volume, error);
-    uint64_t left = object_live_bytes(volume, object->number);
-    const struct layout *base = volume->layouts->base;
-    uint64_t data =
-        smaller(live - smaller(live, left), object->rows * layout_row_bytes(object->layout));
-    struct copying copying = {volume, observer, started};
-    pace_step(&copying, data, data / layout_row_bytes(base) * CELL_BYTES * layout_columns(base));
+    if (damaged)
+        moved = smaller(live - smaller(live, object_live_bytes(volume, object->number)),
+                        object->rows * layout_row_bytes(object->layout));
+    transfer_count_rewritten(volume, moved, started, observer);
     return 0;
 }
 
 int transfer_object(struct volume *volume, struct object *object, uint64_t live,
                     const struct layout *target, const struct observer *observer, bool *again)
 {
-    *again = target->coding != object->layout->coding;
+    *again = !target;
     if (*again)
         return rewrite(volume, object, live, observer);
     uint64_t lost;

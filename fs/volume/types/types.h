@@ -67,7 +67,7 @@ struct rebuild {
     unsigned column, slot;
     uint64_t bytes;
     bool possible;
-    int line;                /* of the object's code, or BLRC_NO_LINE */
+    int line;                /* of the object's code, BLRC_NO_LINE or SEVERAL_LINES */
     struct node_set helpers; /* the slots of the shards that it is the XOR of */
 };
 
