@@ -43,3 +43,5 @@ exampledir = $(docdir)/examples
 dist_example_DATA = codec/example.c
 check_PROGRAMS += codec/example
 codec_example_LDADD = codec/libblrc.la
+
+include codec/ceph/local.mk
