@@ -183,10 +183,16 @@ void print_help(const struct command *command)
     const struct command_option *option;
     printf("Usage: lrcfs %s [OPTIONS] %s\n\n%s\nOptions:\n", command->name, command->operands,
            command->help);
+    int width = 16;
+    for (size_t i = 0; (option = option_number(command, i)); i++) {
+        int length = (int)(strlen(option->name) + (option->value ? strlen(option->value) + 1 : 0));
+        if (length >= width)
+            width = length + 1;
+    }
     for (size_t i = 0; (option = option_number(command, i)); i++) {
         char letter[] = {'-', option->letter, ',', '\0'};
         char name[64];
         snprintf(name, sizeof(name), "%s %s", option->name, option->value ? option->value : "");
-        printf("  %-3s --%-16s %s\n", option->letter ? letter : "", name, option->help);
+        printf("  %-3s --%-*s %s\n", option->letter ? letter : "", width, name, option->help);
     }
 }
