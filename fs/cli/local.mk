@@ -11,6 +11,9 @@ fs_libcli_a_SOURCES = \
 	fs/cli/status.c \
 	fs/cli/upgrade.c \
 	fs/cli/where.c \
+	fs/cli/ceph/ceph.c fs/cli/ceph/ceph.h \
+	fs/cli/ceph/internal.h \
+	fs/cli/ceph/script.c \
 	fs/cli/codes/arrays.c \
 	fs/cli/codes/choose.c \
 	fs/cli/codes/codes.c fs/cli/codes/codes.h \

@@ -1,6 +1,7 @@
 #include "config.h"
 
 #include "base/memory.h"
+#include "cli/ceph/ceph.h"
 #include "cli/codes/codes.h"
 #include "cli/commands.h"
 #include "cli/extract/extract.h"
@@ -18,9 +19,10 @@
 #define HELPER_FAILED 32
 
 static const struct command *const commands[] = {
-    &command_create,  &command_mount,   &command_unmount, &command_status,  &command_repair,
-    &command_scrub,   &command_replace, &command_add,     &command_remove,  &command_recode,
-    &command_upgrade, &command_clear,   &command_where,   &command_extract, &command_codes,
+    &command_create, &command_mount,   &command_unmount, &command_status,
+    &command_repair, &command_scrub,   &command_replace, &command_add,
+    &command_remove, &command_recode,  &command_upgrade, &command_clear,
+    &command_where,  &command_extract, &command_codes,   &command_ceph,
 };
 
 /* What other tools call the same thing. */

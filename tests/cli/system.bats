@@ -56,6 +56,8 @@ completions() {
     equal "$(completions up) $(completions upgrade --d)" "upgrade --dry-run"
     equal "$(completions scrub --r)" "--rate --restart"
     contains "$(completions create --code grid)" grid-4
+    equal "$(completions ceph --f)" --failure-domain
+    equal "$(completions ceph --failure-domain ra)" rack
     equal "$(completions mount -o ro,he)" "ro,heal_rate="
     equal "$(completions status po)" ""
 }
