@@ -22,6 +22,7 @@ include tests/catalog/local.mk
 include tests/simulator/local.mk
 include tests/bench/local.mk
 include tests/codec/local.mk
+include tests/ceph/local.mk
 include tests/cli/local.mk
 include tests/posix/local.mk
 include tests/volume/local.mk
