@@ -343,3 +343,17 @@ run_codec() {
         peer=isa-l record "$row" "$(jq ".codes[] | select(.name == \"grid-4\").$row.isal_gb_per_s" "$WORK/codec.json")"
     done
 }
+
+# Both plugins encode stripes of nine chunks of 4 KiB, through Ceph's interface.
+run_ceph() {
+    local plugins=$WORK/plugins figures
+    mkdir -p "$plugins"
+    ln -sf /usr/lib/*/ceph/erasure-code/libec_isa.so "$PWD/codec/ceph/.libs/libec_blrc.so" "$plugins"
+    if ! figures=$(tests/ceph/drive "$plugins" speed "plugin=blrc code=grid-4" \
+        "plugin=isa technique=cauchy k=9 m=7"); then
+        echo "The row ceph is left out: the plugin does not run with this build or this Ceph." >&2
+        return
+    fi
+    peer=lrcfs record ceph-encode "$(jq .microseconds <<<"$figures")"
+    peer=isa-l record ceph-encode "$(jq .other_microseconds <<<"$figures")"
+}
