@@ -1,5 +1,5 @@
 EXTRA_DIST += \
-	docs/codes.md docs/design.md docs/hosts.md docs/operating.md docs/performance.md \
+	docs/ceph.md docs/codes.md docs/design.md docs/hosts.md docs/operating.md docs/performance.md \
 	docs/posix.md docs/promises.md docs/testing.md \
 	docs/format/README.md docs/format/data.md docs/format/log.md docs/format/names.md \
 	docs/format/node.md \
