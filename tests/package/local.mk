@@ -1,7 +1,7 @@
 EXTRA_DIST += tests/package/run tests/package/main_job.bats \
 	debian/changelog debian/control debian/copyright debian/rules debian/source/format \
 	debian/lrcfs.install debian/lrcfs.docs debian/libblrc0.install debian/libblrc-dev.install \
-	debian/not-installed
+	debian/ceph-blrc.install debian/ceph-blrc.docs debian/not-installed
 
 .PHONY: check-packages
 check-packages: distcheck
