@@ -102,7 +102,7 @@ static void check_side(struct run *run, enum side_name name, struct node_set los
     run->budget.overwhelmed = !is_bearable(run, run->side.lacking);
     mount(run);
     if (node_set_empty(node_set_or(run->side.lacking, lost))) {
-        if (!run->writable)
+        if (!run->writable && (must_mount(run) || !goes_on_with_half(run)))
             fail(run, "%s has all its nodes, but is only read", side_text(name));
         mend(run, MEND_BY_REPAIR);
     }

@@ -88,7 +88,7 @@ bool try_mount(struct run *run, enum volume_access access)
             inflict(run, node, HARM_DELETED);
         error = open_volume(run, VOLUME_PATH(run), access, &problem);
     }
-    if (error == -EROFS && access == VOLUME_WRITE && !must_mount(run)) {
+    if ((error == -EROFS || error == -ENOSPC) && access == VOLUME_WRITE && !must_mount(run)) {
         trace(run, "mount for reading, as %s", problem.cause);
         error = open_volume(run, VOLUME_PATH(run), VOLUME_READ, &problem);
     }
