@@ -23,7 +23,6 @@
 
 #define BY_PATH (-1)
 #define HOST_NAME_SIZE 256
-#define FILESYSTEM_TYPE_SIZE 64
 
 enum open_mode {
     OPEN_FOLDER,
@@ -76,6 +75,7 @@ struct filesystem_facts {
     uint64_t inodes, free_inodes; /* both 0 where they are not limited, or not told */
     bool shared;  /* other hosts may write to it, unseen by this one's locks and caches */
     bool lagging; /* `available` does not count what has been written but not synced */
+    bool ignores_syncs;
     bool read_only;
     bool partial; /* the mount shows only a folder of it, as a bind mount may */
 };
@@ -150,8 +150,6 @@ struct backend {
     int (*real_path)(void *context, const char *path, char real[PATH_MAX]);
     /* Where the mount that holds a real path begins. The path need not exist. */
     int (*mount_point)(void *context, const char *real, char mount_point[PATH_MAX]);
-    /* For shared filesystems only: that mount's type, such as "fuse.sshfs". */
-    int (*filesystem_type)(void *context, const char *real, char type[FILESYSTEM_TYPE_SIZE]);
     /* These two are NULL where there is no mount table. The first gives an `enum nesting`. */
     int (*nesting)(void *context, const char *real, const char *folder);
     int (*missing_mount)(void *context, const char *real, struct missing_mount *missing_mount);

@@ -7,7 +7,6 @@
 int posix_filesystem(void *context, int handle, struct filesystem_facts *facts);
 int posix_measure(void *context, int handle, struct filesystem_facts *facts);
 int posix_mount_point(void *context, const char *real, char mount_point[PATH_MAX]);
-int posix_filesystem_type(void *context, const char *real, char type[FILESYSTEM_TYPE_SIZE]);
 int posix_nesting(void *context, const char *real, const char *folder);
 int posix_missing_mount(void *context, const char *real, struct missing_mount *missing_mount);
 

@@ -477,7 +477,6 @@ const struct backend *backend_posix(void)
         .measure = posix_measure,
         .real_path = posix_real_path,
         .mount_point = posix_mount_point,
-        .filesystem_type = posix_filesystem_type,
         .nesting = posix_nesting,
         .missing_mount = posix_missing_mount,
         .process = posix_process,

@@ -132,6 +132,8 @@ static int recognise(int handle, const struct statfs *status, struct filesystem_
         error = topology_of(SYSFS, &table, mount, &facts->topology);
     facts->partial = mount && mount_entry_partial(mount);
     facts->admission = admission_of(mount);
+    /* No trial short of a power cut shows whether a sync is honest, so this goes by name. */
+    facts->ignores_syncs = mount && strcmp(mount->type, "fuse.rclone") == 0;
     mount_table_clear(&table);
     return error;
 }
@@ -149,29 +151,17 @@ int posix_filesystem(void *context, int handle, struct filesystem_facts *facts)
 }
 
 /* Device numbers would not do: a bind mount has the number of its source. */
-static int find_mount(const char *real, char point[PATH_MAX], char type[FILESYSTEM_TYPE_SIZE])
+int posix_mount_point(void *context, const char *real, char mount_point[PATH_MAX])
 {
+    (void)context;
     struct mount_table table;
     int error = mount_table_read(&table);
     if (error)
         return error == -ENOENT ? -ENOSYS : error;
     const struct mount_entry *mount = mount_table_holder(&table, real);
-    path_copy(point, mount ? mount->point : "/");
-    snprintf(type, FILESYSTEM_TYPE_SIZE, "%s", mount ? mount->type : "");
+    path_copy(mount_point, mount ? mount->point : "/");
     mount_table_clear(&table);
     return 0;
-}
-
-int posix_mount_point(void *context, const char *real, char mount_point[PATH_MAX])
-{
-    (void)context;
-    return find_mount(real, mount_point, (char[FILESYSTEM_TYPE_SIZE]){0});
-}
-
-int posix_filesystem_type(void *context, const char *real, char type[FILESYSTEM_TYPE_SIZE])
-{
-    (void)context;
-    return find_mount(real, (char[PATH_MAX]){0}, type);
 }
 
 int posix_nesting(void *context, const char *real, const char *folder)

@@ -60,7 +60,6 @@ struct candidate {
     struct filesystem_facts filesystem;
     uint64_t device;
     bool exposed;                 /* other users could read what is kept there */
-    bool ignores_syncs;           /* it is on an rclone mount */
     struct problem missing_mount; /* has a cause if it lies below an unused mount point */
     bool made, formatted;         /* what pool_undo_create has to take back */
     struct ownership former_ownership;

@@ -123,24 +123,14 @@ static int try_requirements(struct task *task, struct root *root, struct setup_c
     return error;
 }
 
-/* No trial short of a power cut shows whether a sync is honest, so this goes by name. */
-static bool ignores_syncs(struct pool *pool, const struct probe *probe)
-{
-    char type[FILESYSTEM_TYPE_SIZE];
-    return LOCKED(pool, probe->root->filesystem.shared) &&
-           !BACKEND(pool, filesystem_type, probe->real, type) && strcmp(type, "fuse.rclone") == 0;
-}
-
 static void note_candidate(struct task *task, const struct probe *probe, uint32_t mode)
 {
-    bool ignoring = ignores_syncs(task->pool, probe);
     pool_lock(task->pool);
     struct candidate *candidate = task->site->candidate;
     candidate->filesystem = probe->root->filesystem;
     candidate->device = probe->root->facts.device;
     candidate->exposed =
         filesystem_exposes(&candidate->filesystem, probe->root->facts.ownership.mode, mode);
-    candidate->ignores_syncs = ignoring;
     pool_unlock(task->pool);
 }
 

@@ -65,7 +65,7 @@ static int warn_site(struct review *review, unsigned slot, const struct site *si
         problem_advise(&warning, "Mount it with umask=077 or, for FUSE, without allow_other.");
         error = ARRAY_PUSH(review->warnings, warning);
     }
-    if (!error && candidate->ignores_syncs) {
+    if (!error && candidate->filesystem.ignores_syncs) {
         problem_set(&warning, 0,
                     "%s is on an rclone mount, which ignores fsync and uploads only closed "
                     "files; if this host fails, that node loses its latest writes",
