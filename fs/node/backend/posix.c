@@ -73,6 +73,18 @@ static int parent_open(int at, const char *name, struct parent *parent)
     return 0;
 }
 
+/* Evaluates `call`, which gives an int, while the variable `parent` is open for a name. */
+#define IN_PARENT(at, name, call)                                                                  \
+    __extension__({                                                                                \
+        struct parent parent;                                                                      \
+        int result_ = parent_open(at, name, &parent);                                              \
+        if (!result_) {                                                                            \
+            result_ = (call);                                                                      \
+            parent_close(&parent);                                                                 \
+        }                                                                                          \
+        result_;                                                                                   \
+    })
+
 /*
  * What root makes in a user's node must stay that user's. Where the filesystem maps owners itself
  * this is refused, and not needed.
@@ -117,18 +129,11 @@ static int open_or_create(int at, const struct parent *parent)
 static int posix_open(void *context, int at, const char *name, enum open_mode mode)
 {
     (void)context;
-    struct parent parent;
-    int result = parent_open(at, name, &parent);
-    if (result)
-        return result;
     if (mode == OPEN_FOLDER)
-        result = open_leaf(&parent, O_RDONLY | O_DIRECTORY);
-    else if (mode == OPEN_CREATE)
-        result = open_or_create(at, &parent);
-    else
-        result = open_regular(&parent, mode == OPEN_READ ? O_RDONLY : O_RDWR);
-    parent_close(&parent);
-    return result;
+        return IN_PARENT(at, name, open_leaf(&parent, O_RDONLY | O_DIRECTORY));
+    if (mode == OPEN_CREATE)
+        return IN_PARENT(at, name, open_or_create(at, &parent));
+    return IN_PARENT(at, name, open_regular(&parent, mode == OPEN_READ ? O_RDONLY : O_RDWR));
 }
 
 static int posix_close(void *context, int handle)
@@ -353,27 +358,16 @@ static int posix_make_folder(void *context, int at, const char *name)
     return error;
 }
 
-static int remove_entry(int at, const char *name, int flags)
-{
-    struct parent parent;
-    int error = parent_open(at, name, &parent);
-    if (error)
-        return error;
-    error = checked(unlinkat(parent.descriptor, parent.leaf, flags));
-    parent_close(&parent);
-    return error;
-}
-
 static int posix_remove_folder(void *context, int at, const char *name)
 {
     (void)context;
-    return remove_entry(at, name, AT_REMOVEDIR);
+    return IN_PARENT(at, name, checked(unlinkat(parent.descriptor, parent.leaf, AT_REMOVEDIR)));
 }
 
 static int posix_unlink(void *context, int at, const char *name)
 {
     (void)context;
-    return remove_entry(at, name, 0);
+    return IN_PARENT(at, name, checked(unlinkat(parent.descriptor, parent.leaf, 0)));
 }
 
 static int posix_rename(void *context, int folder, const char *from, const char *to)
@@ -385,26 +379,16 @@ static int posix_rename(void *context, int folder, const char *from, const char 
 static int posix_make_link(void *context, int at, const char *name, const char *target)
 {
     (void)context;
-    struct parent parent;
-    int error = parent_open(at, name, &parent);
-    if (error)
-        return error;
-    error = checked(symlinkat(target, parent.descriptor, parent.leaf));
-    parent_close(&parent);
-    return error;
+    return IN_PARENT(at, name, checked(symlinkat(target, parent.descriptor, parent.leaf)));
 }
 
 static int posix_read_link(void *context, int at, const char *name, char target[PATH_MAX])
 {
     (void)context;
-    struct parent parent;
-    int error = parent_open(at, name, &parent);
-    if (error)
-        return error;
-    ssize_t length = counted(readlinkat(parent.descriptor, parent.leaf, target, PATH_MAX));
-    parent_close(&parent);
+    int length = IN_PARENT(
+        at, name, checked((int)readlinkat(parent.descriptor, parent.leaf, target, PATH_MAX)));
     if (length < 0 || length == PATH_MAX)
-        return length < 0 ? (int)length : -ENAMETOOLONG;
+        return length < 0 ? length : -ENAMETOOLONG;
     target[length] = '\0';
     return 0;
 }

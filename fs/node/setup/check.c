@@ -16,8 +16,7 @@ int refuse_unusable(const char *path, int error, struct problem *problem)
         problem_advise(problem, "Check the path, and that its disk is mounted.");
         return error;
     }
-    format_problem(problem, error, path, &(struct setup_context){0});
-    return error;
+    return format_problem(problem, error, path, &(struct setup_context){0});
 }
 
 /* Probes a path, and gives the site of the real one if that is a directory or absent. */
@@ -92,9 +91,8 @@ static int refuse_nested(const char *inner, const char *outer, int how, struct p
     return -EINVAL;
 }
 
-/* Unlocks meanwhile. */
-static int check_apart(struct pool *pool, const char *path, const char *other, bool may_coincide,
-                       struct problem *problem)
+int candidate_check_apart(struct pool *pool, const char *path, const char *other, bool may_coincide,
+                          struct problem *problem)
 {
     bool by_name = on_one_mount(pool, path, other);
     char copy[PATH_MAX];
@@ -108,12 +106,6 @@ static int check_apart(struct pool *pool, const char *path, const char *other, b
     if (inward)
         return refuse_nested(path, copy, inward, problem);
     return outward ? refuse_nested(copy, path, outward, problem) : 0;
-}
-
-int candidate_check_apart(struct pool *pool, const struct site *site, const char *other,
-                          struct problem *problem)
-{
-    return check_apart(pool, site->path, other, false, problem);
 }
 
 int candidate_test(struct pool *pool, struct site *site, struct problem *problem)
@@ -137,12 +129,12 @@ static int check_apart_from_nodes(struct pool *pool, const char *path, struct pr
 {
     int error = 0;
     if (!path_entry(path, pool->path) && (pool->has_volume || strcmp(path, pool->path) != 0))
-        error = check_apart(pool, path, pool->path, false, problem);
+        error = candidate_check_apart(pool, path, pool->path, false, problem);
     struct node_set members = pool->members;
     EACH_NODE (slot, members) {
         char place[PATH_MAX];
         if (!error && place_resolve(pool, pool->label.places[slot].path, place))
-            error = check_apart(pool, path, place, true, problem);
+            error = candidate_check_apart(pool, path, place, true, problem);
     }
     return error;
 }
@@ -192,7 +184,8 @@ static int review(struct pool *pool, const struct roster *roster, struct node_se
             return refuse_unusable(path, -ENOMEM, problem);
         EACH_NODE (other, newcomers)
             if (site && !error && other < slot && roster->members[other].path)
-                error = candidate_check_apart(pool, site, roster->members[other].path, problem);
+                error = candidate_check_apart(pool, site->path, roster->members[other].path, false,
+                                              problem);
     }
     return error;
 }

@@ -67,10 +67,10 @@ static int check_all(struct creation *creation)
     for (unsigned slot = 0; !error && slot < creation->count; slot++) {
         struct site *site = creation->sites[slot];
         if (creation->nodes[slot].path)
-            error = candidate_check_apart(pool, site, pool->path, creation->problem);
+            error = candidate_check_apart(pool, site->path, pool->path, false, creation->problem);
         for (unsigned other = 0; site && !error && other < slot; other++)
             if (creation->sites[other])
-                error = candidate_check_apart(pool, site, creation->sites[other]->path,
+                error = candidate_check_apart(pool, site->path, creation->sites[other]->path, false,
                                               creation->problem);
     }
     for (unsigned slot = 0; !error && slot < creation->count; slot++)

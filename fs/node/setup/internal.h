@@ -18,8 +18,8 @@ struct setup_context {
 
 int candidate_examine(struct pool *pool, const char *path, struct site **site,
                       struct problem *problem);
-/* Neither may be the other or lie inside it, by any path. */
-int candidate_check_apart(struct pool *pool, const struct site *site, const char *other,
+/* Neither may lie inside the other, by any path, nor be the other unless they `may_coincide`. */
+int candidate_check_apart(struct pool *pool, const char *path, const char *other, bool may_coincide,
                           struct problem *problem);
 /* Tries the filesystem, and fills the site's candidate. */
 int candidate_test(struct pool *pool, struct site *site, struct problem *problem);
