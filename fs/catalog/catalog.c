@@ -174,9 +174,8 @@ int catalog_vacuum(struct catalog *catalog, bool *more)
 
 int catalog_get(struct catalog *catalog, enum setting setting, uint64_t *value)
 {
-    struct query query = QUERY(catalog, "SELECT value FROM setting WHERE number = ?", setting);
-    *value = query_row(&query) ? query_number(&query) : 0;
-    return query_end(&query);
+    return query_value(QUERY(catalog, "SELECT value FROM setting WHERE number = ?", setting),
+                       value);
 }
 
 int catalog_set(struct catalog *catalog, enum setting setting, uint64_t value)

@@ -72,12 +72,6 @@ static struct inode *recent_slot(struct catalog *catalog, uint64_t number)
     return &catalog->recent[number % RECENT_INODES];
 }
 
-static const struct inode *find_recent(struct catalog *catalog, uint64_t number)
-{
-    const struct inode *slot = recent_slot(catalog, number);
-    return number && slot->number == number ? slot : NULL;
-}
-
 static int keep_recent(struct catalog *catalog, const struct inode *inode, int error)
 {
     if (!error)
@@ -87,8 +81,8 @@ static int keep_recent(struct catalog *catalog, const struct inode *inode, int e
 
 int catalog_read_inode(struct catalog *catalog, uint64_t number, struct inode *inode)
 {
-    const struct inode *recent = find_recent(catalog, number);
-    if (recent) {
+    const struct inode *recent = recent_slot(catalog, number);
+    if (number && recent->number == number) {
         *inode = *recent;
         return 0;
     }

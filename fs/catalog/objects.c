@@ -150,12 +150,11 @@ int catalog_next_object(struct catalog *catalog, enum object_filter filter, uint
 
 int catalog_shard_rows_up_to(struct catalog *catalog, uint64_t number, uint64_t *rows)
 {
-    struct query query = QUERY(catalog,
-                               "SELECT sum(object.row_count * length(nodes)) FROM object"
-                               " JOIN layout ON layout.number = layout WHERE object.number <= ?",
-                               number);
-    *rows = query_row(&query) ? query_number(&query) : 0;
-    return query_end(&query);
+    return query_value(QUERY(catalog,
+                             "SELECT sum(object.row_count * length(nodes)) FROM object"
+                             " JOIN layout ON layout.number = layout WHERE object.number <= ?",
+                             number),
+                       rows);
 }
 
 int catalog_set_headroom(struct catalog *catalog, uint64_t number, int64_t headroom)
@@ -227,14 +226,12 @@ int catalog_read_inline(struct catalog *catalog, uint64_t number, uint64_t addre
 
 int catalog_inline_length(struct catalog *catalog, uint64_t number, uint64_t *bytes)
 {
-    struct query query = QUERY(catalog, "SELECT length(bytes) FROM loose WHERE object = ?", number);
-    *bytes = query_row(&query) ? query_number(&query) : 0;
-    return query_end(&query);
+    return query_value(QUERY(catalog, "SELECT length(bytes) FROM loose WHERE object = ?", number),
+                       bytes);
 }
 
 int catalog_inline_bytes(struct catalog *catalog, uint64_t *bytes)
 {
-    struct query query = query_begin(catalog, "SELECT sum(length(bytes)) FROM loose", NULL, 0);
-    *bytes = query_row(&query) ? query_number(&query) : 0;
-    return query_end(&query);
+    return query_value(query_begin(catalog, "SELECT sum(length(bytes)) FROM loose", NULL, 0),
+                       bytes);
 }

@@ -42,8 +42,9 @@ struct query query_begin(struct catalog *catalog, const char *sql, const uint64_
 {
     struct query query = {0};
     query.error = prepare(catalog, sql, &query.statement);
-    for (size_t i = 0; i < count; i++)
-        query_bind_number(&query, numbers[i]);
+    for (size_t i = 0; !query.error && i < count; i++)
+        query.error = catalog_error(
+            sqlite3_bind_int64(query.statement, ++query.parameter, (sqlite3_int64)numbers[i]));
     return query;
 }
 
@@ -51,13 +52,6 @@ void query_fail(struct query *query, int error)
 {
     if (!query->error)
         query->error = error;
-}
-
-void query_bind_number(struct query *query, uint64_t number)
-{
-    if (!query->error)
-        query->error = catalog_error(
-            sqlite3_bind_int64(query->statement, ++query->parameter, (sqlite3_int64)number));
 }
 
 void query_bind_bytes(struct query *query, const void *bytes, size_t size)
@@ -134,6 +128,12 @@ int query_end_found(struct query *query)
 {
     int error = query_end(query);
     return !error && !query->found ? -ENOENT : error;
+}
+
+int query_value(struct query query, uint64_t *number)
+{
+    *number = query_row(&query) ? query_number(&query) : 0;
+    return query_end(&query);
 }
 
 int query_next(struct catalog *catalog, const char *sql, uint64_t after, uint64_t *number)

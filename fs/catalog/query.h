@@ -48,7 +48,6 @@ struct query query_begin(struct catalog *catalog, const char *sql, const uint64_
     " FROM " table " INDEXED BY " index " WHERE " condition " AND EXISTS (SELECT 1 FROM " table    \
     " AS own NOT INDEXED WHERE own.number = " table ".number AND " condition ")"
 
-void query_bind_number(struct query *query, uint64_t number);
 /* The bytes must stay in place until query_end. */
 void query_bind_bytes(struct query *query, const void *bytes, size_t size);
 
@@ -71,6 +70,8 @@ void query_fail(struct query *query, int error);
 int query_end(struct query *query);
 /* As query_end, but -ENOENT if there was no row. */
 int query_end_found(struct query *query);
+/* Ends a query that selects one number. Without a row, that is 0. */
+int query_value(struct query query, uint64_t *number);
 /* Moves a cursor on: the first number that `sql` selects, given `after`, or -ENOENT. */
 int query_next(struct catalog *catalog, const char *sql, uint64_t after, uint64_t *number);
 /* Steps once and ends. */

@@ -64,12 +64,11 @@ int catalog_scan_further_names(struct catalog *catalog, uint64_t first, entry_vi
 
 int catalog_count_entries(struct catalog *catalog, const struct entry *entry, uint64_t *count)
 {
-    struct query query = QUERY(catalog,
-                               "SELECT count(*) FROM entry INDEXED BY listing"
-                               " WHERE parent = ? AND position = ? AND inode = ?",
-                               entry->parent, entry->position, entry->inode);
-    *count = query_row(&query) ? query_number(&query) : 0;
-    return query_end(&query);
+    return query_value(QUERY(catalog,
+                             "SELECT count(*) FROM entry INDEXED BY listing"
+                             " WHERE parent = ? AND position = ? AND inode = ?",
+                             entry->parent, entry->position, entry->inode),
+                       count);
 }
 
 int catalog_has_entry(struct catalog *catalog, const struct entry *entry, bool *found)

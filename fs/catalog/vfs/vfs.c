@@ -245,25 +245,6 @@ static int full_pathname(sqlite3_vfs *base, const char *name, int capacity, char
     return snprintf(path, (size_t)capacity, "%s", name) < capacity ? SQLITE_OK : SQLITE_CANTOPEN;
 }
 
-/* These three have no bearing on the file, and are left to the system's VFS. */
-static int get_randomness(sqlite3_vfs *base, int size, char *bytes)
-{
-    sqlite3_vfs *system = base->pAppData;
-    return system->xRandomness(system, size, bytes);
-}
-
-static int sleep_for(sqlite3_vfs *base, int microseconds)
-{
-    sqlite3_vfs *system = base->pAppData;
-    return system->xSleep(system, microseconds);
-}
-
-static int get_time(sqlite3_vfs *base, double *julian_day)
-{
-    sqlite3_vfs *system = base->pAppData;
-    return system->xCurrentTime(system, julian_day);
-}
-
 int vfs_register(struct store *store, struct vfs **vfs)
 {
     sqlite3_vfs *system = sqlite3_vfs_find(NULL);
@@ -277,14 +258,14 @@ int vfs_register(struct store *store, struct vfs **vfs)
         .szOsFile = sizeof(struct database_file),
         .mxPathname = 256,
         .zName = made->name,
-        .pAppData = system,
         .xOpen = open_file,
         .xDelete = delete_file,
         .xAccess = access_file,
         .xFullPathname = full_pathname,
-        .xRandomness = get_randomness,
-        .xSleep = sleep_for,
-        .xCurrentTime = get_time,
+        /* These have no bearing on the file, and the system's use nothing of their own VFS. */
+        .xRandomness = system->xRandomness,
+        .xSleep = system->xSleep,
+        .xCurrentTime = system->xCurrentTime,
     };
     if (sqlite3_vfs_register(&made->base, 0) != SQLITE_OK) {
         free(made);
