@@ -6,5 +6,5 @@ fs_libfuselayer_a_SOURCES = \
 	fs/fuse/interim.c fs/fuse/interim.h \
 	fs/fuse/mount.c fs/fuse/mount.h \
 	fs/fuse/names.c \
-	fs/fuse/options.c fs/fuse/options.h \
+	fs/fuse/options.c \
 	fs/fuse/xattrs.c

@@ -4,7 +4,6 @@
 #include "base/text.h"
 #include "fuse/handlers.h"
 #include "fuse/interim.h"
-#include "fuse/options.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -26,6 +26,9 @@ struct mount_options {
 /* Takes one word of -o, such as "ro" or "noatime". False if it is not one of this layer's. */
 bool mount_take_option(struct mount_options *options, const char *word);
 
+/* The options as libfuse takes them after -o. The caller frees the text. NULL without memory. */
+char *options_for_libfuse(const struct mount_options *options, const char *source);
+
 /* Finds the usual reasons why mount_open would fail, before a volume is opened for it. */
 int mount_check(const char *mount_point, const struct mount_options *options,
                 struct problem *problem);

@@ -1,5 +1,5 @@
 /* Which options a mount takes, and whether this user can have them here. */
-#include "fuse/options.h"
+#include "fuse/mount.h"
 
 #include "base/text.h"
 #include "fuse/handlers.h"

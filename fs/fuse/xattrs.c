@@ -1,8 +1,6 @@
 /* Requests about extended attributes. */
 #include "fuse/handlers.h"
 
-#include "volume/tree/tree.h"
-
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>

@@ -3,7 +3,7 @@
 #include "base/host/host.h"
 #include "base/paths.h"
 #include "cli/mount/internal.h"
-#include "fuse/options.h"
+#include "fuse/mount.h"
 #include "volume/tree/internal.h"
 
 #include <fuse_opt.h>

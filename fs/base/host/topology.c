@@ -24,12 +24,6 @@ struct descent {
 
 static int descend_device(struct descent *descent, const char *link);
 
-static const char *last_part(const char *path)
-{
-    const char *slash = strrchr(path, '/');
-    return slash ? slash + 1 : path;
-}
-
 static void add_disk(struct topology *topology, const char *name)
 {
     char cut[DISK_NAME_SIZE];
@@ -91,7 +85,7 @@ static int add_image(struct descent *descent, const char *file)
     char name[DISK_NAME_SIZE];
     const unsigned char *bytes = digest.bytes;
     snprintf(name, sizeof name, "image %02x%02x%02x%02x %.40s", bytes[0], bytes[1], bytes[2],
-             bytes[3], last_part(file));
+             bytes[3], basename(file));
     add_disk(descent->topology, name);
     if (descent->found_image && !descent->result)
         descent->result = descent->found_image(descent->context, file);
@@ -113,7 +107,7 @@ static int descend_device(struct descent *descent, const char *link)
         return add_image(descent, image);
     int below = descend_links(descent, folder, "slaves");
     if (below == 0)
-        add_disk(descent->topology, last_part(folder));
+        add_disk(descent->topology, basename(folder));
     return below < 0 ? below : 0;
 }
 
@@ -141,7 +135,7 @@ static int descend_source(struct descent *descent, const struct mount_entry *mou
     while (!error && rest && path_within(rest, "/dev")) {
         char real[PATH_MAX], link[PATH_MAX];
         const char *source = strsep(&rest, ":");
-        const char *device = last_part(realpath(source, real) ? real : source);
+        const char *device = basename(realpath(source, real) ? real : source);
         if (snprintf(link, sizeof link, "%s/class/block/%s", descent->sysfs, device) < PATH_MAX)
             error = descend_device(descent, link);
         if (!error && strcmp(mount->type, "btrfs") == 0)
@@ -150,15 +144,10 @@ static int descend_source(struct descent *descent, const struct mount_entry *mou
     return error;
 }
 
-static bool is_dataset(const struct mount_entry *mount)
-{
-    return strcmp(mount->type, "zfs") == 0;
-}
-
 /* The mount table gives all subvolumes of a btrfs one device number, though stat does not. */
 static void name_space(const struct mount_entry *mount, char name[DISK_NAME_SIZE])
 {
-    if (is_dataset(mount))
+    if (strcmp(mount->type, "zfs") == 0)
         snprintf(name, DISK_NAME_SIZE, "ZFS pool %.*s", (int)strcspn(mount->source, "/@"),
                  mount->source);
     else
