@@ -1,5 +1,6 @@
 #include "control/glance.h"
 
+#include "base/buffer.h"
 #include "base/paths.h"
 #include "node/batch.h"
 #include "node/roster/roster.h"
@@ -8,55 +9,47 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
-#include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <sys/vfs.h>
 #include <unistd.h>
 
-/* In seconds. The longer is for looks whose failure makes a command fail. */
 #define DOT_ENTRIES 2
+/* In seconds. The longer is for looks whose failure makes a command fail. */
 #define SHORT_PATIENCE 1
 #define LONG_PATIENCE 5
 
 typedef int look_fn(const char *path, struct glance *glance);
 
-/* Whoever lets go of it last frees it. */
-struct errand {
-    atomic_uint references;
-    look_fn *look;
+/* Lies in a buffer, as the thread may outlive its caller. */
+struct look {
+    look_fn *run;
     char path[PATH_MAX];
     struct glance glance;
     int error;
 };
 
-static void errand_drop(struct errand *errand)
+static void *run_look(void *buffer)
 {
-    if (atomic_fetch_sub(&errand->references, 1) == 1)
-        free(errand);
-}
-
-static void *errand_run(void *argument)
-{
-    struct errand *errand = argument;
-    errand->error = errand->look(errand->path, &errand->glance);
-    errand_drop(errand);
+    struct look *look = (void *)((struct buffer *)buffer)->bytes;
+    look->error = look->run(look->path, &look->glance);
+    buffer_drop(buffer);
     return NULL;
 }
 
-static int look_briefly(look_fn *look, const char *path, time_t patience, struct glance *glance)
+static int look_briefly(look_fn *run, const char *path, time_t patience, struct glance *glance)
 {
-    struct errand *errand = calloc(1, sizeof(*errand));
-    if (!errand)
+    struct buffer *buffer = buffer_new(sizeof(struct look));
+    if (!buffer)
         return -ENOMEM;
-    atomic_init(&errand->references, 2);
-    errand->look = look;
-    path_copy(errand->path, path);
+    struct look *look = (void *)buffer->bytes;
+    *look = (struct look){.run = run};
+    path_copy(look->path, path);
     pthread_t thread;
-    int error = -pthread_create(&thread, NULL, errand_run, errand);
+    int error = -pthread_create(&thread, NULL, run_look, buffer_hold(buffer));
     if (error) {
-        free(errand);
+        free(buffer);
         return error;
     }
     struct timespec deadline = {0};
@@ -66,10 +59,10 @@ static int look_briefly(look_fn *look, const char *path, time_t patience, struct
     if (error) {
         pthread_detach(thread);
     } else {
-        error = errand->error;
-        *glance = errand->glance;
+        error = look->error;
+        *glance = look->glance;
     }
-    errand_drop(errand);
+    buffer_drop(buffer);
     return error;
 }
 

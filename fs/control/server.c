@@ -25,7 +25,7 @@ struct client {
     pthread_t thread;
     int socket;
     bool started; /* belongs to the thread that accepts */
-    bool done;    /* under the server's lock */
+    atomic_bool done;
 };
 
 struct server {
@@ -220,9 +220,7 @@ static void *serve_client(void *argument)
         (void)tell(client, error ? reply_of(error, NULL, &problem) : answer(client, request));
     json_decref(request);
     close(client->socket);
-    pthread_mutex_lock(&client->server->lock);
     client->done = true;
-    pthread_mutex_unlock(&client->server->lock);
     return NULL;
 }
 
@@ -231,10 +229,7 @@ static struct client *free_client(struct server *server)
     struct client *found = NULL;
     for (size_t i = 0; i < MAX_CLIENTS; i++) {
         struct client *client = &server->clients[i];
-        pthread_mutex_lock(&server->lock);
-        bool done = client->done;
-        pthread_mutex_unlock(&server->lock);
-        if (client->started && done) {
+        if (client->started && client->done) {
             pthread_join(client->thread, NULL);
             client->started = false;
         }
