@@ -1,7 +1,6 @@
 #include "cli/extract/internal.h"
 
 #include "base/paths.h"
-#include "volume/tree/tree.h"
 
 #include <dirent.h>
 #include <fcntl.h>

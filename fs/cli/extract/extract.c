@@ -1,10 +1,8 @@
 #include "cli/extract/extract.h"
 #include "cli/extract/internal.h"
-#include "cli/process/process.h"
 #include "cli/target/target.h"
 #include "control/request.h"
 #include "volume/health/health.h"
-#include "volume/tree/tree.h"
 
 #include <dirent.h>
 #include <fcntl.h>

@@ -3,7 +3,6 @@
 #include "base/paths.h"
 #include "cli/process/process.h"
 #include "cli/target/target.h"
-#include "control/server.h"
 #include "volume/health/health.h"
 
 #include <fcntl.h>
@@ -94,8 +93,6 @@ static int open_patiently(struct daemon *daemon, enum volume_access access, uint
     const struct environment *environment = daemon->environment;
     struct volume_options options = daemon->settings.volume;
     options.access = access;
-    options.purpose = daemon->purpose;
-    options.lock_wait = LOCK_ATTEMPT;
     options.heal &= access == VOLUME_WRITE;
     for (uint64_t began = environment_now(environment), waited = 0;;) {
         options.node_wait = node_wait - smaller(waited, node_wait);
@@ -135,8 +132,6 @@ static int await_late_nodes(struct daemon *daemon)
                            strerror(-error));
     late->environment = daemon->environment;
     late->options = daemon->settings.volume;
-    late->options.purpose = daemon->purpose;
-    late->options.lock_wait = LOCK_ATTEMPT;
     late->options.node_wait = 0;
     late_nodes_note(late, &daemon->problem);
     daemon->settings.volume.refusal = &late->refusal;
@@ -315,6 +310,8 @@ enum exit_status daemon_run(const struct invocation *invocation, const struct se
         .parent = parent,
         .service.mount_point = daemon.mount_point,
     };
+    daemon.settings.volume.purpose = daemon.purpose;
+    daemon.settings.volume.lock_wait = LOCK_ATTEMPT;
     signal(SIGPIPE, SIG_IGN);
     int error = stopper_start(&daemon.stopper, STOPPER_IDLE);
     if (error) {

@@ -9,7 +9,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/mount.h>
 #include <sys/wait.h>
@@ -89,7 +88,7 @@ static int detach_by_helper(const char *mount_point, bool lazy, struct problem *
     if (pipe2(errors, O_CLOEXEC) != 0)
         return problem_set(problem, -errno, "cannot make a pipe: %s", strerror(errno));
     pid_t child;
-    int error = spawn(words, errors[1], &child);
+    int error = spawn(words, (const char *[]){NULL}, errors[1], &child);
     close(errors[1]);
     char said[2 * PATH_MAX] = "";
     size_t length = 0;

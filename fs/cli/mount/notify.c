@@ -2,7 +2,6 @@
 
 #include "base/text.h"
 #include "cli/process/process.h"
-#include "control/request.h"
 #include "volume/health/health.h"
 
 #include <fcntl.h>
@@ -82,7 +81,7 @@ static void run_program(const struct notifier *notifier, const struct event *eve
                            notifier->mount_point, NULL};
     const char *variables[] = {event->kind, event->nodes ? event->nodes : "LRCFS_NODES=", NULL};
     pid_t child;
-    int error = spawn_with_variables(words, variables, &child);
+    int error = spawn(words, variables, -1, &child);
     if (error) {
         environment_log(environment, LOG_ERR, "cannot run %s: %s", SHOWN(notifier->program),
                         strerror(-error));

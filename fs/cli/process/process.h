@@ -56,7 +56,7 @@ void stopper_end(struct stopper *stopper);
 /* progress_bar.c: shows long work as a bar on a terminal, and lets Ctrl-C stop it between two
  * steps. */
 
-/* All zeros is a meter that was not started, and is never stopped. */
+/* All zeros is a meter that was not started: it shows nothing, and is never stopped. */
 struct meter {
     const struct environment *environment;
     struct stopper stopper;
@@ -87,10 +87,9 @@ const char *format_seconds(uint64_t seconds, char text[32]);
 
 /*
  * The child leads a process group of its own, has no signal blocked or ignored, and reads nothing.
- * Its standard error is `errors`, unless that is -1. `words` ends with NULL.
+ * Its standard error is `errors`, unless that is -1. `variables`, of the form NAME=value, are added
+ * to its environment. Both lists end with NULL.
  */
-int spawn(const char *const words[], int errors, pid_t *child);
-/* The same, with these strings of the form NAME=value added to its environment. */
-int spawn_with_variables(const char *const words[], const char *const variables[], pid_t *child);
+int spawn(const char *const words[], const char *const variables[], int errors, pid_t *child);
 
 #endif

@@ -2,9 +2,7 @@
 
 #include "base/array.h"
 
-#include <errno.h>
 #include <fcntl.h>
-#include <signal.h>
 #include <spawn.h>
 #include <stdbool.h>
 #include <stdlib.h>
@@ -49,11 +47,6 @@ static int spawn_in(const char *const words[], const char *const variables[], in
     return -error;
 }
 
-int spawn(const char *const words[], int errors, pid_t *child)
-{
-    return spawn_in(words, (const char *const *)environ, errors, child);
-}
-
 static bool is_set_in(const char *variable, const char *const variables[])
 {
     size_t length = strcspn(variable, "=") + 1;
@@ -62,7 +55,7 @@ static bool is_set_in(const char *variable, const char *const variables[])
     return *variables;
 }
 
-int spawn_with_variables(const char *const words[], const char *const variables[], pid_t *child)
+int spawn(const char *const words[], const char *const variables[], int errors, pid_t *child)
 {
     struct ARRAY_OF(const char *) all = {0};
     int error = 0;
@@ -74,7 +67,7 @@ int spawn_with_variables(const char *const words[], const char *const variables[
     if (!error)
         error = ARRAY_PUSH(&all, NULL);
     if (!error)
-        error = spawn_in(words, all.items, -1, child);
+        error = spawn_in(words, all.items, errors, child);
     free(all.items);
     return error;
 }

@@ -76,8 +76,11 @@ int explain_unreachable(const struct mount_entry *mount, struct problem *problem
     return -EHOSTUNREACH;
 }
 
-static void advise_on_path(const char *path, int error, struct problem *problem)
+int open_volume(const struct invocation *invocation, const char *path,
+                const struct volume_options *options, struct volume **volume,
+                struct problem *problem)
 {
+    int error = volume_open(&invocation->logger->environment, path, options, volume, problem);
     char directory[PATH_MAX];
     if (error == -ENOENT && path[0] != '/' && getcwd(directory, sizeof(directory))) {
         struct problem before = *problem;
@@ -86,15 +89,6 @@ static void advise_on_path(const char *path, int error, struct problem *problem)
     } else if ((error == -EACCES || error == -EPERM) && !problem->advice[0]) {
         problem_advise(problem, "Run this command as the user who owns the volume, or as root.");
     }
-}
-
-int open_volume(const struct invocation *invocation, const char *path,
-                const struct volume_options *options, struct volume **volume,
-                struct problem *problem)
-{
-    int error = volume_open(&invocation->logger->environment, path, options, volume, problem);
-    if (error)
-        advise_on_path(path, error, problem);
     return error;
 }
 
@@ -338,26 +332,16 @@ static int persist(struct run *run)
     }
 }
 
-static bool carry_on(void *context, const struct progress *progress)
-{
-    (void)context;
-    (void)progress;
-    return true;
-}
-
 int target_run(const struct invocation *invocation, const struct order *order, json_t **result,
                struct problem *problem)
 {
     struct run run = {invocation, order, .lists = json_object(), .problem = problem};
-    run.listener = (struct listener){
-        {.report = order->purpose ? meter_report : carry_on, .context = &run.meter},
-        collect_item,
-        &run};
+    run.listener =
+        (struct listener){{.report = meter_report, .context = &run.meter}, collect_item, &run};
     if (order->purpose)
         meter_start(&run.meter, &invocation->logger->environment);
     int error = order->request && run.lists ? persist(&run) : -ENOMEM;
-    if (order->purpose)
-        meter_end(&run.meter);
+    meter_end(&run.meter);
     if (!error && json_object_update(run.result, run.lists) != 0)
         error = -ENOMEM;
     if (error == -ENOMEM)
