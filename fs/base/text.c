@@ -7,6 +7,13 @@
 #include <stdio.h>
 #include <string.h>
 
+bool text_listed(const char *text, const char *const list[])
+{
+    while (*list && strcmp(*list, text) != 0)
+        list++;
+    return *list;
+}
+
 size_t text_character(const char *text, uint32_t *code_point)
 {
     static const uint32_t lowest[] = {0, 0, 0x80, 0x800, 0x10000};

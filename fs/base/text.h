@@ -2,11 +2,16 @@
 #ifndef LRCFS_BASE_TEXT_H
 #define LRCFS_BASE_TEXT_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
 /* Holds any path of PATH_MAX bytes, however many of them need escaping. */
 #define TEXT_SIZE (4 * 4096 + 8)
+
+/* `list` ends with NULL. */
+bool text_listed(const char *text, const char *const list[]);
+#define TEXT_AMONG(text, ...) text_listed((text), (const char *const[]){__VA_ARGS__, NULL})
 
 /* The length of the valid UTF-8 character at the start of `text`, or 0. */
 size_t text_character(const char *text, uint32_t *code_point);

@@ -81,17 +81,10 @@ static const char *command_meant(const char *word)
     return guess.best;
 }
 
-static bool has_word(char *const words[], const char *word)
-{
-    while (*words && strcmp(*words, word) != 0)
-        words++;
-    return *words;
-}
-
 static enum exit_status refuse_command(char *const words[])
 {
     const char *word = words[0], *meant = command_meant(word + strspn(word, "-"));
-    struct invocation invocation = {.json = has_word(words, "--json")};
+    struct invocation invocation = {.json = text_listed("--json", (const char *const *)words)};
     struct problem problem;
     problem_set(&problem, 0, word[0] == '-' ? "a command must come before %s" : "%s is no command",
                 QUOTED(word));
@@ -127,11 +120,6 @@ static bool is_bare_mount(char *const words[])
     return strchr(words[0], '/') || access(words[0], F_OK) == 0;
 }
 
-static bool is_either(const char *word, const char *first, const char *second)
-{
-    return strcmp(word, first) == 0 || strcmp(word, second) == 0;
-}
-
 static enum exit_status run_words(struct logger *logger, char *const words[])
 {
     if (!words[0]) {
@@ -140,9 +128,10 @@ static enum exit_status run_words(struct logger *logger, char *const words[])
     }
     if (command_named(words[0]))
         return run_command(logger, command_named(words[0]), words + 1);
-    if (is_either(words[0], "--version", "-V"))
-        return print_version(&(struct invocation){.json = has_word(words, "--json")});
-    if (strcmp(words[0], "help") == 0 || is_either(words[0], "--help", "-h")) {
+    if (TEXT_AMONG(words[0], "--version", "-V"))
+        return print_version(
+            &(struct invocation){.json = text_listed("--json", (const char *const *)words)});
+    if (TEXT_AMONG(words[0], "help", "--help", "-h")) {
         if (words[1] && !command_named(words[1]))
             return refuse_command(words + 1);
         if (words[1])

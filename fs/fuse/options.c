@@ -37,11 +37,6 @@ static const struct flag flags[] = {
     {"noxattr", "xattr", FIELD(noxattr), false},
 };
 
-/* Reads from the kernel's cache never reach us, so atime can be no stricter than relatime. */
-static const char *const without_effect[] = {
-    "default_permissions", "strictatime", "nostrictatime", "norelatime", "lazytime", "nolazytime",
-};
-
 static bool is_word(const char *word, const char *known)
 {
     return known && strcmp(word, known) == 0;
@@ -55,10 +50,9 @@ bool mount_take_option(struct mount_options *options, const char *word)
             return true;
         }
     }
-    for (size_t index = 0; index < COUNT_OF(without_effect); index++)
-        if (is_word(word, without_effect[index]))
-            return true;
-    return false;
+    /* Reads from the kernel's cache never reach us, so atime can be no stricter than relatime. */
+    return TEXT_AMONG(word, "default_permissions", "strictatime", "nostrictatime", "norelatime",
+                      "lazytime", "nolazytime");
 }
 
 char *options_for_libfuse(const struct mount_options *options, const char *source)

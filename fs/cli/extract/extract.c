@@ -49,8 +49,7 @@ static bool is_empty(const char *path)
     DIR *directory = opendir(path);
     const struct dirent *entry = NULL;
     while (directory && (entry = readdir(directory)) &&
-           (strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0 ||
-            strcmp(entry->d_name, "lost+found") == 0))
+           TEXT_AMONG(entry->d_name, ".", "..", "lost+found"))
         continue;
     bool empty = directory && !entry;
     if (directory)

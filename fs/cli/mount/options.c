@@ -8,13 +8,9 @@
 
 static bool is_for_mount_itself(const char *name)
 {
-    static const char *const names[] = {"defaults", "auto",  "noauto", "user",    "users",
-                                        "nouser",   "owner", "group",  "_netdev", "comment"};
-    for (size_t i = 0; i < COUNT_OF(names); i++) {
-        if (strcmp(name, names[i]) == 0)
-            return true;
-    }
-    return strncmp(name, "x-", 2) == 0 || strncmp(name, "X-", 2) == 0;
+    return strncmp(name, "x-", 2) == 0 || strncmp(name, "X-", 2) == 0 ||
+           TEXT_AMONG(name, "defaults", "auto", "noauto", "user", "users", "nouser", "owner",
+                      "group", "_netdev", "comment");
 }
 
 static int refuse_value(const char *name, const char *value, const char *wanted,

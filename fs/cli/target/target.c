@@ -209,8 +209,8 @@ static int run_here(struct run *run, bool *busy)
 static bool changes_shape(const struct order *order)
 {
     return order->access > VOLUME_READ &&
-           (order->access == VOLUME_FORCE || !(text_is(order->request, "command", "repair") ||
-                                               text_is(order->request, "command", "scrub")));
+           (order->access == VOLUME_FORCE ||
+            !TEXT_AMONG(text_at(order->request, "command"), "repair", "scrub"));
 }
 
 static int refuse_inner_path(const struct location *location, int error, struct problem *problem)
