@@ -120,16 +120,13 @@ void catalog_close(struct catalog *catalog)
     vfs_unregister(vfs);
 }
 
-static struct query rollback_query(struct catalog *catalog)
-{
-    return query_begin(catalog, "ROLLBACK", NULL, 0);
-}
+static const char rollback[] = "ROLLBACK";
 
 int catalog_begin(struct catalog *catalog)
 {
     /* Prepared now, so that undoing needs no memory. */
-    struct query rollback = rollback_query(catalog);
-    int error = query_end(&rollback);
+    struct query prepared = query_begin(catalog, rollback, NULL, 0);
+    int error = query_end(&prepared);
     return error ? error : query_execute(catalog, "BEGIN", NULL, 0);
 }
 
@@ -147,10 +144,8 @@ int catalog_end(struct catalog *catalog, int error)
         memset(catalog->tallies, 0, sizeof catalog->tallies);
     }
     /* After some errors SQLite has rolled back by itself. */
-    if (error && catalog_in_transaction(catalog)) {
-        struct query rollback = rollback_query(catalog);
-        query_run(&rollback);
-    }
+    if (error && catalog_in_transaction(catalog))
+        query_execute(catalog, rollback, NULL, 0);
     return error;
 }
 

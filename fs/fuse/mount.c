@@ -161,9 +161,8 @@ static int visit_from_child(const struct mount *mount, int (*visit)(const char *
         _exit(visit(mount->point));
     }
     int status;
-    while (waitpid(child, &status, 0) < 0)
-        if (errno != EINTR)
-            return -errno;
+    if (TEMP_FAILURE_RETRY(waitpid(child, &status, 0)) < 0)
+        return -errno;
     return WIFEXITED(status) ? -WEXITSTATUS(status) : -EINTR;
 }
 

@@ -268,16 +268,17 @@ static int tell_inner_from_outer(const struct order *order, struct location *loc
     return error || doubtful ? refuse_inner_path(location, error, problem) : 0;
 }
 
-/* If this fails, the path counts as another volume's, and the nodes' locks have the last word. */
-static void renew_notice(const struct invocation *invocation, const struct post *post)
+/* Asks a holder for its status, and drops the answer. */
+static int ping(const struct invocation *invocation, const struct post *post, bool renew_notice,
+                struct problem *problem)
 {
-    struct problem ignored;
-    struct order order = {.request =
-                              json_pack("{sssb}", "command", "status", "renew_notice", true)};
-    struct run run = {invocation, &order, .problem = &ignored};
-    if (order.request && run_there(&run, post) == 0)
-        json_decref(run.result);
+    struct order order = {
+        .request = json_pack("{sssb}", "command", "status", "renew_notice", renew_notice)};
+    struct run run = {invocation, &order, .problem = problem};
+    int error = run_there(&run, post);
+    json_decref(run.result);
     json_decref(order.request);
+    return error;
 }
 
 /* Another directory in a holder's place may be the same disk, mounted anew. The holder knows. */
@@ -285,7 +286,8 @@ static int locate_target(struct run *run, struct location *location)
 {
     int error = locate(run->order->target, location, run->problem);
     if (!error && location->former && (!location->post || location->mount)) {
-        renew_notice(run->invocation, location->former);
+        /* If this fails, the path counts as another volume's, and the nodes' locks decide. */
+        (void)ping(run->invocation, location->former, true, &(struct problem){0});
         location_clear(location);
         error = locate(run->order->target, location, run->problem);
     }
@@ -381,18 +383,13 @@ int await_holder(const struct invocation *invocation, const struct location *loc
 {
     if (location_holder_mount(location) || !count_at(location->post->notice, "device"))
         return refuse_second_holder(location, problem);
-    struct order order = {.request = json_pack("{ss}", "command", "status")};
-    struct run run = {invocation, &order, .problem = problem};
     const struct environment *environment = &invocation->logger->environment;
     int error = 0;
     for (uint64_t waited = 0; !error && waited < CLOSE_PATIENCE; waited += TICK) {
-        error = run_there(&run, location->post);
-        if (!error) {
-            json_decref(run.result);
+        error = ping(invocation, location->post, false, problem);
+        if (!error)
             environment->sleep(environment->context, TICK);
-        }
     }
-    json_decref(order.request);
     if (error == -ECONNREFUSED || error == -ECONNRESET)
         return 0;
     return error ? error : refuse_second_holder(location, problem);
