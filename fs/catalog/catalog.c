@@ -9,17 +9,16 @@
 #define VACUUM_STEP "256"
 #define LONGEST_ROW (1 << 20)
 
-/*
- * The store makes commits atomic and durable, so SQLite needs a journal only to undo a failed
- * operation. The schema comes from the nodes, and is trusted with nothing.
- */
-static const char pragmas[] = "PRAGMA locking_mode = EXCLUSIVE;"
-                              "PRAGMA journal_mode = MEMORY;"
+/* For every connection. The schema comes from the nodes, and is trusted with nothing. */
+static const char common_pragmas[] = "PRAGMA locking_mode = EXCLUSIVE;"
+                                     "PRAGMA temp_store = MEMORY;"
+                                     "PRAGMA trusted_schema = OFF;"
+                                     "PRAGMA cell_size_check = ON;";
+
+/* The store makes commits atomic and durable, so the journal only undoes a failed operation. */
+static const char pragmas[] = "PRAGMA journal_mode = MEMORY;"
                               "PRAGMA synchronous = OFF;"
-                              "PRAGMA temp_store = MEMORY;"
                               "PRAGMA secure_delete = OFF;"
-                              "PRAGMA trusted_schema = OFF;"
-                              "PRAGMA cell_size_check = ON;"
                               "PRAGMA max_page_count = 16777216;"
                               "PRAGMA cache_size = -12288;";
 
@@ -69,6 +68,8 @@ int catalog_connect(struct vfs *vfs, int flags, const char *settings, struct cat
         sqlite3_open_v2("catalog", &opened->database, flags | SQLITE_OPEN_NOMUTEX, vfs_name(vfs)));
     if (!error)
         error = confine(opened->database);
+    if (!error)
+        error = run_script(opened, common_pragmas);
     if (!error)
         error = run_script(opened, settings);
     if (error)

@@ -8,12 +8,6 @@
 
 #define INSTRUCTIONS_PER_QUESTION 200000
 
-static const char pragmas[] = "PRAGMA locking_mode = EXCLUSIVE;"
-                              "PRAGMA temp_store = MEMORY;"
-                              "PRAGMA trusted_schema = OFF;"
-                              "PRAGMA cell_size_check = ON;"
-                              "PRAGMA cache_size = -4096;";
-
 static int must_stop(void *context)
 {
     const struct patience *patience = context;
@@ -30,7 +24,7 @@ int view_open(struct catalog *catalog, pthread_mutex_t *lock, struct patience *p
     pthread_mutex_unlock(lock);
     if (error)
         return error;
-    error = catalog_connect(catalog->vfs, SQLITE_OPEN_READONLY, pragmas, view);
+    error = catalog_connect(catalog->vfs, SQLITE_OPEN_READONLY, "PRAGMA cache_size = -4096;", view);
     if (error) {
         const int cause = vfs_end_view(catalog->vfs);
         return cause ? cause : error;

@@ -105,6 +105,9 @@ typedef int image_fn(void *context, const char *file);
 int topology_images(const char *sysfs, const struct mount_entry *mount, image_fn *found,
                     void *context);
 
+/* The first line of a file, without its newline. */
+bool sysfs_read(const char *folder, const char *name, char line[PATH_MAX]);
+
 /* The name of a disk that both rest on, or NULL. */
 const char *topology_shared_disk(const struct topology *a, const struct topology *b);
 

@@ -60,7 +60,7 @@ static bool has_entry(const char *folder, const char *name)
     return path_join(path, folder, name) == 0 && access(path, F_OK) == 0;
 }
 
-static bool read_line(const char *folder, const char *name, char line[PATH_MAX])
+bool sysfs_read(const char *folder, const char *name, char line[PATH_MAX])
 {
     FILE *file = path_join(line, folder, name) == 0 ? fopen(line, "re") : NULL;
     if (!file)
@@ -103,7 +103,7 @@ static int descend_device(struct descent *descent, const char *link)
     if (has_entry(folder, "partition"))
         *strrchr(folder, '/') = '\0';
     char image[PATH_MAX];
-    if (read_line(folder, "loop/backing_file", image))
+    if (sysfs_read(folder, "loop/backing_file", image))
         return add_image(descent, image);
     int below = descend_links(descent, folder, "slaves");
     if (below == 0)

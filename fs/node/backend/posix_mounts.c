@@ -53,16 +53,12 @@ static bool counts_late(uint32_t type)
 
 static bool add_btrfs_counter(const struct id *identity, const char *counter, uint64_t *sum)
 {
-    char id[ID_TEXT_SIZE], text[128];
+    char id[ID_TEXT_SIZE], folder[128], line[PATH_MAX];
     id_format(identity, id);
-    snprintf(text, sizeof text, SYSFS "/fs/btrfs/%.8s-%.4s-%.4s-%.4s-%.12s/allocation/data/%s", id,
-             id + 8, id + 12, id + 16, id + 20, counter);
-    FILE *file = fopen(text, "re");
-    if (!file)
-        return false;
-    bool read = fgets(text, sizeof text, file) != NULL;
-    fclose(file);
-    *sum += read ? strtoull(text, NULL, 10) : 0;
+    snprintf(folder, sizeof folder, SYSFS "/fs/btrfs/%.8s-%.4s-%.4s-%.4s-%.12s/allocation/data", id,
+             id + 8, id + 12, id + 16, id + 20);
+    bool read = sysfs_read(folder, counter, line);
+    *sum += read ? strtoull(line, NULL, 10) : 0;
     return read;
 }
 

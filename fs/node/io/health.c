@@ -41,10 +41,9 @@ static const struct floors {
     [PACE_OTHER] = {SECOND, UINT64_MAX, 5 * SECOND},
 };
 
-static bool on_one_disk(const struct task *task)
+static bool on_one_disk(const struct pool *pool, const struct site *site)
 {
-    unsigned slot = task->site->slot;
-    return slot != NO_SLOT && task->pool->nodes[slot].on_one_disk;
+    return site->slot != NO_SLOT && pool->nodes[site->slot].on_one_disk;
 }
 
 static int compare_times(const void *a, const void *b)
@@ -127,7 +126,7 @@ void health_note_time(struct task *task, uint64_t duration)
     uint64_t *latency = &site->latency[pace];
     *latency = *latency ? *latency - *latency / 4 + duration / 4 : duration;
 
-    uint64_t floor = on_one_disk(task) ? floors[pace].on_one_disk : floors[pace].slow;
+    uint64_t floor = on_one_disk(task->pool, site) ? floors[pace].on_one_disk : floors[pace].slow;
     uint64_t peers = duration > floor ? peers_latency(task) : 0;
     unsigned *strikes = &site->strikes[pace];
     if (task->raced || (peers && duration > SLOW_FACTOR * peers))
@@ -148,7 +147,7 @@ void health_note_read(struct pool *pool)
 /* With the budget spent, a read waits until its node counts as slow. */
 static uint64_t least_wait(const struct task *task)
 {
-    if (on_one_disk(task))
+    if (on_one_disk(task->pool, task->site))
         return floors[task->pace].on_one_disk;
     if (task->call.flags & CALL_UNHURRIED)
         return floors[PACE_OTHER].late;
@@ -194,8 +193,7 @@ uint64_t health_closing_patience(const struct pool *pool, const struct site *sit
 {
     if (site->slow)
         return STUCK;
-    bool shared = site->slot != NO_SLOT && pool->nodes[site->slot].on_one_disk;
-    return shared ? pool->deadline : PATIENCE;
+    return on_one_disk(pool, site) ? pool->deadline : PATIENCE;
 }
 
 /* Not a full disk, a busy process, or a file that someone deleted or replaced. */
