@@ -249,7 +249,7 @@ const struct command command_extract = {
             "and the exit status is then 3.\n",
     .options =
         (const struct command_option[]){
-            {"partial", 0, NULL, "save damaged files as NAME.partial, nameless ones as #NUMBER"},
+            {"partial", 0, NULL, "save damaged files as NAME.partial, nameless as #NUMBER"},
             {"verbose", 'v', NULL, "show the log"},
             {0},
         },
