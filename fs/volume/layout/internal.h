@@ -32,7 +32,10 @@ struct ranking {
 
 struct ranking rank_nodes(struct node_set nodes, const uint64_t bytes[MAX_NODES]);
 
-/* placement.c: the bytes of shards on each node, those of open objects included. */
+/* placement.c */
+
+void add_load(uint64_t used[MAX_NODES], const struct layout *layout, uint64_t rows);
+/* The bytes of shards on each node, those of open objects included. */
 int count_used(struct volume *volume, struct layout_uses *uses, uint64_t used[MAX_NODES]);
 
 /* room.c: the size of each node's disk, or its share of that. */

@@ -70,7 +70,7 @@ int placement_backlog(struct volume *volume, bool even_out, uint64_t *objects, u
     return !error && even_out && *objects == 0 ? balance_deficit(volume, bytes) : error;
 }
 
-static void add_load(uint64_t used[MAX_NODES], const struct layout *layout, uint64_t rows)
+void add_load(uint64_t used[MAX_NODES], const struct layout *layout, uint64_t rows)
 {
     for (unsigned column = 0; column < layout_columns(layout); column++)
         used[layout->node_of_column[column]] += rows * CELL_BYTES;

@@ -22,8 +22,12 @@
 /* An open object ends early for a further node only if that has room for this much more. */
 #define WORTH_WIDENING (8 * MIB)
 
+/* Less is not worth a pass over the objects. */
+#define LEAST_GAIN (64 * KIB)
+
 struct rooms {
     uint64_t bytes[MAX_NODES];
+    struct node_space space[MAX_NODES];
     struct ranking ranking;
     struct node_set nodes;
     uint64_t headroom;
@@ -85,7 +89,7 @@ static void fill_up_with_absent(const struct volume *volume, struct rooms *rooms
 
 static void measure(struct volume *volume, struct rooms *rooms)
 {
-    struct node_space space[MAX_NODES];
+    struct node_space *space = rooms->space;
     uint64_t sizes[MAX_NODES];
     rooms->nodes = node_set_and(volume->layouts->shape.nodes, volume_online(volume));
     rooms->headroom = LARGEST_HEADROOM;
@@ -248,10 +252,18 @@ int width_target(struct volume *volume, const struct object *object, const struc
 
 /* Widening */
 
-static void give_back(uint64_t bytes[MAX_NODES], const struct layout *layout, uint64_t rows)
+/* Nodes on one filesystem share what is freed on it. */
+static void give_back(struct rooms *rooms, const uint64_t freed[MAX_NODES])
 {
-    for (unsigned column = 0; column < layout_columns(layout); column++)
-        bytes[layout->node_of_column[column]] += rows * CELL_BYTES;
+    uint64_t sums[MAX_NODES] = {0};
+    uint8_t sharers[MAX_NODES] = {0};
+    EACH_NODE (slot, rooms->nodes) {
+        sums[rooms->space[slot].filesystem] += freed[slot];
+        sharers[rooms->space[slot].filesystem]++;
+    }
+    EACH_NODE (slot, rooms->nodes)
+        rooms->bytes[slot] +=
+            sums[rooms->space[slot].filesystem] / sharers[rooms->space[slot].filesystem];
 }
 
 /* The data that would fit in addition if these objects were written anew. */
@@ -262,20 +274,37 @@ static uint64_t gain_of(struct volume *volume, const struct layout_use *uses, si
         return 0;
     struct rooms rooms;
     measure(volume, &rooms);
+    uint64_t freed[MAX_NODES] = {0};
     uint64_t cost = shape_holds(shape, rooms.nodes, rooms.bytes, NULL);
     for (size_t i = 0; i < count; i++) {
         if (!width_allows(shape, uses[i].layout))
             continue;
-        give_back(rooms.bytes, uses[i].layout, uses[i].rows);
+        add_load(freed, uses[i].layout, uses[i].rows);
         cost += uses[i].rows * layout_row_bytes(uses[i].layout);
     }
+    give_back(&rooms, freed);
     return less(shape_holds(shape, rooms.nodes, rooms.bytes, NULL), cost);
+}
+
+static bool is_narrow(struct volume *volume, const struct layout *layout, uint64_t rows)
+{
+    struct layout_use use = {layout, 1, rows};
+    return gain_of(volume, &use, 1) > rows * BLOCK_BYTES / layout_columns(layout) / 2;
 }
 
 bool placement_is_narrow(struct volume *volume, const struct object *object)
 {
-    struct layout_use use = {object->layout, 1, object->rows};
-    return gain_of(volume, &use, 1) > (uint64_t)object->rows * BLOCK_BYTES / 2;
+    return is_narrow(volume, object->layout, object->rows);
+}
+
+/* A gain that no single object would begin to bring is never had. */
+static uint64_t gain_of_widening(struct volume *volume, const struct layout_uses *uses)
+{
+    uint64_t gain = gain_of(volume, uses->items, uses->count);
+    for (size_t i = 0; gain >= LEAST_GAIN && i < uses->count; i++)
+        if (is_narrow(volume, uses->items[i].layout, uses->items[i].rows / uses->items[i].objects))
+            return gain;
+    return 0;
 }
 
 int placement_review(struct volume *volume)
@@ -291,8 +320,7 @@ int placement_review(struct volume *volume)
     EACH_NODE (slot, online)
         if (layouts->whole[slot] == 0 || !volume->debts->any)
             layouts->whole[slot] = whole[slot];
-    uint64_t gain = error ? 0 : gain_of(volume, uses.items, uses.count);
-    layouts->widening_gain = gain > volume_room(volume).object_limit / 8 ? gain : 0;
+    layouts->widening_gain = error ? 0 : gain_of_widening(volume, &uses);
     free(uses.items);
     return error;
 }
