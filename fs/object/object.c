@@ -91,10 +91,9 @@ bool layout_decodes(const struct layout *layout, struct blrc_set lost)
     return code_decodes(layout->coding->code, lost);
 }
 
-/* The first release reads no higher stripes of a partial geometry. */
 static unsigned highest_stripe(const struct blrc_code *code)
 {
-    return code_is_array(code) ? MAX_HEIGHT : 16;
+    return code_is_array(code) ? MAX_HEIGHT : MAX_GEOMETRY_HEIGHT;
 }
 
 struct object object_new(enum object_kind kind, struct id id, const struct layout *layout)

@@ -24,6 +24,7 @@
 #define HEADER_BYTES 128
 
 #define MAX_HEIGHT 64
+#define MAX_GEOMETRY_HEIGHT 16 /* as the first release reads no higher stripes */
 #define MAX_GAPS 255
 #define MAX_ROWS (UINT32_C(1) << 24)
 

@@ -21,7 +21,7 @@
 #define OK(call) assert_int_equal((call), 0)
 #define POINTS 16
 #define STRIPES 10
-#define SYMBOL ((size_t)MAX_HEIGHT * BLOCK_BYTES)
+#define SYMBOL ((size_t)MAX_GEOMETRY_HEIGHT * BLOCK_BYTES)
 #define STRIPE (9 * SYMBOL)
 #define MOST_BLOCKS 80
 #define A_LITTLE_LATE (40 * MILLISECOND)
@@ -175,8 +175,8 @@ static unsigned node_of_symbol(const struct rig *rig, unsigned symbol)
 
 static void want_block(struct rig *rig, unsigned symbol, unsigned row)
 {
-    size_t address =
-        row / MAX_HEIGHT * STRIPE + symbol * SYMBOL + (size_t)(row % MAX_HEIGHT) * BLOCK_BYTES;
+    size_t address = row / MAX_GEOMETRY_HEIGHT * STRIPE + symbol * SYMBOL +
+                     (size_t)(row % MAX_GEOMETRY_HEIGHT) * BLOCK_BYTES;
     size_t index = rig->range_count++;
     rig->ranges[index] = (struct object_range){&rig->object, NULL,        &rig->faults,
                                                address,      BLOCK_BYTES, rig->bytes[index]};
@@ -328,7 +328,7 @@ static void scattered_blocks_are_asked_for_at_once(void **state)
     struct rig *rig = *state;
     shut_only(rig, pool_members(rig->pool));
     for (unsigned symbol = 0; symbol < 9; symbol++)
-        want_block(rig, symbol, (symbol * 4 % STRIPES) * MAX_HEIGHT + symbol);
+        want_block(rig, symbol, (symbol * 4 % STRIPES) * MAX_GEOMETRY_HEIGHT + symbol);
     begin_read(rig);
     await_asked(rig, rig->shut, 9);
     shut_only(rig, (struct node_set){0});
