@@ -5,11 +5,11 @@ EXTRA_DIST += tests/mounted/helpers.bash tests/mounted/codes.bats tests/mounted/
 	tests/mounted/locality.bats tests/mounted/losses.bats tests/mounted/round_trip.bats \
 	tests/mounted/limits.bats tests/mounted/privacy.bats tests/mounted/versions.bats \
 	tests/mounted/space.bats tests/mounted/stale.bats tests/mounted/copies.bats \
-	tests/mounted/half.bats
+	tests/mounted/half.bats tests/mounted/survive.bats tests/mounted/capacity.bats
 
 SOAK_FILES = tests/mounted/codes.bats tests/mounted/losses.bats tests/mounted/round_trip.bats \
 	tests/mounted/space.bats tests/posix/applications.bats tests/posix/model.bats \
-	tests/mounted/placements.bats
+	tests/mounted/placements.bats tests/mounted/survive.bats tests/mounted/capacity.bats
 
 .PHONY: soak-mounted
 soak: soak-mounted
