@@ -92,16 +92,13 @@ static int unmount_with_daemon(struct unmounting *unmounting)
     return error;
 }
 
-static bool is_covered(const struct location *location, const struct mount_entry *mount)
-{
-    return mount_table_holder(&location->mounts, mount->point) != mount;
-}
-
 /* Unmounting goes by path, and would take whatever lies on top. */
-static int refuse_covered(const struct location *location, const struct mount_entry *mount,
-                          struct problem *problem)
+static int check_uncovered(const struct location *location, const struct mount_entry *mount,
+                           struct problem *problem)
 {
     const struct mount_entry *cover = mount_table_holder(&location->mounts, mount->point);
+    if (cover == mount)
+        return 0;
     problem_set(problem, 0, "%s is mounted on %s, but another mount covers it",
                 SHOWN(mount->source), SHOWN(mount->point));
     problem_advise(problem, "Unmount that first: umount %s",
@@ -123,15 +120,13 @@ static int choose_mount(struct unmounting *unmounting, const struct location *lo
     for (size_t i = 0; !unmounting->mount && i < location->mounts.count; i++) {
         const struct mount_entry *mount = &location->mounts.items[i];
         if (mount->lrcfs && strcmp(mount->source, location->path) == 0 &&
-            !is_covered(location, mount) && mount_is_dead(mount)) {
+            check_uncovered(location, mount, NULL) == 0 && mount_is_dead(mount)) {
             unmounting->mount = mount;
             unmounting->post = NULL;
         }
     }
     if (unmounting->mount)
-        return is_covered(location, unmounting->mount)
-                   ? refuse_covered(location, unmounting->mount, &unmounting->problem)
-                   : 0;
+        return check_uncovered(location, unmounting->mount, &unmounting->problem);
     problem_set(&unmounting->problem, 0, "no lrcfs volume is mounted on %s", SHOWN(location->path));
     problem_advise(&unmounting->problem, "To list those that are: findmnt -t fuse.lrcfs");
     return -EINVAL;

@@ -16,7 +16,8 @@ int refuse_unusable(const char *path, int error, struct problem *problem)
         problem_advise(problem, "Check the path, and that its disk is mounted.");
         return error;
     }
-    return format_problem(problem, error, path, &(struct setup_context){0});
+    format_problem(problem, error, path, &(struct setup_context){0});
+    return error;
 }
 
 /* Probes a path, and gives the site of the real one if that is a directory or absent. */
