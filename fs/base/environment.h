@@ -17,7 +17,7 @@ struct backend;
 
 /* Must outlive every thread that a hung node holds: in practice, the process. */
 struct environment {
-    const struct backend *backend; /* see node/backend.h */
+    const struct backend *backend; /* see node/backend/backend.h */
     /* Without threads, node calls run in the caller and nothing happens in the background. */
     bool threads;
     void *context;
