@@ -46,16 +46,20 @@ read_by_the_specification() {
 }
 
 repair_losses() {
-    local shard
-    mv "$POOL/node-02" saved
-    delete_nodes 7
+    local shard kept=02 first=(7) later=(1 10 11)
+    if [[ $archive == *arrays* ]]; then
+        kept=03 first=() later=(0 1)
+        lrcfs repair "$POOL"
+    fi
+    mv "$POOL/node-$kept" saved
+    delete_nodes "${first[@]}"
     lrcfs repair "$POOL"
     lrcfs scrub --json "$POOL" | jq -e '.bad_blocks == 0 and .status.state == "healthy"'
     # The largest is of a file of its own, which nothing moves.
     shard=$(find saved/shards -type f -printf '%s %P\n' | sort -n | tail -n 1 | cut -d' ' -f2)
-    cmp "saved/shards/$shard" "$POOL/node-02/shards/$shard"
+    cmp "saved/shards/$shard" "$POOL/node-$kept/shards/$shard"
     rm -r saved
-    delete_nodes 1 10 11
+    delete_nodes "${later[@]}"
     mount_volume -o ro
     is_whole mnt
     unmount_volume

@@ -59,6 +59,15 @@ check_files() {
     check_files
 }
 
+@test "an array code, also without three nodes" {
+    lrcfs create --survive 3 "$POOL" disk-{0..6}
+    mount_volume
+    store_files
+    unmount_volume
+    rm "$POOL"/node-0{1,3,4}
+    check_files
+}
+
 @test "the reader refuses what cannot be decoded" {
     new_volume
     store_files
