@@ -6,6 +6,7 @@
 #include "volume/healing/healing.h"
 #include "volume/layout/layout.h"
 #include "volume/scrub/scrub.h"
+#include "volume/volume.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -78,6 +79,28 @@ static struct problem the_alert(struct fixture *fixture, enum alert_kind kind, u
 static void check_it_heals(struct fixture *fixture)
 {
     idle(fixture);
+    assert_int_equal(state_now(fixture), VOLUME_HEALTHY);
+}
+
+static void a_node_that_answers_before_it_may_be_written_to_heals_at_once(void **state)
+{
+    struct fixture *fixture = *state;
+    struct object object = store_file(fixture, "file", LARGE);
+    unmount(fixture);
+    OK(disk_remove(fixture->disk, shard_path(&object, 2, 2).text));
+    set_away(fixture, 1 << 2);
+    mount_volume(fixture, VOLUME_WRITE);
+    set_away(fixture, 0);
+    pthread_mutex_lock(&fixture->volume->work);
+    while (jobs_step(fixture->volume, NULL, NULL))
+        continue;
+    pthread_mutex_unlock(&fixture->volume->work);
+    assert_false(node_set_has(volume_online(fixture->volume), 2));
+    for (unsigned second = 0; second < 5; second++) {
+        disk_advance(fixture->disk, SECOND);
+        while (volume_work(fixture->volume))
+            continue;
+    }
     assert_int_equal(state_now(fixture), VOLUME_HEALTHY);
 }
 
@@ -451,6 +474,7 @@ static void no_data_is_sent_to_a_node_that_is_away(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        TEST(a_node_that_answers_before_it_may_be_written_to_heals_at_once),
         TEST(repair_names_what_stands_in_the_place_of_a_shard),
         TEST(repair_names_the_error_of_a_write),
         TEST(an_alert_goes_with_the_file_that_had_no_room),

@@ -124,8 +124,12 @@ void heal_review(struct volume *volume)
 {
     struct healing *healing = volume->healing;
     uint64_t former = pool_former_generation(volume->pool);
-    bool news = former != healing->former_generation;
+    /* A node answers before it may be written to, and a pass in between has left it out. */
+    struct node_set online = volume_online(volume);
+    bool news = former != healing->former_generation ||
+                !node_set_empty(node_set_minus(online, healing->online));
     healing->former_generation = former;
+    healing->online = online;
     for (unsigned slot = 0; slot < MAX_NODES; slot++) {
         if (!healing->refusals[slot].error || still_stands(volume, &healing->refusals[slot]))
             continue;

@@ -23,6 +23,7 @@ struct healing {
     uint64_t cursor;                      /* where the pass goes on after the queue; 0 at its end */
     uint64_t earliest, retry_at;          /* for the next pass: if it is wanted, and anyway */
     uint64_t former_generation;
+    struct node_set online;             /* at the latest review */
     struct refusal refusals[MAX_NODES]; /* one for each ALERT_HEALING */
     struct node_set refusing;           /* the nodes that have refused a shard in this pass */
     struct repair_totals pass;          /* for the log */
@@ -44,7 +45,8 @@ struct repair_request {
 void heal_begin_pass(struct volume *volume, struct repair_request *request);
 /* Heals the next object, beginning a pass when one is due. Whether there was one. */
 bool heal_step(struct volume *volume, struct repair_request *request);
-/* Clears the alerts that are out of date. Then, or if an old disk is back, asks for a pass. */
+/* Clears the alerts that are out of date. Then, or if a node or old disk is back, asks for a pass.
+ */
 void heal_review(struct volume *volume);
 void heal_forget_refusal(struct volume *volume, unsigned slot);
 
