@@ -5,17 +5,10 @@
 load ../lib/volume
 load helpers
 
-# The volume is pairs-4 on the disks disk0 to disk5, which survives the loss of any two.
 setup() {
     scratch_setup
     use_program "$LRCFS_PLAIN"
     need_root
-    local number
-    for number in {0..5}; do new_disk "disk$number"; done
-    lrcfs create --code pairs-4 pool "$SCRATCH"/disk{0..5}/node >/dev/null
-    mount_volume
-    seeded 1 2M | tee big >mnt/big
-    unmount_volume
 }
 
 teardown() {
@@ -26,6 +19,21 @@ teardown() {
 # new_disk DIRECTORY [OPTIONS]
 new_disk() {
     mkdir -p "$1" && mount -t tmpfs -o "${2:-size=32m}" disk "$1"
+}
+
+# pool_on COUNT [OPTION]: a volume on disk0, disk1 and so on, which holds the file `big`. Without
+# an option it has array codes that survive two losses, or pairs-4 under `make soak`.
+pool_on() {
+    local number nodes=()
+    for ((number = 0; number < $1; number++)); do
+        new_disk "disk$number"
+        nodes+=("$SCRATCH/disk$number/node")
+    done
+    lrcfs create "${2:-$(scaled --survive=2 --code=pairs-4)}" pool "${nodes[@]}" >/dev/null
+    mount_volume
+    seeded 1 1500K >big
+    copy_in big
+    unmount_volume
 }
 
 fill_disk() {
@@ -83,24 +91,28 @@ has_alert() {
 }
 
 @test "a node that is behind" {
+    pool_on 6
     rm disk1/node/shards/*/*
     reported_as 1 behind
     ends_healthy
 }
 
 @test "a node that is blank" {
+    pool_on 6
     rm -r disk1/node
     reported_as 1 blank
     ends_healthy
 }
 
 @test "a node that is old" {
+    pool_on 6
     rm disk1/node/label*
     reported_as 1 old
     ends_healthy
 }
 
 @test "a node that is missing" {
+    pool_on 6
     umount disk1
     reported_as 1 missing
     ends_healthy
@@ -108,6 +120,7 @@ has_alert() {
 }
 
 @test "a node that is foreign" {
+    pool_on 6
     rm -r disk1/node && mkdir disk1/node && echo photo >disk1/node/photo
     reported_as 1 foreign
     ends_healthy
@@ -115,6 +128,7 @@ has_alert() {
 }
 
 @test "a node that is failing" {
+    pool_on 6
     mount -o remount,ro disk1
     mount_volume
     reported_as 1 failing
@@ -122,6 +136,7 @@ has_alert() {
 }
 
 @test "a node that is hung" {
+    pool_on 6
     need_command bindfs
     mkdir remote
     bindfs -f -o attr_timeout=0,entry_timeout=0 disk1 remote </dev/null &>/dev/null 3>&- &
@@ -135,6 +150,7 @@ has_alert() {
 }
 
 @test "a node that has diverged" {
+    pool_on 6
     mkdir alone && ln -s "$SCRATCH/disk1/node" alone/node-01
     local number
     for number in 0 2 3 4 5; do new_disk "disk$number"; done
@@ -149,6 +165,7 @@ has_alert() {
 }
 
 @test "a read-only mount with a node that is blank" {
+    pool_on 6
     rm -r disk1/node
     mount_volume -o ro
     reported_as 1 blank
@@ -156,6 +173,7 @@ has_alert() {
 }
 
 @test "half of the nodes are lost, but no file" {
+    pool_on 6 --code=pairs-4
     # These three leave a loss that can be decoded.
     umount disk0 disk1 disk2
     equal "$(volume_status '[.state, .majority] | @text')" '["degraded",false]'
@@ -163,13 +181,34 @@ has_alert() {
 }
 
 @test "half of the nodes are lost under a mount" {
+    pool_on 6 --code=pairs-4
     mount_volume
     umount --lazy disk0 disk1 disk2
     eventually reported_as 2 missing
     ends_healthy
 }
 
+@test "one disk of a mirror is lost" {
+    pool_on 2 --survive=1
+    umount disk0
+    equal "$(volume_status '[.state, .majority] | @text')" '["degraded",false]'
+    ends_healthy
+}
+
+@test "half of the nodes are lost under a mount that goes on writing" {
+    pool_on 4 --survive=2
+    mount_volume
+    umount --lazy disk0 disk1
+    reported_as 1 missing
+    seeded 2 1500K | tee big >mnt/big
+    sync mnt/big
+    lacks "$(advice)" --force
+    ends_healthy
+    equal "$(volume_status .margin)" 2
+}
+
 @test "damaged files are a dead end, but for deleting them" {
+    pool_on 6
     rm disk{0..3}/node/shards/*/*
     state_is damaged
     follow_advice
@@ -181,6 +220,7 @@ has_alert() {
 }
 
 @test "a dead mount" {
+    pool_on 6
     mount_volume
     kill -KILL "$(daemon_pid)" && reap_daemon "$(daemon_record "$MNT")" 137
     contains "$(advice)" "dead mount"
@@ -189,6 +229,7 @@ has_alert() {
 }
 
 @test "a disk that has had errors, and a scrub that is overdue" {
+    pool_on 6
     contains "$(advice)" "once a month"
     flip_byte "$(echo disk1/node/shards/*/*)" 9000
     follow_advice
@@ -198,6 +239,7 @@ has_alert() {
 }
 
 @test "a scrub that was interrupted" {
+    pool_on 6
     mount_volume
     lrcfs scrub --rate 100K mnt 3>&- &
     eventually activity_is scrubbing
@@ -207,6 +249,7 @@ has_alert() {
 }
 
 @test "nodes that share a disk" {
+    pool_on 6
     lrcfs replace pool 1 disk0/second
     lrcfs replace pool 3 disk0/third
     run -0 lrcfs status pool
@@ -221,21 +264,37 @@ has_alert() {
 }
 
 @test "a disk that is read-only, before anything has been written to it" {
+    pool_on 6
     mount -o remount,ro disk1
     has_alert disk
     ends_healthy
 }
 
-@test "a disk that another program has filled" {
+@test "disks that another program has filled, too many to write around" {
+    pool_on 6
+    local number
     mount_volume
-    fill_disk disk1
+    for number in 0 1 2 3; do fill_disk "disk$number"; done
     eventually grep -q "the volume is degraded" "$LOG" # The daemon notices by itself.
     has_alert room
     ends_healthy
     seeded 2 1M >mnt/more
+    sync mnt/more
 }
 
-@test "healing that is stuck on a full disk" {
+@test "a node that is behind on a full disk is healed around" {
+    pool_on 6 --survive=2
+    rm disk1/node/shards/*/*
+    fill_disk disk1
+    lrcfs repair pool
+    state_is healthy
+    umount disk0 disk2
+    lrcfs extract pool saved
+    cmp big saved/big
+}
+
+@test "healing that is stuck on a full disk, with no other to take its part" {
+    pool_on 3
     rm disk1/node/shards/*/*
     fill_disk disk1
     run -1 lrcfs repair pool
@@ -246,6 +305,7 @@ has_alert() {
 }
 
 @test "healing that is stuck on something in a shard's place" {
+    pool_on 6
     local shard=(disk1/node/shards/*/*)
     rm "${shard[0]}" && mkdir "${shard[0]}"
     run -1 lrcfs repair pool
@@ -258,6 +318,7 @@ has_alert() {
 }
 
 @test "a blank node that cannot be rebuilt in place" {
+    pool_on 6
     rm -r disk1/node
     mount -o remount,ro disk1
     run -1 lrcfs repair pool
@@ -269,6 +330,7 @@ has_alert() {
 }
 
 @test "a spare that does not start" {
+    pool_on 6
     new_disk spare
     lrcfs add pool --spare spare/node
     umount spare disk1
@@ -278,6 +340,7 @@ has_alert() {
 }
 
 @test "a replacement whose new disk has gone" {
+    pool_on 6
     new_disk successor
     mount_volume -o heal_rate=100K
     lrcfs replace pool 1 successor/node 3>&- &
@@ -289,6 +352,7 @@ has_alert() {
 }
 
 @test "a copy of the volume that lacks a node" {
+    pool_on 6
     mv pool original && mkdir pool
     local number
     for number in 0 2 3 4 5; do cp -a "disk$number/node" "pool/node-0$number"; done
@@ -297,6 +361,7 @@ has_alert() {
 }
 
 @test "a catalog with a page that is lost is a dead end, but for copying the rest out" {
+    pool_on 6
     mount_volume
     seq -f 'mnt/a-long-name-that-soon-fills-a-page-%g' 400 | xargs touch
     unmount_volume

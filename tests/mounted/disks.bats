@@ -389,7 +389,7 @@ with open(sys.argv[1]) as file, mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ)
 
 @test "one full disk that stops writing is a fault, which both of the advised steps mend" {
     on_memory a b c d e
-    lrcfs create pool {a,b,c,d}/node
+    lrcfs create --code net-4-3 pool {a,b,c,d}/node
     mount_volume
     fill c/other
     run -1 lrcfs status mnt

@@ -9,7 +9,8 @@ EXTRA_DIST += tests/mounted/helpers.bash tests/mounted/codes.bats tests/mounted/
 
 SOAK_FILES = tests/mounted/codes.bats tests/mounted/losses.bats tests/mounted/round_trip.bats \
 	tests/mounted/space.bats tests/posix/applications.bats tests/posix/model.bats \
-	tests/mounted/placements.bats tests/mounted/survive.bats tests/mounted/capacity.bats
+	tests/mounted/placements.bats tests/mounted/survive.bats tests/mounted/capacity.bats \
+	tests/cli/advice.bats
 
 .PHONY: soak-mounted
 soak: soak-mounted

@@ -58,8 +58,8 @@ rows_hold() {
     rows_hold 'grid-4|plane-[0-9]+'
 }
 
-@test "two directories are refused, and left empty" {
-    run ! create_on 2
+@test "two directories are too few for one of the paper's codes, and are left empty" {
+    run ! create_on 2 --code pairs-4
     contains "$output" "3"
     equal "$(find disks -mindepth 2)" ""
     [[ ! -e $POOL ]]
