@@ -57,11 +57,19 @@ static int inquire(struct window *window, unsigned slot, unsigned column, uint64
     return error;
 }
 
+/* The rows of the codewords that lack a wanted cell, in all their bands. */
 static uint64_t incomplete_rows(const struct window *window)
 {
-    uint64_t rows = 0;
+    uint64_t lacking = 0, rows = 0;
     for (unsigned column = 0; column < window->columns; column++)
-        rows |= window->strips[column].wanted & ~window->strips[column].have;
+        lacking |= window->strips[column].wanted & ~window->strips[column].have;
+    for (struct bands bands = {0}; lacking && window_next_bands(window, &bands);) {
+        uint64_t codewords = 0;
+        for (unsigned band = 0; band < window->depth; band++)
+            codewords |= window_band_mask(window, bands, band, lacking);
+        for (unsigned band = 0; band < window->depth; band++)
+            rows |= codewords << window_band_index(window, bands, band);
+    }
     return rows;
 }
 

@@ -38,7 +38,7 @@ struct window {
     /* Fixed at the first repair, so that all of a shard comes from one line. */
     bool has_costs;
     unsigned costs[BLRC_MAX_POINTS]; /* by point */
-    struct blrc_set late; /* columns */
+    struct blrc_set late;            /* columns */
 
     /* Told of each plan that computes cells. May be NULL. */
     void (*on_plan)(void *context, const struct blrc_plan *plan);
@@ -116,7 +116,7 @@ int windows_fill(struct window *const *windows, size_t count);
  */
 
 /*
- * Looks for the failed cells of the rows that are incomplete, each of them once. Those that it
+ * Looks for the failed cells of the codewords that are incomplete, each of them once. Those that it
  * finds count as computed, since their own node lacks them.
  */
 int window_search_former(struct window *window, bool *found);
