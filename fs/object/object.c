@@ -163,6 +163,14 @@ struct row_range object_stripe(const struct object *object, uint32_t row)
     return (struct row_range){first, (uint32_t)smaller(first + object->height, run_end)};
 }
 
+struct row_range object_rows_around(const struct object *object, struct row_range rows)
+{
+    if (layout_depth(object->layout) == 1)
+        return rows;
+    return (struct row_range){object_stripe(object, rows.first).first,
+                              object_stripe(object, rows.end - 1).end};
+}
+
 int object_locate(const struct object *object, uint64_t address, struct cell_address *where)
 {
     uint64_t row_bytes = layout_row_bytes(object->layout);

@@ -98,6 +98,8 @@ struct row_range {
 
 /* The stripe that a row of the object lies in. A gap is by itself. */
 struct row_range object_stripe(const struct object *object, uint32_t row);
+/* The rows that hold all codewords which have a cell in these. */
+struct row_range object_rows_around(const struct object *object, struct row_range rows);
 
 /* Where a byte lies. Addresses count the data of every row, gaps included. */
 struct cell_address {

@@ -39,10 +39,8 @@ static uint32_t end_row_of(const struct cell_address *where)
 /* The rows of the codewords that a part is in. */
 static struct row_range rows_around(const struct part *part)
 {
-    const struct object *object = part->range->object;
-    return layout_depth(object->layout) > 1
-               ? object_stripe(object, part->where.row)
-               : (struct row_range){part->where.row, end_row_of(&part->where)};
+    return object_rows_around(part->range->object,
+                              (struct row_range){part->where.row, end_row_of(&part->where)});
 }
 
 /* Puts a window over the parts that have none. */

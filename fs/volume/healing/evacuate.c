@@ -19,7 +19,7 @@ struct evacuation {
     enum evacuation_scope scope;
     struct object object;
     struct spans losses;
-    struct spans exposed; /* all data in the rows of the losses */
+    struct spans exposed; /* all data in and among the codewords of the losses */
     struct extents pieces;
     uint64_t room;
     bool wanting; /* some piece was found, whether it fitted or not */
@@ -141,10 +141,12 @@ static int find_losses(struct evacuation *evacuation, uint64_t number)
     free(owed.items);
     for (size_t i = 0; !error && i < evacuation->losses.count; i++) {
         const struct span *loss = &evacuation->losses.items[i];
-        if (i > 0 && loss->first == loss[-1].first)
+        if (i > 0 && loss->first == loss[-1].first && loss->end <= loss[-1].end)
             continue;
+        struct row_range rows =
+            object_rows_around(object, (struct row_range){loss->first, loss->end});
         BLRC_EACH (column, object->information)
-            error = error ? error : spans_add(&evacuation->exposed, column, loss->first, loss->end);
+            error = error ? error : spans_add(&evacuation->exposed, column, rows.first, rows.end);
     }
     return error;
 }
