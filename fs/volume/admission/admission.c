@@ -74,7 +74,7 @@ static void make_room(struct volume *volume, uint64_t bytes)
         /* The free space that users were shown includes what widening gains. */
         go_on = narrow && volume_now(volume) < until;
         if (volume_try_work(volume)) {
-            go_on = compact_now(volume) || (narrow && compact_narrow(volume, &(uint64_t){0}));
+            go_on = compact_now(volume) || (go_on && compact_narrow(volume, &(uint64_t){0}));
             pthread_mutex_unlock(&volume->work);
         }
     }

@@ -14,8 +14,11 @@ struct ordering {
 /* A pass over the objects, for those that are narrow. */
 struct widening {
     uint64_t cursor;
-    bool moved;
+    uint64_t last;      /* the newest object when the pass began, or 0 between passes */
+    uint64_t gain;      /* that was to be had then */
+    bool moved, waited; /* for an object that was still open */
     uint64_t paused_until;
+    unsigned futile_passes; /* in a row, which moved data and gained nothing */
 };
 
 /* Guarded by `work`. */

@@ -38,9 +38,15 @@ static struct node_set nodes_of(const struct layout *layout)
     return layout_nodes_of(layout, layout_columns_off(layout, (struct node_set){0}));
 }
 
-bool width_allows(const struct shape *shape, const struct layout *layout)
+static bool survives_enough(const struct shape *shape, const struct layout *layout)
 {
     return blrc_code_survives(layout->coding->code) == shape->survives &&
+           node_set_count(nodes_of(layout)) == layout_columns(layout);
+}
+
+bool width_allows(const struct shape *shape, const struct layout *layout)
+{
+    return survives_enough(shape, layout) &&
            blrc_set_empty(layout_columns_off(layout, shape->nodes));
 }
 
@@ -167,17 +173,22 @@ bool width_suits(struct volume *volume, const struct layout *layout, uint64_t by
            layout_columns(layout) >= width_of(survives, lasting);
 }
 
-/* With more takers than columns, a layout in use will do while no other node has an eighth more. */
+/*
+ * With more takers than columns, a layout in use will do while no other node has an eighth more,
+ * nor so much that it must have a shard of every object.
+ */
 static bool is_near_best(const struct rooms *rooms, struct node_set takers,
                          const struct layout *layout)
 {
     struct node_set nodes = nodes_of(layout);
-    uint64_t least = UINT64_MAX, most = 0;
+    uint64_t least = UINT64_MAX, most = 0, sum = 0;
+    EACH_NODE (slot, takers)
+        sum += rooms->bytes[slot];
     EACH_NODE (slot, nodes)
         least = smaller(least, node_set_has(takers, slot) ? rooms->bytes[slot] : 0);
     EACH_NODE (slot, node_set_minus(takers, nodes))
         most = larger(most, rooms->bytes[slot]);
-    return least > 0 && most <= least + least / 8;
+    return least > 0 && most <= least + least / 8 && most <= sum / layout_columns(layout);
 }
 
 static int find_in_use(struct volume *volume, const struct rooms *rooms, unsigned takers,
@@ -228,7 +239,7 @@ int width_target(struct volume *volume, const struct object *object, const struc
     const struct shape *shape = &volume->layouts->shape;
     const struct layout *old = object->layout;
     *target = width_allows(shape, old) ? old : NULL;
-    if (*target || blrc_code_survives(old->coding->code) != shape->survives)
+    if (*target || !survives_enough(shape, old))
         return 0;
     struct rooms rooms;
     measure(volume, &rooms);
