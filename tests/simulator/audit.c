@@ -226,6 +226,6 @@ void audit(struct run *run)
         unlink_file(run, name);
     commit(run);
     repair(run);
-    if (!run->forced && count_shards(run) > 0)
+    if (!run->forced && count_shards(run, run->budget.members) > 0)
         fail(run, "shard files are left though no file is");
 }

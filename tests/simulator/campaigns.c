@@ -123,12 +123,23 @@ static uint64_t flavour(uint64_t seed, const char *name)
     return seed;
 }
 
+static struct blrc_code *code_named(const char *name)
+{
+    struct blrc_code *code = NULL;
+    char *end;
+    unsigned data = (unsigned)strtoul(name, &end, 10);
+    unsigned parity = *end == '+' ? (unsigned)strtoul(end + 1, NULL, 10) : 0;
+    if (parity > 0 ? blrc_code_array(data + parity, parity, &code, NULL)
+                   : blrc_code_from_name(name, &code, NULL))
+        abort();
+    return code;
+}
+
 void campaign_run(struct campaign *campaign, const struct kind *kind,
                   const struct workload *workload)
 {
-    if (blrc_code_from_name(campaign->shape->code, &campaign->code, NULL) ||
-        blrc_code_from_name(campaign->shape->other_code, &campaign->other_code, NULL))
-        abort();
+    campaign->code = code_named(campaign->shape->code);
+    campaign->other_code = code_named(campaign->shape->other_code);
     campaign->kind = kind->name;
     campaign->workload = workload->name;
     campaign->flavour = flavour(flavour(campaign->seed, workload->name), campaign->shape->name);

@@ -7,6 +7,8 @@
 #include <inttypes.h>
 #include <string.h>
 
+#define HEIGHT_IN_HEADER 94
+
 /* Counts the files below a folder, and picks one of them, each as likely as the next. */
 struct walk {
     struct run *run;
@@ -42,10 +44,10 @@ static size_t walk_node(struct run *run, unsigned node, const char *folder, char
     return count;
 }
 
-size_t count_shards(struct run *run)
+size_t count_shards(struct run *run, struct node_set nodes)
 {
     size_t count = 0;
-    EACH_NODE (node, run->budget.members)
+    EACH_NODE (node, nodes)
         count += walk_node(run, node, SHARD_FOLDER, NULL);
     return count;
 }
@@ -105,11 +107,50 @@ void spoil_first_page(struct run *run, unsigned node)
     arrange(run, disk_spoil(run->disk, path, page_offset(0)));
 }
 
-static int flip_first_row(void *context, const struct object_place *object)
+/* The first stripe of an object that has only one run, going by its shard files. */
+struct stripe {
+    struct run *run;
+    const struct shard_place *shards;
+    unsigned columns, depth;
+    unsigned codewords;
+};
+
+static struct stripe first_stripe(struct run *run, const struct object_place *object)
 {
-    struct run *run = context;
-    for (unsigned i = 0; i < object->shard_count; i++)
-        arrange(run, disk_flip(run->disk, object->shards[i].path, HEADER_BYTES, 0));
+    struct stripe stripe = {run, object->shards, .depth = 1};
+    const char *path = object->shards[0].path;
+    while (stripe.depth < object->shard_count &&
+           strcmp(object->shards[stripe.depth].path, path) == 0)
+        stripe.depth++;
+    stripe.columns = object->shard_count / stripe.depth;
+    struct file_facts facts;
+    unsigned char height = 0;
+    arrange(run, disk_stat(run->disk, path, &facts));
+    INSIST(disk_read(run->disk, path, HEIGHT_IN_HEADER, &height, 1) == 1);
+    stripe.codewords = (unsigned)smaller(shard_rows(facts.size), height) / stripe.depth;
+    return stripe;
+}
+
+static void flip_cell(const struct stripe *stripe, unsigned column, unsigned band,
+                      unsigned codeword)
+{
+    uint64_t row = (uint64_t)band * stripe->codewords + codeword;
+    arrange(stripe->run,
+            disk_flip(stripe->run->disk, stripe->shards[(size_t)column * stripe->depth].path,
+                      HEADER_BYTES + row * CELL_BYTES, 0));
+}
+
+static void flip_in_all_bands(const struct stripe *stripe, unsigned column)
+{
+    for (unsigned band = 0; band < stripe->depth; band++)
+        flip_cell(stripe, column, band, 0);
+}
+
+static int flip_first_codeword(void *context, const struct object_place *object)
+{
+    struct stripe stripe = first_stripe(context, object);
+    for (unsigned column = 0; column < stripe.columns; column++)
+        flip_in_all_bands(&stripe, column);
     return 0;
 }
 
@@ -129,7 +170,40 @@ static void doom_with(struct run *run, enum name name, spoiler_fn *spoil, void *
 
 void doom_file(struct run *run, enum name name)
 {
-    doom_with(run, name, flip_first_row, run);
+    doom_with(run, name, flip_first_codeword, run);
+}
+
+/* Array codes of all widths bear as many. */
+static bool bears(const struct run *run, struct blrc_set columns)
+{
+    return code_is_array(run->code) ? blrc_set_count(columns) <= run->budget.survives
+                                    : blrc_decodable(run->code, columns);
+}
+
+static int flip_in_each_codeword(void *context, const struct object_place *object)
+{
+    struct run *run = context;
+    struct stripe stripe = first_stripe(run, object);
+    for (unsigned codeword = 0; codeword < stripe.codewords; codeword++) {
+        struct blrc_set columns = {0};
+        for (unsigned tries = 0; tries < stripe.columns; tries++) {
+            struct blrc_set more = columns;
+            blrc_set_add(&more, (unsigned)pick(run, stripe.columns));
+            columns = bears(run, more) ? more : columns;
+        }
+        BLRC_EACH (column, columns)
+            for (unsigned band = 0; band < stripe.depth; band++)
+                if (!one_in(run, 3))
+                    flip_cell(&stripe, column, band, codeword);
+    }
+    return 0;
+}
+
+void riddle_file(struct run *run, enum name name)
+{
+    doom_with(run, name, flip_in_each_codeword, run);
+    run->budget.doomed = 0;
+    run->budget.unknown = true; /* no node may be lost until a scrub has mended them all */
 }
 
 struct dependence {
@@ -142,18 +216,19 @@ static int flip_all_but_needed(void *context, const struct object_place *object)
 {
     struct dependence *dependence = context;
     struct run *run = dependence->run;
+    struct stripe stripe = first_stripe(run, object);
     struct blrc_set own = {0}, flipped = {0};
     for (unsigned point = 0; point < object->shard_count; point++)
         if (path_within(object->shards[point].path, NODE_PATH(run, dependence->node)))
-            blrc_set_add(&own, point);
-    for (unsigned point = 0; point < object->shard_count && !dependence->made; point++) {
-        blrc_set_add(&flipped, point);
-        if (blrc_set_has(own, point) || !blrc_decodable(run->code, flipped))
-            blrc_set_remove(&flipped, point);
-        dependence->made = !blrc_decodable(run->code, blrc_set_or(flipped, own));
+            blrc_set_add(&own, point / stripe.depth);
+    for (unsigned column = 0; column < stripe.columns && !dependence->made; column++) {
+        blrc_set_add(&flipped, column);
+        if (blrc_set_has(own, column) || !bears(run, flipped))
+            blrc_set_remove(&flipped, column);
+        dependence->made = !bears(run, blrc_set_or(flipped, own));
     }
-    BLRC_EACH (point, flipped)
-        arrange(run, disk_flip(run->disk, object->shards[point].path, HEADER_BYTES, 0));
+    BLRC_EACH (column, flipped)
+        flip_in_all_bands(&stripe, column);
     return 0;
 }
 

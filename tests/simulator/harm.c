@@ -2,6 +2,7 @@
 #include "run.h"
 
 #include "base/paths.h"
+#include "node/space.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -16,11 +17,23 @@ bool node_of_path(const struct run *run, const char *path, unsigned *node)
     return side_node_of_path(&run->side, path, node) && *node < run->disks;
 }
 
+static uint64_t disk_size(const struct run *run, unsigned node)
+{
+    enum disk_sizes sizes = run->campaign->shape->sizes;
+    if (sizes == SIZES_TIGHT && node % 3 == 1)
+        return NODE_RESERVE + (720 + 16 * node) * KIB;
+    if (sizes == SIZES_EQUAL)
+        return DISK_CAPACITY;
+    /* Objects that lack a newcomer are narrow only if it is among the largest. */
+    return node < run->campaign->shape->nodes ? (12 + 5 * (node * 3 % 4)) * MIB
+                                              : (20 + node) * 2 * MIB;
+}
+
 unsigned add_disk(struct run *run)
 {
     unsigned node = run->disks++;
     if (!is_plain(run, node))
-        arrange(run, disk_mount(run->disk, BAY_PATH(run, node), DISK_CAPACITY));
+        arrange(run, disk_mount(run->disk, BAY_PATH(run, node), disk_size(run, node)));
     return node;
 }
 
@@ -107,7 +120,7 @@ static uint64_t used_on(struct run *run, unsigned node)
     return disk_used(run->disk, filesystem_path(run, node, PATH_BUFFER));
 }
 
-static void fill_disk(struct run *run, unsigned node, uint64_t left)
+void fill_disk(struct run *run, unsigned node, uint64_t left)
 {
     char path[NODE_PATH_SIZE];
     uint64_t capacity = run->budget.capacity[node] = used_on(run, node) + left;
@@ -209,7 +222,7 @@ void inflict(struct run *run, unsigned node, enum harm harm)
     case HARM_NEW_DISK:
         node_set_remove(&budget->full, node);
         discard_disk(run, path);
-        arrange(run, disk_mount(run->disk, path, DISK_CAPACITY));
+        arrange(run, disk_mount(run->disk, path, disk_size(run, node)));
         break;
     case HARM_DELETED:
         disk_remove(run->disk, NODE_PATH(run, node)); /* it may be gone already */
@@ -279,6 +292,14 @@ void fill_disks(struct run *run, uint64_t left)
         fill_disk(run, node, is_plain(run, node) ? left * run->disks : left);
 }
 
+/* The large disks of a tight shape are enough for all data only while they are all there. */
+bool may_lack_room(const struct run *run)
+{
+    const struct budget *budget = &run->budget;
+    return !node_set_empty(budget->full) || (run->campaign->shape->sizes == SIZES_TIGHT &&
+                                             (budget->reshaped || !node_set_empty(budget->harmed)));
+}
+
 void back_up(struct run *run)
 {
     struct budget *budget = &run->budget;
@@ -308,7 +329,8 @@ void bring_back(struct run *run)
     EACH_NODE (node, budget->unwritable)
         arrange(run, disk_set_unwritable(run->disk, BAY_PATH(run, node), 0));
     EACH_NODE (node, budget->full)
-        fill_disk(run, node, DISK_CAPACITY);
+        arrange(run, disk_set_capacity(run->disk, filesystem_path(run, node, PATH_BUFFER),
+                                       disk_size(run, node)));
     budget->away = budget->unmounted = budget->supplanted = (struct node_set){0};
     budget->unwritable = budget->full = (struct node_set){0};
     if (budget->overwhelmed)

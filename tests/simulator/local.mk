@@ -25,6 +25,7 @@ tests_simulator_simulate_SOURCES = \
 	tests/simulator/starts.c \
 	tests/simulator/steps.c \
 	tests/simulator/trial.c \
+	tests/simulator/widths.c \
 	tests/simulator/workloads.c tests/simulator/workloads.h
 tests_simulator_simulate_CPPFLAGS = $(DISK_CPPFLAGS) $(SQLITE_CFLAGS)
 tests_simulator_simulate_LDADD = $(DISK_LIBS)

@@ -41,6 +41,22 @@ static bool matches(const char *pattern, const char *name)
     return fnmatch(pattern, name, FNM_EXTMATCH) == 0;
 }
 
+static bool go_together(const struct kind *kind, enum start start, const struct shape *shape)
+{
+    switch (start) {
+    case START_TO_CLONE:
+        return kind->suits_clones;
+    case START_TO_HALVE:
+        return shape->features & FEATURE_HALF;
+    case START_TO_FILL:
+        return shape->sizes != SIZES_TIGHT;
+    case START_UNEQUAL:
+        return shape->sizes == SIZES_UNEQUAL;
+    default:
+        return true;
+    }
+}
+
 /* Returns how many campaigns there were. */
 static unsigned run_matching(const struct campaign *model, char *const patterns[3])
 {
@@ -51,9 +67,7 @@ static unsigned run_matching(const struct campaign *model, char *const patterns[
                 if (!matches(patterns[0], kind->name) || !matches(patterns[1], workload->name) ||
                     !matches(patterns[2], shape->name))
                     continue;
-                if (workload->start == START_TO_CLONE && !kind->suits_clones)
-                    continue;
-                if (workload->start == START_TO_HALVE && !(shape->features & FEATURE_HALF))
+                if (!go_together(kind, workload->start, shape))
                     continue;
                 /* A crash leaves no other trace of where it happened. */
                 printf("# -s %" PRIu64 " -t %" PRIu64 " %s %s %s\n", model->seed, model->one_in,

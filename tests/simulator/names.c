@@ -62,7 +62,7 @@ struct state *change_begin_state(struct run *run)
 
 bool change_end_state(struct run *run, int error, bool grows)
 {
-    if (error == -ENOSPC && grows && !node_set_empty(run->budget.full))
+    if (error == -ENOSPC && grows && may_lack_room(run))
         trace(run, "there is no room");
     else
         succeeded(run, error, "the change", NULL);

@@ -16,22 +16,32 @@ struct change {
     struct problem problem;
 };
 
+/* How many of so many nodes the code survives. */
+static int margin_on(const struct blrc_code *code, unsigned nodes)
+{
+    if (code_is_array(code))
+        return nodes > blrc_code_survives(code) ? (int)blrc_code_survives(code) : 0;
+    uint8_t node_of_point[BLRC_MAX_POINTS];
+    INSIST(blrc_place(code, nodes, NULL, node_of_point) == 0);
+    return blrc_placement_margin(code, node_of_point, (struct blrc_set){0}, MAX_NODES);
+}
+
 /* False if the nodes that are harmed already would be too many for the new shape. */
 static bool begin(struct run *run, const struct blrc_code *code, unsigned nodes,
                   struct change *change)
 {
     struct budget *budget = &run->budget;
-    if (!run->volume || !run->writable || run->unfinished || is_excused(run) || nodes < 3)
+    if (!run->volume || !run->writable || run->unfinished || is_excused(run) ||
+        nodes < (goes_on_with_half(run) ? 2 : 3))
         return false;
-    uint8_t node_of_point[BLRC_MAX_POINTS];
-    INSIST(blrc_place(code, nodes, NULL, node_of_point) == 0);
-    int margin = blrc_placement_margin(code, node_of_point, (struct blrc_set){0}, MAX_NODES);
+    int margin = margin_on(code, nodes);
     unsigned survives = (unsigned)smaller(budget->survives, (unsigned)margin);
     unsigned harmed = node_set_count(budget->harmed);
     if (margin < 1 || harmed > survives || 2 * harmed >= nodes || !step(run, "change the shape"))
         return false;
     *change = (struct change){code, nodes, (unsigned)margin, .faults = faults_met(run)};
     budget->by_rank = false;
+    budget->reshaped = true;
     budget->survives = survives;
     budget->fewest_members = (unsigned)smaller(budget->fewest_members, nodes);
     return true;
@@ -41,7 +51,8 @@ static bool begin(struct run *run, const struct blrc_code *code, unsigned nodes,
 static void end(struct run *run, const struct change *change, int error)
 {
     struct budget *budget = &run->budget;
-    if (error && (faults_met(run) > change->faults || !node_set_empty(budget->harmed)))
+    if (error && (faults_met(run) > change->faults || !node_set_empty(budget->harmed) ||
+                  (error == -ENOSPC && may_lack_room(run))))
         trace(run, "the change gave up: %s", change->problem.cause);
     else
         succeeded(run, error, "the change of shape", &change->problem);

@@ -215,7 +215,7 @@ void run_begin(struct run *run, struct campaign *campaign)
     run->side.plain_nodes = shape->plain ? shape->nodes : 0;
     run->budget.survives = shape->survives;
     run->budget.fewest_members = shape->nodes;
-    run->budget.by_rank = shape->nodes == blrc_code_length(run->code);
+    run->budget.by_rank = !code_is_array(run->code) && shape->nodes == blrc_code_length(run->code);
     while (run->disks < shape->nodes)
         node_set_add(&run->budget.members, add_disk(run));
 }

@@ -22,14 +22,21 @@
 #define BAY_PATH(run, node) side_bay(&(run)->side, (node), PATH_BUFFER)
 #define NODE_PATH(run, node) side_node(&(run)->side, (node), PATH_BUFFER)
 
+enum disk_sizes {
+    SIZES_EQUAL,
+    SIZES_UNEQUAL,
+    SIZES_TIGHT, /* unequal, and every third disk is so small that a workload fills it */
+};
+
 struct shape {
     const char *name;
-    const char *code, *other_code; /* the second is for recoding */
+    const char *code, *other_code; /* the second is for recoding; "4+2" is an array code */
     unsigned nodes;
     unsigned survives; /* any so many lost nodes */
     uint64_t pack_size;
     bool plain; /* directories inside the volume, and not a disk for each node */
     unsigned features;
+    enum disk_sizes sizes;
 };
 
 struct totals {
@@ -67,6 +74,7 @@ struct budget {
     uint64_t capacity[MAX_NODES]; /* of the full ones */
     unsigned survives, fewest_members;
     bool by_rank;     /* point i lies on node i, so any decodable loss is allowed */
+    bool reshaped;    /* the nodes or the code are no longer those of the shape */
     bool hidden;      /* some harm shows only when the bytes are read */
     bool unknown;     /* a failed allocation may have cost any node its shards */
     bool overwhelmed; /* more nodes are away than the code can bear */
@@ -271,7 +279,11 @@ void harm(struct run *run, enum harm harm);
 bool lose_nodes(struct run *run, bool keep_majority);
 /* Takes nodes away beyond the budget. They must come back before anything else is harmed. */
 void overwhelm(struct run *run, struct node_set nodes, enum harm harm);
+/* Somebody else takes all but `left` bytes of each disk, or of one. */
 void fill_disks(struct run *run, uint64_t left);
+void fill_disk(struct run *run, unsigned node, uint64_t left);
+/* Whether the volume may refuse more data for want of room. */
+bool may_lack_room(const struct run *run);
 void cut_disks(struct run *run, enum disk_cut cut);
 void back_up(struct run *run);
 /* Ends all that keeps nodes from working. They still count as harmed. */
@@ -293,11 +305,13 @@ void recode(struct run *run);
 void corrupt_node(struct run *run, unsigned node);
 /* Makes the first page of the node's catalog give EIO. */
 void spoil_first_page(struct run *run, unsigned node);
-/* Spoils the first block of a file's own object in more shards than the code can bear. */
+/* Spoils the first codeword of a file's own object in more shards than the code can bear. */
 void doom_file(struct run *run, enum name name);
-/* Spoils that block in so many other shards that only the node's own can make it whole. */
+/* Spoils that codeword in so many other shards that only the node's own can make it whole. */
 bool make_indispensable(struct run *run, enum name name, unsigned node);
-size_t count_shards(struct run *run);
+/* Spoils cells of each codeword of its first stripe, in other columns each, as far as is borne. */
+void riddle_file(struct run *run, enum name name);
+size_t count_shards(struct run *run, struct node_set nodes);
 
 /* check.c */
 

@@ -2,6 +2,7 @@
 #include "workloads.h"
 
 #define LEANINGS 6
+#define RIDDLINGS 4
 
 static bool goes_smoothly(const struct run *run)
 {
@@ -24,7 +25,7 @@ static void lean_on_healed_node(struct run *run)
     try_mount(run, VOLUME_READ);
 }
 
-/* D lies in the object of A, but not in its first row. */
+/* D lies in the object of A, but not in its first codeword. */
 void heal_around_damage(struct run *run)
 {
     share_file(run, A, BLOCK_BYTES + 100, D, 0, 3000);
@@ -36,6 +37,24 @@ void heal_around_damage(struct run *run)
     commit(run);
     if (goes_smoothly(run))
         try_often(run, lean_on_healed_node, LEANINGS);
+}
+
+static void read_and_mend_riddled_file(struct run *run)
+{
+    mount(run);
+    riddle_file(run, A);
+    for (unsigned count = 0; count < 8; count++)
+        read_file(run, A, pick(run, size_of(run, A)), 1 + pick(run, 3 * BLOCK_BYTES));
+    check_tree(run);
+    audit(run);
+}
+
+/* On branches, since a cut in the middle of the mending may tear one cell too many. */
+void spoil_every_codeword(struct run *run)
+{
+    unmount(run);
+    if (goes_smoothly(run))
+        try_often(run, read_and_mend_riddled_file, RIDDLINGS);
 }
 
 /* A disk is replaced while it is away, and only then turns out to have been needed. */

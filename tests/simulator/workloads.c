@@ -4,7 +4,7 @@
 
 static size_t row(const struct run *run)
 {
-    return blrc_code_dimension(run->code) * (size_t)BLOCK_BYTES;
+    return code_data_columns(run->code) * (size_t)BLOCK_BYTES;
 }
 
 static void creation(struct run *run)
@@ -250,8 +250,8 @@ static void full_node(struct run *run)
 /* Promise 9. */
 static void full_volume(struct run *run)
 {
-    uint64_t points = divide_up(blrc_code_length(run->code), run->disks);
-    fill_disks(run, 512 * KIB + points * 2800 * KIB / blrc_code_dimension(run->code));
+    uint64_t columns = divide_up(blrc_code_columns(run->code), run->disks);
+    fill_disks(run, 512 * KIB + columns * 2800 * KIB / code_data_columns(run->code));
     idle(run, SECOND);
     bool accepted = true;
     for (unsigned count = 0; accepted; count++) {
@@ -285,11 +285,11 @@ static void no_byte_left(struct run *run)
 static struct node_set fatal_nodes(const struct run *run)
 {
     struct node_set nodes = {0};
-    for (unsigned node = 0; blrc_decodable(run->code, node_set_numbers(nodes)); node++)
+    for (unsigned node = 0; code_decodes(run->code, node_set_numbers(nodes)); node++)
         node_set_add(&nodes, node);
     EACH_NODE (node, nodes) {
         node_set_remove(&nodes, node);
-        if (blrc_decodable(run->code, node_set_numbers(nodes)))
+        if (code_decodes(run->code, node_set_numbers(nodes)))
             node_set_add(&nodes, node);
     }
     nodes = node_set_and(nodes, run->budget.members);
@@ -317,9 +317,11 @@ static void compaction_without_margin(struct run *run)
 {
     write_file(run, D, 0, large(run) + 24 * row(run));
     commit(run);
-    struct node_set data =
-        node_set_and(node_set_numbered(blrc_information_set(run->code, 0)), run->budget.members);
-    if (!node_set_empty(run->budget.harmed) || !run->budget.by_rank)
+    struct blrc_set columns = code_columns_of(run->code, blrc_information_set(run->code, 0));
+    struct node_set data = node_set_and(node_set_numbered(columns), run->budget.members);
+    /* The last node of an array code compacts by itself. */
+    bool holds = code_is_array(run->code) ? node_set_count(data) > 1 : run->budget.by_rank;
+    if (!node_set_empty(run->budget.harmed) || !holds)
         return;
     punch_file(run, D, 3000, large(run) + 20 * row(run));
     commit(run);
@@ -446,16 +448,17 @@ const struct workload workloads[] = {
     {"bad-sector", START_FILLED, bad_sector},
     {"read-only-node", START_FILLED, read_only_node},
     {"full-node", START_FILLED, full_node},
-    {"full-volume", START_FILLED, full_volume},
-    {"no-byte-left", START_FILLED, no_byte_left},
+    {"full-volume", START_TO_FILL, full_volume},
+    {"no-byte-left", START_TO_FILL, no_byte_left},
     {"too-many-away", START_FILLED, too_many_away},
     {"compaction-without-margin", START_FILLED, compaction_without_margin},
     {"beyond-repair", START_FILLED, beyond_repair},
     {"healing-around-damage", START_FILLED, heal_around_damage},
     {"replaced-disk-returns", START_FILLED, return_replaced_disk},
+    {"every-codeword-spoilt", START_FILLED, spoil_every_codeword},
     {"outage", START_FILLED, outage},
     {"outage-with-loss", START_FILLED, outage_with_loss},
-    {"filled-under-a-writer", START_FILLED, filled_under_a_writer},
+    {"filled-under-a-writer", START_TO_FILL, filled_under_a_writer},
     {"half-lost", START_TO_HALVE, lose_half},
     {"half-lost-in-turn", START_TO_HALVE, lose_in_turn},
     {"half-lost-at-unmount", START_TO_HALVE, lose_half_and_unmount},
@@ -465,6 +468,9 @@ const struct workload workloads[] = {
     {"replacement", START_FILLED, replacement},
     {"replacement-of-dead-node", START_FILLED, replacement_of_dead_node},
     {"recoding", START_FILLED, recoding},
+    {"width-narrowed", START_UNEQUAL, narrow_and_widen},
+    {"width-around-full-disk", START_UNEQUAL, heal_around_full_disk},
+    {"width-of-more-nodes", START_UNEQUAL, grow_and_shrink},
     {"clone-whole", START_TO_CLONE, clone_in_whole},
     {"clone-in-step", START_TO_CLONE, clone_in_step},
     {"clone-partial", START_TO_CLONE, clone_in_part},

@@ -9,6 +9,8 @@ enum start {
     START_EMPTY,
     START_FILLED,    /* files of every kind, and a backup from before some of them */
     START_TO_HALVE,  /* the same, and only for the shapes that have FEATURE_HALF */
+    START_TO_FILL,   /* the same, and not for SIZES_TIGHT, whose small disks have no reserve */
+    START_UNEQUAL,   /* the same, and only for the shapes that have SIZES_UNEQUAL */
     START_SCATTERED, /* files of many extents, which a mount takes one or two at a time */
     START_TO_CLONE,  /* a few files. Such a workload meets no fault but power cuts. */
 };
@@ -28,7 +30,7 @@ extern const struct shape shapes[];
 /* Brings a new run to where the workload starts, and leaves the volume closed. */
 void prepare(struct run *run, enum start start);
 
-/* A length that is enough for an object of its own. */
+/* A length that is enough for an object of its own, and for more than one codeword. */
 size_t large(const struct run *run);
 
 /* steps.c */
@@ -43,7 +45,13 @@ void lose_half(struct run *run);
 void lose_in_turn(struct run *run);
 void lose_half_and_unmount(struct run *run);
 
+/* widths.c */
+void narrow_and_widen(struct run *run);
+void heal_around_full_disk(struct run *run);
+void grow_and_shrink(struct run *run);
+
 /* salvage.c */
+void spoil_every_codeword(struct run *run);
 void heal_around_damage(struct run *run);
 void return_replaced_disk(struct run *run);
 
