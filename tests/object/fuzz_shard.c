@@ -12,9 +12,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define POINTS 6
+#define COLUMNS 6
 #define ROW ((size_t)3 * BLOCK_BYTES)
-#define MOST_ROWS 32
+#define MOST_ROWS 40
 #define MOST_HARMS 24
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
@@ -70,58 +70,62 @@ static void write_object(struct original *original, const struct shards *shards)
     writer_close(writer);
 }
 
-static const struct original *sound_object(void)
+/* Both codes have three columns of data. */
+static const struct original *sound_object(bool in_bands)
 {
-    static struct original original;
-    if (original.disk)
-        return &original;
-    original.disk = disk_new(1);
-    require(!blrc_code_from_name("pairs-4", &original.coding.code, NULL));
-    original.layout = (struct layout){1, &original.coding, {0, 1, 2, 3, 4, 5}};
-    for (size_t i = 0; i < sizeof original.data; i++)
-        original.data[i] = (unsigned char)disk_random(original.disk);
+    static struct original originals[2];
+    struct original *original = &originals[in_bands];
+    if (original->disk)
+        return original;
+    original->disk = disk_new(1);
+    require(in_bands ? !blrc_code_array(COLUMNS, 3, &original->coding.code, NULL)
+                     : !blrc_code_from_name("pairs-4", &original->coding.code, NULL));
+    original->layout = (struct layout){1, &original->coding, {0, 1, 2, 3, 4, 5}};
+    for (size_t i = 0; i < sizeof original->data; i++)
+        original->data[i] = (unsigned char)disk_random(original->disk);
     struct pool *pool = NULL;
     struct shards shards;
-    require(!pool_create(disk_environment(original.disk), "/pool", (struct new_node[POINTS]){0},
-                         POINTS, &pool, NULL));
+    require(!pool_create(disk_environment(original->disk), "/pool", (struct new_node[COLUMNS]){0},
+                         COLUMNS, &pool, NULL));
     require(!shards_open(pool, &shards));
-    write_object(&original, &shards);
+    write_object(original, &shards);
+    require(original->object.rows <= MOST_ROWS);
     shards_close(&shards);
     pool_close(pool);
-    return &original;
+    return original;
 }
 
 struct path {
     char text[128];
 };
 
-static struct path path_of(const struct trial *trial, unsigned point)
+static struct path path_of(const struct trial *trial, unsigned column)
 {
     struct path path;
-    snprintf(path.text, sizeof path.text, "/pool/%s/%s", NODE_NAME(point),
-             shard_name(&trial->object->id, point).text);
+    snprintf(path.text, sizeof path.text, "/pool/%s/%s", NODE_NAME(column),
+             shard_name(&trial->object->id, column).text);
     return path;
 }
 
 /* With row 0 comes a header whose tag holds, but which may speak of another geometry. */
-static void forge(struct trial *trial, unsigned point, uint32_t row, const struct object *object,
+static void forge(struct trial *trial, unsigned column, uint32_t row, const struct object *object,
                   unsigned char filling)
 {
     unsigned char bytes[HEADER_BYTES + CELL_BYTES];
     memset(bytes, filling, sizeof bytes);
     struct tagger tagger;
     require(!tagger_open(&trial->shards, object, &tagger));
-    require(!tagger_seal(&tagger, point, row, 1, bytes + HEADER_BYTES));
+    require(!tagger_seal(&tagger, column, row, 1, bytes + HEADER_BYTES));
     tagger_close(&tagger);
     size_t start = row > 0 ? HEADER_BYTES : 0;
     size_t length = object == trial->object ? sizeof bytes - start : HEADER_BYTES;
-    disk_write(trial->disk, path_of(trial, point).text, shard_size(row), bytes + start, length);
+    disk_write(trial->disk, path_of(trial, column).text, shard_size(row), bytes + start, length);
 }
 
 static void misplace(struct trial *trial, const char *to, uint32_t row, struct decoder *input)
 {
     unsigned char cell[CELL_BYTES];
-    struct path from = path_of(trial, take_u8(input) % POINTS);
+    struct path from = path_of(trial, take_u8(input) % COLUMNS);
     uint64_t offset = shard_size(take_u8(input) % MOST_ROWS);
     ssize_t length = disk_read(trial->original->disk, from.text, offset, cell, sizeof cell);
     if (length > 0)
@@ -132,11 +136,11 @@ static void misplace(struct trial *trial, const char *to, uint32_t row, struct d
 static void do_harm(struct trial *trial, struct decoder *input)
 {
     enum harm harm = (enum harm)(take_u8(input) % HARM_COUNT);
-    unsigned point = take_u8(input) % POINTS;
+    unsigned column = take_u8(input) % COLUMNS;
     uint32_t row = take_u8(input) % MOST_ROWS;
     uint64_t offset = shard_size(row) + take_u16(input) % CELL_BYTES;
-    struct path path = path_of(trial, point);
-    blrc_set_add(&trial->harmed, point);
+    struct path path = path_of(trial, column);
+    blrc_set_add(&trial->harmed, column);
     if (harm == HARM_WRITE) {
         size_t length = take_u8(input);
         length = smaller(length, input->left);
@@ -149,13 +153,13 @@ static void do_harm(struct trial *trial, struct decoder *input)
         disk_spoil(trial->disk, path.text, offset);
         trial->spoiled = true;
     } else if (harm == HARM_FORGE_CELL) {
-        forge(trial, point, row, trial->object, take_u8(input));
+        forge(trial, column, row, trial->object, take_u8(input));
         trial->forged = true;
     } else if (harm == HARM_FORGE_HEADER) {
         struct object other = *trial->object;
         other.height = take_u8(input);
         other.information.words[0] ^= take_u8(input);
-        forge(trial, point, 0, &other, 0);
+        forge(trial, column, 0, &other, 0);
     } else {
         disk_remove(trial->disk, path.text);
         if (harm == HARM_FOLDER)
@@ -165,7 +169,7 @@ static void do_harm(struct trial *trial, struct decoder *input)
 
 static bool is_decodable(const struct trial *trial)
 {
-    return blrc_decodable(trial->object->layout->coding->code, trial->harmed);
+    return layout_decodes(trial->object->layout, trial->harmed);
 }
 
 static void check_faults(const struct trial *trial, const struct spans *faults)
@@ -221,13 +225,13 @@ static struct spans verify(const struct trial *trial)
                            &bad_rows));
     require(bad_rows == 0 || trial->forged);
     check_faults(trial, &faults);
-    bool bad[POINTS][MOST_ROWS] = {0};
+    bool bad[COLUMNS][MOST_ROWS] = {0};
     for (size_t i = 0; i < faults.count; i++)
         for (uint32_t row = faults.items[i].first; row < faults.items[i].end; row++)
             bad[faults.items[i].column][row] = true;
-    for (unsigned point = 0; point < POINTS; point++)
+    for (unsigned column = 0; column < COLUMNS; column++)
         for (uint32_t row = 0; row < MOST_ROWS; row++)
-            require(!bad[point][row] || !spans_add(&owed, point, row, row + 1));
+            require(!bad[column][row] || !spans_add(&owed, column, row, row + 1));
     free(faults.items);
     return owed;
 }
@@ -258,10 +262,10 @@ static void parse_name(const uint8_t *data, size_t size)
 {
     char *name = strndup(size > 0 ? (const char *)data : "", size);
     struct id id;
-    unsigned point;
+    unsigned column;
     require(name);
-    if (shard_parse_name(name, &id, &point)) {
-        struct call call = shard_call(&id, point, CALL_REMOVE, LANE_BACKGROUND);
+    if (shard_parse_name(name, &id, &column)) {
+        struct call call = shard_call(&id, column, CALL_REMOVE, LANE_BACKGROUND);
         require(strcmp(strrchr(call.name, '/') + 1, name) == 0);
     }
     free(name);
@@ -270,14 +274,14 @@ static void parse_name(const uint8_t *data, size_t size)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     parse_name(data, size);
-    const struct original *original = sound_object();
+    struct decoder input = decoder_over(data, size);
+    uint16_t start = take_u16(&input);
+    const struct original *original = sound_object(start >> 15);
     struct trial trial = {original, &original->object, .disk = disk_copy(original->disk)};
     struct pool *pool = NULL;
     require(!pool_open(disk_environment(trial.disk), "/pool",
                        &(struct pool_options){.access = POOL_EXCLUSIVE}, &pool, NULL));
     require(!shards_open(pool, &trial.shards));
-    struct decoder input = decoder_over(data, size);
-    uint16_t start = take_u16(&input);
     for (unsigned count = 0; input.left > 0 && !input.failed && count < MOST_HARMS; count++)
         do_harm(&trial, &input);
 

@@ -1,140 +1,19 @@
 /* Objects on the simulated disk: where bytes lie, and what reading and rebuilding them costs. */
-#include "../lib/calls.h"
-#include "lib/memory_disk/disk.h"
-#include "object/loss.h"
-#include "object/reader.h"
-#include "object/rebuild.h"
-#include "object/writer.h"
+#include "fixture.h"
 
-#include <setjmp.h>
-#include <stdarg.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
-#include <cmocka.h>
-
-#define OK(call) assert_int_equal((call), 0)
 #define POINTS 16
 #define ROW ((size_t)9 * BLOCK_BYTES)
 
-/* Three runs: two stripes and a bit, one byte, and exactly one stripe. */
-static const size_t run_lengths[] = {32 * ROW + 50000, 1, 16 * ROW};
-#define RUNS COUNT_OF(run_lengths)
-
-struct fixture {
-    struct disk *disk;
-    struct pool *pool;
-    struct shards shards;
-    struct coding coding;
-    struct layout layout;
-    struct object object;
-    uint64_t addresses[RUNS];
-    unsigned char data[33 * ROW + 50000];
-    struct blrc_set nodes_read;
-};
-
-static void sync_writer(struct writer *writer)
-{
-    struct wait wait;
-    OK(writer_sync_begin(writer, &wait));
-    wait_run(&wait);
-    OK(writer_sync_end(writer, &wait));
-}
-
-static int watch_reads(void *argument, const struct disk_call *call)
-{
-    struct fixture *fixture = argument;
-    if (call->verb == DISK_READ && strstr(call->path, "/shards/"))
-        blrc_set_add(&fixture->nodes_read,
-                     (unsigned)strtoul(strchr(call->path, '-') + 1, NULL, 10));
-    return 0;
-}
-
-static struct writer *new_writer(struct fixture *fixture, unsigned char name)
-{
-    struct object object = object_new(OBJECT_PACK, (struct id){{name}}, &fixture->layout);
-    struct writer *writer;
-    OK(writer_open(&fixture->shards, &object, LANE_DATA, (struct blrc_set){0}, &writer));
-    return writer;
-}
+/* Two stripes and a bit, one byte, and exactly one stripe. */
+static const size_t run_lengths[RUNS] = {32 * ROW + 50000, 1, 16 * ROW};
 
 static int start(void **state)
 {
-    struct fixture *fixture = *state = calloc(1, sizeof *fixture);
-    assert_non_null(fixture);
-    fixture->disk = disk_new(1);
-    OK(pool_create(disk_environment(fixture->disk), "/pool", (struct new_node[POINTS]){0}, POINTS,
-                   &fixture->pool, NULL));
-    OK(shards_open(fixture->pool, &fixture->shards));
-    OK(blrc_code_from_name("grid-4", &fixture->coding.code, NULL));
-    fixture->layout.coding = &fixture->coding;
-    for (uint8_t point = 0; point < POINTS; point++)
-        fixture->layout.node_of_column[point] = point;
-    for (size_t i = 0; i < sizeof fixture->data; i++)
-        fixture->data[i] = (unsigned char)disk_random(fixture->disk);
-
-    struct writer *writer = new_writer(fixture, 1);
-    for (size_t run = 0; run < RUNS; run++) {
-        fixture->addresses[run] = writer_position(writer);
-        OK(writer_append(writer, fixture->data + run, run_lengths[run]));
-        sync_writer(writer);
-    }
-    fixture->object = writer->object;
-    writer_close(writer);
-    disk_set_hook(fixture->disk, watch_reads, fixture);
-    return 0;
-}
-
-static int finish(void **state)
-{
-    struct fixture *fixture = *state;
-    shards_close(&fixture->shards);
-    pool_close(fixture->pool);
-    blrc_code_free(fixture->coding.code);
-    disk_free(fixture->disk);
-    free(fixture);
-    return 0;
-}
-
-struct path {
-    char text[128];
-};
-
-static struct path path_of(const struct fixture *fixture, unsigned point)
-{
-    struct path path;
-    snprintf(path.text, sizeof path.text, "/pool/%s/%s", NODE_NAME(point),
-             shard_name(&fixture->object.id, point).text);
-    return path;
-}
-
-static void lose(struct fixture *fixture, unsigned point)
-{
-    struct call call = shard_call(&fixture->object.id, point, CALL_REMOVE, LANE_BACKGROUND);
-    OK(pool_call(fixture->pool, point, &call, NULL));
-}
-
-/* Reads part of a run. Whatever comes back must be right. */
-static int read_part(struct fixture *fixture, size_t run, size_t offset, size_t length,
-                     const struct spans *owed, struct spans *faults)
-{
-    unsigned char *bytes = malloc(length);
-    assert_non_null(bytes);
-    struct object_range range = {&fixture->object, owed, faults, fixture->addresses[run] + offset,
-                                 length,           bytes};
-    int error = objects_read(&fixture->shards, &range, 1);
-    if (!error)
-        assert_memory_equal(bytes, fixture->data + run + offset, length);
-    free(bytes);
-    return error;
-}
-
-static bool go_on(void *context, uint64_t read, uint64_t written)
-{
-    (void)written;
-    *(uint64_t *)context += read;
-    return true;
+    struct blrc_code *code = NULL;
+    OK(blrc_code_from_name("grid-4", &code, NULL));
+    return fixture_start(state, code, run_lengths);
 }
 
 static void the_example_of_the_specification_holds(void **state)
@@ -339,7 +218,7 @@ static void a_stalled_writer_keeps_its_bytes_and_goes_on(void **state)
     assert_int_equal(faults.count, 0);
 }
 
-#define TEST(test) cmocka_unit_test_setup_teardown(test, start, finish)
+#define TEST(test) cmocka_unit_test_setup_teardown(test, start, fixture_finish)
 
 int main(void)
 {

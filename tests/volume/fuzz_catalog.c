@@ -133,8 +133,9 @@ static void edit_page(struct forgery *forgery, struct decoder *input)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct decoder input = decoder_over(data, size);
-    bool without_a_node = take_u8(&input) % 2;
-    struct disk *disk = specimen_new();
+    uint8_t choices = take_u8(&input);
+    bool without_a_node = choices & 1;
+    struct disk *disk = choices & 4 ? specimen_new_in_arrays() : specimen_new();
     struct forgery forgery = forgery_begin(disk);
     sqlite3_db_config(forgery.catalog->database, SQLITE_DBCONFIG_ENABLE_TRIGGER, 0, NULL);
     for (unsigned count = 0; input.left > 0 && !input.failed && count < MOST_EDITS; count++) {

@@ -39,8 +39,8 @@ tests_volume_test_healing_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
 tests_volume_test_healing_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
 
 tests_volume_test_parts_SOURCES = tests/volume/test_parts.c
-tests_volume_test_parts_CPPFLAGS = $(AM_CPPFLAGS) $(CMOCKA_CFLAGS)
-tests_volume_test_parts_LDADD = $(CORE_LIBS) $(CMOCKA_LIBS)
+tests_volume_test_parts_CPPFLAGS = $(DISK_CPPFLAGS) $(CMOCKA_CFLAGS)
+tests_volume_test_parts_LDADD = $(DISK_LIBS) $(CMOCKA_LIBS)
 
 tests_volume_test_races_SOURCES = tests/volume/test_races.c
 tests_volume_test_races_CPPFLAGS = $(AM_CPPFLAGS) $(CMOCKA_CFLAGS)

@@ -76,23 +76,41 @@ static void fill(struct volume *volume)
     require(!volume_clone(volume, own, 0, loose, 4 * KIB, 8 * KIB, &shared));
 }
 
-struct disk *specimen_new(void)
+/* Frees the code. */
+static struct disk *make_specimen(struct blrc_code *code, const char *code_name)
 {
-    static struct disk *disk;
-    if (disk)
-        return disk_copy(disk);
-    disk = disk_new(1);
-    struct blrc_code *code = NULL;
-    require(!blrc_code_from_name("pairs-4", &code, NULL));
+    struct disk *disk = disk_new(1);
     const struct new_node nodes[SPECIMEN_NODES] = {0};
     struct volume_plan plan = {
-        .code = code, .code_name = "pairs-4", .nodes = nodes, .node_count = SPECIMEN_NODES};
+        .code = code, .code_name = code_name, .nodes = nodes, .node_count = SPECIMEN_NODES};
     require(!volume_create(disk_environment(disk), SPECIMEN_PATH, &plan, NULL));
     blrc_code_free(code);
     struct volume *volume = NULL;
     require(!specimen_open(disk, VOLUME_WRITE, &volume));
     fill(volume);
     require(!volume_close(volume, NULL));
+    return disk;
+}
+
+struct disk *specimen_new(void)
+{
+    static struct disk *disk;
+    if (!disk) {
+        struct blrc_code *code = NULL;
+        require(!blrc_code_from_name("pairs-4", &code, NULL));
+        disk = make_specimen(code, "pairs-4");
+    }
+    return disk_copy(disk);
+}
+
+struct disk *specimen_new_in_arrays(void)
+{
+    static struct disk *disk;
+    if (!disk) {
+        struct blrc_code *code = NULL;
+        require(!blrc_code_array(SPECIMEN_NODES, 2, &code, NULL));
+        disk = make_specimen(code, "2+2");
+    }
     return disk_copy(disk);
 }
 

@@ -12,6 +12,8 @@
 
 /* A new copy each time, with nothing open. */
 struct disk *specimen_new(void);
+/* The same files in array codes that survive two nodes. */
+struct disk *specimen_new_in_arrays(void);
 int specimen_open(struct disk *disk, enum volume_access access, struct volume **volume);
 
 /* Changes the catalog behind the volume's back, so that every checksum holds afterwards. */
@@ -24,7 +26,7 @@ struct forgery {
 struct forgery forgery_begin(struct disk *disk);
 /* From here on only the store's pages can be changed. */
 void forgery_close_catalog(struct forgery *forgery);
-/* Gives a page the bytes that it has in the specimen, as if later writes to it had been lost. */
+/* Gives a page the bytes that it has in specimen_new, as if later writes to it had been lost. */
 void forgery_revert_page(struct forgery *forgery, uint32_t page);
 void forgery_end(struct forgery *forgery);
 

@@ -2,6 +2,7 @@
 #include "catalog/vfs/vfs.h"
 #include "catalog/view.h"
 #include "specimen.h"
+#include "volume/admin/admin.h"
 #include "volume/data/data.h"
 #include "volume/files/files.h"
 #include "volume/health/health.h"
@@ -141,6 +142,45 @@ static const struct forged {
      -ENOSPC},
 };
 
+/* After a repair, the volume must survive as many nodes as it was made for. */
+static int repair_fully(struct volume *volume)
+{
+    struct volume_status status;
+    int error =
+        volume_repair(volume, &(struct repair_options){0}, &(struct repair_totals){0}, NULL);
+    if (!error)
+        error = volume_status(volume, &status);
+    if (error)
+        return error;
+    error = status.margin == 2 ? read_own(volume) : -EAGAIN;
+    volume_status_clear(&status);
+    return error;
+}
+
+#define WITH_FIRST_COLUMN(set)                                                                     \
+    "UPDATE code SET lines = CAST(substr(lines, 1, length(lines) - 16) || " set                    \
+    " || zeroblob(15) AS BLOB)"
+
+/* The file's own object has columns of two points. */
+static const struct forged array_cases[] = {
+    {WITH_FIRST_COLUMN("x'03'") " WHERE points = 8", read_own, 0},
+    {WITH_FIRST_COLUMN("x'00'"), read_own, -EIO},
+    {WITH_FIRST_COLUMN("x'05'"), read_own, -EIO},
+    {WITH_FIRST_COLUMN("x'07'"), read_own, -EIO},
+    {WITH_FIRST_COLUMN("x'ff'"), read_own, -EIO},
+    {"UPDATE code SET lines = substr(lines, 33)", read_own, -EIO},
+    {"UPDATE code SET lines = substr(lines, -32)", read_own, -EIO},
+    {"UPDATE code SET points = 10", read_own, -EIO},
+    {"UPDATE object SET height = 63", read_own, -EIO},
+    {"UPDATE object SET height = 66", read_own, -EIO},
+    {"UPDATE object SET row_count = row_count + 1", read_own, -EIO},
+    {"UPDATE object SET row_count = 8, gaps = x'03000000'", read_own, -EIO},
+    {"UPDATE object SET information = CAST(x'11' || zeroblob(15) AS BLOB)", read_own, -EIO},
+    {"INSERT INTO layout SELECT 99, code, x'00010202', 0, 0 FROM layout WHERE number = 1;"
+     "UPDATE object SET layout = 99 WHERE layout = 1",
+     repair_fully, 0},
+};
+
 static void run_sql(struct forgery *forgery, const char *sql)
 {
     assert_int_equal(sqlite3_exec(forgery->catalog->database, sql, NULL, NULL, NULL), SQLITE_OK);
@@ -169,21 +209,26 @@ static int call_on(struct disk *original, int (*call)(struct volume *volume))
     return error;
 }
 
+static void try_forgery(struct disk *disk, const struct forged *forged)
+{
+    assert_int_equal(call_on(disk, forged->call), 0);
+    struct forgery forgery = forgery_begin(disk);
+    run_sql(&forgery, forged->sql);
+    forgery_end(&forgery);
+    int error = call_on(disk, forged->call);
+    if (error != forged->error)
+        fail_msg("%d after %s", error, forged->sql);
+    specimen_exercise(disk, false);
+    disk_free(disk);
+}
+
 static void nonsense_gives_an_error(void **state)
 {
     (void)state;
-    for (size_t i = 0; i < COUNT_OF(cases); i++) {
-        struct disk *disk = specimen_new();
-        assert_int_equal(call_on(disk, cases[i].call), 0);
-        struct forgery forgery = forgery_begin(disk);
-        run_sql(&forgery, cases[i].sql);
-        forgery_end(&forgery);
-        int error = call_on(disk, cases[i].call);
-        if (error != cases[i].error)
-            fail_msg("%d after %s", error, cases[i].sql);
-        specimen_exercise(disk, false);
-        disk_free(disk);
-    }
+    for (size_t i = 0; i < COUNT_OF(cases); i++)
+        try_forgery(specimen_new(), &cases[i]);
+    for (size_t i = 0; i < COUNT_OF(array_cases); i++)
+        try_forgery(specimen_new_in_arrays(), &array_cases[i]);
 }
 
 static bool is_found_inconsistent(struct disk *disk)

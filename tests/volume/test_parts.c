@@ -1,6 +1,7 @@
 /* The small parts that do no I/O, each against a plain model or known values. */
 #include "base/table.h"
 #include "base/text.h"
+#include "lib/memory_disk/disk.h"
 #include "volume/files/internal.h"
 #include "volume/layout/layout.h"
 
@@ -91,6 +92,66 @@ static struct shape shape_on(const struct blrc_code *code, unsigned nodes, unsig
     return shape_of(code, &roster);
 }
 
+/* For a volume without features. */
+static int design(struct shape *shape, struct placement *best)
+{
+    struct disk *disk = disk_new(1);
+    struct pool *pool = NULL;
+    OK(pool_create(disk_environment(disk), "/pool", (struct new_node[3]){0}, 3, &pool, NULL));
+    int error = shape_design(pool, shape, best, NULL);
+    pool_close(pool);
+    disk_free(disk);
+    return error;
+}
+
+/* Writes one row after another across the roomiest nodes. Returns their blocks of data. */
+static uint64_t fill_by_rows(unsigned survives, unsigned nodes, uint64_t cells[MAX_NODES])
+{
+    for (uint64_t blocks = 0;;) {
+        struct node_set takers = {0};
+        while (node_set_count(takers) < blrc_array_widest(survives)) {
+            unsigned best = MAX_NODES;
+            for (unsigned slot = 0; slot < nodes; slot++)
+                if (!node_set_has(takers, slot) &&
+                    cells[slot] > (best < MAX_NODES ? cells[best] : 0))
+                    best = slot;
+            if (best == MAX_NODES)
+                break;
+            node_set_add(&takers, best);
+        }
+        if (node_set_count(takers) <= survives)
+            return blocks;
+        EACH_NODE (slot, takers)
+            cells[slot]--;
+        blocks += node_set_count(takers) - survives;
+    }
+}
+
+/* Whole rows leave a part of one over, which the sums spread. */
+static void the_capacity_of_arrays_is_what_filling_them_gives(void **state)
+{
+    (void)state;
+    uint64_t seed = 3;
+    for (unsigned round = 0; round < 600; round++) {
+        unsigned survives = 1 + round % 3, widest = blrc_array_widest(survives);
+        unsigned nodes = 1 + draw(&seed, 24);
+        struct shape shape = {.survives = survives};
+        uint64_t cells[MAX_NODES], bytes[MAX_NODES], unused[MAX_NODES];
+        for (unsigned slot = 0; slot < nodes; slot++) {
+            node_set_add(&shape.nodes, slot);
+            cells[slot] = round % 5 == 0 ? 100 : draw(&seed, draw(&seed, 4) == 0 ? 600 : 100);
+            bytes[slot] = cells[slot] * CELL_BYTES;
+        }
+        uint64_t predicted = shape_holds(&shape, shape.nodes, bytes, unused) / BLOCK_BYTES;
+        uint64_t blocks = fill_by_rows(survives, nodes, cells);
+        uint64_t slack = nodes > widest ? survives : 0;
+        assert_in_range(predicted, blocks - smaller(blocks, slack), blocks + slack);
+        for (unsigned slot = 0; slot < nodes; slot++)
+            assert_in_range(cells[slot] + 1, unused[slot] / CELL_BYTES + !slack,
+                            unused[slot] / CELL_BYTES + 1 + !!slack);
+    }
+}
+
 static void capacity_counts_a_large_node_only_as_far_as_it_can_be_used(void **state)
 {
     const struct blrc_code *code = *state;
@@ -119,7 +180,7 @@ static void growing_moves_little_more_than_it_must(void **state)
     for (size_t i = 0; i < COUNT_OF(steps); i++) {
         struct shape shape = shape_on(code, steps[i][0], 0);
         struct placement best;
-        OK(shape_design(&shape, &best, NULL));
+        OK(design(&shape, &best));
         struct placement near = shape_adapt(&shape, i ? old.node_of_column : best.node_of_column,
                                             best.node_of_column, (double[MAX_NODES]){0});
         assert_true(shape_allows(&shape, near.node_of_column));
@@ -135,14 +196,14 @@ static void domains_are_survived_where_they_can_be(void **state)
 {
     struct shape shape = shape_on(*state, 16, 4);
     struct placement best;
-    OK(shape_design(&shape, &best, NULL));
+    OK(design(&shape, &best));
     assert_int_equal(shape.margin, 3);
     assert_int_equal(shape.domain_margin, 1);
     /* A rectangle within one domain. */
     assert_false(
         shape_allows(&shape, (uint8_t[]){0, 1, 4, 5, 2, 3, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15}));
     shape = shape_on(*state, 2, 0);
-    assert_int_equal(shape_design(&shape, &best, NULL), -EINVAL);
+    assert_int_equal(design(&shape, &best), -EINVAL);
 }
 
 static int make_grid(void **state)
@@ -165,6 +226,7 @@ int main(void)
         cmocka_unit_test(a_table_agrees_with_an_array),
         cmocka_unit_test(ranges_agree_with_an_array),
         cmocka_unit_test(names_stay_text),
+        cmocka_unit_test(the_capacity_of_arrays_is_what_filling_them_gives),
         cmocka_unit_test(capacity_counts_a_large_node_only_as_far_as_it_can_be_used),
         cmocka_unit_test(growing_moves_little_more_than_it_must),
         cmocka_unit_test(domains_are_survived_where_they_can_be),
