@@ -83,3 +83,17 @@ write_more() {
 @test "it heals by itself and takes new files" {
     for_each_fixture write_more
 }
+
+@test "a volume of the first release comes to an array code by recode" {
+    need_root
+    need_command getfattr
+    described=$BATS_TEST_DIRNAME/fixtures/format-1.txt
+    tar -xf "$BATS_TEST_DIRNAME/fixtures/format-1.tar.xz"
+    lrcfs recode --survive 2 "$POOL"
+    equal "$(volume_status '"\(.state) \(.code) \(.margin) \(.features | join(","))"')" \
+        "healthy 14+2 2 arrays,half"
+    equal "$(lrcfs where --json --in "$POOL" large | jq -r '.objects[].code' | sort -u)" 14+2
+    delete_nodes 0 2
+    mount_volume -o ro
+    is_whole mnt
+}
