@@ -17,6 +17,6 @@ tests_cli_fuzz_system_LDFLAGS = $(FUZZ_LDFLAGS)
 
 EXTRA_DIST += tests/cli/fuzz_control.dict tests/cli/fuzz_control.seeds \
 	tests/cli/fuzz_system.dict tests/cli/fuzz_system.seeds tests/cli/helpers.bash \
-	tests/cli/catalog.bats \
+	tests/cli/advice.bats tests/cli/catalog.bats tests/cli/errors.bats \
 	tests/cli/control.bats tests/cli/extract.bats tests/cli/mistakes.bats tests/cli/mount.bats \
 	tests/cli/recipes.bats tests/cli/status.bats tests/cli/system.bats tests/cli/work.bats
