@@ -175,10 +175,23 @@ node_count() {
     lrcfs create --code pairs-4 pool {a..f}
     mount_volume
     mv pool moved
+    mkdir pool
+    sleep 3 # The daemon must not put its links back here.
     lrcfs create --code pairs-4 pool {v..z}
     equal "$(mount_point_of pool) $(node_count pool)" "null 5"
     refused 3 "no lrcfs volume is mounted" -- lrcfs unmount pool
     is_mounted "$MNT"
+}
+
+@test "a daemon adds no link to a directory that another volume's links have taken over" {
+    lrcfs create --code pairs-4 pool {a..f}
+    lrcfs create --code pairs-4 other {v..z}
+    mount_volume
+    kill -STOP "$(daemon_pid)"
+    rm pool/node-* && mv other/node-* pool
+    kill -CONT "$(daemon_pid)"
+    sleep 3
+    equal "$(echo pool/*)" "$(echo pool/node-0{0..4})"
 }
 
 @test "unmounting a volume leaves alone what is mounted over it" {

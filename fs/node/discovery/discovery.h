@@ -80,7 +80,8 @@ struct discovery {
     char original[PATH_MAX];          /* the VOLUME that they belong to */
     struct site *given; /* the node that the user named, while the pool is being opened */
     struct ARRAY_OF(struct entry) entries;
-    uint64_t links_due; /* after a failure to restore them */
+    uint64_t volume_inode; /* of the directory in which they were first read */
+    uint64_t links_due;    /* after a failure to restore them */
     uint64_t round, highest_epoch, former_generation;
 };
 

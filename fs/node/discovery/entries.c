@@ -18,6 +18,7 @@ struct found_entry {
 struct scan {
     struct ARRAY_OF(struct found_entry) entries;
     unsigned node_entries, other_entries;
+    struct file_facts folder;
 };
 
 bool is_node_name(const char *name)
@@ -68,7 +69,9 @@ static int read_entries(struct task *task, struct scan *scan)
     int volume = BACKEND(pool, open, BY_PATH, task->site->path, OPEN_FOLDER);
     if (volume < 0)
         return volume;
-    int error = BACKEND(pool, list, volume, ".", note_entry, scan);
+    int error = BACKEND(pool, stat, volume, ".", &scan->folder);
+    if (!error)
+        error = BACKEND(pool, list, volume, ".", note_entry, scan);
     for (size_t i = 0; !error && i < scan->entries.count; i++)
         error = follow(task, volume, &scan->entries.items[i]);
     BACKEND(pool, close, volume);
@@ -83,6 +86,8 @@ static int keep_entries(struct pool *pool, const struct scan *scan)
     struct entry *entries = calloc(scan->entries.count + 1, sizeof *entries);
     if (!entries)
         return -ENOMEM;
+    if (pool->discovery->volume_inode == 0)
+        pool->discovery->volume_inode = scan->folder.inode;
     bool steady = scan->entries.count == pool->discovery->entries.count;
     for (size_t i = 0; i < scan->entries.count; i++) {
         const struct found_entry *found = &scan->entries.items[i];

@@ -80,10 +80,25 @@ static bool plan_link(const struct pool *pool, unsigned slot, struct link_change
            (entry->site && entry->site->slot != NO_SLOT && find_free_name(pool, change->name));
 }
 
+/* VOLUME was deleted and made anew for other nodes. Its inode's number may be the old one. */
+static bool is_another_volumes(const struct pool *pool)
+{
+    bool theirs = false;
+    EACH_ENTRY (entry, pool) {
+        if (!entry->site || entry->site->probe->content != CONTENT_LABELLED)
+            continue;
+        if (id_equal(&entry->site->probe->head.volume, &pool->label.head.volume))
+            return false;
+        theirs = true;
+    }
+    return theirs;
+}
+
 static bool links_lacking(const struct pool *pool)
 {
     struct link_change change;
-    if (!pool->has_volume || pool->fencing->superseded || pool->closing || pool->home->probe->error)
+    if (!pool->has_volume || pool->fencing->superseded || pool->closing ||
+        pool->home->probe->error || is_another_volumes(pool))
         return false;
     for (unsigned slot = 0; slot < pool->label.roster.slots; slot++)
         if (plan_link(pool, slot, &change))
@@ -117,7 +132,7 @@ static int change_links(struct task *task, int volume)
     return first_error ? first_error : error;
 }
 
-/* VOLUME too may lie on a disk that is no longer mounted. */
+/* VOLUME too may lie on a disk that is no longer mounted, or have given its path to another. */
 static int restore_links(struct task *task)
 {
     struct pool *pool = task->pool;
@@ -128,7 +143,12 @@ static int restore_links(struct task *task)
     int volume = BACKEND(pool, open, BY_PATH, task->site->path, OPEN_FOLDER);
     if (volume < 0)
         return volume;
-    error = change_links(task, volume);
+    struct file_facts folder;
+    error = BACKEND(pool, stat, volume, ".", &folder);
+    if (!error)
+        error = folder.inode == LOCKED(pool, pool->discovery->volume_inode)
+                    ? change_links(task, volume)
+                    : -ESTALE;
     BACKEND(pool, close, volume);
     int scanned = scan_task(task);
     return error ? error : scanned;
