@@ -67,15 +67,23 @@ static void print_move_totals(const json_t *result)
            length_at(status, "nodes"), BYTES(count_at(status, "free_bytes")));
 }
 
+static void print_rehearsal(const json_t *result)
+{
+    (void)result;
+    print_label(stdout, "dry run");
+    puts("nothing was changed");
+}
+
 static enum exit_status run_change(const struct invocation *invocation, json_t *request,
                                    const char *purpose, void (*print_totals)(const json_t *))
 {
+    bool dry_run = option_value(invocation, "dry-run");
     struct work work = {
-        .request = request,
-        .purpose = purpose,
+        .request = with_member(request, "dry_run", json_boolean(dry_run)),
+        .purpose = dry_run ? "being checked" : purpose,
         .access = VOLUME_WRITE,
         .lists = (const char *const[]){"damaged_files", NULL},
-        .print_totals = print_totals,
+        .print_totals = dry_run ? print_rehearsal : print_totals,
     };
     return work_run(invocation, &work);
 }
@@ -129,7 +137,7 @@ static enum exit_status run_recode(const struct invocation *invocation)
         return refuse(invocation, "recode needs --survive M, --code NAME or --from FILE");
     struct blrc_code *code;
     char name[CODE_NAME_SIZE];
-    enum exit_status status = code_choose(invocation, 0, &code, name);
+    enum exit_status status = code_choose(invocation, NULL, 0, &code, name);
     if (status != EXIT_OK)
         return status;
     json_t *request = with_name(json_pack("{ss}", "command", "recode"), "code", name);
@@ -143,7 +151,13 @@ static enum exit_status run_recode(const struct invocation *invocation)
 }
 
 #define CARRIED_ON                                                                                 \
-    "The volume stays in use. If this is interrupted, a mount or a repair carries\nit on.\n"
+    "\nIt first says what will move, and how room and safety will change. The volume\n"            \
+    "stays in use. If this is interrupted, a mount or a repair carries it on.\n"
+
+#define OPTION_DRY_RUN                                                                             \
+    {                                                                                              \
+        "dry-run", 'n', NULL, "check and forecast, but change nothing"                             \
+    }
 
 const struct command command_replace = {
     .name = "replace",
@@ -151,7 +165,7 @@ const struct command command_replace = {
     .summary = "rebuild a node on another disk",
     .help = "Makes the empty directory DIR the new home of NODE, and fills it: from the old\n"
             "directory where that still works, else from the other nodes.\n" NODE_FORMS CARRIED_ON,
-    .options = (const struct command_option[]){OPTION_VERBOSE, {0}},
+    .options = (const struct command_option[]){OPTION_DRY_RUN, OPTION_VERBOSE, {0}},
     .run = run_replace,
 };
 
@@ -159,9 +173,13 @@ const struct command command_add = {
     .name = "add",
     .operands = "TARGET DIR...",
     .summary = "take further disks in",
-    .help = "Makes each empty directory DIR a node, and moves its share of the shards there.\n"
+    .help = "Makes each empty directory DIR a node. With --survive the room is there at once,\n"
+            "and old data is coded anew as far as that gains room. With a whole geometry,\n"
+            "the node gets its share of the shards, and others may have to move too.\n"
             "A spare gets none until it takes over from a node that stays away.\n" CARRIED_ON,
-    .options = (const struct command_option[]){OPTION_DOMAIN, OPTION_SPARE, OPTION_VERBOSE, {0}},
+    .options =
+        (const struct command_option[]){
+            OPTION_DOMAIN, OPTION_SPARE, OPTION_DRY_RUN, OPTION_VERBOSE, {0}},
     .run = run_add,
 };
 
@@ -172,7 +190,7 @@ const struct command command_remove = {
     .help = "Moves the shards of NODE, alive or dead, to the other nodes, and empties its\n"
             "directory, unless that cannot be read or has diverged. Refuses if the others\n"
             "lack the room, or would not survive a loss.\n" NODE_FORMS CARRIED_ON,
-    .options = (const struct command_option[]){OPTION_VERBOSE, {0}},
+    .options = (const struct command_option[]){OPTION_DRY_RUN, OPTION_VERBOSE, {0}},
     .run = run_remove,
 };
 
@@ -180,13 +198,14 @@ const struct command command_recode = {
     .name = "recode",
     .operands = "TARGET",
     .summary = "move the data to another code",
-    .help = "Codes all data anew, an object at a time, so that little spare room is "
-            "needed.\n" CARRIED_ON,
+    .help = "Codes all data anew, an object at a time, so that little spare room is needed.\n"
+            "--survive enables features of the format that lrcfs 0.1.0 does not know.\n" CARRIED_ON,
     .options =
         (const struct command_option[]){
             {"survive", 0, "M", "survive the loss of any M nodes, 1 to 3, in the least space"},
             {"code", 0, "NAME", "the new code; see lrcfs codes --nodes N"},
             {"from", 0, "FILE", "take its geometry from a file"},
+            OPTION_DRY_RUN,
             OPTION_VERBOSE,
             {0},
         },

@@ -46,6 +46,7 @@ fs_libcli_a_SOURCES = \
 	fs/cli/process/spawn.c \
 	fs/cli/report/advice.c \
 	fs/cli/report/drawing.c \
+	fs/cli/report/forecast.c \
 	fs/cli/report/metrics.c \
 	fs/cli/report/report.c fs/cli/report/report.h \
 	fs/cli/target/overlap.c \

@@ -13,16 +13,21 @@ static void print_route(const json_t *status, const json_t *route)
 {
     uint64_t shards = count_at(route, "shards");
     print_node_name(status, count_at(route, "slot"));
-    const char *sign = " = ";
+    /* Where a shard holds several points, it is no XOR of whole shards. */
+    bool by_line = json_is_integer(json_object_get(route, "line"));
+    bool in_parts = flag_at(route, "several_lines") || (!by_line && has_arrays(status));
+    const char *sign = in_parts ? " from " : " = ";
     EACH_NODE (slot, nodes_from_json(json_object_get(route, "helper_slots"))) {
         fputs(sign, stdout);
         print_node_name(status, slot);
-        sign = " ^ ";
+        sign = in_parts ? ", " : " ^ ";
     }
     if (!flag_at(route, "possible"))
         fputs(" cannot be rebuilt now (", stdout);
-    else if (json_is_integer(json_object_get(route, "line")))
+    else if (by_line)
         printf("  (line %" PRIu64 ", ", count_at(route, "line"));
+    else if (flag_at(route, "several_lines"))
+        fputs("  (several lines, ", stdout);
     else
         fputs("  (no single line, ", stdout);
     printf("%" PRIu64 " shard%s, %s)\n", shards, plural(shards), BYTES(count_at(route, "bytes")));

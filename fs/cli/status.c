@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #define WATCH_PERIOD SECOND
+#define MOST_LISTED_NODES 16 /* of a volume with array codes, without --all */
 
 static void print_identity(FILE *out, const json_t *status)
 {
@@ -28,13 +29,16 @@ static void print_space(FILE *out, const json_t *status)
 {
     const json_t *geometry = json_object_get(status, "geometry");
     uint64_t n = count_at(geometry, "n"), k = larger(count_at(geometry, "k"), 1);
+    uint64_t depth =
+        has_arrays(status) ? larger(n / larger(count_at(geometry, "columns"), 1), 1) : 1;
     print_label(out, "code");
     fprintf(out, "%s on %zu nodes: %" PRIu64 " data and %" PRIu64 " parity shards, %.2fx\n",
-            SHOWN(NAME_AT(status, "code")), length_at(status, "nodes"), k, n - k,
+            SHOWN(NAME_AT(status, "code")), length_at(status, "nodes"), k / depth, (n - k) / depth,
             (double)n / (double)k);
     print_label(out, "space");
     fprintf(out, "%s used, %s free\n", BYTES(count_at(status, "used_bytes")),
             BYTES(count_at(status, "free_bytes")));
+    print_unusable_space(out, status);
     uint64_t owed = count_at(status, "owed_shards");
     if (owed > 0) {
         print_label(out, "owed");
@@ -150,9 +154,13 @@ static void print_status(FILE *out, const json_t *status, bool all)
     print_healing(out, status);
     print_scrub(out, json_object_get(status, "scrub"));
     fputc('\n', out);
-    print_drawing(out, status);
-    fputc('\n', out);
-    print_nodes(out, status, all);
+    /* A lost node takes a point from nearly every line of an array code, so lines tell nothing. */
+    if (!has_arrays(status)) {
+        print_drawing(out, status);
+        fputc('\n', out);
+    }
+    print_nodes(out, status,
+                all || (has_arrays(status) && length_at(status, "nodes") <= MOST_LISTED_NODES));
     if (length_at(status, "next") > 0)
         fputc('\n', out);
     print_steps(out, json_object_get(status, "next"));

@@ -31,17 +31,36 @@ static int split_path(const char *file, char mount_point[PATH_MAX], char inner[P
     return error;
 }
 
+/* The points in each shard file, which are listed one after another. */
+static size_t count_depth(const json_t *shards)
+{
+    const json_t *first = json_object_get(json_array_get(shards, 0), "path");
+    size_t depth = 1;
+    while (json_equal(first, json_object_get(json_array_get(shards, depth), "path")))
+        depth++;
+    return depth;
+}
+
 static void print_object(const json_t *object)
 {
     printf("\n%sobject %s%s: %s of the file, code %s%s\n", style(STYLE_BOLD),
            SHOWN(text_at(object, "id")), style(STYLE_PLAIN), BYTES(count_at(object, "bytes")),
            SHOWN(NAME_AT(object, "code")),
            flag_at(object, "shared") ? ", shared with other files" : "");
-    printf("  point  role    node     shard\n");
-    EACH_AT (shard, object, "shards") {
-        printf("  %5" PRIu64 "  %-6s  %-7s  %s\n", count_at(shard, "point"),
-               SHOWN(text_at(shard, "role")), SHOWN(NAME_AT(shard, "node")),
-               QUOTED(NAME_AT(shard, "path")));
+    const json_t *shards = json_object_get(object, "shards");
+    size_t depth = count_depth(shards);
+    int width = depth > 1 ? 7 : 5;
+    printf("  %*s  role    node     shard\n", width, depth > 1 ? "points" : "point");
+    for (size_t i = 0; i < json_array_size(shards); i += depth) {
+        const json_t *shard = json_array_get(shards, i);
+        uint64_t first = count_at(shard, "point");
+        char points[48];
+        if (depth > 1)
+            snprintf(points, sizeof points, "%" PRIu64 "-%" PRIu64, first, first + depth - 1);
+        else
+            snprintf(points, sizeof points, "%" PRIu64, first);
+        printf("  %*s  %-6s  %-7s  %s\n", width, points, SHOWN(text_at(shard, "role")),
+               SHOWN(NAME_AT(shard, "node")), QUOTED(NAME_AT(shard, "path")));
     }
 }
 

@@ -2,6 +2,7 @@ noinst_LIBRARIES += fs/libcontrol.a
 fs_libcontrol_a_CPPFLAGS = $(AM_CPPFLAGS) $(JANSSON_CFLAGS)
 fs_libcontrol_a_SOURCES = \
 	fs/control/client.c fs/control/client.h \
+	fs/control/forecast.c \
 	fs/control/glance.c fs/control/glance.h \
 	fs/control/json.c fs/control/json.h \
 	fs/control/locate.c fs/control/locate.h \

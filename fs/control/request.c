@@ -10,11 +10,11 @@ static const struct handler {
     bool writes; /* unless it is a dry run */
     bool has_dry_run;
 } handlers[] = {
-    {"status", request_status, false, true},   {"where", request_where, false, true},
-    {"repair", request_repair, true, true},    {"scrub", request_scrub, true, true},
-    {"replace", request_replace, true, false}, {"add", request_add, true, false},
-    {"remove", request_remove, true, false},   {"recode", request_recode, true, false},
-    {"upgrade", request_upgrade, true, true},  {"clear", request_clear, true, false},
+    {"status", request_status, false, true},  {"where", request_where, false, true},
+    {"repair", request_repair, true, true},   {"scrub", request_scrub, true, true},
+    {"replace", request_replace, true, true}, {"add", request_add, true, true},
+    {"remove", request_remove, true, true},   {"recode", request_recode, true, true},
+    {"upgrade", request_upgrade, true, true}, {"clear", request_clear, true, false},
 };
 
 static int refuse_change(const struct service *service, struct problem *problem)

@@ -7,12 +7,14 @@
  *     where       path                         objects
  *     repair      dry_run                      rebuilds, damaged_files
  *     scrub       dry_run, restart, rate       damaged_files
- *     replace     node, path                   damaged_files
- *     add         nodes: path, domain, spare   damaged_files
- *     remove      node                         damaged_files
- *     recode      code, n, lines               damaged_files
+ *     replace     node, path                   forecast, damaged_files
+ *     add         nodes: path, domain, spare   forecast, damaged_files
+ *     remove      node                         forecast, damaged_files
+ *     recode      code, survive or n, lines    forecast, damaged_files
  *     upgrade     dry_run                      damaged_files
  *     clear       node, or nothing for all     damaged_files
+ *
+ * Those with a forecast take dry_run too. They list it once, before anything has changed.
  *
  * To add long work, give it a function that ends in work_finish, and a line in request.c.
  */
@@ -76,6 +78,19 @@ int requested_node(const struct task *task, char node[PATH_MAX]);
 /* Ends long work with the status. Takes `totals` over. Work that was stopped has a result too. */
 int work_finish(struct task *task, int outcome, json_t *totals);
 json_t *repair_totals_to_json(const struct repair_totals *totals);
+
+json_t *feature_to_json(const struct feature_facts *facts, bool had);
+json_t *forecast_to_json(const struct change_forecast *forecast);
+
+struct space_survey {
+    unsigned survives;             /* 0 unless the volume has array codes */
+    unsigned margin;               /* when it is healthy */
+    const struct idle_space *idle; /* by slot */
+    const char *names[MAX_NODES];
+};
+
+/* For each reason why space cannot be used: how much, where, and what would help. */
+json_t *unusable_space_to_json(const struct space_survey *survey);
 
 /* Hands `item` to the listener. NULL gives -ENOMEM. */
 int task_list(const struct task *task, const char *list, json_t *item);

@@ -7,10 +7,26 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 static int malformed(struct task *task)
 {
     return problem_set(task->problem, -EINVAL, "the request is malformed");
+}
+
+/* A real run finds this out by writing there. */
+static int check_permission(struct task *task, const char *path)
+{
+    char parent[PATH_MAX], leaf[PATH_MAX];
+    int error = access(path, W_OK | X_OK) == 0 ? 0 : errno;
+    path_split(path, parent, leaf);
+    if (error == ENOENT)
+        error = access(parent, W_OK | X_OK) == 0 ? 0 : errno;
+    if (error != EACCES && error != EPERM)
+        return 0;
+    problem_set(task->problem, 0, "cannot write in %s: %s", SHOWN(path), strerror(error));
+    problem_advise(task->problem, "A node needs a writable directory with a few MiB free.");
+    return -error;
 }
 
 static int check_new_path(struct task *task, const char *path)
@@ -19,7 +35,7 @@ static int check_new_path(struct task *task, const char *path)
     if (path[0] != '/')
         return malformed(task);
     if (!mount_point || !path_within(path, mount_point))
-        return 0;
+        return flag_at(task->request, "dry_run") ? check_permission(task, path) : 0;
     problem_set(task->problem, 0, "%s lies inside the volume's own mount", SHOWN(path));
     problem_advise(task->problem, "Give an empty directory on another disk.");
     return -EINVAL;
@@ -54,9 +70,15 @@ static void pass_warning(void *context, const struct problem *warning)
     (void)task_list(context, "warnings", problem_to_json(warning));
 }
 
-static struct observer with_warnings(struct task *task)
+static int pass_forecast(void *context, const struct change_forecast *forecast)
 {
-    return (struct observer){.report = pass_progress, .context = task, .warn = pass_warning};
+    return task_list(context, "forecast", forecast_to_json(forecast));
+}
+
+static struct observer observer_of(struct task *task)
+{
+    return (struct observer){pass_progress, task, pass_warning, pass_forecast,
+                             flag_at(task->request, "dry_run")};
 }
 
 int request_replace(struct task *task)
@@ -69,7 +91,7 @@ int request_replace(struct task *task)
     if (error)
         return error;
     struct repair_totals totals = {0};
-    struct observer observer = with_warnings(task);
+    struct observer observer = observer_of(task);
     int outcome =
         volume_replace(task->service->volume, node, path, &observer, &totals, task->problem);
     return work_finish(task, outcome, repair_totals_to_json(&totals));
@@ -99,7 +121,7 @@ int request_add(struct task *task)
         error = check_new_path(task, nodes[i].path);
     }
     struct repair_totals totals = {0};
-    struct observer observer = with_warnings(task);
+    struct observer observer = observer_of(task);
     if (!error)
         error = volume_add(task->service->volume, nodes, (unsigned)count, &observer, &totals,
                            task->problem);
@@ -114,8 +136,8 @@ int request_remove(struct task *task)
     if (error)
         return error;
     struct repair_totals totals = {0};
-    int outcome = volume_remove(task->service->volume, node, &task->listener->observer, &totals,
-                                task->problem);
+    struct observer observer = observer_of(task);
+    int outcome = volume_remove(task->service->volume, node, &observer, &totals, task->problem);
     return work_finish(task, outcome, repair_totals_to_json(&totals));
 }
 
@@ -155,7 +177,7 @@ int request_recode(struct task *task)
     if (error)
         return error == -EINVAL ? malformed(task) : error;
     struct repair_totals totals = {0};
-    struct observer observer = with_warnings(task);
+    struct observer observer = observer_of(task);
     int outcome = volume_recode(task->service->volume, NAME_AT(task->request, "code"), code,
                                 &observer, &totals, task->problem);
     blrc_code_free(code);

@@ -25,7 +25,7 @@ static const char *role_name(enum member_role role)
     return names[role];
 }
 
-static json_t *node_to_json(const struct node_status *node)
+static json_t *node_to_json(const struct node_status *node, const struct idle_space *idle)
 {
     const struct node_report *report = &node->report;
     json_t *object = with_name(json_object(), "name", report->name);
@@ -44,7 +44,8 @@ static json_t *node_to_json(const struct node_status *node)
     object = with_count(object, "bad_blocks", node->errors.bad_blocks);
     object = with_count(object, "disk_bytes", node->space.size);
     object = with_count(object, "disk_free_bytes", node->space.available);
-    object = with_count(object, "unusable_bytes", node->unusable);
+    object = with_count(object, "unusable_bytes", idle->unusable);
+    object = with_count(object, "taken_bytes", idle->taken);
     object = with_member(object, "short_of_inodes", json_boolean(node->space.short_of_inodes));
     object = with_member(object, "open_to_others", json_boolean(node->disk.exposed));
     bool explained = report->state != NODE_ONLINE && report->problem.cause[0];
@@ -184,11 +185,22 @@ static json_t *shared_disks_to_json(const struct volume_status *status)
     return disks;
 }
 
-static json_t *with_nodes(json_t *object, const struct volume_status *status)
+/* Simulated nodes are meant to share their disk with other files. */
+static json_t *with_nodes(json_t *object, const struct volume_status *status,
+                          const uint64_t taken[MAX_NODES])
 {
+    struct idle_space idle[MAX_NODES] = {0};
+    struct space_survey survey = {blrc_code_survives(status->code),
+                                  (unsigned)status->healthy_margin, .idle = idle};
     json_t *nodes = json_array(), *strangers = json_array();
-    for (size_t i = 0; i < status->nodes.count; i++)
-        nodes = with_item(nodes, node_to_json(&status->nodes.items[i]));
+    for (size_t i = 0; i < status->nodes.count; i++) {
+        const struct node_status *node = &status->nodes.items[i];
+        idle[node->slot] =
+            (struct idle_space){node->unusable, node->simulated ? 0 : taken[node->slot]};
+        survey.names[node->slot] = node->report.name;
+        nodes = with_item(nodes, node_to_json(node, &idle[node->slot]));
+    }
+    object = with_member(object, "unusable_space", unusable_space_to_json(&survey));
     for (size_t i = 0; i < status->strangers.count; i++)
         strangers = with_item(strangers, problem_to_json(&status->strangers.items[i]));
     return with_member(with_member(object, "nodes", nodes), "strangers", strangers);
@@ -233,7 +245,9 @@ static json_t *status_to_json(const struct service *service, const struct volume
     object = with_member(object, "catalog_damaged", json_boolean(status->catalog_damaged));
     object = with_count(object, "owed_shards", status->owed_shards);
     object = with_count(object, "owed_bytes", status->owed_bytes);
-    object = with_nodes(with_upkeep(object, status), status);
+    uint64_t taken[MAX_NODES] = {0};
+    (void)volume_taken_space(service->volume, taken); /* a damaged catalog is told of above */
+    object = with_nodes(with_upkeep(object, status), status, taken);
     object = with_member(object, "geometry", geometry_to_json(status));
     return with_member(object, "detours", detours_to_json(status));
 }

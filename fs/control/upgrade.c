@@ -1,7 +1,7 @@
 /* The request that gives a volume every feature of the format. */
 #include "control/request.h"
 
-static json_t *feature_to_json(const struct feature_facts *facts, bool had)
+json_t *feature_to_json(const struct feature_facts *facts, bool had)
 {
     return json_pack("{sssssssb}", "name", facts->name, "summary", facts->summary, "shuts_out",
                      facts->last_without, "new", !had);

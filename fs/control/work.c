@@ -146,6 +146,8 @@ static json_t *route_to_json(const struct route *route)
     object = with_count(with_count(object, "shards", route->shards), "bytes", like->bytes);
     object = with_member(object, "possible", json_boolean(like->possible));
     object = with_member(object, "line", by_line ? json_integer(like->line) : json_null());
+    object = with_member(object, "several_lines",
+                         json_boolean(like->possible && like->line == SEVERAL_LINES));
     return with_member(object, "helper_slots",
                        like->possible ? set_to_json(node_set_numbers(like->helpers))
                                       : json_array());

@@ -20,6 +20,10 @@ struct node_disk {
 /* Touches no disk. */
 void pool_disks(const struct pool *pool, struct node_disk disks[MAX_NODES]);
 
+/* As pool_check_directory, for a dry run: without the trial of writing there. */
+int pool_preview_directory(struct pool *pool, const char *path, struct member *member,
+                           struct problem *problem);
+
 typedef void pool_warn_fn(void *context, const struct problem *warning);
 
 /*

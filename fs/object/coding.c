@@ -8,12 +8,41 @@ bool code_is_array(const struct blrc_code *code)
     return blrc_code_survives(code) > 0;
 }
 
-struct code_name array_name(const struct blrc_code *code)
+struct code_name array_name_of(unsigned columns, unsigned survives)
 {
     struct code_name name;
-    snprintf(name.text, sizeof name.text, "%u+%u", code_data_columns(code),
-             blrc_code_survives(code));
+    snprintf(name.text, sizeof name.text, "%u+%u", columns - survives, survives);
     return name;
+}
+
+struct code_name array_name(const struct blrc_code *code)
+{
+    return array_name_of(blrc_code_columns(code), blrc_code_survives(code));
+}
+
+unsigned array_groups_survived(unsigned survives, const uint8_t *group_of_node, unsigned count)
+{
+    unsigned sizes[UINT8_MAX + 1] = {0};
+    for (unsigned node = 0; node < count; node++)
+        sizes[group_of_node[node]]++;
+    for (unsigned lost = 0;; lost++) {
+        unsigned largest = 0;
+        for (unsigned group = 1; group <= UINT8_MAX; group++)
+            largest = sizes[group] > sizes[largest] ? group : largest;
+        if (sizes[largest] == 0 || sizes[largest] > survives)
+            return lost;
+        survives -= sizes[largest];
+        sizes[largest] = 0;
+    }
+}
+
+bool code_equal(const struct blrc_code *a, const struct blrc_code *b)
+{
+    size_t lines = blrc_code_line_count(a);
+    bool equal = blrc_code_length(a) == blrc_code_length(b) && lines == blrc_code_line_count(b);
+    for (size_t line = 0; equal && line < lines; line++)
+        equal = blrc_set_equal(blrc_code_line(a, line), blrc_code_line(b, line));
+    return equal;
 }
 
 unsigned code_data_columns(const struct blrc_code *code)

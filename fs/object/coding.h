@@ -27,6 +27,11 @@ struct code_name {
 bool code_is_array(const struct blrc_code *code);
 /* Its columns of data and of parity, as in "4+2". */
 struct code_name array_name(const struct blrc_code *code);
+struct code_name array_name_of(unsigned columns, unsigned survives);
+/* How many whole groups may fail, whichever nodes an array code spans of the `count` in them. */
+unsigned array_groups_survived(unsigned survives, const uint8_t *group_of_node, unsigned count);
+/* Whether both have the same lines in the same order. */
+bool code_equal(const struct blrc_code *a, const struct blrc_code *b);
 unsigned code_data_columns(const struct blrc_code *code);
 /* The columns that hold any of these points. */
 struct blrc_set code_columns_of(const struct blrc_code *code, struct blrc_set points);

@@ -116,6 +116,14 @@ int store_seal(struct store *store)
     return error;
 }
 
+uint64_t store_size(const struct store *store)
+{
+    store_lock(store);
+    uint64_t pages = store->written.page_count;
+    store_unlock(store);
+    return pages * STORE_PAGE_SIZE;
+}
+
 uint64_t store_room(const struct store *store)
 {
     store_lock(store);

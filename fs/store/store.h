@@ -56,6 +56,8 @@ uint64_t store_uncommitted(const struct store *store);
 
 /* The free bytes that a node needs for the next commit and checkpoint. Any thread may ask. */
 uint64_t store_room(const struct store *store);
+/* The bytes of the catalog's pages, of which each node has a copy. */
+uint64_t store_size(const struct store *store);
 
 /* Only the committer makes the calls from here to store_scrub. */
 

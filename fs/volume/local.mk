@@ -7,6 +7,7 @@ fs_libcore_a_SOURCES += \
 	fs/volume/admin/change_shape.c \
 	fs/volume/admin/damaged_files.c \
 	fs/volume/admin/feasibility.c \
+	fs/volume/admin/forecast.c \
 	fs/volume/admin/internal.h \
 	fs/volume/admin/jobs.c \
 	fs/volume/admin/repair.c \
@@ -60,6 +61,7 @@ fs_libcore_a_SOURCES += \
 	fs/volume/layout/width.c \
 	fs/volume/layout/estimate.c \
 	fs/volume/layout/layout.h \
+	fs/volume/layout/moves.c \
 	fs/volume/layout/new_objects.c \
 	fs/volume/layout/placement.c \
 	fs/volume/layout/room.c \

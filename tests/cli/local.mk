@@ -19,4 +19,4 @@ EXTRA_DIST += tests/cli/fuzz_control.dict tests/cli/fuzz_control.seeds \
 	tests/cli/fuzz_system.dict tests/cli/fuzz_system.seeds tests/cli/helpers.bash \
 	tests/cli/advice.bats tests/cli/catalog.bats tests/cli/errors.bats \
 	tests/cli/control.bats tests/cli/extract.bats tests/cli/mistakes.bats tests/cli/mount.bats \
-	tests/cli/recipes.bats tests/cli/status.bats tests/cli/system.bats tests/cli/work.bats
+	tests/cli/recipes.bats tests/cli/status.bats tests/cli/survive.bats tests/cli/system.bats tests/cli/work.bats

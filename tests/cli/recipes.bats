@@ -5,22 +5,6 @@
 load ../lib/volume
 load helpers
 
-# recipe NUMBER: runs its lines, and sets $statuses to their exit statuses.
-recipe() {
-    local line code
-    statuses=
-    while IFS= read -r line; do
-        echo "+ $line"
-        code=0
-        bash -c "$line" </dev/null 3>&- || code=$?
-        statuses+=$code
-    done < <(awk -v title="## $1. " '
-        /^## / { wanted = index($0, title) == 1 }
-        /```$/ { inside = 0 }
-        wanted && inside { printf "%s%s", $0, /\|$/ ? "" : "\n" }
-        /```sh$/ { inside = 1 }' "$SOURCE/docs/operating.md" | sed -E "s#/(srv|mnt)/#$SCRATCH&#g")
-}
-
 setup() {
     scratch_setup
     use_program "$LRCFS_PLAIN"

@@ -7,8 +7,7 @@ json_t *reed_solomon_to_json(unsigned data, unsigned parity)
                      (double)(data + parity) / data, "survives", parity, "reads", data);
 }
 
-/* Symbols read for each one rebuilt, over all single lost columns. */
-static int count_reads(const struct blrc_code *code, double *reads)
+int array_rebuild_reads(const struct blrc_code *code, double *reads)
 {
     unsigned total = 0;
 
@@ -37,7 +36,7 @@ static json_t *array_row(unsigned nodes, unsigned survives, bool recommended)
 
     unsigned n = blrc_code_length(code);
     unsigned k = blrc_code_dimension(code);
-    if (count_reads(code, &reads) == 0)
+    if (array_rebuild_reads(code, &reads) == 0)
         row = json_pack("{ss si si si si sf sf sb so}", "name", blrc_array_name(columns, survives),
                         "survives", survives, "columns", columns, "n", n, "k", k, "footprint",
                         (double)n / k, "reads", reads, "recommended", recommended, "reed_solomon",

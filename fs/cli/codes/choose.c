@@ -28,6 +28,22 @@ static int add_node_repair(const struct blrc_code *code, struct blrc_set lost, s
     return 0;
 }
 
+int code_rebuild_reads(const struct blrc_code *code, const uint8_t *node_of_point, double *reads)
+{
+    struct fit fit = {.length = blrc_code_length(code)};
+    int error = 0;
+
+    if (code_is_array(code))
+        return array_rebuild_reads(code, reads);
+    for (unsigned node = 0; node < MAX_NODES && !error; node++) {
+        struct blrc_set lost = blrc_placement_points(code, node_of_point, node);
+
+        error = blrc_set_empty(lost) ? 0 : add_node_repair(code, lost, &fit);
+    }
+    *reads = fit.reads;
+    return error;
+}
+
 int fit_code(const char *name, const struct blrc_code *code, unsigned nodes, struct fit *fit)
 {
     *fit = (struct fit){
@@ -186,8 +202,9 @@ static enum exit_status check_suitable(const struct invocation *invocation, cons
         return fail_memory(invocation);
     problem_set(&problem, -EINVAL, "%s on %u nodes would not survive the loss of one", name, nodes);
     problem_advise(&problem,
-                   "--code %s survives any %u of them. For other choices: lrcfs codes --nodes %u",
-                   fit.name, fit.survives, nodes);
+                   "--code %s survives any %u of them, and --survive %u takes less space.\n"
+                   "For other choices: lrcfs codes --nodes %u",
+                   fit.name, fit.survives, (unsigned)smaller(fit.survives, MOST_SURVIVED), nodes);
     return fail_usage(invocation, &problem);
 }
 
@@ -226,33 +243,94 @@ static enum exit_status parse_survive(const struct invocation *invocation, unsig
     return *survives > 0 ? EXIT_OK : fail_usage(invocation, &problem);
 }
 
-enum exit_status code_choose(const struct invocation *invocation, unsigned nodes,
-                             struct blrc_code **code, char name[CODE_NAME_SIZE])
+/* The nodes that take shards. */
+struct grouping {
+    unsigned nodes;
+    bool has_domains;
+    uint8_t domain_of_node[MAX_NODES];
+};
+
+static struct grouping grouping_of(const struct new_node *given, size_t count)
+{
+    struct grouping grouping = {0};
+    const char *domains[MAX_NODES];
+
+    for (size_t i = 0; i < smaller(count, MAX_NODES); i++) {
+        if (given[i].spare)
+            continue;
+
+        unsigned node = grouping.nodes++;
+        domains[node] = given[i].domain ? given[i].domain : "";
+        unsigned first = domains[node][0] ? 0 : node;
+        while (strcmp(domains[first], domains[node]) != 0)
+            first++;
+        grouping.domain_of_node[node] = (uint8_t)first;
+        grouping.has_domains |= first != node;
+    }
+    return grouping;
+}
+
+static int count_domains_survived(const char *name, const struct grouping *grouping,
+                                  unsigned *survived)
+{
+    struct blrc_code *code;
+    uint8_t places[BLRC_MAX_POINTS];
+    int error = blrc_code_from_name(name, &code, NULL);
+
+    if (error)
+        return error;
+    error = blrc_place(code, grouping->nodes, grouping->domain_of_node, places);
+    for (unsigned point = 0; !error && point < blrc_code_length(code); point++)
+        places[point] = grouping->domain_of_node[places[point]];
+    if (!error)
+        *survived = (unsigned)blrc_placement_margin(code, places, (struct blrc_set){0}, MAX_NODES);
+    blrc_code_free(code);
+    return error;
+}
+
+/*
+ * The array code that survives as many nodes and as many whole domains as the recommended geometry.
+ * Where there is none, `survives` is 0 and `name` is that geometry.
+ */
+static int choose_default(const struct grouping *grouping, unsigned *survives, const char **name)
+{
+    struct fit fit = {.survives = 1};
+    unsigned nodes = grouping->nodes, domains = 0;
+    int error = nodes >= FEWEST_NODES ? fit_recommended(nodes, &fit) : 0;
+
+    *survives = 0;
+    *name = fit.name;
+    if (error || nodes > FEW_NODES)
+        return error;
+    if (fit.name && grouping->has_domains)
+        error = count_domains_survived(fit.name, grouping, &domains);
+    *survives = (unsigned)smaller(fit.survives, MOST_SURVIVED);
+    while (*survives > 0 &&
+           array_groups_survived(*survives, grouping->domain_of_node, nodes) < domains)
+        *survives = *survives < smaller(MOST_SURVIVED, nodes - 1) ? *survives + 1 : 0;
+    return error;
+}
+
+enum exit_status code_choose(const struct invocation *invocation, const struct new_node *given,
+                             size_t count, struct blrc_code **code, char name[CODE_NAME_SIZE])
 {
     const char *wanted = option_value(invocation, "code");
-    struct fit recommended = {.name = DEFAULT_CODE};
+    struct grouping grouping = grouping_of(given, count);
+    unsigned nodes = grouping.nodes, survives = 0;
     struct problem problem;
 
-    if (option_value(invocation, "survive")) {
-        unsigned survives = 0;
-        enum exit_status status = parse_survive(invocation, &survives);
-        return status == EXIT_OK ? load_array(invocation, nodes, survives, code, name) : status;
-    }
-    bool named = wanted || option_value(invocation, "from");
-    if (!named && nodes != 0 && nodes < FEWEST_NODES)
-        return load_array(invocation, nodes, 1, code, name);
-    if (nodes != 0 && (nodes < FEWEST_NODES || nodes > MAX_NODES)) {
-        problem_set(&problem, -EINVAL, "a volume needs at least %d nodes and at most %d, not %u",
-                    FEWEST_NODES, MAX_NODES, nodes);
+    if (option_value(invocation, "survive") && parse_survive(invocation, &survives) != EXIT_OK)
+        return EXIT_USAGE;
+    bool named = survives > 0 || wanted || option_value(invocation, "from");
+    if (!named && nodes != 0 && choose_default(&grouping, &survives, &wanted) != 0)
+        return fail_memory(invocation);
+    if (survives > 0)
+        return load_array(invocation, nodes, survives, code, name);
+    if (nodes != 0 && nodes < FEWEST_NODES) {
+        problem_set(&problem, -EINVAL, "a whole geometry needs at least %d nodes, not %u",
+                    FEWEST_NODES, nodes);
+        problem_advise(&problem, "With --survive 1 instead, two directories will do.");
         return fail_usage(invocation, &problem);
-    }
-    if (!named) {
-        if (nodes != 0 && fit_recommended(nodes, &recommended) != 0)
-            return fail_memory(invocation);
-        if (nodes != 0 && nodes <= FEW_NODES)
-            return load_array(invocation, nodes,
-                              (unsigned)smaller(recommended.survives, MOST_SURVIVED), code, name);
-        wanted = recommended.name;
     }
 
     enum exit_status status = code_load(invocation, wanted, code, name);

@@ -24,10 +24,22 @@ enum exit_status code_load(const struct invocation *invocation, const char *want
                            struct blrc_code **code, char name[CODE_NAME_SIZE]);
 
 /*
- * A code to store data with on so many nodes, 0 meaning one for each point: from the option "code"
- * or "from", else the one recommended. Refuses k < 2, and a shape that cannot survive one node.
+ * A code to store data with on these nodes, none meaning that they are not known: from the option
+ * "survive", "code" or "from", else the one recommended. Refuses k < 2, and a shape that cannot
+ * survive one node.
  */
-enum exit_status code_choose(const struct invocation *invocation, unsigned nodes,
-                             struct blrc_code **code, char name[CODE_NAME_SIZE]);
+enum exit_status code_choose(const struct invocation *invocation, const struct new_node *given,
+                             size_t count, struct blrc_code **code, char name[CODE_NAME_SIZE]);
+
+/* The symbols read for each one rebuilt, over all single lost nodes. 0 or -ENOMEM. */
+int code_rebuild_reads(const struct blrc_code *code, const uint8_t *node_of_point, double *reads);
+
+struct reed_solomon {
+    unsigned data, parity;
+};
+
+/* The code that a user would run on the same nodes instead: as safe as it can be in no more space.
+ */
+struct reed_solomon reed_solomon_beside(unsigned length, unsigned dimension, unsigned nodes);
 
 #endif

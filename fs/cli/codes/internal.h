@@ -78,6 +78,9 @@ double real_at(const json_t *row, const char *key);
 json_t *reed_solomon_to_json(unsigned data, unsigned parity);
 void print_reed_solomon(const json_t *code);
 
+/* Symbols read for each one rebuilt, over all single lost columns. */
+int array_rebuild_reads(const struct blrc_code *code, double *reads);
+
 /* A row for each number of nodes survived. The row that survives `recommended` is marked so. */
 json_t *arrays_to_json(unsigned nodes, unsigned recommended);
 void print_arrays(const json_t *rows, unsigned nodes);

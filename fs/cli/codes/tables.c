@@ -175,27 +175,25 @@ static int fit_catalogue(struct fits *fits)
     return error;
 }
 
-/* The Reed-Solomon code that survives the most on the same nodes, in no more space. */
-static json_t *rival_to_json(const struct fit *fit, unsigned nodes)
+struct reed_solomon reed_solomon_beside(unsigned length, unsigned dimension, unsigned nodes)
 {
-    unsigned width = (unsigned)smaller(nodes, fit->length);
-    unsigned data = 1;
+    unsigned width = (unsigned)smaller(nodes, length);
+    unsigned data = (unsigned)divide_up((uint64_t)width * dimension, length);
 
-    while (data * fit->length < width * fit->dimension)
-        data++;
-    return reed_solomon_to_json(data, width - data);
+    return (struct reed_solomon){data, width - data};
 }
 
 static json_t *fit_to_json(const struct fit *fit, unsigned nodes)
 {
     json_t *placement = json_array();
+    struct reed_solomon rival = reed_solomon_beside(fit->length, fit->dimension, nodes);
 
     for (unsigned point = 0; point < fit->length; point++)
         placement = with_item(placement, json_integer(fit->node_of_point[point]));
     return json_pack("{ss si si sf si sf sb so so}", "name", fit->name, "n", fit->length, "k",
                      fit->dimension, "footprint", (double)fit->length / fit->dimension, "survives",
                      fit->survives, "reads", fit->reads, "by_lines", fit->by_lines, "node_of_point",
-                     placement, "reed_solomon", rival_to_json(fit, nodes));
+                     placement, "reed_solomon", reed_solomon_to_json(rival.data, rival.parity));
 }
 
 static json_t *fits_to_json(const struct fits *fits)

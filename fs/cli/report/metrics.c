@@ -12,6 +12,7 @@ struct metric {
 static const struct metric volume_metrics[] = {
     {"margin_nodes", NULL, "margin", "Further lost nodes that all data survives; -1 if damaged."},
     {"healthy_margin_nodes", NULL, "healthy_margin", "The margin if every node were whole."},
+    {"survive_nodes", NULL, "survive", "The volume's --survive, or 0 for a whole geometry."},
     {"margin_disks", NULL, "disk_margin", "The margin in whole disks, which nodes may share."},
     {"majority", NULL, "majority", "Whether enough nodes are there to write."},
     {"used_bytes", NULL, "used_bytes", "Data held, before coding."},
@@ -31,6 +32,8 @@ static const struct metric node_metrics[] = {
     {"node_owed_bytes", NULL, "owed_bytes", "The size of the shards that the node lacks."},
     {"node_disk_size_bytes", NULL, "disk_bytes", "The size of the node's filesystem."},
     {"node_disk_free_bytes", NULL, "disk_free_bytes", "Free space on the node's filesystem."},
+    {"node_unusable_bytes", NULL, "unusable_bytes", "Never filled, as other nodes are smaller."},
+    {"node_taken_bytes", NULL, "taken_bytes", "Taken by something else, if that is much."},
     {"node_read_errors_total", NULL, "read_errors", "Failed reads, until they are cleared."},
     {"node_write_errors_total", NULL, "write_errors", "Failed writes, until they are cleared."},
     {"node_bad_blocks_total", NULL, "bad_blocks",

@@ -97,6 +97,22 @@ static void print_indented(FILE *out, const char *text)
     fputc('\n', out);
 }
 
+void print_unusable_space(FILE *out, const json_t *holder)
+{
+    EACH_AT (note, holder, "unusable_space") {
+        struct problem problem;
+        char text[sizeof problem + 2];
+        problem_from_json(note, &problem);
+        snprintf(text, sizeof text, "%s. %s", problem.cause, problem.advice);
+        print_wrapped(out, "unusable", text);
+    }
+}
+
+bool has_arrays(const json_t *status)
+{
+    return count_at(status, "survive") > 0;
+}
+
 static void print_group_margin(FILE *out, uint64_t margin, const char *group)
 {
     print_label(out, "");

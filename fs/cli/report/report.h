@@ -30,6 +30,14 @@ void print_label(FILE *out, const char *label);
 /* A whole row, whose text is broken at spaces to fit 80 columns. */
 void print_wrapped(FILE *out, const char *label, const char *text);
 
+/* The rows on the space that cannot be used, of a status or a forecast. */
+void print_unusable_space(FILE *out, const json_t *holder);
+/* Of an add, remove, replace or recode, as control/forecast.c gives it. */
+void print_forecast(FILE *out, const json_t *forecast);
+
+/* Whether new data gets an array code. */
+bool has_arrays(const json_t *status);
+
 /* The rows "state" and "safety", and all that keeps the volume from being healthy. */
 void print_state(FILE *out, const json_t *status);
 

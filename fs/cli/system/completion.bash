@@ -27,6 +27,8 @@ _lrcfs() {
         _lrcfs_offer "$("$program" --help | sed -nE 's/^  ([a-z]+) .*/\1/p') --help --version" "$word"
     elif [[ $previous == --code || ($command == codes && $previous == codes && $word != -*) ]]; then
         _lrcfs_codes "$program" "$word"
+    elif [[ $previous == --survive ]]; then
+        _lrcfs_offer "1 2 3" "$word"
     elif [[ $previous == --failure-domain ]]; then
         _lrcfs_offer "osd host chassis rack row room datacenter" "$word"
     elif [[ $previous == -o || $previous == --options ]]; then

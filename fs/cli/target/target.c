@@ -32,12 +32,16 @@ static uint64_t now(const struct invocation *invocation)
 
 static int collect_item(void *context, const char *name, json_t *item)
 {
-    json_t *lists = ((struct run *)context)->lists;
+    const struct run *run = context;
+    json_t *lists = run->lists;
     /* The work may take hours, and the operator may want to stop it. */
     if (strcmp(name, "warnings") == 0) {
         struct problem warning;
         problem_from_json(item, &warning);
         print_problem(&warning);
+    } else if (strcmp(name, "forecast") == 0 && !run->invocation->json) {
+        print_forecast(stdout, item);
+        fflush(stdout);
     }
     if (!json_object_get(lists, name))
         (void)json_object_set_new(lists, name, json_array());

@@ -74,6 +74,9 @@ static json_t *complete(const struct work *work, json_t *result)
         if (!json_object_get(result, *list))
             result = with_member(result, *list, json_array());
     }
+    json_t *forecast = json_array_get(json_object_get(result, "forecast"), 0);
+    if (forecast)
+        result = with_member(result, "forecast", json_incref(forecast));
     json_t *status = json_object_get(result, "status");
     bool repaired = work->repairs && !flag_at(result, "dry_run") && !flag_at(result, "interrupted");
     json_t *steps = exit_for_state(status) == EXIT_OK

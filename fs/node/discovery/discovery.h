@@ -56,6 +56,7 @@ struct site_view {
 /* What is known of a site that the operator offers as a node. Only setup writes it. */
 struct candidate {
     bool checked;
+    bool previewed;      /* only looked at, which does not make it fit to be formatted */
     unsigned formatting; /* callers that wait for it to be formatted, so that no rescan probes it */
     struct filesystem_facts filesystem;
     uint64_t device;

@@ -45,7 +45,7 @@ static bool site_unused(const struct site *site)
         if (site->queues[lane].workers > 0)
             return false;
     return !site->view->wanted && !site->view->observed && !site->candidate->checked &&
-           !site->candidate->formatting && site->slot == NO_SLOT &&
+           !site->candidate->previewed && !site->candidate->formatting && site->slot == NO_SLOT &&
            site->probe->content == CONTENT_NONE;
 }
 

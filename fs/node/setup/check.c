@@ -109,11 +109,17 @@ int candidate_check_apart(struct pool *pool, const char *path, const char *other
     return outward ? refuse_nested(copy, path, outward, problem) : 0;
 }
 
-int candidate_test(struct pool *pool, struct site *site, struct problem *problem)
+static int run_setup_task(struct pool *pool, struct site *site, task_fn *run,
+                          struct problem *problem)
 {
     struct setup_context context = {0};
-    int error = site_run(pool, site, self_test_task, &context, sizeof context);
+    int error = site_run(pool, site, run, &context, sizeof context);
     return error ? format_problem(problem, error, site->path, &context) : 0;
+}
+
+int candidate_test(struct pool *pool, struct site *site, struct problem *problem)
+{
+    return run_setup_task(pool, site, self_test_task, problem);
 }
 
 int member_set_directory(struct member *member, const struct probe *probe)
@@ -140,11 +146,11 @@ static int check_apart_from_nodes(struct pool *pool, const char *path, struct pr
     return error;
 }
 
-static int check_candidate(struct pool *pool, const char *path, struct member *member,
+static int check_candidate(struct pool *pool, const char *path, bool preview, struct member *member,
                            struct problem *problem)
 {
     struct site *site = NULL;
-    if (pool->access != POOL_EXCLUSIVE)
+    if (pool->access != POOL_EXCLUSIVE && !preview)
         return problem_set(problem, -EROFS, "the volume is not open for writing");
     int error = candidate_examine(pool, path, &site, problem);
     if (error)
@@ -155,23 +161,36 @@ static int check_candidate(struct pool *pool, const char *path, struct member *m
     if (!error)
         error = candidate_check_ancestors(pool, site, problem);
     if (!error)
-        error = candidate_test(pool, site, problem);
+        error = run_setup_task(pool, site, preview ? preview_task : self_test_task, problem);
     if (!error && member_set_directory(member, site->probe))
         error = refuse_unusable(path, -ENOMEM, problem);
-    site->candidate->checked = !error;
+    if (!preview)
+        site->candidate->checked = !error;
+    return error;
+}
+
+static int check_directory(struct pool *pool, const char *path, bool preview, struct member *member,
+                           struct problem *problem)
+{
+    pthread_mutex_lock(&pool->rescan_mutex);
+    pool_lock(pool);
+    int error = check_candidate(pool, path, preview, member, problem);
+    classify_nodes(pool);
+    pool_leave(pool);
+    pthread_mutex_unlock(&pool->rescan_mutex);
     return error;
 }
 
 int pool_check_directory(struct pool *pool, const char *path, struct member *member,
                          struct problem *problem)
 {
-    pthread_mutex_lock(&pool->rescan_mutex);
-    pool_lock(pool);
-    int error = check_candidate(pool, path, member, problem);
-    classify_nodes(pool);
-    pool_leave(pool);
-    pthread_mutex_unlock(&pool->rescan_mutex);
-    return error;
+    return check_directory(pool, path, false, member, problem);
+}
+
+int pool_preview_directory(struct pool *pool, const char *path, struct member *member,
+                           struct problem *problem)
+{
+    return check_directory(pool, path, true, member, problem);
 }
 
 static int review(struct pool *pool, const struct roster *roster, struct node_set newcomers,

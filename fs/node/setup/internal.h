@@ -31,6 +31,7 @@ int refuse_occupied(const struct site *site, struct problem *problem);
 int candidate_check_ancestors(struct pool *pool, struct site *site, struct problem *problem);
 
 task_fn self_test_task; /* leaves the directory as it was */
+task_fn preview_task;   /* fills the candidate as far as that can be done by reading */
 
 /* Makes the site the node that its slot and the pool's label say. */
 int format_site(struct pool *pool, struct site *site, struct setup_context context,

@@ -1,6 +1,8 @@
 /* Tries, in a directory that is offered as a node, all that lrcfs will ask of its filesystem. */
 #include "node/setup/internal.h"
 
+#include "base/paths.h"
+
 #include <string.h>
 
 /* A file of zeros is given this mark, out of order and across its end, and then cut within it. */
@@ -155,4 +157,37 @@ int self_test_task(struct task *task)
         BACKEND(pool, remove_folder, BY_PATH, task->site->path);
     probe_discard(pool, &probe);
     return error;
+}
+
+/* A directory that is yet to be made will lie on its parent's filesystem. */
+int preview_task(struct task *task)
+{
+    struct pool *pool = task->pool;
+    struct setup_context *context = task->batch->payload;
+    char parent[PATH_MAX], leaf[PATH_MAX];
+    struct file_facts facts;
+    struct filesystem_facts filesystem;
+    path_split(task->site->path, parent, leaf);
+    int folder = BACKEND(pool, open, BY_PATH, task->site->path, OPEN_FOLDER);
+    context->step = folder == -ENOENT ? "make the directory" : requirements[0].step;
+    if (folder == -ENOENT)
+        folder = BACKEND(pool, open, BY_PATH, parent, OPEN_FOLDER);
+    if (folder < 0)
+        return folder;
+    int error = BACKEND(pool, stat, folder, NULL, &facts);
+    if (!error)
+        error = BACKEND(pool, filesystem, folder, &filesystem);
+    BACKEND(pool, close, folder);
+    if (error || filesystem.read_only)
+        return error ? error : -EROFS;
+    if (filesystem.available == 0)
+        return -ENOSPC;
+    pool_lock(pool);
+    struct candidate *candidate = task->site->candidate;
+    candidate->filesystem = filesystem;
+    candidate->device = facts.device;
+    candidate->exposed = filesystem.admission == ACCESS_ALL;
+    candidate->previewed = true;
+    pool_unlock(pool);
+    return 0;
 }

@@ -45,13 +45,39 @@ unsigned volume_features(struct volume *volume);
 /* Enables every feature. */
 int volume_upgrade(struct volume *volume, struct problem *problem);
 
+/* The bytes of each node's disk that something else has taken, where that is much. */
+int volume_taken_space(struct volume *volume, uint64_t taken[MAX_NODES]);
+
+#define NO_DOMAINS (-1)
+#define FORECAST_NAME_SIZE 256
+
+/* A shape, with every node whole and every object in its place. */
+struct outlook {
+    char code[CODE_NAME_SIZE];
+    unsigned survives; /* 0 unless that is an array code */
+    unsigned nodes;    /* that take shards */
+    int margin, domain_margin;
+    uint64_t free; /* how much more file data fits */
+};
+
+struct change_forecast {
+    struct outlook before, after;
+    uint64_t bytes_read, bytes_written; /* of shards */
+    uint64_t bytes_stored;              /* of shards, now */
+    uint64_t bytes_recoded;             /* of data */
+    unsigned features;                  /* that it enables */
+    struct idle_space idle[MAX_NODES];  /* afterwards */
+    char names[MAX_NODES][FORECAST_NAME_SIZE];
+};
+
 /*
  * The rest change the volume's shape. Each commits its decision first, and the volume then carries
  * it out by itself, also after a crash; the call returns when that is done or the observer stops
  * it. Paths are absolute, and a node is named as the status names it.
  *
  * They return -EAGAIN if the work comes to a standstill. The totals count nodes added, removed or
- * replaced, and the shards and bytes that were moved.
+ * replaced, and the shards and bytes that were moved. For a dry run they have the bytes that would
+ * be.
  */
 int volume_add(struct volume *volume, const struct new_node *nodes, unsigned count,
                const struct observer *observer, struct repair_totals *totals,

@@ -1,6 +1,7 @@
 /*
- * The commands that change a volume's shape. Each checks what it can beforehand, commits its
- * decision, and then helps the background work along until that is done.
+ * The commands that change a volume's shape. Each checks what it can beforehand, and says what it
+ * will do. Unless it is a dry run, it then commits its decision, and helps the background work
+ * along until that is done.
  */
 #include "base/text.h"
 #include "node/disks.h"
@@ -80,19 +81,55 @@ static int finish(struct volume *volume, const struct observer *observer,
     return error ? error : repair_run(volume, &request, problem);
 }
 
-static int begin(struct volume *volume, struct roster *roster, struct repair_totals *totals,
-                 struct problem *problem)
+/* A dry run asks what opening the volume for writing would. */
+static int need_majority(struct volume *volume, const struct roster *roster, bool dry_run,
+                         struct problem *problem)
+{
+    if (!dry_run || volume_is_writable(volume))
+        return volume_need_majority(volume, problem);
+    if (roster_majority(roster, pool_online(volume->pool)))
+        return 0;
+    problem_set(problem, -EROFS, "no more than half of the voting nodes are there");
+    problem_advise(problem, "Bring some back first. To see which: lrcfs status %s",
+                   QUOTED(pool_path(volume->pool)));
+    return -EROFS;
+}
+
+static int begin(struct volume *volume, const struct observer *observer, struct roster *roster,
+                 struct repair_totals *totals, struct problem *problem)
 {
     *totals = (struct repair_totals){0};
     *roster = (struct roster){0};
     volume_take_work(volume);
     volume_probe_nodes(volume);
-    while (reclaim_step(volume))
+    while (!observer->dry_run && reclaim_step(volume))
         continue;
-    int error = volume_need_majority(volume, problem);
-    if (!error && pool_roster(volume->pool, roster))
-        error = problem_set(problem, -ENOMEM, "out of memory");
-    return error;
+    if (pool_roster(volume->pool, roster))
+        return problem_set(problem, -ENOMEM, "out of memory");
+    return need_majority(volume, roster, observer->dry_run, problem);
+}
+
+static struct change change_of(const struct volume *volume, const struct roster *roster)
+{
+    return (struct change){{volume->layouts->base->coding->code, .roster = roster},
+                           .replaced = MAX_NODES};
+}
+
+static int check_directory(struct volume *volume, const char *path, struct member *member,
+                           const struct observer *observer, struct problem *problem)
+{
+    return observer->dry_run ? pool_preview_directory(volume->pool, path, member, problem)
+                             : pool_check_directory(volume->pool, path, member, problem);
+}
+
+static int propose(struct volume *volume, struct roster *roster, const struct new_node *node,
+                   enum member_role role, struct change *change, const struct observer *observer,
+                   struct problem *problem)
+{
+    unsigned slot = node_set_next(members_in_role(roster, MEMBER_NONE), 0);
+    int error = members_propose(roster, node, role, &change->prospect.newcomers, problem);
+    return error ? error
+                 : check_directory(volume, node->path, &roster->members[slot], observer, problem);
 }
 
 static int end(struct volume *volume, struct roster *roster, int error)
@@ -115,17 +152,19 @@ int volume_add(struct volume *volume, const struct new_node *nodes, unsigned cou
                struct problem *problem)
 {
     struct roster roster;
-    int error = begin(volume, &roster, totals, problem);
-    struct prospect prospect = {volume->layouts->base->coding->code, .roster = &roster};
+    int error = begin(volume, observer, &roster, totals, problem);
+    struct change change = change_of(volume, &roster);
     for (unsigned i = 0; !error && i < count; i++)
-        error = members_propose(volume, &roster, &nodes[i], MEMBER_ACTIVE, &prospect.newcomers,
-                                problem);
+        error = propose(volume, &roster, &nodes[i], MEMBER_ACTIVE, &change, observer, problem);
     if (!error)
-        error = review(volume, &prospect, MAX_NODES, observer, problem);
+        error = review(volume, &change.prospect, MAX_NODES, observer, problem);
     if (!error)
-        error = check_addition(volume, &prospect, problem);
+        error = check_addition(volume, &change.prospect, problem);
     if (!error)
-        error = members_join(volume, &roster, prospect.newcomers, problem);
+        error = change_foretell(volume, &change, observer, totals, problem);
+    if (error || observer->dry_run)
+        return end(volume, &roster, error);
+    error = members_join(volume, &roster, change.prospect.newcomers, problem);
     if (!error) {
         totals->nodes = count;
         pool_measure(volume->pool, 0);
@@ -152,17 +191,21 @@ int volume_remove(struct volume *volume, const char *node, const struct observer
 {
     struct roster roster;
     unsigned slot = 0;
-    int error = begin(volume, &roster, totals, problem);
+    int error = begin(volume, observer, &roster, totals, problem);
     if (!error)
         error = members_find(volume, node, &slot, problem);
     enum member_role role = roster.members[slot].role;
     if (!error && role != MEMBER_REPLACEMENT)
         error = refuse_during_replacement(volume, &roster, problem);
     roster.members[slot].role = MEMBER_LEAVING;
-    struct prospect prospect = {volume->layouts->base->coding->code, .roster = &roster};
+    struct change change = change_of(volume, &roster);
     if (!error && role == MEMBER_ACTIVE)
-        error = check_removal(volume, &prospect, slot, problem);
-    if (!error && role != MEMBER_LEAVING)
+        error = check_removal(volume, &change.prospect, slot, problem);
+    if (!error)
+        error = change_foretell(volume, &change, observer, totals, problem);
+    if (error || observer->dry_run)
+        return end(volume, &roster, error);
+    if (role != MEMBER_LEAVING)
         error = members_change(volume, &roster, problem);
     if (!error) {
         migration_wake(volume, true);
@@ -178,13 +221,18 @@ int volume_recode(struct volume *volume, const char *code_name, const struct blr
 {
     struct roster roster;
     const struct coding *coding = NULL;
-    int error = begin(volume, &roster, totals, problem);
+    int error = begin(volume, observer, &roster, totals, problem);
     if (!error)
         error = shape_check_code(code, problem);
+    struct change change = {
+        {code, .roster = &roster}, code_name, MAX_NODES, code_is_array(code) ? ARRAY_FEATURES : 0};
     if (!error)
-        error = check_recoding(volume, &(struct prospect){code, .roster = &roster}, problem);
-    if (!error && code_is_array(code))
-        error = volume_enable_features(volume, ARRAY_FEATURES, observer, problem);
+        error = check_recoding(volume, &change.prospect, problem);
+    if (!error)
+        error = change_foretell(volume, &change, observer, totals, problem);
+    if (error || observer->dry_run)
+        return end(volume, &roster, error);
+    error = volume_enable_features(volume, change.features, observer, problem);
     if (!error) {
         volume_lock(volume);
         error = catalog_provide_coding(volume->catalog, code_name, code, &coding);
@@ -201,35 +249,25 @@ int volume_recode(struct volume *volume, const char *code_name, const struct blr
 }
 
 /* The node stays in service until its replacement has everything. */
-static int replace_working(struct volume *volume, struct roster *roster, unsigned slot,
-                           const char *path, const struct observer *observer,
-                           struct problem *problem)
+static int propose_successor(struct volume *volume, struct roster *roster, const char *path,
+                             struct change *change, const struct observer *observer,
+                             struct problem *problem)
 {
-    struct prospect prospect = {volume->layouts->base->coding->code, .roster = roster};
     int error = refuse_during_replacement(volume, roster, problem);
     if (!error)
-        error = members_propose(volume, roster, &(struct new_node){.path = path},
-                                MEMBER_REPLACEMENT, &prospect.newcomers, problem);
-    if (!error)
-        error = review(volume, &prospect, slot, observer, problem);
-    if (!error)
-        error = check_replacement(volume, &prospect, slot, problem);
-    if (!error)
-        error = replacement_begin(volume, slot, problem);
-    return error ? error : members_join(volume, roster, prospect.newcomers, problem);
+        error = propose(volume, roster, &(struct new_node){.path = path}, MEMBER_REPLACEMENT,
+                        change, observer, problem);
+    return error ? error : review(volume, &change->prospect, change->replaced, observer, problem);
 }
 
-static int replace_lost(struct volume *volume, struct roster *roster, unsigned slot,
-                        const char *path, const struct observer *observer, struct problem *problem)
+static int propose_renewal(struct volume *volume, struct roster *roster, const char *path,
+                           struct change *change, const struct observer *observer,
+                           struct problem *problem)
 {
-    struct prospect prospect = {volume->layouts->base->coding->code, .roster = roster};
-    node_set_add(&prospect.newcomers, slot);
-    int error = pool_check_directory(volume->pool, path, &roster->members[slot], problem);
-    if (!error)
-        error = review(volume, &prospect, MAX_NODES, observer, problem);
-    if (!error)
-        error = check_replacement(volume, &prospect, slot, problem);
-    return error ? error : members_renew(volume, roster, slot, problem);
+    node_set_add(&change->prospect.newcomers, change->replaced);
+    int error =
+        check_directory(volume, path, &roster->members[change->replaced], observer, problem);
+    return error ? error : review(volume, &change->prospect, MAX_NODES, observer, problem);
 }
 
 int volume_replace(struct volume *volume, const char *node, const char *path,
@@ -238,13 +276,25 @@ int volume_replace(struct volume *volume, const char *node, const char *path,
 {
     struct roster roster;
     unsigned slot = 0;
-    int error = begin(volume, &roster, totals, problem);
+    int error = begin(volume, observer, &roster, totals, problem);
     if (!error)
         error = members_find(volume, node, &slot, problem);
-    if (!error && node_set_has(pool_readable(volume->pool), slot))
-        error = replace_working(volume, &roster, slot, path, observer, problem);
-    else if (!error)
-        error = replace_lost(volume, &roster, slot, path, observer, problem);
+    struct change change = change_of(volume, &roster);
+    change.replaced = slot;
+    bool working = node_set_has(pool_readable(volume->pool), slot);
+    if (!error)
+        error = working ? propose_successor(volume, &roster, path, &change, observer, problem)
+                        : propose_renewal(volume, &roster, path, &change, observer, problem);
+    if (!error)
+        error = check_replacement(volume, &change.prospect, slot, problem);
+    if (!error)
+        error = change_foretell(volume, &change, observer, totals, problem);
+    if (error || observer->dry_run)
+        return end(volume, &roster, error);
+    error = working ? replacement_begin(volume, slot, problem)
+                    : members_renew(volume, &roster, slot, problem);
+    if (!error && working)
+        error = members_join(volume, &roster, change.prospect.newcomers, problem);
     if (!error) {
         totals->nodes = 1;
         pool_measure(volume->pool, 0);

@@ -93,15 +93,22 @@ int check_addition(struct volume *volume, const struct prospect *prospect, struc
     return error ? error : check_newcomers(prospect, &estimate, problem);
 }
 
+struct prospect prospect_of_replacement(const struct prospect *prospect, unsigned replaced,
+                                        struct roster *afterwards)
+{
+    unsigned slot = node_set_next(prospect->newcomers, 0);
+    *afterwards = *prospect->roster;
+    afterwards->members[replaced].role = MEMBER_LEAVING;
+    afterwards->members[slot].role = prospect->roster->members[replaced].role;
+    return (struct prospect){prospect->code, afterwards, prospect->newcomers};
+}
+
 int check_replacement(struct volume *volume, const struct prospect *prospect, unsigned replaced,
                       struct problem *problem)
 {
-    /* A replacement is weighed in the place of its node. The roster in between owns no strings. */
     unsigned slot = node_set_next(prospect->newcomers, 0);
-    struct roster afterwards = *prospect->roster;
-    afterwards.members[replaced].role = MEMBER_LEAVING;
-    afterwards.members[slot].role = prospect->roster->members[replaced].role;
-    struct prospect outcome = {prospect->code, &afterwards, prospect->newcomers};
+    struct roster afterwards;
+    struct prospect outcome = prospect_of_replacement(prospect, replaced, &afterwards);
     if (afterwards.members[slot].role != MEMBER_ACTIVE)
         return 0;
     struct estimate estimate;

@@ -5,6 +5,22 @@
 #include "volume/admin/admin.h"
 #include "volume/migration/migration.h"
 
+/* A change of shape that has passed its checks. */
+struct change {
+    struct prospect prospect;
+    const char *code_name; /* NULL if it stays */
+    unsigned replaced;     /* the node whose place the newcomer takes, or MAX_NODES */
+    unsigned features;     /* that it needs */
+};
+
+/* Gives the observer the forecast. For a dry run it fills the totals too. */
+int change_foretell(struct volume *volume, const struct change *change,
+                    const struct observer *observer, struct repair_totals *totals,
+                    struct problem *problem);
+/* The same with the newcomer in the place of `replaced`. `afterwards` owns no strings. */
+struct prospect prospect_of_replacement(const struct prospect *prospect, unsigned replaced,
+                                        struct roster *afterwards);
+
 /* Each refuses a change of shape that could not finish. */
 int check_addition(struct volume *volume, const struct prospect *prospect, struct problem *problem);
 /* The one newcomer is the slot `replaced` itself, or its replacement. */

@@ -1,5 +1,12 @@
 /* How much data the nodes would hold in another shape. Nothing here changes anything. */
-#include "volume/layout/layout.h"
+#include "volume/layout/internal.h"
+
+#include <string.h>
+
+/* A filesystem's own reserve and records, and the catalog's logs, stay below this part of a disk.
+ */
+#define USUAL_OVERHEAD_PART 8
+#define LEAST_TAKEN (8 * MIB)
 
 struct measures {
     struct node_space space[MAX_NODES];
@@ -41,6 +48,51 @@ static int measure(struct volume *volume, const struct prospect *prospect,
     return 0;
 }
 
+/* Nodes that share a filesystem have it counted for the first of them. */
+static void find_taken(struct volume *volume, const struct measures *measures,
+                       struct node_set nodes, uint64_t taken[MAX_NODES])
+{
+    uint64_t ours[MAX_NODES] = {0};
+    struct node_set counted = {0};
+    uint64_t per_node = NODE_RESERVE + store_size(volume->store);
+    memset(taken, 0, MAX_NODES * sizeof *taken);
+    EACH_NODE (slot, measures->known)
+        ours[measures->space[slot].filesystem] += measures->used[slot] + per_node;
+    EACH_NODE (slot, node_set_and(nodes, measures->known)) {
+        const struct node_space *space = &measures->space[slot];
+        uint64_t bytes = less(space->size, space->available + ours[space->filesystem]);
+        if (!node_set_has(counted, space->filesystem) &&
+            bytes > larger(space->size / USUAL_OVERHEAD_PART, LEAST_TAKEN))
+            taken[slot] = bytes;
+        node_set_add(&counted, space->filesystem);
+    }
+}
+
+int estimate_taken(struct volume *volume, uint64_t taken[MAX_NODES])
+{
+    struct measures now;
+    int error = measure(volume, &(struct prospect){0}, &now);
+    if (!error)
+        error = placement_usage(volume, now.used, &(uint64_t){0});
+    if (!error)
+        find_taken(volume, &now, volume->layouts->shape.nodes, taken);
+    return error;
+}
+
+/* Under the lock. A directory inside VOLUME is meant to share its disk. */
+static void find_idle(struct volume *volume, const struct prospect *prospect,
+                      const struct shape *shape, const struct measures *measures,
+                      struct estimate *estimate)
+{
+    uint64_t unusable[MAX_NODES] = {0}, taken[MAX_NODES];
+    if (node_set_empty(node_set_minus(shape->nodes, measures->known)))
+        shape_unusable(shape, measures->space, estimate->room, unusable);
+    find_taken(volume, measures, shape->nodes, taken);
+    for (unsigned slot = 0; slot < MAX_NODES; slot++)
+        estimate->idle[slot] = (struct idle_space){
+            unusable[slot], prospect->roster->members[slot].path ? taken[slot] : 0};
+}
+
 int estimate_prospect(struct volume *volume, const struct prospect *prospect,
                       struct estimate *estimate)
 {
@@ -61,6 +113,7 @@ int estimate_prospect(struct volume *volume, const struct prospect *prospect,
     }
     estimate->before = capacity_of(volume, &volume->layouts->shape, &now, estimate->room);
     estimate->after = capacity_of(volume, &shape, &then, estimate->room);
+    find_idle(volume, prospect, &shape, &then, estimate);
     uint64_t largest_now = smaller(volume_room(volume).object_limit, estimate->data);
     volume_unlock(volume);
 

@@ -42,6 +42,11 @@ int count_used(struct volume *volume, struct layout_uses *uses, uint64_t used[MA
 void nodes_size_in(const struct node_space *space, struct node_set nodes,
                    uint64_t sizes[MAX_NODES]);
 
+/* room.c: what room_unusable gives for a shape whose nodes have this space and `room` for shards.
+ */
+void shape_unusable(const struct shape *shape, const struct node_space *space,
+                    const uint64_t room[MAX_NODES], uint64_t unusable[MAX_NODES]);
+
 static inline uint64_t less(uint64_t value, uint64_t amount)
 {
     return value - smaller(value, amount);

@@ -191,9 +191,10 @@ struct estimate {
     uint64_t step;          /* the largest object, for which a move needs room */
 
     /* In bytes of shards. */
-    uint64_t used[MAX_NODES]; /* now */
-    uint64_t free[MAX_NODES]; /* on the node's disk, before anything has moved */
-    uint64_t room[MAX_NODES]; /* afterwards, with what is used */
+    uint64_t used[MAX_NODES];          /* now */
+    uint64_t free[MAX_NODES];          /* on the node's disk, before anything has moved */
+    uint64_t room[MAX_NODES];          /* afterwards, with what is used */
+    struct idle_space idle[MAX_NODES]; /* afterwards */
 };
 
 /* Unlocked, with `work`. */
@@ -201,5 +202,27 @@ int estimate_prospect(struct volume *volume, const struct prospect *prospect,
                       struct estimate *estimate);
 /* Whether the room would shrink by more than the error of the estimate. */
 bool estimate_shrinks(const struct estimate *estimate);
+/* The bytes of each node's disk that something else has taken, where that is much. */
+int estimate_taken(struct volume *volume, uint64_t taken[MAX_NODES]);
+
+/* The shape that a change leads to. */
+struct destination {
+    struct shape shape;
+    struct placement base;
+    bool grows;
+    unsigned replaced;       /* the node that gets another disk, or MAX_NODES */
+    struct node_set present; /* the nodes that will be there */
+    uint64_t room[MAX_NODES], object_limit;
+};
+
+struct moves {
+    uint64_t read, written; /* bytes of shards */
+    uint64_t stored;        /* those that the nodes hold now */
+    uint64_t recoded;       /* bytes of data that are coded anew */
+};
+
+/* Unlocked, with `work`. -EINTR if the observer stops it. */
+int estimate_moves(struct volume *volume, const struct destination *goal,
+                   const struct observer *observer, struct moves *moves);
 
 #endif

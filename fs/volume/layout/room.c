@@ -130,6 +130,18 @@ struct room volume_room(struct volume *volume)
 }
 
 /* Disks that are sold as equal differ a little, which is not worth a word. */
+void shape_unusable(const struct shape *shape, const struct node_space *space,
+                    const uint64_t room[MAX_NODES], uint64_t unusable[MAX_NODES])
+{
+    uint64_t whole[MAX_NODES];
+    nodes_size_in(space, shape->nodes, whole);
+    EACH_NODE (slot, shape->nodes)
+        whole[slot] = smaller(whole[slot], room[slot]);
+    shape_holds(shape, shape->nodes, whole, unusable);
+    EACH_NODE (slot, shape->nodes)
+        unusable[slot] = unusable[slot] > larger(whole[slot] / 32, 4 * MIB) ? unusable[slot] : 0;
+}
+
 int room_unusable(struct volume *volume, uint64_t unusable[MAX_NODES])
 {
     const struct shape *shape = &volume->layouts->shape;
@@ -139,15 +151,9 @@ int room_unusable(struct volume *volume, uint64_t unusable[MAX_NODES])
     if (error || !node_set_empty(node_set_minus(shape->nodes, volume_online(volume))))
         return error;
     struct node_space space[MAX_NODES];
-    uint64_t sizes[MAX_NODES];
     pool_space(volume->pool, space);
     nodes_room_in(volume, space, shape->nodes, used, whole);
-    nodes_size_in(space, shape->nodes, sizes);
-    EACH_NODE (slot, shape->nodes)
-        whole[slot] = smaller(whole[slot], sizes[slot]);
-    shape_holds(shape, shape->nodes, whole, unusable);
-    EACH_NODE (slot, shape->nodes)
-        unusable[slot] = unusable[slot] > larger(whole[slot] / 32, 4 * MIB) ? unusable[slot] : 0;
+    shape_unusable(shape, space, whole, unusable);
     return 0;
 }
 

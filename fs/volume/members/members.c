@@ -76,8 +76,8 @@ int members_renew(struct volume *volume, struct roster *roster, unsigned slot,
     return error ? error : members_join(volume, roster, node, problem);
 }
 
-int members_propose(struct volume *volume, struct roster *roster, const struct new_node *node,
-                    enum member_role role, struct node_set *newcomers, struct problem *problem)
+int members_propose(struct roster *roster, const struct new_node *node, enum member_role role,
+                    struct node_set *newcomers, struct problem *problem)
 {
     unsigned slot = node_set_next(members_in_role(roster, MEMBER_NONE), 0);
     const char *domain = node->domain ? node->domain : "";
@@ -93,7 +93,7 @@ int members_propose(struct volume *volume, struct roster *roster, const struct n
     snprintf(member->domain, sizeof member->domain, "%s", domain);
     roster->slots = (unsigned)larger(roster->slots, slot + 1);
     node_set_add(newcomers, slot);
-    return pool_check_directory(volume->pool, node->path, member, problem);
+    return 0;
 }
 
 /* The slot keeps its count of incarnations, lest its old directory be taken for a new one. */

@@ -14,9 +14,9 @@ void members_bear_losses(struct volume *volume);
 /* Makes voters of nodes that have caught up, and may rebuild blank ones. Counts the latter. */
 unsigned members_step(struct volume *volume, bool rebuild);
 int members_change(struct volume *volume, struct roster *roster, struct problem *problem);
-/* Checks a directory, and gives it a free slot of `roster`, in this role unless it is a spare. */
-int members_propose(struct volume *volume, struct roster *roster, const struct new_node *node,
-                    enum member_role role, struct node_set *newcomers, struct problem *problem);
+/* Gives a node the lowest free slot of `roster`, in this role unless it is a spare. */
+int members_propose(struct roster *roster, const struct new_node *node, enum member_role role,
+                    struct node_set *newcomers, struct problem *problem);
 /* Commits a roster in which the `newcomers` are new incarnations, and sets their directories up. */
 int members_join(struct volume *volume, struct roster *roster, struct node_set newcomers,
                  struct problem *problem);

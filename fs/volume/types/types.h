@@ -53,12 +53,23 @@ struct progress {
     uint64_t done, total; /* bytes */
 };
 
+/* The bytes of a node's disk that the volume cannot fill. */
+struct idle_space {
+    uint64_t unusable; /* as the other nodes are smaller */
+    uint64_t taken;    /* by something else */
+};
+
+struct change_forecast;
+
 /* Long work calls `report` between its steps, and stops with -EINTR once that returns false. */
 struct observer {
     bool (*report)(void *context, const struct progress *progress);
     void *context;
     /* Of what is done all the same, such as taking a doubtful node in. May be NULL. */
     void (*warn)(void *context, const struct problem *warning);
+    /* Of a change of shape, once that has passed its checks and before it begins. May be NULL. */
+    int (*foresee)(void *context, const struct change_forecast *forecast);
+    bool dry_run; /* the change then ends there; it works on a volume that is open for reading */
 };
 
 /* One shard, or part of one, that is rebuilt. */
@@ -80,7 +91,7 @@ struct repair_options {
 struct repair_totals {
     uint64_t shards, nodes;             /* rebuilt */
     uint64_t bytes_read, bytes_written; /* of shards */
-    uint64_t reed_solomon_read;         /* what a code that reads k shards would have read */
+    uint64_t reed_solomon_read; /* what Reed-Solomon would have read: all data of the rows */
 };
 
 /*
