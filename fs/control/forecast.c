@@ -53,13 +53,12 @@ static void explain_uneven(const struct space_survey *survey, const struct note 
     unsigned margin =
         survey->survives > 0 ? survey->survives : (unsigned)smaller(larger(survey->margin, 1), 3);
     if (survey->survives > 0) {
-        unsigned lacking = margin + 1 - (unsigned)smaller(note->count, margin);
         problem_set(problem, 0,
                     "%s cannot be used: to survive %u, data must lie on at least %u disks, and "
                     "the others are full by then",
                     note->listed, margin, margin + 1);
-        problem_advise(problem, "To use it, add %u disk%s with that much room: see lrcfs add.",
-                       lacking, lacking == 1 ? "" : "s");
+        problem_advise(problem, "It is used once %u disks are that large: see lrcfs add.",
+                       margin + 1);
         return;
     }
     problem_set(problem, 0,

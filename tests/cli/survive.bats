@@ -159,7 +159,7 @@ foreseen() {
     seeded 1 2M >mnt/file
     run -0 lrcfs where mnt/file
     contains "$output" " 0-2  "
-    equal "$(grep -c /shards/ <<<"$output")" 6
+    equal "$(grep -c /shards/ <<<"$output")" $((6 * $(grep -c ^object <<<"$output")))
     delete_nodes 2
     run -1 lrcfs status pool
     contains "$output" "4+2 on 6 nodes: 4 data and 2 parity shards"

@@ -121,10 +121,12 @@ static int make_forecast(struct volume *volume, const struct change *change,
     forecast->after = outlook_of(&goal.shape, change->code_name ? change->code_name : code_name,
                                  goal.base.node_of_column);
     forecast->before.free = space.free;
+    /* The estimate counts nodes that are away as if they were there, and the measurement does not.
+     */
+    bool whole = node_set_empty(node_set_minus(layouts->shape.nodes, volume_online(volume)));
+    uint64_t needed = smaller(estimate.after, estimate.data + estimate.step);
     forecast->after.free =
-        estimate.after == estimate.before
-            ? space.free
-            : estimate.after - smaller(estimate.after, estimate.data + estimate.step);
+        whole && estimate.after == estimate.before ? space.free : estimate.after - needed;
     forecast->bytes_read = moves.read;
     forecast->bytes_written = moves.written;
     forecast->bytes_recoded = moves.recoded;

@@ -200,15 +200,17 @@ static int move_columns(struct rehearsal *rehearsal, const struct group *group)
 {
     const struct layout *layout = group->layout;
     const struct shape *shape = &rehearsal->goal->shape;
+    struct node_set nodes =
+        layout_nodes_of(layout, layout_columns_off(layout, (struct node_set){0}));
     uint64_t count = smaller(group->objects, MOST_PARCELS), rehoused = 0;
     for (uint64_t i = 0; i < count; i++) {
         struct parcel parcel = {
-            layout_nodes_of(layout, layout_columns_off(layout, (struct node_set){0})),
-            group->rows * CELL_BYTES / count,
-            group->rows * layout_row_bytes(layout) / count,
-            group->live / count,
+            .nodes = nodes,
+            .shard =
+                group->rows * CELL_BYTES * layout_columns(layout) / node_set_count(nodes) / count,
+            .data = group->rows * layout_row_bytes(layout) / count,
+            .live = group->live / count,
         };
-        parcel.shard = parcel.shard * layout_columns(layout) / node_set_count(parcel.nodes);
         if (blrc_code_survives(layout->coding->code) == shape->survives &&
             rehouse_parcel(rehearsal, &parcel))
             rehoused++;
