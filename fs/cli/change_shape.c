@@ -202,7 +202,7 @@ const struct command command_recode = {
             "--survive enables features of the format that lrcfs 0.1.0 does not know.\n" CARRIED_ON,
     .options =
         (const struct command_option[]){
-            {"survive", 0, "M", "survive the loss of any M nodes, 1 to 3, in the least space"},
+            {"survive", 0, "M", "survive any M lost nodes, 1 to 3, in the least space"},
             {"code", 0, "NAME", "the new code; see lrcfs codes --nodes N"},
             {"from", 0, "FILE", "take its geometry from a file"},
             OPTION_DRY_RUN,

@@ -244,7 +244,7 @@ const struct command command_create = {
             "lrcfs codes --nodes N compares them for N disks.\n",
     .options =
         (const struct command_option[]){
-            {"survive", 0, "M", "survive the loss of any M nodes, 1 to 3, in the least space"},
+            {"survive", 0, "M", "survive any M lost nodes, 1 to 3, in the least space"},
             {"code", 0, "NAME", "the code; " DEFAULT_CODE " for simulated nodes"},
             {"from", 0, "FILE", "take the code's geometry from a file"},
             OPTION_DOMAIN,
