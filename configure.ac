@@ -1,5 +1,5 @@
 AC_PREREQ([2.69])
-AC_INIT([lrcfs], [0.1.0])
+AC_INIT([lrcfs], [0.2.0~dev])
 AC_CONFIG_SRCDIR([codec/blrc.h])
 AC_CONFIG_AUX_DIR([.aux])
 AC_CONFIG_MACRO_DIR([.aux])
