@@ -62,6 +62,8 @@ osd scrub load threshold = 0
 bluestore default buffered read = false
 bluestore cache autotune = false
 bluestore cache size = 8M
+# The kernel's limit, fs.aio-max-nr, is for all clusters on the machine together.
+bdev aio max queue depth = 128
 bluestore block size = 1G
 bluestore fsck on mkfs = false
 bluestore rocksdb options annex = write_buffer_size=2097152
