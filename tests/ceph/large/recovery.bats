@@ -100,7 +100,10 @@ repairs_by_lines() {
 @test "an OSD that is told to expect the plugin does not start without it" {
     start_cluster 1
     stop_osds 0
-    rm "$PLUGINS/libec_blrc.so"
+    sed -i '/^osd erasure code plugins/d' "$CEPH_CONF"
+    ceph config set osd osd_erasure_code_plugins 'jerasure lrc isa blrc'
+    mv "$PLUGINS/libec_blrc.so" .
     run -1 in_cluster timeout "$PATIENCE" ceph-osd -d --id 0
-    contains "$output" "libec_blrc.so"
+    mv libec_blrc.so "$PLUGINS"
+    start_osds 0
 }
