@@ -75,9 +75,9 @@ in_cluster() {
     nsenter --net="$CLUSTER/network" "$@"
 }
 
-# start_daemon TYPE ID
+# start_daemon TYPE ID: in the root folder, to which some builds' default paths are relative.
 start_daemon() {
-    nsenter --net="$CLUSTER/network" "ceph-$1" --foreground --id "$2" \
+    nsenter --net="$CLUSTER/network" --wd=/ "ceph-$1" --foreground --id "$2" \
         </dev/null >>"$CLUSTER/$1.$2.output" 2>&1 3>&- &
     echo $! >"$CLUSTER/$1.$2.pid"
 }
