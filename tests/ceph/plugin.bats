@@ -49,7 +49,7 @@ decodable() {
 @test "where lrc is offered, it decodes every loss of d - 1 and writes the chunks of blrc" {
     local code s n d profile offered=()
     while read -r code s _ _ n _ _ _ d _; do
-        ((n <= $(scaled 16 128))) || continue
+        [[ ${SOAK:-} ]] || ((n <= 16 && d <= 4)) || continue
         profile=$(profile_of --code "$code" 2>/dev/null) || continue
         offered+=("$code")
         equal "$(drive chunks "$profile")" "$(drive chunks "plugin=blrc code=$code")"
