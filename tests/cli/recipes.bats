@@ -7,6 +7,7 @@ load helpers
 
 setup() {
     scratch_setup
+    statuses=
     use_program "$LRCFS_PLAIN"
     need_root
     need_fuse

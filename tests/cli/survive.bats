@@ -6,6 +6,7 @@ load helpers
 
 setup() {
     scratch_setup
+    statuses=
     use_program "$LRCFS_PLAIN"
 }
 

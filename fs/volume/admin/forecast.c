@@ -145,8 +145,9 @@ int change_foretell(struct volume *volume, const struct change *change,
     if (!observer->foresee)
         return 0;
     struct change_forecast *forecast = calloc(1, sizeof *forecast);
-    int error = forecast ? make_forecast(volume, change, observer, forecast, problem)
-                         : problem_set(problem, -ENOMEM, "out of memory");
+    if (!forecast)
+        return problem_set(problem, -ENOMEM, "out of memory");
+    int error = make_forecast(volume, change, observer, forecast, problem);
     if (!error)
         error = observer->foresee(observer->context, forecast);
     if (!error && observer->dry_run) {
