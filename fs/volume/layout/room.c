@@ -164,12 +164,20 @@ bool node_has_room(struct volume *volume, unsigned slot, uint64_t bytes)
     return space[slot].available >= bytes + CATALOG_ROOM / 2;
 }
 
-/* Array codes go round a small disk, so there a node counts only if others have filled its disk. */
-static bool is_merely_small(const struct volume *volume, const struct node_space *space,
-                            unsigned slot)
+/*
+ * Array codes go round a small disk, and so does a code with fewer points than there are nodes.
+ * There a node counts only if others have filled its disk.
+ */
+static struct node_set merely_small_nodes(struct volume *volume, const struct node_space *space)
 {
-    return placement_has_arrays(volume) && !space[slot].short_of_inodes &&
-           volume->layouts->held[slot] > space[slot].size / 2;
+    struct node_set small = {0};
+    uint64_t used[MAX_NODES], data;
+    if (volume->layouts->shape.least > 0 || placement_usage(volume, used, &data))
+        return small;
+    EACH_NODE (slot, volume->layouts->shape.nodes)
+        if (!space[slot].short_of_inodes && used[slot] > space[slot].size / 2)
+            node_set_add(&small, slot);
+    return small;
 }
 
 /* The nodes that keep users from writing while others have plenty of room. */
@@ -189,10 +197,11 @@ static struct node_set find_bottlenecks(struct volume *volume, const struct node
     EACH_NODE (slot, online) {
         if (bytes[slot] > needed && !space[slot].short_of_inodes)
             room_elsewhere |= bytes[slot] > 4 * needed;
-        else if (!is_merely_small(volume, space, slot))
+        else
             node_set_add(&full, slot);
     }
-    return room_elsewhere ? full : (struct node_set){0};
+    return room_elsewhere ? node_set_minus(full, merely_small_nodes(volume, space))
+                          : (struct node_set){0};
 }
 
 static void alert_full(struct volume *volume, unsigned slot, const struct node_space *space)
