@@ -4,13 +4,12 @@
 #define LEANINGS 6
 #define RIDDLINGS 4
 
-static bool goes_smoothly(const struct run *run)
+bool goes_smoothly(const struct run *run)
 {
     return !run->over && faults_met(run) == 0;
 }
 
-/* As many other nodes go away as the code bears, so that the healed one's shards are needed. */
-static void lean_on_healed_node(struct run *run)
+void lean_on_healed_node(struct run *run)
 {
     struct node_set rest = node_set_minus(run->budget.members, run->budget.harmed);
     cut_power(run);
@@ -57,6 +56,17 @@ void spoil_every_codeword(struct run *run)
         try_often(run, read_and_mend_riddled_file, RIDDLINGS);
 }
 
+/* Unlike healing, this wants a single band of the codeword. */
+static void read_one_block_from_former_disk(struct run *run)
+{
+    run->noheal = true;
+    mount(run);
+    bring_back(run);
+    idle(run, 4 * SECOND);
+    run->budget.doomed = 0;
+    read_file(run, A, 0, 1);
+}
+
 /* A disk is replaced while it is away, and only then turns out to have been needed. */
 void return_replaced_disk(struct run *run)
 {
@@ -67,6 +77,8 @@ void return_replaced_disk(struct run *run)
     idle(run, SECOND);
     if (!start_replacing(run, node))
         return;
+    if (code_is_array(run->code) && goes_smoothly(run))
+        try_aside(run, read_one_block_from_former_disk);
     bring_back(run);
     idle(run, 4 * SECOND);
     try_repair(run);

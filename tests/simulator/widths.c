@@ -7,6 +7,7 @@
 #define LITTLE_ROOM (600 * KIB)
 
 #define MOST_BYTES_PER_NODE (160 * KIB)
+#define LEANINGS 3
 
 /* Returns the nodes that it has filled, which leaves enough for a mirror. */
 static struct node_set cramp_nodes(struct run *run)
@@ -23,7 +24,7 @@ static struct node_set cramp_nodes(struct run *run)
 
 static void write_for_certain(struct run *run, enum name name, size_t length)
 {
-    if (!write_file(run, name, size_of(run, name), length) && !run->over && faults_met(run) == 0)
+    if (!write_file(run, name, size_of(run, name), length) && goes_smoothly(run))
         fail(run, "a write is refused, though enough disks have room");
     commit(run);
 }
@@ -40,21 +41,23 @@ void narrow_and_widen(struct run *run)
     idle(run, 12 * SECOND);
 }
 
-/* A node is owed shards, and has no room for them. */
+/* A node has no room for the shards that it is owed, so the data moves to the others. */
 void heal_around_full_disk(struct run *run)
 {
     unsigned node = pick_node(run, run->budget.members);
     if (!code_is_array(run->code) || !may_harm(run, node) || !step(run, "harm"))
         return;
-    write_file(run, D, 0, large(run) + 300 * KIB);
+    write_file(run, D, 0, code_data_columns(run->code) * (200 * KIB));
     commit(run);
     if (run->over || !may_harm(run, node))
         return;
     inflict(run, node, HARM_DELETED);
-    fill_disk(run, node, NODE_RESERVE + 400 * KIB);
+    fill_disk(run, node, NODE_RESERVE + 200 * KIB);
     idle(run, 40 * SECOND);
     check_tree(run);
     check_margin(run);
+    if (goes_smoothly(run) && run->disks > run->budget.survives + 1)
+        try_often(run, lean_on_healed_node, LEANINGS);
 }
 
 void grow_and_shrink(struct run *run)
@@ -63,8 +66,8 @@ void grow_and_shrink(struct run *run)
     write_file(run, D, 0, code_data_columns(run->code) * (200 * KIB));
     add_nodes(run, 2);
     struct node_set newcomers = node_set_minus(run->budget.members, first);
-    if (code_is_array(run->code) && run->budget.survives > 1 && !run->over &&
-        faults_met(run) == 0 && count_shards(run, newcomers) == 0)
+    if (code_is_array(run->code) && run->budget.survives > 1 && goes_smoothly(run) &&
+        count_shards(run, newcomers) == 0)
         fail(run, "no object is widened, though that would gain room");
     add_nodes(run, 1);
     recode(run);

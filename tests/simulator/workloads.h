@@ -51,6 +51,10 @@ void heal_around_full_disk(struct run *run);
 void grow_and_shrink(struct run *run);
 
 /* salvage.c */
+/* Whether the workload goes on, and has met no fault. */
+bool goes_smoothly(const struct run *run);
+/* As many other nodes go away as the code bears, so that the healed one's shards are needed. */
+void lean_on_healed_node(struct run *run);
 void spoil_every_codeword(struct run *run);
 void heal_around_damage(struct run *run);
 void return_replaced_disk(struct run *run);

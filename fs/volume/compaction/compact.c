@@ -273,7 +273,7 @@ static int load_followers(struct volume *volume, uint64_t number, struct load *l
     struct object_use use;
     int error = catalog_read_object(volume->catalog, number, &object, &use);
     const struct layout *layout = object.layout;
-    for (unsigned count = 0; !error && count < EXAMINED_PER_STEP; count++) {
+    for (unsigned count = 0; !error && count < EXAMINED_PER_STEP && !load_is_full(load); count++) {
         error = object_after(volume, object.number, &object, &use);
         if (error || object.layout != layout || use.live > load->room ||
             use.live >= placement_least_owner(volume) || open_object_find(volume, object.number))
