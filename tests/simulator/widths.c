@@ -45,14 +45,15 @@ void narrow_and_widen(struct run *run)
 void heal_around_full_disk(struct run *run)
 {
     unsigned node = pick_node(run, run->budget.members);
-    if (!code_is_array(run->code) || !may_harm(run, node) || !step(run, "harm"))
+    if (!code_is_array(run->code))
         return;
     write_file(run, D, 0, code_data_columns(run->code) * (200 * KIB));
-    commit(run);
-    if (run->over || !may_harm(run, node))
+    unmount(run);
+    if (!may_harm(run, node) || !step(run, "harm"))
         return;
     inflict(run, node, HARM_DELETED);
     fill_disk(run, node, NODE_RESERVE + 200 * KIB);
+    mount(run);
     idle(run, 40 * SECOND);
     check_tree(run);
     check_margin(run);
