@@ -150,10 +150,12 @@ bool pool_stable(const struct pool *pool, unsigned slot);
  * and brings it online. Shards stay; the catalog folder is emptied before the label is written.
  *
  * A directory in the member's place that bears the label of a slot which is no member any more,
- * such as a replacement, is old too. The slot's link then leads here. Its former directory is left
- * as it is, but renamed to node-NN.old-INCARNATION if it lies in VOLUME.
+ * such as a replacement, is old too, and keeps its catalog. The slot's link then leads here. Its
+ * former directory is left as it is, but renamed to node-NN.old-INCARNATION if it lies in VOLUME.
  */
 int pool_initialise(struct pool *pool, unsigned slot, struct problem *problem);
+/* The members that are old in that way: they have taken over a slot, and still lack its label. */
+struct node_set pool_successors(const struct pool *pool);
 
 /*
  * Checks a directory as pool_create would, and sets the path and mount point of `member` for it.

@@ -198,11 +198,25 @@ static int take_epoch(struct store *store, struct node_set *nodes, uint64_t *epo
     return error;
 }
 
+/* A replacement that was cut off as it took over may be all that is left to force. */
+static int admit_successors(struct store *store, struct problem *problem)
+{
+    struct node_set surveyed;
+    int error = adopt(store, &surveyed, problem);
+    if (error || !node_set_empty(pool_online(store->pool)))
+        return error;
+    EACH_NODE (slot, node_set_minus(pool_successors(store->pool), store->diverged))
+        error = error ? error : pool_initialise(store->pool, slot, problem);
+    return error;
+}
+
 static int open_for_writing(struct store *store, uint64_t label_version, struct problem *problem)
 {
     struct node_set nodes;
     uint64_t epoch = 0;
-    int error = take_epoch(store, &nodes, &epoch, problem);
+    int error = store->mode == STORE_FORCE ? admit_successors(store, problem) : 0;
+    if (!error)
+        error = take_epoch(store, &nodes, &epoch, problem);
     if (error)
         return error;
     struct node_set witnesses = witnesses_among(store, nodes);

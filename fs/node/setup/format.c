@@ -91,6 +91,12 @@ static int write_first_label(struct task *task, unsigned slot, struct root *root
     return 0;
 }
 
+/* For a directory that is blank or old. */
+static bool is_successor(const struct probe *probe, unsigned slot)
+{
+    return probe->label && probe->head.slot != slot;
+}
+
 /* Sets `step` to what is being tried, for the message if it fails. */
 static int format_directory(struct task *task, unsigned slot, struct probe *probe,
                             const char **step)
@@ -114,7 +120,8 @@ static int format_directory(struct task *task, unsigned slot, struct probe *prob
         return error;
     *step = "write to";
     error = contents_make_folders(task, root);
-    if (!error)
+    /* Only one other node may have the catalog, so a successor keeps its own. */
+    if (!error && !is_successor(probe, slot))
         error = contents_empty_folder(task, root, CATALOG_FOLDER);
     if (!error)
         error = BACKEND(pool, sync_folder, root->handle, CATALOG_FOLDER);
@@ -217,4 +224,16 @@ int pool_initialise(struct pool *pool, unsigned slot, struct problem *problem)
     int error = initialise(pool, slot, problem);
     pool_leave(pool);
     return error;
+}
+
+struct node_set pool_successors(const struct pool *pool)
+{
+    struct node_set successors = {0};
+    pool_lock(pool);
+    EACH_NODE (slot, pool->members)
+        if (pool->nodes[slot].state == NODE_OLD &&
+            is_successor(pool->nodes[slot].site->probe, slot))
+            node_set_add(&successors, slot);
+    pool_unlock(pool);
+    return successors;
 }
