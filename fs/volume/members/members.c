@@ -120,6 +120,11 @@ int members_succeed(struct volume *volume, unsigned replacement, unsigned predec
         roster_clear(&roster);
         return problem_set(problem, -EAGAIN, "the replacement is being settled");
     }
+    /* A force has given it a vote, and only one voter may leave at a time. */
+    if (new->voter) {
+        new->voter = false;
+        error = members_change(volume, &roster, problem);
+    }
     struct member before = *old;
     old->path = new->path;
     old->mount_point = new->mount_point;
@@ -128,7 +133,7 @@ int members_succeed(struct volume *volume, unsigned replacement, unsigned predec
     new->path = before.path;
     new->mount_point = before.mount_point;
     vacate(new);
-    error = members_change(volume, &roster, problem);
+    error = error ? error : members_change(volume, &roster, problem);
     roster_clear(&roster);
     return error ? error : initialise(volume, predecessor, problem);
 }
