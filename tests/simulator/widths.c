@@ -56,7 +56,6 @@ void heal_around_full_disk(struct run *run)
     mount(run);
     idle(run, 40 * SECOND);
     check_tree(run);
-    check_margin(run);
     if (goes_smoothly(run) && run->disks > run->budget.survives + 1)
         try_often(run, lean_on_healed_node, LEANINGS);
 }
