@@ -42,8 +42,8 @@ int fixture_start(void **state, struct blrc_code *code, const size_t run_lengths
     OK(shards_open(fixture->pool, &fixture->shards));
     fixture->coding.code = code;
     fixture->layout.coding = &fixture->coding;
-    for (uint8_t column = 0; column < columns; column++)
-        fixture->layout.node_of_column[column] = column;
+    for (unsigned column = 0; column < columns; column++)
+        fixture->layout.node_of_column[column] = (uint8_t)column;
     for (size_t i = 0; i < sizeof fixture->data; i++)
         fixture->data[i] = (unsigned char)disk_random(fixture->disk);
 
