@@ -76,8 +76,7 @@ static bool can_do_without(const struct window *window, struct node_set nodes)
     for (unsigned column = 0; column < window->columns; column++)
         if ((window->strips[column].failed | window->strips[column].shunned) & rows)
             blrc_set_add(&lost, column);
-    return !window->patient && !window->cornered &&
-           layout_decodes(window->object->layout, lost);
+    return !window->patient && !window->cornered && layout_decodes(window->object->layout, lost);
 }
 
 static bool can_read_around(void *context, struct node_set nodes)

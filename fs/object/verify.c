@@ -66,10 +66,10 @@ int object_verify(const struct shards *shards, const struct object *object, cons
     window->read_flags = CALL_UNCACHED;
     window->patient = true;
     if (!error)
-        error = verifier.scratch ? blrc_plan_encode(code,
-                                                    blrc_column_points(code, object->information),
-                                                    &verifier.encoding)
-                                 : -ENOMEM;
+        error = verifier.scratch
+                    ? blrc_plan_encode(code, blrc_column_points(code, object->information),
+                                       &verifier.encoding)
+                    : -ENOMEM;
     for (uint32_t row = 0; !error && row < object->rows; row += window->rows) {
         window_move(window, row, WINDOW_ROWS);
         window->bytes_read = 0;

@@ -84,7 +84,8 @@ int writer_open(const struct shards *shards, const struct object *object, enum l
         made->data_columns[count++] = (uint8_t)column;
     int error = tagger_open(shards, &made->object, &made->tagger);
     if (!error)
-        error = blrc_plan_encode(code, blrc_column_points(code, object->information), &made->encoding);
+        error =
+            blrc_plan_encode(code, blrc_column_points(code, object->information), &made->encoding);
     if (error)
         writer_close(made);
     else

@@ -19,14 +19,14 @@ struct stripe;
 
 /* Callers may read the fields above the blank line. */
 struct writer {
-    struct object object;              /* with every stripe that has been queued */
-    struct blrc_set broken;            /* columns */
-    struct blrc_set doubtful;          /* columns whose sync failed, but which are needed */
+    struct object object;          /* with every stripe that has been queued */
+    struct blrc_set broken;        /* columns */
+    struct blrc_set doubtful;      /* columns whose sync failed, but which are needed */
     uint32_t durable[MAX_COLUMNS]; /* rows that each column has synced */
-    uint32_t synced_rows;              /* rows that the last successful sync covered */
-    size_t filled;                     /* bytes in the stripe that is not yet full */
-    uint64_t queued_bytes;             /* memory held by stripes that are under way */
-    int stalled;                       /* the error that it is stalled on, or 0 */
+    uint32_t synced_rows;          /* rows that the last successful sync covered */
+    size_t filled;                 /* bytes in the stripe that is not yet full */
+    uint64_t queued_bytes;         /* memory held by stripes that are under way */
+    int stalled;                   /* the error that it is stalled on, or 0 */
 
     enum lane lane;
     struct tagger tagger;

@@ -31,7 +31,7 @@ static uint64_t fill_with_arrays(unsigned survives, struct node_set nodes,
 
     /* The first `large` nodes have a shard of every wide object, and are not filled by that. */
     unsigned large = 0;
-    while (bytes[ranking.slots[large]] > rest / (width - large))
+    while (large + 1 < width && bytes[ranking.slots[large]] > rest / (width - large))
         rest -= bytes[ranking.slots[large++]];
     uint64_t level = rest / (width - large);
     uint64_t data = level * (width - survives);
