@@ -31,9 +31,13 @@ static uint64_t fill_with_arrays(unsigned survives, struct node_set nodes,
 
     /* The first `large` nodes have a shard of every wide object, and are not filled by that. */
     unsigned large = 0;
-    while (large + 1 < width && bytes[ranking.slots[large]] > rest / (width - large))
+    uint64_t level = 0;
+    for (unsigned left = width; left > 0; left--) {
+        level = rest / left;
+        if (bytes[ranking.slots[large]] <= level)
+            break;
         rest -= bytes[ranking.slots[large++]];
-    uint64_t level = rest / (width - large);
+    }
     uint64_t data = level * (width - survives);
     uint64_t highest = large > survives ? bytes[ranking.slots[survives]] : level;
     for (unsigned rank = 0; rank < ranking.count; rank++) {
