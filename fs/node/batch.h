@@ -50,6 +50,8 @@ enum verb {
     CALL_LIST,
     /* Shortens the file to `offset` bytes if it is longer. Durable with its next sync. */
     CALL_TRUNCATE,
+    /* Closes the file, if it is open and synced. See pool_preallocating. */
+    CALL_CLOSE,
 };
 
 enum call_flag {

@@ -14,6 +14,8 @@ struct node_space {
 /* Measures the free space of the online nodes, unless that was done within `age`. */
 void pool_measure(struct pool *pool, uint64_t age);
 void pool_space(const struct pool *pool, struct node_space space[MAX_NODES]);
+/* The nodes on which a file that has grown takes up to twice its size, until it is closed. */
+struct node_set pool_preallocating(const struct pool *pool);
 /* As it would be with `newcomers`, whose paths in `roster` have been checked. */
 int pool_space_with(struct pool *pool, const struct roster *roster, struct node_set newcomers,
                     struct node_space space[MAX_NODES]);

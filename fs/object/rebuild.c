@@ -268,6 +268,8 @@ static int run(struct mender *mender, const struct pace *pace)
     if (!error)
         error = sync_and_pay(mender);
     land(mender);
+    shards_finish(mender->shards, &mender->object->id, mender->destination, mender->targets,
+                  LANE_BACKGROUND);
     window_close(window);
     free(mender->flight.columns.items);
     free(mender->gotten.items);

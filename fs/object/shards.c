@@ -65,6 +65,21 @@ void shard_aim(struct call *call, uint32_t row, unsigned rows, struct buffer *bu
     call->buffer_offset = row > 0 ? cell_offset : cell_offset - HEADER_BYTES;
 }
 
+void shards_finish(const struct shards *shards, const struct id *id, const struct layout *layout,
+                   struct blrc_set columns, enum lane lane)
+{
+    columns = blrc_set_and(columns, layout_columns_on(layout, pool_preallocating(shards->pool)));
+    struct batch *batch =
+        blrc_set_empty(columns) ? NULL : batch_new(shards->pool, blrc_set_count(columns));
+    if (!batch)
+        return;
+    BLRC_EACH (column, columns) {
+        struct call call = shard_call(id, column, CALL_CLOSE, lane);
+        batch_add(batch, layout->node_of_column[column], &call);
+    }
+    batch_free(batch);
+}
+
 struct shard_listing {
     struct batch *batch; /* owns the names */
     struct outcome outcomes[MAX_NODES];

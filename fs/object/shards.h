@@ -33,6 +33,11 @@ struct call shard_call(const struct id *id, unsigned column, enum verb verb, enu
 void shard_aim(struct call *call, uint32_t row, unsigned rows, struct buffer *buffer,
                size_t cell_offset);
 
+/* For shards that are complete: frees what their filesystems keep for their growth. Does not wait.
+ */
+void shards_finish(const struct shards *shards, const struct id *id, const struct layout *layout,
+                   struct blrc_set columns, enum lane lane);
+
 struct shard_file {
     struct id id;
     unsigned column, slot;

@@ -109,6 +109,9 @@ void writer_close(struct writer *writer)
         return;
     while (writer->oldest)
         drop_oldest(writer);
+    if (writer->synced_rows > 0)
+        shards_finish(writer->tagger.shards, &writer->object.id, layout_of(writer),
+                      working_columns(layout_of(writer), writer->broken), writer->lane);
     buffer_drop(writer->filling);
     blrc_plan_free(writer->encoding);
     tagger_close(&writer->tagger);

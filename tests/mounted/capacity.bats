@@ -128,6 +128,21 @@ shapes() {
     check_contents
 }
 
+@test "the room that XFS keeps for growing files comes back" {
+    local number predicted
+    need_command mkfs.xfs
+    [[ -e /dev/loop-control ]] || skip "needs loop devices"
+    for number in 0 1; do
+        truncate -s 300M "$number.img"
+        mkfs.xfs -q "$number.img"
+        mount -o loop "$number.img" "$(disks "$number" "$number")"
+    done
+    create_on 2 && mount_volume
+    predicted=$(free_bytes)
+    fill_up file
+    at_most $((predicted * 90)) $((stored * 100))
+}
+
 # shards_take_at_most PERCENT NODES SURVIVES BYTES
 shards_take_at_most() {
     local taken

@@ -76,6 +76,7 @@ struct filesystem_facts {
     bool shared;  /* other hosts may write to it, unseen by this one's locks and caches */
     bool lagging; /* `available` does not count what has been written but not synced */
     bool ignores_syncs;
+    bool preallocates; /* keeps room past the end of a file that grows, until it is closed */
     bool read_only;
     bool partial; /* the mount shows only a folder of it, as a bind mount may */
 };

@@ -130,6 +130,7 @@ static int recognise(int handle, const struct statfs *status, struct filesystem_
     facts->admission = admission_of(mount);
     /* No trial short of a power cut shows whether a sync is honest, so this goes by name. */
     facts->ignores_syncs = mount && strcmp(mount->type, "fuse.rclone") == 0;
+    facts->preallocates = mount && strcmp(mount->type, "xfs") == 0;
     mount_table_clear(&table);
     return error;
 }

@@ -491,6 +491,9 @@ void call_run(struct task **tasks, size_t count)
     case CALL_TRUNCATE:
         task->error = run_truncate(task);
         break;
+    case CALL_CLOSE:
+        files_close(task, task->call.name);
+        break;
     case CALL_LIST:
         task->error = run_list(task);
         break;

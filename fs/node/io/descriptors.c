@@ -289,6 +289,16 @@ int files_get(struct task *task, enum open_mode mode, bool anew, struct file **f
     }
 }
 
+void files_close(struct task *task, const char *name)
+{
+    struct file *file = files_cached(task->root, name);
+    if (!file)
+        return;
+    if (!dirty(file) && file->users == 1)
+        unhook(task->root, file);
+    files_put(task, file);
+}
+
 void files_forget(struct task *task, const char *name)
 {
     task->root->removals++;

@@ -45,6 +45,7 @@ void files_doubt(struct task *task, struct file *file, int error);
 void files_disown(struct task *task, struct file *file);
 
 /* The name is gone, and with it any doubt. */
+void files_close(struct task *task, const char *name);
 void files_forget(struct task *task, const char *name);
 /* Disowns the files of a folder that were deleted or replaced. */
 void files_verify(struct task *task, const char *folder);

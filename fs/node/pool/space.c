@@ -70,6 +70,17 @@ static void gather_space(const struct pool *pool, struct node_space space[MAX_NO
     }
 }
 
+struct node_set pool_preallocating(const struct pool *pool)
+{
+    struct node_set nodes = {0};
+    pool_lock(pool);
+    EACH_NODE (slot, pool->online)
+        if (pool->nodes[slot].root->filesystem.preallocates)
+            node_set_add(&nodes, slot);
+    pool_unlock(pool);
+    return nodes;
+}
+
 void pool_space(const struct pool *pool, struct node_space space[MAX_NODES])
 {
     pool_lock(pool);
