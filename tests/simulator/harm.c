@@ -252,8 +252,13 @@ void harm(struct run *run, enum harm harm)
     EACH_NODE (node, run->budget.members)
         if (may_harm(run, node))
             node_set_add(&candidates, node);
-    if (!node_set_empty(candidates) && step(run, "harm"))
-        inflict(run, pick_node(run, candidates), harm);
+    if (node_set_empty(candidates) || !step(run, "harm"))
+        return;
+    struct node_set full = run->budget.full;
+    inflict(run, pick_node(run, candidates), harm);
+    /* The volume learns at its next probe that a full disk has been taken out. */
+    if (!node_set_equal(node_set_and(full, run->budget.full), full))
+        idle(run, SECOND);
 }
 
 bool lose_nodes(struct run *run, bool keep_majority)
