@@ -154,6 +154,22 @@ static void empty_taken_nodes(struct run *run, enum side_name name, struct node_
     lost[taker] = node_set_or(lost[taker], node_set_minus(run->budget.members, used));
 }
 
+/* The original may have rebuilt a node of its own where the clone's VOLUME had no entry. */
+static void empty_vacancies(struct run *run)
+{
+    const struct mixture *mixture = &run->mixture;
+    if (mixture->chosen != SIDE_ORIGINAL)
+        return;
+    EACH_NODE (node, mixture->vacant) {
+        char path[PATH_MAX];
+        struct file_facts facts;
+        arrange(run, path_join(path, side_volume(side_named(run, SIDE_CLONE), PATH_BUFFER),
+                               NODE_NAME(node)));
+        if (disk_stat(run->disk, path, &facts) == 0 && facts.kind == KIND_FOLDER)
+            disk_remove(run->disk, path);
+    }
+}
+
 void put_nodes_back(struct run *run, struct node_set lost[SIDE_NEITHER])
 {
     if (!node_set_empty(run->mixture.nodes))
@@ -161,6 +177,7 @@ void put_nodes_back(struct run *run, struct node_set lost[SIDE_NEITHER])
     bring_in(run, run->mixture.named);
     empty_taken_nodes(run, SIDE_ORIGINAL, lost);
     empty_taken_nodes(run, SIDE_CLONE, lost);
+    empty_vacancies(run);
 }
 
 /* Whoever opens a lock is ready to create it. */
