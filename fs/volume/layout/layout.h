@@ -126,9 +126,6 @@ int placement_target(struct volume *volume, const struct object *object, bool ev
                      const struct layout **target);
 /* The objects that are out of place, and about how much moving them writes. */
 int placement_backlog(struct volume *volume, bool even_out, uint64_t *objects, uint64_t *bytes);
-/* About what it writes to bring so many rows of `old` into the shape of `base` on `nodes`. */
-uint64_t placement_bytes_to_move(const struct layout *old, uint64_t rows, const struct layout *base,
-                                 struct node_set nodes);
 /* The bytes of shards that each node holds, and the `data` in them. */
 int placement_usage(struct volume *volume, uint64_t used[MAX_NODES], uint64_t *data);
 

@@ -43,8 +43,9 @@ int placement_target(struct volume *volume, const struct object *object, bool ev
     return balance_target(volume, object, even_out, target);
 }
 
-uint64_t placement_bytes_to_move(const struct layout *old, uint64_t rows, const struct layout *base,
-                                 struct node_set nodes)
+/* About what it writes to bring so many rows of `old` into the shape of `base` on `nodes`. */
+static uint64_t bytes_to_move(const struct layout *old, uint64_t rows, const struct layout *base,
+                              struct node_set nodes)
 {
     unsigned leaving = blrc_set_count(layout_columns_off(old, nodes));
     if (old->coding == base->coding && leaving > 0)
@@ -63,8 +64,8 @@ int placement_backlog(struct volume *volume, bool even_out, uint64_t *objects, u
         if (placement_allows(volume, use->layout))
             continue;
         *objects += use->objects;
-        *bytes += placement_bytes_to_move(use->layout, use->rows, volume->layouts->base,
-                                          volume->layouts->shape.nodes);
+        *bytes += bytes_to_move(use->layout, use->rows, volume->layouts->base,
+                                volume->layouts->shape.nodes);
     }
     free(uses.items);
     return !error && even_out && *objects == 0 ? balance_deficit(volume, bytes) : error;
